@@ -1,0 +1,1 @@
+"""RoLF state estimation for ROS 2."""

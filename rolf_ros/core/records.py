@@ -1,0 +1,92 @@
+"""What goes into the estimator and what comes out. Stamps are integer nanoseconds; all else is SI."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import IDENTITY, Array, Transform
+from rolf_ros.schema import Vector
+
+SECOND = 1_000_000_000
+
+
+class Measurement(NamedTuple):
+    """One screened block of one message.
+
+    | block          | values                  | covariance, row-major |
+    |----------------|-------------------------|-----------------------|
+    | `pose`         | x, y, z, qx, qy, qz, qw | 6 x 6, in `frame`     |
+    | `twist`        | vx, vy, vz, wx, wy, wz  | 6 x 6, sensor's axes  |
+    | `acceleration` | ax, ay, az              | 3 x 3, sensor's axes  |
+
+    Every value is finite and the quaternion has unit length; what is absent is zero or the identity. The
+    covariance is positive definite on `axes`, and is not read elsewhere.
+    """
+
+    stamp: int
+    sensor: str
+    block: str
+    axes: tuple[int, ...]
+    values: Sequence[float]
+    covariance: Sequence[float]
+    mount: Transform = IDENTITY  # the sensor's frame in the base frame
+    frame: Transform = IDENTITY  # pose: the frame of the values in the world frame
+    differential: bool = False  # pose: fuse the increment since this sensor's previous pose
+    drifting: bool = False  # pose: dead reckoning, which may restart from zero
+    gravity: float = 0.0  # acceleration: the magnitude of the gravity that the values still include
+
+
+class Episode(NamedTuple):
+    """Something that the estimator noticed, in plain words.
+
+    Kinds: `outlier`, `offset`, `displaced`, `pushed`, `slip`, `frozen`, `disagreement`, `restart`, `recovered`.
+    """
+
+    kind: str
+    sensor: str
+    start: int
+    end: int
+    size: float
+    unit: str
+    text: str  # one sentence that names the input and the size, but no time
+
+
+class Update(NamedTuple):
+    """What became of one measurement.
+
+    Outcomes: `fused`; `outlier` (weight under a half); `gated` (by a rejection threshold); `frozen`; `reference`
+    (it only primed an increment); `late` (older than the history or a pose reset); `non_finite` (undone).
+    """
+
+    measurement: Measurement
+    outcome: str
+    weight: float = 0.0  # ω², the smallest over the axes
+    inflation: float = 1.0  # factor by which the predicted covariance of the measured axes was widened
+    innovation: Array | None = None  # one entry for each of `measurement.axes`
+    innovation_covariance: Array | None = None  # H Σ Hᵀ + R, before any weight or inflation
+    noise_scale: float = 1.0  # the variance learned for this input, over the one that it states
+    episodes: tuple[Episode, ...] = ()  # those that ended here
+
+
+class Estimate(NamedTuple):
+    """The state at one stamp: the pose in the world frame, the rest in the base frame."""
+
+    stamp: int
+    pose: Transform
+    linear_velocity: Vector
+    angular_velocity: Vector
+    pose_covariance: Array  # 6 x 6; rotation about the world's axes; widened by any doubt
+    twist_covariance: Array  # 6 x 6
+    linear_acceleration: Vector | None  # None unless an accelerometer is fused
+    acceleration_covariance: Array | None  # 3 x 3
+    position_known: bool  # False until a configured source of position has been heard
+    heading_known: bool  # False while the heading in the world frame is still to be found
+    in_doubt: bool  # a rival explanation of the fixes puts the robot elsewhere
+    standing: bool  # the pose is being held
+
+
+class Insight(NamedTuple):
+    """What the method has learned and what it is watching. For diagnostics, so it may be slow to make."""
+
+    calibration: Mapping[str, Mapping[str, tuple[float, float]]]  # sensor → name → value, standard deviation
+    ongoing: tuple[Episode, ...]  # episodes that have not ended yet
+    motion_noise: Mapping[str, float]  # learned process noise, as factors on the defaults

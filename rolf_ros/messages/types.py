@@ -1,0 +1,78 @@
+"""Decoded messages, exactly as they came: nothing here has been screened. Stamps are integer nanoseconds."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import Transform
+
+
+class Odometry(NamedTuple):
+    stamp: int
+    frame: str
+    child_frame: str
+    pose: Sequence[float]  # x, y, z, qx, qy, qz, qw
+    pose_covariance: Sequence[float]  # 36
+    twist: Sequence[float]  # vx, vy, vz, wx, wy, wz
+    twist_covariance: Sequence[float]  # 36
+
+
+class Pose(NamedTuple):
+    """PoseWithCovarianceStamped, or PoseStamped with no covariance."""
+
+    stamp: int
+    frame: str
+    pose: Sequence[float]
+    covariance: Sequence[float] | None
+
+
+class Twist(NamedTuple):
+    """TwistWithCovarianceStamped; TwistStamped with no covariance; or Twist with no stamp either."""
+
+    stamp: int | None
+    frame: str
+    twist: Sequence[float]
+    covariance: Sequence[float] | None
+
+
+class Imu(NamedTuple):
+    stamp: int
+    frame: str
+    orientation: Sequence[float]
+    orientation_covariance: Sequence[float]  # 9
+    angular_velocity: Sequence[float]
+    angular_velocity_covariance: Sequence[float]
+    linear_acceleration: Sequence[float]
+    linear_acceleration_covariance: Sequence[float]
+
+
+class NavSatFix(NamedTuple):
+    stamp: int
+    frame: str
+    status: int  # negative: no fix
+    service: int
+    latitude: float
+    longitude: float
+    altitude: float
+    covariance: Sequence[float]  # 9: east, north, up
+    covariance_type: int  # 0: unknown
+
+
+class Accel(NamedTuple):
+    """AccelWithCovarianceStamped."""
+
+    stamp: int
+    frame: str
+    accel: Sequence[float]  # linear, then angular
+    covariance: Sequence[float]  # 36
+
+
+class StampedTransform(NamedTuple):
+    """One entry of a TFMessage."""
+
+    stamp: int
+    parent: str
+    child: str
+    transform: Transform
+
+
+SensorMessage = Odometry | Pose | Twist | Imu | NavSatFix

@@ -1,0 +1,234 @@
+"""Every parameter, written once: name, type, default, range, unit, help, and whether it may change live.
+
+A field's path through these dataclasses is its dotted ROS name, such as `robust.method` or
+`sensors.wheels.topic`. Validation, the ROS declarations and the reference page all derive from this file.
+`None` means that the user has not said.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+Vector = tuple[float, float, float]
+
+QUANTITIES = ('position', 'orientation', 'linear_velocity', 'angular_velocity', 'linear_acceleration')
+BLOCKS = {
+    'pose': ('position', 'orientation'),
+    'twist': ('linear_velocity', 'angular_velocity'),
+    'acceleration': ('linear_acceleration',),
+}
+SENSOR_QUANTITIES = {
+    'odometry': ('position', 'orientation', 'linear_velocity', 'angular_velocity'),
+    'pose': ('position', 'orientation'),
+    'twist': ('linear_velocity', 'angular_velocity'),
+    'imu': ('orientation', 'angular_velocity', 'linear_acceleration'),
+    'gnss': ('position',),
+}
+METHODS = ('rolf', 'ekf', 'wolf', 'stf', 'rolf_paper')
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What the schema says of one parameter or group. A group's range and `live` apply to its members."""
+
+    help: str
+    unit: str = ''
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = False
+
+
+def parameter(default: Any, help: str, **spec: Any) -> Any:
+    """A dataclass field that carries its `Spec`."""
+    return field(default=default, metadata={'spec': Spec(help, **spec)})
+
+
+@dataclass(frozen=True)
+class PerQuantity:
+    """An (x, y, z) triple for each quantity. In a file, one number stands for all three."""
+
+    position: Vector | None = parameter(None, 'Position, in the world frame.')
+    orientation: Vector | None = parameter(None, 'Roll, pitch and yaw.')
+    linear_velocity: Vector | None = parameter(None, 'Linear velocity.')
+    angular_velocity: Vector | None = parameter(None, 'Angular velocity.')
+    linear_acceleration: Vector | None = parameter(None, 'Linear acceleration.')
+
+
+@dataclass(frozen=True)
+class Mount:
+    position: Vector | None = parameter(None, "The sensor's origin in the base frame.", unit='m')
+    orientation: Vector | None = parameter(None, "The sensor's roll, pitch and yaw in the base frame.", unit='rad')
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    pose: float | None = parameter(None, 'For position and orientation.')
+    twist: float | None = parameter(None, 'For linear and angular velocity.')
+    acceleration: float | None = parameter(None, 'For linear acceleration.')
+
+
+@dataclass(frozen=True)
+class Sensor:
+    type: str = parameter('', 'The kind of message.', choices=tuple(SENSOR_QUANTITIES))
+    topic: str = parameter('', "The topic, relative to the node's namespace unless it starts with `/`.")
+    fuse: tuple[str, ...] = parameter(
+        (), "What to fuse, in the sensor's axes: a quantity such as `position`, or one axis such as `position.x`."
+    )
+    enabled: bool = parameter(True, 'Whether the input is fused.', live=True)
+    differential: bool | None = parameter(
+        None,
+        'Fuse the pose as increments. Unset: an odometry pose in any frame but the map is fused as increments, '
+        "on the axes where the same message's twist is not fused.",
+    )
+    relative: bool = parameter(False, 'Fuse the pose relative to its first value.')
+    pose_use_child_frame: bool = parameter(
+        True, "An odometry pose is that of the message's `child_frame_id`, and is carried to the base."
+    )
+    remove_gravity: bool = parameter(True, 'The acceleration includes gravity, as REP-145 asks.')
+    localiser: bool = parameter(
+        False,
+        'The input publishes only on motion, latched, as AMCL does. Its silence at rest is not stale, its latched '
+        'pose starts the filter, and its errors are taken to change slowly.',
+    )
+    queue_size: int = parameter(100, 'Depth of the subscription.', at_least=1, at_most=100_000)
+    variance: PerQuantity = parameter(
+        PerQuantity(), "Replaces the message's variances; 0 keeps an axis as the message has it.", at_least=0, live=True
+    )
+    mount: Mount = parameter(Mount(), "Where the sensor sits, used when TF does not have the sensor's frame.")
+    rejection_threshold: Thresholds = parameter(
+        Thresholds(),
+        'Mahalanobis distance at which the four exact methods drop a reading. `rolf` makes its own decision.',
+        above=0,
+        live=True,
+    )
+
+    def axes(self, block: str) -> tuple[int, ...]:
+        """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
+        return tuple(
+            3 * i + j
+            for i, quantity in enumerate(BLOCKS[block])
+            for j, axis in enumerate('xyz')
+            if quantity in self.fuse or f'{quantity}.{axis}' in self.fuse
+        )
+
+
+@dataclass(frozen=True)
+class Robust:
+    method: str = parameter('rolf', 'How measurements are weighted and the covariance inflated.', choices=METHODS)
+    patience: float = parameter(
+        3.0,
+        'How long `rolf` holds out against a step in the fixes that nothing else confirms. Longer rides out longer '
+        'sensor faults; shorter follows a carried robot sooner.',
+        unit='s',
+        at_least=0,
+        at_most=600,
+        live=True,
+    )
+    c: float = parameter(4.0, 'Soft threshold of the weight in `wolf` and `rolf_paper`.', above=0, live=True)
+    rho: float = parameter(0.95, 'Forgetting factor in `stf` and `rolf_paper`.', at_least=0, at_most=1, live=True)
+    state_inflation: PerQuantity = parameter(
+        PerQuantity(), 'Diagonal of a constant Λ, applied at each prediction. Unset is 1.', above=0, live=True
+    )
+    noise_inflation: PerQuantity = parameter(
+        PerQuantity(), 'Diagonal of a constant Ω, applied at each prediction. Unset is 1.', at_least=0, live=True
+    )
+
+
+@dataclass(frozen=True)
+class SigmaPoints:
+    alpha: float = parameter(1e-3, 'Spread of the points.', above=0, at_most=1)
+    kappa: float = parameter(0.0, 'Secondary spread.', at_least=0)
+    beta: float = parameter(2.0, 'Weight of the centre in the covariance; 2 suits a Gaussian.', at_least=0)
+
+
+@dataclass(frozen=True)
+class Control:
+    """Each list has six entries: linear x, y, z, then angular x, y, z."""
+
+    axes: tuple[str, ...] = parameter((), 'Velocities that `cmd_vel` commands, named as in `fuse`. Empty: no control.')
+    stamped: bool | None = parameter(None, 'TwistStamped instead of Twist. Unset: whichever is published.')
+    timeout: float = parameter(0.2, 'An older command adds nothing.', unit='s', above=0)
+    acceleration_limits: tuple[float, ...] = parameter((1.0,) * 6, 'Largest acceleration on each axis.', at_least=0)
+    acceleration_gains: tuple[float, ...] = parameter((1.0,) * 6, 'Acceleration per unit of speed error.', at_least=0)
+    deceleration_limits: tuple[float, ...] | None = parameter(None, 'Unset: as for acceleration.', at_least=0)
+    deceleration_gains: tuple[float, ...] | None = parameter(None, 'Unset: as for acceleration.', at_least=0)
+
+
+@dataclass(frozen=True)
+class StatusLimits:
+    max_position_error: float | None = parameter(
+        None, 'Lost when the standard deviation of the position exceeds this.', unit='m', above=0
+    )
+    max_heading_error: float | None = parameter(
+        None, 'Lost when the standard deviation of the heading exceeds this.', unit='rad', above=0
+    )
+    max_time_without_fix: float | None = parameter(
+        None, 'Lost after this long with no absolute position accepted.', unit='s', above=0
+    )
+    stop_tf_when_lost: bool = parameter(False, "Stop broadcasting the world frame's transform while lost.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    frequency: float = parameter(
+        30.0, "Output rate. 0 publishes after each input that advances the filter's time.", unit='Hz', at_least=0
+    )
+    motion_model: str = parameter('planar', 'How the robot moves.', choices=('planar', 'spatial', 'point'))
+    filter: str = parameter('ekf', 'How the models are linearised.', choices=('ekf', 'ukf', 'ckf'))
+
+    map_frame: str = parameter('map', 'The frame that may jump but does not drift.')
+    odom_frame: str = parameter('odom', 'The frame that drifts but does not jump.')
+    base_link_frame: str = parameter('base_link', "The robot's frame.")
+    base_link_frame_output: str = parameter('', 'Relabels the child frame of the outputs. Empty: `base_link_frame`.')
+    world_frame: str = parameter('', 'The frame of the estimate: the map or the odom frame. Empty: `odom_frame`.')
+    publish_tf: bool = parameter(True, 'Broadcast odom→base, or map→odom when the world frame is the map.')
+    publish_odom_frame: bool = parameter(
+        False, 'With the map as world frame, also publish a continuous odom→base, and `odometry/local`.'
+    )
+    publish_acceleration: bool = parameter(False, 'Publish `accel/filtered`.')
+    transform_time_offset: float | None = parameter(
+        None, "Added to the stamp of the world frame's transform. Unset: 0.1 for map→odom, 0 for odom→base.", unit='s'
+    )
+
+    predict_to_current_time: bool = parameter(False, 'Stamp each output now, not at the newest measurement.')
+    sensor_timeout: float | None = parameter(
+        None, 'After this long with no measurement, outputs are predicted to now. Unset: one period.', unit='s', above=0
+    )
+    permit_corrected_publication: bool = parameter(False, 'Publish even when the stamp has not advanced.')
+    history_length: float = parameter(
+        1.0, 'Data up to this late is fused at its stamp.', unit='s', at_least=0, at_most=600
+    )
+    coasting_limit: float = parameter(
+        2.0, 'How long the estimate keeps moving once every input is silent.', unit='s', at_least=0
+    )
+    reset_on_time_jump: bool = parameter(True, 'Start again when the clock goes back. Otherwise the pose is kept.')
+    disabled_at_startup: bool = parameter(False, 'Fuse and publish nothing until `enable` is called.')
+
+    gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
+    datum: Vector | None = parameter(
+        None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
+    )
+
+    start: PerQuantity = parameter(PerQuantity(), 'A known start. Unset: each state starts from its first observation.')
+    start_variance: PerQuantity = parameter(
+        PerQuantity(), 'Variance of the start. Entries up to 1e-9 count as unset.', at_least=0
+    )
+    process_noise: PerQuantity = parameter(
+        PerQuantity(), 'Variance added each second. Unset: our defaults, which `rolf` adapts.', at_least=0, live=True
+    )
+    dynamic_process_noise: bool = parameter(
+        False, "Multiply the pose's process noise by the squared norm of the twist.", live=True
+    )
+
+    robust: Robust = parameter(Robust(), 'The robust method.')
+    sigma_points: SigmaPoints = parameter(SigmaPoints(), 'Constants of `filter: ukf`.')
+    control: Control = parameter(Control(), 'Velocity commands as an input to the prediction.')
+    status: StatusLimits = parameter(StatusLimits(), 'When `status` says lost.', live=True)
+    sensors: Mapping[str, Sensor] = field(default_factory=dict, metadata={'spec': Spec('The inputs, by name.')})
+
+    @property
+    def world(self) -> str:
+        """The frame of the estimate."""
+        return self.world_frame or self.odom_frame
