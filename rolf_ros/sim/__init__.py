@@ -1,0 +1,1 @@
+"""Simulated targets and robots with known truth. Nothing here imports ROS."""
