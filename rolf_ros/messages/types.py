@@ -76,3 +76,12 @@ class StampedTransform(NamedTuple):
 
 
 SensorMessage = Odometry | Pose | Twist | Imu | NavSatFix
+
+SENSOR_TYPES: dict[str, tuple[str, ...]] = {
+    'odometry': ('nav_msgs/msg/Odometry',),
+    'pose': ('geometry_msgs/msg/PoseWithCovarianceStamped', 'geometry_msgs/msg/PoseStamped'),
+    'twist': ('geometry_msgs/msg/TwistWithCovarianceStamped', 'geometry_msgs/msg/TwistStamped'),
+    'imu': ('sensor_msgs/msg/Imu',),
+    'gnss': ('sensor_msgs/msg/NavSatFix',),
+}
+"""The ROS types that each kind of sensor accepts, the usual one first."""

@@ -1,0 +1,1 @@
+"""The `rolf` command: `main` and one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""Tools that work on recorded data and need no ROS."""
