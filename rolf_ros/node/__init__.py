@@ -1,0 +1,1 @@
+"""`rolf_node`: the ROS 2 shell around the fusion pipeline."""

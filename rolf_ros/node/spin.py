@@ -1,0 +1,86 @@
+"""Start a node, keep it running, and stop it cleanly on Ctrl-C or SIGTERM."""
+
+import re
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import TypeVar
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from rolf_ros.errors import InputError
+
+NodeType = TypeVar('NodeType', bound=Node)
+Running = Callable[[], bool]
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def spin(node: Node, running: Running) -> None:
+    """Serve the node's callbacks on this thread for as long as `running()`."""
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while running():
+            executor.spin_once(timeout_sec=0.2)
+    finally:
+        executor.shutdown()
+
+
+def run(
+    make_node: Callable[[], NodeType],
+    loop: Callable[[NodeType, Running], None] = spin,
+    argv: Sequence[str] | None = None,
+) -> int:
+    """The whole life of a node's process. Returns its exit status: 2 after an `InputError`, which is printed.
+
+    rclpy's own signal handlers shut the context down under running callbacks, and a launch that is signalled as a
+    group sends a second SIGINT into the clean-up. Ours only raise a flag.
+    """
+    arguments = list(sys.argv if argv is None else argv)
+    signals: list[int] = []
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    node = None
+    try:
+        _start_ros(arguments)
+        node = make_node()
+        loop(node, lambda: not signals)
+    except InputError as error:
+        print(f'{Path(arguments[0]).name}: error: {error}', file=sys.stderr)
+        return 2
+    finally:
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def parameter_files(arguments: Sequence[str]) -> list[str]:
+    """The files that a command line hands to ROS."""
+    return [value for flag, value in pairwise(arguments) if flag == '--params-file']
+
+
+def _start_ros(arguments: list[str]) -> None:
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except (rclpy_implementation.RCLError, rclpy_implementation.UnknownROSArgsError) as error:
+        raise InputError(_explain_refusal(str(error), arguments)) from None
+
+
+def _explain_refusal(error: str, arguments: list[str]) -> str:
+    cause = re.sub(r', at \S+:\d+', '', error).strip()  # rcl appends places in its own source
+    for path in parameter_files(arguments):
+        if path in error:
+            from rolf_ros.config import explain_file
+
+            return explain_file(path, '') or f'ROS refuses {path}: {cause}'
+    return f'ROS refuses the command line: {cause}'
