@@ -1,0 +1,34 @@
+"""Says in words what a filter fuses."""
+
+from rolf_ros.config.values import shown
+from rolf_ros.schema import Sensor, Settings
+
+
+def describe(settings: Settings) -> list[str]:
+    """One line for each input."""
+    return [f'{name}: {_input(sensor, settings)}' for name, sensor in settings.sensors.items()]
+
+
+def _input(sensor: Sensor, settings: Settings) -> str:
+    has_pose = bool(sensor.axes('pose'))
+    remarks = {
+        'pose as increments': has_pose and sensor.differential,
+        'pose as increments unless it is in the map frame': (
+            has_pose and sensor.type == 'odometry' and sensor.differential is None
+        ),
+        'pose relative to its first value': has_pose and sensor.relative,
+        'a localiser': sensor.localiser,
+        'gravity removed': sensor.axes('acceleration') and sensor.remove_gravity,
+        f'only the part that the {settings.motion_model} model has': (
+            settings.motion_model != 'spatial' and not set(sensor.fuse) <= _PLANAR
+        ),
+        'switched off': not sensor.enabled,
+    }
+    notes = '; '.join(remark for remark, applies in remarks.items() if applies)
+    return f'{sensor.type} on {shown(sensor.topic)} fuses {", ".join(sensor.fuse)}{f" ({notes})" if notes else ""}'
+
+
+_PLANAR = {
+    *(f'{quantity}.{axis}' for quantity in ('position', 'linear_velocity', 'linear_acceleration') for axis in 'xy'),
+    *('orientation.z', 'angular_velocity.z'),
+}

@@ -1,0 +1,162 @@
+"""Makes `Settings` from a file or from a node's parameters, in either form."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from rolf_ros.config import reading, robot_localization, rules
+from rolf_ros.config.names import defaults, with_value
+from rolf_ros.config.reading import FilePath
+from rolf_ros.config.sections import ParameterFile, plain
+from rolf_ros.config.values import BadParameter, is_unset, nearest, shown
+from rolf_ros.errors import InputError
+from rolf_ros.schema import Settings
+
+_ROS_OWN = ('use_sim_time', 'qos_overrides', 'start_type_description_service', 'diagnostic_updater')
+_GROUPS = {name.partition('.')[0] for name in defaults(['any']) if '.' in name}
+_MAX_UNKNOWN = 40  # keys that get a warning each
+
+
+@dataclass(frozen=True)
+class Loaded:
+    settings: Settings
+    warnings: tuple[str, ...] = ()
+    node: str = ''  # the section's key; `-` for a flat file
+    namespace: str = ''  # such as `/robot1`, where the key or `--node` gives one
+    robot_localization: bool = False
+    ros_parameters: Mapping[str, object] = field(default_factory=dict)  # ROS's own, such as `use_sim_time`
+
+
+def load(path: FilePath, *, node: str | None = None, overrides: Sequence[str] = (), recorded: bool = False) -> Loaded:
+    """Reads one filter's section. `overrides` are KEY=VALUE; `recorded` admits topic names that only a bag can have."""
+    return load_section(ParameterFile(path), node, overrides, recorded)
+
+
+def load_section(
+    file: ParameterFile, node: str | None, overrides: Sequence[str] = (), recorded: bool = False
+) -> Loaded:
+    section, name = file.choose(node)
+    changes = flatten(dict(map(_override, overrides)))
+    places = {key: f'{file.path}: line {line}' for key, line in section.lines.items()}
+    places.update(dict.fromkeys(changes, f'{file.path}: --set'))
+    loaded = _Reader({**section.values, **changes}, file.path, places, changes).read(recorded)
+    warnings = (*(f'{file.path}: {warning}' for warning in section.warnings), *loaded.warnings)
+    if not loaded.settings.sensors:
+        causes = ''.join(f'\n  {warning}' for warning in warnings)
+        raise InputError(
+            f'{file.path}: no inputs are configured in the section {shown(section.key)}; '
+            f'list them under `sensors`, or as odom0 with odom0_config and so on{causes}'
+        )
+    return replace(loaded, warnings=warnings, node=section.key, namespace=name.rpartition('/')[0])
+
+
+def from_parameters(values: Mapping[str, object], source: str) -> Loaded:
+    """Reads dotted names or nested maps. Having no inputs is no error here: the caller can better say why."""
+    return _Reader(flatten(values), source, {}, ()).read(recorded=False)
+
+
+def flatten(values: Mapping[str, object], prefix: str = '') -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in values.items():
+        flat.update(flatten(value, f'{prefix}{key}.') if isinstance(value, Mapping) else {f'{prefix}{key}': value})
+    return flat
+
+
+def unknown_key(key: str, valid: Collection[str]) -> str:
+    """Why `key` is not among the valid ones, with the nearest that is."""
+    if members := [name.removeprefix(f'{key}.') for name in valid if name.startswith(f'{key}.')]:
+        heads = dict.fromkeys(member.partition('.')[0] for member in members)
+        return f'is a group, which needs keys indented under it, such as {", ".join(heads)}'
+    if (parent := key.rpartition('.')[0]) in valid:
+        return f'unknown key; {parent} takes a value or a list, not keys'
+    for wrong, right in robot_localization.MISDOCUMENTED.items():
+        if key.endswith(wrong):
+            return f'unknown key, in robot_localization too; did you mean {key.removesuffix(wrong)}{right}?'
+    groups = dict.fromkeys(name.rpartition('.')[0] for name in valid if '.' in name)
+    misplaced = [name for name in valid if name.endswith(f'.{key}')]
+    guess = misplaced[0] if misplaced else nearest(key, [*valid, *groups])
+    return f'unknown key; did you mean {guess}?' if guess else 'unknown key'
+
+
+def _override(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition('=')
+    if not equals or not key.strip():
+        raise InputError(f'--set {shown(text)}: needs the form KEY=VALUE')
+    return key.strip().removesuffix(':'), plain(reading.parse(value, f'--set {shown(key)}').root)
+
+
+class _Reader:
+    """One pass from flat values to settings. `places` says where each key was written."""
+
+    def __init__(
+        self, values: Mapping[str, object], source: str, places: Mapping[str, str], overridden: Collection[str]
+    ) -> None:
+        self._ros = {key: value for key, value in values.items() if key.partition('.')[0] in _ROS_OWN}
+        self._keys = [key for key in values if key not in self._ros]
+        self._values = {key: values[key] for key in self._keys if not is_unset(values[key])}
+        self._source = source
+        self._places = places
+        self._overridden = overridden
+        self._its_form = robot_localization.is_its_form(self._keys)
+        self._translation = robot_localization.Translation(self._values)
+
+    def read(self, recorded: bool) -> Loaded:
+        try:
+            settings = rules.checked(self._settings())
+            if not recorded:
+                rules.check_topics(settings)
+        except BadParameter as error:
+            key = error.key if error.key in self._values else self._translation.origins.get(error.key, error.key)
+            raise InputError(self._located(key, error.cause)) from None
+        warnings = tuple(self._located(key, text) for key, text in self._translation.warnings)
+        return Loaded(settings, warnings, robot_localization=self._its_form, ros_parameters=self._ros)
+
+    def _settings(self) -> Settings:
+        translation = self._translation
+        schema = defaults([*robot_localization.input_names(self._keys), *_sensor_names(self._keys)])
+        self._check_keys([*schema, *robot_localization.valid_keys(self._keys)])
+        values = dict(self._values)
+        if self._its_form:
+            translation.node_defaults()
+            translation.inputs()
+        if self._its_form or 'tf_prefix' in values:
+            values.update(robot_localization.shared_keys(values))
+        translation.node_options(str(values.get('robust.method', Settings().robust.method)))
+        self._check_inputs_exist()
+
+        native = dict(translation.native)
+        for key, value in values.items():
+            if key in schema and (key in self._overridden or translation.origins.get(key) not in self._overridden):
+                native[key] = schema[key].read(value)
+        settings = Settings()
+        for key, value in native.items():
+            settings = with_value(settings, key, value)
+        return settings
+
+    def _check_keys(self, valid: Sequence[str]) -> None:
+        known = dict.fromkeys(valid)
+        empty_groups = {name.rpartition('.')[0] for name in known} | _GROUPS
+        unknown = [key for key in self._keys if key not in known and (key in self._values or key not in empty_groups)]
+        for count, key in enumerate(unknown):
+            if not self._its_form or key.partition('.')[0] in _GROUPS or key in self._overridden:
+                raise BadParameter(key, unknown_key(key, known if key != 'sensors' else defaults(['NAME'])))
+            if count < _MAX_UNKNOWN:
+                self._translation.warnings.append((key, f'ignored: {unknown_key(key, [*known, _ROS_OWN[0]])}'))
+            elif count == _MAX_UNKNOWN:
+                self._translation.warnings.append((key, f'ignored: the first of {len(unknown) - count} more unknown'))
+
+    def _check_inputs_exist(self) -> None:
+        """An option for an input that nothing defines is most likely a slip in the input's name."""
+        keys = [*self._translation.native, *self._values]
+        defined = _sensor_names(key for key in keys if key.endswith(('.type', '.topic', '.fuse')))
+        for key in self._values:
+            for name in _sensor_names([key]):
+                if name not in defined:
+                    others = f'; the inputs are {", ".join(map(shown, defined))}' if defined else ''
+                    raise BadParameter(key, f'no input called {shown(name)} has a type, topic and fuse{others}')
+
+    def _located(self, key: str, text: str) -> str:
+        return f'{self._places.get(key, self._source)}: {shown(key)}: {text}'
+
+
+def _sensor_names(keys: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(key.split('.')[1] for key in keys if key.startswith('sensors.')))
