@@ -1,0 +1,228 @@
+"""Streams the messages of a ROS 2 or ROS 1 bag, in the order of receipt."""
+
+from __future__ import annotations
+
+import heapq
+import tempfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.errors import InputError
+from rolf_ros.files import PathLike
+from rolf_ros.messages import cdr
+from rolf_ros.offline.bags import ros1, storage
+
+TF_TYPE = 'tf2_msgs/msg/TFMessage'
+_RENAMED_TYPES = {'tf/msg/tfMessage': TF_TYPE}
+_MAX_OPEN_FILES = 32  # the files of a longer bag are opened in turn
+
+
+class Topic(NamedTuple):
+    type: str  # such as `nav_msgs/msg/Odometry`; of most messages, if the topic has several
+    messages: int
+
+
+class Bag:
+    """A context manager for a bag folder, a bare .mcap or .db3 file, or a ROS 1 .bag.
+
+    It needs no type definitions, and never touches the messages of topics that are not asked for. Of a damaged bag it
+    reads what it can and says so in `warnings`, which may grow while messages are read.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        given = Path(path)
+        self.path = given.parent if given.name == 'metadata.yaml' else given
+        self.warnings: list[str] = []
+        self.topics: dict[str, Topic] = {}  # by absolute name
+        self._mixed: set[str] = set()
+        self._parts: list[_Part] = []
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Bag:
+        with ExitStack() as cleanup:
+            self._open_parts(cleanup)
+            self._cleanup = cleanup.pop_all()
+        counts: dict[str, dict[str, int]] = {}
+        for part in self._parts:
+            for topic, type_name, count in part.contents:
+                by_type = counts.setdefault(topic, {})
+                by_type[type_name] = by_type.get(type_name, 0) + count
+        self.topics = {topic: Topic(*max(counts[topic].items(), key=itemgetter(1))) for topic in sorted(counts)}
+        self._mixed = {topic for topic, types in counts.items() if sum(map(bool, types.values())) > 1}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
+
+    @property
+    def start(self) -> int:
+        """The first receive time, ns."""
+        return int(self._parts[0].start)
+
+    @property
+    def end(self) -> int:
+        """The last receive time, ns. It moves earlier if reading meets damage."""
+        return int(max(part.end for part in self._parts))
+
+    def messages(
+        self, topics: Collection[str], wanted_frames: Callable[[], frozenset[str] | None] | None = None
+    ) -> Iterator[tuple[int, str, Any]]:
+        """(receive time, topic, message) for those of `topics` whose type is in `cdr.DECODERS`.
+
+        Bytes that do not decode give a `MalformedMessage` in the message's place. With `wanted_frames`, a TFMessage
+        on a topic named `tf` may be left out if it names none of them.
+        """
+        types = {topic: self.topics[topic].type for topic in topics if topic in self.topics}
+        types = {topic: type_name for topic, type_name in types.items() if type_name in cdr.DECODERS}
+        for topic in types.keys() & self._mixed:
+            self._warn(f'{self.path}: {topic} has messages of several types. Only {types[topic]} is read.')
+        if len(self._parts) == 1:
+            return self._parts[0].messages(types, wanted_frames)
+        streams = (_announced(part.start, part.messages(types, wanted_frames)) for part in self._parts)
+        return filter(itemgetter(1), heapq.merge(*streams, key=itemgetter(0)))
+
+    def _open_parts(self, cleanup: ExitStack) -> None:
+        files = storage.storage_files(self.path, self.warnings)
+        refusals = []
+        for file in files:
+            try:
+                part = _Part(_inflated(file, cleanup), file, self._warn)
+            except InputError as refusal:
+                refusals.append(str(refusal))
+                continue
+            cleanup.callback(part.close)
+            if any(count for _, _, count in part.contents):
+                self._parts.append(part)
+            if len(files) > _MAX_OPEN_FILES:
+                part.close()
+        if not self._parts:
+            raise InputError(refusals[0] if refusals else f'{self.path}: the bag holds no messages.')
+        self.warnings += [f'{refusal} Reading the other files of the bag.' for refusal in refusals]
+        self._parts.sort(key=lambda part: part.start)
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+class _Part:
+    """One storage file. `shown` is its name for the user, where `file` is an inflated copy."""
+
+    def __init__(self, file: Path, shown: Path, warn: Callable[[str], None]) -> None:
+        self._shown, self._warn = shown, warn
+        self._kind = storage.storage_kind(file)
+        self._advice = storage.recovery_advice(shown, self._kind)
+        self._reader = self._open(file)
+        self._is_open = True
+        self.start, self.end = self._reader.start_time, self._reader.end_time - 1
+        self.contents = [(*_describe(connection), connection.msgcount) for connection in self._reader.connections]
+        if journal := storage.unmerged_journal(shown):
+            warn(journal)
+
+    def close(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self._reader.close()
+
+    def messages(
+        self, types: dict[str, str], wanted_frames: Callable[[], frozenset[str] | None] | None
+    ) -> Iterator[tuple[int, str, Any]]:
+        reopened = not self._is_open
+        if reopened:
+            self._reader.open()
+            self._is_open = True
+        decoders = ros1.DECODERS if self._kind == 'ros1' else cdr.DECODERS
+        routes, connections = {}, []
+        for connection in self._reader.connections:
+            topic, type_name = _describe(connection)
+            if types.get(topic) == type_name:
+                skippable = type_name == TF_TYPE and topic.endswith('/tf') and self._kind != 'ros1'
+                routes[connection.id] = topic, decoders[type_name], wanted_frames if skippable else None
+                connections.append(connection)
+        for connection, arrival, data in self._readable(connections):
+            topic, decode, frames = routes[connection.id]
+            try:
+                if data[:1] != b'\0' and self._kind != 'ros1':  # CDR opens with a zero
+                    data = _inflated_message(data)
+                if frames is not None and not cdr.may_name_frames(data, frames()):
+                    continue
+                message = decode(data)
+            except cdr.MalformedMessage as malformed:
+                message = malformed
+            yield arrival, topic, message
+        if reopened:
+            self.close()
+
+    def _open(self, file: Path) -> Any:
+        reader = storage.new_reader(file, self._kind)
+        try:
+            reader.open()
+            return reader
+        except Exception as error:  # on damaged files `rosbags` raises nearly anything
+            cause = _one_line(error)
+        if self._kind == 'mcap':
+            from rolf_ros.offline.bags.salvage import CutOffMcap
+
+            reader = CutOffMcap(file)
+            reader.open()
+            if count := sum(connection.msgcount for connection in reader.connections):
+                seconds = (reader.end_time - reader.start_time) / SECOND
+                self._warn(
+                    f'{self._shown}: the file is cut off or damaged ({cause}). '
+                    f'Using the {count} messages, {seconds:.1f} s, that can be read.'
+                )
+                return reader
+        raise InputError(f'{self._shown}: the file is cut off or damaged ({cause}). {self._advice}')
+
+    def _readable(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
+        """The raw messages up to the first damage."""
+        record = None
+        try:
+            for record in self._reader.messages(connections) if connections else ():
+                yield record
+        except Exception as error:
+            if record is None:
+                raise InputError(f'{self._shown}: the file is damaged ({_one_line(error)}). {self._advice}') from None
+            self._warn(
+                f'{self._shown}: the file is damaged ({_one_line(error)}). Only its first '
+                f'{(record[1] - self.start) / SECOND:.1f} s could be read. {self._advice}'
+            )
+            self.end = record[1]
+
+
+def _describe(connection: Any) -> tuple[str, str]:
+    """A connection's absolute topic and its type. ROS 1 records topics as they were typed."""
+    return '/' + connection.topic.lstrip('/'), _RENAMED_TYPES.get(connection.msgtype, connection.msgtype)
+
+
+def _announced(start: int, messages: Iterator[tuple[int, str, Any]]) -> Iterator[tuple[int, str, Any]]:
+    """An empty entry first, so that a merge leaves the file unread until its time has come."""
+    yield start, '', None
+    yield from messages
+
+
+def _inflated(file: Path, cleanup: ExitStack) -> Path:
+    if file.suffix != '.zstd':
+        return file
+    from rolf_ros.offline.bags.compression import inflate_file
+
+    copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix='rolf-'))) / file.stem
+    inflate_file(file, copy)
+    return copy
+
+
+def _inflated_message(data: bytes) -> bytes:
+    from rolf_ros.offline.bags.compression import ZSTD_MAGIC, zstd
+
+    try:
+        return zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data
+    except zstd.ZstdError:
+        raise cdr.MalformedMessage('the compressed message is damaged') from None
+
+
+def _one_line(error: Exception) -> str:
+    return ' '.join(str(error).split()).rstrip('.')[:200] or type(error).__name__

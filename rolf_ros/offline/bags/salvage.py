@@ -1,0 +1,125 @@
+"""Reads an MCAP file that was never closed, as after a power loss. It has no index, so `rosbags` refuses it."""
+
+import heapq
+import io
+import os
+import zlib
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from struct import Struct
+from typing import BinaryIO, NamedTuple
+
+from rolf_ros.offline.bags.compression import inflate_start
+
+MAGIC = b'\x89MCAP0\r\n'
+REORDER_WINDOW = 1000  # messages; a recorder writes nearly, but not quite, in the order of receipt
+
+_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+_RECORD = Struct('<BQ')  # kind, length
+_MESSAGE_HEAD = Struct('<H4xQ8x')  # channel, receive time
+_CHUNK_HEAD = Struct('<16xQI')  # size and checksum once inflated
+
+
+class Connection(NamedTuple):
+    """The fields of a `rosbags` connection that we use."""
+
+    id: int
+    topic: str
+    msgtype: str
+    msgcount: int
+
+
+class CutOffMcap:
+    """Offers the part of `rosbags`' reader interface that we use, by scanning the file from its start."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.connections: list[Connection] = []
+        self.start_time, self.end_time = 2**63, 0
+
+    def open(self) -> None:
+        types: dict[int, str] = {}
+        channels: dict[int, tuple[str, str]] = {}
+        counts: Counter[int] = Counter()
+        for kind, body in self._records():
+            key = int.from_bytes(body[:2], 'little')
+            if kind == _SCHEMA:
+                types[key] = _string(body, 2)
+            elif kind == _CHANNEL:
+                channels[key] = _string(body, 4), types.get(int.from_bytes(body[2:4], 'little'), '')
+            elif kind == _MESSAGE and key in channels:
+                time = _MESSAGE_HEAD.unpack_from(body)[1]
+                self.start_time, self.end_time = min(self.start_time, time), max(self.end_time, time + 1)
+                counts[key] += 1
+        self.connections = [Connection(key, *channel, counts[key]) for key, channel in channels.items()]
+
+    def close(self) -> None:
+        """Each scan opens the file for itself."""
+
+    def messages(self, connections: Collection[Connection]) -> Iterator[tuple[Connection, int, bytes]]:
+        wanted = {connection.id: connection for connection in connections}
+        held: list[tuple[int, int, int, bytes]] = []
+        latest = 0
+        for order, (kind, body) in enumerate(self._records()):
+            if kind != _MESSAGE:
+                continue
+            key, time = _MESSAGE_HEAD.unpack_from(body)
+            if key in wanted:
+                heapq.heappush(held, (max(time, latest), order, key, body[_MESSAGE_HEAD.size :]))
+            if len(held) > REORDER_WINDOW:
+                latest, _, key, data = heapq.heappop(held)
+                yield wanted[key], latest, data
+        for time, _, key, data in sorted(held):
+            yield wanted[key], time, data
+
+    def _records(self) -> Iterator[tuple[int, bytes]]:
+        with self._path.open('rb') as file:
+            if file.read(len(MAGIC)) != MAGIC:
+                return
+            for kind, body, whole in _split(file, _length_before_zeros(file)):
+                if kind == _CHUNK:
+                    content = _inflate_chunk(body, whole)
+                    if content is None:
+                        return
+                    inner = _split(io.BytesIO(content), len(content))
+                    yield from ((kind, body) for kind, body, whole in inner if whole)
+                elif whole:
+                    yield kind, body
+
+
+def _length_before_zeros(file: BinaryIO) -> int:
+    """A file system may fill the blocks that a power loss left unwritten with zeros, which would read as numbers."""
+    end = os.fstat(file.fileno()).st_size
+    while end:
+        start = max(0, end - (1 << 16))
+        if kept := len(os.pread(file.fileno(), end - start, start).rstrip(b'\0')):
+            return start + kept
+        end = start
+    return 0
+
+
+def _split(stream: BinaryIO, end: int) -> Iterator[tuple[int, bytes, bool]]:
+    """Each record's kind and body, and whether the body is whole."""
+    while stream.tell() + _RECORD.size <= end:
+        kind, length = _RECORD.unpack(stream.read(_RECORD.size))
+        if not 0 < kind < _DATA_END or (kind == _MESSAGE and length < _MESSAGE_HEAD.size):
+            return
+        body = stream.read(min(length, end - stream.tell()))
+        yield kind, body, len(body) == length
+
+
+def _inflate_chunk(body: bytes, whole: bool) -> bytes | None:
+    """The records inside a chunk, or None if it is damaged."""
+    try:
+        size, checksum = _CHUNK_HEAD.unpack_from(body)
+        compression = _string(body, _CHUNK_HEAD.size)
+        content = inflate_start(body[_CHUNK_HEAD.size + 4 + len(compression) + 8 :], compression)
+    except Exception:  # each decompressor has its own
+        return None
+    sound = len(content) == size and checksum in (0, zlib.crc32(content))
+    return content if sound or not whole else None
+
+
+def _string(body: bytes, at: int) -> str:
+    return body[at + 4 : at + 4 + int.from_bytes(body[at : at + 4], 'little')].decode(errors='replace')

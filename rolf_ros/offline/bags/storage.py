@@ -1,0 +1,99 @@
+"""Finds the files of a bag and opens each one, with advice for those that are damaged."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rolf_ros.errors import InputError
+
+_SQLITE_MAGIC = b'SQLite format 3\0'
+_ROS1_MAGIC = b'#ROSBAG V'
+_MCAP_MAGIC = b'\x89MCAP'
+_ROS2_FILE = re.compile(r'.*\.(mcap|db3)(\.zstd)?')
+
+
+def storage_files(path: Path, warnings: list[str]) -> list[Path]:
+    """The files that hold the messages of the bag at `path`."""
+    if not path.exists():
+        raise InputError(f'{path}: there is no such bag.')
+    if not path.is_dir():
+        return [path]
+    listed = _listed_files(path)
+    files = [file for file in listed or sorted(path.iterdir()) if _ROS2_FILE.fullmatch(file.name) and file.is_file()]
+    if not files:
+        raise InputError(_why_no_files(path, listed))
+    if listed:
+        warnings += [f'{file}: this part of the bag is missing.' for file in listed if file not in files]
+        return files
+    warnings.append(
+        f'{path}: metadata.yaml is missing or damaged, as when a recording is cut off. Reading every .mcap and .db3 '
+        f'file in the folder. `ros2 bag reindex {shlex.quote(str(path))}` writes it anew.'
+    )
+    return [file for file in files if file.suffix != '.zstd' or file.with_suffix('') not in files]
+
+
+def _listed_files(folder: Path) -> list[Path]:
+    try:
+        metadata = yaml.load((folder / 'metadata.yaml').read_bytes(), getattr(yaml, 'CSafeLoader', yaml.SafeLoader))
+        return [folder / Path(name).name for name in metadata['rosbag2_bagfile_information']['relative_file_paths']]
+    except (FileNotFoundError, yaml.YAMLError, KeyError, TypeError, ValueError):
+        return []
+
+
+def _why_no_files(folder: Path, listed: list[Path]) -> str:
+    if listed:
+        names = ', '.join(file.name for file in listed[:3])
+        return f'{folder}: metadata.yaml lists {names}, but the folder has no such .mcap or .db3 file.'
+    inside = [*sorted(file.parent for file in folder.glob('*/metadata.yaml')), *sorted(folder.glob('*.bag'))]
+    hint = f' Did you mean {inside[0]}?' if inside else ''
+    return f'{folder}: this folder is not a bag: it has no .mcap or .db3 file.{hint}'
+
+
+def storage_kind(file: Path) -> str:
+    """`mcap`, `sqlite` or `ros1`, by the file's first bytes."""
+    start = b''
+    if file.is_file():
+        with file.open('rb') as opened:
+            start = opened.read(len(_SQLITE_MAGIC))
+        if not start:
+            raise InputError(f'{file}: the file is empty: the recording was cut off before anything was written.')
+    for magic, kind in ((_MCAP_MAGIC, 'mcap'), (_SQLITE_MAGIC, 'sqlite'), (_ROS1_MAGIC, 'ros1')):
+        if start.startswith(magic):
+            return kind
+    raise InputError(f'{file}: this is not a bag. Give a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag.')
+
+
+def new_reader(file: Path, kind: str) -> Any:
+    """An unopened `rosbags` reader. Each library is imported only for its own kind of file."""
+    if kind == 'ros1':
+        from rosbags.rosbag1 import Reader as Ros1Reader
+
+        return Ros1Reader(file)
+    from rosbags.rosbag2 import Reader
+
+    if file.suffix != (suffix := '.mcap' if kind == 'mcap' else '.db3'):
+        raise InputError(f'{file}: the name of this kind of bag must end in {suffix}. Rename it.')
+    return Reader(file)
+
+
+def recovery_advice(file: Path, kind: str) -> str:
+    name = shlex.quote(str(file))
+    return {
+        'mcap': f'`mcap recover {name} -o recovered.mcap` saves what is left of it.',
+        'sqlite': f'`sqlite3 {name} .recover | sqlite3 recovered.db3` saves what is left of it.',
+        'ros1': f'`rosbag reindex {name}` recovers it.',
+    }[kind]
+
+
+def unmerged_journal(file: Path) -> str | None:
+    """A warning if SQLite left messages in a write-ahead log, which a read-only reader does not see."""
+    journal = file.with_name(file.name + '-wal')
+    if not journal.is_file() or not journal.stat().st_size:
+        return None
+    return (
+        f'{file}: the recording was cut off, and its last messages are still in {journal.name}. '
+        f'`sqlite3 {shlex.quote(str(file))} "PRAGMA wal_checkpoint"` moves them into the bag.'
+    )
