@@ -4,6 +4,7 @@ from rolf_ros.config.description import describe
 from rolf_ros.config.live import change
 from rolf_ros.config.loading import Loaded, from_parameters, load
 from rolf_ros.config.names import Parameter, parameters
+from rolf_ros.config.review import doubts
 from rolf_ros.config.sections import explain_file
 from rolf_ros.config.writing import to_yaml
 
@@ -12,6 +13,7 @@ __all__ = [
     'Parameter',
     'change',
     'describe',
+    'doubts',
     'explain_file',
     'from_parameters',
     'load',

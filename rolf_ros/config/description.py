@@ -1,5 +1,6 @@
 """Says in words what a filter fuses."""
 
+from rolf_ros.config.review import beyond_model
 from rolf_ros.config.values import shown
 from rolf_ros.schema import Sensor, Settings
 
@@ -19,16 +20,8 @@ def _input(sensor: Sensor, settings: Settings) -> str:
         'pose relative to its first value': has_pose and sensor.relative,
         'a localiser': sensor.localiser,
         'gravity removed': sensor.axes('acceleration') and sensor.remove_gravity,
-        f'only the part that the {settings.motion_model} model has': (
-            settings.motion_model != 'spatial' and not set(sensor.fuse) <= _PLANAR
-        ),
+        f'only the part that the {settings.motion_model} model has': beyond_model(sensor, settings.motion_model),
         'switched off': not sensor.enabled,
     }
     notes = '; '.join(remark for remark, applies in remarks.items() if applies)
     return f'{sensor.type} on {shown(sensor.topic)} fuses {", ".join(sensor.fuse)}{f" ({notes})" if notes else ""}'
-
-
-_PLANAR = {
-    *(f'{quantity}.{axis}' for quantity in ('position', 'linear_velocity', 'linear_acceleration') for axis in 'xy'),
-    *('orientation.z', 'angular_velocity.z'),
-}

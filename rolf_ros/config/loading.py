@@ -122,6 +122,8 @@ class _Reader:
             values.update(robot_localization.shared_keys(values))
         translation.node_options(str(values.get('robust.method', Settings().robust.method)))
         self._check_inputs_exist()
+        if 'datum' in values and self._datum_is_navsats():
+            del values['datum']
 
         native = dict(translation.native)
         for key, value in values.items():
@@ -153,6 +155,16 @@ class _Reader:
                 if name not in defined:
                     others = f'; the inputs are {", ".join(map(shown, defined))}' if defined else ''
                     raise BadParameter(key, f'no input called {shown(name)} has a type, topic and fuse{others}')
+
+    def _datum_is_navsats(self) -> bool:
+        """navsat_transform_node's `datum` reaches us through a wildcard or flat file, and ends in a yaw."""
+        cause = "is taken to be navsat_transform_node's, whose third entry is a yaw where ours is an altitude"
+        if self._its_form and not any(key.endswith('.type') and v == 'gnss' for key, v in self._values.items()):
+            self._translation.warnings.append(('datum', f'ignored: it {cause}'))
+            return True
+        if beside := [key for key in robot_localization.NAVSAT_KEYS if key in self._values]:
+            raise BadParameter('datum', f'{cause}; give the altitude, and remove {", ".join(beside)}')
+        return False
 
     def _located(self, key: str, text: str) -> str:
         return f'{self._places.get(key, self._source)}: {shown(key)}: {text}'

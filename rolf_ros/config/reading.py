@@ -10,6 +10,7 @@ import codecs
 import os
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -44,7 +45,7 @@ class Tree:
 
 def read(path: FilePath) -> Tree:
     try:
-        with open(path, 'rb') as file:
+        with Path(path).open('rb') as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f'{path}: cannot read the parameter file: {error.strerror}') from None
@@ -114,7 +115,7 @@ class _Builder:
     def _node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, line, depth)
+            return self._alias(str(event.anchor), line, depth)
         if event.tag not in _TAGS:
             raise self._error(line, f'the tag {event.tag!r} is not supported; write the plain value')
         size_before, deepest_before, self._deepest = self._size, self._deepest, depth

@@ -64,6 +64,7 @@ WITHOUT_EFFECT = {
     'filter_type': as_text,
 }
 NODE_KEYS = (*_TRANSLATED, *_RENAMED, *_CONTROL, *WITHOUT_EFFECT)
+NAVSAT_KEYS = ('wait_for_datum', 'magnetic_declination_radians', 'yaw_offset', 'use_odometry_yaw', 'zero_altitude')
 # Names that robot_localization documents but does not read, with those that it does.
 MISDOCUMENTED = {
     'base_link_output_frame': 'base_link_frame_output',

@@ -1,0 +1,179 @@
+"""Turns robot_localization's outdoor set-up, two filters and navsat_transform_node, into one native node."""
+
+from dataclasses import replace
+
+from rolf_ros.config import rules
+from rolf_ros.config.loading import Loaded, load_section
+from rolf_ros.config.review import fused_axes, is_fix
+from rolf_ros.config.robot_localization import NAVSAT_KEYS, selection
+from rolf_ros.config.sections import ParameterFile, Section
+from rolf_ros.config.values import BadParameter, as_bool, as_list, as_number, is_unset
+from rolf_ros.errors import InputError
+from rolf_ros.schema import QUANTITIES, Sensor, Settings, Vector
+
+FIX_TOPIC = 'gps/fix'
+
+
+def navsat_section(file: ParameterFile) -> Section | None:
+    found = [
+        section
+        for section in file.sections
+        if not section.is_filter and ('navsat' in section.key or section.values.keys() & NAVSAT_KEYS)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def merge_dual(file: ParameterFile) -> tuple[Loaded, list[str]] | None:
+    """The one node, with what was assumed and dropped. None unless the file holds exactly that set-up."""
+    navsat = navsat_section(file)
+    if navsat is None or len(file.filters) != 2:
+        return None
+    local, world = sorted(
+        (load_section(file, section.key) for section in file.filters),
+        key=lambda loaded: loaded.settings.world == loaded.settings.map_frame,
+    )
+    a, b = local.settings, world.settings
+    if (a.world, a.base_link_frame, local.namespace) != (b.odom_frame, b.base_link_frame, world.namespace):
+        return None
+    if b.world != b.map_frame:
+        return None
+    try:
+        merger = _Merger(local, world, navsat)
+        settings = rules.checked(merger.settings())
+    except BadParameter as error:
+        raise InputError(f'{file.path}: {navsat.key}: {error}') from None
+    prefix, slash, _ = world.node.rpartition('/')
+    warnings = tuple(dict.fromkeys(local.warnings + world.warnings))
+    merged = replace(world, settings=settings, warnings=warnings, node=f'{prefix}{slash}rolf', robot_localization=False)
+    return merged, merger.remarks
+
+
+def _without(sensor: Sensor, *dropped: str) -> Sensor:
+    kept = fused_axes(sensor).difference(dropped)
+    return replace(sensor, fuse=selection([f'{q}.{a}' in kept for q in QUANTITIES for a in 'xyz'], QUANTITIES))
+
+
+class _Merger:
+    def __init__(self, local: Loaded, world: Loaded, navsat: Section) -> None:
+        self._local, self._world = local, world
+        self._navsat = {key: value for key, value in navsat.values.items() if not is_unset(value)}
+        self.remarks = [f'One node replaces {local.node}, {world.node} and {navsat.key}.']
+
+    def settings(self) -> Settings:
+        local, world = self._local.settings, self._world.settings
+        sensors = self._sensors()
+        datum = self._datum()
+        self._assumed(
+            f'the map estimate is read from odometry/filtered and the odom estimate from odometry/local, both at '
+            f'{max(local.frequency, world.frequency):g} Hz'
+        )
+        if not local.publish_tf:
+            self._assumed(
+                f'another node broadcasts odom→base, as {self._local.node} did not; there is no odometry/local'
+            )
+        if world.publish_tf and not world.transform_time_offset:
+            self._assumed('map→odom should be post-dated by the native default; transform_time_offset was 0')
+        if world.start.position is not None:
+            self._dropped('the pose in initial_state, since the map is now east, north, up at the datum')
+        self._dropped(f'the noise, timing, start and control settings of {self._local.node}')
+        if unused := sorted(self._navsat.keys() - {'datum', 'wait_for_datum', 'zero_altitude', 'use_sim_time'}):
+            self._dropped(f"navsat's {', '.join(unused)}; no utm frame is broadcast")
+        return replace(
+            world,
+            frequency=max(local.frequency, world.frequency),
+            publish_odom_frame=local.publish_tf,
+            publish_tf=world.publish_tf or local.publish_tf,
+            publish_acceleration=local.publish_acceleration or world.publish_acceleration,
+            transform_time_offset=world.transform_time_offset or None,
+            start=replace(world.start, position=None, orientation=None),
+            start_variance=replace(world.start_variance, position=None, orientation=None),
+            datum=datum,
+            sensors=sensors,
+        )
+
+    def _sensors(self) -> dict[str, Sensor]:
+        local, world = self._local.settings.sensors, dict(self._world.settings.sensors)
+        if self._local.settings.publish_tf and not self._world.settings.publish_tf:
+            self._assumed(f'map→odom is wanted, though {self._world.node} did not broadcast it')
+        replaced = self._navsat_output()
+        receiver = self._receiver(replaced, world.pop(replaced))
+        for name, sensor in local.items():
+            twin = next((other for other in world.values() if other.topic == sensor.topic), None)
+            if twin is None:
+                world[f'local_{name}'] = sensor
+                self._assumed(f'{sensor.topic}, which only {self._local.node} fused, is good for the map too')
+            elif lost := sorted(fused_axes(sensor) - fused_axes(twin)):
+                self._dropped(f'{", ".join(lost)} of {sensor.topic}, which only {self._local.node} fused')
+        return {**{name: self._in_true_map(name, sensor) for name, sensor in world.items()}, 'gnss': receiver}
+
+    def _navsat_output(self) -> str:
+        local_topics = {sensor.topic for sensor in self._local.settings.sensors.values()}
+        candidates = {
+            name: sensor
+            for name, sensor in self._world.settings.sensors.items()
+            if sensor.type == 'odometry' and 'position.x' in fused_axes(sensor) and sensor.topic not in local_topics
+        }
+        named = [name for name, sensor in candidates.items() if sensor.topic.endswith('odometry/gps')]
+        found = named or [name for name, sensor in candidates.items() if is_fix(sensor)]
+        if len(found) != 1:
+            raise BadParameter(
+                'odometry/gps',
+                f'cannot tell which input of {self._world.node} is this output; name its topic odometry/gps, or '
+                'convert each filter alone with --node',
+            )
+        return found[0]
+
+    def _receiver(self, name: str, old: Sensor) -> Sensor:
+        self._assumed(
+            f'{name} ({old.topic}) was the output of navsat, and the receiver publishes NavSatFix on {FIX_TOPIC}; if '
+            'your launch file remaps that topic, change it below'
+        )
+        if old.differential or old.relative:
+            self._dropped(f'differential and relative on {name}; the fixes are absolute')
+        height = 'position.z' in fused_axes(old) and not self._flag('zero_altitude')
+        fuse = ('position',) if height else ('position.x', 'position.y')
+        return Sensor(type='gnss', topic=FIX_TOPIC, fuse=fuse, rejection_threshold=old.rejection_threshold)
+
+    def _in_true_map(self, name: str, sensor: Sensor) -> Sensor:
+        """navsat turned the fixes to fit the filter's frame. Now the frame is fixed, and the other inputs must fit."""
+        axes = fused_axes(sensor)
+        if sensor.differential or not sensor.axes('pose'):
+            return sensor
+        if sensor.type == 'odometry' and not is_fix(sensor):
+            self._assumed(f'the pose of {name} drifts, so it is fused as increments')
+            return replace(sensor, differential=None, relative=False)
+        if sensor.type != 'imu':
+            self._assumed(f'the poses of {name} are east, north, up at the datum')
+            return sensor
+        if 'orientation.z' not in axes:
+            return sensor
+        corrections = [as_number(k, self._navsat.get(k, 0)) for k in ('yaw_offset', 'magnetic_declination_radians')]
+        if not sensor.relative and not any(corrections):
+            self._assumed(f'the yaw of {name} is 0 facing true east; if not, fuse its angular_velocity.z instead')
+            return sensor
+        self._dropped(f'the absolute yaw of {name}, whose zero is not true east; driving finds the heading')
+        if 'angular_velocity.z' in axes:
+            return _without(sensor, 'orientation.z')
+        return replace(sensor, differential=True, relative=False)
+
+    def _datum(self) -> Vector | None:
+        if 'datum' not in self._navsat or not self._flag('wait_for_datum'):
+            if 'datum' in self._navsat:
+                self._dropped("navsat's datum, which it did not read either, since wait_for_datum is false")
+            self._assumed('the map origin is where the first fixes agree; set `datum` to pin it')
+            return None
+        entries = as_list('datum', self._navsat['datum'], 3, 5)  # ROS 1 added two frame names
+        latitude, longitude, yaw = (as_number('datum', entry) for entry in entries[:3])
+        turned = '; the map now has x east, so turn any stored map or waypoints' if yaw else ''
+        self._dropped(f"the third entry of navsat's datum ({yaw:g}), which is a yaw where ours is an altitude{turned}")
+        self._assumed("the datum's altitude is 0 m, as navsat took it")
+        return latitude, longitude, 0.0
+
+    def _flag(self, key: str) -> bool:
+        return as_bool(key, self._navsat.get(key, False))
+
+    def _assumed(self, text: str) -> None:
+        self.remarks.append(f'Assumed: {text}.')
+
+    def _dropped(self, text: str) -> None:
+        self.remarks.append(f'Dropped: {text}.')
