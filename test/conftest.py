@@ -1,0 +1,64 @@
+"""What every test shares: the sample data, and a ROS 2 that keeps to this machine."""
+
+import importlib.util
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+
+TESTS = Path(__file__).resolve().parent
+SHARED = TESTS.parent.parent / 'shared'
+
+# Set before NumPy and the message packages are imported. Unchecked, an int in a float field is sent as garbage.
+os.environ['ROS_PYTHON_CHECK_FIELDS'] = '1'
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+
+# As in scripts/isolate, for a pytest that was started without it.
+os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+if os.environ.get('ROS_DISTRO') == 'humble':
+    os.environ['ROS_LOCALHOST_ONLY'] = '1'
+for variable in (
+    'ROS_STATIC_PEERS',
+    'ROS_DISCOVERY_SERVER',
+    'FASTRTPS_DEFAULT_PROFILES_FILE',
+    'FASTDDS_DEFAULT_PROFILES_FILE',
+    'CYCLONEDDS_URI',
+):
+    os.environ.pop(variable, None)
+
+
+def _domains():
+    """This worker's share of the domains 30 to 101, which are clear of the usual 0 and of Linux's ephemeral ports."""
+    worker = int(os.environ.get('PYTEST_XDIST_WORKER', 'gw0').removeprefix('gw'))
+    workers = int(os.environ.get('PYTEST_XDIST_WORKER_COUNT', '1'))
+    own = range(30 + worker % 72, 102, workers)
+    return itertools.islice(itertools.cycle(own), os.getpid() % len(own), None)
+
+
+DOMAINS = _domains()
+
+
+def pytest_runtest_setup(item):
+    """Give each test a domain of its own. Fixtures of wider scope must keep the one in which they started."""
+    os.environ['ROS_DOMAIN_ID'] = str(next(DOMAINS))
+
+
+class ModuleWithoutRos(pytest.Module):
+    def collect(self):
+        pytest.skip('needs ROS 2: run it with scripts/test')
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """Skip the live tests, without importing them, where there is no rclpy."""
+    if TESTS / 'live' in module_path.parents and importlib.util.find_spec('rclpy') is None:
+        return ModuleWithoutRos.from_parent(parent, path=module_path)
+    return None
+
+
+@pytest.fixture(scope='session')
+def shared():
+    """The folder of sample logs, bags and parameter files beside the checkout."""
+    if not (SHARED / 'logs').is_dir():
+        pytest.skip('the sample data is not in ../shared')
+    return SHARED
