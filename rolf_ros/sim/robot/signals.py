@@ -1,0 +1,84 @@
+"""Random signals and rotations, a whole run at a time. Rows are instants; quaternions are (x, y, z, w)."""
+
+import math
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+
+
+def smooth_noise(time: Array, period: float, random: np.random.Generator) -> Array:
+    """A smooth signal of unit variance that changes over about `period`."""
+    waves = 6
+    frequencies = math.tau / period * np.exp(random.uniform(-1.0, 0.7, waves))
+    phases = random.uniform(0, math.tau, waves)
+    return np.asarray(np.sin(np.outer(time, frequencies) + phases).sum(axis=1) * math.sqrt(2 / waves))
+
+
+def gauss_markov(time: Array, time_constant: float, random: np.random.Generator) -> Array:
+    """Three stationary first-order processes of unit variance."""
+    values = random.standard_normal((len(time), 3))
+    for k, kept in enumerate(np.exp(-np.diff(time) / time_constant), start=1):
+        values[k] = kept * values[k - 1] + math.sqrt(1 - kept**2) * values[k]
+    return values
+
+
+def directions(count: int, spatial: bool, random: np.random.Generator) -> Array:
+    """Unit vectors, level unless `spatial`."""
+    vectors = random.standard_normal((count, 3)) * (1.0, 1.0, 0.5 * spatial)
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def integral(time: Array, values: Array) -> Array:
+    """From zero, by the trapezoid rule."""
+    areas = ((values[1:] + values[:-1]).T * (np.diff(time) / 2)).T
+    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(areas, axis=0)])
+
+
+def derivative(time: Array, values: Array) -> Array:
+    return np.asarray(np.gradient(values, time[1] - time[0], axis=0))
+
+
+def resample(at: Array, time: Array, values: Array) -> Array:
+    return np.column_stack([np.interp(at, time, column) for column in values.T])
+
+
+def quaternions(euler: Array) -> Array:
+    """From rows of roll, pitch and yaw."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(euler.T / 2), np.sin(euler.T / 2)
+    return np.column_stack(
+        [
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+            cr * cp * cy + sr * sp * sy,
+        ]
+    )
+
+
+def product(a: Array, b: Array) -> Array:
+    """The rotations `b` followed by `a`."""
+    vector = a[:, 3:] * b[:, :3] + b[:, 3:] * a[:, :3] + np.cross(a[:, :3], b[:, :3])
+    return np.column_stack([vector, a[:, 3] * b[:, 3] - (a[:, :3] * b[:, :3]).sum(axis=1)])
+
+
+def rotated(q: Array, vectors: Array) -> Array:
+    twice = 2 * np.cross(q[:, :3], vectors)
+    return np.asarray(vectors + q[:, 3:] * twice + np.cross(q[:, :3], twice))
+
+
+def unrotated(q: Array, vectors: Array) -> Array:
+    return rotated(q * (-1.0, -1.0, -1.0, 1.0), vectors)
+
+
+def body_rates(time: Array, euler: Array) -> Array:
+    """The angular velocity in the body's axes, from angles that are not wrapped."""
+    roll, pitch, _ = euler.T
+    roll_rate, pitch_rate, yaw_rate = derivative(time, euler).T
+    return np.column_stack(
+        [
+            roll_rate - yaw_rate * np.sin(pitch),
+            pitch_rate * np.cos(roll) + yaw_rate * np.cos(pitch) * np.sin(roll),
+            yaw_rate * np.cos(pitch) * np.cos(roll) - pitch_rate * np.sin(roll),
+        ]
+    )

@@ -1,0 +1,41 @@
+"""What every simulated sensor has in common: its clock, and the form of its output."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.records import SECOND
+from rolf_ros.messages.types import SensorMessage
+from rolf_ros.schema import Sensor
+from rolf_ros.sim.robot.events import Fault
+
+START = 1000.0  # the clock's reading when a run starts, s. A stamp of zero would mean "unstamped".
+UNMEASURED = 1e6  # the variance of an axis that a sensor does not measure
+MAP, ODOM, BASE = 'map', 'odom', 'base_link'
+
+
+class Stream(NamedTuple):
+    """All that one sensor says in a run, and how a filter should be set up to hear it."""
+
+    name: str
+    sensor: Sensor
+    arrivals: list[int]
+    messages: Sequence[SensorMessage]
+    faults: list[Fault]
+    calibration: Mapping[str, float]
+
+
+def instants(rate: float, duration: float, random: np.random.Generator) -> Array:
+    """Regular, and out of phase with the other sensors."""
+    return np.arange(random.uniform(0.0, min(1 / rate, 0.5)), duration, 1 / rate, dtype=float)
+
+
+def stamps(time: Array) -> list[int]:
+    return list(np.rint((START + time) * SECOND).astype(np.int64).tolist())
+
+
+def diagonal(variances: Sequence[float]) -> tuple[float, ...]:
+    """A row-major covariance."""
+    return tuple(np.diag(variances).ravel().tolist())
