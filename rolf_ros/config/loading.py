@@ -73,7 +73,9 @@ def unknown_key(key: str, valid: Collection[str]) -> str:
             return f'unknown key, in robot_localization too; did you mean {key.removesuffix(wrong)}{right}?'
     groups = dict.fromkeys(name.rpartition('.')[0] for name in valid if '.' in name)
     misplaced = [name for name in valid if name.endswith(f'.{key}')]
-    guess = misplaced[0] if misplaced else nearest(key, [*valid, *groups])
+    guess = (
+        next(iter(misplaced), None) or nearest(key, [*valid, *groups]) or nearest(key.partition('.')[0], _GROUPS, 0.8)
+    )
     return f'unknown key; did you mean {guess}?' if guess else 'unknown key'
 
 

@@ -23,6 +23,7 @@ MAX_VALUES = 100_000  # with aliases expanded
 
 FilePath = str | os.PathLike[str]
 
+_TOO_DEEP = f'nested too deeply; the limit is {MAX_DEPTH} levels'
 _TAGS = {f'tag:yaml.org,2002:{name}' for name in ('str', 'int', 'float', 'bool', 'null', 'seq', 'map')} | {'!', None}
 
 
@@ -62,9 +63,9 @@ def parse(text: str, source: str) -> Tree:
     if control := re.search(r'[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]', text):
         line = text.count('\n', 0, control.start()) + 1
         raise InputError(f'{source}: line {line}: holds the control character {control[0]!r}; is this a YAML file?')
-    if indent := re.search(r'^[ \t]*[\xa0\u2002-\u200b\u202f\u3000]', text, re.MULTILINE):
+    if indent := re.search(r'^[ \t]*([\w./*]+:)?[\xa0\u2002-\u200b\u202f\u3000]', text, re.MULTILINE):
         line = text.count('\n', 0, indent.start()) + 1
-        raise InputError(f'{source}: line {line}: indented with a no-break or wide space; use ordinary spaces')
+        raise InputError(f'{source}: line {line}: spaced with a no-break or wide space; use ordinary spaces')
     loader = getattr(yaml, 'CSafeLoader', None)
     if loader is None:  # unlike libyaml, which ROS uses, the pure parser refuses a tab after a value
         loader, text = yaml.SafeLoader, re.sub(r'(?<=\S) *\t[ \t]*', ' ', text)
@@ -90,6 +91,10 @@ def _syntax_error(error: yaml.YAMLError, text: str) -> str:
     lines, line = text.split('\n'), error.problem_mark.line
     if line < len(lines) and re.match(r' *\t', lines[line]):
         return f'line {line + 1}: indented with a tab, which YAML forbids; use spaces'
+    if line < len(lines) and lines[line].startswith('```'):
+        return f'line {line + 1}: a Markdown fence was pasted with the text; remove it'
+    if 'nesting depth' in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+        return f'line {line + 1}: {_TOO_DEEP}'
     context = f' ({error.context} from line {error.context_mark.line + 1})' if error.context_mark else ''
     return f'line {line + 1}: not valid YAML: {error.problem}{context}'
 
@@ -142,7 +147,7 @@ class _Builder:
         for key, value in zip(children[::2], children[1::2], strict=True):
             if key.text is None:
                 raise self._error(key.line, 'a key must be a name, not a list or a map; is this a template?')
-            if key.text != '<<':
+            if key.text != '<<' or key.quoted:
                 entries.append((key.text, key.line, value))
                 continue
             for base in value.items or [value]:
@@ -165,7 +170,7 @@ class _Builder:
         self._size += size
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise self._error(line, f'nested too deeply; the limit is {MAX_DEPTH} levels')
+            raise self._error(line, _TOO_DEEP)
         if self._size > MAX_VALUES:
             raise self._error(line, f'too many values; the limit is {MAX_VALUES}, with aliases expanded')
 

@@ -110,7 +110,7 @@ class ParameterFile:
                 if not child.entries:
                     self.objections.append(f'line {key_line}: ROS refuses an empty `{MARKER}:`; remove the section')
                 self._add(path, child, line)
-            elif key in _KNOWN - {'filter', 'control', 'status'} or _INPUT.fullmatch(key):
+            elif key in _KNOWN or _INPUT.fullmatch(key):
                 if child.entries is None or not _has_marker(child):
                     raise InputError(f'{self.path}: line {key_line}: {key} is outside `{MARKER}`; indent it under that')
                 self._find(child, (*path, key), key_line)

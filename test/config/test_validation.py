@@ -1,0 +1,110 @@
+"""The schema decides what is valid, at start and live."""
+
+from pathlib import Path
+
+import pytest
+from support.parameter_files import CLASSIC, NATIVE, section
+
+from rolf_ros import config
+from rolf_ros.config import reference
+from rolf_ros.errors import InputError
+from rolf_ros.schema import Settings
+
+
+@pytest.mark.parametrize(
+    ('line', 'cause'),
+    [
+        ('frequncy: 30.0', 'line 7: frequncy: unknown key; did you mean frequency?'),
+        ('robust: {metod: ekf}', 'did you mean robust.method?'),
+        ('method: ekf', 'did you mean robust.method?'),
+        ('robust: ekf', 'robust: is a group'),
+        ('robust.method: wlf', 'did you mean wolf?'),
+        ('frequency: fast', "frequency: needs a number, not 'fast'"),
+        ('frequency: true', 'frequency: needs a number'),
+        ('frequency: 30,5', 'decimal point'),
+        ('frequency: .nan', 'frequency: needs a finite number'),
+        ('frequency: 1e999', 'frequency: needs a finite number'),
+        ('frequency: -1', 'frequency: must be at least 0'),
+        ('robust.c: 0', 'robust.c: must be above 0'),
+        ('publish_tf: maybe', 'publish_tf: needs true or false'),
+        ('process_noise.position: [1, -1, 1]', 'process_noise.position: entry 2 must be at least 0'),
+        ('process_noise.position: [1 2, 3]', 'is a comma missing?'),
+        ('datum: [95, 10, 0]', 'datum: the latitude 95'),
+        ('datum: [45, 190, 0]', 'datum: the longitude 190'),
+        ('datum: [45, 10]', 'datum: has 2 entries, but needs 3'),
+        ('datum: [45, nan, 0]', 'datum: entry 2 needs a finite'),
+        ('datum: 45', 'datum: needs a list of 3'),
+        ('datum: {latitude: 45}', 'datum takes a value or a list'),
+        ('odom_frame: /base_link', "base_link_frame: 'base_link' is also the odom_frame"),
+        ('map_frame: earth', "world_frame: 'map' is neither"),
+        ('base_link_frame: /', 'is not a frame name'),
+        ('base_link_frame: “base”', 'is not a frame name'),
+        ('sensors.tags.topic: my pose', 'is not a ROS 2 topic name'),
+        ('sensors.tags.topic: /3d/pose', 'is not a ROS 2 topic name'),
+        ('sensors.tags.fuse: [x, y]', 'choose from position, orientation'),
+        ('sensors.tags.fuse: [yaw]', 'did you mean orientation.z?'),
+        ('sensors.tags.fuse: [linear_velocity]', 'not something that type pose offers'),
+        ('sensors.tags.fuse: []', 'sensors.tags.fuse: is missing or empty'),
+        ('sensors.tags.queue_size: 2.5', 'whole number'),
+        ('sensors.tags: {relative: true, differential: true}', 'choose one'),
+        ('sensors.tag.enabled: false', 'the inputs are wheels, tags'),
+        ('sensors.extra.topic: a', 'sensors.extra.type: is missing'),
+        ('sensors: [a, b]', 'sensors: is a group'),
+        ('control.axes: [position]', 'control.axes: position is not'),
+    ],
+)
+def test_refusals_name_key_and_cause(refusal, line, cause):
+    assert cause in refusal(section(NATIVE + line))
+
+
+def test_a_misspelt_sensors_key_is_named_beside_other_nodes(refusal):
+    text = section('seed: 1', 'rolf_sim') + section(NATIVE.replace('sensors', 'sensor'))
+    assert 'did you mean sensors?' in refusal(text)
+
+
+def test_a_bag_may_have_topics_that_ros_2_forbids(load):
+    loaded = load(section(NATIVE + 'sensors.tags.topic: /3d/pose'), recorded=True)
+    assert loaded.settings.sensors['tags'].topic == '/3d/pose'
+
+
+def test_typed_values_from_ros_give_the_same_settings(load):
+    settings = load(section(NATIVE + 'process_noise.position: 2\ndatum: [1, 2, 3]')).settings
+    values = {parameter.name: parameter.value for parameter in config.parameters(settings)}
+    assert config.from_parameters({**values, 'use_sim_time': True}, 'node').settings == settings
+    assert config.from_parameters({}, 'node').settings == Settings()
+    with pytest.raises(InputError, match=r'node: odom_frame: .*put it in quotes'):
+        config.from_parameters({'odom_frame': True}, 'node')
+
+
+def test_live_changes(load):
+    settings = load(section(CLASSIC)).settings
+    assert not config.change(settings, 'sensors.pose0.enabled', False).sensors['pose0'].enabled
+    assert config.change(settings, 'pose0_rejection_threshold', 3).sensors['pose0'].rejection_threshold.pose == 3
+    noisy = config.change(settings, 'process_noise_covariance', [float(n) for n in range(15)])
+    assert noisy.process_noise.orientation == (3, 4, 5)
+    assert config.change(noisy, 'process_noise.orientation', None).process_noise.orientation is None
+    assert config.change(settings, 'frequency', 30) == settings
+
+
+@pytest.mark.parametrize(
+    ('name', 'value', 'cause'),
+    [
+        ('robust.c', -1.0, 'must be above 0'),
+        ('robust.c', float('nan'), 'finite'),
+        ('robust.patince', 1.0, 'did you mean robust.patience'),
+        ('frequency', 5.0, 'cannot change while'),
+        ('two_d_mode', False, 'cannot change while'),
+        ('odom0', 'other', 'cannot change while'),
+        ('twist0_rejection_threshold', 3.0, 'no input is called twist0'),
+    ],
+)
+def test_live_refusals(load, name, value, cause):
+    with pytest.raises(InputError, match=cause):
+        config.change(load(section(CLASSIC)).settings, name, value)
+
+
+def test_the_reference_page_is_current():
+    page = Path(__file__).parents[2] / 'docs' / 'parameters.md'
+    assert page.read_text(encoding='utf-8') == reference.page(), (
+        'run: python -m rolf_ros.config.reference > docs/parameters.md'
+    )
