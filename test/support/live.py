@@ -1,6 +1,5 @@
 """Real node processes, and a probe that talks to them over DDS."""
 
-import itertools
 import os
 import signal
 import subprocess
@@ -18,8 +17,6 @@ TIMEOUT = 60.0
 RELIABLE = QoSProfile(depth=300)
 BEST_EFFORT = QoSProfile(depth=300, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-_domains = itertools.count(os.getpid())
 
 
 class Process:
@@ -57,14 +54,14 @@ class Process:
 
 
 class Ros:
-    """One test's ROS graph, in a domain of its own. A context manager, which stops all that it started.
+    """One test's ROS graph, in the domain that conftest.py gave it. A context manager, which stops all that it started.
 
     `node` is the probe. Its callbacks run only inside `spin`, `wait` and `call`.
     """
 
     def __init__(self, folder):
         self.folder = Path(folder)
-        self.domain = 1 + next(_domains) % 100
+        self.domain = int(os.environ['ROS_DOMAIN_ID'])
         self.processes = []
         self._context = rclpy.Context()
         rclpy.init(

@@ -1,0 +1,186 @@
+"""Carry everything that the node hears to the pipeline, in order of arrival and with the time of arrival."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.fusion.records import Output
+from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
+from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
+from rolf_ros.node.clock import Clock, SimulatedClock
+from rolf_ros.node.inbox import Feed, Inbox
+from rolf_ros.node.overload import fair_share
+from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic, resolve
+from rolf_ros.schema import Settings
+
+TWIST, TWIST_STAMPED = 'geometry_msgs/msg/Twist', 'geometry_msgs/msg/TwistStamped'
+COMMAND_TYPES = {None: (TWIST, TWIST_STAMPED), False: (TWIST,), True: (TWIST_STAMPED,)}  # by `control.stamped`
+CLOCK_SLACK = SECOND // 20  # a message stamped further ahead of /clock waits for the next /clock message
+MOST_HELD = 5000
+
+Letter = tuple[int, Callable[[bytes, int], None], bytes]  # arrival, what to do with it, serialised message
+
+
+class Inputs:
+    def __init__(
+        self,
+        node: Node,
+        inbox: Inbox,
+        clock: Clock,
+        settings: Settings,
+        pipeline: Pipeline,
+        publish: Callable[[Output], None],
+    ) -> None:
+        self._node, self._inbox, self._clock, self._pipeline, self._publish = node, inbox, clock, pipeline, publish
+        self._held: deque[tuple[Reader, SensorMessage]] = deque(maxlen=MOST_HELD)
+        self._troubles: dict[Reader, tuple[str | None, str]] = {}
+        self._wanted_frames: frozenset[str] | None = None
+        self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
+        self._tf_static = inbox.subscribe(TFMessage, '/tf_static', Delivery.LATCHED.qos(SMALLEST_DEPTH))
+        self._topics = self._open_topics(settings)
+
+    def deliver(self, allowance: int | None = None) -> int:
+        """Hand over what has arrived, shedding sensor messages beyond `allowance`. Returns the number not shed."""
+        letters = self._clock_letters()
+        if not letters and not self._clock.started:
+            return 0
+        self._wanted_frames = self._pipeline.wanted_frames()
+        letters += [(at, self._on_static_transforms, data) for at, data in self._tf_static.take().arrivals]
+        letters += [(at, self._on_transforms, data) for at, data in self._tf.take().arrivals]
+        messages = self._topic_letters(allowance)
+        letters += messages + self._clock_letters()  # again, so that no message is ahead of the clock that we know
+        letters.sort(key=itemgetter(0))
+        if not self._clock.started:  # what waited for the first /clock message arrives with it
+            letters.insert(0, letters.pop(next(i for i, letter in enumerate(letters) if letter[1] == self._on_clock)))
+        for arrival, handle, data in letters:
+            handle(data, arrival)
+        return len(messages)
+
+    def awaited_feeds(self) -> list[Feed]:
+        """Those on which a message can lead to an output at once, when `frequency` is 0."""
+        feeds = [topic.feed for topic in self._topics if self._clock.started]
+        if self._held or not self._clock.started:
+            feeds.append(self._clock.feed)
+        return [feed for feed in feeds if feed is not None]
+
+    def follow_publishers(self) -> None:
+        for topic in self._topics:
+            topic.follow_publishers()
+
+    def report_silence(self) -> None:
+        """Say which inputs have no publisher, or one of the wrong type."""
+        for topic in self._topics:
+            for reader in topic.all_readers:
+                if reader.sensor is None and not topic.is_published:
+                    continue  # commands come and go
+                problem, detail = trouble = topic.trouble(reader)
+                if reader.sensor is not None:
+                    self._pipeline.report(reader.sensor, problem, detail)
+                elif problem and trouble != self._troubles.get(reader):
+                    self._node.get_logger().error(f'{detail}, so it is not heard.')
+                self._troubles[reader] = trouble
+
+    def set_pose(self, message: Pose, now: int) -> None:
+        self._pipeline.set_pose(message, now)
+
+    def _open_topics(self, settings: Settings) -> list[Topic]:
+        uses = [
+            (
+                f'sensors.{name}.topic',
+                sensor.topic,
+                Reader(
+                    SENSOR_TYPES[sensor.type],
+                    partial(self._on_measurement, name),
+                    name,
+                    Delivery.LATCHED if sensor.localiser else Delivery.BEST_EFFORT,
+                    sensor.queue_size,
+                ),
+            )
+            for name, sensor in settings.sensors.items()
+        ]
+        for name in ('set_pose', 'initialpose') if settings.world == settings.map_frame else ('set_pose',):
+            uses.append((name, name, Reader(SENSOR_TYPES['pose'], self.set_pose, delivery=Delivery.RELIABLE)))
+        if settings.control.axes:
+            reader = Reader(COMMAND_TYPES[settings.control.stamped], self._pipeline.receive_command)
+            uses.append(('control', 'cmd_vel', reader))
+        grouped: dict[str, tuple[str, list[Reader]]] = {}
+        for key, name, reader in uses:
+            grouped.setdefault(resolve(self._node, name, key), (name, []))[1].append(reader)
+        return [Topic(self._node, self._inbox, name, full, readers) for full, (name, readers) in grouped.items()]
+
+    def _clock_letters(self) -> list[Letter]:
+        feed = self._clock.feed
+        return [(at, self._on_clock, data) for at, data in feed.take().arrivals] if feed else []
+
+    def _topic_letters(self, allowance: int | None) -> list[Letter]:
+        batches = [topic.take() for topic in self._topics]
+        counts = [len(batch.arrivals) for batch in batches]
+        share = max(counts) if allowance is None or sum(counts) <= allowance else fair_share(counts, allowance)
+        letters: list[Letter] = []
+        for topic, (arrivals, overflowed) in zip(self._topics, batches, strict=True):
+            if not arrivals:
+                continue
+            if shed := overflowed + max(0, len(arrivals) - share):
+                self._report(topic, 'shed', topic.resolved, shed)
+            handle = partial(self._on_message, topic)
+            letters += [(at, handle, data) for at, data in arrivals[-share:]]
+        return letters
+
+    def _report(self, topic: Topic, problem: str, detail: str, count: int = 1) -> None:
+        for reader in topic.readers:
+            if reader.sensor is not None:
+                self._pipeline.report(reader.sensor, problem, detail, count)
+
+    def _on_message(self, topic: Topic, data: bytes, arrival: int) -> None:
+        try:
+            message = DECODERS[topic.type](data)
+        except MalformedMessage as error:
+            self._report(topic, 'malformed', str(error))
+            return
+        now = self._clock.at(arrival)
+        # A bag played fast moves /clock in long steps, and between them every message seems to be from the future.
+        early = self._clock.feed is not None and (message.stamp or 0) > now + CLOCK_SLACK
+        for reader in topic.readers:
+            if early and reader.sensor is not None:
+                self._held.append((reader, message))
+            else:
+                reader.receive(message, now)
+
+    def _on_measurement(self, sensor: str, message: Any, now: int) -> None:
+        output = self._pipeline.receive(sensor, message, now)
+        if output is not None:
+            self._publish(output)
+
+    def _on_clock(self, data: bytes, arrival: int) -> None:
+        assert isinstance(self._clock, SimulatedClock)
+        receipt = self._clock.now()
+        self._clock.receive(data, arrival)
+        now = self._clock.now()
+        if now < receipt:
+            self._held.clear()
+        while self._held:
+            reader, message = self._held.popleft()
+            receipt = min(now, max(receipt, message.stamp or 0))
+            reader.receive(message, receipt)
+
+    def _on_transforms(self, data: bytes, arrival: int) -> None:
+        if may_name_frames(data, self._wanted_frames):
+            self._receive_transforms(data, False, arrival)
+
+    def _on_static_transforms(self, data: bytes, arrival: int) -> None:
+        self._receive_transforms(data, True, arrival)
+
+    def _receive_transforms(self, data: bytes, static: bool, arrival: int) -> None:
+        try:
+            transforms = decode_transforms(data)
+        except MalformedMessage as error:
+            self._node.get_logger().warning(f'Skipped a TF message: {error}.', throttle_duration_sec=60)
+        else:
+            self._pipeline.receive_transforms(transforms, static, self._clock.at(arrival))

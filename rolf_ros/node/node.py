@@ -1,0 +1,127 @@
+"""The node: its parts, and what it does in each turn."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import Lock
+
+from rclpy.node import Node
+
+from rolf_ros import config
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.fusion.records import ERROR, OK, WARN, Diagnostic, Output
+from rolf_ros.node.clock import Clock, Schedule, SimulatedClock, SystemClock
+from rolf_ros.node.inbox import open_inbox
+from rolf_ros.node.inputs import Inputs
+from rolf_ros.node.outputs import Outputs, uses_gnss
+from rolf_ros.node.overload import Budget
+from rolf_ros.node.parameters import Parameters
+from rolf_ros.node.services import Services
+from rolf_ros.node.startup import read_settings
+from rolf_ros.node.trails import Trails
+from rolf_ros.schema import Settings
+
+CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
+DIAGNOSTIC_RATE = 1.0
+DISCOVERY_TIME = 2 * SECOND  # for DDS to find the publishers, before their absence is reported
+NO_CLOCK = 'use_sim_time is true, but nothing has come on /clock. Play the bag with --clock, or set it to false.'
+
+
+class RolfNode(Node):  # type: ignore[misc]
+    def __init__(self, parameter_files: Sequence[str] = ()) -> None:
+        super().__init__('rolf')
+        loaded = read_settings(self, parameter_files)
+        settings = loaded.settings
+        self._pipeline_lock = Lock()
+        self._inbox = open_inbox(self)
+        simulated = self.get_parameter('use_sim_time').value is True
+        self._time: Clock = SimulatedClock(self, self._inbox) if simulated else SystemClock()
+        self._trails = Trails(self, settings)
+        self._pipeline = Pipeline(settings, on_update=self._trails.add_update)
+        self._outputs = Outputs(self, settings)
+        self._inputs = Inputs(self, self._inbox, self._time, settings, self._pipeline, self._publish)
+        self._controls = Services(self, self._pipeline, self._exclusive, self._trails.clear, uses_gnss(settings))
+        self._live_settings = Parameters(self, settings, self._reconfigure)
+        self._budget = Budget()
+        self._ticks = Schedule(settings.frequency) if settings.frequency else None
+        self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
+        self._born = time.monotonic_ns()
+        self._introduce(settings, loaded.warnings)
+
+    def turn(self) -> None:
+        """Fuse what has arrived, and publish whatever is due."""
+        with self._pipeline_lock:
+            start = time.monotonic()
+            messages = self._inputs.deliver(self._budget.allowance(start))
+            if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
+                output = self._pipeline.tick(self._time.now())
+                if output is not None:
+                    self._publish(output)
+            self._budget.spend(time.monotonic() - start, messages)
+            steady = time.monotonic_ns()
+            if self._chores.due(steady):
+                self._do_chores(steady)
+
+    def rest(self) -> None:
+        """Sleep until the next turn has something to do."""
+        if self._ticks:
+            self._time.sleep_until(self._ticks.next, 1 / CHORE_RATE)
+        else:
+            self._inbox.wait(self._inputs.awaited_feeds(), 1 / CHORE_RATE)
+
+    def _publish(self, output: Output) -> None:
+        self._outputs.publish(output)
+        self._trails.add_estimate(output.estimate)
+
+    def _do_chores(self, steady: int) -> None:
+        self._inputs.follow_publishers()
+        self._controls.follow_datum()
+        self._trails.publish()
+        self._outputs.publish_status(self._pipeline.status(self._time.now()))
+        if self._reports.due(steady):
+            self._diagnose(settled=steady - self._born > DISCOVERY_TIME)
+        for notice in self._pipeline.take_notices():
+            self._log(notice.level, notice.text)
+
+    def _diagnose(self, settled: bool) -> None:
+        if settled:
+            self._inputs.report_silence()
+        now = self._time.now()
+        diagnostics = self._pipeline.diagnostics(now)
+        if settled and not self._time.started:
+            diagnostics = [Diagnostic('clock', ERROR, NO_CLOCK, {}), *diagnostics]
+            self.get_logger().error(NO_CLOCK, once=True)
+        self._outputs.publish_diagnostics(diagnostics, now)
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[int]:
+        """For the executor's thread: the pipeline, with all that arrived before the call, and the time."""
+        with self._pipeline_lock:
+            self._inputs.deliver(self._budget.allowance(time.monotonic()))
+            yield self._time.now()
+
+    def _reconfigure(self, settings: Settings) -> None:
+        with self._exclusive():
+            self._pipeline.reconfigure(settings)
+
+    def _introduce(self, settings: Settings, warnings: Sequence[str]) -> None:
+        rate = f'at {settings.frequency:g} Hz' if settings.frequency else 'after each input'
+        self._log(
+            OK,
+            f'Estimating {settings.base_link_frame} in {settings.world} with the {settings.motion_model} model and '
+            f'the {settings.robust.method} method, on {self.resolve_topic_name("odometry/filtered")} {rate}.',
+        )
+        for line in config.describe(settings):
+            self._log(OK, line)
+        for warning in warnings:
+            self._log(WARN, warning)
+
+    def _log(self, level: int, text: str) -> None:
+        """rclpy ties each place in the code to one severity."""
+        if level == OK:
+            self.get_logger().info(text)
+        elif level == WARN:
+            self.get_logger().warning(text)
+        else:
+            self.get_logger().error(text)

@@ -1,0 +1,85 @@
+"""Publish the estimate, its transforms, the status and the diagnostics."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import AccelWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.errors import InputError
+from rolf_ros.fusion.records import Diagnostic, Output
+from rolf_ros.messages.cdr import encode_accel, encode_fix, encode_odometry, encode_transforms
+from rolf_ros.node.topic import Delivery
+from rolf_ros.schema import Settings
+
+LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR, DiagnosticStatus.STALE)
+
+
+def uses_gnss(settings: Settings) -> bool:
+    """Otherwise `gps/filtered` and the GNSS services are left to a navsat_transform_node, if there is one."""
+    return settings.datum is not None or any(sensor.type == 'gnss' for sensor in settings.sensors.values())
+
+
+class Outputs:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node = node
+        self._odometry = self._advertise(Odometry, 'odometry/filtered')
+        self._local = self._advertise(Odometry, 'odometry/local') if settings.publish_odom_frame else None
+        self._acceleration = (
+            self._advertise(AccelWithCovarianceStamped, 'accel/filtered') if settings.publish_acceleration else None
+        )
+        self._fix = self._advertise(NavSatFix, 'gps/filtered') if uses_gnss(settings) else None
+        self._tf = self._advertise(TFMessage, '/tf', 100) if settings.publish_tf else None
+        self._diagnostics = self._advertise(DiagnosticArray, '/diagnostics')
+        self._status = node.create_publisher(String, 'status', Delivery.LATCHED.qos(1))
+        self._last_status = ''
+
+    def publish(self, output: Output) -> None:
+        if self._tf and output.transforms:  # first, so that whoever hears the odometry can look up its stamp
+            self._tf.publish(encode_transforms(output.transforms))
+        self._odometry.publish(encode_odometry(output.odometry))
+        if self._local and output.local_odometry:
+            self._local.publish(encode_odometry(output.local_odometry))
+        if self._acceleration and output.acceleration:
+            self._acceleration.publish(encode_accel(output.acceleration))
+        if self._fix and output.fix:
+            self._fix.publish(encode_fix(output.fix))
+        self.publish_status(output.status)
+
+    def publish_status(self, status: str) -> None:
+        if status != self._last_status:
+            self._last_status = status
+            self._status.publish(String(data=status))
+
+    def publish_diagnostics(self, diagnostics: Sequence[Diagnostic], now: int) -> None:
+        if not self._diagnostics.get_subscription_count():
+            return
+        name = self._node.get_fully_qualified_name()  # /diagnostics is shared by every namespace
+        message = DiagnosticArray()
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(now, SECOND)
+        message.status = [
+            DiagnosticStatus(
+                level=LEVELS[part.level],
+                name=f'{name[1:]}: {part.name}',
+                message=part.message,
+                hardware_id=name,
+                values=[KeyValue(key=key, value=value) for key, value in part.values.items()],
+            )
+            for part in diagnostics
+        ]
+        self._diagnostics.publish(message)
+
+    def _advertise(self, message_type: type, topic: str, depth: int = 10) -> Any:
+        options = QoSOverridingOptions.with_default_policies()
+        try:
+            return self._node.create_publisher(message_type, topic, depth, qos_overriding_options=options)
+        except Exception as error:  # rclpy raises half a dozen unrelated types for a bad override
+            key = f'qos_overrides.{self._node.resolve_topic_name(topic)}.publisher'
+            raise InputError(f'Cannot publish {topic}; check {key}: {error}') from None
