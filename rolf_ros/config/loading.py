@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from rolf_ros.config import reading, robot_localization, rules
-from rolf_ros.config.names import defaults, with_value
+from rolf_ros.config.names import defaults, parameters, with_value
 from rolf_ros.config.reading import FilePath
 from rolf_ros.config.sections import ParameterFile, plain
 from rolf_ros.config.values import BadParameter, is_unset, nearest, shown
@@ -52,6 +52,13 @@ def load_section(
 def from_parameters(values: Mapping[str, object], source: str) -> Loaded:
     """Reads dotted names or nested maps. Having no inputs is no error here: the caller can better say why."""
     return _Reader(flatten(values), source, {}, ()).read(recorded=False)
+
+
+def overridden(settings: Settings, overrides: Sequence[str]) -> Settings:
+    """Settings that came from no file, with `overrides` applied as `load` applies them."""
+    changes = flatten(dict(map(_override, overrides)))
+    values = {parameter.name: parameter.value for parameter in parameters(settings)}
+    return _Reader({**values, **changes}, '--set', {}, changes).read(recorded=True).settings
 
 
 def flatten(values: Mapping[str, object], prefix: str = '') -> dict[str, object]:
