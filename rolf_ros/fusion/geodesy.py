@@ -1,6 +1,6 @@
 """WGS84 latitude, longitude and altitude to east, north and up at a datum, and back.
 
-The world frame is the plane that touches the ellipsoid's normal at the datum. It is reached through
+The world frame is level at the datum. It is reached through
 earth-centred coordinates, so zone edges, the date line and the poles are nothing special.
 """
 
@@ -77,6 +77,10 @@ class Datum:
                 break
             z += altitude - found
         return latitude, longitude, altitude
+
+    def frame_of(self, other: 'Datum') -> Transform:
+        """The other datum's world frame, in this one's."""
+        return self._earth_in_world.compose(other._world_in_earth)
 
     def __str__(self) -> str:
         """As a parameter file has it."""

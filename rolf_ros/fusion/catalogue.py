@@ -1,0 +1,220 @@
+"""Every problem that the pipeline can report, with its cause and its fix.
+
+`{input}` and `{topic}` are filled in for each input, the other fields where the problem is noted. A test holds
+docs/troubleshooting.md against this table.
+"""
+
+from typing import NamedTuple
+
+from rolf_ros.fusion.records import ERROR, OK, WARN
+
+
+class Entry(NamedTuple):
+    level: int
+    cause: str
+    fix: str = ''
+    once: bool = False  # logged only the first time
+    grace: float = 0.0  # seconds that it must last before it is logged, for races at start-up
+
+
+_SWITCHES = "AMCL's tf_broadcast, slam_toolbox's transform_publish_period (0 is off), the wheel driver's enable_odom_tf"
+
+CONNECTION = {
+    'no_publisher': Entry(
+        ERROR, '{topic} has no publisher. {detail}', 'Start the driver, or correct the topic, namespace or remapping.'
+    ),
+    'wrong_type': Entry(ERROR, '{topic} has the wrong type. {detail}', "Correct the input's type or its topic."),
+    'silent': Entry(ERROR, 'No message has come on {topic}.', 'Check that the driver runs and publishes there.'),
+    'stale': Entry(
+        ERROR, 'The input is stale: nothing on {topic} for {age:.1f} s.', 'Check the driver and its connection.'
+    ),
+    'malformed': Entry(
+        WARN, 'A malformed message was skipped. {detail}', 'Check that both ends use the same message definition.'
+    ),
+    'shed': Entry(
+        WARN,
+        'Overload: the oldest data was shed to stay current. {detail}',
+        "Lower the sensor's rate, fuse fewer of its fields, or free some CPU.",
+    ),
+}
+
+VALUES = {
+    'non_finite': Entry(WARN, 'Skipped {axes}: the value is NaN, infinite or impossibly large.', 'Check the driver.'),
+    'bad_variance': Entry(
+        WARN,
+        'Skipped {axes}: the variance is NaN, infinite or negative.',
+        'Mend the driver, or set sensors.{input}.variance.',
+    ),
+    'huge_variance': Entry(
+        WARN,
+        'Skipped {axes}: a variance of 1e6 or more means not measured.',
+        'Stop fusing it, or set sensors.{input}.variance.',
+        once=True,
+    ),
+    'zero_variance': Entry(
+        WARN,
+        'The variance of {axes} is zero or missing, so a default floor is used.',
+        'State it in the driver, or set sensors.{input}.variance.',
+        once=True,
+    ),
+    'bad_covariance': Entry(
+        WARN, 'The covariance of {axes} is not positive definite, so only its diagonal is used.', 'Check the driver.'
+    ),
+    'absent': Entry(
+        WARN,
+        'Skipped {axes}: the IMU marks it as absent, with a covariance of -1.',
+        'Stop fusing it, or switch it on in the driver.',
+        once=True,
+    ),
+    'bad_quaternion': Entry(
+        WARN,
+        'Skipped {axes}: the orientation quaternion is zero or not finite.',
+        'Mend the driver, or stop fusing the orientation.',
+    ),
+    'unnormalised': Entry(
+        WARN, 'A quaternion of length {length:.4g} was normalised.', 'Normalise it in the driver.', once=True
+    ),
+    'unobservable': Entry(
+        WARN,
+        'Nothing that the input fuses exists in the {model} model.',
+        "Check what it fuses: the axes are the sensor's own, before its mount.",
+        once=True,
+    ),
+}
+
+STAMPS = {
+    'zero_stamp': Entry(
+        WARN, 'The stamp is zero, so the time of receipt is used.', 'Stamp the message in the driver.', once=True
+    ),
+    'future_stamp': Entry(
+        WARN,
+        'Dropped a message stamped {seconds:.3f} s in the future.',
+        'Synchronise the clocks, and give every node the same use_sim_time.',
+    ),
+    'too_old': Entry(
+        WARN,
+        'Dropped a late message, stamped {seconds:.3f} s ago: too old for the history.',
+        "If that is the sensor's delay, raise history_length. If not, synchronise the clocks and check use_sim_time.",
+    ),
+    'clock_offset': Entry(
+        WARN,
+        "The stamps have a steady offset of {seconds:+.3f} s from the node's clock, which is being removed.",
+        'Synchronise the clocks and check use_sim_time. If it is a real delay, raise history_length above it.',
+    ),
+    'before_set_pose': Entry(OK, 'Dropped a late message from before the pose was set.', once=True),
+    'no_clock': Entry(
+        ERROR,
+        'The clock reads 0, so nothing can be fused.',
+        'Publish /clock (ros2 bag play --clock), or set use_sim_time to false.',
+        grace=2.0,
+    ),
+    'before_clock': Entry(OK, 'Dropped a message that came while the clock read 0.', once=True),
+    'clock_jump': Entry(WARN, 'The clock jumped back by {seconds:.1f} s. {action}'),
+}
+
+FRAMES = {
+    'no_mount': Entry(
+        ERROR,
+        "No transform from '{parent}' to '{child}', so the {block} is unused.",
+        'Publish it on /tf_static, or set sensors.{input}.mount.',
+        grace=1.0,
+    ),
+    'no_transform': Entry(
+        ERROR,
+        "No transform from '{parent}' to '{child}', so the pose is unused.",
+        'Publish it, correct world_frame, or fuse the pose as differential.',
+        grace=1.0,
+    ),
+    'not_on_robot': Entry(
+        ERROR,
+        "The {block} is unused: its frame '{child}' is not on the robot.",
+        "Have the driver name the sensor's frame. If the data is in the sensor's axes, set sensors.{input}.mount.",
+    ),
+    'own_transform': Entry(
+        WARN,
+        "The pose is in '{child}', which only our own transform ties to '{parent}'. {action}",
+        'Give the pose in the world frame, or fuse it as differential.',
+        once=True,
+    ),
+    'source_restart': Entry(OK, "The source's pose restarted from zero. The estimate carries on from its twist."),
+    'bad_transform': Entry(
+        WARN, "Ignored the transform from '{parent}' to '{child}': {reason}.", 'Mend its broadcaster.'
+    ),
+    'second_broadcaster': Entry(
+        ERROR,
+        "Another node also broadcasts '{child}', from '{parent}'. A frame must have one broadcaster.",
+        f'Switch one off: {_SWITCHES}, or our publish_tf.',
+    ),
+    'no_odom_transform': Entry(
+        ERROR,
+        "The transform from '{parent}' to '{child}' is missing, so '{world}' to '{parent}' is not broadcast.",
+        f'Set our publish_odom_frame, or give each frame one broadcaster: {_SWITCHES}.',
+        grace=2.0,
+    ),
+    'catching_up': Entry(
+        WARN,
+        'The odom frame is taking up a correction of {metres:.2f} m and {radians:.2f} rad gradually.',
+        'If an absolute source caused it, fuse that source in the map frame.',
+    ),
+}
+
+GNSS = {
+    'no_fix': Entry(WARN, 'The receiver has no fix.', 'Give the antenna a view of the sky.'),
+    'bad_fix': Entry(
+        WARN,
+        'Skipped a fix at latitude {latitude:g}, longitude {longitude:g}: not finite, out of range, or 0/0.',
+        'Wait for the receiver to lock, or check the driver.',
+    ),
+    'no_altitude': Entry(
+        WARN,
+        'The fix has no usable altitude, so only east and north are fused.',
+        'Fuse position.x and position.y alone.',
+        once=True,
+    ),
+    'no_antenna': Entry(
+        WARN,
+        "No transform from '{parent}' to '{child}', so the antenna is taken to have no offset.",
+        'Publish it on /tf_static, or set sensors.{input}.mount.',
+        once=True,
+        grace=1.0,
+    ),
+    'awaiting_datum': Entry(OK, 'Fixes are not fused until a few agree on a datum.', once=True),
+    'automatic_datum': Entry(
+        WARN, 'The datum comes from the first fixes, so the map moves at each start.', 'To pin it, add datum: {datum}'
+    ),
+    'far_from_datum': Entry(
+        WARN,
+        'A fix is {kilometres:.0f} km from the datum, where the flat map is badly distorted.',
+        'Check the datum: it is latitude, longitude, altitude.',
+    ),
+    'heading_unknown': Entry(
+        WARN, 'The heading is unknown.', 'Drive a few metres, or give start.orientation.', once=True, grace=5.0
+    ),
+}
+
+FILTER = {
+    'outlier': Entry(
+        WARN,
+        'An outlier was given a weight of {weight:.2g}.',
+        'A few are normal. If there are many, check the sensor, its mount and its stated covariance.',
+        once=True,
+    ),
+    'gated': Entry(
+        WARN,
+        'A reading was rejected by its rejection threshold.',
+        'If this goes on, the filter is locked out: raise the threshold, or use the method rolf.',
+    ),
+    'frozen': Entry(WARN, 'The sensor is frozen on one value, which is ignored.', 'Restart its driver.'),
+    'state_recovered': Entry(
+        ERROR,
+        'A reading made the state non-finite, and the last good state was restored.',
+        'Check the noise settings and any hooks. The methods stf and rolf_paper can diverge.',
+    ),
+    'lost': Entry(ERROR, 'The robot is lost: {reason}.', 'Stop it. Restore the inputs, or set the pose.'),
+    'refused_pose': Entry(WARN, 'The pose was not set: {reason}.', 'Send a finite pose in the world frame.'),
+    'bad_command': Entry(WARN, 'A velocity command was ignored: {reason}.', 'Send finite commands in the base frame.'),
+    'disabled': Entry(WARN, 'The filter is disabled.', 'Call the enable service.', once=True),
+    'toggled_off': Entry(WARN, 'The filter is toggled off, and its pose is frozen.', 'Call toggle with on: true.'),
+}
+
+CATALOGUE = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **FILTER}

@@ -1,0 +1,90 @@
+"""The estimator of the world frame and, on request, a second one for the odom frame."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rolf_ros.core.estimator import Estimator
+from rolf_ros.core.geometry import IDENTITY, Array, Transform
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
+from rolf_ros.fusion.continuity import Continuity
+from rolf_ros.fusion.inputs import is_absolute
+from rolf_ros.fusion.stamps import NORMAL_LEAD
+from rolf_ros.schema import Settings
+
+
+def _for_world(settings: Settings) -> Settings:
+    """With no ticks a stamp ahead of the clock cannot wait, so the history must reach back that much further."""
+    if settings.frequency:
+        return settings
+    return replace(settings, history_length=settings.history_length + NORMAL_LEAD / SECOND)
+
+
+def _for_odom(settings: Settings) -> Settings:
+    """The same robot, starting at the origin, with nothing that ties it to the map."""
+    sensors = {
+        name: sensor if sensor.type in ('imu', 'twist') else replace(sensor, differential=True, relative=False)
+        for name, sensor in settings.sensors.items()
+        if sensor.type not in ('pose', 'gnss') or sensor.differential
+    }
+    return replace(
+        _for_world(settings),
+        world_frame=settings.odom_frame,
+        sensors=sensors,
+        start=replace(settings.start, position=None, orientation=None),
+        start_variance=replace(settings.start_variance, position=None, orientation=None),
+    )
+
+
+class Filters:
+    def __init__(self, settings: Settings, hooks: Hooks) -> None:
+        self._settings = settings
+        self._hooks = hooks
+        self.world = Estimator(_for_world(settings), hooks)
+        both = settings.publish_odom_frame and settings.world != settings.odom_frame
+        self.local = Estimator(_for_odom(settings), hooks) if both else None
+        self.continuity = Continuity()
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._settings = settings
+        self.world.reconfigure(_for_world(settings))
+        if self.local:
+            self.local.reconfigure(_for_odom(settings))
+
+    def restart_world(self) -> None:
+        self.world = Estimator(_for_world(self._settings), self._hooks)
+
+    def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:
+        """What became of each measurement in the world frame."""
+        for measurement in measurements:
+            self.world.add(measurement)
+        if self.local:
+            for measurement in measurements:
+                sensor = self._settings.sensors[measurement.sensor]
+                if measurement.block != 'pose' or sensor.type == 'imu':
+                    self.local.add(measurement)
+                elif not is_absolute(measurement, sensor) and (sensor.type == 'odometry' or sensor.differential):
+                    self.local.add(measurement._replace(differential=True, frame=IDENTITY))
+            self.local.advance()
+        return self.world.advance()
+
+    def command(self, stamp: int, twist: Sequence[float]) -> None:
+        self.world.command(stamp, twist)
+        if self.local:
+            self.local.command(stamp, twist)
+
+    def set_pose(self, stamp: int, pose: Transform, covariance: Array, in_odom: bool) -> None:
+        (self.local if in_odom and self.local else self.world).set_pose(stamp, pose, covariance)
+        if in_odom:
+            self.continuity.release()
+
+    def estimates(self, stamp: int, has_fixes: bool) -> tuple[Estimate | None, Estimate | None]:
+        """What to publish in the world frame and, if that is the map, in the odom frame."""
+        estimate = self.world.estimate(stamp)
+        if self.local:
+            local = self.local.estimate(stamp)
+            return estimate, local and self.continuity.follow(local)
+        if estimate and self._settings.world == self._settings.odom_frame and not has_fixes:
+            return self.continuity.follow(estimate), None
+        self.continuity.release()
+        return estimate, None

@@ -1,0 +1,137 @@
+"""NavSatFix to a position in the world frame and back, and the choice of a datum."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import NO_ROTATION
+from rolf_ros.core.records import SECOND, Estimate
+from rolf_ros.errors import InputError
+from rolf_ros.fusion.geodesy import Datum, earth_centred
+from rolf_ros.fusion.ledger import Ledger
+from rolf_ros.fusion.screening import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
+from rolf_ros.messages.types import NavSatFix, Pose
+from rolf_ros.schema import Settings, Vector
+
+UNKNOWN, APPROXIMATED, DIAGONAL_KNOWN, KNOWN = range(4)  # NavSatFix's covariance types
+
+HIGHEST = 100_000.0  # m
+FAR = 100_000.0  # m from the datum, where distances on the flat map are short by more than 0.01 %
+WITNESSES, CANDIDATES = 3, 5  # so many of the last so many fixes must agree on a datum
+TOP_SPEED = 50.0  # m/s
+
+
+class _Candidate(NamedTuple):
+    fix: NavSatFix
+    place: Vector  # on the ellipsoid, so that the altitude has no say
+    deviation: float
+
+
+def checked_datum(latitude: float, longitude: float, altitude: float) -> Datum:
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(altitude) < HIGHEST):
+        raise InputError(f'datum: [{latitude}, {longitude}, {altitude}] is not a latitude, longitude and altitude')
+    return Datum(latitude, longitude, altitude)
+
+
+def has_altitude(fix: NavSatFix) -> bool:
+    return abs(fix.altitude) < HIGHEST
+
+
+class Globe:
+    """Ties the world frame to the earth, for all receivers."""
+
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self.datum = Datum(*settings.datum) if settings.datum else None
+        self.automatic = False
+        self._ledger = ledger
+        self._candidates: deque[_Candidate] = deque(maxlen=CANDIDATES)
+        self._last: NavSatFix | None = None
+        self._altitude: float | None = None  # of the last fix that had one
+        self._antenna_height = 0.0
+        self._height_is_fused = False
+
+    def pin(self, datum: Datum) -> None:
+        self.datum, self.automatic = datum, False
+
+    def reset(self) -> None:
+        """Forget all that came from fixes."""
+        if self.automatic:
+            self.datum, self.automatic = None, False
+        self._candidates.clear()
+        self._last, self._altitude, self._height_is_fused = None, None, False
+
+    def to_pose(self, fix: NavSatFix, ledger: Ledger, now: int) -> Pose | None:
+        """The antenna's position in the world frame, with a 3 x 3 covariance. `ledger` is the receiver's."""
+        if fix.status < 0:
+            ledger.note('no_fix', now)
+            return None
+        latitude, longitude = fix.latitude, fix.longitude
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360) or math.hypot(latitude, longitude) < 1e-9:
+            ledger.note('bad_fix', now, latitude=latitude, longitude=longitude)
+            return None
+        datum = self.datum or self._agree(fix, now)
+        if datum is None:
+            ledger.note('awaiting_datum', now)
+            return None
+        self._last = fix
+        if has_altitude(fix):
+            self._altitude = fix.altitude
+        position = datum.to_world(latitude, longitude, datum.altitude if self._altitude is None else self._altitude)
+        if math.hypot(*position) > FAR:
+            ledger.note('far_from_datum', now, kilometres=math.hypot(*position) / 1000)
+        return Pose(fix.stamp, fix.frame, (*position, *NO_ROTATION), _stated_covariance(fix))
+
+    def note_fused(self, antenna_height: float, with_height: bool) -> None:
+        self._antenna_height = antenna_height
+        self._height_is_fused |= with_height
+
+    def to_fix(self, estimate: Estimate, frame: str) -> NavSatFix | None:
+        """Where the base is on the earth. None until a fix has said so."""
+        if self.datum is None or self._last is None or not estimate.position_known:
+            return None
+        x, y, z = estimate.pose.translation
+        covariance = estimate.pose_covariance[:3, :3].ravel().tolist()
+        if self._height_is_fused:
+            place = self.datum.to_geodetic(x, y, z)
+        else:
+            altitude = self.datum.altitude if self._altitude is None else self._altitude - self._antenna_height
+            place = self.datum.at_altitude(x, y, altitude)
+            covariance[2] = covariance[5] = covariance[6] = covariance[7] = 0.0
+            covariance[8] = NOT_MEASURED if self._altitude is None else _variance(self._last, 2)
+        return NavSatFix(estimate.stamp, frame, self._last.status, self._last.service, *place, covariance, KNOWN)
+
+    def _agree(self, fix: NavSatFix, now: int) -> Datum | None:
+        """The middle one of the recent fixes, once enough of them are near it."""
+        deviation = math.sqrt(_variance(fix, 0) + _variance(fix, 1))
+        candidates = self._candidates
+        candidates.append(_Candidate(fix._replace(stamp=now), earth_centred(fix.latitude, fix.longitude, 0), deviation))
+        middle = min(candidates, key=lambda one: sum(math.dist(one.place, other.place) for other in candidates))
+        speed = TOP_SPEED if len(candidates) == CANDIDATES else 0.0  # fixes that keep disagreeing may be driving
+        witnesses = [
+            other.fix
+            for other in candidates
+            if math.dist(middle.place, other.place)
+            <= 0.5
+            + 3 * min(middle.deviation, other.deviation)
+            + speed * abs(other.fix.stamp - middle.fix.stamp) / SECOND
+        ]
+        if len(witnesses) < WITNESSES:
+            return None
+        altitudes = sorted(witness.altitude for witness in witnesses if has_altitude(witness)) or [0.0]
+        # Rounded as it is printed, so that pinning it gives the very same map.
+        place = round(middle.fix.latitude, 9), round(middle.fix.longitude, 9), round(altitudes[len(altitudes) // 2], 3)
+        self.datum, self.automatic = Datum(*place), True
+        self._ledger.announce('automatic_datum', now, datum=str(self.datum))
+        return self.datum
+
+
+def _stated_covariance(fix: NavSatFix) -> tuple[float, ...] | None:
+    stated = fix.covariance
+    if fix.covariance_type == DIAGONAL_KNOWN:
+        return stated[0], 0.0, 0.0, 0.0, stated[4], 0.0, 0.0, 0.0, stated[8]
+    return tuple(stated) if fix.covariance_type in (APPROXIMATED, KNOWN) else None
+
+
+def _variance(fix: NavSatFix, axis: int) -> float:
+    stated = _stated_covariance(fix)
+    return stated[4 * axis] if stated and 0 < stated[4 * axis] < NOT_MEASURED else DEFAULT_GNSS_VARIANCE[axis]

@@ -1,0 +1,116 @@
+"""One input: its messages in, its measurements out, and the account of what became of them."""
+
+from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.fusion.channel import Channel
+from rolf_ros.fusion.gnss import Globe, has_altitude
+from rolf_ros.fusion.kinds import KINDS
+from rolf_ros.fusion.ledger import Ledger, Log
+from rolf_ros.fusion.records import InputSummary
+from rolf_ros.fusion.stamps import DRIVER_DELAY, LOCALISER_DELAY, NORMAL_LEAD, StampJudge
+from rolf_ros.fusion.tally import Tally
+from rolf_ros.fusion.tf_tree import TransformTree
+from rolf_ros.messages.types import NavSatFix, SensorMessage
+from rolf_ros.schema import Sensor, Settings
+
+UP = 2
+_PROBLEM_OF_OUTCOME = {'outlier': 'outlier', 'gated': 'gated', 'frozen': 'frozen', 'non_finite': 'state_recovered'}
+
+
+def is_absolute(measurement: Measurement, sensor: Sensor) -> bool:
+    """Whether it ties the robot to the map, and so may make the estimate jump."""
+    anchored = measurement.block == 'pose' and not (measurement.differential or measurement.drifting)
+    return anchored and sensor.type != 'imu'
+
+
+class Input:
+    def __init__(
+        self, settings: Settings, name: str, log: Log, tree: TransformTree, globe: Globe, offsets: dict[str, int]
+    ) -> None:
+        self.name = name
+        self.ledger = Ledger(log, name, settings.sensors[name].topic)
+        self.tally = Tally()
+        self._tree = tree
+        self._globe = globe
+        self._offsets = offsets
+        self.configure(settings)
+        sensor = self.sensor
+        self.fuses_position = any(axis < 3 for axis in sensor.axes('pose')) and not sensor.differential
+        self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
+        by_increments = sensor.differential or (sensor.differential is None and sensor.type == 'odometry')
+        drifts = sensor.type in ('imu', 'odometry')
+        self.sets_odom_pose = drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative)
+        self.latched: SensorMessage | None = None  # a localiser's last pose
+        self.restart()
+
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+        self.sensor = settings.sensors[self.name]
+        self._channels = [
+            Channel(settings, self.name, part, self._tree, self.ledger)
+            for part in KINDS[self.sensor.type]
+            if self.sensor.axes(part.block)
+        ]
+
+    def restart(self) -> None:
+        """Forget what belongs to one run of the estimator. The counts stay."""
+        history = round(self._settings.history_length * SECOND)
+        delay = LOCALISER_DELAY if self.fuses_position and not self.sensor.axes('twist') else DRIVER_DELAY
+        self._judge = StampJudge(self.name, self.ledger, self._offsets, history, delay)
+        self.has_measured = False
+
+    def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
+        stamp = message.stamp
+        if stamp and not now and stamp > NORMAL_LEAD:
+            self.ledger.note('before_clock', now)
+            return []
+        if self.sensor.localiser and not self.has_measured and stamp and now - stamp > DRIVER_DELAY:
+            stamp = now  # it would have spoken again if the robot had moved since
+        stamp = self._judge.judge(stamp, now, started)
+        if stamp is None:
+            return []
+        if isinstance(message, NavSatFix):
+            measurements = self._read_fix(message, stamp, now)
+        else:
+            measurements = [found for channel in self._channels if (found := channel.read(message, stamp, now))]
+        if measurements:
+            self.has_measured = True
+        elif not isinstance(message, NavSatFix) and not any(
+            channel.placement.axes or channel.placement.problem for channel in self._channels
+        ):
+            self.ledger.note('unobservable', now, model=self._settings.motion_model)
+        return measurements
+
+    def _read_fix(self, fix: NavSatFix, stamp: int, now: int) -> list[Measurement]:
+        pose = self._globe.to_pose(fix, self.ledger, now)
+        if pose is None or not self._channels:
+            return []
+        channel = self._channels[0]
+        measurement = channel.read(pose, stamp, now, without=None if has_altitude(fix) else UP)
+        if not has_altitude(fix) and UP in channel.placement.axes:
+            self.ledger.note('no_altitude', now)
+        if measurement is None:
+            return []
+        self._globe.note_fused(measurement.mount.translation[UP], UP in measurement.axes)
+        return [measurement]
+
+    def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
+        outcome, stamp = update.outcome, update.measurement.stamp
+        if outcome in ('fused', 'outlier', 'gated'):
+            self.tally.weigh(update, accepted=outcome == 'fused')
+        if outcome in _PROBLEM_OF_OUTCOME:
+            self.ledger.note(_PROBLEM_OF_OUTCOME[outcome], now, weight=update.weight)
+        elif outcome == 'late':
+            overtaken = pose_set_at is not None and stamp <= pose_set_at and now - stamp <= DRIVER_DELAY
+            self.ledger.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)
+
+    def summary(self) -> InputSummary:
+        tally = self.tally
+        return InputSummary(
+            self.sensor.topic,
+            tally.received,
+            tally.fused,
+            tally.outliers,
+            tally.mean_weight,
+            tally.mean_rate,
+            self.ledger.problems(),
+        )

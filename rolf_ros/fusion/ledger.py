@@ -1,0 +1,137 @@
+"""Counting problems, and deciding which of them earn a line in the log."""
+
+from collections import deque
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.catalogue import CATALOGUE
+from rolf_ros.fusion.records import Notice, Problem
+
+Details = Mapping[str, object]
+
+FIRST_REPEAT = 60 * SECOND
+LONGEST_REPEAT = 3600 * SECOND
+MAX_NOTICES = 200
+MAX_TEXT = 300
+
+
+class Log:
+    """Lines that wait to be taken. A subject that keeps coming up is logged ever more rarely."""
+
+    def __init__(self) -> None:
+        self._notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
+        self._repeats: dict[Hashable, tuple[int, int]] = {}  # subject → when it is next due, and the wait before that
+
+    def say(self, level: int, text: str) -> None:
+        self._notices.append(Notice(level, text))
+
+    def is_due(self, subject: Hashable, now: int) -> bool:
+        """Whether to log this subject now. Saying yes starts the wait for the next time."""
+        due, wait = self._repeats.get(subject, (now, 0))
+        if now < due:
+            return False
+        went_quiet = now - due > wait
+        wait = FIRST_REPEAT if went_quiet or not wait else min(2 * wait, LONGEST_REPEAT)
+        self._repeats[subject] = now + wait, wait
+        return True
+
+    def forget(self, subject: Hashable) -> None:
+        self._repeats.pop(subject, None)
+
+    def shift(self, jump: int) -> None:
+        """Follow a jump of the clock."""
+        self._repeats = {subject: (due + jump, wait) for subject, (due, wait) in self._repeats.items()}
+
+    def take(self) -> list[Notice]:
+        notices = list(self._notices)
+        self._notices.clear()
+        return notices
+
+
+@dataclass(slots=True)
+class _Account:
+    first: int
+    last: int
+    since: int  # the start of the present spell
+    details: Details
+    count: int = 0
+    open: bool = True
+    lasting: bool = False  # open until it is cleared, however long ago it was seen
+    logged: bool = False
+
+
+class Ledger:
+    """The problems of one input, or of the filter when `name` is empty. Text is only made when it is read."""
+
+    def __init__(self, log: Log, name: str = '', topic: str = '') -> None:
+        self._log = log
+        self._name = name
+        self._topic = topic
+        self._accounts: dict[str, _Account] = {}
+
+    def note(self, key: str, now: int, count: int = 1, **details: object) -> None:
+        """Count an event. It shows in the diagnostics for a few seconds."""
+        account = self._accounts.get(key)
+        if account is None:
+            account = self._accounts[key] = _Account(now, now, now, details)
+        elif not account.open:
+            account.open, account.since = True, now
+        account.last, account.details = now, details
+        account.count += count
+        entry = CATALOGUE[key]
+        if entry.once and account.logged:
+            return
+        # A clock that reads 0 does not run. The diagnostics note it once a second, so there the count tells the time.
+        lasted = now - account.since if now else (account.count - 1) * SECOND
+        if lasted >= entry.grace * SECOND and self._log.is_due((self._name, key), now):
+            self._announce(key, account)
+
+    def hold(self, key: str, now: int, **details: object) -> None:
+        """Report a condition that lasts until `clear`. Each spell counts once."""
+        self.note(key, now, 0 if self.is_open(key) else 1, **details)
+        self._accounts[key].lasting = True
+
+    def announce(self, key: str, now: int, **details: object) -> None:
+        """Count an event that is worth a line each time, because each is news."""
+        self._log.forget((self._name, key))
+        self.note(key, now, 1, **details)
+
+    def clear(self, key: str) -> None:
+        if key in self._accounts:
+            self._accounts[key].open = self._accounts[key].lasting = False
+
+    def is_open(self, key: str) -> bool:
+        return key in self._accounts and self._accounts[key].open
+
+    def problems(self) -> tuple[Problem, ...]:
+        """All since the start."""
+        return tuple(self._problem(key, account) for key, account in self._accounts.items())
+
+    def current(self, now: int, memory: int) -> list[Problem]:
+        """Those that last, or were seen within `memory`; the worst first."""
+        problems = [
+            self._problem(key, account)
+            for key, account in self._accounts.items()
+            if account.open and (account.lasting or 0 <= now - account.last <= memory)
+        ]
+        return sorted(problems, key=lambda problem: -problem.level)
+
+    def _announce(self, key: str, account: _Account) -> None:
+        problem = self._problem(key, account)
+        subject = f'Input {self._name}: ' if self._name else ''
+        tally = f' ({problem.count} so far)' if problem.count > 1 else ''
+        self._log.say(problem.level, f'{subject}{problem.text}{tally}')
+        account.logged = True
+
+    def _problem(self, key: str, account: _Account) -> Problem:
+        entry = CATALOGUE[key]
+        given = {'input': self._name, 'topic': self._topic or 'The topic', **account.details}
+        fields = {name: _printable(value) if isinstance(value, str) else value for name, value in given.items()}
+        cause, fix = entry.cause.format(**fields).strip(), entry.fix.format(**fields)
+        return Problem(key, entry.level, account.count, account.first, account.last, cause, fix)
+
+
+def _printable(text: str) -> str:
+    """Frame names come off the wire, and must not break or fill the log."""
+    return ''.join(character if character.isprintable() else '?' for character in text[:MAX_TEXT])

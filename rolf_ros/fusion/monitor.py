@@ -1,0 +1,151 @@
+"""Whether the inputs are alive, and whether the estimate is fit to drive on."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rolf_ros.core.records import SECOND, Estimate
+from rolf_ros.fusion.inputs import Input
+from rolf_ros.fusion.ledger import Ledger
+from rolf_ros.fusion.tally import SHORTEST_PATIENCE
+from rolf_ros.schema import Settings
+
+FIRST_MESSAGE_PATIENCE = 5 * SECOND
+LOCALISER_TRAVEL = 1.0  # metres plus radians, after which a localiser should have spoken; AMCL's defaults are 0.25, 0.2
+AT_REST = 0.02  # m/s plus rad/s
+
+
+class Moment(NamedTuple):
+    """The clock, and two that only run while the robot moves. A localiser's silence is measured by those."""
+
+    time: int
+    moving_time: int = 0
+    travel: float = 0.0
+
+
+def position_error(estimate: Estimate) -> float:
+    """The standard deviation along the long axis of the horizontal ellipse."""
+    (a, b), (_, c) = estimate.pose_covariance[:2, :2].tolist()
+    return math.sqrt(max((a + c) / 2 + math.hypot((a - c) / 2, b), 0.0))
+
+
+def heading_error(estimate: Estimate) -> float:
+    return math.sqrt(max(estimate.pose_covariance[5, 5], 0.0))
+
+
+class Monitor:
+    def __init__(self, settings: Settings, inputs: Mapping[str, Input], ledger: Ledger) -> None:
+        self.settings = settings
+        self._inputs = inputs
+        self._ledger = ledger
+        self._began: int | None = None
+        self._moment: Moment | None = None
+        self._heard: dict[str, Moment] = {}  # localisers only
+        self._fixed: dict[str | None, Moment] = {}  # when each input last had a fix accepted; None is set_pose
+
+    def note_heard(self, name: str, now: int) -> None:
+        self._heard[name] = self._at(now)
+
+    def note_fix(self, name: str | None, now: int) -> None:
+        self._fixed[name] = self._at(now)
+
+    def has_fixes(self) -> bool:
+        return any(source.gives_fixes and source.sensor.enabled for source in self._inputs.values())
+
+    def watch_inputs(self, now: int) -> None:
+        if self._began is None and now:
+            self._began = now
+        for source in self._inputs.values():
+            ledger, heard_at = source.ledger, source.tally.heard_at
+            explained = ledger.is_open('no_publisher') or ledger.is_open('wrong_type') or not source.sensor.enabled
+            if heard_at is None and not explained and now - (self._began or now) > FIRST_MESSAGE_PATIENCE:
+                ledger.hold('silent', now)
+            else:
+                ledger.clear('silent')
+            if heard_at is not None and source.sensor.enabled and self._is_stale(source, heard_at, now):
+                ledger.hold('stale', now, age=(now - heard_at) / SECOND)
+            else:
+                ledger.clear('stale')
+
+    def status(self, estimate: Estimate | None, filter_time: int | None, frozen: bool, now: int) -> str:
+        if estimate is None or filter_time is None:
+            return 'initialising'
+        self._move(estimate, now)
+        if estimate.heading_known:
+            self._ledger.clear('heading_unknown')
+        else:
+            self._ledger.hold('heading_unknown', now)
+        placed = estimate.position_known and (bool(self._fixed) or not self.has_fixes())
+        reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, filter_time, now)
+        if reason:
+            self._ledger.hold('lost', now, reason=reason)
+            return 'lost'
+        self._ledger.clear('lost')
+        if not placed or not estimate.heading_known:
+            return 'initialising'
+        if estimate.in_doubt:
+            return 'in doubt'
+        return 'dead reckoning' if self._expects_fixes() and not self._has_fresh_fix(now) else 'ok'
+
+    def time_without_fix(self, now: int) -> float | None:
+        """In seconds. A localiser's fix does not age at rest. None where no fix is expected."""
+        if not self._expects_fixes():
+            return None
+        present = self._at(now)
+        ages = [
+            present.moving_time - then.moving_time if self._is_localiser(name) else now - then.time
+            for name, then in self._fixed.items()
+        ]
+        return min(ages, default=now - (self._began or now)) / SECOND
+
+    def _at(self, now: int) -> Moment:
+        return Moment(now, *self._moment[1:]) if self._moment else Moment(now)
+
+    def _move(self, estimate: Estimate, now: int) -> None:
+        then, moving_time, travel = self._moment or Moment(now)
+        speed = math.hypot(*estimate.linear_velocity) + math.hypot(*estimate.angular_velocity)
+        if speed > AT_REST and not estimate.standing:
+            moving_time += now - then
+            travel += speed * (now - then) / SECOND
+        self._moment = Moment(now, moving_time, travel)
+
+    def _is_localiser(self, name: str | None) -> bool:
+        return name is not None and self._inputs[name].sensor.localiser
+
+    def _expects_fixes(self) -> bool:
+        """Dead reckoning is all that the odom frame promises."""
+        return self.settings.world != self.settings.odom_frame or self.has_fixes()
+
+    def _is_stale(self, source: Input, heard_at: int, now: int) -> bool:
+        if source.sensor.localiser:
+            return self._is_overdue(source, self._heard.get(source.name, Moment(heard_at)), now)
+        return now - heard_at > source.tally.patience
+
+    def _is_overdue(self, source: Input, since: Moment, now: int) -> bool:
+        if source.sensor.localiser:
+            return self._at(now).travel - since.travel > LOCALISER_TRAVEL and now - since.time > SHORTEST_PATIENCE
+        return now - since.time > source.tally.patience
+
+    def _has_fresh_fix(self, now: int) -> bool:
+        return any(name and not self._is_overdue(self._inputs[name], then, now) for name, then in self._fixed.items())
+
+    def _why_lost(self, estimate: Estimate, placed: bool, filter_time: int, now: int) -> str | None:
+        limits = self.settings.status
+        if now - filter_time > self.settings.coasting_limit * SECOND and self._all_are_overdue(now - filter_time):
+            return f'nothing has been fused for {(now - filter_time) / SECOND:.1f} s'
+        if limits.max_time_without_fix and (age := self.time_without_fix(now) or 0.0) > limits.max_time_without_fix:
+            return f'no fix for {age:.1f} s, over status.max_time_without_fix'
+        if placed and limits.max_position_error and (error := position_error(estimate)) > limits.max_position_error:
+            return f'the position is uncertain by {error:.2f} m, over status.max_position_error'
+        oriented = placed and estimate.heading_known
+        if oriented and limits.max_heading_error and (error := heading_error(estimate)) > limits.max_heading_error:
+            return f'the heading is uncertain by {error:.2f} rad, over status.max_heading_error'
+        return None
+
+    def _all_are_overdue(self, silence: int) -> bool:
+        """A localiser's silence vouches for nothing, unless it is all that there is."""
+        used = [source for source in self._inputs.values() if source.sensor.enabled and source.has_measured]
+        periodic = [source for source in used if not source.sensor.localiser]
+        if used and not periodic:
+            return all(source.ledger.is_open('stale') for source in used)
+        return all(silence > source.tally.patience for source in periodic)

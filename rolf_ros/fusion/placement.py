@@ -1,0 +1,104 @@
+"""Where a reading belongs: the sensor on the robot, and a pose's frame in the world."""
+
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import IDENTITY, ZERO, Transform, from_euler
+from rolf_ros.core.models import observable_axes
+from rolf_ros.fusion.broadcast import own_links
+from rolf_ros.fusion.screening import Axes
+from rolf_ros.fusion.tf_tree import TransformTree, frame_name
+from rolf_ros.schema import Sensor, Settings
+
+
+class Placement(NamedTuple):
+    """How to fuse one block that names these frames. With no axes it is unused."""
+
+    axes: Axes = ()
+    mount: Transform = IDENTITY
+    frame: Transform = IDENTITY
+    differential: bool = False
+    drifting: bool = False
+    lasting: bool = True  # holds until the tree's version changes
+    problem: str = ''
+    details: dict[str, str] = {}  # noqa: RUF012 (never changed)
+
+
+class Placer:
+    """Places one block of one input."""
+
+    def __init__(self, settings: Settings, sensor: Sensor, block: str, tree: TransformTree) -> None:
+        self._settings = settings
+        self._sensor = sensor
+        self._block = block
+        self._tree = tree
+        self._axes = sensor.axes(block)
+        position, orientation = sensor.mount.position, sensor.mount.orientation
+        self._stated_mount = (
+            Transform(position or ZERO, from_euler(*(orientation or ZERO))) if position or orientation else None
+        )
+
+    def place(self, sensor_frame: str, reference_frame: str, stamp: int) -> Placement:
+        sensor = self._sensor
+        sensor_frame, reference_frame = frame_name(sensor_frame), frame_name(reference_frame)
+        if self._block != 'pose':
+            return self._mounted(sensor_frame, stamp)
+        if sensor.type == 'odometry' and not sensor.pose_use_child_frame:
+            placement = Placement(self._observable(IDENTITY))
+        else:
+            placement = self._mounted(sensor_frame, stamp)
+        if not placement.axes:
+            return placement
+        if sensor.type == 'odometry' and reference_frame != self._settings.map_frame:
+            if sensor.differential is None and not sensor.relative:
+                return self._as_increments(placement)
+            # navsat_transform_node's fixes are Odometry too, and are told apart by having no child frame.
+            placement = placement._replace(drifting=bool(sensor_frame))
+        if sensor.differential or sensor.relative:  # neither depends on where the pose's own frame is
+            return placement._replace(differential=bool(sensor.differential))
+        return self._in_world(placement, reference_frame, stamp)
+
+    def _observable(self, mount: Transform) -> Axes:
+        return observable_axes(self._settings.motion_model, self._block, self._axes, mount)
+
+    def _mounted(self, frame: str, stamp: int) -> Placement:
+        """From TF, else from the file. A named frame is never assumed to be aligned with the base."""
+        settings, stated = self._settings, self._stated_mount
+        base = settings.base_link_frame
+        details = {'parent': base, 'child': frame, 'block': self._block}
+        in_world = frame in (settings.map_frame, settings.odom_frame)
+        if frame in ('', base) or (in_world and (stated or settings.motion_model == 'point')):
+            return Placement(self._observable(stated or IDENTITY), stated or IDENTITY)
+        found = None if in_world else self._tree.lookup(base, frame, stamp)
+        if found:
+            return Placement(self._observable(found.transform), found.transform, lasting=found.static)
+        if not in_world and self._tree.connects(base, frame):  # a moving mount, whose transform has stopped
+            return Placement(lasting=False, problem='no_mount', details=details)
+        if stated:
+            return Placement(self._observable(stated), stated)
+        if self._sensor.type == 'gnss':
+            return Placement(self._observable(IDENTITY), problem='no_antenna', details=details)
+        return Placement(problem='not_on_robot' if in_world else 'no_mount', details=details)
+
+    def _as_increments(self, placement: Placement) -> Placement:
+        """A driver's pose is the sum of its twist, so fusing both on one axis would count the wheels twice."""
+        in_twist = self._sensor.axes('twist')
+        axes = tuple(axis for axis in placement.axes if axis not in in_twist)
+        return placement._replace(axes=axes, differential=True, drifting=True)
+
+    def _in_world(self, placement: Placement, frame: str, stamp: int) -> Placement:
+        settings, tree = self._settings, self._tree
+        if frame in ('', settings.world):
+            return placement
+        details = {'parent': settings.world, 'child': frame}
+        own = own_links(settings)
+        below_ours = next((ancestor for ancestor in tree.ancestry(frame) if ancestor in own), None)
+        if below_ours == settings.odom_frame and not tree.connects(settings.world, frame):
+            details['action'] = 'It is fused as increments.'
+            return self._as_increments(placement)._replace(problem='own_transform', details=details)
+        if below_ours:
+            return Placement(problem='own_transform', details={**details, 'action': 'It is unused.'})
+        found = tree.lookup(settings.world, frame, stamp)
+        if found is None:
+            lasting = not tree.connects(settings.world, frame)
+            return Placement(lasting=lasting and placement.lasting, problem='no_transform', details=details)
+        return placement._replace(frame=found.transform, lasting=placement.lasting and found.static)

@@ -1,0 +1,123 @@
+"""Which axes of a reading can be trusted as numbers, and with what covariance."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rolf_ros.fusion.kinds import Part
+from rolf_ros.schema import BLOCKS, Sensor
+
+Axes = tuple[int, ...]
+
+LARGEST_VALUE = {'pose': 1e8, 'twist': 1e3, 'acceleration': 1e4}  # m; m/s and rad/s; m/s²
+NOT_MEASURED = 1e6
+SMALLEST_VARIANCE = 1e-9
+DEFAULT_VARIANCE = {
+    'position': 0.1**2,
+    'orientation': 0.05**2,
+    'linear_velocity': 0.05**2,
+    'angular_velocity': 0.02**2,
+    'linear_acceleration': 0.2**2,
+}
+DEFAULT_GNSS_VARIANCE = (5.0**2, 5.0**2, 10.0**2)
+
+
+class Noise(NamedTuple):
+    """A covariance that is positive definite on `axes` and zero elsewhere."""
+
+    axes: Axes
+    covariance: tuple[float, ...]
+    problems: tuple[tuple[str, str], ...]  # the catalogue's key, and the names of the axes
+
+
+def axis_names(block: str, axes: Sequence[int]) -> str:
+    """As `fuse` spells them."""
+    return ', '.join(f'{BLOCKS[block][axis // 3]}.{"xyz"[axis % 3]}' for axis in axes)
+
+
+def screen_values(values: Sequence[float], largest: float) -> tuple[tuple[float, ...], Axes]:
+    """The values with zero in place of each impossible one, and the indices of those."""
+    bad = tuple(i for i, value in enumerate(values) if not abs(value) < largest)
+    return tuple(0.0 if i in bad else value for i, value in enumerate(values)), bad
+
+
+def is_positive_definite(matrix: Sequence[float], size: int, axes: Axes) -> bool:
+    """Whether a Cholesky factor exists on `axes`, with a margin against rounding. The matrix is symmetric."""
+    factor: list[list[float]] = []
+    for i in axes:
+        row: list[float] = []
+        for j, earlier in zip(axes, factor, strict=False):
+            row.append((matrix[i * size + j] - sum(a * b for a, b in zip(row, earlier, strict=False))) / earlier[-1])
+        pivot = matrix[i * size + i] - sum(a * a for a in row)
+        if not pivot > 1e-9 * matrix[i * size + i]:
+            return False
+        factor.append([*row, math.sqrt(pivot)])
+    return True
+
+
+class NoiseScreen:
+    """Screens the covariance of one block of one input. Most drivers repeat theirs, so the last answer is kept."""
+
+    def __init__(self, sensor: Sensor, part: Part) -> None:
+        quantities = BLOCKS[part.block]
+        self._part = part
+        self._size = 3 * len(quantities)
+        self._overrides = [value for name in quantities for value in getattr(sensor.variance, name) or (0.0,) * 3]
+        self._defaults: Sequence[float] = (
+            DEFAULT_GNSS_VARIANCE
+            if sensor.type == 'gnss'
+            else [DEFAULT_VARIANCE[name] for name in quantities for _ in range(3)]
+        )
+        self._question: tuple[tuple[float, ...] | None, Axes] | None = None
+        self._answer = Noise((), (), ())
+
+    def screen(self, covariance: Sequence[float] | None, axes: Axes) -> Noise:
+        question = None if covariance is None else tuple(covariance), axes
+        if question != self._question:
+            self._question, self._answer = question, self._screen(question[0], axes)
+        return self._answer
+
+    def _screen(self, stated: tuple[float, ...] | None, axes: Axes) -> Noise:
+        part, size = self._part, self._size
+        stated = stated or (0.0,) * len(part.stated) ** 2
+        if part.may_be_absent and stated[0] == -1:
+            return Noise((), (), (('absent', axis_names(part.block, axes)),))
+        matrix = [0.0] * size**2
+        faults: dict[str, list[int]] = {}
+        kept, as_stated = [], []
+        for axis in axes:
+            variance, fault = self._variance(axis, stated[(axis - part.stated.start) * (len(part.stated) + 1)])
+            if fault:
+                faults.setdefault(fault, []).append(axis)
+            elif not self._overrides[axis]:
+                as_stated.append(axis)
+            if variance:
+                matrix[axis * (size + 1)] = variance
+                kept.append(axis)
+        correlated = self._with_correlations(matrix, stated, tuple(as_stated))
+        if correlated is None:
+            faults['bad_covariance'] = as_stated
+        problems = tuple((key, axis_names(part.block, faulty)) for key, faulty in faults.items())
+        return Noise(tuple(kept), tuple(correlated or matrix), problems)
+
+    def _variance(self, axis: int, stated: float) -> tuple[float, str]:
+        """The variance to use, which is 0 if the axis must be skipped, and the problem if there is one."""
+        if self._overrides[axis]:
+            return max(self._overrides[axis], SMALLEST_VARIANCE), ''
+        if 0 < stated < NOT_MEASURED:
+            return max(stated, SMALLEST_VARIANCE), ''
+        if stated == 0:
+            return self._defaults[axis], 'zero_variance'
+        return 0.0, 'huge_variance' if 0 < stated < math.inf else 'bad_variance'
+
+    def _with_correlations(self, diagonal: list[float], stated: Sequence[float], axes: Axes) -> list[float] | None:
+        """`diagonal` with the stated terms between `axes`, made symmetric; None if that is not a covariance."""
+        first, width, size = self._part.stated.start, len(self._part.stated), self._size
+        matrix = diagonal
+        for n, i in enumerate(axes):
+            for j in axes[:n]:
+                term = (stated[(i - first) * width + j - first] + stated[(j - first) * width + i - first]) / 2
+                if term:
+                    matrix = diagonal.copy() if matrix is diagonal else matrix
+                    matrix[i * size + j] = matrix[j * size + i] = term
+        return matrix if matrix is diagonal or is_positive_definite(matrix, size, axes) else None
