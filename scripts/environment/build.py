@@ -12,6 +12,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -135,9 +136,10 @@ def generate(venv: Path, name: str, dependencies: list[str]) -> None:
             f'-DPython3_EXECUTABLE={venv}/bin/python',
             '-DBUILD_TESTING=OFF',
         ]
-        jobs = str(min(os.cpu_count() or 1, 8))
-        for arguments in (['-S', source, '-B', build, *options], ['--build', build, '-j', jobs], ['--install', build]):
-            run(f'generate {name}', 'cmake', *arguments, environment=environment)
+        cmake = partial(run, f'generate {name}', 'cmake', environment=environment)
+        cmake('-S', source, '-B', build, *options)
+        cmake('--build', build, '--parallel', str(min(os.cpu_count() or 1, 8)))
+        cmake('--install', build)
 
 
 def build(venv: Path, wheels: bool) -> None:
