@@ -19,7 +19,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, directory: 
     """
     target = Path(os.path.realpath(path))
     for source in inputs:
-        if _same(target, source) or (os.path.isdir(source) and _is_linked_from(Path(source), target)):
+        if _same(target, source) or (Path(source).is_dir() and _is_linked_from(Path(source), target)):
             raise InputError(f'{path}: writing here would overwrite the input {source}. Choose another name.')
         if any(_same(folder, source) for folder in target.parents):
             raise InputError(f'{path}: this is inside the input {source}, which is never changed. Write elsewhere.')
@@ -36,8 +36,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, directory: 
 @contextmanager
 def atomic_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield a scratch path to write to. It replaces `path` if the block ends normally, and is removed otherwise."""
-    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
-        yield Path(path)  # a pipe or a device such as /dev/null must be written, never replaced
+    given = Path(path)
+    if given.exists() and not given.is_file() and not given.is_dir():
+        yield given  # a pipe or a device such as /dev/null must be written, never replaced
         return
     target = check_output(path, inputs)
     with _scratch_beside(target, path) as scratch:
@@ -46,7 +47,7 @@ def atomic_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Pat
         if target.exists():
             shutil.copymode(target, draft)
         _flush_to_disk(draft)
-        os.replace(draft, target)
+        draft.replace(target)
 
 
 def write_text(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> None:
@@ -101,7 +102,7 @@ def _flush_to_disk(file: Path) -> None:
 
 def _same(a: PathLike, b: PathLike) -> bool:
     try:
-        return os.path.samefile(a, b)
+        return Path(a).samefile(b)
     except OSError:
         return False
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
-from rolf_ros.messages.types import Accel, Imu, NavSatFix, Odometry, Pose, StampedTransform, Twist
+from rolf_ros.messages.types import Accel, Imu, NavSatFix, Odometry, Pose, SensorMessage, StampedTransform, Twist
 
 Message = TypeVar('Message')
 _START = 4
@@ -254,3 +254,19 @@ def encode_string(text: str) -> bytes:
     out = bytearray(_LITTLE_ENDIAN)
     _put_string(out, text)
     return bytes(out)
+
+
+def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, bytes]:
+    """The ROS type and the bytes of anything that `DECODERS` give."""
+    if isinstance(message, Odometry):
+        return 'nav_msgs/msg/Odometry', encode_odometry(message)
+    if isinstance(message, Imu):
+        return 'sensor_msgs/msg/Imu', encode_imu(message)
+    if isinstance(message, NavSatFix):
+        return 'sensor_msgs/msg/NavSatFix', encode_fix(message)
+    if not isinstance(message, Pose | Twist):
+        return 'tf2_msgs/msg/TFMessage', encode_transforms(message)
+    form = '' if message.stamp is None else 'Stamped' if message.covariance is None else 'WithCovarianceStamped'
+    if isinstance(message, Pose):
+        return f'geometry_msgs/msg/Pose{form}', encode_pose(message)
+    return f'geometry_msgs/msg/Twist{form}', encode_twist(message)

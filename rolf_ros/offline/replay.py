@@ -63,7 +63,6 @@ class Replay:
         self._next_second = 0
         self.last_input: int | None = None
         self.skipped = 0  # ns of silence without ticks
-        self.malformed: dict[str, int] = {}  # by channel, of those that are no input
 
     def run(self, events: Iterable[Event]) -> Iterator[tuple[int, Output]]:
         """Each output that the node would have published, with the time of its publication."""
@@ -106,7 +105,8 @@ class Replay:
 
     def _deliver(self, channel: str, message: Any, now: int) -> None:
         if isinstance(message, MalformedMessage):
-            self.malformed[channel] = self.malformed.get(channel, 0) + 1
+            if channel in (TF, TF_STATIC, SET_POSE, COMMAND):
+                self._pipeline.report(channel, 'malformed', f'{channel[1:]}: {message}')
         elif channel in (TF, TF_STATIC):
             self._pipeline.receive_transforms(message, channel == TF_STATIC, now, recorded=True)
         elif channel == SET_POSE:

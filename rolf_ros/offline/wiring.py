@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 
+from rolf_ros.config import Loaded
 from rolf_ros.errors import InputError
 from rolf_ros.messages.types import SENSOR_TYPES
 from rolf_ros.offline.bags.reader import TF_TYPE, Bag
@@ -37,6 +38,12 @@ class Wiring:
         self.warnings: list[str] = []
         self._connect_inputs(settings, source)
         self._connect_the_rest(settings)
+
+    @classmethod
+    def for_file(cls, bag: Bag, loaded: Loaded, source: str, namespace: str | None = None) -> 'Wiring':
+        """The wiring of a loaded parameter file. `namespace` replaces the one that its section gives."""
+        node = loaded.node.rpartition('/')[2].strip('*-') or 'rolf'
+        return cls(bag, loaded.settings, loaded.namespace if namespace is None else namespace, node, source)
 
     def add_truth(self, topic: str) -> str:
         """Deliver `topic` on the channel TRUTH, and return its absolute name."""

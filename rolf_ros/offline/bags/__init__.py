@@ -1,1 +1,1 @@
-"""Reading and writing bags without ROS."""
+"""Reading bags without ROS."""

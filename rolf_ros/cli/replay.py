@@ -1,0 +1,121 @@
+"""`rolf replay`: filter a bag offline."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from rolf_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from rolf_ros.offline.scoring import Errors
+    from rolf_ros.offline.session import Observer, Result
+    from rolf_ros.offline.wiring import Wiring
+
+HELP = 'Filter a bag as the node would have, with no ROS installed.'
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add('bag', metavar='BAG', help='a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag')
+    add('--params', metavar='FILE', required=True, help="the parameter file, in our form or robot_localization's")
+    add('--node', metavar='KEY', help='the section of the file, if it has several filters')
+    add('--set', metavar='KEY=VALUE', action='append', default=[], help='override a parameter; repeatable')
+    add('--namespace', metavar='NS', help="the node's namespace, for relative topics (default: that of the section)")
+    add('--truth', metavar='TOPIC', help='score the estimate against this pose or odometry topic')
+    add('--tum', metavar='FILE', help='write the trajectory in the TUM format')
+    add('--output', metavar='BAG', help="write the node's topics as an MCAP bag folder")
+    add('--report', metavar='FILE.html', help='write a page of findings and plots')
+
+
+def run(args: argparse.Namespace) -> int:
+    from rolf_ros import config, files
+    from rolf_ros.offline import session
+    from rolf_ros.offline.bags.reader import Bag
+    from rolf_ros.offline.progress import progress
+    from rolf_ros.offline.scoring import Scorer
+    from rolf_ros.offline.wiring import Wiring
+
+    loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
+    _warn(loaded.warnings)
+    _refuse_shared_outputs(args)
+    with Bag(args.bag) as bag, ExitStack() as outputs:
+        wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
+        inputs = [args.params, bag.path]
+        observers = _open_writers(args, wiring, inputs, outputs)
+        scorer = report = None
+        if args.truth is not None:
+            wiring.add_truth(args.truth)
+            observers.append(scorer := Scorer(loaded.settings, bag.start))
+        if args.report is not None:
+            from rolf_ros.offline.report.report import Report
+
+            page = outputs.enter_context(files.atomic_file(args.report, inputs))
+            report = Report(wiring, loaded.settings)
+            observers += report.observers
+        with progress(bag, 'Replaying') as bar:
+            result = session.run(wiring, loaded.settings, [*observers, *bar])
+        warnings = [*result.warnings, *(scorer.warnings() if scorer else ())]
+        if report is not None:
+            page.write_text(report.render(result.summary, [*loaded.warnings, *warnings], args.params), encoding='utf-8')
+    _warn(warnings)
+    _print_summary(args, wiring, result, scorer.errors() if scorer else None)
+    return 0
+
+
+def _open_writers(
+    args: argparse.Namespace, wiring: Wiring, inputs: list[str | os.PathLike[str]], outputs: ExitStack
+) -> list[Observer]:
+    from rolf_ros.files import atomic_file
+    from rolf_ros.offline.tum import TumWriter
+
+    writers: list[Observer] = []
+    if args.tum is not None:
+        draft = outputs.enter_context(atomic_file(args.tum, inputs))
+        writers.append(TumWriter(outputs.enter_context(draft.open('w', encoding='ascii'))))
+    if args.output is not None:
+        from rolf_ros.offline.recording import output_bag
+
+        writers.append(outputs.enter_context(output_bag(args.output, inputs, wiring)))
+    return writers
+
+
+def _refuse_shared_outputs(args: argparse.Namespace) -> None:
+    places = {f'--{option}': os.path.realpath(path) + os.sep for option, path in _outputs(args).items()}
+    for option, place in places.items():
+        for other, other_place in places.items():
+            if option != other and place.startswith(other_place):
+                raise InputError(f'{option} and {other} would overwrite each other at {place[:-1]}. Give two names.')
+
+
+def _outputs(args: argparse.Namespace) -> dict[str, str]:
+    return {option: path for option in ('tum', 'output', 'report') if (path := getattr(args, option)) is not None}
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    from rolf_ros.offline.summary import printable
+
+    for warning in warnings:
+        print(f'warning: {printable(warning)}', file=sys.stderr)
+
+
+def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, errors: Errors | None) -> None:
+    from rolf_ros.core.records import SECOND
+    from rolf_ros.offline.summary import describe_errors, printable, summary_lines
+
+    bag = wiring.bag
+    seconds = (bag.end - bag.start) / SECOND
+    lines = [
+        f'{bag.path}: {seconds:.1f} s, {result.outputs} estimates. Times count from the start of the bag.',
+        '',
+        *summary_lines(result.summary, bag.start),
+    ]
+    if errors is not None:
+        lines += ['', f'Errors against {args.truth}, at {errors.samples} stamps', f'  {describe_errors(errors)}']
+    if written := _outputs(args).values():
+        lines += ['', f'Wrote {", ".join(written)}']
+    print('\n'.join(map(printable, lines)))

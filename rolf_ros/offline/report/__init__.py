@@ -1,0 +1,1 @@
+"""`rolf replay --report`: one self-contained page of findings and plots."""

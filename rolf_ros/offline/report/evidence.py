@@ -1,0 +1,188 @@
+"""Gathers, during a replay, what the report's findings and plots are made from. Times are s from the bag's start."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.fusion.records import Output
+from rolf_ros.messages.cdr import MalformedMessage
+from rolf_ros.messages.types import Odometry, Pose
+from rolf_ros.offline.report.sketches import Histogram, Series
+from rolf_ros.offline.scoring import Comparison, Row, Scorer, pose_row
+from rolf_ros.offline.session import Observer
+from rolf_ros.offline.wiring import RECORDED, TRUTH
+from rolf_ros.schema import Settings
+
+TRACK_ROWS = 6000
+INPUT_ROWS = 24_000  # shared among the inputs
+MOST_GAPS = 50  # for each input
+MOST_EPISODES = 100  # for each input and kind
+
+
+class Track:
+    """Positions over time. The length of each step is a column, so that thinning keeps the jumps."""
+
+    def __init__(self) -> None:
+        self.series = Series(4, TRACK_ROWS)  # x, y, z, step
+        self._last: Row | None = None
+
+    def add(self, row: Row | None) -> None:
+        if row is not None:
+            self.series.add((*row[:4], math.dist(row[1:4], (self._last or row)[1:4])))
+            self._last = row
+
+
+class Run(Observer):
+    """One filter's track, and its errors if there is a truth."""
+
+    def __init__(self, settings: Settings, start: int) -> None:
+        self._start = start
+        self.track = Track()
+        self.errors = Series(1, TRACK_ROWS)  # distance
+        self.scorer = Scorer(settings, start, self._add_errors)
+
+    def on_event(self, now: int, channel: str, message: Any) -> None:
+        self.scorer.on_event(now, channel, message)
+
+    def on_output(self, now: int, output: Output) -> None:
+        self.scorer.on_output(now, output)
+        self.track.add(pose_row((output.odometry.stamp - self._start) / SECOND, output.odometry.pose))
+
+    def _add_errors(self, rows: Array) -> None:
+        for row in rows[:, :2].tolist():
+            self.errors.add(row)
+
+
+class Timing:
+    """When one input's messages came."""
+
+    def __init__(self) -> None:
+        self.first = self.last = math.nan
+        self.periods = Histogram()
+        self.delays = Histogram()  # from stamp to receipt
+        self.gaps: list[tuple[float, float]] = []  # the longest intervals: length, start
+
+    def add(self, time: float, delay: float | None) -> None:
+        if math.isnan(self.first):
+            self.first = time
+        else:
+            self.periods.add(time - self.last)
+            push = heapq.heappush if len(self.gaps) < MOST_GAPS else heapq.heappushpop
+            push(self.gaps, (time - self.last, self.last))
+        self.last = time
+        if delay is not None:
+            self.delays.add(delay)
+
+
+class Scatter:
+    """One axis of one input against the filter's predictions."""
+
+    def __init__(self) -> None:
+        self.stated = Histogram()  # standard deviation
+        self.observed = Histogram()  # size of the innovation
+        self.against_stated = Histogram()  # the second over the first
+        self.against_expected = Histogram()  # the same, allowing for the uncertainty of the prediction
+
+    def add(self, innovation: float, stated_variance: float, predicted_variance: float) -> None:
+        size, stated = abs(innovation), math.sqrt(stated_variance)
+        self.stated.add(stated)
+        self.observed.add(size)
+        self.against_stated.add(size / stated)
+        self.against_expected.add(size / math.sqrt(stated_variance + predicted_variance))
+
+
+class Input:
+    """All that is gathered of one input."""
+
+    def __init__(self, rows: int) -> None:
+        self.timing = Timing()
+        self.weights = Series(2, rows)  # weight, inflation
+        self.fixes = Series(5, rows)  # x, y, z, weight, size of the innovation
+        self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by block and axis
+        self.true_error = Histogram()  # of the fixes, in the plane
+        self.against_truth = Comparison(self._add_offsets)
+        self.episodes: dict[str, list[tuple[float, Episode]]] = defaultdict(list)  # the largest of each kind
+        self.episode_counts: dict[str, int] = defaultdict(int)
+
+    def add_episode(self, episode: Episode) -> None:
+        kept = self.episodes[episode.kind]
+        (heapq.heappush if len(kept) < MOST_EPISODES else heapq.heappushpop)(kept, (episode.size, episode))
+        self.episode_counts[episode.kind] += 1
+
+    def _add_offsets(self, offsets: Array) -> None:
+        for distance in np.hypot(offsets[:, 1], offsets[:, 2]).tolist():
+            self.true_error.add(distance)
+
+
+class Evidence(Observer):
+    """The inputs, and the tracks that the bag itself holds."""
+
+    def __init__(self, settings: Settings, start: int) -> None:
+        self.settings, self.start = settings, start
+        rows = min(TRACK_ROWS // 2, INPUT_ROWS // len(settings.sensors))
+        self.inputs = {name: Input(rows) for name in settings.sensors}
+        self.unowned = Input(0)  # for the episodes that belong to no input
+        self.tracks = {TRUTH: Track(), RECORDED: Track()}
+        self.frames: dict[str, str] = {}  # of those tracks
+
+    def seconds(self, stamp: int) -> float:
+        return (stamp - self.start) / SECOND
+
+    def on_event(self, now: int, channel: str, message: Any) -> None:
+        if channel in self.inputs and not isinstance(message, MalformedMessage):
+            delay = (now - message.stamp) / SECOND if message.stamp else None
+            self.inputs[channel].timing.add(self.seconds(now), delay)
+        elif channel in self.tracks and isinstance(message, Odometry | Pose):
+            row = pose_row(self.seconds(message.stamp or now), message.pose)
+            self.tracks[channel].add(row)
+            self.frames[channel] = message.frame.lstrip('/')
+            if channel == TRUTH and row is not None:
+                for entry in self.inputs.values():
+                    entry.against_truth.add_to_track(row)
+
+    def on_update(self, update: Update) -> None:
+        for episode in update.episodes:
+            self.add_episode(episode)
+        if update.outcome in ('reference', 'late'):
+            return
+        measurement = update.measurement
+        entry, time = self.inputs[measurement.sensor], self.seconds(measurement.stamp)
+        entry.weights.add((time, update.weight, update.inflation))
+        if self._is_fix(measurement):
+            x, y, z = measurement.frame.apply(measurement.values[:3])
+            surprise = 0.0 if update.innovation is None else math.hypot(*update.innovation)
+            entry.fixes.add((time, x, y, z, update.weight, surprise))
+            entry.against_truth.add_point((time, x, y, z, 0.0))
+        if not measurement.differential:
+            _add_scatter(entry, update)
+
+    def add_episode(self, episode: Episode) -> None:
+        self.inputs.get(episode.sensor, self.unowned).add_episode(episode)
+
+    def episodes(self) -> list[Episode]:
+        """Those that were kept, in order of time."""
+        groups = (kept for entry in (*self.inputs.values(), self.unowned) for kept in entry.episodes.values())
+        return sorted((episode for kept in groups for _, episode in kept), key=lambda episode: episode.start)
+
+    def _is_fix(self, measurement: Measurement) -> bool:
+        absolute = not measurement.differential and not self.settings.sensors[measurement.sensor].relative
+        return absolute and measurement.block == 'pose' and measurement.axes[:2] == (0, 1)
+
+
+def _add_scatter(entry: Input, update: Update) -> None:
+    measurement = update.measurement
+    if update.innovation is None or update.innovation_covariance is None:
+        return
+    stride = 4 if measurement.block == 'acceleration' else 7
+    variances = update.innovation_covariance.diagonal().tolist()
+    for axis, innovation, variance in zip(measurement.axes, update.innovation.tolist(), variances, strict=False):
+        stated = measurement.covariance[axis * stride]
+        predicted = max(0.0, variance - stated * update.noise_scale)
+        entry.scatter[measurement.block, axis].add(innovation, stated, predicted)

@@ -1,0 +1,205 @@
+"""Turns the evidence of a replay into findings in plain words, each with what to do."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rolf_ros.core.records import Episode
+from rolf_ros.fusion.records import ERROR, OK, WARN, InputSummary, Problem, Summary
+from rolf_ros.offline.report.evidence import MOST_GAPS, Evidence, Input, Scatter
+from rolf_ros.offline.summary import period
+from rolf_ros.schema import BLOCKS, Settings
+
+MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
+MEDIAN_IN_PLANE = 1.1774  # the same for the length of an error on two axes
+FAR_TOO_SURE, FAR_TOO_UNSURE = 2.0, 0.2  # observed standard deviation over the stated one
+ENOUGH_SAMPLES = 30
+LATE = 0.05  # s
+SHORTEST_GAP, GAP_IN_PERIODS = 1.0, 5
+MOST_LISTED = 6
+
+_UNITS = {
+    'position': 'm',
+    'orientation': 'rad',
+    'linear_velocity': 'm/s',
+    'angular_velocity': 'rad/s',
+    'linear_acceleration': 'm/s²',
+}
+_EPISODES = {  # what happened to {name}, and what to do
+    'outlier': (
+        '{name} gave wild readings, which were ignored',
+        'Nothing in the filter. If they cluster in one place or manoeuvre, look at the sensor there.',
+    ),
+    'offset': (
+        '{name} was off for a while, and was ignored until it came back',
+        'Look for multipath or a look-alike place there. If such runs last longer, raise robust.patience.',
+    ),
+    'displaced': (
+        'The robot was suddenly elsewhere, says {name}, and the estimate followed',
+        'Nothing, if the robot was carried or relocalised. If the sensor was at fault, raise robust.patience.',
+    ),
+    'pushed': (
+        'The robot moved in a way that only {name} saw, and the estimate followed',
+        'Look for a collision, a skid or a moving floor at these times.',
+    ),
+    'slip': (
+        '{name} reported motion that the other inputs deny: the wheels slipped',
+        'Check the floor, the tyres and the acceleration limits at these times.',
+    ),
+    'frozen': ('{name} froze on one value, and was ignored', 'Check its driver: it repeats a stale reading.'),
+    'disagreement': (
+        '{name} disagreed with another input',
+        'Check that both are in the same frame, and that their mountings are right.',
+    ),
+    'restart': ('{name} restarted from zero, and the estimate carried on', 'Find out why its driver restarted.'),
+    'recovered': (
+        'The state stopped being finite at a reading of {name}, and was restored',
+        'Look at its values and variances at these times.',
+    ),
+}
+
+
+class Finding(NamedTuple):
+    level: int
+    title: str
+    details: Sequence[str]
+    action: str
+
+
+def findings(evidence: Evidence, summary: Summary, warnings: Sequence[str], duration: float) -> list[Finding]:
+    """The gravest first."""
+    found = [Finding(WARN, 'A warning about the files', [warning], '') for warning in warnings]
+    for name, entry in evidence.inputs.items():
+        counts = summary.inputs[name]
+        found += _unused(name, counts, evidence.settings)
+        found += [_problem(name, problem, evidence.start) for problem in counts.problems]
+        found += _episodes(name, entry, evidence.start)
+        found += _ignored(name, entry, counts)
+        found += _covariances(name, entry)
+        found += _lateness(name, entry, evidence.settings)
+        if not evidence.settings.sensors[name].localiser:
+            found += _gaps(name, entry, duration)
+    found += [_problem('The filter', problem, evidence.start) for problem in summary.problems]
+    found += _episodes('the filter', evidence.unowned, evidence.start)
+    if all(finding.level == OK for finding in found):
+        found.insert(0, Finding(OK, 'No faults were found', ['The inputs agree with each other.'], 'Nothing.'))
+    return sorted([*found, *_calibration(summary)], key=lambda finding: -finding.level)
+
+
+def _unused(name: str, counts: InputSummary, settings: Settings) -> Iterator[Finding]:
+    if not settings.sensors[name].enabled:
+        yield Finding(OK, f'{name} is switched off', [], f'To fuse it, set sensors.{name}.enabled to true.')
+    elif not counts.fused:
+        detail = f'None of its {counts.received} messages on {counts.topic} was fused.'
+        action = f'See the other findings on {name} for the cause.' if counts.received else 'Check its driver.'
+        yield Finding(ERROR, f'{name} went unused', [detail], action)
+
+
+def _problem(name: str, problem: Problem, start: int) -> Finding:
+    when = f'Seen {_times(problem.count)}, {period(problem.first, problem.last, start)}.'
+    title = f'{name}: {problem.key.replace("_", " ")}'
+    return Finding(min(problem.level, ERROR), title, [problem.cause, when], problem.fix)
+
+
+def _episodes(name: str, entry: Input, start: int) -> Iterator[Finding]:
+    for kind, kept in entry.episodes.items():
+        title, action = _EPISODES.get(kind, ('{name}: ' + kind, ''))
+        count = entry.episode_counts[kind]
+        largest: list[Episode] = [episode for _, episode in sorted(kept, reverse=True)[:MOST_LISTED]]
+        largest.sort(key=lambda episode: episode.start)
+        details = [f'{period(episode.start, episode.end, start).capitalize()}: {episode.text}' for episode in largest]
+        if count > len(largest):
+            details.append(f'These are the largest of {count}. The timeline below marks more.')
+        yield Finding(WARN, f'{title.format(name=name)} ({_times(count)})', details, action)
+
+
+def _ignored(name: str, entry: Input, counts: InputSummary) -> Iterator[Finding]:
+    """Outliers for which the method gave no episode."""
+    if counts.outliers and not entry.episodes:
+        times = [f'{time:.1f}' for time, weight, _ in entry.weights.rows() if weight < 0.5][:MOST_LISTED]
+        yield Finding(
+            WARN if counts.outliers > counts.fused / 100 else OK,
+            f'{counts.outliers} of {counts.outliers + counts.fused} readings of {name} were discounted',
+            [f'They were too far from the prediction for their stated variance. Examples: at {", ".join(times)} s.'],
+            'Nothing, if they are scattered. A long run means that the filter and this input have parted ways.',
+        )
+
+
+def _covariances(name: str, entry: Input) -> Iterator[Finding]:
+    by_quantity: dict[str, list[Scatter]] = {}
+    for (block, axis), scatter in entry.scatter.items():
+        if scatter.stated.count >= ENOUGH_SAMPLES:
+            by_quantity.setdefault(BLOCKS[block][axis // 3], []).append(scatter)
+    entry.against_truth.flush()
+    for quantity, axes in by_quantity.items():
+        worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
+        stated, observed = worst.stated.quantile(0.5), worst.observed.quantile(0.5) / MEDIAN_OF_GAUSSIAN
+        too_sure = worst.against_expected.quantile(0.5) / MEDIAN_OF_GAUSSIAN > FAR_TOO_SURE
+        too_unsure = worst.against_stated.quantile(0.5) / MEDIAN_OF_GAUSSIAN < FAR_TOO_UNSURE
+        reference = "the filter's predictions"
+        if quantity == 'position' and entry.true_error.count >= ENOUGH_SAMPLES:
+            stated = max(scatter.stated.quantile(0.5) for scatter in axes[:2])
+            observed, reference = entry.true_error.quantile(0.5) / MEDIAN_IN_PLANE, 'the truth'
+            too_sure, too_unsure = observed > FAR_TOO_SURE * stated, observed < FAR_TOO_UNSURE * stated
+        if too_sure or too_unsure:
+            yield _covariance(name, quantity, stated, observed, reference, too_sure)
+
+
+def _covariance(name: str, quantity: str, stated: float, observed: float, reference: str, too_sure: bool) -> Finding:
+    words, unit = quantity.replace('_', ' '), _UNITS[quantity]
+    scatter = f'scatter by {_round(observed)} {unit}' if observed > 1e-9 else 'do not scatter at all'
+    detail = f'It states a standard deviation of {_round(stated)} {unit}. Its readings {scatter} around {reference}.'
+    key = f'sensors.{name}.variance.{quantity}'
+    if too_sure:
+        action = f'Correct the covariance in its driver, or set {key} to about {_round(observed**2)}.'
+        return Finding(WARN, f'{name} is worse in {words} than it claims', [detail], action)
+    action = f'Nothing, if the stated figure covers a slow error, which scatter does not show. Else lower {key}.'
+    return Finding(OK, f'{name} is steadier in {words} than it claims', [detail], action)
+
+
+def _lateness(name: str, entry: Input, settings: Settings) -> Iterator[Finding]:
+    usual, worst = entry.timing.delays.quantile(0.5), entry.timing.delays.quantile(0.99)
+    if usual < LATE and worst < settings.history_length:
+        return
+    detail = f'Its messages arrive {_round(usual)} s after their stamps, and one in a hundred after {_round(worst)} s.'
+    if worst <= settings.history_length:
+        action = 'Nothing: they are fused at their stamps. The estimate lacks them until they arrive.'
+        yield Finding(OK, f'{name} arrives late', [detail], action)
+    elif worst >= LATE:
+        action = f'Check its clock. If the delay is real, raise history_length from {settings.history_length:g} s.'
+        yield Finding(WARN, f'{name} arrives later than the history reaches', [detail], action)
+
+
+def _gaps(name: str, entry: Input, duration: float) -> Iterator[Finding]:
+    timing = entry.timing
+    if not timing.periods.count:
+        return
+    usual = timing.periods.quantile(0.5)
+    silences = [(timing.first, 0.0), *timing.gaps, (duration - timing.last, timing.last)]
+    gaps = sorted((gap for gap in silences if gap[0] > max(SHORTEST_GAP, GAP_IN_PERIODS * usual)), reverse=True)
+    if not gaps:
+        return
+    longest = sorted(gaps[:MOST_LISTED], key=lambda gap: gap[1])
+    details = [f'From {start:.1f} to {start + length:.1f} s: nothing for {length:.1f} s.' for length, start in longest]
+    details.append(f'It usually sends every {_round(usual)} s.')
+    count = f'at least {MOST_GAPS} times' if len(gaps) >= MOST_GAPS else _times(len(gaps))
+    action = 'Check its driver, its link and what it could see at these times. The estimate drifts without it.'
+    yield Finding(WARN, f'{name} fell silent ({count})', details, action)
+
+
+def _calibration(summary: Summary) -> Iterator[Finding]:
+    for name, learned in summary.insight.calibration.items():
+        details = [f'{key}: {value:.5g} ± {deviation:.2g}' for key, (value, deviation) in learned.items()]
+        action = (
+            'The filter already allows for this. Correct it in the driver, and it need not be learned at each start.'
+        )
+        if details:
+            yield Finding(OK, f'Calibration found for {name}', details, action)
+
+
+def _times(count: int) -> str:
+    return 'once' if count == 1 else f'{count} times'
+
+
+def _round(value: float) -> str:
+    """Two significant digits, with no exponent for ordinary sizes."""
+    return f'{float(f"{value:.2g}"):g}'

@@ -1,0 +1,141 @@
+"""Errors against a truth topic, worked out while the bag streams."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array, normalised, yaw_of
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.records import Output
+from rolf_ros.messages.types import Odometry, Pose
+from rolf_ros.offline.session import Observer
+from rolf_ros.offline.wiring import TRUTH
+from rolf_ros.schema import Settings
+
+SETTLING_TIME = 2.0  # s from the first truth, not scored
+_BATCH = 8192  # rows
+_FARTHEST = 1e100  # m; beyond this, squares overflow
+
+Row = tuple[float, float, float, float, float]  # time, x, y, z, yaw
+
+
+class Comparison:
+    """Offsets of points from a track that is interpolated at their times. It holds a bounded stretch of each.
+
+    `on_offsets` gets rows of time and point minus track in x, y, z and yaw. Points outside the track's span are
+    left out.
+    """
+
+    def __init__(self, on_offsets: Callable[[Array], None]) -> None:
+        self._on_offsets = on_offsets
+        self._track: list[Row] = []
+        self._points: list[Row] = []
+
+    def add_to_track(self, row: Row) -> None:
+        self._track.append(row)
+        if len(self._track) >= 2 * _BATCH:
+            self.flush()
+            del self._track[:-_BATCH]
+
+    def add_point(self, row: Row) -> None:
+        self._points.append(row)
+        if len(self._points) >= 8 * _BATCH:
+            self.flush()
+            del self._points[: -4 * _BATCH]
+
+    def flush(self) -> None:
+        """Compare the points that the track has reached."""
+        if not self._track or not self._points:
+            return
+        track, points = np.array(sorted(self._track)), np.array(self._points)
+        self._points = [point for point in self._points if point[0] > track[-1, 0]]
+        points = points[(track[0, 0] <= points[:, 0]) & (points[:, 0] <= track[-1, 0])]
+        track[:, 4] = np.unwrap(track[:, 4])
+        for column in range(1, 5):
+            points[:, column] -= np.interp(points[:, 0], track[:, 0], track[:, column])
+        points[:, 4] = (points[:, 4] + math.pi) % math.tau - math.pi
+        if len(points):
+            self._on_offsets(points)
+
+
+class Errors(NamedTuple):
+    """Distances in m from the truth, at its stamps. `tail` is the mean of the largest 5 %."""
+
+    samples: int
+    rmse: float
+    tail: float
+    worst: float
+    worst_at: float  # s from the start of the bag
+    heading_rmse: float | None  # rad; None unless both the model and the truth have a heading
+
+
+def pose_row(time: float, pose: Sequence[float]) -> Row | None:
+    """A row for `Comparison`, or None if the position is unusable. No orientation reads as yaw 0."""
+    if not all(abs(part) < _FARTHEST for part in pose[:3]):
+        return None
+    rotation = normalised(pose[3:])
+    return time, pose[0], pose[1], pose[2], yaw_of(rotation) if rotation else 0.0
+
+
+class Scorer(Observer):
+    """Scores the outputs against the channel TRUTH: in 3D for the spatial model, else in the plane.
+
+    `start` is the bag's, ns. `on_errors` gets rows of seconds since then, distance and heading error.
+    """
+
+    def __init__(self, settings: Settings, start: int, on_errors: Callable[[Array], None] | None = None) -> None:
+        self._settings, self._start, self._on_errors = settings, start, on_errors
+        self._comparison = Comparison(self._score)
+        self._distances = array('f')  # the exact tail needs every one, at four bytes each
+        self._worst = (0.0, 0.0)
+        self._heading_squares = 0.0
+        self._truth_has_heading = False
+        self._scored_from: float | None = None
+        self._truth_frame = ''
+
+    def on_event(self, now: int, channel: str, message: Any) -> None:
+        if channel != TRUTH or not isinstance(message, Odometry | Pose):
+            return
+        if row := pose_row(((message.stamp or now) - self._start) / SECOND, message.pose):
+            if self._scored_from is None:
+                self._scored_from, self._truth_frame = row[0] + SETTLING_TIME, message.frame.lstrip('/')
+            self._truth_has_heading |= row[4] != 0.0
+            if row[0] >= self._scored_from:
+                self._comparison.add_point(row)
+
+    def on_output(self, now: int, output: Output) -> None:
+        if row := pose_row((output.odometry.stamp - self._start) / SECOND, output.odometry.pose):
+            self._comparison.add_to_track(row)
+
+    def errors(self) -> Errors | None:
+        """None if no truth lies within the span of the estimate."""
+        self._comparison.flush()
+        if not self._distances:
+            return None
+        distances = np.sort(np.array(self._distances, dtype=float))
+        count = len(distances)
+        has_heading = self._truth_has_heading and self._settings.motion_model != 'point'
+        heading = math.sqrt(self._heading_squares / count) if has_heading else None
+        tail = float(distances[-max(1, count // 20) :].mean())
+        return Errors(count, math.sqrt(np.mean(distances**2)), tail, *self._worst, heading)
+
+    def warnings(self) -> list[str]:
+        if self.errors() is None:
+            return [f'--truth: after its first {SETTLING_TIME:g} s, no usable pose has a stamp within the estimate.']
+        if self._truth_frame not in ('', self._settings.world):
+            frames = f'the frame {self._truth_frame} and the estimate in {self._settings.world}'
+            return [f'--truth is in {frames}. The errors take the two to coincide.']
+        return []
+
+    def _score(self, offsets: Array) -> None:
+        distances = np.linalg.norm(offsets[:, 1 : 4 if self._settings.motion_model == 'spatial' else 3], axis=1)
+        self._distances.extend(distances.tolist())
+        self._worst = max(self._worst, (float(distances.max()), float(offsets[distances.argmax(), 0])))
+        self._heading_squares += float(offsets[:, 4] @ offsets[:, 4])
+        if self._on_errors is not None:
+            self._on_errors(np.column_stack([offsets[:, 0], distances, offsets[:, 4]]))

@@ -1,0 +1,87 @@
+"""One bag through one filter, watched by any number of observers: files, scores, the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import SECOND, Update
+from rolf_ros.errors import InputError
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.fusion.records import Output, Summary
+from rolf_ros.offline.replay import LONGEST_SILENCE, Event, Replay
+from rolf_ros.offline.wiring import Wiring
+from rolf_ros.schema import Settings
+
+
+class Observer:
+    """Sees a replay and cannot change it. `now` is the bag's receive time, ns."""
+
+    def on_event(self, now: int, channel: str, message: Any) -> None:
+        """A message, before the filter has it."""
+
+    def on_update(self, update: Update) -> None:
+        """What became of a measurement."""
+
+    def on_output(self, now: int, output: Output) -> None:
+        """What the node would have published."""
+
+    def on_second(self, now: int, pipeline: Pipeline) -> None:
+        """The node's diagnostics are due."""
+
+
+class Result(NamedTuple):
+    summary: Summary
+    outputs: int
+    warnings: tuple[str, ...]  # about the bag and the replay; those about an input are in the summary
+
+
+def run(wiring: Wiring, settings: Settings, observers: Sequence[Observer], hooks: Hooks | None = None) -> Result:
+    """Replay the whole bag. A replay that gives no estimate is an `InputError` that says why."""
+
+    def on_update(update: Update) -> None:
+        for observer in observers:
+            observer.on_update(update)
+
+    def each_second(now: int) -> None:
+        for observer in observers:
+            observer.on_second(now, pipeline)
+
+    def events() -> Iterator[Event]:
+        for event in wiring.events(pipeline.wanted_frames):
+            for observer in observers:
+                observer.on_event(*event)
+            yield event
+
+    pipeline = Pipeline(replace(settings, disabled_at_startup=False), hooks or Hooks(), on_update)
+    replay = Replay(pipeline, settings, each_second)
+    outputs = 0
+    for now, output in replay.run(events()):
+        outputs += 1
+        for observer in observers:
+            observer.on_output(now, output)
+    result = Result(pipeline.summary(), outputs, tuple(_warnings(wiring, settings, replay)))
+    if not outputs:
+        raise InputError(f'{wiring.bag.path}: the filter never started, so there is no estimate. {_why(result)}')
+    return result
+
+
+def _warnings(wiring: Wiring, settings: Settings, replay: Replay) -> Iterator[str]:
+    yield from wiring.bag.warnings
+    yield from wiring.warnings
+    if settings.disabled_at_startup:
+        yield 'disabled_at_startup is ignored, since a bag holds no call to `enable`.'
+    if replay.skipped:
+        yield (
+            f'Every input was silent for over {LONGEST_SILENCE // SECOND} s, or the clock jumped ahead. '
+            f'No output is written for the remaining {replay.skipped / SECOND:.0f} s of that silence.'
+        )
+
+
+def _why(result: Result) -> str:
+    inputs = result.summary.inputs.items()
+    causes = [f'Input {name}: {problem.text}' for name, summary in inputs for problem in summary.problems]
+    causes += [problem.text for problem in result.summary.problems]
+    return ' '.join([*causes, *result.warnings]) or 'No input gave a measurement that it could use.'

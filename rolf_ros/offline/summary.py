@@ -1,0 +1,88 @@
+"""The closing summary of a replay, as text."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from rolf_ros.core.records import SECOND, Episode
+from rolf_ros.fusion.records import InputSummary, Problem, Summary
+from rolf_ros.offline.scoring import Errors
+
+INPUT_COLUMNS = ('input', 'topic', 'received', 'rate Hz', 'fused', 'outliers', 'mean weight')
+_MOST_EPISODES = 12
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a name from a bag cannot steer the terminal."""
+    return ''.join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def input_row(name: str, summary: InputSummary) -> tuple[str, ...]:
+    rate = '-' if summary.rate is None else f'{summary.rate:.1f}'
+    weight = '-' if summary.mean_weight is None else f'{summary.mean_weight:.2f}'
+    return name, summary.topic, str(summary.received), rate, str(summary.fused), str(summary.outliers), weight
+
+
+def period(first: int, last: int, start: int) -> str:
+    """Such as `at 3.1 s` or `from 3.1 to 4.0 s`, counted from `start`."""
+    begin, end = (f'{(stamp - start) / SECOND:.1f}' for stamp in (first, last))
+    return f'at {begin} s' if begin == end else f'from {begin} to {end} s'
+
+
+def describe_errors(errors: Errors) -> str:
+    heading = '' if errors.heading_rmse is None else f'; heading RMSE {math.degrees(errors.heading_rmse):.2f}°'
+    return (
+        f'RMSE {errors.rmse:.3f} m; tail (mean of the worst 5 %) {errors.tail:.3f} m; '
+        f'worst {errors.worst:.3f} m at {errors.worst_at:.1f} s{heading}'
+    )
+
+
+def summary_lines(summary: Summary, start: int) -> Iterator[str]:
+    """Times are counted from `start`, ns."""
+    yield from _table([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
+    yield from _section('Problems', list(_problems(summary, start)))
+    counts = ', '.join(f'{count} {kind}' for kind, count in sorted(summary.episode_counts.items()))
+    yield from _section(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
+    calibration = [
+        f'{sensor}: {name} {value:.5g} ± {deviation:.2g}'
+        for sensor, learned in summary.insight.calibration.items()
+        for name, (value, deviation) in learned.items()
+    ]
+    yield from _section('Calibration', calibration)
+    if (datum := summary.datum) is not None:
+        yield from _section('Datum', [f'datum: [{datum.latitude:.9f}, {datum.longitude:.9f}, {datum.altitude:.3f}]'])
+
+
+def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = enumerate(zip(row, widths, strict=True))
+        yield '  '.join(cell.ljust(width) if i < 2 else cell.rjust(width) for i, (cell, width) in cells)
+
+
+def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
+    if lines:
+        yield from ('', title, *(f'  {line}' for line in lines))
+
+
+def _problems(summary: Summary, start: int) -> Iterator[str]:
+    def line(owner: str, problem: Problem) -> str:
+        return f'{owner}: {problem.text} ({problem.count}×, {period(problem.first, problem.last, start)})'
+
+    for name, entry in summary.inputs.items():
+        if not entry.fused:
+            yield f'{name}: this input went unused: nothing on {entry.topic} was fused.'
+        yield from (line(name, problem) for problem in entry.problems)
+    yield from (line('filter', problem) for problem in summary.problems)
+
+
+def _episodes(summary: Summary, start: int) -> Iterator[str]:
+    def importance(episode: Episode) -> tuple[bool, int, float]:
+        return episode.kind != 'outlier', episode.end - episode.start, episode.size
+
+    shown = sorted(summary.episodes, key=importance, reverse=True)[:_MOST_EPISODES]
+    for episode in sorted(shown, key=lambda episode: episode.start):
+        yield f'{period(episode.start, episode.end, start)}: {episode.text}'
+    for episode in summary.insight.ongoing:
+        yield f'{period(episode.start, episode.start, start)}, and still at the end: {episode.text}'
+    if (more := sum(summary.episode_counts.values()) - len(shown)) > 0:
+        yield f'and {more} more, which --report shows'
