@@ -1,0 +1,119 @@
+"""Runs the filter over decoded messages, and scores how well it predicted each reading before it saw it."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.offline.replay import Event, Replay
+from rolf_ros.offline.scoring import SETTLING_TIME, Scorer
+from rolf_ros.offline.wiring import TRUTH
+from rolf_ros.schema import Settings
+
+DEGREES_OF_FREEDOM = 4.0
+_TICK_RATE = 10.0  # Hz. The state does not depend on it, and ticks cost time.
+_FEW_READINGS = 100  # an input with fewer counts for less than the others
+
+_Key = tuple[str, str, int, int]  # sensor, block, stamp, axis
+
+
+class Trial(NamedTuple):
+    """Each array covers the whole bag, with NaN where this run gave nothing."""
+
+    surprises: Array  # for each of the course's readings
+    distances: Array  # from each of its true positions, m
+
+
+def surprise(innovation: Array, variance: Array) -> Array:
+    """−log of Student's t density, up to a constant. It grows so slowly that outliers hardly pull on a fit."""
+    nu = DEGREES_OF_FREEDOM
+    losses: Array = 0.5 * np.log(variance) + (nu + 1) / 2 * np.log1p(innovation**2 / (nu * variance))
+    return losses
+
+
+class Course:
+    """The messages, and the readings in them on which every trial is scored. Times are seconds from the start.
+
+    A reading is one axis of one measurement. One that repeats the last is left out: a wheel that stands, or a
+    sideways speed that is always zero, would otherwise drive its variance to nothing.
+    """
+
+    def __init__(self, events: Sequence[Event], settings: Settings) -> None:
+        self._events = events
+        self._start = events[0][0]
+        self.has_truth = any(channel == TRUTH for _, channel, _ in events)
+        self.measurements: list[Measurement] = []
+        self._places: dict[_Key, int] = {}
+        self._last: dict[tuple[str, str], Measurement] = {}
+        self._arrivals: list[int] = []
+        self._now = self._first = 0
+        errors = self._run(settings, math.inf, self._enrol)
+        self.truth_times = errors[:, 0]
+        self.times = (np.array(self._arrivals, dtype=np.int64) - self._start) / SECOND
+        self.counts = Counter((sensor, block, axis) for sensor, block, _, axis in self._places)
+        streams = Counter(key[:2] for key in self._places)
+        self.weights = np.array([1 / max(streams[key[:2]], _FEW_READINGS) for key in self._places])
+
+    def trial(self, settings: Settings, until: float = math.inf) -> Trial:
+        innovations, variances = np.full((2, len(self._places)), np.nan)
+        places = self._places
+
+        def record(update: Update) -> None:
+            stamp, sensor, block, axes = update.measurement[:4]
+            if update.innovation is None or update.innovation_covariance is None:
+                return
+            for row, axis in enumerate(axes):
+                if (place := places.get((sensor, block, stamp, axis))) is not None:
+                    innovations[place], variances[place] = (
+                        update.innovation[row],
+                        update.innovation_covariance[row, row],
+                    )
+
+        errors = self._run(settings, until, record)
+        distances = np.full(len(self.truth_times), np.nan)
+        if len(errors):
+            distances = np.interp(self.truth_times, errors[:, 0], errors[:, 1], left=np.nan, right=np.nan)
+        with np.errstate(all='ignore'):
+            return Trial(surprise(innovations, variances), distances)
+
+    def _run(self, settings: Settings, until: float, on_update: Callable[[Update], None]) -> Array:
+        """Rows of time and distance from the truth."""
+        settings = replace(settings, frequency=_TICK_RATE, disabled_at_startup=False)
+        rows: list[Array] = [np.empty((0, 3))]
+        scorer = Scorer(settings, self._start, rows.append)
+
+        def events() -> Iterator[Event]:
+            for event in self._events:
+                self._now = event[0]
+                if self._now - self._start > until * SECOND:
+                    return
+                scorer.on_event(*event)
+                yield event
+
+        for now, output in Replay(Pipeline(settings, on_update=on_update), settings).run(events()):
+            if self.has_truth:
+                scorer.on_output(now, output)
+        scorer.errors()
+        errors = np.concatenate(rows)
+        return errors[np.argsort(errors[:, 0]), :2]
+
+    def _enrol(self, update: Update) -> None:
+        measurement = update.measurement
+        stamp, sensor, block, axes, values = measurement[:5]
+        last, self._last[sensor, block] = self._last.get((sensor, block)), measurement
+        self._first = self._first or self._now
+        if last is None or update.innovation is None or self._now - self._first < SETTLING_TIME * SECOND:
+            return
+        self.measurements.append(measurement)
+        for axis in axes:
+            entries = slice(3, 7) if block == 'pose' and axis >= 3 else slice(axis, axis + 1)
+            key = sensor, block, stamp, axis
+            if tuple(values[entries]) != tuple(last.values[entries]) and key not in self._places:
+                self._places[key] = len(self._places)
+                self._arrivals.append(self._now)
