@@ -1,0 +1,174 @@
+"""The filter in time: measurements in any order go in, and the state is as if they had come in the order of their stamps."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.control import Command
+from rolf_ros.core.filter import Filter, Snapshot
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.readout import Readout
+from rolf_ros.core.records import SECOND, Episode, Estimate, Insight, Measurement, Update
+from rolf_ros.errors import InputError
+from rolf_ros.schema import Settings
+
+_MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
+_REMEMBERED_EPISODES = 256
+_NO_HOOKS = Hooks()
+
+
+class _Entry(NamedTuple):
+    """One input. Entries sort by stamp, then sensor and block, then content, so arrival order never decides."""
+
+    stamp: int
+    sensor: str
+    block: str
+    values: tuple[float, ...]
+    serial: int
+    event: Measurement | Command
+
+
+class Estimator:
+    """Keeps the snapshot after each recent input, and replays from the right one when an input comes late."""
+
+    def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS) -> None:
+        self._filter = Filter(settings, hooks)
+        self._readout = Readout(settings, self._filter.method)
+        self._window = round(settings.history_length * SECOND)
+        self._queue: list[_Entry] = []
+        self._entries: list[_Entry] = []
+        self._snapshots: list[Snapshot] = []  # after each entry
+        self._base: Snapshot | None = None  # before the first entry; None while that is the very start
+        self._closed: int | None = None  # stamps up to this one can no longer be fused
+        self._serial = 0
+        self._told: dict[tuple[str, str, int], None] = {}
+        self._unreported: list[Update] = []
+
+    @property
+    def time(self) -> int | None:
+        """The stamp of the newest input that has been fused."""
+        newest = self._newest()
+        return newest.belief.stamp if newest else None
+
+    def add(self, measurement: Measurement) -> None:
+        self._enqueue(measurement.sensor, measurement.block, measurement.values, measurement)
+
+    def command(self, stamp: int, twist: Sequence[float]) -> None:
+        self._enqueue('', '', twist, Command(stamp, twist))
+
+    def set_pose(self, stamp: int, pose: Transform, covariance: Array) -> None:
+        """Replace the pose, at `stamp` or at the filter's time if that is later. Older data cannot undo it."""
+        self._unreported = self.advance()
+        self._base = self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance)
+        self._entries, self._snapshots, self._closed = [], [], self._base.belief.stamp - 1
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._filter.configure(settings)
+
+    def advance(self) -> list[Update]:
+        """Fuse what is queued. Each measurement yields one record, however often a rewind fuses it again."""
+        updates, self._unreported = self._unreported, []
+        queue, self._queue = sorted(self._queue), []
+        if queue and self._closed is not None and queue[0].stamp <= self._closed:
+            late = bisect.bisect_right(queue, self._closed, key=lambda entry: entry.stamp)
+            updates += [Update(entry.event, 'late') for entry in queue[:late] if isinstance(entry.event, Measurement)]
+            del queue[:late]
+        if queue:
+            with np.errstate(all='ignore'):
+                updates += self._replay(queue)
+            self._forget()
+        return updates
+
+    def estimate(self, stamp: int | None = None) -> Estimate | None:
+        """The estimate at `stamp`, predicted on a copy. None until there has been an input."""
+        newest = self._newest()
+        if newest is None:
+            return None
+        if stamp is not None and stamp > newest.belief.stamp:
+            with np.errstate(all='ignore'):
+                predicted = self._filter.predict(newest, stamp)
+            newest = predicted if _sound(predicted) else newest._replace(belief=newest.belief._replace(stamp=stamp))
+        return self._readout.estimate(newest)
+
+    def insight(self) -> Insight:
+        newest = self._newest()
+        return self._filter.method.insight(newest.belief) if newest else Insight({}, (), {})
+
+    def _newest(self) -> Snapshot | None:
+        return self._snapshots[-1] if self._snapshots else self._base
+
+    def _enqueue(self, sensor: str, block: str, values: Sequence[float], event: Measurement | Command) -> None:
+        self._serial += 1
+        self._queue.append(_Entry(event.stamp, sensor, block, tuple(values), self._serial, event))
+
+    def _replay(self, queue: list[_Entry]) -> list[Update]:
+        """Rewind to just before the oldest new entry, and step through all that follows."""
+        kept = bisect.bisect(self._entries, queue[0])
+        fresh = {entry.serial for entry in queue}
+        ahead = sorted(self._entries[kept:] + queue)
+        del self._entries[kept:], self._snapshots[kept:]
+
+        snapshot = self._newest() or self._filter.begin(ahead[0].stamp)
+        updates: list[Update] = []
+        revealed: tuple[Episode, ...] = ()  # by measurements that were fused before, now that more is known
+        for entry in ahead:
+            snapshot, update = self._step(snapshot, entry.event)
+            self._entries.append(entry)
+            self._snapshots.append(snapshot)
+            if update is None:
+                continue
+            if update.episodes:
+                update = update._replace(episodes=self._untold(update.episodes))
+            if entry.serial in fresh:
+                updates.append(update)
+            else:
+                revealed += update.episodes
+        if revealed and updates:
+            updates[-1] = updates[-1]._replace(episodes=updates[-1].episodes + revealed)
+        return updates
+
+    def _step(self, snapshot: Snapshot, event: Measurement | Command) -> tuple[Snapshot, Update | None]:
+        """One step, undone if it would leave anything but a sound state."""
+        if isinstance(event, Command):
+            after = self._filter.obey(snapshot, event)
+            return after if _sound(after) else snapshot, None
+        try:
+            after, update = self._filter.step(snapshot, event)
+            if _sound(after):
+                return after, update
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError, np.linalg.LinAlgError):  # what overflow becomes in `math` and in a solve
+            pass
+        text = f'a reading of {event.sensor} made the state non-finite; the filter went back to its last good state'
+        episode = Episode('recovered', event.sensor, event.stamp, event.stamp, 0.0, '', text)
+        return snapshot, Update(event, 'non_finite', episodes=(episode,))
+
+    def _untold(self, episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
+        untold = tuple(episode for episode in episodes if episode[:3] not in self._told)
+        self._told.update(dict.fromkeys(episode[:3] for episode in untold))
+        while len(self._told) > _REMEMBERED_EPISODES:
+            del self._told[next(iter(self._told))]
+        return untold
+
+    def _forget(self) -> None:
+        """Drop the history that no input may rewind into any more."""
+        oldest = self._entries[-1].stamp - self._window
+        count = bisect.bisect_left(self._entries, oldest, key=lambda entry: entry.stamp)
+        count = max(count, len(self._entries) - _MOST_HISTORY)
+        if count > 0:
+            self._base = self._snapshots[count - 1]
+            oldest = max(oldest, self._entries[count - 1].stamp)
+            del self._entries[:count], self._snapshots[:count]
+        self._closed = oldest - 1 if self._closed is None else max(self._closed, oldest - 1)
+
+
+def _sound(snapshot: Snapshot) -> bool:
+    """Finite, with room to be squared, and with no negative variance."""
+    _, x, Sigma, _ = snapshot.belief
+    variances = Sigma.diagonal().tolist()
+    return math.isfinite(x.dot(x)) and sum(variances) < 1e100 and min(variances) > -1e-9

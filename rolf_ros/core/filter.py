@@ -1,0 +1,170 @@
+"""One step of the filter, as a pure function from one snapshot to the next."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import references, start
+from rolf_ros.core.control import Command
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.hooks import Hooks, Losses
+from rolf_ros.core.kalman import Observation, Prediction
+from rolf_ros.core.methods.base import Belief, Evidence, Method
+from rolf_ros.core.methods.exact import Exact
+from rolf_ros.core.methods.rolf import Rolf
+from rolf_ros.core.models import MODELS
+from rolf_ros.core.motion import Motion
+from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.core.sigma_points import SigmaPoints
+from rolf_ros.schema import Settings
+
+_PERIODS_OF_GRACE = 3  # an input is not silent until it has missed this many of its own periods
+_LONGEST_PERIOD = 10 * SECOND
+
+
+class Snapshot(NamedTuple):
+    """All that affects the future of the filter."""
+
+    belief: Belief
+    seen: start.Axes  # the axes that have a start
+    heard: Mapping[str, tuple[int, int, int]]  # each input's last stamp and its last two periods
+    references: Mapping[str, references.Reference]
+    command: Command | None = None
+
+
+class Filter:
+    """Holds the models and the method, and no estimate."""
+
+    def __init__(self, settings: Settings, hooks: Hooks) -> None:
+        robust = settings.robust.method == 'rolf'
+        accelerates = bool(start.selected(settings, 'acceleration'))
+        self.model = MODELS[settings.motion_model](
+            accelerates, unseen_motion=robust and bool(start.selected(settings, 'pose'))
+        )
+        self.method: Method = (Rolf if robust else Exact)(settings, self.model)
+        self._hooks = hooks
+        self._points = None
+        if settings.filter != 'ekf':
+            layout = self.model.layout
+            self._points = SigmaPoints(settings, len(layout), layout.indices('orientation'))
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Take the settings that may change while running."""
+        self._settings = self.method.settings = settings
+        self._motion = Motion(settings, self.model, self.method.PROCESS_NOISE, self._points)
+        self._losses = Losses(self.model, settings.robust, self._hooks)
+
+    def begin(self, stamp: int) -> Snapshot:
+        belief = Belief(stamp, *start.first_belief(self._settings, self.model))
+        seen = start.given(self._settings)
+        return Snapshot(self.method.restart(belief, trusted=bool(seen)), seen, {}, {})
+
+    def step(self, snapshot: Snapshot, measurement: Measurement) -> tuple[Snapshot, Update]:
+        """Predict to the measurement and fuse it."""
+        relative = self._settings.sensors[measurement.sensor].relative
+        if measurement.block != 'pose' or not (relative or measurement.differential or measurement.drifting):
+            return self._fuse(snapshot, measurement)
+        before, base = snapshot.references.get(measurement.sensor), self.model.pose(snapshot.belief.x)
+        reference, resolved, episodes = references.resolve(
+            measurement, before, relative, base, self._settings.motion_model
+        )
+        snapshot = snapshot._replace(references={**snapshot.references, measurement.sensor: reference})
+        if resolved is None:
+            return snapshot, Update(measurement, 'reference', episodes=episodes)
+        snapshot, update = self._fuse(snapshot, resolved)
+        return snapshot, update._replace(episodes=episodes + update.episodes)
+
+    def predict(self, snapshot: Snapshot, stamp: int) -> Snapshot:
+        belief = snapshot.belief
+        if stamp <= belief.stamp:
+            return snapshot
+        dt = (stamp - belief.stamp) / SECOND
+        prior = self._losses.prior(self._prediction(snapshot, belief, dt), belief.Sigma, dt)
+        return snapshot._replace(belief=self.method.predict(belief, prior, stamp))
+
+    def obey(self, snapshot: Snapshot, command: Command) -> Snapshot:
+        return self.predict(snapshot, command.stamp)._replace(command=command)
+
+    def set_pose(self, snapshot: Snapshot, stamp: int, pose: Transform, covariance: Array) -> Snapshot:
+        """Replace the pose and forget the references. Velocities and calibration stay."""
+        belief, basis = self.predict(snapshot, stamp).belief, self.model.basis('pose')
+        rest = np.eye(len(belief.x)) - basis.T @ basis
+        Sigma = rest @ belief.Sigma @ rest + basis.T @ covariance @ basis
+        belief = self.method.restart(belief._replace(x=self.model.placed(belief.x, pose), Sigma=Sigma), trusted=True)
+        seen = snapshot.seen | {('pose', axis) for axis in range(6)}
+        return snapshot._replace(belief=belief, seen=seen, references={})
+
+    def _fuse(self, snapshot: Snapshot, measurement: Measurement) -> tuple[Snapshot, Update]:
+        block, seen = measurement.block, snapshot.seen
+        new = [axis for axis in measurement.axes if (block, axis) not in seen]
+        if new:
+            seen = seen | {(block, axis) for axis in new}
+            if block == 'pose':
+                snapshot = self._place(snapshot, measurement._replace(axes=tuple(new)))
+
+        belief = self.method.watch(snapshot.belief, measurement)
+        dt = (measurement.stamp - belief.stamp) / SECOND
+        prediction = self._prediction(snapshot, belief, dt)
+        observation = self._observation(prediction, belief.Sigma, measurement)
+        step = self._losses.step(measurement, dt, observation, prediction, belief.Sigma)
+        prior = self._losses.prior(prediction, belief.Sigma, dt, step)
+        if new and block != 'pose':
+            rows = [measurement.axes.index(axis) for axis in new]
+            prior = prior._replace(Q=prior.Q + start.opened(self.model, block, observation, rows))
+
+        evidence = Evidence(measurement, observation, bool(new), self._losses.weight(step))
+        belief, update = self.method.fuse(belief, prior, evidence)
+        return Snapshot(
+            belief, seen, _heard(snapshot.heard, measurement), snapshot.references, snapshot.command
+        ), update
+
+    def _place(self, snapshot: Snapshot, measurement: Measurement) -> Snapshot:
+        belief = self.predict(snapshot, measurement.stamp).belief
+        x, Sigma = start.place(self.model, self.method.sensors, belief.x, belief.Sigma, measurement)
+        return snapshot._replace(belief=self.method.restart(belief._replace(x=x, Sigma=Sigma), trusted=False))
+
+    def _prediction(self, snapshot: Snapshot, belief: Belief, dt: float) -> Prediction:
+        coast = dt
+        if dt > self._settings.coasting_limit or snapshot.command:
+            coast = min(dt, self._time_to_coast(snapshot))
+        if still := self.method.still(belief):
+            prediction = self._motion.hold(belief.x, coast, still)
+        else:
+            prediction = self._motion.predict(belief.x, belief.Sigma, coast, snapshot.command, belief.stamp)
+        return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
+
+    def _time_to_coast(self, snapshot: Snapshot) -> float:
+        """Seconds left until every input has been silent for the coasting limit, and for longer than is usual for it."""
+        limit, now = round(self._settings.coasting_limit * SECOND), snapshot.belief.stamp
+        ends = [
+            last + max(limit, _PERIODS_OF_GRACE * min(*periods, _LONGEST_PERIOD))
+            for last, *periods in snapshot.heard.values()
+        ]
+        return max(0, max(ends, default=now + limit) - now) / SECOND
+
+    def _observation(self, prediction: Prediction, Sigma: Array, measurement: Measurement) -> Observation:
+        x, F, Q = prediction
+        observe = self.method.sensors.observe
+        observation = observe(x, measurement)
+        if self._points is None:
+            return observation
+        angles = [row for row, axis in enumerate(measurement.axes) if measurement.block == 'pose' and axis >= 3]
+
+        def change(d: Array) -> Array:
+            difference = observation.e - observe(self.model.plus(x, d), measurement).e
+            difference[angles] -= 2 * np.pi * np.round(difference[angles] / (2 * np.pi))
+            return difference
+
+        mean, H, misfit = self._points.regress(change, F @ Sigma @ F.T + Q)
+        return Observation(observation.e - mean, H, observation.R + misfit)
+
+
+def _heard(heard: Mapping[str, tuple[int, int, int]], measurement: Measurement) -> Mapping[str, tuple[int, int, int]]:
+    """The shorter of two periods is the usual one, so that a single outage does not count as a slow sensor."""
+    stamp = measurement.stamp
+    if measurement.sensor not in heard:
+        return {**heard, measurement.sensor: (stamp, 0, _LONGEST_PERIOD)}
+    last, period, older = heard[measurement.sensor]
+    return heard if stamp == last else {**heard, measurement.sensor: (stamp, stamp - last, period or older)}

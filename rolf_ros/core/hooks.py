@@ -1,0 +1,106 @@
+"""RoLF's hooks W, Λ and Ω, as a caller's own functions or as constants from the parameter file."""
+
+import math
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import Observation, Prediction, identity
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.records import Measurement
+from rolf_ros.errors import InputError
+from rolf_ros.schema import PerQuantity, Robust
+
+
+class Step(NamedTuple):
+    """All that a hook may know of one filter step. The arrays are read-only."""
+
+    sensor: str
+    block: str  # pose, twist or acceleration
+    dt: float  # seconds since the previous step
+    innovation: Array  # e = y − h(f(x))
+    H: Array
+    R: Array
+    F: Array
+    Q: Array
+    Sigma: Array  # the previous posterior
+    slices: Mapping[str, slice]  # where each quantity lies in the state
+
+
+class Hooks(NamedTuple):
+    """Pure functions of a `Step`. Λ and Ω may be a number, a diagonal or a matrix, and apply when time has passed."""
+
+    weight: Callable[[Step], float] | None = None  # W: the update uses R / ω²
+    state_inflation: Callable[[Step], ArrayLike] | None = None  # Λ
+    noise_inflation: Callable[[Step], ArrayLike] | None = None  # Ω
+
+
+class Prior(NamedTuple):
+    """A prediction with Λ and Ω applied. Its covariance is `propagated + Q`."""
+
+    x: Array
+    F: Array
+    propagated: Array  # Λ F Σ Fᵀ Λᵀ
+    Q: Array  # Ω Q Ωᵀ
+    dt: float
+
+
+class Losses:
+    """Applies the user's Λ, Ω and W. A function takes the place of the file's constant."""
+
+    def __init__(self, model: Model, robust: Robust, hooks: Hooks) -> None:
+        self._hooks = hooks
+        self._slices = MappingProxyType(model.layout.slices)
+        self._Lambda = _constant(model, robust.state_inflation)
+        self._Omega = _constant(model, robust.noise_inflation)
+
+    def step(
+        self, measurement: Measurement, dt: float, observation: Observation, prediction: Prediction, Sigma: Array
+    ) -> Step | None:
+        """The record for the caller's functions, if there are any."""
+        if not any(self._hooks):
+            return None
+        e, H, R, F, Q, Sigma = map(_read_only, (*observation, prediction.F, prediction.Q, Sigma))
+        return Step(measurement.sensor, measurement.block, dt, e, H, R, F, Q, Sigma, self._slices)
+
+    def prior(self, prediction: Prediction, Sigma: Array, dt: float, step: Step | None = None) -> Prior:
+        x, F, Q = prediction
+        if dt == 0.0:
+            return Prior(x, F, Sigma, Q, dt)
+        Lambda, Omega = self._Lambda, self._Omega
+        if step and self._hooks.state_inflation:
+            Lambda = _matrix('state_inflation', self._hooks.state_inflation(step), len(x))
+        if step and self._hooks.noise_inflation:
+            Omega = _matrix('noise_inflation', self._hooks.noise_inflation(step), len(x))
+        carry = F if Lambda is None else Lambda @ F
+        return Prior(x, F, carry.dot(Sigma).dot(carry.T), Q if Omega is None else Omega @ Q @ Omega.T, dt)
+
+    def weight(self, step: Step | None) -> float | None:
+        """ω², if the caller has a W."""
+        if not (step and self._hooks.weight):
+            return None
+        omega = float(self._hooks.weight(step))
+        if not 0.0 <= omega < math.inf:
+            raise InputError(f'the weight hook returned {omega}; it must be finite and not negative')
+        return omega * omega
+
+
+def _constant(model: Model, diagonal: PerQuantity) -> Array | None:
+    return None if diagonal == PerQuantity() else np.diag(model.filled(np.ones(len(model.layout)), diagonal))
+
+
+def _matrix(name: str, value: ArrayLike, size: int) -> Array:
+    array = np.asarray(value, dtype=float)
+    if array.shape not in ((), (size,), (size, size)) or not np.isfinite(array).all():
+        raise InputError(f'the {name} hook must return a finite number, {size} of them, or a {size} x {size} matrix')
+    return array if array.ndim == 2 else array * identity(size)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

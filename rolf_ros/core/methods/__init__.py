@@ -1,0 +1,1 @@
+"""The robust methods. Each decides a measurement's weight and the inflation of the predicted covariance."""

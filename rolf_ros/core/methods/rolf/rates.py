@@ -1,0 +1,150 @@
+"""Fusing rates and attitudes, which come too fast to explain one by one.
+
+One surprise is weighed out. A second on the same side is a real step, and inflates the prediction along it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import kalman
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import Observation
+from rolf_ros.core.methods.base import Belief, Evidence
+from rolf_ros.core.methods.rolf import channels, narration
+from rolf_ros.core.methods.rolf.memory import Memory, Surprise
+from rolf_ros.core.methods.rolf.states import SensorStates
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+
+GATE = 4.0**2  # squared distance at which a reading has half its weight
+_FULL_WEIGHT = 2.0**2  # squared distance below which the weight rounds to one
+_COMPASS_JUMP = 0.2  # rad; a step of attitude this large, which the gyro did not see, has to outlast the patience
+_UNITS = {'pose': ('m', 'rad'), 'twist': ('m/s', 'rad/s'), 'acceleration': ('m/s²',)}
+
+
+class Fused(NamedTuple):
+    x: Array
+    Sigma: Array
+    A: Array  # maps the error before the reading to the error after
+    memory: Memory
+    update: Update
+
+
+class Rates:
+    def __init__(self, model: Model, states: SensorStates) -> None:
+        self._model = model
+        self._teachable = np.ones((len(model.layout), 1))
+        self._teachable[states.taught_by_fixes] = 0.0
+        self._states = {block: model.basis(block).sum(axis=0) for block in _UNITS}
+
+    def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> Fused:
+        measurement, (_, x, Sigma, memory) = evidence.measurement, predicted
+        observation, frozen, noise_scale = self._with_observed_noise(evidence, memory)
+        e, H, R = observation
+        S = H.dot(Sigma).dot(H.T) + R
+        variances = S.diagonal().tolist()
+        distances = [error * error / variance for error, variance in zip(e.tolist(), variances, strict=True)]
+
+        omega2, inflation = [1.0] * len(e), 1.0
+        if memory.surprises or max(distances) > _FULL_WEIGHT:
+            live = [0.0 if row in frozen else distance for row, distance in enumerate(distances)]
+            memory, steps = self._confirm(memory, measurement, x, observation, live, patience)
+            for row, step in steps.items():
+                Sigma = Sigma + np.outer(step, step)
+                inflation = max(inflation, 1 + distances[row])
+            omega2 = [
+                1.0 if row in steps or distance <= _FULL_WEIGHT else 1 / (1 + min(distance / GATE, 1e9) ** 3)
+                for row, distance in enumerate(distances)
+            ]
+        for row in frozen:
+            omega2[row] = 0.0
+        if evidence.weight is not None:
+            omega2 = [each * evidence.weight for each in omega2]
+
+        weighted_e, H, R = kalman.weighted(observation, omega2)
+        K = kalman.gain(Sigma, H, R) * self._teachable
+        Sigma, A = kalman.posterior(Sigma, K, H, R)
+
+        weight = min(omega2)
+        outcome = 'frozen' if frozen else 'fused' if weight >= 0.5 else 'outlier'
+        episodes: tuple[Episode, ...] = ()
+        if outcome != 'fused' or memory.runs:
+            worst = omega2.index(weight)
+            memory, episodes = _narrate(memory, measurement, outcome, worst, e, distances[worst], inflation > 1)
+        update = Update(measurement, outcome, weight, inflation, e, S, noise_scale, episodes)
+        return Fused(self._model.plus(x, K.dot(weighted_e)), Sigma, A, memory, update)
+
+    def _with_observed_noise(self, evidence: Evidence, memory: Memory) -> tuple[Observation, list[int], float]:
+        """R raised to the noise that the sensor shows; the rows that are frozen; and the largest such factor."""
+        measurement, (e, H, R) = evidence.measurement, evidence.observation
+        frozen: list[int] = []
+        scale = 1.0
+        if measurement.block != 'pose':
+            scale, R = 0.0, R.copy()
+            for row, axis in enumerate(measurement.axes):
+                channel = memory.channels[measurement.sensor, measurement.block, axis]
+                scale = max(scale, channel.noise / channel.stated)
+                if channel.noise > channel.stated:
+                    R[row, row] += channel.noise - channel.stated
+                if channel.repeats and channels.is_frozen(channel, memory.channels):
+                    frozen.append(row)
+        return Observation(e, H, R), frozen, scale
+
+    def _confirm(
+        self,
+        memory: Memory,
+        measurement: Measurement,
+        x: Array,
+        observation: Observation,
+        distances: list[float],
+        patience: float,
+    ) -> tuple[Memory, dict[int, Array]]:
+        """Hold each surprise against the previous reading of the same state, from any sensor.
+
+        Returns, for each row whose step is real, the error of the whole state that the step implies.
+        """
+        (e, H, _), stamp = observation, measurement.stamp
+        surprises, steps = dict(memory.surprises), {}
+        directions = H * self._states[measurement.block]
+        for row, state in enumerate(abs(directions).argmax(axis=1).tolist()):
+            before = surprises.pop(state, None) if distances[row] else None
+            if distances[row] <= GATE:
+                continue
+            size = e.item(row) * directions.item(row, state)
+            if before is None or before.size * size <= 0:
+                surprises[state] = Surprise(size, stamp, confirmed=False)
+                continue
+            age = (stamp - before.since) / SECOND
+            if measurement.block == 'pose' and abs(size) > _COMPASS_JUMP and age < patience:
+                turn_rate = measurement.axes[row]  # the twist has the pose's axes
+                if not before.confirmed and turn_rate in channels.measured(memory.channels, stamp):
+                    surprises[state] = before
+                    continue
+            # The step came about half a period before the first reading that showed it.
+            _, F = self._model.transition(x, min(age * (0.5 if before.confirmed else 1.5), 2.0))
+            steps[row] = F.dot(directions[row]) * (e[row] / directions[row].dot(directions[row]))
+            surprises[state] = Surprise(size, stamp, confirmed=True)
+        return memory._replace(surprises=surprises), steps
+
+
+def _narrate(
+    memory: Memory, measurement: Measurement, outcome: str, row: int, e: Array, distance: float, stepped: bool
+) -> tuple[Memory, tuple[Episode, ...]]:
+    stamp, sensor, block = measurement[:3]
+    if outcome != 'fused':
+        notable = outcome == 'frozen' or distance > narration.WORTH_TELLING
+        unit = _UNITS[block][measurement.axes[row] // 3]
+        latest = narration.Run(outcome, sensor, stamp, stamp, 1, abs(e.item(row)), unit, notable)
+        return memory._replace(runs=narration.extended(memory.runs, (sensor, block), latest)), ()
+    run = memory.runs.get((sensor, block))
+    if run is None:
+        return memory, ()
+    episodes = narration.told(run, ended=True)
+    if stepped and run.kind == 'outlier':  # the surprise was real; only a long wait for it is news
+        episodes = (
+            (narration.stepped(sensor, run, stamp, run.size, run.unit, False),)
+            if block == 'pose' and run.count > 2
+            else ()
+        )
+    return memory._replace(runs=narration.without(memory.runs, (sensor, block))), episodes

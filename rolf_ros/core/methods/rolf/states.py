@@ -1,0 +1,90 @@
+"""The states that `rolf` adds for each sensor: its calibration, and the slow error and offset of its fixes."""
+
+from typing import NamedTuple
+
+from rolf_ros.core.models.base import PUSH, SLIP, Model
+from rolf_ros.core.models.sensors import AxisErrors
+from rolf_ros.schema import Sensor, Settings
+
+
+class Calibration(NamedTuple):
+    deviation: float  # before anything is learned
+    drift: float  # variance per second
+    needs_fixes: bool  # a factor on a state looks observable to the rate readings when it is not
+
+
+CALIBRATION = {
+    'speed_scale': Calibration(0.03, 3e-7, True),
+    'turn_scale': Calibration(0.05, 3e-7, True),
+    'veer': Calibration(0.01, 1e-8, True),
+    'gyro_scale': Calibration(0.01, 1e-8, True),
+    'gyro_bias': Calibration(0.02, 1e-8, False),
+    'accelerometer_bias': Calibration(0.2, 1e-6, False),
+    'compass_offset': Calibration(0.1, 1e-5, True),
+}
+
+
+class FixStates(NamedTuple):
+    """The states of one source of fixes, by pose axis."""
+
+    number: int
+    wander: dict[int, int]
+    offset: dict[int, int]
+
+
+class SensorStates:
+    """Appends the sensors' states to the model's layout, and remembers which is which."""
+
+    def __init__(self, settings: Settings, model: Model) -> None:
+        self._layout = model.layout
+        self.errors: dict[tuple[str, str, int], AxisErrors] = {}
+        self.calibration: dict[str, dict[str, int]] = {}
+        self.fixes: dict[str, FixStates] = {}
+        self.taught_by_fixes = model.layout.indices(PUSH, SLIP)
+
+        modelled = [*model.axes['position'], *(3 + axis for axis in model.axes.get('orientation', ()))]
+        sensors = dict(sorted(settings.sensors.items()))
+        poses = {name: [axis for axis in sensor.axes('pose') if axis in modelled] for name, sensor in sensors.items()}
+        sources = [name for name, axes in poses.items() if min(axes, default=3) < 3 and not sensors[name].differential]
+        for name, sensor in sensors.items():
+            if 'orientation' in model.axes:
+                self._add_calibration(name, sensor, has_fixes=bool(sources), is_fix=name in sources)
+            if name in sources:
+                self._add_fix(name, poses[name])
+
+    def _add_calibration(self, name: str, sensor: Sensor, has_fixes: bool, is_fix: bool) -> None:
+        increments = sensor.differential or (sensor.differential is None and sensor.type == 'odometry')
+        for axis in sorted({*sensor.axes('twist'), *(sensor.axes('pose') if increments else ())}):
+            if sensor.type == 'imu':
+                errors = AxisErrors((self._state(name, 'gyro_bias', axis),), self._state(name, 'gyro_scale'))
+            elif axis < 3:
+                errors = AxisErrors(scale=self._state(name, 'speed_scale'))
+            else:
+                veer = self._state(name, 'veer') if axis == 5 else None
+                errors = AxisErrors(scale=self._state(name, 'turn_scale'), veer=veer)
+            self.errors[name, 'twist', axis] = errors
+        for axis in sensor.axes('acceleration'):
+            self.errors[name, 'acceleration', axis] = AxisErrors((self._state(name, 'accelerometer_bias', axis),))
+        if has_fixes and not is_fix and not sensor.differential and 5 in sensor.axes('pose'):
+            self.errors[name, 'pose', 5] = AxisErrors((self._state(name, 'compass_offset'),))
+
+    def _state(self, sensor: str, kind: str, axis: int | None = None) -> int:
+        name = kind if axis is None else f'{kind}.{"xyz"[axis % 3]}'
+        states = self.calibration.setdefault(sensor, {})
+        if name not in states:
+            deviation, drift, needs_fixes = CALIBRATION[kind]
+            states[name] = self._layout.add(f'{sensor}.{name}', [deviation**2], drift).start
+            if needs_fixes:
+                self.taught_by_fixes.append(states[name])
+        return states[name]
+
+    def _add_fix(self, name: str, axes: list[int]) -> None:
+        def allocate(kind: str) -> dict[int, int]:
+            first = self._layout.add(f'{name}.{kind}', [0.0] * len(axes)).start
+            return {axis: first + i for i, axis in enumerate(axes)}
+
+        wander, offset = allocate('wander'), allocate('offset')
+        self.fixes[name] = FixStates(len(self.fixes), wander, offset)
+        self.taught_by_fixes += [*wander.values(), *offset.values()]
+        for axis in axes:
+            self.errors[name, 'pose', axis] = AxisErrors((wander[axis], offset[axis]))

@@ -1,0 +1,67 @@
+"""The explanations' verdict on a fix, as RoLF's two hooks, and how far they still disagree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.methods.rolf.explanations import Branch, Explanation
+from rolf_ros.core.models.base import Model
+
+DOUBT = 0.1  # probability at which rivals put the estimate in doubt
+_COVER = 0.2  # share of a rival's squared distance that brings it inside the 99 % ellipse
+_RIVAL = 4.0**2  # squared distance beyond which an explanation is a rival
+
+
+class Verdict(NamedTuple):
+    Sigma: Array  # the main filter's expected squared error before the fix, if the verdict is right
+    honest: tuple[float, float]  # the probability that the fix's position is, and its orientation
+    x: Array
+    after: Array
+
+
+class Jury:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._position = model.layout.indices('position')
+        self._pose = self._position + model.layout.indices('orientation')[-1:]
+
+    def verdict(self, fused: list[tuple[Branch, Explanation]], x: Array) -> Verdict:
+        """Taken around the geometric median: a plain mean would put the robot between two places."""
+        minus = self._model.minus
+        if len(fused) == 1:
+            branch, after = fused[0]
+            d = minus(branch.prior.x, x)
+            return Verdict(branch.prior.Sigma + np.outer(d, d), branch.honest, after.x, after.Sigma)
+
+        best = fused[0][1]
+        p = np.exp([after.log_weight for _, after in fused])
+        places = np.array([minus(after.x, best.x)[self._pose] for _, after in fused])
+        places /= np.sqrt(len(self._position) * best.Sigma.diagonal()[self._pose] + 1e-12)
+        votes, centre = p, np.zeros(len(self._pose))
+        for power in (0.5, 0.5, 0.5, 1.0):
+            votes = p / (1 + ((places - centre) ** 2).sum(axis=1)) ** power
+            votes /= votes.sum()
+            centre = votes.dot(places)
+
+        d = votes.dot([minus(branch.prior.x, x) for branch, _ in fused])
+        Sigma = np.tensordot(votes, [branch.prior.Sigma for branch, _ in fused], 1) + np.outer(d, d)
+        position, orientation = (votes * (votes > 1e-4)).dot([branch.honest for branch, _ in fused]).tolist()
+        dd = votes.dot([minus(a.x, best.x) for _, a in fused])
+        return Verdict(
+            Sigma,
+            (position, orientation),
+            self._model.plus(best.x, dd),
+            np.tensordot(votes, [a.Sigma for _, a in fused], 1),
+        )
+
+    def spread(self, explanations: tuple[Explanation, ...], x: Array, Sigma: Array) -> tuple[Array, bool]:
+        """Columns G, so that Σ + G Gᵀ covers the explanations; and whether a likely rival is somewhere else."""
+        p = np.array([math.exp(each.log_weight) for each in explanations])
+        d = np.array([self._model.minus(each.x, x) for each in explanations])
+        distances = d[:, self._pose] ** 2 / (Sigma.diagonal()[self._pose] + 1e-12)
+        rival = distances.sum(axis=1) > _RIVAL
+        doubt = p[rival].sum()
+        p[rival] *= max(1.0, _COVER / doubt) if doubt >= DOUBT else 0.0
+        return d.T * np.sqrt(p), bool(doubt >= DOUBT)

@@ -1,0 +1,83 @@
+"""What every motion model offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.kalman import identity
+from rolf_ros.core.layout import Layout
+from rolf_ros.schema import BLOCKS, QUANTITIES, PerQuantity
+
+# Two velocities that no rate sensor reports, so that only fixes reveal them. Each fades with its time constant.
+PUSH, PUSH_TIME = 'push', 4.0  # in the world frame; s
+SLIP, SLIP_TIME = 'slip', 8.0  # along the robot's x axis; s
+
+
+class Model(ABC):
+    """A state vector and how it moves. Errors of orientation are rotations about the world's axes.
+
+    Other parts may append their own states to `layout`; the model leaves those as they are.
+    """
+
+    AXES: ClassVar[Mapping[str, tuple[int, ...]]]  # for each quantity, which of x, y, z the model has
+
+    def __init__(self, accelerates: bool, unseen_motion: bool) -> None:
+        self.layout = Layout()
+        self.axes = {name: axes for name, axes in self.AXES.items() if accelerates or name != 'linear_acceleration'}
+        for name, axes in self.axes.items():
+            self.layout.add(name, [0.0] * len(axes))
+        if unseen_motion and 'orientation' in self.axes:
+            self.layout.add(PUSH, [0.0] * len(self.axes['position']))
+            self.layout.add(SLIP, [0.0])
+        self._bases: dict[str, Array] = {}
+
+    @abstractmethod
+    def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
+        """f(x) and its Jacobian F."""
+
+    @abstractmethod
+    def pose(self, x: Array) -> Transform:
+        """The base in the world frame."""
+
+    def plus(self, x: Array, d: Array) -> Array:
+        """The state `x` moved by the error `d`."""
+        return x + d
+
+    def minus(self, a: Array, b: Array) -> Array:
+        """The error that moves `b` to `a`."""
+        return a - b
+
+    @abstractmethod
+    def offset(self, target: Transform, origin: Transform) -> tuple[float, ...]:
+        """The six pose errors that move `origin` to `target`, with zeros for those that the model lacks."""
+
+    def noise(self, F: Array, q: Array, dt: float) -> Array:
+        """Q for white noise of density `q`. It acts all through the step, so a change of speed moves the pose too."""
+        moved = F - identity(len(F))
+        midway = F - moved / 2
+        Q: Array = (midway * (q * dt)).dot(midway.T) + (moved * (q * (dt / 12))).dot(moved.T)
+        return Q
+
+    def basis(self, block: str) -> Array:
+        """The matrix that lifts the state into a block's full six axes, or three for the acceleration."""
+        if block not in self._bases:
+            basis = np.zeros((3 * len(BLOCKS[block]), len(self.layout)))
+            for i, name in enumerate(BLOCKS[block]):
+                basis[[3 * i + axis for axis in self.axes.get(name, ())], self.layout.indices(name)] = 1.0
+            self._bases[block] = basis
+        return self._bases[block]
+
+    def filled(self, vector: Array, values: PerQuantity) -> Array:
+        """A copy of a state-sized vector, with the quantities that `values` states written in."""
+        vector = vector.copy()
+        for name in QUANTITIES:
+            if name in self.axes and (triple := getattr(values, name)) is not None:
+                vector[self.layout.slices[name]] = [triple[axis] for axis in self.axes[name]]
+        return vector
+
+    def placed(self, x: Array, pose: Transform) -> Array:
+        """The state `x` with its pose replaced."""
+        return self.plus(x, np.dot(self.offset(pose, self.pose(x)), self.basis('pose')))

@@ -1,0 +1,130 @@
+"""Poses that need a reference: `relative` and `differential` inputs, and dead reckoning that restarts from zero."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import (
+    IDENTITY,
+    NO_ROTATION,
+    ZERO,
+    Array,
+    Transform,
+    conjugate,
+    from_rotation_vector,
+    normalised,
+    rotate,
+    to_matrix,
+    to_rotation_vector,
+)
+from rolf_ros.core.models import observable_axes
+from rolf_ros.core.records import SECOND, Episode, Measurement
+
+# A restart is a step that lands at the origin, and that the source's own recent speed does not explain.
+_LEAST_STEP = 0.1  # m or rad
+_NEAR_ORIGIN = 0.25  # share of the step
+
+
+class Reference(NamedTuple):
+    """What is remembered of one input's poses."""
+
+    stamp: int
+    pose: Transform
+    variances: Array
+    twist: tuple[float, ...] = (0.0,) * 6
+    anchor: Transform | None = None  # the values' frame in the world, where it is ours to choose
+
+
+class Resolved(NamedTuple):
+    reference: Reference
+    measurement: Measurement | None  # None: it only set the reference
+    episodes: tuple[Episode, ...] = ()
+
+
+def resolve(
+    measurement: Measurement, before: Reference | None, relative: bool, base: Transform, motion_model: str
+) -> Resolved:
+    """Turn a pose into what is fused. `base` is the estimate's pose, on which a restarted source is anchored anew."""
+    x, y, z, *quaternion = measurement.values
+    pose = Transform((x, y, z), normalised(quaternion) or NO_ROTATION)
+    variances = np.zeros(6)
+    variances[list(measurement.axes)] = [measurement.covariance[7 * axis] for axis in measurement.axes]
+    reference = Reference(measurement.stamp, pose, variances, anchor=before.anchor if before else None)
+    episodes: tuple[Episode, ...] = ()
+
+    if before is None:
+        if relative:
+            reference = reference._replace(anchor=measurement.mount.compose(pose.inverse()))
+    elif (dt := (measurement.stamp - before.stamp) / SECOND) <= 0:
+        reference = before
+    elif measurement.drifting and _restarted(before, pose, dt):
+        reference = reference._replace(anchor=base.compose(measurement.mount).compose(pose.inverse()))
+        size = math.dist(before.pose.translation, pose.translation)
+        text = f'{measurement.sensor} restarted from zero, {size:.2f} m from its last pose; the estimate carries on'
+        episodes = (Episode('restart', measurement.sensor, before.stamp, measurement.stamp, size, 'm', text),)
+    else:
+        reference = reference._replace(twist=_twist(before.pose, pose, dt))
+        if measurement.differential:
+            return Resolved(reference, _increment(measurement, before, reference, dt, motion_model))
+
+    if measurement.differential:
+        return Resolved(reference, None, episodes)
+    return Resolved(reference, _anchored(measurement, pose, reference.anchor), episodes)
+
+
+def _twist(start: Transform, end: Transform, dt: float) -> tuple[float, ...]:
+    """The constant twist that leads from one pose to the next."""
+    step = start.inverse().compose(end)
+    turn = to_rotation_vector(step.rotation)
+    chord = rotate(conjugate(from_rotation_vector([angle / 2 for angle in turn])), step.translation)
+    return tuple(part / dt for part in (*chord, *turn))
+
+
+def _restarted(before: Reference, pose: Transform, dt: float) -> bool:
+    step, away = _twist(before.pose, pose, 1.0), _twist(IDENTITY, pose, 1.0)
+
+    def size(motion: tuple[float, ...]) -> float:
+        return math.hypot(*motion)
+
+    unexplained = size(step) > _LEAST_STEP + 2 * size(before.twist) * dt
+    at_origin = size(away) < _NEAR_ORIGIN * size(step)
+    exactly_zero = size(away) < 1e-9 and size(step) > _LEAST_STEP
+    return exactly_zero and size(step) > 2 * size(before.twist) * min(dt, 0.2) or (unexplained and at_origin)
+
+
+def _increment(
+    measurement: Measurement, before: Reference, now: Reference, dt: float, motion_model: str
+) -> Measurement | None:
+    """The pose's change as a twist in the sensor's axes."""
+    if measurement.drifting:
+        # Dead reckoning states the variance of its whole path. If that grows, the growth belongs to this step.
+        growth = now.variances - before.variances
+        variances = np.where(growth > 0, growth, now.variances + before.variances)
+    else:
+        variances = now.variances + before.variances
+    axes = tuple(axis for axis in measurement.axes if before.variances[axis] > 0)
+    mount = measurement.mount
+    if measurement.axes[0] >= 3:  # an attitude alone: yaw means the robot's yaw, however the sensor is mounted
+        twist, mount = (*ZERO, *rotate(mount.rotation, now.twist[3:])), IDENTITY
+    else:
+        twist = now.twist
+    axes = observable_axes(motion_model, 'twist', axes, mount)
+    covariance = np.diag(variances / dt**2).ravel().tolist()
+    return Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, covariance, mount) if axes else None
+
+
+def _anchored(measurement: Measurement, pose: Transform, anchor: Transform | None) -> Measurement:
+    """The pose and its covariance, carried into the world frame."""
+    if anchor is None:
+        return measurement
+    axes = list(measurement.axes)
+    covariance = np.zeros((6, 6))
+    covariance[np.ix_(axes, axes)] = np.reshape(measurement.covariance, (6, 6))[np.ix_(axes, axes)]
+    for part in (slice(0, 3), slice(3, 6)):  # an axis that was not selected is as unsure as the worst that was
+        block = covariance[part, part]
+        np.fill_diagonal(block, np.where(block.diagonal() > 0, block.diagonal(), block.diagonal().max()))
+    turn = np.kron(np.eye(2), to_matrix(anchor.rotation))
+    moved = anchor.compose(pose)
+    values = (*moved.translation, *moved.rotation)
+    return measurement._replace(values=values, covariance=(turn @ covariance @ turn.T).ravel().tolist(), frame=IDENTITY)

@@ -1,0 +1,87 @@
+"""How each state begins: from the parameter file, or else from its first observation."""
+
+import numpy as np
+
+from rolf_ros.core.geometry import ZERO, Array, Transform, from_euler
+from rolf_ros.core.kalman import Observation
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.sensors import SensorModels
+from rolf_ros.core.records import Measurement
+from rolf_ros.schema import BLOCKS, PerQuantity, Settings
+
+Axes = frozenset[tuple[str, int]]  # block and axis
+
+UNKNOWN_POSITION = 1e6  # m²
+ANY_ANGLE = np.pi**2 / 3  # rad²; the variance of an angle that could be anything
+_UNSTATED = 1e-9  # robot_localization's default start variance, which files repeat without meaning it
+_KNOWN = 0.1**2  # m² and rad²
+_OPEN = 1e6  # times a first reading's own variance, so that the reading decides alone
+
+
+def selected(settings: Settings, *blocks: str) -> Axes:
+    """The axes of those blocks that some input fuses."""
+    return frozenset((b, axis) for sensor in settings.sensors.values() for b in blocks for axis in sensor.axes(b))
+
+
+def absolute(settings: Settings) -> set[int]:
+    """The pose axes that some input is sure to give absolutely."""
+    return {
+        axis
+        for sensor in settings.sensors.values()
+        if not (sensor.differential or sensor.relative or (sensor.differential is None and sensor.type == 'odometry'))
+        for axis in sensor.axes('pose')
+    }
+
+
+def given(settings: Settings) -> Axes:
+    """The axes whose start the file gives."""
+    return frozenset(
+        (block, 3 * i + axis)
+        for block, names in BLOCKS.items()
+        for i, name in enumerate(names)
+        if getattr(settings.start, name) is not None
+        for axis in range(3)
+        if block == 'pose'
+    )
+
+
+def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
+    """x and Σ before any measurement. A pose that nothing states is the origin, by definition."""
+    start, fixed = settings.start, absolute(settings)
+    x = model.filled(np.zeros(len(model.layout)), start)
+    x[model.layout.indices('orientation')] = 0.0
+    x = model.placed(x, Transform(start.position or ZERO, from_euler(*(start.orientation or ZERO))))
+
+    position = _UNSTATED if start.position is None else _KNOWN
+    tilt = heading = _UNSTATED if start.orientation is None else _KNOWN
+    if start.orientation is None and {0, 1} & fixed and 5 not in fixed:
+        heading = ANY_ANGLE
+    if selected(settings, 'acceleration'):
+        tilt = _KNOWN
+    speed = 1.0 if any(axis < 3 for _, axis in selected(settings, 'twist')) or not fixed else 100.0
+    defaults = PerQuantity((position,) * 3, (tilt, tilt, heading), (speed,) * 3, (1.0,) * 3, (10.0,) * 3)
+    variance = model.filled(np.array(model.layout.start_variance), defaults)
+    stated = model.filled(np.zeros(len(x)), settings.start_variance)
+    return x, np.diag(np.where(stated > _UNSTATED, stated, variance))
+
+
+def place(model: Model, sensors: SensorModels, x: Array, Sigma: Array, measurement: Measurement) -> tuple[Array, Array]:
+    """Move the pose onto the first measurement of these axes, and forget what was believed along them."""
+    for quantity, axes in (('orientation', range(3, 6)), ('position', range(3))):
+        part = measurement._replace(axes=tuple(axis for axis in measurement.axes if axis in axes))
+        if part.axes:
+            e, H, R = sensors.observe(x, part)
+            pick = model.layout.basis(quantity)
+            directions = H @ pick.T @ pick
+            x = model.plus(x, directions.T @ e)
+            rest = np.eye(len(x)) - directions.T @ directions
+            Sigma = rest @ Sigma @ rest.T + _OPEN * directions.T @ R @ directions
+    return x, Sigma
+
+
+def opened(model: Model, block: str, observation: Observation, rows: list[int]) -> Array:
+    """The covariance to add so that the first reading of a rate sets it."""
+    basis = model.basis(block)
+    directions = observation.H[rows] @ basis.T @ basis
+    variance = _OPEN * observation.R.diagonal()[rows] + 100 * observation.e[rows] ** 2
+    return np.asarray((directions.T * variance) @ directions)
