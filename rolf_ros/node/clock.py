@@ -13,6 +13,7 @@ from rolf_ros.node.inbox import Feed, Inbox
 CLOCK_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 LONGEST_GUESS = 0.02  # s of sleep on the strength of an estimated speed, which may change at any moment
 OVERSLEEP = 0.0003  # s, so that the awaited /clock message is usually there on waking
+DENSE = 2_000_000  # ns; a clock whose newest message is older than this is cheap enough to wait for
 
 _TIME = (Struct('>4xiI'), Struct('<4xiI'))
 
@@ -69,6 +70,7 @@ class SimulatedClock:
         self._now = self._arrival = 0
         self._mark = (0, 0)  # an earlier (time, arrival), from which the speed is measured
         self._speed = 0.0
+        self._dense = False
 
     @property
     def started(self) -> bool:
@@ -77,6 +79,7 @@ class SimulatedClock:
     def receive(self, data: bytes, arrival: int) -> None:
         seconds, nanoseconds = _TIME[data[1] & 1].unpack_from(data)
         self._now, self._arrival = seconds * SECOND + nanoseconds, arrival
+        self._dense = time.time_ns() - arrival < DENSE
         elapsed = arrival - self._mark[1]
         if abs(elapsed) > SECOND // 10:
             self._speed = (self._now - self._mark[0]) / elapsed if elapsed < SECOND else 0.0
@@ -92,8 +95,8 @@ class SimulatedClock:
     schedule_time = now
 
     def sleep_until(self, instant: int, longest: float) -> None:
-        """Sleep until the clock should have reached `instant`; if it is overdue, wait for its next message."""
-        expected = self._arrival + (instant - self._now) / self._speed if self._speed > 0 else 0
+        """Sleep until a dense clock should have reached `instant`. Otherwise wait for its next message."""
+        expected = self._arrival + (instant - self._now) / self._speed if self._dense and self._speed > 0 else 0
         left = (expected - time.time_ns()) / SECOND
         if left > 0:
             time.sleep(min(left + OVERSLEEP, LONGEST_GUESS))

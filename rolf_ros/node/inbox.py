@@ -66,7 +66,7 @@ def open_inbox(node: Node) -> Inbox:
     return CallbackInbox(node)
 
 
-class _NeverExecuted(ReentrantCallbackGroup):  # type: ignore[misc]
+class _NeverExecuted(ReentrantCallbackGroup):
     """An executor leaves the members of this group out of its wait set."""
 
     def can_execute(self, entity: object) -> bool:

@@ -13,11 +13,11 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
-from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
+from rolf_ros.messages.types import SENSOR_TYPES, SensorMessage
 from rolf_ros.node.clock import Clock, SimulatedClock
 from rolf_ros.node.inbox import Feed, Inbox
 from rolf_ros.node.overload import fair_share
-from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic, resolve
+from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic
 from rolf_ros.schema import Settings
 
 TWIST, TWIST_STAMPED = 'geometry_msgs/msg/Twist', 'geometry_msgs/msg/TwistStamped'
@@ -84,16 +84,12 @@ class Inputs:
                 if reader.sensor is not None:
                     self._pipeline.report(reader.sensor, problem, detail)
                 elif problem and trouble != self._troubles.get(reader):
-                    self._node.get_logger().error(f'{detail}, so it is not heard.')
+                    self._node.get_logger().error(f'{topic.resolved} has the wrong type, so it is not heard. {detail}')
                 self._troubles[reader] = trouble
-
-    def set_pose(self, message: Pose, now: int) -> None:
-        self._pipeline.set_pose(message, now)
 
     def _open_topics(self, settings: Settings) -> list[Topic]:
         uses = [
             (
-                f'sensors.{name}.topic',
                 sensor.topic,
                 Reader(
                     SENSOR_TYPES[sensor.type],
@@ -106,14 +102,14 @@ class Inputs:
             for name, sensor in settings.sensors.items()
         ]
         for name in ('set_pose', 'initialpose') if settings.world == settings.map_frame else ('set_pose',):
-            uses.append((name, name, Reader(SENSOR_TYPES['pose'], self.set_pose, delivery=Delivery.RELIABLE)))
+            uses.append((name, Reader(SENSOR_TYPES['pose'], self._pipeline.set_pose, delivery=Delivery.RELIABLE)))
         if settings.control.axes:
             reader = Reader(COMMAND_TYPES[settings.control.stamped], self._pipeline.receive_command)
-            uses.append(('control', 'cmd_vel', reader))
+            uses.append(('cmd_vel', reader))
         grouped: dict[str, tuple[str, list[Reader]]] = {}
-        for key, name, reader in uses:
-            grouped.setdefault(resolve(self._node, name, key), (name, []))[1].append(reader)
-        return [Topic(self._node, self._inbox, name, full, readers) for full, (name, readers) in grouped.items()]
+        for name, reader in uses:
+            grouped.setdefault(self._node.resolve_topic_name(name), (name, []))[1].append(reader)
+        return [Topic(self._node, self._inbox, name, readers) for name, readers in grouped.values()]
 
     def _clock_letters(self) -> list[Letter]:
         feed = self._clock.feed
@@ -128,21 +124,20 @@ class Inputs:
             if not arrivals:
                 continue
             if shed := overflowed + max(0, len(arrivals) - share):
-                self._report(topic, 'shed', topic.resolved, shed)
+                self._report(topic, 'shed', '', shed)
             handle = partial(self._on_message, topic)
             letters += [(at, handle, data) for at, data in arrivals[-share:]]
         return letters
 
     def _report(self, topic: Topic, problem: str, detail: str, count: int = 1) -> None:
         for reader in topic.readers:
-            if reader.sensor is not None:
-                self._pipeline.report(reader.sensor, problem, detail, count)
+            self._pipeline.report(reader.sensor or topic.resolved, problem, detail, count)
 
     def _on_message(self, topic: Topic, data: bytes, arrival: int) -> None:
         try:
             message = DECODERS[topic.type](data)
         except MalformedMessage as error:
-            self._report(topic, 'malformed', str(error))
+            self._report(topic, 'malformed', f'On {topic.resolved}: {error}.')
             return
         now = self._clock.at(arrival)
         # A bag played fast moves /clock in long steps, and between them every message seems to be from the future.
@@ -181,6 +176,6 @@ class Inputs:
         try:
             transforms = decode_transforms(data)
         except MalformedMessage as error:
-            self._node.get_logger().warning(f'Skipped a TF message: {error}.', throttle_duration_sec=60)
+            self._pipeline.report('/tf', 'malformed', f'In TF: {error}.')
         else:
             self._pipeline.receive_transforms(transforms, static, self._clock.at(arrival))

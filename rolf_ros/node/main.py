@@ -4,6 +4,7 @@ import os
 import sys
 
 BLAS_THREADS = ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS')
+FILE_ADVICE = 'Our own reader is more lenient: give the file as the parameter params_file (-p params_file:=FILE).'
 
 
 def main() -> int:
@@ -17,7 +18,7 @@ def main() -> int:
     except ModuleNotFoundError as error:
         print(f'rolf_node: error: {error}. Source a ROS 2 installation, or use scripts/env.', file=sys.stderr)
         return 2
-    return run(lambda: RolfNode(parameter_files(sys.argv)), serve)
+    return run(lambda: RolfNode(parameter_files(sys.argv)), serve, file_advice=FILE_ADVICE)
 
 
 if __name__ == '__main__':

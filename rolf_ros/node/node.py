@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rolf_ros import config
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
-from rolf_ros.fusion.records import ERROR, OK, WARN, Diagnostic, Output
+from rolf_ros.fusion.records import OK, WARN, Output
 from rolf_ros.node.clock import Clock, Schedule, SimulatedClock, SystemClock
 from rolf_ros.node.inbox import open_inbox
 from rolf_ros.node.inputs import Inputs
@@ -19,16 +19,16 @@ from rolf_ros.node.overload import Budget
 from rolf_ros.node.parameters import Parameters
 from rolf_ros.node.services import Services
 from rolf_ros.node.startup import read_settings
+from rolf_ros.node.topic import with_resolved_topics
 from rolf_ros.node.trails import Trails
 from rolf_ros.schema import Settings
 
 CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
 DIAGNOSTIC_RATE = 1.0
 DISCOVERY_TIME = 2 * SECOND  # for DDS to find the publishers, before their absence is reported
-NO_CLOCK = 'use_sim_time is true, but nothing has come on /clock. Play the bag with --clock, or set it to false.'
 
 
-class RolfNode(Node):  # type: ignore[misc]
+class RolfNode(Node):
     def __init__(self, parameter_files: Sequence[str] = ()) -> None:
         super().__init__('rolf')
         loaded = read_settings(self, parameter_files)
@@ -38,7 +38,7 @@ class RolfNode(Node):  # type: ignore[misc]
         simulated = self.get_parameter('use_sim_time').value is True
         self._time: Clock = SimulatedClock(self, self._inbox) if simulated else SystemClock()
         self._trails = Trails(self, settings)
-        self._pipeline = Pipeline(settings, on_update=self._trails.add_update)
+        self._pipeline = Pipeline(with_resolved_topics(self, settings), on_update=self._trails.add_update)
         self._outputs = Outputs(self, settings)
         self._inputs = Inputs(self, self._inbox, self._time, settings, self._pipeline, self._publish)
         self._controls = Services(self, self._pipeline, self._exclusive, self._trails.clear, uses_gnss(settings))
@@ -88,11 +88,7 @@ class RolfNode(Node):  # type: ignore[misc]
         if settled:
             self._inputs.report_silence()
         now = self._time.now()
-        diagnostics = self._pipeline.diagnostics(now)
-        if settled and not self._time.started:
-            diagnostics = [Diagnostic('clock', ERROR, NO_CLOCK, {}), *diagnostics]
-            self.get_logger().error(NO_CLOCK, once=True)
-        self._outputs.publish_diagnostics(diagnostics, now)
+        self._outputs.publish_diagnostics(self._pipeline.diagnostics(now), now)
 
     @contextmanager
     def _exclusive(self) -> Iterator[int]:
@@ -103,7 +99,7 @@ class RolfNode(Node):  # type: ignore[misc]
 
     def _reconfigure(self, settings: Settings) -> None:
         with self._exclusive():
-            self._pipeline.reconfigure(settings)
+            self._pipeline.reconfigure(with_resolved_topics(self, settings))
 
     def _introduce(self, settings: Settings, warnings: Sequence[str]) -> None:
         rate = f'at {settings.frequency:g} Hz' if settings.frequency else 'after each input'
@@ -112,7 +108,7 @@ class RolfNode(Node):  # type: ignore[misc]
             f'Estimating {settings.base_link_frame} in {settings.world} with the {settings.motion_model} model and '
             f'the {settings.robust.method} method, on {self.resolve_topic_name("odometry/filtered")} {rate}.',
         )
-        for line in config.describe(settings):
+        for line in config.describe(with_resolved_topics(self, settings)):
             self._log(OK, line)
         for warning in warnings:
             self._log(WARN, warning)

@@ -14,6 +14,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from rolf_ros.config import explain_file
 from rolf_ros.errors import InputError
 
 NodeType = TypeVar('NodeType', bound=Node)
@@ -37,8 +38,11 @@ def run(
     make_node: Callable[[], NodeType],
     loop: Callable[[NodeType, Running], None] = spin,
     argv: Sequence[str] | None = None,
+    file_advice: str = '',
 ) -> int:
     """The whole life of a node's process. Returns its exit status: 2 after an `InputError`, which is printed.
+
+    `file_advice` is added when ROS refuses a parameter file.
 
     rclpy's own signal handlers shut the context down under running callbacks, and a launch that is signalled as a
     group sends a second SIGINT into the clean-up. Ours only raise a flag.
@@ -49,7 +53,7 @@ def run(
         signal.signal(number, lambda received, _frame: signals.append(received))
     node = None
     try:
-        _start_ros(arguments)
+        _start_ros(arguments, file_advice)
         node = make_node()
         loop(node, lambda: not signals)
     except InputError as error:
@@ -69,18 +73,19 @@ def parameter_files(arguments: Sequence[str]) -> list[str]:
     return [value for flag, value in pairwise(arguments) if flag == '--params-file']
 
 
-def _start_ros(arguments: list[str]) -> None:
+def _start_ros(arguments: list[str], advice: str) -> None:
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except (rclpy_implementation.RCLError, rclpy_implementation.UnknownROSArgsError) as error:
-        raise InputError(_explain_refusal(str(error), arguments)) from None
+        raise InputError(_explain_refusal(str(error), arguments, advice)) from None
 
 
-def _explain_refusal(error: str, arguments: list[str]) -> str:
+def _explain_refusal(error: str, arguments: list[str], advice: str) -> str:
     cause = re.sub(r', at \S+:\d+', '', error).strip()  # rcl appends places in its own source
     for path in parameter_files(arguments):
         if path in error:
-            from rolf_ros.config import explain_file
-
-            return explain_file(path, '') or f'ROS refuses {path}: {cause}'
+            explanation = explain_file(path, '')
+            if explanation is None or 'top key' in explanation:  # there is no node yet whose name could match
+                explanation = f'ROS refuses {path}: {cause}'
+            return f'{explanation}\n{advice}' if advice and Path(path).is_file() else explanation
     return f'ROS refuses the command line: {cause}'

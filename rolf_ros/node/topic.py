@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -12,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from rolf_ros.errors import InputError
 from rolf_ros.node.inbox import NOTHING, Batch, Feed, Inbox
+from rolf_ros.schema import Settings
 
 SMALLEST_DEPTH = 1000  # messages wait here between outputs, so a file's queue size of 2 or 10 would lose most
 SUGGESTIONS = 3
@@ -43,28 +44,26 @@ class Reader:
     """One use of a topic."""
 
     types: tuple[str, ...]  # the usual one first
-    receive: Callable[[Any, int], None]  # the decoded message, and the node's time
+    receive: Callable[[Any, int], object]  # the decoded message, and the node's time
     sensor: str | None = None
     delivery: Delivery = Delivery.BEST_EFFORT  # the most that it would like
     depth: int = SMALLEST_DEPTH
 
 
-def resolve(node: Node, name: str, key: str) -> str:
-    """The full name of a topic, after the namespace and any remapping. `key` is the parameter that gave it."""
-    try:
-        return str(node.resolve_topic_name(name))
-    except rclpy_implementation.RCLError:
-        raise InputError(
-            f'{key}: {name!r} is not a valid topic name. Use letters, digits, underscores and single slashes.'
-        ) from None
+def with_resolved_topics(node: Node, settings: Settings) -> Settings:
+    """The settings with each topic's full name, after the namespace and any remapping, for use in reports."""
+    sensors = {
+        name: replace(sensor, topic=node.resolve_topic_name(sensor.topic)) for name, sensor in settings.sensors.items()
+    }
+    return replace(settings, sensors=sensors)
 
 
 class Topic:
     """All readers of a topic share one subscription, because DDS allows a process one type for each topic."""
 
-    def __init__(self, node: Node, inbox: Inbox, name: str, resolved: str, readers: Sequence[Reader]) -> None:
+    def __init__(self, node: Node, inbox: Inbox, name: str, readers: Sequence[Reader]) -> None:
         self._node, self._inbox, self._name = node, inbox, name
-        self.resolved = resolved
+        self.resolved: str = node.resolve_topic_name(name)
         self.all_readers = readers
         self._accepted = [name for reader in readers for name in reader.types]
         self._wish = max(reader.delivery for reader in readers)
@@ -105,12 +104,9 @@ class Topic:
     def trouble(self, reader: Reader) -> tuple[str | None, str]:
         """Why `reader` gets nothing, as the pipeline's name for the problem and the details; or None."""
         if not self._published:
-            return 'no_publisher', self.resolved + self._suggest(reader)
+            return 'no_publisher', self._suggest(reader)
         if reader not in self.readers or self.type not in self._published:
-            return (
-                'wrong_type',
-                f'{self.resolved} carries {", ".join(self._published)}, not {" or ".join(reader.types)}',
-            )
+            return 'wrong_type', f'It carries {", ".join(self._published)}, not {" or ".join(reader.types)}.'
         return None, ''
 
     def _suggest(self, reader: Reader) -> str:
@@ -123,7 +119,7 @@ class Topic:
                 for info in self._node.get_publishers_info_by_topic(name)
             )
         ]
-        return f' (published with a fitting type: {", ".join(sorted(others)[:SUGGESTIONS])})' if others else ''
+        return f'Topics of its type: {", ".join(sorted(others)[:SUGGESTIONS])}.' if others else ''
 
     def _subscribe(self, type_name: str, delivery: Delivery) -> None:
         replacing = self.feed is not None

@@ -1,0 +1,60 @@
+"""The benchmark's loads, and the parameters that a filter needs for each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Case:
+    """The defaults are the standard load. Rates are in Hz; a rate of 0 leaves that stream out."""
+
+    about: str
+    frequency: float = 30.0
+    spatial: bool = False
+    odometry: float = 50.0
+    imu: float = 200.0
+    poses: float = 10.0
+    pose_delay: float = 0.0
+    foreign_tf: float = 0.0
+    frames: str = ''  # `map`: the driver broadcasts odom→base and the node map→odom. `both`: the node does both
+    clock: float = 0.0
+    plain_rclpy: bool = False
+
+    def parameters(self) -> dict[str, Any]:
+        """In robot_localization's form, so that its nodes can be run on the same file."""
+        odometry, imu, pose = (6, 7, 11), (11,), (0, 1, 5)
+        if self.spatial:
+            odometry, imu, pose = (6, 7, 8, 11), (9, 10, 11, 12, 13, 14), (0, 1, 2, 3, 4, 5)
+        parameters: dict[str, Any] = {
+            'frequency': self.frequency,
+            'two_d_mode': not self.spatial,
+            'world_frame': 'map',
+            'publish_tf': bool(self.frames),
+            'use_sim_time': bool(self.clock),
+            'smooth_lagged_data': bool(self.pose_delay),
+            'history_length': 1.0,
+            'imu0_remove_gravitational_acceleration': self.spatial,
+        }
+        for name, axes in (('odom', odometry), ('imu', imu), ('pose', pose)):
+            parameters |= {f'{name}0': name, f'{name}0_config': [i in axes for i in range(15)]}
+            parameters[f'{name}0_queue_size'] = 100
+        if self.frames:
+            parameters['transform_time_offset'] = 0.1  # the default of the native form
+        if self.frames == 'both':
+            parameters['publish_odom_frame'] = True
+        return parameters
+
+
+CASES = {
+    'standard': Case('planar, 30 Hz out'),
+    'planar-200': Case('planar, 200 Hz out', frequency=200.0),
+    'spatial': Case('spatial, 30 Hz out', spatial=True),
+    'spatial-200': Case('spatial, 200 Hz out', spatial=True, frequency=200.0),
+    'late': Case('poses 0.3 s late', pose_delay=0.3),
+    'tf': Case('map→odom out, 100 foreign /tf a second', foreign_tf=100.0, frames='map'),
+    'tf-both': Case('both frames out, 100 foreign /tf a second', foreign_tf=100.0, frames='both'),
+    'imu-1000': Case('spatial, IMU at 1 kHz', spatial=True, imu=1000.0),
+    'clock': Case('100 Hz out, /clock at 1 kHz', frequency=100.0, clock=1000.0),
+    'silent': Case('100 Hz out, inputs fallen silent', frequency=100.0),
+    'fallback': Case('standard, with ROLF_PLAIN_RCLPY=1', plain_rclpy=True),
+}

@@ -1,0 +1,71 @@
+"""From the globe to the map and back, through the real node."""
+
+import math
+
+import pytest
+from geometry_msgs.msg import Point
+from sensor_msgs.msg import NavSatFix as FixMessage
+from std_srvs.srv import Empty
+from support.player import at, diagonal, distance, start, wheels
+
+from rolf_ros.messages.types import NavSatFix
+
+peer = pytest.importorskip('robot_localization.srv', reason="needs robot_localization's service types")
+geographic = pytest.importorskip('geographic_msgs.msg')
+
+PLACE = (-33.8568, 151.2153, 12.0)
+SENSORS = {
+    'wheels': {'type': 'odometry', 'topic': 'odom', 'fuse': ['linear_velocity', 'angular_velocity.z']},
+    'gnss': {'type': 'gnss', 'topic': 'gps/fix', 'fuse': ['position']},
+}
+
+
+def parked(start, end, status=0):
+    events = [(at(i / 10), 'odom', wheels(at(i / 10), 0.0)) for i in range(10 * start + 1, 10 * end + 1)]
+    return events + [
+        (stamp, 'gps/fix', NavSatFix(stamp, 'base_link', status, 1, *PLACE[:2], PLACE[2] + i / 1e3, diagonal(3, 1), 2))
+        for i, (stamp, _, _) in enumerate(events[::2])
+    ]
+
+
+def geo_point(latitude, longitude, altitude):
+    return geographic.GeoPoint(latitude=latitude, longitude=longitude, altitude=altitude)
+
+
+def offered(ros):
+    return '/fromLL' in dict(ros.node.get_service_names_and_types_by_node('rolf', '/'))
+
+
+def test_a_fix_comes_back_as_the_same_place_and_no_point_is_invented(ros):
+    node, player = start(ros, {'use_sim_time': True, 'world_frame': 'map', 'sensors': SENSORS})
+    filtered = ros.listen(FixMessage, 'gps/filtered')
+    player.play(parked(0, 1, status=-1))
+    player.diagnostics()
+    assert not offered(ros) and not filtered
+
+    player.play(parked(1, 6))
+    ros.wait(lambda: filtered)
+    assert (filtered[-1].latitude, filtered[-1].longitude) == pytest.approx(PLACE[:2], abs=1e-7)
+    ros.wait_for_log(node, 'datum: [-33.8568')
+
+    nearby = (PLACE[0] + 0.001, PLACE[1] - 0.002, 20.0)
+    point = ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(*nearby)).map_point
+    assert (point.x, point.y, point.z) == pytest.approx((-185.1, 110.9, 8.0), abs=0.1)
+    back = ros.call(peer.ToLL, 'toLL', map_point=point).ll_point
+    assert (back.latitude, back.longitude) == pytest.approx(nearby[:2], abs=1e-9)
+    assert back.altitude == pytest.approx(20.0, abs=1e-3)
+    assert math.isnan(ros.call(peer.ToLL, 'toLL', map_point=Point(x=math.inf)).ll_point.latitude)
+    if hasattr(peer, 'FromLLArray'):
+        places = [geo_point(*nearby), geo_point(91.0, 0.0, 0.0)]
+        good, bad = ros.call(peer.FromLLArray, 'fromLLArray', ll_points=places).map_points
+        assert good == point and math.isnan(bad.x)
+
+    ros.call(peer.SetDatum, 'datum', geo_pose=geographic.GeoPose(position=geo_point(123.0, 0.0, 0.0)))
+    ros.wait_for_log(node, 'Refused a call of datum')
+    ros.call(Empty, 'reset')
+    ros.wait(lambda: not offered(ros), 'fromLL to be withdrawn with the datum')
+
+    ros.call(peer.SetDatum, 'datum', geo_pose=geographic.GeoPose(position=geo_point(*nearby)))
+    player.play(parked(6, 9))
+    assert distance(player.outputs[-1], 185.1, -110.9) < 0.2
+    assert ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(*nearby)).map_point.x == pytest.approx(0.0, abs=1e-6)

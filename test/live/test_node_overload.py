@@ -1,0 +1,37 @@
+"""The arithmetic of shedding and of the schedule. No DDS is needed, but these modules sit beside rclpy imports."""
+
+from rolf_ros.node.clock import Schedule
+from rolf_ros.node.overload import ALWAYS_KEPT, BUSY_SHARE, Budget, fair_share
+
+
+def test_the_fastest_topic_gives_way_first():
+    assert fair_share([900, 50, 2], 300) == 248
+    assert fair_share([900, 800, 2], 302) == 150
+    assert fair_share([90, 50, 2], 300) == 90
+    assert fair_share([900, 3], 0) == ALWAYS_KEPT
+
+
+def turns(budget, rate, cost, seconds, stall=0.0):
+    """A node at 30 Hz. Yields the messages offered and kept, and the time taken, in each turn."""
+    now, last = 10.0, 10.0 - stall
+    while now < 10.0 + seconds:
+        offered = round(rate * (now - last))
+        kept = min(offered, budget.allowance(now))
+        budget.spend(kept * cost, kept)
+        yield offered, kept, kept * cost
+        last, now = now, now + max(1 / 30, kept * cost)
+
+
+def test_a_hiccup_costs_no_data():
+    assert all(kept == offered for offered, kept, _ in turns(Budget(), 260, 3e-4, 5, stall=3))
+
+
+def test_in_a_lasting_overload_each_turn_still_fits_its_period():
+    settled = list(turns(Budget(), 10_000, 3e-4, 10))[-100:]
+    assert all(kept < offered and 0.9 * BUSY_SHARE / 30 < busy < 1 / 30 for offered, kept, busy in settled)
+
+
+def test_a_schedule_skips_missed_ticks_and_follows_time_back():
+    schedule = Schedule(10.0)
+    times = (1000, 1050, 1100, 1101, 1750, 1760, 1800, 200, 250, 300)
+    assert [ms for ms in times if schedule.due(ms * 10**6)] == [1000, 1100, 1750, 1800, 200, 300]
