@@ -10,7 +10,7 @@ from rolf_ros.core.records import SECOND, Estimate, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion import diagnostics, requests
 from rolf_ros.fusion.backlog import CAPACITY, Backlog
-from rolf_ros.fusion.broadcast import Broadcaster, output_frame
+from rolf_ros.fusion.broadcast import Broadcaster
 from rolf_ros.fusion.cadence import Cadence
 from rolf_ros.fusion.filters import Filters
 from rolf_ros.fusion.geodesy import Datum
@@ -19,7 +19,7 @@ from rolf_ros.fusion.inputs import Input, is_absolute
 from rolf_ros.fusion.journal import Journal
 from rolf_ros.fusion.ledger import Ledger, Log
 from rolf_ros.fusion.monitor import Monitor
-from rolf_ros.fusion.outputs import to_acceleration, to_odometry
+from rolf_ros.fusion.publisher import Publisher
 from rolf_ros.fusion.records import OK, Diagnostic, Notice, Output, Summary
 from rolf_ros.fusion.stamps import NORMAL_LEAD
 from rolf_ros.fusion.tf_tree import TransformTree, frame_name
@@ -30,7 +30,7 @@ CLOCK_JUMP = SECOND // 2  # a smaller step back, such as NTP makes, is waited ou
 WATCH_PERIOD = SECOND // 4
 SURVEY = 2 * SECOND  # at the start all transforms are wanted, since the inputs have not named their frames yet
 FIRST_POSE_WAIT = SECOND // 2
-NOTABLE_CORRECTION = 0.5  # m or rad
+MOST_COMMANDS = 100
 NO_HOOKS = Hooks()
 
 
@@ -63,7 +63,7 @@ class Pipeline:
         self._filters = Filters(self._settings, self._hooks)
         self._backlog = Backlog()
         self._monitor = Monitor(self._settings, self._inputs, self._ledger)
-        self._published: tuple[Estimate, Estimate | None] | None = None
+        self._publisher = Publisher(self._filters, self._monitor, self._broadcaster, self._globe, self._ledger)
         self._first_fused_at: int | None = None
         self._pose_set_at: int | None = None
         self._next_watch = 0
@@ -108,12 +108,14 @@ class Pipeline:
 
     def receive_command(self, message: Twist, now: int) -> None:
         now = self._read_clock(now)
-        if not (self._enabled and self._on and self._settings.control.axes):
-            return
+        if not (self._enabled and self._on and self._settings.control.axes) or self._filters.world.time is None:
+            return  # a command alone does not start the filter
         if reason := requests.command_fault(message, self._settings):
             self._ledger.note('bad_command', now, reason=reason)
-        else:
-            self._filters.command(requests.request_stamp(message.stamp, now), message.twist)
+            return
+        self._filters.command(requests.request_stamp(message.stamp, now), message.twist)
+        if self._filters.waiting_commands > MOST_COMMANDS:  # nothing else is prompting the estimator
+            self._fuse(now)
 
     def report(self, sensor: str, problem: str | None, detail: str = '', count: int = 1) -> None:
         """What only the caller knows: `no_publisher` or `wrong_type` (None clears both), `malformed` or `shed`.
@@ -148,14 +150,15 @@ class Pipeline:
         if not is_local:
             self._note_pose_set(now)
         if not self._on:
-            self._published = None
-        if self._log.is_due('set_pose', now):
+            self._publisher.last = None
+        if self._log.is_due('set_pose', now, burst=10):
             x, y, z = pose.translation
             self._log.say(OK, f"The pose was set to ({x:.3f}, {y:.3f}, {z:.3f}) in '{frame}'.")
         return None
 
     def _note_pose_set(self, now: int) -> None:
         self._pose_set_at = self._filters.world.time
+        self._monitor.informed_at = now
         self._monitor.note_fix(None, now)
         for source in self._inputs.values():
             source.latched = None
@@ -225,13 +228,15 @@ class Pipeline:
         return now
 
     def _follow_jump(self, now: int) -> None:
-        jump, kept = now - self._now, None if self._settings.reset_on_time_jump else self._published
-        self._log.shift(jump)
+        jump, kept = now - self._now, None if self._settings.reset_on_time_jump else self._publisher.last
+        self._log.rewind(now)
+        self._ledger.close_events()
         self._tree.forget_dynamic()
         self._cadence = Cadence(self._settings)
         self._began = None
         for source in self._inputs.values():
             source.tally.heard_at = source.latched = None
+            source.ledger.close_events()
         if kept is None:
             self._globe.reset()
         self._start()
@@ -242,7 +247,7 @@ class Pipeline:
             if estimate.position_known and estimate.heading_known:
                 self._filters.world.set_pose(now, estimate.pose, estimate.pose_covariance)
         action = 'The pose was kept, and all else was reset.' if kept else 'The filter was reset.'
-        self._ledger.announce('clock_jump', now, seconds=-jump / SECOND, action=action)
+        self._ledger.note('clock_jump', now, seconds=-jump / SECOND, action=action)
 
     def tick(self, now: int) -> Output | None:
         """Fuse what is due, and make the output if there is to be one."""
@@ -257,7 +262,7 @@ class Pipeline:
         if time is None or self._awaits_first_pose(now):
             return None
         stamp = self._cadence.at_tick(time, now) if self._on else self._cadence.claim(now)
-        return None if stamp is None else self._publish(stamp, now)
+        return None if stamp is None else self._publisher.publish(stamp, now, frozen=not self._on)
 
     def _publish_on_input(self, now: int) -> Output | None:
         self._watch(now)
@@ -266,7 +271,7 @@ class Pipeline:
         self._fuse(now + NORMAL_LEAD)
         time = self._filters.world.time
         stamp = None if time is None or self._awaits_first_pose(now) else self._cadence.claim(time)
-        return None if stamp is None else self._publish(stamp, now)
+        return None if stamp is None else self._publisher.publish(stamp, now, frozen=not self._on)
 
     def _watch(self, now: int) -> None:
         if now < self._next_watch:
@@ -294,6 +299,8 @@ class Pipeline:
             measurement = update.measurement
             source = self._inputs[measurement.sensor]
             source.account(update, now, self._pose_set_at)
+            if update.outcome != 'late':
+                self._monitor.informed_at = now
             if source.fuses_position and is_absolute(measurement, source.sensor) and measurement.axes[0] < 3:
                 source.gives_fixes = True
                 if update.outcome == 'fused':
@@ -305,7 +312,7 @@ class Pipeline:
 
     def _awaits_first_pose(self, now: int) -> bool:
         """Once published, the odom frame cannot step to a compass heading or a wheel pose that comes just after."""
-        if self._published or self._first_fused_at is None or now - self._first_fused_at >= FIRST_POSE_WAIT:
+        if self._publisher.last or self._first_fused_at is None or now - self._first_fused_at >= FIRST_POSE_WAIT:
             return False
         in_odom = self._settings.world == self._settings.odom_frame and not self._monitor.has_fixes()
         return (in_odom or self._filters.local is not None) and any(
@@ -313,35 +320,9 @@ class Pipeline:
             for source in self._inputs.values()
         )
 
-    def _estimates(self, stamp: int, now: int) -> tuple[Estimate | None, Estimate | None]:
-        continuity = self._filters.continuity
-        if self._published and not self._on:
-            continuity.hold(stamp)
-            estimate, local = self._published
-            return estimate._replace(stamp=stamp), local and local._replace(stamp=stamp)
-        estimates = self._filters.estimates(stamp, self._monitor.has_fixes())
-        metres, radians = continuity.behind
-        if max(metres, radians) > NOTABLE_CORRECTION:
-            self._ledger.note('catching_up', now, metres=metres, radians=radians)
-        return estimates
-
-    def _publish(self, stamp: int, now: int) -> Output | None:
-        estimate, local = self._estimates(stamp, now)
-        if estimate is None:
-            return None
-        settings, base = self._settings, output_frame(self._settings)
-        previous, self._published = self._published and self._published[0], (estimate, local)
-        status = self._monitor.status(estimate, self._filters.world.time, not self._on, now)
-        withheld = status == 'lost' and settings.status.stop_tf_when_lost
-        return Output(
-            estimate,
-            to_odometry(estimate, settings.world, base),
-            local and to_odometry(local, settings.odom_frame, base),
-            self._broadcaster.transforms(estimate, local, withheld, now),
-            to_acceleration(estimate, previous, base) if settings.publish_acceleration else None,
-            self._globe.to_fix(estimate, base),
-            status,
-        )
+    def estimate(self, stamp: int | None = None) -> Estimate | None:
+        """The world filter's own estimate, for a caller that publishes nothing. The clock does not move."""
+        return self._filters.world.estimate(stamp)
 
     # Saying why
 
@@ -353,7 +334,7 @@ class Pipeline:
         now = self._read_clock(now)
         self._monitor.watch_inputs(now)
         estimate = self._filters.world.estimate(now) if self._enabled else None
-        return estimate, self._monitor.status(estimate, self._filters.world.time, not self._on, now)
+        return estimate, self._monitor.status(estimate, not self._on, now)
 
     def diagnostics(self, now: int) -> list[Diagnostic]:
         """The filter's, then each input's."""
