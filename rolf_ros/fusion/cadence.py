@@ -4,7 +4,8 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.schema import Settings
 
 # What a tick that comes late may still fuse: this many measurements, or this many for each second of its period.
-LATE_BUDGET, LATE_RATE = 500, 5000
+# The node sheds sooner, by what its own CPU can do.
+LATE_BUDGET, LATE_RATE = 4000, 5000
 
 
 class Cadence:

@@ -14,6 +14,7 @@ class Entry(NamedTuple):
     cause: str
     fix: str = ''
     once: bool = False  # logged only the first time
+    burst: int = 1  # how many in quick succession are logged
     grace: float = 0.0  # seconds that it must last before it is logged, for races at start-up
 
 
@@ -109,7 +110,7 @@ STAMPS = {
         grace=2.0,
     ),
     'before_clock': Entry(OK, 'Dropped a message that came while the clock read 0.', once=True),
-    'clock_jump': Entry(WARN, 'The clock jumped back by {seconds:.1f} s. {action}'),
+    'clock_jump': Entry(WARN, 'The clock jumped back by {seconds:.1f} s. {action}', burst=5),
 }
 
 FRAMES = {
@@ -180,7 +181,10 @@ GNSS = {
     ),
     'awaiting_datum': Entry(OK, 'Fixes are not fused until a few agree on a datum.', once=True),
     'automatic_datum': Entry(
-        WARN, 'The datum comes from the first fixes, so the map moves at each start.', 'To pin it, add datum: {datum}'
+        WARN,
+        'The datum comes from the first fixes, so the map moves at each start.',
+        'To pin it, add datum: {datum}',
+        burst=5,
     ),
     'far_from_datum': Entry(
         WARN,

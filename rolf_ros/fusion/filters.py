@@ -38,29 +38,31 @@ def _for_odom(settings: Settings) -> Settings:
 
 class Filters:
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
-        self._settings = settings
+        self.settings = settings
         self._hooks = hooks
         self.world = Estimator(_for_world(settings), hooks)
         both = settings.publish_odom_frame and settings.world != settings.odom_frame
         self.local = Estimator(_for_odom(settings), hooks) if both else None
         self.continuity = Continuity()
+        self.waiting_commands = 0
 
     def reconfigure(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
         self.world.reconfigure(_for_world(settings))
         if self.local:
             self.local.reconfigure(_for_odom(settings))
 
     def restart_world(self) -> None:
-        self.world = Estimator(_for_world(self._settings), self._hooks)
+        self.world = Estimator(_for_world(self.settings), self._hooks)
 
     def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:
         """What became of each measurement in the world frame."""
+        self.waiting_commands = 0
         for measurement in measurements:
             self.world.add(measurement)
         if self.local:
             for measurement in measurements:
-                sensor = self._settings.sensors[measurement.sensor]
+                sensor = self.settings.sensors[measurement.sensor]
                 if measurement.block != 'pose' or sensor.type == 'imu':
                     self.local.add(measurement)
                 elif not is_absolute(measurement, sensor) and (sensor.type == 'odometry' or sensor.differential):
@@ -69,6 +71,7 @@ class Filters:
         return self.world.advance()
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
+        self.waiting_commands += 1
         self.world.command(stamp, twist)
         if self.local:
             self.local.command(stamp, twist)
@@ -84,7 +87,7 @@ class Filters:
         if self.local:
             local = self.local.estimate(stamp)
             return estimate, local and self.continuity.follow(local)
-        if estimate and self._settings.world == self._settings.odom_frame and not has_fixes:
+        if estimate and self.settings.world == self.settings.odom_frame and not has_fixes:
             return self.continuity.follow(estimate), None
         self.continuity.release()
         return estimate, None

@@ -121,7 +121,7 @@ class Globe:
         # Rounded as it is printed, so that pinning it gives the very same map.
         place = round(middle.fix.latitude, 9), round(middle.fix.longitude, 9), round(altitudes[len(altitudes) // 2], 3)
         self.datum, self.automatic = Datum(*place), True
-        self._ledger.announce('automatic_datum', now, datum=str(self.datum))
+        self._ledger.note('automatic_datum', now, datum=str(self.datum))
         return self.datum
 
 

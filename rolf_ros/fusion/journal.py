@@ -28,7 +28,7 @@ class Journal:
     def record(self, episode: Episode, now: int) -> None:
         self.recent.append(episode)
         self.counts[episode.kind] += 1
-        if self._log.is_due(('episode', episode.sensor, episode.kind), now):
+        if self._log.is_due(('episode', episode.sensor, episode.kind), now, burst=3):
             count = self.counts[episode.kind]
             tally = f' ({count} of this kind so far)' if count > 1 else ''
             self._log.say(OK if episode.kind in ROUTINE else WARN, describe(episode) + tally)

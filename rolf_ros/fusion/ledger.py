@@ -16,32 +16,41 @@ MAX_NOTICES = 200
 MAX_TEXT = 300
 
 
+@dataclass(slots=True)
+class _Repeat:
+    due: int
+    wait: int
+    lines: int = 1
+
+
 class Log:
     """Lines that wait to be taken. A subject that keeps coming up is logged ever more rarely."""
 
     def __init__(self) -> None:
         self._notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
-        self._repeats: dict[Hashable, tuple[int, int]] = {}  # subject → when it is next due, and the wait before that
+        self._repeats: dict[Hashable, _Repeat] = {}
 
     def say(self, level: int, text: str) -> None:
         self._notices.append(Notice(level, text))
 
-    def is_due(self, subject: Hashable, now: int) -> bool:
-        """Whether to log this subject now. Saying yes starts the wait for the next time."""
-        due, wait = self._repeats.get(subject, (now, 0))
-        if now < due:
+    def is_due(self, subject: Hashable, now: int, burst: int = 1) -> bool:
+        """Whether to log this subject now. The first `burst` times are free, and again after a quiet spell."""
+        repeat = self._repeats.get(subject)
+        if repeat is None or now - repeat.due > repeat.wait:
+            self._repeats[subject] = _Repeat(now + FIRST_REPEAT, FIRST_REPEAT)
+            return True
+        if now >= repeat.due:
+            repeat.wait = min(2 * repeat.wait, LONGEST_REPEAT)
+            repeat.due = now + repeat.wait
+        elif repeat.lines >= burst:
             return False
-        went_quiet = now - due > wait
-        wait = FIRST_REPEAT if went_quiet or not wait else min(2 * wait, LONGEST_REPEAT)
-        self._repeats[subject] = now + wait, wait
+        repeat.lines += 1
         return True
 
-    def forget(self, subject: Hashable) -> None:
-        self._repeats.pop(subject, None)
-
-    def shift(self, jump: int) -> None:
-        """Follow a jump of the clock."""
-        self._repeats = {subject: (due + jump, wait) for subject, (due, wait) in self._repeats.items()}
+    def rewind(self, now: int) -> None:
+        """The clock has gone back to `now`."""
+        for repeat in self._repeats.values():
+            repeat.due = min(repeat.due, now + repeat.wait)
 
     def take(self) -> list[Notice]:
         notices = list(self._notices)
@@ -84,7 +93,7 @@ class Ledger:
             return
         # A clock that reads 0 does not run. The diagnostics note it once a second, so there the count tells the time.
         lasted = now - account.since if now else (account.count - 1) * SECOND
-        if lasted >= entry.grace * SECOND and self._log.is_due((self._name, key), now):
+        if lasted >= entry.grace * SECOND and self._log.is_due((self._name, key), now, entry.burst):
             self._announce(key, account)
 
     def hold(self, key: str, now: int, **details: object) -> None:
@@ -92,14 +101,14 @@ class Ledger:
         self.note(key, now, 0 if self.is_open(key) else 1, **details)
         self._accounts[key].lasting = True
 
-    def announce(self, key: str, now: int, **details: object) -> None:
-        """Count an event that is worth a line each time, because each is news."""
-        self._log.forget((self._name, key))
-        self.note(key, now, 1, **details)
-
     def clear(self, key: str) -> None:
         if key in self._accounts:
             self._accounts[key].open = self._accounts[key].lasting = False
+
+    def close_events(self) -> None:
+        """Take all but lasting conditions out of the diagnostics. Their counts stay."""
+        for account in self._accounts.values():
+            account.open = account.lasting
 
     def is_open(self, key: str) -> bool:
         return key in self._accounts and self._accounts[key].open

@@ -38,6 +38,8 @@ class Monitor:
         self.settings = settings
         self._inputs = inputs
         self._ledger = ledger
+        self.informed_at: int | None = None  # when the estimator last learned anything
+        self._oriented = False  # the heading has been known
         self._began: int | None = None
         self._moment: Moment | None = None
         self._heard: dict[str, Moment] = {}  # localisers only
@@ -67,25 +69,28 @@ class Monitor:
             else:
                 ledger.clear('stale')
 
-    def status(self, estimate: Estimate | None, filter_time: int | None, frozen: bool, now: int) -> str:
-        if estimate is None or filter_time is None:
+    def status(self, estimate: Estimate | None, frozen: bool, now: int) -> str:
+        if estimate is None:
             return 'initialising'
         self._move(estimate, now)
         if estimate.heading_known:
+            self._oriented = True
             self._ledger.clear('heading_unknown')
         else:
             self._ledger.hold('heading_unknown', now)
         placed = estimate.position_known and (bool(self._fixed) or not self.has_fixes())
-        reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, filter_time, now)
+        reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, now)
         if reason:
             self._ledger.hold('lost', now, reason=reason)
             return 'lost'
         self._ledger.clear('lost')
-        if not placed or not estimate.heading_known:
+        if not (placed and self._oriented):
             return 'initialising'
         if estimate.in_doubt:
             return 'in doubt'
-        return 'dead reckoning' if self._expects_fixes() and not self._has_fresh_fix(now) else 'ok'
+        if self._expects_fixes() and not self._has_fresh_fix(now):
+            return 'dead reckoning'
+        return 'ok' if estimate.heading_known else 'in doubt'
 
     def time_without_fix(self, now: int) -> float | None:
         """In seconds. A localiser's fix does not age at rest. None where no fix is expected."""
@@ -129,15 +134,15 @@ class Monitor:
     def _has_fresh_fix(self, now: int) -> bool:
         return any(name and not self._is_overdue(self._inputs[name], then, now) for name, then in self._fixed.items())
 
-    def _why_lost(self, estimate: Estimate, placed: bool, filter_time: int, now: int) -> str | None:
-        limits = self.settings.status
-        if now - filter_time > self.settings.coasting_limit * SECOND and self._all_are_overdue(now - filter_time):
-            return f'nothing has been fused for {(now - filter_time) / SECOND:.1f} s'
+    def _why_lost(self, estimate: Estimate, placed: bool, now: int) -> str | None:
+        limits, silence = self.settings.status, now - (self.informed_at or now)
+        if silence > self.settings.coasting_limit * SECOND and self._all_are_overdue(silence):
+            return f'nothing has been fused for {silence / SECOND:.1f} s'
         if limits.max_time_without_fix and (age := self.time_without_fix(now) or 0.0) > limits.max_time_without_fix:
             return f'no fix for {age:.1f} s, over status.max_time_without_fix'
         if placed and limits.max_position_error and (error := position_error(estimate)) > limits.max_position_error:
             return f'the position is uncertain by {error:.2f} m, over status.max_position_error'
-        oriented = placed and estimate.heading_known
+        oriented = placed and self._oriented
         if oriented and limits.max_heading_error and (error := heading_error(estimate)) > limits.max_heading_error:
             return f'the heading is uncertain by {error:.2f} rad, over status.max_heading_error'
         return None

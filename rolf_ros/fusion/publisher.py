@@ -1,0 +1,56 @@
+"""From the estimators to an `Output`."""
+
+from rolf_ros.core.records import Estimate
+from rolf_ros.fusion.broadcast import Broadcaster, output_frame
+from rolf_ros.fusion.filters import Filters
+from rolf_ros.fusion.gnss import Globe
+from rolf_ros.fusion.ledger import Ledger
+from rolf_ros.fusion.monitor import Monitor
+from rolf_ros.fusion.outputs import to_acceleration, to_odometry
+from rolf_ros.fusion.records import Output
+
+NOTABLE_CORRECTION = 0.5  # m or rad
+
+
+class Publisher:
+    def __init__(
+        self, filters: Filters, monitor: Monitor, broadcaster: Broadcaster, globe: Globe, ledger: Ledger
+    ) -> None:
+        self._filters = filters
+        self._monitor = monitor
+        self._broadcaster = broadcaster
+        self._globe = globe
+        self._ledger = ledger
+        self.last: tuple[Estimate, Estimate | None] | None = None  # as published, in the world and the odom frame
+
+    def publish(self, stamp: int, now: int, frozen: bool) -> Output | None:
+        """`frozen` repeats the last estimate with this stamp."""
+        estimate, local = self._estimates(stamp, now, frozen)
+        if estimate is None:
+            return None
+        settings = self._filters.settings
+        base = output_frame(settings)
+        previous, self.last = self.last and self.last[0], (estimate, local)
+        status = self._monitor.status(estimate, frozen, now)
+        withheld = status == 'lost' and settings.status.stop_tf_when_lost
+        return Output(
+            estimate,
+            to_odometry(estimate, settings.world, base),
+            local and to_odometry(local, settings.odom_frame, base),
+            self._broadcaster.transforms(estimate, local, withheld, now),
+            to_acceleration(estimate, previous, base) if settings.publish_acceleration else None,
+            self._globe.to_fix(estimate, base),
+            status,
+        )
+
+    def _estimates(self, stamp: int, now: int, frozen: bool) -> tuple[Estimate | None, Estimate | None]:
+        continuity = self._filters.continuity
+        if self.last and frozen:
+            continuity.hold(stamp)
+            estimate, local = self.last
+            return estimate._replace(stamp=stamp), local and local._replace(stamp=stamp)
+        estimates = self._filters.estimates(stamp, self._monitor.has_fixes())
+        metres, radians = continuity.behind
+        if max(metres, radians) > NOTABLE_CORRECTION:
+            self._ledger.note('catching_up', now, metres=metres, radians=radians)
+        return estimates
