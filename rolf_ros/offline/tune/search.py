@@ -1,10 +1,9 @@
 """Finds the levels with the least cost in few runs of the filter, since each takes seconds.
 
-One run for each knob gives every reading's slope. Their outer products estimate the likelihood's curvature (the
-BHHH method), so a Newton step needs no further runs: it is a bounded linear least-squares problem.
+One run for each knob shows how every prediction and its variance respond. That gives the likelihood's curvature as
+well as its slope (Fisher scoring), so a Newton step needs no further runs: it is a bounded least-squares problem.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from scipy.optimize import lsq_linear
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.offline.tune.knobs import Knob
-from rolf_ros.offline.tune.objective import TRUTH_WEIGHT, Objective
+from rolf_ros.offline.tune.objective import Objective
 from rolf_ros.offline.tune.trial import Trial
 
 ROUNDS = 5
@@ -45,7 +44,8 @@ def search(knobs: Sequence[Knob], objective: Objective, evaluate: Evaluate) -> P
     for round_number in range(ROUNDS):
         probe = _PROBE * (-1) ** round_number  # from alternate sides, so that the bias of one does not build up
         probes = evaluate([best.levels + probe * axis for axis in np.eye(len(knobs))])
-        step, before = _newton_step(knobs, objective, best, probes, probe), best
+        A, b = objective.linearised(best.trial, probes)
+        step, before = _step(knobs, best.levels, A / probe, b), best
         for strides in _STRIDES:
             found = best_of([before.levels + stride * step for stride in strides])
             if found.cost < before.cost:
@@ -64,22 +64,8 @@ def _starts(knobs: Sequence[Knob]) -> list[Array]:
     return list(np.unique(starts, axis=0))
 
 
-def _newton_step(
-    knobs: Sequence[Knob], objective: Objective, at: Point, probes: Sequence[Trial], probe: float
-) -> Array:
-    def slopes(of: Callable[[Trial], Array]) -> Array:
-        return np.transpose([(of(trial) - of(at.trial)) / probe for trial in probes])
-
-    root = np.sqrt(objective.weights)
-    rows = [root[:, None] * slopes(objective.surprises), _DAMPING * np.eye(len(knobs))]
-    targets = [-root, np.zeros(len(knobs))]
-    if objective.has_truth:
-        distances = objective.distances(at.trial)
-        scale = math.sqrt(TRUTH_WEIGHT / len(distances)) / objective.rmse(at.trial)
-        rows.append(scale * slopes(objective.distances))
-        targets.append(-scale * distances)
-    room = np.transpose([(knob.lowest, knob.highest) for knob in knobs]) - at.levels
-    step: Array = lsq_linear(
-        np.vstack(rows), np.concatenate(targets), np.clip(room, -_LONGEST_STEP, _LONGEST_STEP), method='bvls'
-    ).x
+def _step(knobs: Sequence[Knob], levels: Array, A: Array, b: Array) -> Array:
+    room = np.transpose([(knob.lowest, knob.highest) for knob in knobs]) - levels
+    A, b = np.vstack([A, _DAMPING * np.eye(len(knobs))]), np.concatenate([b, np.zeros(len(knobs))])
+    step: Array = lsq_linear(A, b, np.clip(room, -_LONGEST_STEP, _LONGEST_STEP), method='bvls').x
     return step

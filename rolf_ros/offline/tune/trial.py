@@ -1,4 +1,4 @@
-"""Runs the filter over decoded messages, and scores how well it predicted each reading before it saw it."""
+"""Runs the filter over decoded messages, and records how well it predicted each reading before it saw it."""
 
 import math
 from collections import Counter
@@ -16,7 +16,6 @@ from rolf_ros.offline.scoring import SETTLING_TIME, Scorer
 from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import Settings
 
-DEGREES_OF_FREEDOM = 4.0
 _TICK_RATE = 10.0  # Hz. The state does not depend on it, and ticks cost time.
 _FEW_READINGS = 100  # an input with fewer counts for less than the others
 
@@ -26,15 +25,9 @@ _Key = tuple[str, str, int, int]  # sensor, block, stamp, axis
 class Trial(NamedTuple):
     """Each array covers the whole bag, with NaN where this run gave nothing."""
 
-    surprises: Array  # for each of the course's readings
-    distances: Array  # from each of its true positions, m
-
-
-def surprise(innovation: Array, variance: Array) -> Array:
-    """−log of Student's t density, up to a constant. It grows so slowly that outliers hardly pull on a fit."""
-    nu = DEGREES_OF_FREEDOM
-    losses: Array = 0.5 * np.log(variance) + (nu + 1) / 2 * np.log1p(innovation**2 / (nu * variance))
-    return losses
+    innovations: Array  # for each of the course's readings
+    variances: Array  # of those, as the filter predicted them
+    distances: Array  # from each of the course's true positions, m
 
 
 class Course:
@@ -79,8 +72,7 @@ class Course:
         distances = np.full(len(self.truth_times), np.nan)
         if len(errors):
             distances = np.interp(self.truth_times, errors[:, 0], errors[:, 1], left=np.nan, right=np.nan)
-        with np.errstate(all='ignore'):
-            return Trial(surprise(innovations, variances), distances)
+        return Trial(innovations, np.where(variances > 0, variances, np.nan), distances)
 
     def _run(self, settings: Settings, until: float, on_update: Callable[[Update], None]) -> Array:
         """Rows of time and distance from the truth."""

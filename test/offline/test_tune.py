@@ -1,0 +1,144 @@
+"""`rolf tune` gains on runs that it never saw, or says that it gained nothing."""
+
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.bags import PARAMS, at, diagonal, rolf, straight_drive, write_bag
+
+from rolf_ros import config
+from rolf_ros.messages.types import Pose
+from rolf_ros.offline.replay import END
+from rolf_ros.offline.tune.knobs import sensor_knobs
+from rolf_ros.offline.tune.trial import Course
+from rolf_ros.offline.tune.tuner import tune
+from rolf_ros.offline.wiring import TRUTH
+from rolf_ros.schema import PerQuantity, Robust, Sensor, Settings
+from rolf_ros.sim.robot import Fixes, Scenario, Wheels, simulate
+
+ROBOT = Scenario(duration=40.0, wheels=Wheels(rate=10.0), imu=None, fixes=(Fixes(spike_chance=0.05),))
+
+
+def robot_run(seed):
+    """Settings with far too much process noise, and the events with the truth."""
+    run = simulate(ROBOT, seed)
+    truth = [Pose(round(row[0] * 1e9), 'map', tuple(row[1:]), None) for row in run.truth[::20]]
+    events = sorted([*run.messages, *((pose.stamp, TRUTH, pose) for pose in truth)], key=lambda event: event[0])
+    return replace(run.settings, process_noise=PerQuantity(*[(5.0,) * 3] * 5)), events
+
+
+def robot_files(folder, seed=1):
+    settings, events = robot_run(seed)
+    (folder / 'params.yaml').write_text(config.to_yaml(settings, 'ekf', ros_parameters={'use_sim_time': True}))
+    topics = {name: '/' + sensor.topic.lstrip('/') for name, sensor in settings.sensors.items()}
+    bag = write_bag(folder / 'bag', [(now, topics.get(channel, channel), message) for now, channel, message in events])
+    return [bag, '--params', folder / 'params.yaml', '--output', folder / 'tuned.yaml']
+
+
+def rmse(events, settings):
+    return np.sqrt(np.nanmean(Course(events, settings).trial(settings).distances ** 2))
+
+
+@pytest.mark.parametrize('truth', [(), ('--truth', '/truth')])
+def test_a_bad_file_is_mended_for_another_run_too(tmp_path, truth):
+    result = rolf('tune', *robot_files(tmp_path), *truth)
+    assert result.status == 0, result.err
+    assert 'Fitting: run' in result.err
+    assert ('RMSE against the truth' in result.out) == bool(truth)
+    tuned = config.load(tmp_path / 'tuned.yaml')
+    assert (tuned.node, tuned.ros_parameters) == ('ekf', {'use_sim_time': 'true'})
+    assert config.explain_file(tmp_path / 'tuned.yaml', '/ekf') is None
+    untuned, other_run = robot_run(2)
+    assert rmse(other_run, tuned.settings) < 0.6 * rmse(other_run, untuned)
+
+
+def walk(noise, stated, count=800):
+    """A point that obeys the filter's own model, with velocity noise 0.2, seen at 10 Hz."""
+    random = np.random.default_rng(3)
+    velocities = np.cumsum(random.normal(0, (0.2 * 0.1) ** 0.5, (count, 2)), axis=0)
+    fixes = np.cumsum(velocities * 0.1, axis=0) + random.normal(0, 1, (count, 2)) * np.sqrt(noise).reshape(-1, 1)
+    events = [
+        (at(k / 10), 'fixes', Pose(at(k / 10), 'map', (*fix, 0.0, 0.0, 0.0, 0.0, 1.0), diagonal(variance)))
+        for k, (fix, variance) in enumerate(zip(fixes, np.broadcast_to(stated, count), strict=True))
+    ]
+    settings = Settings(
+        motion_model='point',
+        world_frame='map',
+        robust=Robust(method='ekf'),
+        process_noise=PerQuantity(position=(0.0,) * 3, linear_velocity=(0.2,) * 3),
+        sensors={'fixes': Sensor('pose', 'pose', ('position',))},
+    )
+    return [*events, (events[-1][0], END, None)], settings
+
+
+def fit(events, settings):
+    return tune(events, settings, 'bag', 1, lambda done, most: None)
+
+
+def test_the_real_noise_is_found():
+    events, settings = walk(noise=0.25, stated=0.005)
+    tuning = fit(events, replace(settings, process_noise=PerQuantity(linear_velocity=(30.0,) * 3)))
+    assert tuning.gained
+    assert tuning.settings.sensors['fixes'].variance.position[0] == pytest.approx(0.25, rel=0.25)
+    assert 0.1 < tuning.settings.process_noise.linear_velocity[0] < 0.4
+
+
+def test_right_settings_are_kept():
+    events, settings = walk(noise=0.25, stated=0.25)
+    tuning = fit(events, settings)
+    assert (tuning.gained, tuning.settings) == (False, settings)
+
+
+def test_a_fit_that_the_rest_of_the_bag_refutes_is_dropped(tmp_path):
+    events, settings = walk(noise=np.repeat([0.01, 0.25], [560, 240]), stated=0.25)
+    (tmp_path / 'params.yaml').write_text(config.to_yaml(settings, 'rolf'))
+    bag = write_bag(tmp_path / 'bag', [(now, '/pose', message) for now, _, message in events[:-1]])
+    result = rolf('tune', bag, '--params', tmp_path / 'params.yaml', '--output', tmp_path / 'tuned.yaml')
+    assert 'Nothing was gained' in result.out
+    assert config.load(tmp_path / 'tuned.yaml').settings == settings
+
+
+def test_a_variance_that_the_messages_vary_is_not_replaced():
+    variances = np.repeat([0.01, 1.0], 100)
+    events, settings = walk(variances, variances, count=200)
+    knobs, remarks = sensor_knobs(settings, Course(events, settings))
+    assert knobs == []
+    assert 'sensors.fixes.variance.position is not fitted' in remarks[0]
+
+
+def test_a_reading_that_never_changes_keeps_its_variance():
+    settings, events = robot_run(1)
+    knobs, _ = sensor_knobs(settings, Course(events, settings))
+    (speed,) = (knob for knob in knobs if knob.name.endswith('linear_velocity'))
+    assert speed.shape == (1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ('output', 'cause'),
+    [('params.yaml', 'overwrite the input'), ('bag/metadata.yaml', 'input'), ('tuned.yaml', 'too little to fit')],
+)
+def test_refusals_write_nothing(tmp_path, output, cause):
+    (tmp_path / 'params.yaml').write_text(PARAMS)
+    bag = write_bag(tmp_path / 'bag', straight_drive())
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob('*')}
+    result = rolf('tune', bag, '--params', tmp_path / 'params.yaml', '--output', tmp_path / output)
+    assert result.status == 2
+    assert cause in result.err
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob('*')} == before
+
+
+def test_ctrl_c_leaves_no_file_and_no_worker(tmp_path):
+    command = [sys.executable, '-m', 'rolf_ros.cli.main', 'tune', *robot_files(tmp_path), '--jobs', '2']
+    with subprocess.Popen(
+        command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as child:
+        assert 'Fitting' in child.stderr.readline()
+        os.killpg(child.pid, signal.SIGINT)
+        assert 'Traceback' not in child.stderr.read()  # it ends only when every worker has closed the pipe
+    assert child.returncode == 130
+    assert sorted(path.name for path in tmp_path.iterdir()) == ['bag', 'params.yaml']
