@@ -81,7 +81,7 @@ class Channel:
         is_reference = self.placement.differential or self.placement.drifting or self._relative
         if not math.hypot(*position) < self._largest:
             position, bad = screen_values(position, self._largest)
-            spoilt = is_reference and axes[0] < 3 and (bad[0] < 2 or 2 in axes)
+            spoilt = is_reference and axes[0] < 3 and any(axis < 2 or axis in axes for axis in bad)
             axes = self._skip('non_finite', axes, axes if spoilt else bad, now)
         length = math.hypot(*rotation)
         if not abs(length - 1) < 1e-12:
