@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import rclpy
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -56,7 +57,7 @@ def run(
         _start_ros(arguments, file_advice)
         node = make_node()
         loop(node, lambda: not signals)
-    except InputError as error:
+    except (InputError, ParameterException) as error:
         print(f'{Path(arguments[0]).name}: error: {error}', file=sys.stderr)
         return 2
     finally:

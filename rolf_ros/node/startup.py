@@ -33,8 +33,6 @@ def read_settings(node: Node, ros_files: Sequence[str]) -> config.Loaded:
     """`ros_files` are those that ROS itself has read; they are opened again only to explain a fault."""
     values = given_parameters(node)
     name = node.get_fully_qualified_name()
-    if not isinstance(values.get('use_sim_time', False), bool):
-        raise InputError(f'use_sim_time: must be true or false, without quotes, not {values["use_sim_time"]!r}')
     if path := values.pop(FILE_PARAMETER, ''):
         loaded = _read_file(str(path), name, values)
         _adopt(node, {key: value for key, value in loaded.ros_parameters.items() if key not in values})

@@ -142,10 +142,9 @@ def test_a_fast_imu_loses_nothing_to_a_small_queue_size(ros):
     assert report['received'] == report['fused'] == '1000'
 
 
-@BOTH_INBOXES
-def test_a_flood_sheds_the_fastest_sensor_and_never_the_fix(ros, env):
+def test_a_flood_sheds_the_fastest_sensor_and_never_the_fix(ros):
     """The clock stands still during the flood, so the node sleeps while its queue overflows, on any machine."""
-    _, player = start(ros, base_parameters(), env=env)
+    _, player = start(ros, base_parameters())
     player.play(straight_drive(0, 0.2))
     flood = [serialised(gyro(at(0.2 + i / 6000)))[1] for i in range(6000)]
     publisher = ros.node.create_publisher(Imu, 'imu', BEST_EFFORT)

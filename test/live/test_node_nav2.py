@@ -74,12 +74,13 @@ def between(events, start, end):
 
 
 def assert_no_step(links):
+    """Corrections may be taken up gradually, at up to 0.3 m/s and 0.2 rad/s beyond the true motion."""
     assert len(links) > 5 * END
     for before, after in pairwise(links):
         seconds = (after.stamp - before.stamp) / SECOND
         assert seconds > 0
         assert math.dist(before.transform.translation, after.transform.translation) < 1.3 * SPEED * seconds + 0.01
-        assert abs(wrap(planar(after.transform)[2] - planar(before.transform)[2])) < 3 * TURN * seconds + 0.01
+        assert abs(wrap(planar(after.transform)[2] - planar(before.transform)[2])) < (TURN + 0.2) * seconds + 0.01
 
 
 def assert_rival_is_reported(node, player, parent, child, switch):

@@ -63,6 +63,7 @@ class Ros:
         self.folder = Path(folder)
         self.domain = int(os.environ['ROS_DOMAIN_ID'])
         self.processes = []
+        os.environ['FASTRTPS_DEFAULT_PROFILES_FILE'] = str(Path(__file__).with_name('quick_discovery.xml'))
         self._context = rclpy.Context()
         rclpy.init(
             args=[], context=self._context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO
@@ -82,6 +83,7 @@ class Ros:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+        os.environ.pop('FASTRTPS_DEFAULT_PROFILES_FILE', None)
 
     def start(self, command, env=None):
         """Run any command in this domain."""
