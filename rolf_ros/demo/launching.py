@@ -132,8 +132,7 @@ def _baseline(method: str, main: NodePlan, settings: Settings) -> NodePlan:
     unchanged = defaults(settings.sensors)
     parameters = {name: value for name, value, _, _ in config.parameters(settings) if value != unchanged[name].value}
     remappings = {f'rostopic://{topic}': resolved(topic) for topic in ('set_pose', 'initialpose', 'cmd_vel')}
-    remappings['~/path'] = 'path'
-    return NodePlan('rolf_node', f'{FILTER}_{method}', f'{main.namespace}/{method}', parameters, remappings)
+    return NodePlan('rolf_node', FILTER, f'{main.namespace}/{method}', parameters, remappings)
 
 
 def _simulator(file: ParameterFile, main: NodePlan, settings: Settings) -> NodePlan:

@@ -37,7 +37,8 @@ class Child:
     """One node's process. Its output is kept for the case that it dies."""
 
     def __init__(self, node: NodePlan, folder: Path) -> None:
-        self._name, self._log = node.name, folder / f'{node.name}.log'
+        self._name = f'{node.namespace}/{node.name}'
+        self._log = folder / f'{self._name.replace("/", "-")}.log'
         with self._log.open('w') as log:
             command = [node.executable, '--ros-args', *node.ros_arguments()]
             environment = {**os.environ, 'ROS_LOG_DIR': str(folder)}

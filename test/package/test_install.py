@@ -1,0 +1,140 @@
+"""A wheel, a git URL and colcon each give an install that works away from the checkout. Nothing is downloaded."""
+
+import importlib.metadata
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from support.bags import straight_drive, write_bag
+from support.checkout import CHECKOUT, outside_environment
+
+OFFLINE = ('--no-index', '--no-deps', '--no-build-isolation', '--no-cache-dir', '--quiet')
+NO_ROS = {'PATH': os.environ['PATH'], 'LANG': 'C.UTF-8'}
+PARAMETERS = """
+rolf:
+  ros__parameters:
+    world_frame: map
+    sensors:
+      wheels: {type: odometry, topic: odom, fuse: [linear_velocity, angular_velocity.z]}
+      fixes: {type: pose, topic: pose, fuse: [position, orientation]}
+"""
+
+
+def run(*command, status=0, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr if status else done.stdout
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of what a commit of the checkout would hold."""
+    if not (CHECKOUT / '.git').exists():
+        pytest.skip('needs a git checkout')
+    copy = tmp_path / 'src/rolf_ros'
+    for name in run('git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard', cwd=CHECKOUT).split('\0'):
+        if (CHECKOUT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(CHECKOUT / name, copy / name)
+    return copy
+
+
+class Venv:
+    """An empty environment, which is lent pip and then just the libraries that our package asks for."""
+
+    def __init__(self, folder):
+        venv.create(folder, symlinks=True)
+        self.folder, self.site = folder, next(folder.glob('lib/python3*/site-packages'))
+        self._lend(['pip', 'setuptools', 'wheel'])
+
+    def pip(self, *arguments):
+        return run(self.folder / 'bin/python', '-m', 'pip', *arguments, env=NO_ROS, cwd=self.folder)
+
+    def install(self, what):
+        self.pip('install', *OFFLINE, '--no-compile', what)
+        self._lend(importlib.metadata.PathDistribution(next(self.site.glob('rolf_ros-*.dist-info'))).requires)
+
+    def _lend(self, requirements):
+        for requirement in map(Requirement, requirements or []):
+            if requirement.marker and not requirement.marker.evaluate({'extra': ''}):
+                continue
+            library = importlib.metadata.distribution(requirement.name)
+            assert library.version in requirement.specifier
+            tops = {file.parts[0] for file in library.files} - {'..', '__pycache__'}
+            new = [top for top in tops if not (self.site / top).exists()]
+            for top in new:
+                (self.site / top).symlink_to(library.locate_file(top))
+            if new:
+                self._lend(library.requires)
+
+
+def assert_complete(source, package, share):
+    def files(folder):
+        found = {path.relative_to(folder) for path in folder.rglob('*') if path.is_file()}
+        return {path for path in found if '__pycache__' not in path.parts}
+
+    assert files(package) == files(source / 'rolf_ros')
+    assert files(share / 'config') == files(source / 'config')
+    assert (share / 'launch/rolf.launch.py').is_file()
+    assert (share / 'package.xml').is_file()
+    assert (share.parent / 'ament_index/resource_index/packages/rolf_ros').is_file()
+
+
+def assert_checks(rolf, share, **options):
+    answer = json.loads(run(*rolf, 'check', share / 'config/rolf.yaml', '--json', **options))
+    assert answer['world_frame'] == 'sim_map'
+
+
+def test_a_wheel_replays_a_bag_into_a_report_with_no_ros(source, tmp_path):
+    target = Venv(tmp_path / 'venv')
+    target.pip('wheel', *OFFLINE, '--wheel-dir', tmp_path, source)
+    target.install(next(tmp_path.glob('rolf_ros-*.whl')))
+    assert_complete(source, target.site / 'rolf_ros', target.folder / 'share/rolf_ros')
+    shutil.rmtree(source)
+
+    write_bag(tmp_path / 'bag', straight_drive())
+    (tmp_path / 'robot.yaml').write_text(PARAMETERS)
+    outputs = ('--tum', 'track.tum', '--report', 'report.html')
+    run(target.folder / 'bin/rolf', 'replay', 'bag', '--params', 'robot.yaml', *outputs, env=NO_ROS, cwd=tmp_path)
+    assert float((tmp_path / 'track.tum').read_text().splitlines()[-1].split()[1]) == pytest.approx(5.0, abs=0.2)
+    assert '<script' in (tmp_path / 'report.html').read_text(encoding='utf-8')
+    for node in ('rolf_node', 'rolf_sim'):
+        assert 'Source a ROS 2' in run(target.folder / 'bin' / node, status=2, env=NO_ROS, cwd=tmp_path)
+
+
+def test_a_git_url_installs(source, tmp_path):
+    git = ('git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid')
+    for arguments in (['init'], ['add', '.'], ['commit', '--message', 'Everything']):
+        run(*git, *arguments, env=NO_ROS, cwd=source)
+    target = Venv(tmp_path / 'venv')
+    target.install(f'git+{source.as_uri()}')
+    share = target.folder / 'share/rolf_ros'
+    assert_complete(source, target.site / 'rolf_ros', share)
+    assert_checks([target.folder / 'bin/rolf'], share, env=NO_ROS, cwd=tmp_path)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec('colcon_ros'), reason='needs colcon')
+def test_colcon_installs_the_nodes_and_puts_rolf_on_the_path(source, tmp_path):
+    options = {'env': outside_environment(), 'cwd': tmp_path}
+    colcon = (sys.executable, '-m', 'colcon')
+    run(*colcon, 'build', **options)
+    assert [path.parent.name for path in tmp_path.glob('install/*/share')] == ['rolf_ros']
+    prefix = tmp_path / 'install/rolf_ros'
+    sourced = ('sh', '-c', '. install/setup.sh && exec "$@"', 'sh')
+    package = Path(run(*sourced, sys.executable, '-c', 'import rolf_ros; print(*rolf_ros.__path__)', **options).strip())
+    assert prefix in package.parents
+    assert_complete(source, package, prefix / 'share/rolf_ros')
+    shutil.rmtree(source)
+
+    assert run(*sourced, 'sh', '-c', 'command -v rolf', **options).strip() == str(prefix / 'bin/rolf')
+    assert_checks([*sourced, 'rolf'], prefix / 'share/rolf_ros', **options)
+    for node in ('rolf_node', 'rolf_sim'):
+        refusal = run(*sourced, prefix / 'lib/rolf_ros' / node, '--ros-args', '-p', 'wrong:=1', status=2, **options)
+        assert 'wrong: unknown key' in refusal

@@ -1,0 +1,75 @@
+"""Imports point one way, and each layer uses only the libraries that it may."""
+
+import ast
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from support.checkout import CHECKOUT
+
+PACKAGE = CHECKOUT / 'rolf_ros'
+LAYERS = ['errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion', 'sim', 'offline', 'node', 'demo']
+LAYERS += ['api', '__init__', 'cli']
+
+DEPENDENCIES = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').iter('exec_depend')]
+ROS = {name for name in DEPENDENCIES if not name.startswith('python3-')}
+OPTIONAL_ROS = {'robot_localization', 'geographic_msgs'}
+BASIC = {'numpy', 'yaml'}
+
+
+def imports(path):
+    """Every name that a file imports, at its top or inside a function."""
+    for node in ast.walk(ast.parse(path.read_text(encoding='utf-8'))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f'{path} has a relative import'
+            yield from (f'{node.module}.{alias.name}' for alias in node.names)
+
+
+def imports_of(layer):
+    paths = [*PACKAGE.glob(f'{layer}.py'), *(PACKAGE / layer).rglob('*.py')]
+    return [(str(path.relative_to(CHECKOUT)), name.split('.')) for path in paths for name in imports(path)]
+
+
+def libraries_of(layer):
+    return {name[0] for _, name in imports_of(layer)} - {'rolf_ros', *sys.stdlib_module_names}
+
+
+def test_every_module_has_a_layer():
+    assert {path.relative_to(PACKAGE).parts[0].removesuffix('.py') for path in PACKAGE.rglob('*.py')} <= set(LAYERS)
+
+
+@pytest.mark.parametrize('layer', LAYERS)
+def test_imports_point_one_way(layer):
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({'sim', 'offline'} if layer == 'node' else set())
+    assert not [(path, name) for path, name in imports_of(layer) if name[0] == 'rolf_ros' and name[1] not in allowed]
+
+
+@pytest.mark.parametrize('layer', LAYERS[: LAYERS.index('offline')])
+def test_the_layers_under_the_front_ends_need_only_numpy_and_yaml(layer):
+    assert libraries_of(layer) <= (BASIC if layer == 'config' else {'numpy'})
+
+
+def test_the_node_needs_only_what_package_xml_lists():
+    assert 'rclpy' in libraries_of('node')
+    assert libraries_of('node') <= BASIC | ROS | OPTIONAL_ROS
+    assert {'python3-numpy', 'python3-yaml'} <= set(DEPENDENCIES)
+    assert libraries_of('demo') <= BASIC | ROS | {'matplotlib', 'tqdm'}
+    assert {name.partition('.')[0] for name in imports(CHECKOUT / 'launch/rolf.launch.py')} <= {
+        *ROS,
+        'rolf_ros',
+        *sys.stdlib_module_names,
+    }
+
+
+def test_all_but_the_nodes_import_where_there_is_no_ros():
+    modules = [
+        '.'.join(path.relative_to(CHECKOUT).with_suffix('').parts).removesuffix('.__init__')
+        for path in PACKAGE.rglob('*.py')
+        if path.relative_to(PACKAGE).parts[0] not in ('node', 'demo')
+    ]
+    assert 'rolf_ros.core.estimator' in modules
+    absent = f'import sys; sys.modules.update(dict.fromkeys({sorted(ROS | OPTIONAL_ROS)}))'
+    subprocess.run([sys.executable, '-c', f'{absent}; import {", ".join(modules)}'], check=True, cwd=CHECKOUT)
