@@ -1,0 +1,81 @@
+"""`rolf bench`: the paper's experiment, or the default method on simulated robots."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from rolf_ros.errors import InputError
+from rolf_ros.files import check_output
+
+HELP = "Run the paper's experiment, or compare the default method with an EKF on simulated robots."
+
+SEEDS = {'paper': 20, 'robots': 3}
+STEPS = 1000
+FOLDER = 'rolf_bench'
+OWN_OPTIONS = {'paper': ('steps', 'output'), 'robots': ('scenarios', 'set', 'each', 'list')}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add('mode', nargs='?', choices=tuple(SEEDS), default='paper', help='which benchmark (default: paper)')
+    defaults = ', '.join(f'{count} for {mode}' for mode, count in SEEDS.items())
+    add('--seeds', type=_whole(1, 10_000), metavar='N', help=f'how many seeds to score (default: {defaults})')
+    add('--first-seed', type=_whole(0, 10**9), default=0, metavar='N', help='the first of them (default: 0)')
+    add('--jobs', type=_whole(1, 1024), metavar='N', help='processes to use (default: one for each core)')
+    add = parser.add_argument_group('paper').add_argument
+    add('--steps', type=_whole(100, 100_000), metavar='N', help=f'steps of 0.1 s in a run (default: {STEPS})')
+    add('--output', metavar='FOLDER', help=f'where the two figures go (default: {FOLDER})')
+    add = parser.add_argument_group('robots').add_argument
+    add('--scenarios', metavar='A,B', help='which scenarios to run (default: all)')
+    add('--set', action='append', metavar='KEY=VALUE', help='change the tested filter, not the EKF; repeatable')
+    add('--each', action='store_true', default=None, help='also print every run')
+    add('--list', action='store_true', default=None, help='describe the scenarios and stop')
+
+
+def run(args: argparse.Namespace) -> int:
+    from rolf_ros.offline.bench.workers import usable_cores
+
+    for mode, options in OWN_OPTIONS.items():
+        for option in options:
+            if mode != args.mode and getattr(args, option) is not None:
+                raise InputError(f'--{option} belongs to `rolf bench {mode}`.')
+    seeds = range(args.first_seed, args.first_seed + (args.seeds or SEEDS[args.mode]))
+    (_paper if args.mode == 'paper' else _robots)(args, seeds, args.jobs or usable_cores())
+    return 0
+
+
+def _paper(args: argparse.Namespace, seeds: range, processes: int) -> None:
+    from rolf_ros.offline.bench import figures, paper, tables
+
+    if len(seeds) < 2:
+        raise InputError('--seeds: an interval needs at least 2 seeds.')
+    folder, steps = Path(args.output or FOLDER), args.steps or STEPS
+    check_output(folder, directory=True).mkdir(exist_ok=True)
+    outcomes = paper.run_experiment(seeds, steps, processes)
+    print(tables.paper_report(outcomes, seeds, steps), flush=True)
+    print('\nFigures:', *figures.save_figures(outcomes, folder))
+
+
+def _robots(args: argparse.Namespace, seeds: range, processes: int) -> None:
+    from rolf_ros.offline.bench import robots, tables
+    from rolf_ros.sim.robot import DESCRIPTIONS
+
+    if args.list:
+        print(tables.table(['scenario', 'what happens'], list(DESCRIPTIONS.items())))
+        return
+    names = DESCRIPTIONS if args.scenarios is None else dict.fromkeys(map(str.strip, args.scenarios.split(',')))
+    overrides = args.set or []
+    method = robots.tested_settings(overrides).robust.method
+    trials = robots.run_trials(list(names), seeds, overrides, processes)
+    if args.each:
+        print(tables.each_trial(trials, method), end='\n\n')
+    print(tables.robots_report(trials, seeds, method))
+
+
+def _whole(least: int, most: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or len(text) > 12 or not least <= int(text) <= most:
+            raise argparse.ArgumentTypeError(f'needs a whole number from {least} to {most}')
+        return int(text)
+
+    return read

@@ -1,0 +1,112 @@
+"""The results as Markdown, which also reads well on a terminal."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from rolf_ros.offline.bench.measures import interval, tail
+from rolf_ros.offline.bench.paper import Entry, Outcome, tuning_seeds
+from rolf_ros.offline.bench.robots import Trial
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = [header, ['-' * width for width in widths], *rows]
+    return '\n'.join(f'| {" | ".join(map(str.ljust, line, widths))} |' for line in lines)
+
+
+def paper_report(outcomes: Sequence[Outcome], seeds: range, steps: int) -> str:
+    header = ['method', *(outcome.variant for outcome in outcomes)]
+    by_method = list(zip(*(outcome.entries for outcome in outcomes), strict=True))
+    means = [[row[0].name, *(str(interval(entry.losses.mean(axis=1))) for entry in row)] for row in by_method]
+    tails = [[row[0].name, *(str(interval(tail(entry.losses))) for entry in row)] for row in by_method]
+    chosen = [[row[0].robust.method, *(entry.setting for entry in row)] for row in by_method if row[0].tuned]
+    defaults = outcomes[0].entry('rolf_paper').setting
+    return '\n\n'.join(
+        [
+            (
+                f'The loss is the distance from the truth in metres. {_named(seeds).capitalize()}, {steps} steps each; '
+                '± gives the 95 % interval of the mean over seeds.'
+            ),
+            'Mean loss:',
+            table(header, means),
+            'Mean of the worst 5 % of losses:',
+            table(header, tails),
+            f'The defaults are {defaults}. "Tuned" has the lowest worst 5 % on {_named(tuning_seeds(seeds))}:',
+            table(header, chosen),
+            'On the worst 5 %, seed by seed:',
+            '\n'.join(f'- {line}' for line in verdicts(outcomes)),
+        ]
+    )
+
+
+def verdicts(outcomes: Sequence[Outcome]) -> list[str]:
+    """Where the printed RoLF loses to WoLF and where it wins, and the same for the default method."""
+    lines = []
+    for tuned, how in ((False, 'With the default settings'), (True, 'With both tuned')):
+        pairs = {o.variant: (o.entry('rolf_paper', tuned), o.entry('wolf', tuned)) for o in outcomes}
+        lines.append(f'{how}, the printed RoLF {_comparison(pairs, "WoLF")}.')
+    pairs = {o.variant: (o.entry('rolf'), _best_baseline(o)) for o in outcomes}
+    return [*lines, f'The default method, with one setting, {_comparison(pairs, "the best baseline")}.']
+
+
+def _best_baseline(outcome: Outcome) -> Entry:
+    baselines = [entry for entry in outcome.entries if entry.robust.method != 'rolf']
+    return min(baselines, key=lambda entry: float(tail(entry.losses).mean()))
+
+
+def _comparison(pairs: dict[str, tuple[Entry, Entry]], rival: str) -> str:
+    """A difference counts when its paired 95 % interval excludes zero, and it shows in three decimals."""
+    groups: dict[str, list[str]] = {'loses to': [], 'beats': [], 'is level with': []}
+    for variant, (ours, theirs) in pairs.items():
+        gap = interval(tail(ours.losses) - tail(theirs.losses))
+        if abs(gap.mean) <= max(gap.margin, 0.0005):
+            groups['is level with'].append(f'"{variant}"')
+        else:
+            groups['loses to' if gap.mean > 0 else 'beats'].append(f'"{variant}" (by {abs(gap.mean):.3f} m)')
+    return '; '.join(f'{verb} {rival} on {", ".join(variants)}' for verb, variants in groups.items() if variants)
+
+
+def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
+    header = ['scenario', f'{method} median', f'{method} worst (seed)', 'ekf median', 'ekf worst', 'worst ratio (seed)']
+    rows = [_scenario_row(name, list(group)) for name, group in itertools.groupby(trials, lambda trial: trial.scenario)]
+    return '\n\n'.join(
+        [
+            f'Tail in metres (the mean of the worst 5 % of position errors), over {_named(seeds)}.',
+            table([*header, 'outside', 'fill'], rows),
+            (
+                f"worst ratio: {method}'s tail over ekf's on the same run.\n"
+                f"outside: the share of time for which the truth is outside {method}'s 99 % ellipse.\n"
+                'fill: the median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse.'
+            ),
+        ]
+    )
+
+
+def each_trial(trials: Sequence[Trial], method: str) -> str:
+    rows = [
+        [name, str(seed), f'{tested.tail:.3f}', f'{ekf.tail:.3f}', f'{tested.outside:.1%}', f'{tested.fill:.2f}']
+        for name, seed, tested, ekf in trials
+    ]
+    return table(['scenario', 'seed', method, 'ekf', 'outside', 'fill'], rows)
+
+
+def _scenario_row(name: str, trials: list[Trial]) -> list[str]:
+    tested, outside, fill = np.array([trial.tested for trial in trials]).T
+    ekf = np.array([trial.ekf.tail for trial in trials])
+    ratios = tested / ekf
+    return [
+        name,
+        f'{np.median(tested):.3f}',
+        f'{tested.max():.3f} ({trials[tested.argmax()].seed})',
+        f'{np.median(ekf):.3f}',
+        f'{ekf.max():.3f}',
+        f'{ratios.max():.2f} ({trials[ratios.argmax()].seed})',
+        f'{outside.mean():.1%}',
+        f'{np.median(fill):.2f}',
+    ]
+
+
+def _named(seeds: range) -> str:
+    return f'seeds {seeds[0]} to {seeds[-1]}' if len(seeds) > 1 else f'seed {seeds[0]}'
