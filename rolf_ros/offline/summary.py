@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from rolf_ros.core.records import SECOND, Episode
+from rolf_ros.fusion.catalogue import CATALOGUE
 from rolf_ros.fusion.records import InputSummary, Problem, Summary
 from rolf_ros.offline.scoring import Errors
 
@@ -14,6 +15,16 @@ _MOST_EPISODES = 12
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that a name from a bag cannot steer the terminal."""
     return ''.join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def worth_telling(problems: Sequence[Problem]) -> list[Problem]:
+    """All but outliers, which have their own counts, and a heading that was unknown only at the very start."""
+
+    def is_routine(problem: Problem) -> bool:
+        brief = problem.last - problem.first < CATALOGUE[problem.key].grace * SECOND
+        return problem.key == 'outlier' or (problem.key == 'heading_unknown' and brief)
+
+    return [problem for problem in problems if not is_routine(problem)]
 
 
 def input_row(name: str, summary: InputSummary) -> tuple[str, ...]:
@@ -71,8 +82,8 @@ def _problems(summary: Summary, start: int) -> Iterator[str]:
     for name, entry in summary.inputs.items():
         if not entry.fused:
             yield f'{name}: this input went unused: nothing on {entry.topic} was fused.'
-        yield from (line(name, problem) for problem in entry.problems)
-    yield from (line('filter', problem) for problem in summary.problems)
+        yield from (line(name, problem) for problem in worth_telling(entry.problems))
+    yield from (line('filter', problem) for problem in worth_telling(summary.problems))
 
 
 def _episodes(summary: Summary, start: int) -> Iterator[str]:

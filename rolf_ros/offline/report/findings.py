@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rolf_ros.core.records import Episode
 from rolf_ros.fusion.records import ERROR, OK, WARN, InputSummary, Problem, Summary
 from rolf_ros.offline.report.evidence import MOST_GAPS, Evidence, Input, Scatter
-from rolf_ros.offline.summary import period
+from rolf_ros.offline.summary import period, worth_telling
 from rolf_ros.schema import BLOCKS, Settings
 
 MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
@@ -71,14 +71,16 @@ def findings(evidence: Evidence, summary: Summary, warnings: Sequence[str], dura
     for name, entry in evidence.inputs.items():
         counts = summary.inputs[name]
         found += _unused(name, counts, evidence.settings)
-        found += [_problem(name, problem, evidence.start) for problem in counts.problems]
+        gaps = [] if evidence.settings.sensors[name].localiser else list(_gaps(name, entry, duration))
+        told = {*entry.episodes, *(['stale'] if gaps else [])}
+        problems = [problem for problem in worth_telling(counts.problems) if problem.key not in told]
+        found += [_problem(name, problem, evidence.start) for problem in problems]
         found += _episodes(name, entry, evidence.start)
         found += _ignored(name, entry, counts)
         found += _covariances(name, entry)
         found += _lateness(name, entry, evidence.settings)
-        if not evidence.settings.sensors[name].localiser:
-            found += _gaps(name, entry, duration)
-    found += [_problem('The filter', problem, evidence.start) for problem in summary.problems]
+        found += gaps
+    found += [_problem('The filter', problem, evidence.start) for problem in worth_telling(summary.problems)]
     found += _episodes('the filter', evidence.unowned, evidence.start)
     if all(finding.level == OK for finding in found):
         found.insert(0, Finding(OK, 'No faults were found', ['The inputs agree with each other.'], 'Nothing.'))

@@ -1,0 +1,83 @@
+"""A bag, replayed into arrays."""
+
+import warnings
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rolf_ros.api.parameters import Parameters, load
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import SECOND, Update
+from rolf_ros.files import PathLike
+from rolf_ros.fusion.records import Output
+from rolf_ros.offline import session
+from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.summary import summary_lines
+from rolf_ros.offline.wiring import Wiring
+
+_COLUMNS = (1, 3, 4, 3, 3, 36, 36)  # the widths of a trajectory's arrays
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """One row for each `odometry/filtered` that the node would have published."""
+
+    time: Array  # n: the stamps, s
+    position: Array  # n x 3
+    orientation: Array  # n x 4: x, y, z, w
+    linear_velocity: Array  # n x 3
+    angular_velocity: Array  # n x 3
+    pose_covariance: Array  # n x 6 x 6
+    twist_covariance: Array  # n x 6 x 6
+    weights: dict[str, Array]  # for each input, rows of stamp, weight and inflation
+    summary: str  # as `rolf replay` prints it
+
+
+class _Collector(session.Observer):
+    def __init__(self, sensors: Sequence[str]) -> None:
+        self.rows = array('d')
+        self.weights = {name: array('d') for name in sensors}
+
+    def on_update(self, update: Update) -> None:
+        if update.outcome not in ('reference', 'late'):
+            row = update.measurement.stamp / SECOND, update.weight, update.inflation
+            self.weights[update.measurement.sensor].extend(row)
+
+    def on_output(self, now: int, output: Output) -> None:
+        stamp, _, _, pose, pose_covariance, twist, twist_covariance = output.odometry
+        self.rows.extend((stamp / SECOND, *pose, *twist, *pose_covariance, *twist_covariance))
+
+
+def replay(
+    bag: PathLike,
+    params: Parameters,
+    *,
+    node: str | None = None,
+    overrides: Sequence[str] = (),
+    namespace: str | None = None,
+    hooks: Hooks | None = None,
+) -> Trajectory:
+    """What `rolf replay` does, with the result in memory. Warnings about the bag go to `warnings`."""
+    loaded = load(params, node, overrides)
+    collector = _Collector(list(loaded.settings.sensors))
+    with Bag(bag) as opened:
+        wiring = Wiring.for_file(opened, loaded, 'params', namespace)
+        result = session.run(wiring, loaded.settings, [collector], hooks)
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    table = np.frombuffer(collector.rows).reshape(-1, sum(_COLUMNS))
+    time, position, orientation, linear, angular, of_pose, of_twist = np.hsplit(table, np.cumsum(_COLUMNS)[:-1])
+    return Trajectory(
+        time[:, 0],
+        position,
+        orientation,
+        linear,
+        angular,
+        of_pose.reshape(-1, 6, 6),
+        of_twist.reshape(-1, 6, 6),
+        {name: np.array(rows).reshape(-1, 3) for name, rows in collector.weights.items()},
+        '\n'.join(summary_lines(result.summary, opened.start)),
+    )

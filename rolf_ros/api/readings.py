@@ -1,0 +1,95 @@
+"""Turns a caller's arrays into the message that a sensor would have sent."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rolf_ros.core.geometry import NO_ROTATION, Array, from_euler
+from rolf_ros.errors import InputError
+from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, SensorMessage, Twist
+from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, Settings
+
+Variance = ArrayLike | Mapping[str, ArrayLike] | None
+
+_ABSENT = (-1.0,) + (0.0,) * 8
+_KNOWN_COVARIANCE = 3  # NavSatFix.COVARIANCE_TYPE_KNOWN
+
+
+class Reading:
+    """The values and variances of one reading of the input `name`, checked for shape."""
+
+    def __init__(self, settings: Settings, name: str, values: Mapping[str, ArrayLike], variance: Variance) -> None:
+        if name not in settings.sensors:
+            raise InputError(f'there is no input {name!r}; the inputs are {", ".join(settings.sensors)}')
+        self._settings, self._name, self._values = settings, name, values
+        self._sensor = settings.sensors[name]
+        self._variances = variance if isinstance(variance, Mapping) else dict.fromkeys(values, variance)
+        offered = SENSOR_QUANTITIES[self._sensor.type]
+        if extra := [quantity for quantity in (*values, *self._variances) if quantity not in offered]:
+            raise InputError(f'{name}: a {self._sensor.type} input has {", ".join(offered)}, but no {extra[0]}')
+        fused = {entry.partition('.')[0] for entry in self._sensor.fuse}
+        if missing := [quantity for quantity in QUANTITIES if quantity in fused and quantity not in values]:
+            raise InputError(f'{name}: the input fuses {missing[0]}, which was not given')
+
+    def message(self, stamp: int, frame: str | None) -> SensorMessage:
+        """With no frame named for the sensor, the pipeline takes its mount from the parameters."""
+        kind, settings = self._sensor.type, self._settings
+        if kind == 'gnss':
+            latitude, longitude, altitude = self._vector('position')
+            covariance = self._covariance('position')
+            return NavSatFix(stamp, '', 0, 0, latitude, longitude, altitude, covariance, _KNOWN_COVARIANCE)
+        if kind == 'imu':
+            return Imu(
+                stamp,
+                '',
+                self._orientation(),
+                self._covariance('orientation') if 'orientation' in self._values else _ABSENT,
+                self._vector('angular_velocity'),
+                self._covariance('angular_velocity'),
+                self._vector('linear_acceleration'),
+                self._covariance('linear_acceleration'),
+            )
+        pose = (*self._vector('position'), *self._orientation()), self._covariance('position', 'orientation')
+        if kind == 'pose':
+            return Pose(stamp, frame or settings.world, *pose)
+        velocity = (*self._vector('linear_velocity'), *self._vector('angular_velocity'))
+        twist = velocity, self._covariance('linear_velocity', 'angular_velocity')
+        if kind == 'twist':
+            return Twist(stamp, '', *twist)
+        return Odometry(stamp, frame or settings.odom_frame, settings.base_link_frame, *pose, *twist)
+
+    def _array(self, what: str, value: ArrayLike, shapes: tuple[tuple[int, ...], ...]) -> Array:
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f'{self._name}: {what} must be numbers') from None
+        if array.shape not in shapes:
+            allowed = ' or '.join(map(str, shapes))
+            raise InputError(f'{self._name}: {what} has the shape {array.shape}, and must have {allowed}')
+        return array
+
+    def _vector(self, quantity: str) -> list[float]:
+        """A linear quantity may be (x, y), and an angular one a single number, about z."""
+        value = self._values.get(quantity, (0.0, 0.0, 0.0))
+        given = self._array(quantity, value, ((3,), () if quantity == 'angular_velocity' else (2,)))
+        # In 3D an axis that was left out is unknown: if it is fused after all, it is skipped and reported.
+        rest = math.nan if self._settings.motion_model == 'spatial' or self._sensor.type == 'gnss' else 0.0
+        return [rest, rest, float(given)] if given.ndim == 0 else [*given.tolist(), rest][:3]
+
+    def _orientation(self) -> tuple[float, ...]:
+        given = self._array('orientation', self._values.get('orientation', NO_ROTATION), ((), (3,), (4,)))
+        if given.shape == (4,) or not np.isfinite(given).all():
+            return tuple(np.resize(given, 4).tolist())
+        return from_euler(0.0, 0.0, float(given)) if given.ndim == 0 else from_euler(*given.tolist())
+
+    def _covariance(self, *quantities: str) -> list[float]:
+        """Row-major. Where no variance is given it is zero, as from a driver that states none."""
+        full = np.zeros((3 * len(quantities),) * 2)
+        for at, quantity in zip((0, 3), quantities, strict=False):
+            if (variance := self._variances.get(quantity)) is not None:
+                given = self._array(f'the variance of {quantity}', variance, ((), (2,), (3,), (2, 2), (3, 3)))
+                block = np.diag(np.full(3, given) if given.ndim == 0 else given) if given.ndim < 2 else given
+                full[at : at + len(block), at : at + len(block)] = block
+        return [float(value) for value in full.flat]

@@ -1,0 +1,134 @@
+"""The filter, stepped on arrays. It drives the same pipeline as the node."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rolf_ros.api.parameters import Parameters, load
+from rolf_ros.api.readings import Reading, Variance
+from rolf_ros.core.geometry import Array, yaw_of
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import SECOND, Update
+from rolf_ros.errors import InputError
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.schema import QUANTITIES
+
+_FIRST_STAMP = 1_000_000 * SECOND  # to the pipeline a stamp of 0 means unset, so the caller's time is shifted
+
+
+@dataclass(frozen=True)
+class State:
+    """The estimate at one time: the pose in the world frame, the velocities in the base frame."""
+
+    time: float
+    position: Array  # 3
+    orientation: Array  # x, y, z, w
+    yaw: float
+    linear_velocity: Array  # 3
+    angular_velocity: Array  # 3
+    pose_covariance: Array  # 6 x 6
+    twist_covariance: Array  # 6 x 6
+    in_doubt: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one block of a reading."""
+
+    time: float
+    sensor: str
+    block: str  # pose, twist or acceleration
+    result: str  # fused, outlier, gated, frozen, reference, late or non_finite
+    weight: float  # ω²
+    inflation: float
+    innovation: Array | None
+    episodes: tuple[str, ...]  # those that ended here, in plain words
+
+    @classmethod
+    def _of(cls, update: Update, time: float) -> 'Outcome':
+        sensor, block = update.measurement.sensor, update.measurement.block
+        episodes = tuple(episode.text for episode in update.episodes)
+        innovation = None if update.innovation is None else update.innovation.copy()
+        return cls(time, sensor, block, update.outcome, update.weight, update.inflation, innovation, episodes)
+
+
+class Filter:
+    """A state estimator for the inputs in `params`: a parameter file, or a dictionary of the same keys.
+
+    `node` and `overrides` are the command line's `--node` and `--set`. Times are seconds on any one clock.
+    """
+
+    def __init__(
+        self, params: Parameters, *, node: str | None = None, overrides: Sequence[str] = (), hooks: Hooks | None = None
+    ) -> None:
+        self._settings = replace(load(params, node, overrides).settings, frequency=0.0, disabled_at_startup=False)
+        self._updates: list[Update] = []
+        self._pipeline = Pipeline(self._settings, hooks or Hooks(), self._updates.append)
+        self._origin: float | None = None
+        self._now = 0
+
+    def update(
+        self,
+        sensor: str,
+        time: float,
+        *,
+        position: ArrayLike | None = None,
+        orientation: ArrayLike | None = None,
+        linear_velocity: ArrayLike | None = None,
+        angular_velocity: ArrayLike | None = None,
+        linear_acceleration: ArrayLike | None = None,
+        variance: Variance = None,
+        frame: str | None = None,
+    ) -> list[Outcome]:
+        """Fuse one reading, which may be older than the last by up to `history_length`.
+
+        There is one outcome for each block that was usable. `notices` says why another was not.
+        """
+        given = (position, orientation, linear_velocity, angular_velocity, linear_acceleration)
+        values = {quantity: value for quantity, value in zip(QUANTITIES, given, strict=True) if value is not None}
+        reading = Reading(self._settings, sensor, values, variance)
+        stamp = self._stamp(time)
+        message = reading.message(stamp, frame)
+        self._now = max(self._now, stamp)
+        self._updates.clear()
+        self._pipeline.receive(sensor, message, self._now)
+        return [Outcome._of(update, self._time(update.measurement.stamp)) for update in self._updates]
+
+    def estimate(self, time: float | None = None) -> State | None:
+        """The state at the newest reading, or predicted to a later `time`. None before the start.
+
+        Asking changes nothing in the filter.
+        """
+        if self._origin is None:
+            return None
+        estimate = self._pipeline.estimate(None if time is None else self._stamp(time))
+        if estimate is None:
+            return None
+        return State(
+            self._time(estimate.stamp),
+            np.array(estimate.pose.translation),
+            np.array(estimate.pose.rotation),
+            yaw_of(estimate.pose.rotation),
+            np.array(estimate.linear_velocity),
+            np.array(estimate.angular_velocity),
+            estimate.pose_covariance.copy(),
+            estimate.twist_covariance.copy(),
+            bool(estimate.in_doubt),
+        )
+
+    def notices(self) -> list[str]:
+        """What the node would have logged since the last call."""
+        return [notice.text for notice in self._pipeline.take_notices()]
+
+    def _stamp(self, time: float) -> int:
+        if not math.isfinite(time):
+            raise InputError(f'the time must be finite, not {time}')
+        if self._origin is None:
+            self._origin = float(time)
+        return _FIRST_STAMP + round((float(time) - self._origin) * SECOND)
+
+    def _time(self, stamp: int) -> float:
+        return (self._origin or 0.0) + (stamp - _FIRST_STAMP) / SECOND
