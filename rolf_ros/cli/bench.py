@@ -10,7 +10,7 @@ from rolf_ros.files import check_output
 HELP = "Run the paper's experiment, or compare the default method with an EKF on simulated robots."
 
 SEEDS = {'paper': 20, 'robots': 3}
-STEPS = 1000
+STEPS = 500
 FOLDER = 'rolf_bench'
 OWN_OPTIONS = {'paper': ('steps', 'output'), 'robots': ('scenarios', 'set', 'each', 'list')}
 

@@ -12,11 +12,10 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from rolf_ros.files import atomic_file
 from rolf_ros.offline.bench.measures import largest
 from rolf_ros.offline.bench.paper import Entry, Outcome
-from rolf_ros.offline.bench.target import UNSCORED
 
 NAMES = ('tracks.png', 'largest_losses.png')
 COLOURS = {'ekf': '#999999', 'wolf': '#e69f00', 'stf': '#cc79a7', 'rolf_paper': '#009e73', 'rolf': '#0050d0'}
-BEFORE, AFTER = 35, 45  # steps shown around the hardest one
+BEFORE, AFTER = 20, 40  # steps shown around the sharpest manoeuvre
 
 
 def save_figures(outcomes: Sequence[Outcome], folder: Path) -> list[Path]:
@@ -28,19 +27,20 @@ def save_figures(outcomes: Sequence[Outcome], folder: Path) -> list[Path]:
 
 
 def tracks(outcomes: Sequence[Outcome]) -> Figure:
-    """The first seed, around the step at which the filters together do worst. A whole run would hide the errors."""
+    """The first seed, around the target's sharpest real manoeuvre. A whole run would hide the errors."""
     figure = Figure(figsize=(11, 8.5))
     for axes, outcome in _panels(figure, outcomes):
         entries = [outcome.entry(method) for method in ('ekf', 'wolf', 'rolf_paper', 'rolf')]
-        hardest = UNSCORED + int(np.sum([entry.losses[0] for entry in entries], axis=0).argmax())
-        shown = slice(max(hardest - BEFORE, 0), hardest + AFTER)
+        swerves = np.linalg.norm(np.diff(outcome.example.truth, 2, axis=0), axis=1)
+        first = int(swerves[BEFORE:-AFTER].argmax())
+        shown = slice(first, first + BEFORE + AFTER)
         axes.plot(*outcome.example.truth[shown].T, color='black', linewidth=3, label='truth')
         for entry in entries:
             axes.plot(*entry.example[shown].T, **_style(entry))
         axes.plot(*outcome.example.fixes[shown].T, '.', color='#d55e00', markersize=4, label='fixes', zorder=1)
         axes.set(xlabel='x (m)', ylabel='y (m)')
         axes.set_aspect('equal', adjustable='datalim')
-    return _finished(figure, 'Tracks over the hardest seconds of the first seed, with default settings')
+    return _finished(figure, 'Tracks around the sharpest manoeuvre of the first seed, with default settings')
 
 
 def largest_losses(outcomes: Sequence[Outcome]) -> Figure:

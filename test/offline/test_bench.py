@@ -1,0 +1,120 @@
+"""`rolf bench`: its measures, the fairness of its search, and the command."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy import stats
+
+from rolf_ros.cli.main import main
+from rolf_ros.offline.bench import measures, paper, robots, sweep, tables, target, workers
+from rolf_ros.schema import Robust
+from rolf_ros.sim.robot import SCENARIOS, Fixes, Scenario, simulate
+
+
+def cells(text):
+    return [[cell.strip() for cell in line.split('|')[1:-1]] for line in text.splitlines() if line.startswith('|')]
+
+
+def test_the_measures():
+    values = np.random.default_rng(0).normal(size=12)
+    mean, margin = measures.interval(values)
+    assert (mean - margin, mean + margin) == pytest.approx(stats.t.interval(0.95, 11, values.mean(), stats.sem(values)))
+    assert measures.tail(np.array([np.arange(100.0), -np.arange(100.0)])) == pytest.approx([97, -2])
+
+
+def test_the_search_runs_the_same_filters_as_the_estimator():
+    fixes = target.make_track('+ jumps', 1, 150).fixes
+    settings = [Robust('ekf'), Robust('wolf', c=2.0), Robust('stf', rho=0.9), Robust('rolf_paper', c=8.0, rho=0.8)]
+    for robust, positions in zip(settings, sweep.follow_all(fixes, settings), strict=True):
+        assert target.follow(fixes, robust) == pytest.approx(positions, abs=1e-4)
+
+
+def test_the_search_picks_each_methods_best_on_seeds_that_are_not_scored():
+    best = [Robust('wolf', c=11.0), Robust('stf', rho=0.5), Robust('rolf_paper', c=2.0, rho=0.99)]
+    tails = np.array([[1.0 if robust in best else 2.0 for robust in sweep.GRID]] * 3)
+    tails[0, 0] = 0.0  # lucky on one seed
+    assert sweep.best_settings(tails) == best
+    assert not set(paper.tuning_seeds(range(5, 30))) & set(range(5, 30))
+
+
+def test_a_verdict_needs_a_difference_that_holds_over_the_seeds():
+    def outcome(name, printed):
+        levels = {'wolf': [1, 5, 9], 'rolf_paper': printed, 'rolf': [0.5, 1.0, 1.5]}
+        losses = {method: np.outer(level, np.ones(40)) for method, level in levels.items()}
+        return paper.Outcome(
+            name, None, [paper.Entry(Robust(m), t, losses[m], None) for m in levels for t in (False, True)]
+        )
+
+    lines = tables.verdicts([outcome('a', [3, 7, 11]), outcome('b', [0, 4, 8]), outcome('c', [9, 1, 8])])
+    assert 'loses to WoLF on "a" (by 2.000 m); beats WoLF on "b" (by 1.000 m); is level with WoLF on "c"' in lines[0]
+
+
+def test_workers_keep_the_order_of_the_jobs():
+    assert (
+        workers.run_all(abs, range(-20, 0), '', 2) == workers.run_all(abs, range(-20, 0), '', 1) == [*range(20, 0, -1)]
+    )
+
+
+def test_the_paper_experiment_prints_its_tables_and_draws_its_figures(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(paper, 'TUNING_SEEDS', 3)
+    assert main(['bench', '--seeds', '2', '--steps', '100', '--jobs', '1', '--output', str(tmp_path / 'out')]) == 0
+    text = capsys.readouterr().out
+    tails = {row[0]: row[1:] for row in cells(text.split('Mean of the worst')[1].split('The defaults')[0])}
+    assert tails['method'] == list(target.VARIANTS)
+    assert {'ekf', 'wolf', 'wolf, tuned', 'stf', 'rolf_paper', 'rolf_paper, tuned', 'rolf'} < set(tails)
+    tracks = [target.make_track('GARCH + outliers', seed, 100) for seed in (0, 1)]
+    expected = np.mean([measures.tail(t.losses(sweep.follow_all(t.fixes, [Robust('ekf')]))) for t in tracks])
+    assert float(tails['ekf'][1].split()[0]) == pytest.approx(expected, abs=1e-3)
+    assert 'on seeds 2 to 4' in text
+    for name in ('tracks.png', 'largest_losses.png'):
+        assert imread(tmp_path / 'out' / name)[..., :3].std() > 0.05
+
+
+def test_a_robots_score_is_its_distance_from_the_truth():
+    run = simulate(Scenario(duration=6.0, imu=None, fixes=(Fixes(noise=0.01),)), 0)
+    settings = replace(run.settings, robust=Robust('ekf'))
+    honest = robots.score(run, settings)
+    fooled = robots.score(run._replace(truth=run.truth + np.array([0, 3, 4, 0, 0, 0, 0, 0])), settings)
+    assert honest.tail < 0.1 and honest.outside < 0.05 and honest.fill < 1
+    assert fooled.tail == pytest.approx(5, abs=0.1) and fooled.outside == 1 and fooled.fill > 100
+    assert robots.score(run._replace(messages=run.messages[: len(run.messages) // 2]), settings).tail > 0.5
+    assert robots.score(run._replace(messages=[]), settings).tail == np.inf
+
+
+def test_overrides_change_only_the_tested_filter_and_skip_absent_inputs(capsys, monkeypatch):
+    brief = Scenario(duration=5.0, imu=None, fixes=(Fixes(spike_chance=0.2),))
+    monkeypatch.setitem(SCENARIOS, 'brief', lambda seed: brief)
+    command = ['bench', 'robots', '--scenarios', 'brief', '--seeds', '2', '--first-seed', '7', '--jobs', '1', '--each']
+    assert main([*command, '--set', 'robust.method=wolf', '--set', 'sensors.imu.enabled=false']) == 0
+    header, _, first, second, _, _, summary = cells(capsys.readouterr().out)
+    assert header[2:4] == ['wolf', 'ekf'] and [first[1], second[1]] == ['7', '8']
+    run = simulate(brief, 7)
+    tails = [robots.score(run, replace(run.settings, robust=Robust(method))).tail for method in ('wolf', 'ekf')]
+    assert first[2:4] == [f'{tail:.3f}' for tail in tails] and first[2] != first[3]
+    worst = max(first, second, key=lambda row: float(row[2]))
+    assert summary[2] == f'{worst[2]} ({worst[1]})'
+
+
+def test_every_scenario_is_described(capsys):
+    assert main(['bench', 'robots', '--list']) == 0
+    assert [name for name, description in cells(capsys.readouterr().out)[2:] if description] == list(SCENARIOS)
+
+
+@pytest.mark.parametrize(
+    ('arguments', 'message'),
+    [
+        (['--seeds', '1'], 'at least 2 seeds'),
+        (['--output', 'no/such/folder'], 'does not exist'),
+        (['--scenarios', 'slip'], '--scenarios belongs to `rolf bench robots`'),
+        (['robots', '--scenarios', 'slip,kidnapp'], 'did you mean kidnap?'),
+        (['robots', '--set', 'robust.patiense=1'], 'did you mean robust.patience?'),
+        (['robots', '--set', 'sensors.wheel.enabled=false'], 'no input called wheel'),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(['bench', *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
