@@ -69,6 +69,8 @@ class Broadcaster:
         settings, stamp = self._settings, estimate.stamp
         odom, base = settings.odom_frame, output_frame(settings)
         transforms = [StampedTransform(local.stamp, odom, base, local.pose)] if local else []
+        if local:
+            self._ledger.clear('no_odom_transform')
         if settings.world == odom and not withheld:
             transforms.append(StampedTransform(stamp + self._offset, odom, base, estimate.pose))
         elif not withheld and (base_in_odom := local.pose if local else self._base_in_odom(estimate, now)):

@@ -50,7 +50,7 @@ class Channel:
             return None
         if without in axes:
             axes = tuple(axis for axis in axes if axis != without)
-        axes, covariance, problems = self._noise.screen(covariance, axes)
+        axes, covariance, problems = self._noise.screen(covariance, axes, differential and drifting)
         for key, names in problems:
             self._ledger.note(key, now, axes=names)
         if not axes:

@@ -12,6 +12,7 @@ from rolf_ros.core.records import SECOND, Estimate
 CORRECTION_SPEED = 0.2  # m/s
 CORRECTION_TURN_RATE = 0.2  # rad/s
 SHARE_OF_SPEED = 0.1  # a moving robot takes corrections faster, by this share of its own speed
+LONGEST_RECKONING = 0.5  # s; over a longer gap the twist only bounds the motion, and does not describe it
 
 
 def motion(linear: Sequence[float], angular: Sequence[float], dt: float) -> Transform:
@@ -46,7 +47,11 @@ class Continuity:
         dt = (estimate.stamp - last.stamp) / SECOND
         linear, reach = _mean_and_slack(last.linear_velocity, estimate.linear_velocity, CORRECTION_SPEED)
         angular, swing = _mean_and_slack(last.angular_velocity, estimate.angular_velocity, CORRECTION_TURN_RATE)
-        reckoned, goal = last.pose.compose(motion(linear, angular, dt)), estimate.pose
+        if dt <= LONGEST_RECKONING:
+            reckoned = last.pose.compose(motion(linear, angular, dt))
+        else:
+            reckoned, reach, swing = last.pose, reach + math.hypot(*linear), swing + math.hypot(*angular)
+        goal = estimate.pose
         shift = [a - b for a, b in zip(goal.translation, reckoned.translation, strict=True)]
         turn = geometry.to_rotation_vector(geometry.multiply(goal.rotation, geometry.conjugate(reckoned.rotation)))
         shift_left, turn_left = _beyond(shift, reach * dt), _beyond(turn, swing * dt)

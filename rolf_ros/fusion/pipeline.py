@@ -166,6 +166,9 @@ class Pipeline:
     def reset(self) -> None:
         """Go back to the state at start-up. Transforms, counts and a datum that was given are kept."""
         self._globe.reset()
+        for source in self._inputs.values():
+            if source.ledger.is_open('stale'):  # the robot has moved on since that localiser's last pose
+                source.latched = None
         self._start()
         self._log.say(OK, 'The filter was reset.')
 

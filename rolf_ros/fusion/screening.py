@@ -20,6 +20,7 @@ DEFAULT_VARIANCE = {
     'linear_acceleration': 0.2**2,
 }
 DEFAULT_GNSS_VARIANCE = (5.0**2, 5.0**2, 10.0**2)
+DEFAULT_STEP_VARIANCE = 0.001**2  # dead reckoning drifts, but from one pose to the next it is sharp
 
 
 class Noise(NamedTuple):
@@ -68,16 +69,17 @@ class NoiseScreen:
             if sensor.type == 'gnss'
             else [DEFAULT_VARIANCE[name] for name in quantities for _ in range(3)]
         )
-        self._question: tuple[tuple[float, ...] | None, Axes] | None = None
+        self._question: tuple[tuple[float, ...] | None, Axes, bool] | None = None
         self._answer = Noise((), (), ())
 
-    def screen(self, covariance: Sequence[float] | None, axes: Axes) -> Noise:
-        question = None if covariance is None else tuple(covariance), axes
+    def screen(self, covariance: Sequence[float] | None, axes: Axes, stepwise: bool) -> Noise:
+        """`stepwise` is for dead reckoning that is fused as increments."""
+        question = None if covariance is None else tuple(covariance), axes, stepwise
         if question != self._question:
-            self._question, self._answer = question, self._screen(question[0], axes)
+            self._question, self._answer = question, self._screen(*question)
         return self._answer
 
-    def _screen(self, stated: tuple[float, ...] | None, axes: Axes) -> Noise:
+    def _screen(self, stated: tuple[float, ...] | None, axes: Axes, stepwise: bool) -> Noise:
         part, size = self._part, self._size
         stated = stated or (0.0,) * len(part.stated) ** 2
         if part.may_be_absent and stated[0] == -1:
@@ -86,7 +88,9 @@ class NoiseScreen:
         faults: dict[str, list[int]] = {}
         kept, as_stated = [], []
         for axis in axes:
-            variance, fault = self._variance(axis, stated[(axis - part.stated.start) * (len(part.stated) + 1)])
+            variance, fault = self._variance(
+                axis, stated[(axis - part.stated.start) * (len(part.stated) + 1)], stepwise
+            )
             if fault:
                 faults.setdefault(fault, []).append(axis)
             elif not self._overrides[axis]:
@@ -100,14 +104,14 @@ class NoiseScreen:
         problems = tuple((key, axis_names(part.block, faulty)) for key, faulty in faults.items())
         return Noise(tuple(kept), tuple(correlated or matrix), problems)
 
-    def _variance(self, axis: int, stated: float) -> tuple[float, str]:
+    def _variance(self, axis: int, stated: float, stepwise: bool) -> tuple[float, str]:
         """The variance to use, which is 0 if the axis must be skipped, and the problem if there is one."""
         if self._overrides[axis]:
             return max(self._overrides[axis], SMALLEST_VARIANCE), ''
         if 0 < stated < NOT_MEASURED:
             return max(stated, SMALLEST_VARIANCE), ''
         if stated == 0:
-            return self._defaults[axis], 'zero_variance'
+            return DEFAULT_STEP_VARIANCE if stepwise else self._defaults[axis], 'zero_variance'
         return 0.0, 'huge_variance' if 0 < stated < math.inf else 'bad_variance'
 
     def _with_correlations(self, diagonal: list[float], stated: Sequence[float], axes: Axes) -> list[float] | None:

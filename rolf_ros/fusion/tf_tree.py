@@ -86,6 +86,8 @@ class TransformTree:
         if link is None or link.parent != parent or link.static != static or static:
             if not parent or not child:
                 return 'a frame has no name'
+            if link and link.static and not static and link.parent != parent:
+                return f"that frame is already fixed to '{link.parent}'"
             if child in self.ancestry(parent):
                 return 'it would close a loop'
             if link is None and len(self._links) >= MAX_FRAMES:

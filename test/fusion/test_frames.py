@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support.drive import FIXES, GYRO, WHEELS, Drive, imu, link, native, ns, odometry, pose, stream
+from support.drive import FIXES, GYRO, WHEELS, Drive, diagonal, imu, link, native, ns, odometry, pose, stream
 
 from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, to_matrix, yaw_of
 from rolf_ros.fusion import tf_tree
@@ -81,6 +81,12 @@ def test_a_bad_transform_is_reported_and_the_good_one_kept(bad):
     assert drive.updates[0].measurement.mount == good.transform
 
 
+def test_a_drivers_transform_does_not_tear_a_frame_off_the_robot():
+    events = [(0.0, '/tf_static', link('base_link', 'body')), (0.0, '/tf', link('odom', 'body'))]
+    drive = Drive(native({'gyro': GYRO})).play([*events, (0.0, 'gyro', imu(0, frame='body'))])
+    assert (drive.problems(), len(drive.updates)) == ({'bad_transform': 1}, 1)
+
+
 def test_the_files_mount_serves_until_tf_has_the_frame():
     events = stream('gyro', 1, 2, lambda t: imu(t, frame='imu_link'))
     settings = native({'gyro': {**GYRO, 'mount': {'position': [0.0, 2.0, 0.0], 'orientation': [0.0, 0.0, 1.0]}}})
@@ -130,6 +136,16 @@ def test_the_frame_decides_whether_an_odometry_pose_is_increments(frame, end):
     events = stream('it', 20, 2.01, lambda t: odometry(t, x=50 + t, frame=frame))
     drive = Drive(native({'it': WHEEL_POSE}, world_frame='map')).play(events)
     assert drive.track(end=2)[-1, 1] == pytest.approx(end, abs=0.06)
+
+
+@pytest.mark.parametrize('variance', [0.0, 0.001])
+def test_a_wheel_pose_alone_gives_the_distance(variance):
+    def distance(t):
+        return min(max(t - 1, 0), 3)
+
+    events = stream('it', 50, 5, lambda t: odometry(t, x=distance(t), pose_covariance=diagonal(*[variance] * 6)))
+    drive = Drive(native({'it': {**WHEELS, 'fuse': ['position', 'orientation']}})).play(events)
+    assert drive.error(lambda t: (distance(t), 0.0)) < 0.1
 
 
 def test_a_wheel_pose_gives_way_to_its_own_twist_and_a_restart_is_told():

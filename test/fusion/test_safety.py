@@ -40,7 +40,9 @@ def assert_composes(output, base_in_odom, tolerance=1e-9):
 @pytest.mark.parametrize('speed', [0.2, 30.0])
 def test_ordinary_motion_passes_unchanged(speed):
     rng = np.random.default_rng(0)
-    events = stream('wheels', 50, 5, lambda t: odometry(t, speed * math.sin(t) + rng.normal(0, 0.03), math.sin(2 * t)))
+    events = stream(
+        'wheels', 50, 5, lambda t: odometry(t, speed + 2 * math.sin(t) + rng.normal(0, 0.03), math.sin(2 * t))
+    )
     odom, unsmoothed = (Drive(native({'wheels': WHEELS}, world_frame=frame)).play(events) for frame in ('odom', 'map'))
     np.testing.assert_array_equal(odom.track(), unsmoothed.track())
 
@@ -66,6 +68,11 @@ def test_a_rewind_does_not_step_the_odom_frame():
     assert drive.track()[:, 1].max() > 2.8
     assert drive.track()[-1, 1] == pytest.approx(2, abs=0.1)
     assert 'catching_up' in drive.problems()
+
+
+def test_a_leap_of_the_clock_does_not_fling_the_odom_frame():
+    events = stream('wheels', 10, 1, odometry) + stream('wheels', 10, 1e6 + 1, odometry, start=1e6)
+    assert Drive(native({'wheels': WHEELS}, frequency=0.0)).play(events).track()[:, 1].max() < 5
 
 
 def test_the_odom_frame_starts_at_a_heading_that_comes_just_after_the_wheels():
@@ -171,6 +178,12 @@ def test_a_latched_pose_waits_for_the_clock_and_for_enable_and_outlives_a_reset(
     assert drive.play([], until=2).track()[-1, 1] == pytest.approx(3)
     drive.pipeline.reset()
     assert drive.play([], until=3).track(start=2.1)[-1, 1] == pytest.approx(3)
+
+
+def test_a_reset_does_not_revive_the_pose_of_a_localiser_that_has_died():
+    drive = localised().play([(0.0, 'amcl', pose(0, 3.0)), *stream('wheels', 10, 3, odometry)])
+    drive.pipeline.reset()
+    assert drive.play(stream('wheels', 10, 4, odometry, start=3.1)).outputs[-1].status == 'initialising'
 
 
 def changes_of_status(drive):
