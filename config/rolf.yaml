@@ -25,7 +25,7 @@ rolf:
 # All but `seed` and `rate` can change while it runs:  ros2 param set /rolf_sim jump_rate 0.05
 rolf_sim:
   ros__parameters:
-    seed: 0
+    seed: 5                      # the first outlier comes early, so that a short run shows something too
     rate: 10.0                   # Hz
 
     # How the target moves

@@ -29,7 +29,7 @@ KINDS: dict[str, tuple[type, Callable[[Any], bytes]]] = {
 }
 PATH_LENGTH = 600  # poses
 PATH_PERIOD = SECOND // 4
-DISCOVERY_TIME = 1.0  # s of silence at the start, so that every listener hears the same first message
+DISCOVERY_TIME = 1.0  # s of silence at the start, in which DDS can find the listeners
 LONGEST_CATCH_UP = SECOND  # after a longer stall the run carries on from where it was, with no burst
 
 

@@ -94,7 +94,7 @@ class Session:
         self._children: list[Child] = []
 
     def play(self, launch: Plan, seconds: float) -> None:
-        """The simulator starts last, so that every filter hears the run from its beginning."""
+        """The simulator starts last, so that no filter joins the run late."""
         *filters, simulator = launch.nodes
         recorder, truth = self._recorder, self._recorder.truth
         with tempfile.TemporaryDirectory(prefix='rolf_demo_') as folder, ExitStack() as stack:
@@ -103,9 +103,10 @@ class Session:
             self._wait(recorder.sees_every_filter, lambda: 'the filters did not appear on the ROS graph')
             stack.enter_context(self._started(simulator, Path(folder)))
             self._wait(lambda: not recorder.silent(), lambda: f'nothing came from {", ".join(recorder.silent())}')
+            start = truth[-1][0]
             with tqdm(total=math.ceil(seconds), unit='s', leave=False, disable=None) as bar:
                 for goal in (*range(1, math.ceil(seconds)), seconds):
-                    self._wait(partial(_spans, truth, goal), lambda: 'the simulator fell silent')
+                    self._wait(partial(_reaches, truth, start + goal), lambda: 'the simulator fell silent')
                     bar.update()
 
     @contextmanager
@@ -129,18 +130,18 @@ class Session:
                 raise InputError(f'{failure()} within {PATIENCE:g} s. Do the inputs name the topics of the simulator?')
 
 
-def _spans(rows: list[tuple[float, float, float]], seconds: float) -> bool:
-    return rows[-1][0] - rows[0][0] >= seconds
+def _reaches(rows: list[tuple[float, float, float]], stamp: float) -> bool:
+    return rows[-1][0] >= stamp
 
 
 def _demonstrate(args: argparse.Namespace, launch: Plan, recorder: Recorder, running: Running) -> None:
     print(f'Running the simulator and {len(recorder.filters)} filters for {args.seconds:g} s.', flush=True)
     Session(recorder, running).play(launch, args.seconds)
-    truth = np.array(recorder.truth)
-    tracks = results.scored(truth, {name: np.array(rows) for name, rows in recorder.rows.items() if rows})
+    recordings = {name: np.array(rows) for name, rows in recorder.rows.items() if rows}
+    tracks = results.scored(np.array(recorder.truth), recordings)
     print(f'\n{results.error_table(tracks)}\n', flush=True)
     with atomic_file(args.plot, [args.params]) as draft:
-        results.plot(truth, tracks).savefig(draft, dpi=100, format='png')
+        results.plot(tracks).savefig(draft, dpi=100, format='png')
     print(f'Plot: {args.plot.absolute()}')
 
 

@@ -82,11 +82,12 @@ def test_the_manual_lists_every_parameter():
     assert [name for name in Options().parameters() if f'`{name}`' not in manual] == []
 
 
-def test_errors_are_taken_at_each_stamp_over_the_common_span():
-    truth = np.array([[10.0, 0.0, 0.0], [12.0, 2.0, 0.0]])
-    early = np.array([[10.0, 99.0, 0.0], [11.0, 4.0, 4.0], [12.5, 99.0, 0.0]])
-    late = np.array([[10.5, 0.5, 1.0], [11.5, 1.5, -7.0]])
-    tracks = results.scored(truth, {'early': early, 'late': late})
-    assert tracks['early'].error.tolist() == [5.0]
-    assert tracks['late'].error.tolist() == [1.0, 7.0]
-    assert tracks['late'].rmse == 5.0
+def test_errors_are_taken_over_the_common_span_however_seldom_a_filter_publishes():
+    truth = np.array([[t, t, 0.0] for t in (10.0, 11.0, 12.0, 13.0)])
+    fixes = np.array([[10.0, 99.0, 0.0], [11.5, 14.5, 4.0], [13.0, 99.0, 0.0]])
+    seldom = np.array([[10.5, 10.5, -2.0], [12.5, 12.5, 10.0]])
+    tracks = results.scored(truth, {results.RAW: fixes, 'seldom': seldom})
+    assert tracks[results.RAW].error.tolist() == [5.0]
+    assert tracks['seldom'].error.tolist() == [1.0, 7.0]
+    assert tracks['seldom'].rmse == 5.0
+    assert len(results.plot(tracks).axes) == 2

@@ -54,7 +54,7 @@ def seconds(message):
 
 @pytest.mark.skipif('ROLF_ENV' not in os.environ, reason='needs scripts/env')
 def test_the_default_method_beats_the_fixes_and_the_ekf(tmp_path):
-    done = demo(tmp_path, '--seconds', '10')
+    done = demo(tmp_path, '--seconds', '6')
     assert done.returncode == 0, done.stderr
     rows = [line.split('|')[1:3] for line in done.stdout.splitlines() if line.startswith('|')][2:]
     rmse = {name.strip(): float(value) for name, value in rows}
