@@ -2,7 +2,8 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from rolf_ros.schema import Settings
 
 _MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
 _REMEMBERED_EPISODES = 256
+_NO_IDEA = 1e12  # a variance that says nothing, and still leaves room to compute
 _NO_HOOKS = Hooks()
 
 
@@ -52,7 +54,7 @@ class Estimator:
     def time(self) -> int | None:
         """The stamp of the newest input that has been fused."""
         newest = self._newest()
-        return newest.belief.stamp if newest else None
+        return newest and max(newest.belief.stamp, self._entries[-1].stamp if self._entries else newest.belief.stamp)
 
     def add(self, measurement: Measurement) -> None:
         self._enqueue(measurement.sensor, measurement.block, measurement.values, measurement)
@@ -63,6 +65,7 @@ class Estimator:
     def set_pose(self, stamp: int, pose: Transform, covariance: Array) -> None:
         """Replace the pose, at `stamp` or at the filter's time if that is later. Older data cannot undo it."""
         self._unreported = self.advance()
+        stamp = max(stamp, self.time or stamp)
         self._base = self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance)
         self._entries, self._snapshots, self._closed = [], [], self._base.belief.stamp - 1
 
@@ -86,12 +89,13 @@ class Estimator:
     def estimate(self, stamp: int | None = None) -> Estimate | None:
         """The estimate at `stamp`, predicted on a copy. None until there has been an input."""
         newest = self._newest()
-        if newest is None:
+        if newest is None or (time := self.time) is None:
             return None
-        if stamp is not None and stamp > newest.belief.stamp:
+        stamp = time if stamp is None else max(stamp, time)
+        if stamp > newest.belief.stamp:
+            held = newest._replace(belief=newest.belief._replace(stamp=stamp))
             with np.errstate(all='ignore'):
-                predicted = self._filter.predict(newest, stamp)
-            newest = predicted if _sound(predicted) else newest._replace(belief=newest.belief._replace(stamp=stamp))
+                newest = _attempt(partial(self._filter.predict, newest, stamp)) or held
         return self._readout.estimate(newest)
 
     def insight(self) -> Insight:
@@ -134,11 +138,10 @@ class Estimator:
     def _step(self, snapshot: Snapshot, event: Measurement | Command) -> tuple[Snapshot, Update | None]:
         """One step, undone if it would leave anything but a sound state."""
         if isinstance(event, Command):
-            after = self._filter.obey(snapshot, event)
-            return after if _sound(after) else snapshot, None
+            return _attempt(partial(self._filter.obey, snapshot, event)) or snapshot, None
         try:
             after, update = self._filter.step(snapshot, event)
-            if _sound(after):
+            if after.belief is snapshot.belief or _sound(after):
                 return after, update
         except InputError:
             raise
@@ -146,7 +149,7 @@ class Estimator:
             pass
         text = f'a reading of {event.sensor} made the state non-finite; the filter went back to its last good state'
         episode = Episode('recovered', event.sensor, event.stamp, event.stamp, 0.0, '', text)
-        return snapshot, Update(event, 'non_finite', episodes=(episode,))
+        return _reined_in(snapshot), Update(event, 'non_finite', episodes=(episode,))
 
     def _untold(self, episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
         untold = tuple(episode for episode in episodes if episode[:3] not in self._told)
@@ -165,6 +168,22 @@ class Estimator:
             oldest = max(oldest, self._entries[count - 1].stamp)
             del self._entries[:count], self._snapshots[:count]
         self._closed = oldest - 1 if self._closed is None else max(self._closed, oldest - 1)
+
+
+def _attempt(predict: Callable[[], Snapshot]) -> Snapshot | None:
+    """The prediction, unless it overflows."""
+    try:
+        predicted = predict()
+    except (ArithmeticError, ValueError):
+        return None
+    return predicted if _sound(predicted) else None
+
+
+def _reined_in(snapshot: Snapshot) -> Snapshot:
+    """A variance that has run away, as θ's can, would make every later step fail too."""
+    belief = snapshot.belief
+    shrink = np.sqrt(_NO_IDEA / np.maximum(belief.Sigma.diagonal(), _NO_IDEA))
+    return snapshot._replace(belief=belief._replace(Sigma=belief.Sigma * np.outer(shrink, shrink)))
 
 
 def _sound(snapshot: Snapshot) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core import references, start
+from rolf_ros.core import pooling, references, start
 from rolf_ros.core.control import Command
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks, Losses
@@ -30,6 +30,7 @@ class Snapshot(NamedTuple):
     seen: start.Axes  # the axes that have a start
     heard: Mapping[str, tuple[int, int, int]]  # each input's last stamp and its last two periods
     references: Mapping[str, references.Reference]
+    pools: Mapping[tuple[str, str], pooling.Pool | None]  # by sensor and block
     command: Command | None = None
 
 
@@ -59,21 +60,25 @@ class Filter:
     def begin(self, stamp: int) -> Snapshot:
         belief = Belief(stamp, *start.first_belief(self._settings, self.model))
         seen = start.given(self._settings)
-        return Snapshot(self.method.restart(belief, trusted=bool(seen)), seen, {}, {})
+        return Snapshot(self.method.restart(belief, trusted=bool(seen)), seen, {}, {}, {})
 
     def step(self, snapshot: Snapshot, measurement: Measurement) -> tuple[Snapshot, Update]:
         """Predict to the measurement and fuse it."""
         relative = self._settings.sensors[measurement.sensor].relative
         if measurement.block != 'pose' or not (relative or measurement.differential or measurement.drifting):
-            return self._fuse(snapshot, measurement)
-        before, base = snapshot.references.get(measurement.sensor), self.model.pose(snapshot.belief.x)
+            return self._pool(snapshot, measurement)
+        before, so_far = snapshot.references.get(measurement.sensor), snapshot
+
+        def base() -> Transform:
+            return self.model.pose(self.predict(so_far, measurement.stamp).belief.x)
+
         reference, resolved, episodes = references.resolve(
             measurement, before, relative, base, self._settings.motion_model
         )
         snapshot = snapshot._replace(references={**snapshot.references, measurement.sensor: reference})
         if resolved is None:
             return snapshot, Update(measurement, 'reference', episodes=episodes)
-        snapshot, update = self._fuse(snapshot, resolved)
+        snapshot, update = self._pool(snapshot, resolved)
         return snapshot, update._replace(episodes=episodes + update.episodes)
 
     def predict(self, snapshot: Snapshot, stamp: int) -> Snapshot:
@@ -88,15 +93,45 @@ class Filter:
         return self.predict(snapshot, command.stamp)._replace(command=command)
 
     def set_pose(self, snapshot: Snapshot, stamp: int, pose: Transform, covariance: Array) -> Snapshot:
-        """Replace the pose and forget the references. Velocities and calibration stay."""
+        """Replace the pose. Velocities and calibration stay; relative inputs move along, and the rest start anew."""
         belief, basis = self.predict(snapshot, stamp).belief, self.model.basis('pose')
+        shift = self.model.pose(self.model.placed(belief.x, pose)).compose(self.model.pose(belief.x).inverse())
+        relative = (name for name in snapshot.references if self._settings.sensors[name].relative)
+        kept = {name: references.moved(snapshot.references[name], shift) for name in relative}
         rest = np.eye(len(belief.x)) - basis.T @ basis
         Sigma = rest @ belief.Sigma @ rest + basis.T @ covariance @ basis
         belief = self.method.restart(belief._replace(x=self.model.placed(belief.x, pose), Sigma=Sigma), trusted=True)
         seen = snapshot.seen | {('pose', axis) for axis in range(6)}
-        return snapshot._replace(belief=belief, seen=seen, references={})
+        return snapshot._replace(belief=belief, seen=seen, references=kept, pools={})
 
-    def _fuse(self, snapshot: Snapshot, measurement: Measurement) -> tuple[Snapshot, Update]:
+    def _pool(self, snapshot: Snapshot, reading: Measurement) -> tuple[Snapshot, Update]:
+        """Fuse a reading now, or with the calm ones around it."""
+        if not self.method.pools(reading):
+            return self._fuse(snapshot, reading)
+        key = reading.sensor, reading.block
+        pool = snapshot.pools.get(key)
+        if pool and pooling.admits(pool, reading):
+            pool = pooling.Pool(reading, *pool[1:-1], (*pool.readings, reading))
+            if reading.stamp - pool.opened < pooling.WINDOW:
+                update = Update(reading, 'fused', 1.0, noise_scale=pool.noise_scale)
+                return Snapshot(*snapshot[:4], {**snapshot.pools, key: pool}, snapshot.command), update
+            snapshot, update, pool = self._drain(snapshot, pool)
+        else:
+            if pool and pool.readings:
+                snapshot, _, _ = self._drain(snapshot, pool)
+            snapshot, update = self._fuse(snapshot, reading)
+            pool = pooling.opened(reading, reading.stamp, reading.values, update)
+        return Snapshot(*snapshot[:4], {**snapshot.pools, key: pool}, snapshot.command), update
+
+    def _drain(self, snapshot: Snapshot, pool: pooling.Pool) -> tuple[Snapshot, Update, pooling.Pool | None]:
+        mean, centre = pooling.averaged(pool.readings, max(pool.last.stamp, snapshot.belief.stamp))
+        now = mean if self.method.still(snapshot.belief) else pooling.brought_forward(mean, centre, pool)
+        snapshot, update = self._fuse(snapshot, now, mean)
+        return snapshot, update._replace(measurement=pool.last), pooling.opened(pool.last, centre, mean.values, update)
+
+    def _fuse(
+        self, snapshot: Snapshot, measurement: Measurement, raw: Measurement | None = None
+    ) -> tuple[Snapshot, Update]:
         block, seen = measurement.block, snapshot.seen
         new = [axis for axis in measurement.axes if (block, axis) not in seen]
         if new:
@@ -104,7 +139,7 @@ class Filter:
             if block == 'pose':
                 snapshot = self._place(snapshot, measurement._replace(axes=tuple(new)))
 
-        belief = self.method.watch(snapshot.belief, measurement)
+        belief = self.method.watch(snapshot.belief, raw or measurement)
         dt = (measurement.stamp - belief.stamp) / SECOND
         prediction = self._prediction(snapshot, belief, dt)
         observation = self._observation(prediction, belief.Sigma, measurement)
@@ -116,9 +151,7 @@ class Filter:
 
         evidence = Evidence(measurement, observation, bool(new), self._losses.weight(step))
         belief, update = self.method.fuse(belief, prior, evidence)
-        return Snapshot(
-            belief, seen, _heard(snapshot.heard, measurement), snapshot.references, snapshot.command
-        ), update
+        return Snapshot(belief, seen, _heard(snapshot.heard, measurement), *snapshot[3:]), update
 
     def _place(self, snapshot: Snapshot, measurement: Measurement) -> Snapshot:
         belief = self.predict(snapshot, measurement.stamp).belief

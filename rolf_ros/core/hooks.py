@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,9 +73,9 @@ class Losses:
             return Prior(x, F, Sigma, Q, dt)
         Lambda, Omega = self._Lambda, self._Omega
         if step and self._hooks.state_inflation:
-            Lambda = _matrix('state_inflation', self._hooks.state_inflation(step), len(x))
+            Lambda = _matrix('state_inflation', _call('state_inflation', self._hooks.state_inflation, step), len(x))
         if step and self._hooks.noise_inflation:
-            Omega = _matrix('noise_inflation', self._hooks.noise_inflation(step), len(x))
+            Omega = _matrix('noise_inflation', _call('noise_inflation', self._hooks.noise_inflation, step), len(x))
         carry = F if Lambda is None else Lambda @ F
         return Prior(x, F, carry.dot(Sigma).dot(carry.T), Q if Omega is None else Omega @ Q @ Omega.T, dt)
 
@@ -83,10 +83,18 @@ class Losses:
         """ω², if the caller has a W."""
         if not (step and self._hooks.weight):
             return None
-        omega = float(self._hooks.weight(step))
+        omega = float(_call('weight', self._hooks.weight, step))
         if not 0.0 <= omega < math.inf:
             raise InputError(f'the weight hook returned {omega}; it must be finite and not negative')
         return omega * omega
+
+
+def _call(name: str, hook: Callable[[Step], Any], step: Step) -> Any:
+    """The estimator takes these errors for a bad reading and carries on, which would hide a mistake in the hook."""
+    try:
+        return hook(step)
+    except (ArithmeticError, ValueError) as error:
+        raise InputError(f'the {name} hook raised {type(error).__name__}: {error}') from error
 
 
 def _constant(model: Model, diagonal: PerQuantity) -> Array | None:

@@ -56,9 +56,9 @@ class Motion:
         _, onward = self._model.transition(stopped, dt)
         lost = np.diag((x - stopped) ** 2)
         position = self._model.layout.indices('position')
-        Q = Q + onward @ lost @ onward.T + self._model.noise(onward, self._q, dt)
+        Q = onward @ (Q + lost) @ onward.T + self._model.noise(onward, self._q, dt)
         Q[position, position] = Q[position, position].max()  # it may also have turned
-        return Prediction(stopped, F, Q)
+        return Prediction(stopped, onward @ F, Q)
 
     def _move(self, x: Array, Sigma: Array, dt: float) -> Prediction:
         model, q = self._model, self._q

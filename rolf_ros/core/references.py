@@ -1,6 +1,7 @@
 """Poses that need a reference: `relative` and `differential` inputs, and dead reckoning that restarts from zero."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +44,9 @@ class Resolved(NamedTuple):
 
 
 def resolve(
-    measurement: Measurement, before: Reference | None, relative: bool, base: Transform, motion_model: str
+    measurement: Measurement, before: Reference | None, relative: bool, base: Callable[[], Transform], motion_model: str
 ) -> Resolved:
-    """Turn a pose into what is fused. `base` is the estimate's pose, on which a restarted source is anchored anew."""
+    """Turn a pose into what is fused. `base` gives the estimate's pose, on which a restarted source is anchored anew."""
     x, y, z, *quaternion = measurement.values
     pose = Transform((x, y, z), normalised(quaternion) or NO_ROTATION)
     variances = np.zeros(6)
@@ -59,7 +60,7 @@ def resolve(
     elif (dt := (measurement.stamp - before.stamp) / SECOND) <= 0:
         reference = before
     elif measurement.drifting and _restarted(before, pose, dt):
-        reference = reference._replace(anchor=base.compose(measurement.mount).compose(pose.inverse()))
+        reference = reference._replace(anchor=base().compose(measurement.mount).compose(pose.inverse()))
         size = math.dist(before.pose.translation, pose.translation)
         text = f'{measurement.sensor} restarted from zero, {size:.2f} m from its last pose; the estimate carries on'
         episodes = (Episode('restart', measurement.sensor, before.stamp, measurement.stamp, size, 'm', text),)
@@ -71,6 +72,11 @@ def resolve(
     if measurement.differential:
         return Resolved(reference, None, episodes)
     return Resolved(reference, _anchored(measurement, pose, reference.anchor), episodes)
+
+
+def moved(reference: Reference, shift: Transform) -> Reference:
+    """A relative input's reference after the estimate was moved by hand. Its next pose must not move it back."""
+    return reference._replace(anchor=shift.compose(reference.anchor or IDENTITY))
 
 
 def _twist(start: Transform, end: Transform, dt: float) -> tuple[float, ...]:
@@ -105,8 +111,12 @@ def _increment(
         variances = now.variances + before.variances
     axes = tuple(axis for axis in measurement.axes if before.variances[axis] > 0)
     mount = measurement.mount
+    twist: tuple[float, ...]
     if measurement.axes[0] >= 3:  # an attitude alone: yaw means the robot's yaw, however the sensor is mounted
         twist, mount = (*ZERO, *rotate(mount.rotation, now.twist[3:])), IDENTITY
+    elif motion_model == 'point':  # it has no heading, so its velocity is in the world's axes
+        step = np.subtract(now.pose.translation, before.pose.translation) / dt
+        twist, mount = (*rotate(measurement.frame.rotation, step.tolist()), *ZERO), IDENTITY
     else:
         twist = now.twist
     axes = observable_axes(motion_model, 'twist', axes, mount)
@@ -125,6 +135,6 @@ def _anchored(measurement: Measurement, pose: Transform, anchor: Transform | Non
         block = covariance[part, part]
         np.fill_diagonal(block, np.where(block.diagonal() > 0, block.diagonal(), block.diagonal().max()))
     turn = np.kron(np.eye(2), to_matrix(anchor.rotation))
-    moved = anchor.compose(pose)
-    values = (*moved.translation, *moved.rotation)
+    placed = anchor.compose(pose)
+    values = (*placed.translation, *placed.rotation)
     return measurement._replace(values=values, covariance=(turn @ covariance @ turn.T).ravel().tolist(), frame=IDENTITY)

@@ -59,6 +59,10 @@ class Method(ABC):
         """The pose has been replaced: by the user if `trusted`, or else by a first measurement."""
         return belief
 
+    def pools(self, measurement: Measurement) -> bool:
+        """Whether calm readings of this kind may be averaged before they are fused."""
+        return False
+
     def watch(self, belief: Belief, measurement: Measurement) -> Belief:
         """A look at the raw measurement, before the prediction that leads up to it."""
         return belief

@@ -55,10 +55,9 @@ class Model(ABC):
         """The six pose errors that move `origin` to `target`, with zeros for those that the model lacks."""
 
     def noise(self, F: Array, q: Array, dt: float) -> Array:
-        """Q for white noise of density `q`. It acts all through the step, so a change of speed moves the pose too."""
-        moved = F - identity(len(F))
-        midway = F - moved / 2
-        Q: Array = (midway * (q * dt)).dot(midway.T) + (moved * (q * (dt / 12))).dot(moved.T)
+        """Q for white noise of density `q`. It acts at mid-step, so a change of speed moves the pose by half."""
+        midway = F + identity(len(F))
+        Q: Array = (midway * (q * (dt / 4))).dot(midway.T)
         return Q
 
     def basis(self, block: str) -> Array:

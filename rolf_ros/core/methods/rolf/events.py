@@ -35,6 +35,7 @@ class Situation(NamedTuple):
     has_heading: bool  # from this fix or a compass
     wheel_step: float  # a sudden change of the forward speed since the last fix, or 0
     unchecked_start: float  # the chance that the start itself was wrong
+    untried: float  # the chance that this source's noise is far from what has been learned so far
     Q_parts: Array  # the noise that has entered since the last fix, for each level
 
 
@@ -192,24 +193,26 @@ class _Branching:
     # Nobody's fault: some noise is larger than was thought.
 
     def _rises(self) -> Iterator[Branch]:
-        parent, fix, chance = self._parent, self._fix, priors.LEVEL_RISES * self._fix.tick
-        drift = [levels.POSITION_DRIFT, levels.HEADING_DRIFT] if 0 in fix.measured else [levels.STATED]
+        parent, fix = self._parent, self._fix
+        chance = priors.LEVEL_RISES * fix.tick + fix.untried
+        drift = list(range(len(levels.MOTION) if 0 in fix.measured else 1))
         more = np.tensordot((RISE - 1) * np.exp(parent.levels[drift]), fix.Q_parts[drift], 1)
         yield from self._branch('rougher', self._risen(parent._replace(Sigma=parent.Sigma + more), drift), chance)
-        white = [levels.of_source(fix.states.number, kind) for kind in (levels.WHITE, levels.WHITE_ANGLE)]
+        kinds = {levels.WHITE if axis < 3 else levels.WHITE_ANGLE for axis in self._axes}
+        white = [levels.of_source(fix.states.number, kind) for kind in kinds]
         yield from self._branch('noisier', self._risen(parent, white), chance)
 
         if self._chances['redraw']:
-            wander, level = fix.states.wander, levels.of_source(fix.states.number, levels.WANDER)
-            states = [wander[axis] for axis in self._axes if axis < 3]
-            stated = [fix.measurement.covariance[7 * axis] for axis in self._axes if axis < 3]
+            level, axes = levels.of_source(fix.states.number, levels.WANDER), self._axes[: self._positions]
+            states = [fix.states.wander[axis] for axis in axes]
+            stated = np.array([fix.measurement.covariance[7 * axis] for axis in axes])
             cleared = self._folded(states, np.zeros((len(parent.x), len(states))))
-            for event, start, odds in (
-                ('redraw', cleared, None),
-                ('wanders more', self._risen(cleared, [level]), chance),
-            ):
+            e = self._observation.e[: self._positions] + parent.x[states]
+            fitting = min((e * e / stated).mean(), levels.SOURCE[levels.WANDER].most) / math.exp(parent.levels[level])
+            risen = self._risen(cleared, [level], max(RISE, fitting))
+            for event, start, odds in (('redraw', cleared, None), ('wanders more', risen, chance)):
                 Sigma = start.Sigma.copy()
-                Sigma[states, states] = np.multiply(stated, math.exp(start.levels[level]))
+                Sigma[states, states] = stated * math.exp(start.levels[level])
                 yield from self._branch(event, start._replace(Sigma=Sigma), odds)
 
     # Tools.
@@ -233,7 +236,11 @@ class _Branching:
     def _observe(self, explanation: Explanation) -> Observation:
         measurement, number = self._fix.measurement, self._fix.states.number
         e, H, R = self._tools.sensors.observe(explanation.x, measurement)
-        return Observation(e, H, white_noise(R, measurement, number, explanation.levels))
+        R = white_noise(R, measurement, number, explanation.levels)
+        if (bend := self._tools.bank.bend(explanation.Sigma)) > 0.0:
+            level = [row for row, axis in enumerate(measurement.axes) if axis < 2]
+            R[level, level] += bend * math.hypot(*measurement.mount.translation[:2]) ** 2
+        return Observation(e, H, R)
 
     def _wide(self, axis: int) -> float:
         return self._size if axis < 3 else ANY_ANGLE
@@ -263,7 +270,7 @@ class _Branching:
         stopped, way = self._folded(states, -moved), moved.dot(self._parent.x[states])
         return stopped._replace(Sigma=stopped.Sigma + np.outer(way, way) / 3, modes=stopped.modes - {mode})
 
-    def _risen(self, explanation: Explanation, which: list[int]) -> Explanation:
+    def _risen(self, explanation: Explanation, which: list[int], factor: float = RISE) -> Explanation:
         risen = explanation.levels.copy()
-        risen[which] += math.log(RISE)
+        risen[which] += math.log(factor)
         return explanation._replace(levels=risen)

@@ -11,6 +11,8 @@ from rolf_ros.core.models.base import PUSH, Model
 
 KEEP = 12  # explanations
 FORGET = 12.0  # log odds against the likeliest
+FORGET_ALIKE = 7.0  # the same, for an explanation whose state is much like the likeliest's
+_ELSEWHERE = 6.0**2  # squared distance between states that are not alike
 SAME = 0.5  # divergence under which two explanations merge
 HEADINGS = 6  # explanations that share out an unknown heading
 _SMALL_TURN = 0.01  # rad; a difference of heading that is as good as linear
@@ -60,7 +62,16 @@ class Bank:
             d[push] = (T.dot(x + d) - x)[push]
             d[rigid] += shift
             Phi, Q = T.dot(Phi).dot(T.T), T.dot(Q).dot(T.T)
-        return old._replace(x=self._model.plus(x, d), Sigma=Phi.dot(old.Sigma).dot(Phi.T) + Q)
+        carried, Sigma = self._model.plus(x, d), Phi.dot(old.Sigma).dot(Phi.T) + Q
+        if (bend := self.bend(Sigma)) > 0.0:
+            travel = (carried - old.x)[self.position]
+            Sigma[: len(travel), : len(travel)] += bend * np.outer(travel, travel)
+        return old._replace(x=carried, Sigma=Sigma)
+
+    def bend(self, Sigma: Array) -> float:
+        """An unsure heading swings a vector along an arc, not a line. The mean squared shortening, over its length²."""
+        variance = min(Sigma.item(self.heading[0], self.heading[0]), 1.0) if self.heading else 0.0
+        return 0.75 * variance**2 if variance > _SMALL_TURN else 0.0
 
     def fan(self, explanation: Explanation) -> list[Explanation]:
         """One Gaussian cannot hold an unknown heading, so spread it over several. The present one leads by a hair."""
@@ -101,30 +112,40 @@ class Bank:
         ]
 
     def merge(self, explanations: list[Explanation]) -> tuple[Explanation, ...]:
-        """Likeliest first, each absorbs those that have its modes and nearly its mean, variances and levels."""
+        """Likeliest first, each absorbs those that have its modes and nearly its mean, variances and levels.
+
+        An unlikely explanation is worth its cost only while it puts the robot somewhere else, or has a mode of its own.
+        """
         if len(explanations) == 1:
             return (explanations[0],)
-        places = np.array([self._model.minus(each.x, explanations[0].x) for each in explanations])
+        best = explanations[0]
+        places = np.array([self._model.minus(each.x, best.x) for each in explanations])
         variances = np.array([each.Sigma.diagonal() for each in explanations]).clip(0.0) + 1e-12
-        levels = np.array([each.levels for each in explanations])
+        elsewhere = (places**2 / (variances + variances[0])).sum(axis=1) > _ELSEWHERE
+        worthy = [
+            i for i, each in enumerate(explanations) if elsewhere[i] or each.log_weight > best.log_weight - FORGET_ALIKE
+        ]
+        explanations, places, variances = [explanations[i] for i in worthy], places[worthy], variances[worthy]
+
+        levels, merged = np.array([each.levels for each in explanations]), []
         groups: dict[frozenset[tuple[str, str]], list[int]] = {}
         for i, each in enumerate(explanations):
             groups.setdefault(each.modes, []).append(i)
-
-        merged: list[Explanation] = []
         for i, leader in enumerate(explanations):
-            if len(merged) == KEEP:
-                break
-            if i not in (rest := groups[leader.modes]):
+            if len(merged) == KEEP or i not in (rest := groups[leader.modes]):
+                continue
+            if len(rest) == 1:
+                merged.append(leader)
                 continue
             d, a, b = places[rest] - places[i], variances[rest], variances[i]
-            d[:, self.heading] = (d[:, self.heading] + math.pi) % math.tau - math.pi
-            apart = (d**2 / (a + b) + np.log((a + b) ** 2 / (4 * a * b))).sum(axis=1)
+            for heading in self.heading:
+                d[:, heading] = (d[:, heading] + math.pi) % math.tau - math.pi
+            both = a + b
+            apart = (d * d / both + np.log(both * both / (4 * a * b))).sum(axis=1)
             same = apart + abs(levels[rest] - levels[i]).max(axis=1) / 2 < SAME
-            groups[leader.modes] = [j for j, close in zip(rest, same, strict=True) if not close]
-            merged.append(
-                self._mixture([explanations[j] for j, close in zip(rest, same, strict=True) if close], d[same])
-            )
+            members = [explanations[j] for j, close in zip(rest, same.tolist(), strict=True) if close]
+            groups[leader.modes] = [j for j, close in zip(rest, same.tolist(), strict=True) if not close]
+            merged.append(self._mixture(members, d[same]))
         return tuple(sorted(merged, key=lambda each: -each.log_weight))
 
     def _mixture(self, members: list[Explanation], d: Array) -> Explanation:

@@ -1,7 +1,6 @@
 """Fusing a fix. The explanations judge it, and their verdict sets the main filter's inflation and weight."""
 
 import math
-import os
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from rolf_ros.core.methods.rolf.events import PUSH_CHANGE, PUSHED, SLIPPING, Bra
 from rolf_ros.core.methods.rolf.explanations import Bank, Branch, Explanation
 from rolf_ros.core.methods.rolf.fix_episodes import FixNarrator
 from rolf_ros.core.methods.rolf.memory import Fixes, Memory, Source
-from rolf_ros.core.methods.rolf.reckoning import MotionNoise, Reckoning, mark
+from rolf_ros.core.methods.rolf.reckoning import Drift, Reckoning, mark
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.methods.rolf.verdict import Jury
 from rolf_ros.core.models.base import PUSH, SLIP, Model
@@ -22,10 +21,10 @@ from rolf_ros.core.models.sensors import SensorModels
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.schema import PerQuantity, Settings
 
-DIRECT = bool(os.environ.get('DIRECT'))
 WANDER_TIME = 20.0  # s
 _NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
 _BAD_START, _BAD_START_FADES = 0.05, 0.4  # the chance that the first fix was wrong, and its factor for each later one
+_UNTRIED = 0.1
 _TRUSTED = 1000  # fixes' worth of support
 _UNKNOWN_HEADING = 1.0  # rad²
 _CRAWL = 0.02  # m/s
@@ -34,7 +33,7 @@ _CRAWL = 0.02  # m/s
 class FixFuser:
     def __init__(self, settings: Settings, model: Model, states: SensorStates, sensors: SensorModels) -> None:
         self._model, self._states = model, states
-        self._bank, self._jury, self._noise = Bank(model), Jury(model), MotionNoise(model)
+        self._bank, self._jury, self._drift = Bank(model), Jury(model), Drift(model, states)
         self._brancher, self._narrator = Brancher(model, sensors, self._bank), FixNarrator(model)
         self._sensors = sensors
         self._levels = levels.Levels(_level_table(settings, states), len(model.layout))
@@ -78,12 +77,14 @@ class FixFuser:
                 for one in (self._bank.fan(each) if each.Sigma[i, i] > _UNKNOWN_HEADING else [each])
             ]
         fused = self._bank.fuse([b for each in parents for b in self._brancher.branches(each, fix, self._priors[0])])
-        verdict = self._jury.verdict(fused, x)
+        if not fused:
+            raise OverflowError('no explanation of the fix has a finite weight')
+        verdict = self._jury.verdict(fused)
         best = fused[0][0]
 
         # The RoLF step: Σ is inflated to the verdict's, and the fix is weighted by the chance that it is honest.
-        Sigma = verdict.Sigma
-        Sigma[self._offsets] = Sigma[:, self._offsets] = 0.0
+        x_main, x, Sigma = x, verdict.x.copy(), verdict.Sigma.copy()
+        x[self._offsets] = Sigma[self._offsets] = Sigma[:, self._offsets] = 0.0
         omega2 = [min(verdict.honest[axis >= 3], 1.0) for axis in measurement.axes]
         e, H, R = self._sensors.observe(x, measurement)
         observation = Observation(e, H, white_noise(R, measurement, fix.states.number, best.prior.levels))
@@ -91,9 +92,6 @@ class FixFuser:
         K = kalman.gain(Sigma, weighted_H, R)
         after = self._model.plus(x, K.dot(weighted_e))
         Sigma_after = kalman.symmetric(kalman.posterior(Sigma, K, weighted_H, R)[0])
-        if DIRECT:
-            after, Sigma_after = verdict.x.copy(), verdict.after.copy()
-            after[self._offsets] = Sigma_after[self._offsets] = Sigma_after[:, self._offsets] = 0.0
 
         fixes = self._learn(memory.fixes, fused, Phi, fix, accepted=min(omega2) >= 0.5)
         spread, in_doubt = self._jury.spread(fixes.explanations, after, Sigma_after)
@@ -104,19 +102,17 @@ class FixFuser:
         inflation = max(1.0, (H.dot(Sigma) * H).sum() / max(S.trace() - R.trace(), 1e-300))
         weight = min(omega2) * (1.0 if evidence.weight is None else evidence.weight)
         scale = self._noise_scale(fixes, fix)
-        update = Update(evidence.measurement, 'fused' if weight >= 0.5 else 'outlier', weight, inflation, e, S, scale)
-        return self._narrator.judged(Belief(measurement.stamp, after, Sigma_after, memory), x, update, best.event)
+        update = Update(evidence.measurement, 'fused' if weight >= 0.5 else 'outlier', weight, inflation, evidence.observation.e, S, scale)
+        return self._narrator.judged(Belief(measurement.stamp, after, Sigma_after, memory), x_main, update, best.event)
 
     def widened(self, belief: Belief) -> Array:
         """The covariance to publish: with the learned noise since the last fix, and covering the explanations."""
-        _, x, Sigma, memory = belief
+        _, _, Sigma, memory = belief
         reckoning, fixes = memory.reckoning, memory.fixes
-        stated, position, heading = np.exp(fixes.explanations[0].levels[: len(levels.MOTION)]).tolist()
-        wide = Sigma + position * self._noise.position(reckoning)
-        if stated > 1.0:
-            wide += (stated - 1) * self._noise.stated(reckoning, Sigma)
-        if not _has_compass(memory, belief.stamp):
-            wide += heading * self._noise.heading(reckoning, x)
+        factors = np.exp(fixes.explanations[0].levels)
+        wide: Array = Sigma + self._drift.total(reckoning, factors[levels.DRIFTS])
+        if factors[levels.STATED] > 1.0:
+            wide += (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
         if fixes.spread is not None:
             G = reckoning.Phi.dot(fixes.spread)
             wide += G.dot(G.T)
@@ -133,10 +129,8 @@ class FixFuser:
         reckoning, fixes, states = memory.reckoning, memory.fixes, self._states.fixes[measurement.sensor]
         measured, compass = channels.measured(memory.channels, stamp), _has_compass(memory, stamp)
         Q_parts = np.zeros((len(self._levels.start), len(x), len(x)))
-        Q_parts[levels.STATED] = self._noise.stated(reckoning, Sigma)
-        Q_parts[levels.POSITION_DRIFT] = self._noise.position(reckoning)
-        if not compass:
-            Q_parts[levels.HEADING_DRIFT] = self._noise.heading(reckoning, x)
+        Q_parts[levels.STATED] = reckoning.stated_noise(Sigma)
+        Q_parts[levels.DRIFTS] = self._drift.parts(reckoning)
 
         has_witness = bool(measured - {3, 4, 5}) or any(name != measurement.sensor for name in fixes.sources)
         fade = self._wander(Q_parts, fixes, measurement, (stamp - reckoning.stamp) / SECOND)
@@ -152,6 +146,7 @@ class FixFuser:
             has_heading=compass or 5 in measurement.axes,
             wheel_step=self._wheel_step(reckoning, x, Sigma) if 0 in measured and self._unseen[SLIPPING] else 0.0,
             unchecked_start=_BAD_START * _BAD_START_FADES ** max(fixes.support - 1, 0),
+            untried=_UNTRIED / (1 + (last.agreed if last else 0)) ** 2,
             Q_parts=Q_parts,
         )
         return x * fade, fade[:, None] * reckoning.Phi, fix

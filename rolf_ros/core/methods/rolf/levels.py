@@ -23,17 +23,18 @@ class Level(NamedTuple):
 
 
 # The motion's levels come first, and then four for each source of fixes, as factors on the variance that it states.
-STATED, POSITION_DRIFT, HEADING_DRIFT = range(3)
+STATED, DRIFTS = 0, slice(1, 4)  # the drifts: of position, of heading, of calibration
 WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE = range(4)
-MOTION = (Level(1.0, 0.03, 1e3, 1.0), Level(1.0, 0.01, 1e4, 2.0), Level(1.0, 0.01, 1e4, 2.0))
+MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(1.0, 0.01, 1e4, 2.0)] * 3)
 SOURCE = (
     Level(1.0, 0.05, 1e4, 1.5),
     Level(1.0, 0.05, 1e4, 1.5),
-    Level(0.5, 0.02, 1e3, 2.0),
-    Level(0.1, 0.01, 1e3, 2.0),
+    Level(0.25, 0.005, 1e3, 2.0),
+    Level(0.05, 0.005, 1e3, 2.0),
 )
 
 MEMORY = 300.0  # ticks
+GAIN = 1.5
 LARGEST_STEP = 0.4
 
 
@@ -80,7 +81,7 @@ class Levels:
         fisher = de.dot(S_inverse).dot(de.T) + flat.dot(flipped.T) / 2
         kept = math.exp(-tick / MEMORY)
         information = kept * information + (1 - kept) * self._prior + fisher
-        step = np.linalg.solve(information, gradient)
+        step = GAIN * np.linalg.solve(information, gradient)
 
         A = identity(len(Sigma)) - K.dot(H)
         dx = (dx + dcross.dot(u)).dot(A.T) - R_parts.dot(u).dot(K.T)

@@ -42,6 +42,9 @@ class Rolf(Method):
         belief = belief._replace(memory=memory._replace(surprises={}, runs={}))
         return self._fixes.restart(belief, trusted) if self._fixes else belief
 
+    def pools(self, measurement: Measurement) -> bool:
+        return not self._is_fix(measurement)
+
     def watch(self, belief: Belief, measurement: Measurement) -> Belief:
         stamp, x, Sigma, memory = belief
         heard, rest, surprises, runs, compass, reckoning, fixes = memory
@@ -61,7 +64,7 @@ class Rolf(Method):
 
     def fuse(self, belief: Belief, prior: Prior, evidence: Evidence) -> tuple[Belief, Update]:
         measurement, patience = evidence.measurement, self.settings.robust.patience
-        if self._fixes and measurement.block == 'pose' and measurement.sensor in self._states.fixes:
+        if self._fixes and self._is_fix(measurement):
             return self._fixes.fuse(self.predict(belief, prior, measurement.stamp), evidence, patience)
         predicted = Belief(measurement.stamp, prior.x, prior.propagated + prior.Q, belief.memory)
         x, Sigma, A, memory, update = self._rates.fuse(predicted, evidence, patience)
@@ -95,8 +98,11 @@ class Rolf(Method):
         noise = {}
         if memory.fixes:
             factors = np.exp(memory.fixes.explanations[0].levels).tolist()
-            noise = dict(zip(('process_noise', 'position_drift', 'heading_drift'), factors, strict=False))
+            noise = dict(zip(('process_noise', 'position_drift', 'heading_drift', 'calibration_drift'), factors, strict=False))
         return Insight(calibration, ongoing, noise)
+
+    def _is_fix(self, measurement: Measurement) -> bool:
+        return measurement.block == 'pose' and measurement.sensor in self._states.fixes
 
     def _booked(self, memory: Memory, prior: Prior, A: Array) -> Memory:
         """The memory, with one more step of dead reckoning noted for the explanations."""
@@ -104,4 +110,4 @@ class Rolf(Method):
             return memory
         state, dt = prior.x.tolist(), 0.0 if memory.rest.still else prior.dt
         speed, turn = math.hypot(*state[self._speed]), math.hypot(*state[self._turn])
-        return Memory(*memory[:5], memory.reckoning.after(A, dt, speed * speed, turn * turn), memory.fixes)
+        return Memory(*memory[:5], memory.reckoning.after(A, dt, speed, turn), memory.fixes)

@@ -9,11 +9,13 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity
+from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 
-# Drift that odometry never admits to, at level one. Each is a variance per second at rest, and one more per squared speed.
-POSITION_DRIFT = (1e-4, 4e-4)
-HEADING_DRIFT = (1e-5, 1e-4)
+# Drift that odometry never admits to, as a variance per second of motion, at level one.
+POSITION_DRIFT = (1e-4, 4e-4)  # at a crawl, and more for each unit of squared speed
+HEADING_DRIFT = (3e-6, 1e-4)  # the same, with the turn rate
+CALIBRATION_DRIFT = {'speed_scale': 3e-6, 'turn_scale': 3e-6, 'veer': 1e-7}
 
 
 class Reckoning(NamedTuple):
@@ -23,43 +25,45 @@ class Reckoning(NamedTuple):
     x: Array
     Sigma: Array
     Phi: Array
-    position_drift: float = 0.0  # variance gathered since the mark
-    heading_drift: float = 0.0
+    moved: tuple[float, float, float] = (0.0, 0.0, 0.0)  # integrals of 1, speed² and turn rate², while moving
 
-    def after(self, A: Array, dt: float, speed2: float, turn2: float) -> 'Reckoning':
+    def after(self, A: Array, dt: float, speed: float, turn: float) -> 'Reckoning':
         """One more step, which maps the error by A and moves for `dt` seconds."""
-        stamp, x, Sigma, Phi, position, heading = self
-        position += dt * (POSITION_DRIFT[0] + POSITION_DRIFT[1] * speed2)
-        heading += dt * (HEADING_DRIFT[0] + HEADING_DRIFT[1] * turn2)
-        return Reckoning(stamp, x, Sigma, A.dot(Phi), position, heading)
+        stamp, x, Sigma, Phi, (time, way, turning) = self
+        return Reckoning(stamp, x, Sigma, A.dot(Phi), (time + dt, way + speed * speed * dt, turning + turn * turn * dt))
+
+    def stated_noise(self, Sigma: Array) -> Array:
+        """What Σ has gained beyond Φ Σ₀ Φᵀ, from the process noise and the rate sensors' noise."""
+        gained: Array = Sigma - self.Phi.dot(self.Sigma).dot(self.Phi.T)
+        return gained
 
 
 def mark(stamp: int, x: Array, Sigma: Array) -> Reckoning:
     return Reckoning(stamp, x, Sigma, identity(len(x)))
 
 
-class MotionNoise:
-    """The three kinds of noise that have entered since the mark, each at level one."""
+class Drift:
+    """Random walks of position, heading and wheel calibration, whose sizes are learned."""
 
-    def __init__(self, model: Model) -> None:
-        self._position = model.layout.indices('position')
-        self._heading = model.layout.indices('orientation')[-1:]
-        self._on_position = np.diag(model.layout.basis('position').sum(axis=0))
+    def __init__(self, model: Model, states: SensorStates) -> None:
+        self._rates = np.zeros((3, len(model.layout), 3))  # kind, state, integral
+        self._rates[0, model.layout.indices('position'), :2] = POSITION_DRIFT
+        self._rates[1, model.layout.indices('orientation')[-1:], ::2] = HEADING_DRIFT
+        for calibration in states.calibration.values():
+            for name, i in calibration.items():
+                self._rates[2, i, 0] = CALIBRATION_DRIFT.get(name, 0.0)
 
-    def stated(self, reckoning: Reckoning, Sigma: Array) -> Array:
-        """From the process noise and the rate sensors' noise: what Σ has gained beyond Φ Σ₀ Φᵀ."""
-        gained: Array = Sigma - reckoning.Phi.dot(reckoning.Sigma).dot(reckoning.Phi.T)
-        return gained
+    def parts(self, reckoning: Reckoning) -> Array:
+        """The covariance that each kind has added since the mark."""
+        return _spread(reckoning.Phi, self._rates.dot(reckoning.moved)[:, None, :])
 
-    def position(self, reckoning: Reckoning) -> Array:
-        return reckoning.position_drift * self._on_position
+    def total(self, reckoning: Reckoning, factors: Array) -> Array:
+        return _spread(reckoning.Phi, factors.dot(self._rates.dot(reckoning.moved)))
 
-    def heading(self, reckoning: Reckoning, x: Array) -> Array:
-        """A random walk of the heading, which swings the path driven since: by half on average."""
-        if not self._heading:
-            return 0.0 * self._on_position
-        east, north = self._position[:2]
-        G = np.zeros((len(x), 2))
-        dx, dy = x.item(east) - reckoning.x.item(east), x.item(north) - reckoning.x.item(north)
-        G[east], G[north], G[self._heading[0], 0] = (-dy / 2, -dy / 12**0.5), (dx / 2, dx / 12**0.5), 1.0
-        return (reckoning.heading_drift * G).dot(G.T)
+
+def _spread(Phi: Array, variance: Array) -> Array:
+    """∫ Φ(t) q Φ(t)ᵀ dt, for a Φ(t) that grows evenly from I to Φ: early drift swings all the path that follows."""
+    eye = identity(len(Phi))
+    midway = Phi + eye / 2
+    total: Array = (midway * (variance / 3)) @ midway.T + eye * (variance / 4)
+    return total

@@ -15,10 +15,9 @@ _RIVAL = 4.0**2  # squared distance beyond which an explanation is a rival
 
 
 class Verdict(NamedTuple):
-    Sigma: Array  # the main filter's expected squared error before the fix, if the verdict is right
+    x: Array  # the prediction, given what the verdict makes of the earlier fixes
+    Sigma: Array  # its covariance, inflated by whatever has happened since
     honest: tuple[float, float]  # the probability that the fix's position is, and its orientation
-    x: Array
-    after: Array
 
 
 class Jury:
@@ -27,13 +26,12 @@ class Jury:
         self._position = model.layout.indices('position')
         self._pose = self._position + model.layout.indices('orientation')[-1:]
 
-    def verdict(self, fused: list[tuple[Branch, Explanation]], x: Array) -> Verdict:
+    def verdict(self, fused: list[tuple[Branch, Explanation]]) -> Verdict:
         """Taken around the geometric median: a plain mean would put the robot between two places."""
         minus = self._model.minus
         if len(fused) == 1:
-            branch, after = fused[0]
-            d = minus(branch.prior.x, x)
-            return Verdict(branch.prior.Sigma + np.outer(d, d), branch.honest, after.x, after.Sigma)
+            branch = fused[0][0]
+            return Verdict(branch.prior.x, branch.prior.Sigma, branch.honest)
 
         best = fused[0][1]
         p = np.exp([after.log_weight for _, after in fused])
@@ -45,16 +43,11 @@ class Jury:
             votes /= votes.sum()
             centre = votes.dot(places)
 
-        d = votes.dot([minus(branch.prior.x, x) for branch, _ in fused])
-        Sigma = np.tensordot(votes, [branch.prior.Sigma for branch, _ in fused], 1) + np.outer(d, d)
+        origin = fused[int(votes.argmax())][0].prior.x
+        x = self._model.plus(origin, votes.dot([minus(branch.prior.x, origin) for branch, _ in fused]))
+        Sigma = np.tensordot(votes, [branch.prior.Sigma for branch, _ in fused], 1)
         position, orientation = (votes * (votes > 1e-4)).dot([branch.honest for branch, _ in fused]).tolist()
-        dd = votes.dot([minus(a.x, best.x) for _, a in fused])
-        return Verdict(
-            Sigma,
-            (position, orientation),
-            self._model.plus(best.x, dd),
-            np.tensordot(votes, [a.Sigma for _, a in fused], 1),
-        )
+        return Verdict(x, Sigma, (position, orientation))
 
     def spread(self, explanations: tuple[Explanation, ...], x: Array, Sigma: Array) -> tuple[Array, bool]:
         """Columns G, so that Σ + G Gᵀ covers the explanations; and whether a likely rival is somewhere else."""
