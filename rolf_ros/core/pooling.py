@@ -1,0 +1,67 @@
+"""Averaging a fast sensor's calm readings, so that the filter steps about fifty times a second for it.
+
+A reading that differs from its predecessor by more than noise is never pooled: a step or a spike is weighed alone,
+and at once.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import NO_ROTATION, normalised
+from rolf_ros.core.records import SECOND, Measurement, Update
+
+WINDOW = 18 * SECOND // 1000
+_CALM = 2 * 5.0**2  # squared difference of two readings, over the variance of one
+
+
+class Pool(NamedTuple):
+    """One block of one sensor since its last filter step."""
+
+    last: Measurement  # the newest reading, pooled or not
+    opened: int  # stamp of that step
+    centre: int  # the mean stamp of what it fused
+    mean: Sequence[float]  # and the mean values
+    limits: tuple[tuple[int, float], ...]  # for each value in use, the largest squared change that is calm
+    noise_scale: float
+    readings: tuple[Measurement, ...] = ()
+
+
+def opened(last: Measurement, centre: int, mean: Sequence[float], update: Update) -> Pool | None:
+    """An empty pool after a filter step, unless that step was eventful."""
+    if update.outcome != 'fused' or update.inflation > 1.0:
+        return None
+    calm, covariance = _CALM * max(update.noise_scale, 1.0), last.covariance
+    if last.block == 'pose':
+        limits = tuple((i, calm * covariance[7 * last.axes[0]] / 4) for i in range(3, 7))
+    else:
+        limits = tuple((i, calm * covariance[i * (len(last.values) + 1)]) for i in last.axes)
+    return Pool(last, last.stamp, centre, mean, limits, update.noise_scale)
+
+
+def admits(pool: Pool, reading: Measurement) -> bool:
+    last, values = pool.last, reading.values
+    if reading.stamp - last.stamp >= WINDOW or reading.axes != last.axes or reading[6:] != last[6:]:
+        return False
+    return all((values[i] - last.values[i]) * (values[i] - last.values[i]) <= limit for i, limit in pool.limits)
+
+
+def averaged(readings: Sequence[Measurement], stamp: int) -> tuple[Measurement, int]:
+    """The mean of the readings, to be fused at `stamp`; and the stamp that it really belongs to."""
+    last, count = readings[-1], len(readings)
+    columns = zip(*(reading.values for reading in readings), strict=True)
+    values = [column[0] + sum(value - column[0] for value in column) / count for column in columns]  # exact if frozen
+    covariance = [entry / count for entry in last.covariance]
+    centre = sum(reading.stamp for reading in readings) // count
+    return _with_values(last._replace(stamp=stamp, covariance=covariance), values), centre
+
+
+def brought_forward(mean: Measurement, centre: int, pool: Pool) -> Measurement:
+    """A mean lags by half its window. Carry it along the slope from the previous mean; the sum of all stays right."""
+    lead = min((mean.stamp - centre) / max(centre - pool.centre, 1), 1.0)
+    return _with_values(mean, [now + lead * (now - then) for now, then in zip(mean.values, pool.mean, strict=True)])
+
+
+def _with_values(measurement: Measurement, values: list[float]) -> Measurement:
+    if measurement.block == 'pose':
+        values[3:] = normalised(values[3:]) or NO_ROTATION
+    return measurement._replace(values=values)
