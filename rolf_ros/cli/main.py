@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
+from rolf_ros.cli.text import printable
 from rolf_ros.errors import InputError
 
 COMMANDS = ('replay', 'check', 'bench', 'tune', 'init')
@@ -74,7 +75,7 @@ def _unwind(number: int, frame: FrameType | None) -> None:
 
 
 def _fail(message: str, status: int = MUST_CORRECT) -> int:
-    print(f'rolf: {message}', file=sys.stderr)
+    print('rolf:', '\n'.join(map(printable, message.split('\n'))), file=sys.stderr)
     return status
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from rolf_ros.cli.text import printable
 from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -97,15 +98,13 @@ def _outputs(args: argparse.Namespace) -> dict[str, str]:
 
 
 def _warn(warnings: Iterable[str]) -> None:
-    from rolf_ros.offline.summary import printable
-
     for warning in warnings:
         print(f'warning: {printable(warning)}', file=sys.stderr)
 
 
 def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, errors: Errors | None) -> None:
     from rolf_ros.core.records import SECOND
-    from rolf_ros.offline.summary import describe_errors, printable, summary_lines
+    from rolf_ros.offline.summary import describe_errors, summary_lines
 
     bag = wiring.bag
     seconds = (bag.end - bag.start) / SECOND

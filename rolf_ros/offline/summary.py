@@ -12,11 +12,6 @@ INPUT_COLUMNS = ('input', 'topic', 'received', 'rate Hz', 'fused', 'outliers', '
 _MOST_EPISODES = 12
 
 
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name from a bag cannot steer the terminal."""
-    return ''.join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def worth_telling(problems: Sequence[Problem]) -> list[Problem]:
     """All but outliers, which have their own counts, and a heading that was unknown only at the very start."""
 
@@ -56,7 +51,7 @@ def summary_lines(summary: Summary, start: int) -> Iterator[str]:
     calibration = [
         f'{sensor}: {name} {value:.5g} ± {deviation:.2g}'
         for sensor, learned in summary.insight.calibration.items()
-        for name, (value, deviation) in learned.items()
+        for name, (value, deviation) in sorted(learned.items())
     ]
     yield from _section('Calibration', calibration)
     if (datum := summary.datum) is not None:

@@ -217,7 +217,7 @@ def test_memory_does_not_grow_with_the_bag():
             tracemalloc.stop()
 
     peak(1)  # imports and caches
-    assert peak(75) < peak(15) + 200_000
+    assert peak(40) < peak(12) + 100_000
 
 
 def test_evo_reads_both_outputs():

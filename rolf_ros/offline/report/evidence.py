@@ -21,7 +21,7 @@ from rolf_ros.offline.wiring import RECORDED, TRUTH
 from rolf_ros.schema import Settings
 
 TRACK_ROWS = 6000
-INPUT_ROWS = 24_000  # shared among the inputs
+INPUT_ROWS = 12_000  # shared among the inputs
 MOST_GAPS = 50  # for each input
 MOST_EPISODES = 100  # for each input and kind
 
@@ -44,6 +44,7 @@ class Run(Observer):
 
     def __init__(self, settings: Settings, start: int) -> None:
         self._start = start
+        self._placed = False
         self.track = Track()
         self.errors = Series(1, TRACK_ROWS)  # distance
         self.scorer = Scorer(settings, start, self._add_errors)
@@ -53,6 +54,8 @@ class Run(Observer):
 
     def on_output(self, now: int, output: Output) -> None:
         self.scorer.on_output(now, output)
+        if output.estimate.position_known and not self._placed:  # until the first fix it waited at the origin
+            self.track, self._placed = Track(), True
         self.track.add(pose_row((output.odometry.stamp - self._start) / SECOND, output.odometry.pose))
 
     def _add_errors(self, rows: Array) -> None:
@@ -106,6 +109,9 @@ class Input:
         self.weights = Series(2, rows)  # weight, inflation
         self.fixes = Series(5, rows)  # x, y, z, weight, size of the innovation
         self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by block and axis
+        self.pooled: dict[str, int] = defaultdict(int)  # by block: readings that wait to be fused as one
+        self.learned_scale = Histogram()  # of the position's variance, over the stated one
+        self.lever_arm = 0.0  # m; the fixes may lie this far from the robot's origin, and be right
         self.true_error = Histogram()  # of the fixes, in the plane
         self.against_truth = Comparison(self._add_offsets)
         self.episodes: dict[str, list[tuple[float, Episode]]] = defaultdict(list)  # the largest of each kind
@@ -159,6 +165,7 @@ class Evidence(Observer):
             x, y, z = measurement.frame.apply(measurement.values[:3])
             surprise = 0.0 if update.innovation is None else math.hypot(*update.innovation)
             entry.fixes.add((time, x, y, z, update.weight, surprise))
+            entry.lever_arm = math.hypot(*measurement.mount.translation)
             entry.against_truth.add_point((time, x, y, z, 0.0))
         if not measurement.differential:
             _add_scatter(entry, update)
@@ -179,10 +186,14 @@ class Evidence(Observer):
 def _add_scatter(entry: Input, update: Update) -> None:
     measurement = update.measurement
     if update.innovation is None or update.innovation_covariance is None:
+        entry.pooled[measurement.block] += update.outcome == 'fused'
         return
+    readings = 1 + entry.pooled.pop(measurement.block, 0)  # the innovation is that of their mean
     stride = 4 if measurement.block == 'acceleration' else 7
     variances = update.innovation_covariance.diagonal().tolist()
     for axis, innovation, variance in zip(measurement.axes, update.innovation.tolist(), variances, strict=False):
         stated = measurement.covariance[axis * stride]
-        predicted = max(0.0, variance - stated * update.noise_scale)
-        entry.scatter[measurement.block, axis].add(innovation, stated, predicted)
+        predicted = max(0.0, readings * variance - stated * update.noise_scale)
+        entry.scatter[measurement.block, axis].add(innovation * math.sqrt(readings), stated, predicted)
+    if measurement.block == 'pose' and measurement.axes[0] < 3:
+        entry.learned_scale.add(update.noise_scale)

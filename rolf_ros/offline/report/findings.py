@@ -1,5 +1,6 @@
 """Turns the evidence of a replay into findings in plain words, each with what to do."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -103,7 +104,7 @@ def _problem(name: str, problem: Problem, start: int) -> Finding:
 
 
 def _episodes(name: str, entry: Input, start: int) -> Iterator[Finding]:
-    for kind, kept in entry.episodes.items():
+    for kind, kept in sorted(entry.episodes.items(), key=lambda item: item[0] == 'outlier'):
         title, action = _EPISODES.get(kind, ('{name}: ' + kind, ''))
         count = entry.episode_counts[kind]
         largest: list[Episode] = [episode for _, episode in sorted(kept, reverse=True)[:MOST_LISTED]]
@@ -115,15 +116,26 @@ def _episodes(name: str, entry: Input, start: int) -> Iterator[Finding]:
 
 
 def _ignored(name: str, entry: Input, counts: InputSummary) -> Iterator[Finding]:
-    """Outliers for which the method gave no episode."""
-    if counts.outliers and not entry.episodes:
-        times = [f'{time:.1f}' for time, weight, _ in entry.weights.rows() if weight < 0.5][:MOST_LISTED]
+    """Low weights, where the method has not told of single outliers."""
+    if counts.outliers and 'outlier' not in entry.episodes:
+        every = list(dict.fromkeys(f'{time:.1f}' for time, weight, _ in entry.weights.rows() if weight < 0.5))
+        times = every[:: max(1, math.ceil(len(every) / MOST_LISTED))]
         yield Finding(
-            WARN if counts.outliers > counts.fused / 100 else OK,
+            WARN if counts.outliers > counts.fused / 20 else OK,
             f'{counts.outliers} of {counts.outliers + counts.fused} readings of {name} were discounted',
             [f'They were too far from the prediction for their stated variance. Examples: at {", ".join(times)} s.'],
             'Nothing, if they are scattered. A long run means that the filter and this input have parted ways.',
         )
+
+
+class _Noise(NamedTuple):
+    """Standard deviations of one quantity. `least` and `most` bound the real one over the stated one."""
+
+    stated: float
+    observed: float
+    least: float
+    most: float
+    basis: str  # a sentence with a place for `observed`
 
 
 def _covariances(name: str, entry: Input) -> Iterator[Finding]:
@@ -131,30 +143,42 @@ def _covariances(name: str, entry: Input) -> Iterator[Finding]:
     for (block, axis), scatter in entry.scatter.items():
         if scatter.stated.count >= ENOUGH_SAMPLES:
             by_quantity.setdefault(BLOCKS[block][axis // 3], []).append(scatter)
-    entry.against_truth.flush()
     for quantity, axes in by_quantity.items():
-        worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
-        stated, observed = worst.stated.quantile(0.5), worst.observed.quantile(0.5) / MEDIAN_OF_GAUSSIAN
-        too_sure = worst.against_expected.quantile(0.5) / MEDIAN_OF_GAUSSIAN > FAR_TOO_SURE
-        too_unsure = worst.against_stated.quantile(0.5) / MEDIAN_OF_GAUSSIAN < FAR_TOO_UNSURE
-        reference = "the filter's predictions"
-        if quantity == 'position' and entry.true_error.count >= ENOUGH_SAMPLES:
-            stated = max(scatter.stated.quantile(0.5) for scatter in axes[:2])
-            observed, reference = entry.true_error.quantile(0.5) / MEDIAN_IN_PLANE, 'the truth'
-            too_sure, too_unsure = observed > FAR_TOO_SURE * stated, observed < FAR_TOO_UNSURE * stated
-        if too_sure or too_unsure:
-            yield _covariance(name, quantity, stated, observed, reference, too_sure)
+        noise = _position_noise(entry, axes) if quantity == 'position' else _scatter_noise(axes)
+        if noise.least > FAR_TOO_SURE or noise.most < FAR_TOO_UNSURE:
+            yield _covariance(name, quantity, noise)
 
 
-def _covariance(name: str, quantity: str, stated: float, observed: float, reference: str, too_sure: bool) -> Finding:
-    words, unit = quantity.replace('_', ' '), _UNITS[quantity]
-    scatter = f'scatter by {_round(observed)} {unit}' if observed > 1e-9 else 'do not scatter at all'
-    detail = f'It states a standard deviation of {_round(stated)} {unit}. Its readings {scatter} around {reference}.'
-    key = f'sensors.{name}.variance.{quantity}'
-    if too_sure:
-        action = f'Correct the covariance in its driver, or set {key} to about {_round(observed**2)}.'
+def _scatter_noise(axes: Sequence[Scatter]) -> _Noise:
+    """On the worst axis. Medians, so that outliers do not count."""
+    worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
+    sizes = (worst.observed, worst.against_expected, worst.against_stated)
+    observed, least, most = (size.quantile(0.5) / MEDIAN_OF_GAUSSIAN for size in sizes)
+    basis = "Its readings scatter by {} around the filter's predictions."
+    return _Noise(worst.stated.quantile(0.5), observed, least, most, basis)
+
+
+def _position_noise(entry: Input, axes: Sequence[Scatter]) -> _Noise:
+    """Scatter misses an error that changes slowly. The truth shows it, and the default method learns it."""
+    entry.against_truth.flush()
+    if entry.true_error.count >= ENOUGH_SAMPLES:
+        stated, error = max(scatter.stated.quantile(0.5) for scatter in axes[:2]), entry.true_error.quantile(0.5)
+        least, most = ((error + arm) / MEDIAN_IN_PLANE / stated for arm in (-entry.lever_arm, entry.lever_arm))
+        return _Noise(stated, error / MEDIAN_IN_PLANE, least, most, 'Against the truth, it is off by {} on each axis.')
+    noise, learned = _scatter_noise(axes), math.sqrt(entry.learned_scale.quantile(0.5))
+    if learned > max(1.0, noise.least):
+        return _Noise(noise.stated, noise.stated * learned, learned, learned, 'The filter found its errors to be {}.')
+    return noise
+
+
+def _covariance(name: str, quantity: str, noise: _Noise) -> Finding:
+    words, unit, key = quantity.replace('_', ' '), _UNITS[quantity], f'sensors.{name}.variance.{quantity}'
+    observed = noise.basis.format(f'{_round(round(noise.observed, 9))} {unit}')
+    detail = f'It states a standard deviation of {_round(noise.stated)} {unit}. {observed}'
+    if noise.least > FAR_TOO_SURE:
+        action = f'Correct the covariance in its driver, or set {key} to about {_round(noise.observed**2)}.'
         return Finding(WARN, f'{name} is worse in {words} than it claims', [detail], action)
-    action = f'Nothing, if the stated figure covers a slow error, which scatter does not show. Else lower {key}.'
+    action = f'Nothing, if the stated figure allows for a slow error or a rare one. Otherwise lower {key}.'
     return Finding(OK, f'{name} is steadier in {words} than it claims', [detail], action)
 
 
@@ -190,7 +214,7 @@ def _gaps(name: str, entry: Input, duration: float) -> Iterator[Finding]:
 
 def _calibration(summary: Summary) -> Iterator[Finding]:
     for name, learned in summary.insight.calibration.items():
-        details = [f'{key}: {value:.5g} ± {deviation:.2g}' for key, (value, deviation) in learned.items()]
+        details = [f'{key}: {value:.5g} ± {deviation:.2g}' for key, (value, deviation) in sorted(learned.items())]
         action = (
             'The filter already allows for this. Correct it in the driver, and it need not be learned at each start.'
         )

@@ -16,12 +16,13 @@ Json = dict[str, Any]
 MOST_MARKED = 1000  # episodes
 MOST_SHADED = 100
 _ESTIMATE, _EKF, _TRUTH, _RECORDED = '#0b5cad', '#e69f00', '#222222', '#9467bd'
+_GOOD_FIX = '#5fb89a'
 _INPUT_COLOURS = ('#0072b2', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#d55e00', '#777777')
 _SYMBOLS = ('circle', 'diamond', 'square', 'triangle-up', 'cross')
 _WEIGHT_AXIS = {
     'cmin': 0,
     'cmax': 1,
-    'colorscale': [[0, '#d7191c'], [0.5, '#f4c430'], [1, '#5fb89a']],
+    'colorscale': [[0, '#d7191c'], [0.5, '#f4c430'], [1, _GOOD_FIX]],
     'colorbar': {'title': {'text': 'weight'}, 'thickness': 12, 'len': 0.6},
 }
 
@@ -37,7 +38,10 @@ def track_figure(evidence: Evidence, runs: Mapping[str, Run], height: bool = Fal
         symbol = _SYMBOLS[index % len(_SYMBOLS)]
         marker = {'color': _numbers(rows[:, 4]), 'coloraxis': 'coloraxis', 'size': 5, 'symbol': symbol}
         trace = _trace(f'fixes of {name}', rows[:, across], rows[:, up], hover + ', weight %{customdata[1]:.2f}')
-        traces.append({**trace, 'mode': 'markers', 'marker': marker, 'customdata': _numbers(rows[:, [0, 4]])})
+        trace.update(mode='markers', legendgroup=str(index))
+        traces.append({**trace, 'marker': marker, 'customdata': _numbers(rows[:, [0, 4]]), 'showlegend': False})
+        # The legend cannot draw a colour scale, so an empty trace stands there for the fixes.
+        traces.append({**trace, 'x': [None], 'y': [None], 'marker': {'color': _GOOD_FIX, 'symbol': symbol}})
     for name, track, line in _tracks(evidence, runs):
         if len(rows := track.series.rows()):
             trace = _trace(name, rows[:, across], rows[:, up], hover)

@@ -51,9 +51,9 @@ def _thinned(rows: Array, limit: int) -> Array:
 
 
 class Histogram:
-    """Quantiles of numbers that are not negative, to within 2 %."""
+    """Quantiles of numbers that are not negative, to within a quarter of a percent."""
 
-    _BINS_PER_E = 25
+    _BINS_PER_E = 200
     _SMALLEST, _LARGEST = 1e-12, 1e12
 
     def __init__(self) -> None:

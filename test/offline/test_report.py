@@ -1,0 +1,142 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
+
+from rolf_ros.offline.report import evidence, plots
+from rolf_ros.offline.report.sketches import Histogram, Series
+
+MARKUP = '</script><a href="x">%{x}<img src=x onerror=alert(1)>'
+
+
+def report(folder, entries, *options):
+    (folder / 'params.yaml').write_text(PARAMS)
+    bag, page = write_bag(folder / 'bag', entries), folder / 'page.html'
+    result = rolf('replay', bag, '--params', folder / 'params.yaml', '--report', page, *options)
+    assert result.status == 0, result.err
+    return page
+
+
+def findings(page):
+    """The text of each, by its title."""
+    cards = re.findall(r'<article.*?<h3>(.*?)</h3>(.*?)</article>', page.read_text(encoding='utf-8'))
+    return {html.unescape(title): html.unescape(re.sub('<.*?>', ' ', body)) for title, body in cards}
+
+
+def figures(page):
+    found = re.findall(r'id="(\w+)"></div><script type="application/json">(.*?)</script>', page.read_text('utf-8'))
+    return {name: json.loads(data) for name, data in found}
+
+
+def noisy_drive(deviation, seconds=20.0):
+    """The fixes state 0.1 m."""
+    random = np.random.default_rng(1)
+    return straight_drive(seconds, fix=lambda t, x: pose(t, *random.normal((x, 0.0), deviation)))
+
+
+@pytest.fixture(scope='module')
+def troubled(tmp_path_factory):
+    """Fixes come 0.3 s late, with a spike at 6 s and none from 10 to 13 s. Names in the bag are markup."""
+    entries = [(at(15), '/pose', pose(15, 15.0, frame=MARKUP))]
+    for arrival, topic, message in noisy_drive(0.1):
+        if topic != '/pose':
+            entries.append((arrival, topic, message))
+        elif not at(10) < arrival < at(13):
+            entries.append((arrival + 300_000_000, topic, pose(6, 6.0, 25.0) if arrival == at(6) else message))
+    for t in range(20):
+        recorded = wheels(t)._replace(frame=MARKUP, pose=pose(t, t, 1.0).pose)
+        entries.append((at(t), '/odometry/filtered', recorded))
+    return report(tmp_path_factory.mktemp('troubled'), entries, '--truth', '/truth')
+
+
+def test_the_findings_say_what_happened(troubled):
+    found = findings(troubled)
+    assert 'At 6.0 s' in found['tags gave wild readings, which were ignored (once)']
+    assert 'From 10.3 to 13.3 s' in found['tags fell silent (once)']
+    assert 'arrive 0.3 s after' in found['tags arrives late']
+    assert 'speed_scale' in found['Calibration found for wheels']
+    assert all('What to do' in text for text in found.values())
+    assert not any('worse' in title or 'No faults' in title for title in found)
+
+
+def test_the_plots_hold_the_spike_and_every_track(troubled):
+    shown = figures(troubled)
+    fixes, _, recorded, plain, estimate, truth = shown['track']['data']
+    assert fixes['marker']['color'][fixes['y'].index(25.0)] < 0.01
+    assert max(plain['y']) > 1 > 0.3 > max(estimate['y']) and (set(recorded['y']), set(truth['y'])) == ({1.0}, {0.0})
+    assert shown['timeline']['data'][-1]['y'] == ['outlier'] and len(shown['errors']['data']) == 2
+
+
+def test_names_from_the_bag_stay_text(troubled):
+    assert '<img src=x' not in troubled.read_text(encoding='utf-8')
+    assert any(MARKUP in text for text in findings(troubled).values())
+    assert '<' not in figures(troubled)['track']['data'][2]['name']
+
+
+def test_the_page_draws_offline_with_a_clean_console(troubled, tmp_path):
+    browser = next(filter(None, map(shutil.which, ('chromium', 'chromium-browser', 'google-chrome'))), None)
+    if browser is None:
+        pytest.skip('needs Chromium on PATH')
+    flags = ['--headless', '--disable-gpu', '--disable-quic', '--no-first-run', '--disable-background-networking']
+    flags += ['--disable-component-update', '--disable-sync', f'--user-data-dir={tmp_path}', '--enable-logging=stderr']
+    flags += ['--host-resolver-rules=MAP * ~NOTFOUND', *(['--no-sandbox'] if os.geteuid() == 0 else [])]
+    # The one line that is logged on purpose shows that the console is being heard.
+    page = tmp_path / 'page.html'
+    page.write_bytes(troubled.read_bytes() + b'<script>console.log("drawn")</script>')
+    run = subprocess.run([browser, *flags, '--dump-dom', page.as_uri()], capture_output=True, text=True, timeout=180)
+    assert [line.partition('] ')[2][:7] for line in run.stderr.splitlines() if 'CONSOLE' in line] == ['"drawn"']
+    drawn = re.sub(r'<script.*?</script>', '', run.stdout, flags=re.DOTALL)
+    assert drawn.count('js-plotly-plot"') == 3 and drawn.count('class="js-line"') == 2 * 6  # each also in the legend
+    assert drawn.count('class="point"') > 500 and '<img' not in drawn and 'href="x"' not in drawn
+
+
+@pytest.mark.parametrize('options', [(), ('--truth', '/truth'), ('--set', 'robust.method=ekf')])
+def test_a_covariance_far_from_the_observed_one_is_found(tmp_path, options):
+    text = findings(report(tmp_path, noisy_drive(0.6), *options))['tags is worse in position than it claims']
+    stated, observed = map(float, re.findall(r'([\d.]+) m\b', text))
+    assert stated == 0.1 and 0.4 < observed < 0.9
+
+
+def test_a_lever_arm_is_not_taken_for_an_error(tmp_path):
+    drive = [(t, topic, pose(m.pose[0], m.pose[0] - 1) if topic == '/truth' else m) for t, topic, m in noisy_drive(0.1)]
+    page = report(tmp_path, drive, '--truth', '/truth', '--set', 'sensors.tags.mount.position=[1.0, 0.0, 0.0]')
+    assert 'No faults were found' in findings(page)
+
+
+def test_an_unused_input_comes_first(tmp_path):
+    drive = [(t, topic, m._replace(child_frame='axle') if topic == '/odom' else m) for t, topic, m in straight_drive()]
+    (first, _), (_, cause), *_ = findings(report(tmp_path, drive)).items()
+    assert first == 'wheels went unused' and "from 'base_link' to 'axle'" in cause
+
+
+def test_thinning_keeps_every_lone_spike_even_across_a_leap_of_the_clock():
+    values = np.random.default_rng(0).normal(size=(60_000, 2))
+    spikes = np.arange(500, 60_000, 3000)
+    values[spikes, 0], values[spikes + 1, 1] = 50.0, -50.0
+    series = Series(2, 600)
+    for k, row in enumerate(values.tolist()):
+        series.add((k / 100 + (1e9 if k else 0), *row))
+    rows = series.rows()
+    assert len(rows) <= 600 and (rows[:, 1] == 50).sum() == (rows[:, 2] == -50).sum() == len(spikes)
+
+
+def test_the_fullest_plots_fit_in_ten_megabytes(troubled):
+    """With every series at its limit, and numbers as long as UTM coordinates and a day's seconds make them."""
+    time, place, share = len('86400.1234,'), len('-5412345.1234,'), len('0.1234,')
+    track_point = 2 * (time + 2 * place + 2)  # in the view from above, and in the height
+    size = troubled.stat().st_size + 4 * evidence.TRACK_ROWS * track_point + 2 * evidence.TRACK_ROWS * 2 * time
+    size += evidence.INPUT_ROWS * (track_point + 4 * share + 2 * (time + share)) + plots.MOST_MARKED * 200
+    assert size < 10_000_000
+
+
+def test_histogram_quantiles():
+    values, histogram = np.random.default_rng(0).lognormal(size=5000), Histogram()
+    for value in values:
+        histogram.add(value)
+    assert [histogram.quantile(0.5), histogram.quantile(0.99)] == pytest.approx(np.quantile(values, [0.5, 0.99]), 0.01)
