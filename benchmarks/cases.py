@@ -54,6 +54,7 @@ CASES = {
     'tf': Case('map→odom out, 100 foreign /tf a second', foreign_tf=100.0, frames='map'),
     'tf-both': Case('both frames out, 100 foreign /tf a second', foreign_tf=100.0, frames='both'),
     'imu-1000': Case('spatial, IMU at 1 kHz', spatial=True, imu=1000.0),
+    'flood': Case('spatial, IMU at 10 kHz: an overload', spatial=True, imu=10_000.0),
     'clock': Case('100 Hz out, /clock at 1 kHz', frequency=100.0, clock=1000.0),
     'silent': Case('100 Hz out, inputs fallen silent', frequency=100.0),
     'fallback': Case('standard, with ROLF_PLAIN_RCLPY=1', plain_rclpy=True),

@@ -46,7 +46,7 @@ class Inputs:
         self._tf_static = inbox.subscribe(TFMessage, '/tf_static', Delivery.LATCHED.qos(SMALLEST_DEPTH))
         self._topics = self._open_topics(settings)
 
-    def deliver(self, allowance: int | None = None) -> int:
+    def deliver(self, allowance: int) -> int:
         """Hand over what has arrived, shedding sensor messages beyond `allowance`. Returns the number not shed."""
         letters = self._clock_letters()
         if not letters and not self._clock.started:
@@ -115,10 +115,10 @@ class Inputs:
         feed = self._clock.feed
         return [(at, self._on_clock, data) for at, data in feed.take().arrivals] if feed else []
 
-    def _topic_letters(self, allowance: int | None) -> list[Letter]:
+    def _topic_letters(self, allowance: int) -> list[Letter]:
         batches = [topic.take() for topic in self._topics]
         counts = [len(batch.arrivals) for batch in batches]
-        share = max(counts) if allowance is None or sum(counts) <= allowance else fair_share(counts, allowance)
+        share = max(counts) if sum(counts) <= allowance else fair_share(counts, allowance)
         letters: list[Letter] = []
         for topic, (arrivals, overflowed) in zip(self._topics, batches, strict=True):
             if not arrivals:

@@ -44,6 +44,7 @@ class RolfNode(Node):
         self._controls = Services(self, self._pipeline, self._exclusive, self._trails.clear, uses_gnss(settings))
         self._live_settings = Parameters(self, settings, self._reconfigure)
         self._budget = Budget()
+        self._has_published = False  # since the last chores
         self._ticks = Schedule(settings.frequency) if settings.frequency else None
         self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
         self._born = time.monotonic_ns()
@@ -53,12 +54,12 @@ class RolfNode(Node):
         """Fuse what has arrived, and publish whatever is due."""
         with self._pipeline_lock:
             start = time.monotonic()
-            messages = self._inputs.deliver(self._budget.allowance(start))
+            messages = self._inputs.deliver(self._budget.allowance())
             if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
                 output = self._pipeline.tick(self._time.now())
                 if output is not None:
                     self._publish(output)
-            self._budget.spend(time.monotonic() - start, messages)
+            self._budget.spend(start, time.monotonic(), messages)
             steady = time.monotonic_ns()
             if self._chores.due(steady):
                 self._do_chores(steady)
@@ -73,12 +74,15 @@ class RolfNode(Node):
     def _publish(self, output: Output) -> None:
         self._outputs.publish(output)
         self._trails.add_estimate(output.estimate)
+        self._has_published = True
 
     def _do_chores(self, steady: int) -> None:
         self._inputs.follow_publishers()
         self._controls.follow_datum()
         self._trails.publish()
-        self._outputs.publish_status(self._pipeline.status(self._time.now()))
+        if not self._has_published:  # each output brings the status with it
+            self._outputs.publish_status(self._pipeline.status(self._time.now()))
+        self._has_published = False
         if self._reports.due(steady):
             self._diagnose(settled=steady - self._born > DISCOVERY_TIME)
         for notice in self._pipeline.take_notices():
@@ -94,7 +98,7 @@ class RolfNode(Node):
     def _exclusive(self) -> Iterator[int]:
         """For the executor's thread: the pipeline, with all that arrived before the call, and the time."""
         with self._pipeline_lock:
-            self._inputs.deliver(self._budget.allowance(time.monotonic()))
+            self._inputs.deliver(self._budget.allowance())
             yield self._time.now()
 
     def _reconfigure(self, settings: Settings) -> None:

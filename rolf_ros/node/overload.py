@@ -2,32 +2,31 @@
 
 from collections.abc import Sequence
 
-BUSY_SHARE = 0.8  # of the time, at most, in a lasting overload
-RESERVE = 0.5  # s of work that a backlog may take at once, so that a hiccup costs no data
-SHORTEST_TURN = 0.005  # s of work that is always allowed
+FREE_TURN = 0.02  # s of work that every turn may take
+RESERVE = 0.5  # s of further work that a backlog may take, so that a hiccup costs no data
+REFILL = 0.5  # share of the time at rest that goes back into the reserve
 ALWAYS_KEPT = 10  # messages of each topic in a batch
 MEMORY = 2000  # messages over which the cost is averaged
 
 
 class Budget:
-    """A token bucket of working time: it fills as time passes and empties as messages are fused."""
+    """Working time, in seconds of the steady clock. A lasting overload empties the reserve, and turns stay short."""
 
     def __init__(self) -> None:
-        self._credit = RESERVE
-        self._cost = 1e-4  # s for each message
-        self._last: float | None = None
+        self._reserve = RESERVE
+        self._cost = 1e-4  # of one message
+        self._last_end = 0.0
 
-    def allowance(self, now: float) -> int:
-        """How many messages may be fused in the turn that starts at the steady time `now`."""
-        if self._last is not None:
-            self._credit = min(RESERVE, self._credit + BUSY_SHARE * (now - self._last))
-        self._last = now
-        return int(max(self._credit, SHORTEST_TURN) / self._cost)
+    def allowance(self) -> int:
+        """How many messages the next turn may fuse."""
+        return int((FREE_TURN + self._reserve) / self._cost)
 
-    def spend(self, seconds: float, messages: int) -> None:
-        self._credit = max(-RESERVE, self._credit - seconds)
+    def spend(self, start: float, end: float, messages: int) -> None:
+        refilled = min(RESERVE, self._reserve + REFILL * (start - self._last_end))
+        self._reserve = max(0.0, refilled - max(0.0, end - start - FREE_TURN))
+        self._last_end = end
         if messages:
-            self._cost += (seconds - self._cost * messages) / max(MEMORY, messages)
+            self._cost += (end - start - self._cost * messages) / max(MEMORY, messages)
 
 
 def fair_share(counts: Sequence[int], allowance: int) -> int:

@@ -1,7 +1,9 @@
 """The arithmetic of shedding and of the schedule. No DDS is needed, but these modules sit beside rclpy imports."""
 
+import math
+
 from rolf_ros.node.clock import Schedule
-from rolf_ros.node.overload import ALWAYS_KEPT, BUSY_SHARE, Budget, fair_share
+from rolf_ros.node.overload import ALWAYS_KEPT, Budget, fair_share
 
 
 def test_the_fastest_topic_gives_way_first():
@@ -12,14 +14,14 @@ def test_the_fastest_topic_gives_way_first():
 
 
 def turns(budget, rate, cost, seconds, stall=0.0):
-    """A node at 30 Hz. Yields the messages offered and kept, and the time taken, in each turn."""
+    """A node on a 30 Hz grid. Yields the messages offered and kept, and the time taken, in each turn."""
     now, last = 10.0, 10.0 - stall
     while now < 10.0 + seconds:
         offered = round(rate * (now - last))
-        kept = min(offered, budget.allowance(now))
-        budget.spend(kept * cost, kept)
+        kept = min(offered, budget.allowance())
+        budget.spend(now, now + kept * cost, kept)
         yield offered, kept, kept * cost
-        last, now = now, now + max(1 / 30, kept * cost)
+        last, now = now, now + math.ceil(30 * kept * cost + 1e-9) / 30
 
 
 def test_a_hiccup_costs_no_data():
@@ -28,7 +30,7 @@ def test_a_hiccup_costs_no_data():
 
 def test_in_a_lasting_overload_each_turn_still_fits_its_period():
     settled = list(turns(Budget(), 10_000, 3e-4, 10))[-100:]
-    assert all(kept < offered and 0.9 * BUSY_SHARE / 30 < busy < 1 / 30 for offered, kept, busy in settled)
+    assert all(kept < offered and 0.5 / 30 < busy < 1 / 30 for offered, kept, busy in settled)
 
 
 def test_a_schedule_skips_missed_ticks_and_follows_time_back():
