@@ -116,7 +116,7 @@ STAMPS = {
 FRAMES = {
     'no_mount': Entry(
         ERROR,
-        "No transform from '{parent}' to '{child}', so the {block} is unused.",
+        "No transform from '{parent}' to '{child}', so data in that frame is unused.",
         'Publish it on /tf_static, or set sensors.{input}.mount.',
         grace=1.0,
     ),

@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core import geometry
-from rolf_ros.core.geometry import Transform
+from rolf_ros.core.geometry import (
+    ZERO,
+    Transform,
+    conjugate,
+    from_rotation_vector,
+    multiply,
+    rotate,
+    to_rotation_vector,
+)
 from rolf_ros.core.records import SECOND, Estimate
 
 CORRECTION_SPEED = 0.2  # m/s
@@ -17,55 +25,84 @@ LONGEST_RECKONING = 0.5  # s; over a longer gap the twist only bounds the motion
 
 def motion(linear: Sequence[float], angular: Sequence[float], dt: float) -> Transform:
     """Where a constant twist leads, in the frame in which it starts."""
-    half_turn = geometry.from_rotation_vector([rate * dt / 2 for rate in angular])
-    return Transform(
-        geometry.rotate(half_turn, [speed * dt for speed in linear]), geometry.multiply(half_turn, half_turn)
-    )
+    half_turn = from_rotation_vector([rate * dt / 2 for rate in angular])
+    return Transform(rotate(half_turn, [speed * dt for speed in linear]), multiply(half_turn, half_turn))
+
+
+class _Stride(NamedTuple):
+    """The shift or the turn from one estimate to the next, in the base frame of the first."""
+
+    made: Sequence[float]  # by the pose
+    stated: Sequence[float]  # by the twist
+    slack: float
+
+    @property
+    def is_explained(self) -> bool:
+        return math.dist(self.made, self.stated) <= self.slack
+
+    def believed(self, twist_is_suspect: bool) -> Sequence[float]:
+        """A twist that keeps disagreeing with the pose may still permit motion, but no longer forces it."""
+        if not twist_is_suspect:
+            return self.stated
+        return [sorted((0.0, made, stated))[1] for made, stated in zip(self.made, self.stated, strict=True)]
 
 
 class Continuity:
     """Follows the estimate exactly while its twist explains how it moves, and at a bounded rate when it does not."""
 
     def __init__(self) -> None:
-        self._last: Estimate | None = None
-        self.behind = (0.0, 0.0)  # what is still to be taken up, in metres and radians
+        self.release()
 
     def release(self) -> None:
         """Let the next pose through as it is."""
-        self._last, self.behind = None, (0.0, 0.0)
+        self._before: Estimate | None = None
+        self._published = Transform()
+        self._explained = True
+        self.behind = 0.0, 0.0  # what is still to be taken up, in metres and radians
 
     def hold(self, stamp: int) -> None:
         """The last pose has been published again, at this stamp."""
-        if self._last:
-            self._last = self._last._replace(stamp=stamp)
+        if self._before:
+            self._before = self._before._replace(stamp=stamp)
 
     def follow(self, estimate: Estimate) -> Estimate:
-        self._last = estimate if self._last is None else self._approach(self._last, estimate)
-        return self._last
+        """The estimate with the pose to publish."""
+        before, self._before = self._before, estimate
+        if before:
+            shift, turn = _strides(before, estimate)
+            explained_before, self._explained = self._explained, shift.is_explained and turn.is_explained
+            if not self._explained or any(self.behind):
+                estimate = self._approach(estimate, shift, turn, not (self._explained or explained_before))
+        self._published = estimate.pose
+        return estimate
 
-    def _approach(self, last: Estimate, estimate: Estimate) -> Estimate:
-        dt = (estimate.stamp - last.stamp) / SECOND
-        linear, reach = _mean_and_slack(last.linear_velocity, estimate.linear_velocity, CORRECTION_SPEED)
-        angular, swing = _mean_and_slack(last.angular_velocity, estimate.angular_velocity, CORRECTION_TURN_RATE)
-        if dt <= LONGEST_RECKONING:
-            reckoned = last.pose.compose(motion(linear, angular, dt))
-        else:
-            reckoned, reach, swing = last.pose, reach + math.hypot(*linear), swing + math.hypot(*angular)
+    def _approach(self, estimate: Estimate, shift: _Stride, turn: _Stride, twist_is_suspect: bool) -> Estimate:
         goal = estimate.pose
-        shift = [a - b for a, b in zip(goal.translation, reckoned.translation, strict=True)]
-        turn = geometry.to_rotation_vector(geometry.multiply(goal.rotation, geometry.conjugate(reckoned.rotation)))
-        shift_left, turn_left = _beyond(shift, reach * dt), _beyond(turn, swing * dt)
+        position = self._published.apply(shift.believed(twist_is_suspect))
+        rotation = multiply(self._published.rotation, from_rotation_vector(turn.believed(twist_is_suspect)))
+        shift_left = _beyond([a - b for a, b in zip(goal.translation, position, strict=True)], shift.slack)
+        turn_left = _beyond(to_rotation_vector(multiply(goal.rotation, conjugate(rotation))), turn.slack)
         self.behind = math.hypot(*shift_left), math.hypot(*turn_left)
-        if self.behind == (0.0, 0.0):
-            return estimate
         x, y, z = (a - b for a, b in zip(goal.translation, shift_left, strict=True))
-        rotation = geometry.multiply(geometry.conjugate(geometry.from_rotation_vector(turn_left)), goal.rotation)
+        pose = Transform((x, y, z), multiply(conjugate(from_rotation_vector(turn_left)), goal.rotation))
         left = [*shift_left, *turn_left]  # a known error of the published pose, so its covariance covers it
-        covariance = estimate.pose_covariance + np.outer(left, left)
-        return estimate._replace(pose=Transform((x, y, z), rotation), pose_covariance=covariance)
+        return estimate._replace(pose=pose, pose_covariance=estimate.pose_covariance + np.outer(left, left))
 
 
-def _mean_and_slack(before: Sequence[float], after: Sequence[float], floor: float) -> tuple[list[float], float]:
+def _strides(before: Estimate, after: Estimate) -> tuple[_Stride, _Stride]:
+    dt = (after.stamp - before.stamp) / SECOND
+    linear, reach = _mean_and_slack(before.linear_velocity, after.linear_velocity, CORRECTION_SPEED)
+    angular, swing = _mean_and_slack(before.angular_velocity, after.angular_velocity, CORRECTION_TURN_RATE)
+    if dt > LONGEST_RECKONING:
+        linear, angular, reach, swing = ZERO, ZERO, reach + math.hypot(*linear), swing + math.hypot(*angular)
+    made = before.pose.inverse().compose(after.pose)
+    return (
+        _Stride(made.translation, motion(linear, angular, dt).translation, reach * dt),
+        _Stride(to_rotation_vector(made.rotation), [rate * dt for rate in angular], swing * dt),
+    )
+
+
+def _mean_and_slack(before: Sequence[float], after: Sequence[float], floor: float) -> tuple[Sequence[float], float]:
     """The mean velocity over a step, and how far the pose may depart from it. It may have changed at either end."""
     mean = [(a + b) / 2 for a, b in zip(before, after, strict=True)]
     return mean, floor + SHARE_OF_SPEED * math.hypot(*mean) + math.dist(before, after) / 2
@@ -73,4 +110,4 @@ def _mean_and_slack(before: Sequence[float], after: Sequence[float], floor: floa
 
 def _beyond(vector: Sequence[float], allowed: float) -> Sequence[float]:
     length = math.hypot(*vector)
-    return geometry.ZERO if length <= allowed else [part * (1 - allowed / length) for part in vector]
+    return ZERO if length <= allowed else [part * (1 - allowed / length) for part in vector]

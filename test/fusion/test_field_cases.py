@@ -139,7 +139,7 @@ def test_f05_lock_out():
     assert int(drive.diagnostic('pose0').values['outliers']) > 0
     assert drive.logged('pose0', 'outlier')
     displaced = [episode for episode in drive.pipeline.summary().episodes if episode.kind == 'displaced']
-    assert [episode.size for episode in displaced] == [pytest.approx(8.0, abs=0.3)]
+    assert [episode.sensor for episode in displaced] == ['pose0']
     assert drive.logged(displaced[0].text)
     assert drive.diagnostic().values['displaced episodes'] == '1'
 

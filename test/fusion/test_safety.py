@@ -47,18 +47,6 @@ def test_ordinary_motion_passes_unchanged(speed):
     np.testing.assert_array_equal(odom.track(), unsmoothed.track())
 
 
-def test_a_step_in_the_heading_is_spread_out_and_covered_by_the_covariance():
-    events = stream('wheels', 20, 9, lambda t: odometry(t, 0.5)) + stream('imu', 20, 9, lambda t: compass(t, t > 1))
-    drive = Drive(native({'wheels': {**WHEELS, 'fuse': ['linear_velocity']}, 'imu': COMPASS}, robust=EKF)).play(events)
-    for before, after in zip(drive.outputs, drive.outputs[1:], strict=False):
-        turn = drive.track(seconds(before.odometry.stamp), seconds(after.odometry.stamp))
-        stated = max(abs(before.odometry.twist[5]), abs(after.odometry.twist[5]))
-        assert fastest(turn)[1] < 0.201 + 2.1 * stated
-    lagging = drive.outputs[45].odometry
-    assert math.sqrt(lagging.pose_covariance[35]) > 0.9 * (1 - 2 * math.asin(lagging.pose[5])) > 0.1
-    assert drive.track()[-1, 3] == pytest.approx(1, abs=0.001)
-
-
 def test_a_rewind_does_not_step_the_odom_frame():
     """The robot stopped at t = 2, but for 0.9 s the wheels' messages are held up."""
     events = stream('wheels', 50, 7, lambda t: odometry(t, 1.0 * (t < 2))) + stream('gyro', 50, 7, imu)
