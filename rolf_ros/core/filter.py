@@ -39,9 +39,12 @@ class Filter:
 
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
         robust = settings.robust.method == 'rolf'
-        accelerates = bool(start.selected(settings, 'acceleration'))
-        self.model = MODELS[settings.motion_model](
-            accelerates, unseen_motion=robust and bool(start.selected(settings, 'pose'))
+        kind = MODELS[settings.motion_model]
+        felt = {axis for _, axis in start.selected(settings, 'acceleration')}
+        self.model = kind(
+            accelerates=bool(felt),
+            unseen_motion=robust and bool(start.selected(settings, 'pose')),
+            inertial=felt >= set(kind.AXES['position']),
         )
         self.method: Method = (Rolf if robust else Exact)(settings, self.model)
         self._hooks = hooks
@@ -72,8 +75,11 @@ class Filter:
         def base() -> Transform:
             return self.model.pose(self.predict(so_far, measurement.stamp).belief.x)
 
+        origin = None
+        if relative and before is None:  # it counts from zero, unless the pose has been set some other way
+            origin = base() if all(('pose', axis) in snapshot.seen for axis in measurement.axes) else Transform()
         reference, resolved, episodes = references.resolve(
-            measurement, before, relative, base, self._settings.motion_model
+            measurement, before, origin, base, self._settings.motion_model
         )
         snapshot = snapshot._replace(references={**snapshot.references, measurement.sensor: reference})
         if resolved is None:
@@ -198,6 +204,6 @@ def _heard(heard: Mapping[str, tuple[int, int, int]], measurement: Measurement) 
     """The shorter of two periods is the usual one, so that a single outage does not count as a slow sensor."""
     stamp = measurement.stamp
     if measurement.sensor not in heard:
-        return {**heard, measurement.sensor: (stamp, 0, _LONGEST_PERIOD)}
-    last, period, older = heard[measurement.sensor]
-    return heard if stamp == last else {**heard, measurement.sensor: (stamp, stamp - last, period or older)}
+        return {**heard, measurement.sensor: (stamp, _LONGEST_PERIOD // 2, _LONGEST_PERIOD)}
+    last, period, _ = heard[measurement.sensor]
+    return heard if stamp == last else {**heard, measurement.sensor: (stamp, stamp - last, period)}

@@ -4,13 +4,14 @@ import numpy as np
 
 from rolf_ros.core import start
 from rolf_ros.core.filter import Snapshot
-from rolf_ros.core.geometry import Array, Transform, to_matrix
-from rolf_ros.core.kalman import symmetric
+from rolf_ros.core.geometry import Array, Transform, cross, to_matrix
+from rolf_ros.core.kalman import identity, symmetric
 from rolf_ros.core.methods.base import Method
 from rolf_ros.core.models.base import PUSH, SLIP
 from rolf_ros.core.records import Estimate
 from rolf_ros.schema import Settings
 
+_SLACK = 1e-14
 _KNOWN_HEADING = 0.5**2  # rad²
 
 
@@ -20,6 +21,7 @@ class Readout:
         fixed = start.absolute(settings)
         has = self._model.basis('pose').any(axis=1)
         self._awaited = [axis for axis in sorted(fixed) if has[axis]]
+        self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
         self._seeks_heading = bool(has[5] and {0, 1, 5} & fixed)
         self._unseen = self._model.layout.indices(PUSH, SLIP)
         self._blocks = np.vstack([self._model.basis(block) for block in ('pose', 'twist', 'acceleration')])
@@ -30,12 +32,14 @@ class Readout:
         pose = self._model.pose(belief.x)
         blocks = self._with_unseen_motion(pose) if belief.x[self._unseen].any() else self._blocks
         vx, vy, vz, wx, wy, wz, ax, ay, az = blocks[6:].dot(belief.x).tolist()
-        covariance = symmetric(blocks.dot(Sigma).dot(blocks.T))
+        covariance = _positive(symmetric(blocks.dot(Sigma).dot(blocks.T)))
 
         # Until its source is heard, an axis counts from an arbitrary origin.
         awaited = [axis for axis in self._awaited if ('pose', axis) not in snapshot.seen]
         for axis in awaited:
             covariance[axis, axis] += start.UNKNOWN_POSITION if axis < 3 else start.ANY_ANGLE
+        if not self._model.inertial:
+            ax, ay, az = (a + b for a, b in zip((ax, ay, az), cross((wx, wy, wz), (vx, vy, vz)), strict=True))
         accelerates = 'linear_acceleration' in self._model.axes
         return Estimate(
             stamp=belief.stamp,
@@ -46,7 +50,7 @@ class Readout:
             twist_covariance=covariance[6:12, 6:12],
             linear_acceleration=(ax, ay, az) if accelerates else None,
             acceleration_covariance=covariance[12:, 12:] if accelerates else None,
-            position_known=all(axis >= 3 for axis in awaited),
+            position_known=not any(axis in self._needed for axis in awaited),
             heading_known=not self._seeks_heading or covariance.item(5, 5) < _KNOWN_HEADING,
             in_doubt=in_doubt,
             standing=bool(self._method.still(belief)),
@@ -58,3 +62,13 @@ class Readout:
         blocks[6:9, slices[PUSH]] = to_matrix(pose.rotation).T[:, self._model.axes['position']]
         blocks[6, slices[SLIP]] = 1.0
         return blocks
+
+
+def _positive(covariance: Array) -> Array:
+    """Rounding can spoil a covariance whose variances lie many orders apart. What is published must still be one."""
+    try:
+        np.linalg.cholesky(covariance + _SLACK * identity(len(covariance)))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return symmetric((vectors * np.maximum(abs(values), _SLACK * abs(values).max())) @ vectors.T)
+    return covariance

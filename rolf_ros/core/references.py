@@ -44,9 +44,17 @@ class Resolved(NamedTuple):
 
 
 def resolve(
-    measurement: Measurement, before: Reference | None, relative: bool, base: Callable[[], Transform], motion_model: str
+    measurement: Measurement,
+    before: Reference | None,
+    origin: Transform | None,
+    base: Callable[[], Transform],
+    motion_model: str,
 ) -> Resolved:
-    """Turn a pose into what is fused. `base` gives the estimate's pose, on which a restarted source is anchored anew."""
+    """Turn a pose into what is fused.
+
+    `origin` is where a relative input's first pose puts the base. `base` gives the estimate's pose, on which a
+    restarted source is anchored anew.
+    """
     x, y, z, *quaternion = measurement.values
     pose = Transform((x, y, z), normalised(quaternion) or NO_ROTATION)
     variances = np.zeros(6)
@@ -55,8 +63,8 @@ def resolve(
     episodes: tuple[Episode, ...] = ()
 
     if before is None:
-        if relative:
-            reference = reference._replace(anchor=measurement.mount.compose(pose.inverse()))
+        if origin is not None:
+            reference = reference._replace(anchor=origin.compose(measurement.mount).compose(pose.inverse()))
     elif (dt := (measurement.stamp - before.stamp) / SECOND) <= 0:
         reference = before
     elif measurement.drifting and _restarted(before, pose, dt):
@@ -88,15 +96,10 @@ def _twist(start: Transform, end: Transform, dt: float) -> tuple[float, ...]:
 
 
 def _restarted(before: Reference, pose: Transform, dt: float) -> bool:
-    step, away = _twist(before.pose, pose, 1.0), _twist(IDENTITY, pose, 1.0)
-
-    def size(motion: tuple[float, ...]) -> float:
-        return math.hypot(*motion)
-
-    unexplained = size(step) > _LEAST_STEP + 2 * size(before.twist) * dt
-    at_origin = size(away) < _NEAR_ORIGIN * size(step)
-    exactly_zero = size(away) < 1e-9 and size(step) > _LEAST_STEP
-    return exactly_zero and size(step) > 2 * size(before.twist) * min(dt, 0.2) or (unexplained and at_origin)
+    step, expected = _twist(before.pose, pose, 1.0), [part * dt for part in before.twist]
+    if math.dist(step, expected) <= _LEAST_STEP + math.hypot(*expected):
+        return False
+    return math.hypot(*_twist(IDENTITY, pose, 1.0)) < _NEAR_ORIGIN * math.hypot(*step)
 
 
 def _increment(
@@ -104,9 +107,10 @@ def _increment(
 ) -> Measurement | None:
     """The pose's change as a twist in the sensor's axes."""
     if measurement.drifting:
-        # Dead reckoning states the variance of its whole path. If that grows, the growth belongs to this step.
+        # Dead reckoning states the variance of its whole path. If that grows, the growth belongs to this step. If
+        # it is constant, it says nothing of one step, and is read as the variance gained in a second.
         growth = now.variances - before.variances
-        variances = np.where(growth > 0, growth, now.variances + before.variances)
+        variances = np.where(growth > 0, growth, now.variances * min(dt, 1.0))
     else:
         variances = now.variances + before.variances
     axes = tuple(axis for axis in measurement.axes if before.variances[axis] > 0)

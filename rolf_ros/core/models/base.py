@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.geometry import Array, Transform, skew
 from rolf_ros.core.kalman import identity
 from rolf_ros.core.layout import Layout
 from rolf_ros.schema import BLOCKS, QUANTITIES, PerQuantity
@@ -24,7 +24,10 @@ class Model(ABC):
 
     AXES: ClassVar[Mapping[str, tuple[int, ...]]]  # for each quantity, which of x, y, z the model has
 
-    def __init__(self, accelerates: bool, unseen_motion: bool) -> None:
+    def __init__(self, accelerates: bool, unseen_motion: bool, inertial: bool = False) -> None:
+        """With an accelerometer on every axis the model is `inertial`: its acceleration is the one that is felt, and
+        v̇ = a − ω × v. Otherwise v̇ = a, so that an axis which nothing measures turns with the robot, as on wheels."""
+        self.inertial = inertial and accelerates and 'linear_acceleration' in self.AXES
         self.layout = Layout()
         self.axes = {name: axes for name, axes in self.AXES.items() if accelerates or name != 'linear_acceleration'}
         for name, axes in self.axes.items():
@@ -34,9 +37,27 @@ class Model(ABC):
             self.layout.add(SLIP, [0.0])
         self._bases: dict[str, Array] = {}
 
-    @abstractmethod
     def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
         """f(x) and its Jacobian F."""
+        if not self.inertial:
+            return self._move(x, dt)
+        # v̇ = a − ω × v, with v taken at mid-step: that turns v without lengthening it.
+        twist, A, a = self.basis('twist'), self.basis('acceleration'), self.layout.slices['linear_acceleration']
+        velocity, rate = twist[:3].dot(x), twist[3:].dot(x)
+        spin, half = skew(rate.tolist()), rate * (dt / 2)
+        M = (identity(3) - spin * (dt / 2) + half[:, None] * half) / (1 + half.dot(half))
+        change = M.dot(A.dot(x) - spin.dot(velocity))
+        slope = M.dot(A - spin.dot(twist[:3]) + skew((velocity + change * (dt / 2)).tolist()).dot(twist[3:]))
+        size, substituted = a.stop - a.start, x.copy()
+        substituted[a] = change[:size]
+        moved, F = self._move(substituted, dt)
+        F += F[:, a].dot((slope - A)[:size])
+        moved[a], F[a] = x[a], A[:size]
+        return moved, F
+
+    @abstractmethod
+    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
+        """f(x) and F, for v̇ = a."""
 
     @abstractmethod
     def pose(self, x: Array) -> Transform:

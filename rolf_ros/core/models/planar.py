@@ -15,8 +15,6 @@ class Planar(Model):
     """Constant twist along an exact arc. Plane vectors are complex numbers, so a rotation is a product.
 
     p ← p + dt sinc(ω dt / 2) exp(i (ψ + ω dt / 2)) (v + a dt / 2),   ψ ← ψ + ω dt,   v ← v + a dt
-
-    `a` is the rate of change of the body-frame velocity; the accelerometer's model adds ω × v.
     """
 
     AXES: ClassVar = {
@@ -27,7 +25,7 @@ class Planar(Model):
         'linear_acceleration': (0, 1),
     }
 
-    def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
+    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
         state, F = x.tolist(), identity(len(x)).copy()
         half_turn = state[WZ] * dt / 2
         direction = dt * cmath.exp(1j * (state[YAW] + half_turn))

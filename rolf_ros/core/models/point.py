@@ -16,7 +16,7 @@ class Point(Model):
 
     AXES: ClassVar = {'position': (0, 1), 'linear_velocity': (0, 1)}
 
-    def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
+    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
         F = identity(len(x)).copy()
         F[X, VX] = F[Y, VY] = dt
         return F.dot(x), F

@@ -12,18 +12,19 @@ from rolf_ros.core.geometry import (
     Array,
     Transform,
     conjugate,
-    cross,
     from_yaw,
     multiply,
     rotate,
     skew,
     to_matrix,
+    wrap,
     yaw_of,
 )
 from rolf_ros.core.kalman import Observation, identity
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
 
+_STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means little
 _VEER_SPEED = 0.5  # m/s at which the wheels' false turn has half its full size
 
 
@@ -43,7 +44,8 @@ class _Rows(NamedTuple):
     """The part of an observation that does not change from one message to the next."""
 
     added: Array  # picks the additive error states
-    linear: Array  # `added`, plus the mounting's view of the twist or acceleration
+    view: Array  # the mounting's view of the base's twist or acceleration
+    linear: Array  # both, on the state
     factors: tuple[tuple[int, int | None, int | None], ...]  # row, scale state, veer state
     entries: tuple[int, ...]  # of the message's covariance
 
@@ -75,6 +77,8 @@ class SensorModels:
 
         axes = list(measurement.axes)
         some_tilt = (3 in axes or 4 in axes) and axes[-3:] != [3, 4, 5]
+        if 5 in axes and 3 not in axes and 4 not in axes and abs(rotate(pose.rotation, (1, 0, 0))[2]) < _STEEP:
+            e[5] = wrap(yaw_of(attitude) - yaw_of(pose.rotation))  # whatever such a source says of its tilt
         if mount.translation != ZERO:
             H = np.vstack([H[:3] - skew(arm).dot(H[3:]), H[3:]])
         if some_tilt or frame.rotation != NO_ROTATION:
@@ -105,21 +109,20 @@ class SensorModels:
         return np.array([values[axis] - value for axis, value in zip(measurement.axes, expected, strict=True)]), H
 
     def _acceleration(self, x: Array, measurement: Measurement, rows: _Rows) -> tuple[Array, Array]:
-        """The sensor reads R_mountᵀ (a + ω × (v + ω × l) + Rᵀ g)."""
+        """The sensor reads R_mountᵀ (a + ω × ω × l + Rᵀ g), and ω × v too unless the model's `a` includes it."""
         model, arm = self._model, measurement.mount.translation
-        twist = model.basis('twist').dot(x)
-        rate = twist[3:].tolist()
-        velocity = twist[:3] + cross(rate, arm)
-        to_base = to_matrix(model.pose(x).rotation).T
-        spin, up = skew(rate), (0.0, 0.0, measurement.gravity)
-        felt = spin.dot(velocity) + to_base.dot(up)
-        slope = np.hstack([spin, -skew(velocity.tolist()) - spin.dot(skew(arm))]).dot(model.basis('twist'))
-        slope += to_base.dot(skew(up)).dot(model.basis('pose')[3:])
-
-        axes = list(measurement.axes)
-        to_sensor = to_matrix(measurement.mount.rotation).T[axes]
-        e = np.array(measurement.values)[axes] - rows.linear.dot(x) - to_sensor.dot(felt)
-        return e, rows.linear + to_sensor.dot(slope)
+        felt, slope = np.zeros(3), np.zeros((3, len(x)))
+        if measurement.gravity:
+            to_base, up = to_matrix(conjugate(model.pose(x).rotation)), (0.0, 0.0, measurement.gravity)
+            felt, slope = to_base.dot(up), to_base.dot(skew(up)).dot(model.basis('pose')[3:])
+        if arm != ZERO or not model.inertial:
+            linear, angular = model.basis('twist')[:3], model.basis('twist')[3:]
+            motion = -skew(arm).dot(angular) if model.inertial else linear - skew(arm).dot(angular)
+            spin, velocity = skew(angular.dot(x).tolist()), motion.dot(x)
+            felt = felt + spin.dot(velocity)
+            slope = slope + spin.dot(motion) - skew(velocity.tolist()).dot(angular)
+        reading = np.array([measurement.values[axis] for axis in measurement.axes])
+        return reading - rows.linear.dot(x) - rows.view.dot(felt), rows.linear + rows.view.dot(slope)
 
     def _make_rows(self, sensor: str, block: str, axes: tuple[int, ...], mount: Transform) -> _Rows:
         basis = self._model.basis(block)
@@ -130,4 +133,5 @@ class SensorModels:
             view[:3, 3:] = -view[:3, :3] @ skew(mount.translation)
         factors = tuple((row, error.scale, error.veer) for row, error in enumerate(errors))
         entries = tuple(len(basis) * i + j for i in axes for j in axes)
-        return _Rows(added, added + view[list(axes)] @ basis, factors, entries)
+        view = view[list(axes)]
+        return _Rows(added, view, added + view @ basis, factors, entries)

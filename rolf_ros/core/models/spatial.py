@@ -31,13 +31,13 @@ class Spatial(Model):
 
     p ← p + R Exp(ω dt / 2) (v + a dt / 2) dt,   R ← R Exp(ω dt),   v ← v + a dt
 
-    `a` is the rate of change of the body-frame velocity; the accelerometer's model adds ω × v. An attitude error is
-    a tilt followed by a turn about the vertical, so a wrong heading of any size leaves the tilt errors small.
+    An attitude error is a tilt followed by a turn about the vertical, so a wrong heading of any size leaves the tilt
+    errors small.
     """
 
     AXES: ClassVar = dict.fromkeys(QUANTITIES, (0, 1, 2))
 
-    def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
+    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
         moved, F, eye = x.copy(), identity(len(x)).copy(), identity(3)
         attitude, half_turn = from_rotation_vector(x[ATTITUDE].tolist()), (x[W] * (dt / 2)).tolist()
         half = from_rotation_vector(half_turn)

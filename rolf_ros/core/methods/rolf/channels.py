@@ -79,7 +79,7 @@ def is_frozen(channel: Channel, channels: Channels) -> bool:
     """It repeats one value, although it used to be noisy, or although another sensor has moved away from it."""
     if channel.repeats < _FROZEN_REPEATS:
         return False
-    if channel.reversals >= _NOISY_REVERSALS and channel.value != 0.0:
+    if channel.reversals >= _NOISY_REVERSALS and channel.value**2 > _QUIET:
         return True
     return any(
         other.quantity == channel.quantity

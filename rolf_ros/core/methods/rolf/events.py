@@ -20,6 +20,7 @@ SURPRISE = 3.0  # standard deviations of χ² above its mean, beyond which a fix
 PUSH_SPEED, SWERVE_RATE = 3.0, 1.0  # m/s and rad/s
 PUSH_CHANGE = 0.3  # variance that a push gains each second, over its squared speed
 RISE = 8.0  # factor by which a level may rise at once
+_LOST = 7.0**2  # squared distance beyond which the heading may be wrong too
 PUSHED, SLIPPING = ('push', ''), ('slip', '')
 
 
@@ -35,6 +36,7 @@ class Situation(NamedTuple):
     has_heading: bool  # from this fix or a compass
     wheel_step: float  # a sudden change of the forward speed since the last fix, or 0
     unchecked_start: float  # the chance that the start itself was wrong
+    followed: bool  # this source's last two fixes were accepted
     untried: float  # the chance that this source's noise is far from what has been learned so far
     Q_parts: Array  # the noise that has entered since the last fix, for each level
 
@@ -66,7 +68,8 @@ class _Branching:
         self._axes, self._offset_mode = fix.measurement.axes, ('offset', fix.measurement.sensor)
         self._observation = e, H, R = self._observe(parent)
         S = H.dot(parent.Sigma).dot(H.T) + R
-        self._surprised = squared_distance(e, S) > len(e) + SURPRISE * math.sqrt(2 * len(e))
+        self._distance = squared_distance(e, S)
+        self._surprised = self._distance > len(e) + SURPRISE * math.sqrt(2 * len(e))
 
         # Events have no preferred size: each takes the variance that best fits the surprise, at least 3 σ.
         self._positions = count = sum(axis < 3 for axis in self._axes)
@@ -82,6 +85,8 @@ class _Branching:
         nothing = max(1 - sum(self._chances.values()), 0.05)
         if PUSHED in modes:
             nothing *= math.exp(-priors.PUSH_ENDS * self._fix.elapsed)
+        if self._offset_mode in modes and self._fix.followed and parent.log_weight > math.log(priors.SETTLED):
+            nothing *= 1 - priors.SETTLING * self._fix.tick
         yield from self._branch('nothing', parent, nothing)
         if self._offset_mode in modes:
             yield from self._offset_ends()
@@ -145,6 +150,8 @@ class _Branching:
         yield from self._branch('offset ends', self._folded(states, into_nothing)._replace(modes=modes))
         into_pose = self._model.basis('pose')[list(offset)].T
         chance = priors.OFFSET_WAS_REAL * self._chances['offset ends']
+        if self._fix.followed and parent.log_weight > math.log(priors.SETTLED):
+            chance = priors.SETTLING * self._fix.tick
         yield from self._branch('offset was real', self._folded(states, into_pose)._replace(modes=modes), chance)
 
     # The motion's fault: the predicted covariance opens.
@@ -156,8 +163,10 @@ class _Branching:
         yield from self._branch('jump', self._opened(moved), self._chances['jump'] + unchecked * bool(moved))
         if len(seen) > len(moved):
             yield from self._branch('turned jump', self._opened(seen), self._chances['turned jump'] + unchecked)
-        elif self._chances['turned jump'] and self._parent.Sigma[bank.heading[0], bank.heading[0]] < 0.1:
-            for turned in bank.fan(self._opened(moved))[1:]:
+        elif self._chances['turned jump'] and (self._distance > _LOST or PUSHED in self._parent.modes):
+            # With no heading in the fix, a new one shows only as the robot drives on: try several.
+            arm = math.hypot(*self._fix.measurement.mount.translation[:2])
+            for turned in bank.fan(self._opened({i: size + 2 * arm**2 for i, size in moved.items()}))[1:]:
                 yield from self._branch('turned jump', turned)
 
     def _push(self) -> Iterator[Branch]:

@@ -102,7 +102,15 @@ class FixFuser:
         inflation = max(1.0, (H.dot(Sigma) * H).sum() / max(S.trace() - R.trace(), 1e-300))
         weight = min(omega2) * (1.0 if evidence.weight is None else evidence.weight)
         scale = self._noise_scale(fixes, fix)
-        update = Update(evidence.measurement, 'fused' if weight >= 0.5 else 'outlier', weight, inflation, evidence.observation.e, S, scale)
+        update = Update(
+            evidence.measurement,
+            'fused' if weight >= 0.5 else 'outlier',
+            weight,
+            inflation,
+            evidence.observation.e,
+            S,
+            scale,
+        )
         return self._narrator.judged(Belief(measurement.stamp, after, Sigma_after, memory), x_main, update, best.event)
 
     def widened(self, belief: Belief) -> Array:
@@ -146,6 +154,7 @@ class FixFuser:
             has_heading=compass or 5 in measurement.axes,
             wheel_step=self._wheel_step(reckoning, x, Sigma) if 0 in measured and self._unseen[SLIPPING] else 0.0,
             unchecked_start=_BAD_START * _BAD_START_FADES ** max(fixes.support - 1, 0),
+            followed=bool(last and last.streak >= 2),
             untried=_UNTRIED / (1 + (last.agreed if last else 0)) ** 2,
             Q_parts=Q_parts,
         )
@@ -207,6 +216,7 @@ class FixFuser:
             changing,
             changing or last.has_changed,
             last.agreed + accepted,
+            (last.streak + 1) * accepted,
         )
         return Fixes(explanations, learner, {**fixes.sources, measurement.sensor: source}, fixes.support + 1)
 

@@ -29,6 +29,7 @@ class Source(NamedTuple):
     changing: bool = False  # its last fix differed from the one before
     has_changed: bool = False
     agreed: int = 0  # fixes accepted
+    streak: int = 0  # of those, in a row until now
 
 
 class Fixes(NamedTuple):

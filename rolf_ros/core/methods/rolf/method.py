@@ -12,14 +12,14 @@ from rolf_ros.core.methods.rolf import channels, narration
 from rolf_ros.core.methods.rolf.fixes import FixFuser
 from rolf_ros.core.methods.rolf.memory import Memory
 from rolf_ros.core.methods.rolf.rates import Rates
-from rolf_ros.core.methods.rolf.standstill import MOVING, Standstill
+from rolf_ros.core.methods.rolf.standstill import MOVING, PARKED, Standstill
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.models.sensors import SensorModels
 from rolf_ros.core.records import SECOND, Insight, Measurement, Update
 from rolf_ros.schema import PerQuantity, Settings
 
-_BLANK = Memory({}, MOVING, {}, {}, None, None, None)
+_BLANK = Memory({}, PARKED, {}, {}, None, None, None)
 
 
 class Rolf(Method):
@@ -52,7 +52,9 @@ class Rolf(Method):
             heard = channels.heard(heard, measurement)
         elif measurement.sensor not in self._states.fixes and 5 in measurement.axes:
             compass = measurement.stamp
-        rest = self._standstill.judge(rest, heard, measurement.stamp, x, Sigma)
+        held, rest = rest.still, self._standstill.judge(rest, heard, measurement.stamp, x, Sigma)
+        if held and not rest.still:
+            Sigma = self._standstill.released(Sigma, heard)
         return Belief(stamp, x, Sigma, Memory(heard, rest, surprises, runs, compass, reckoning, fixes))
 
     def still(self, belief: Belief) -> Sequence[int]:
@@ -98,7 +100,9 @@ class Rolf(Method):
         noise = {}
         if memory.fixes:
             factors = np.exp(memory.fixes.explanations[0].levels).tolist()
-            noise = dict(zip(('process_noise', 'position_drift', 'heading_drift', 'calibration_drift'), factors, strict=False))
+            noise = dict(
+                zip(('process_noise', 'position_drift', 'heading_drift', 'calibration_drift'), factors, strict=False)
+            )
         return Insight(calibration, ongoing, noise)
 
     def _is_fix(self, measurement: Measurement) -> bool:

@@ -34,6 +34,7 @@ RATES = {
 EVENTS = {name: i for i, name in enumerate(RATES)}
 
 OFFSET_WAS_REAL = 0.1  # times the rate at which offsets end
+SETTLING, SETTLED = 0.25, 0.02  # once a step is followed, its offset story loses this much a tick, down to that
 LEVEL_RISES = 1e-3  # per tick, for each kind of noise
 PUSH_ENDS, SLIP_ENDS = 1.0, 0.2  # per second
 DEFAULT_PATIENCE = 3.0  # s

@@ -36,6 +36,7 @@ class Rates:
         self._model = model
         self._teachable = np.ones((len(model.layout), 1))
         self._teachable[states.taught_by_fixes] = 0.0
+        self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
         self._states = {block: model.basis(block).sum(axis=0) for block in _UNITS}
 
     def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> Fused:
@@ -63,7 +64,7 @@ class Rates:
             omega2 = [each * evidence.weight for each in omega2]
 
         weighted_e, H, R = kalman.weighted(observation, omega2)
-        K = kalman.gain(Sigma, H, R) * self._teachable
+        K = self._restrained(kalman.gain(Sigma, H, R), Sigma)
         Sigma, A = kalman.posterior(Sigma, K, H, R)
 
         weight = min(omega2)
@@ -74,6 +75,17 @@ class Rates:
             memory, episodes = _narrate(memory, measurement, outcome, worst, e, distances[worst], inflation > 1)
         update = Update(measurement, outcome, weight, inflation, e, S, noise_scale, episodes)
         return Fused(self._model.plus(x, K.dot(weighted_e)), Sigma, A, memory, update)
+
+    def _restrained(self, K: Array, Sigma: Array) -> Array:
+        """The gain, without what a rate reading must not do. The Joseph form keeps Σ honest about the difference.
+
+        It does not teach the states that need fixes. And where the pose is dead reckoning alone, learning a
+        calibration does not correct the path already driven: that would be a step in the odom frame.
+        """
+        if self._adrift:
+            pose, calibration = self._adrift
+            K[pose] -= Sigma[pose][:, calibration].dot(np.linalg.solve(Sigma[calibration, calibration], K[calibration]))
+        return K * self._teachable
 
     def _with_observed_noise(self, evidence: Evidence, memory: Memory) -> tuple[Observation, list[int], float]:
         """R raised to the noise that the sensor shows; the rows that are frozen; and the largest such factor."""

@@ -20,6 +20,7 @@ class Rest(NamedTuple):
 
 
 MOVING = Rest()
+PARKED = Rest(-_SETTLE)  # at the start, quiet readings need no time to settle
 
 
 class Standstill:
@@ -30,7 +31,7 @@ class Standstill:
         self._states = {quantity: int(row.argmax()) for quantity, row in enumerate(model.basis('twist')) if row.any()}
 
     def judge(self, rest: Rest, channels: Channels, stamp: int, x: Array, Sigma: Array) -> Rest:
-        limit = CLEARLY if rest.still else _TO_ENTER
+        limit = CLEARLY if rest.still or rest == PARKED else _TO_ENTER
         quiet, gyros = set(), []
         for key, channel in channels.items():
             if channel.quantity >= 6 or not channel.fresh(stamp):
@@ -49,10 +50,18 @@ class Standstill:
                 return MOVING
             quiet.add(channel.quantity)
         if not {0, 5} <= quiet:
-            return MOVING
+            return rest if rest == PARKED else MOVING
         since = stamp if rest.since is None else rest.since
         still = tuple(self._states[i] for i in sorted(quiet) if i in self._states)
-        return Rest(since, still if stamp - since >= _SETTLE else ())
+        return Rest(max(since, 0), still if stamp - since >= _SETTLE else ())
+
+    def released(self, Sigma: Array, channels: Channels) -> Array:
+        """Σ when the hold ends: the twist is no longer known to be zero, and a vague sensor must not creep up on it."""
+        Sigma = Sigma.copy()
+        for channel in channels.values():
+            if (i := self._states.get(channel.quantity)) is not None:
+                Sigma[i, i] = max(Sigma[i, i], min(4 * channel.stated, 1.0))
+        return Sigma
 
 
 def _wheels_rest(channel: Channel, limit: float) -> bool:

@@ -46,11 +46,16 @@ class SensorStates:
         sensors = dict(sorted(settings.sensors.items()))
         poses = {name: [axis for axis in sensor.axes('pose') if axis in modelled] for name, sensor in sensors.items()}
         sources = [name for name, axes in poses.items() if min(axes, default=3) < 3 and not sensors[name].differential]
-        for name, sensor in sensors.items():
-            if 'orientation' in model.axes:
-                self._add_calibration(name, sensor, has_fixes=bool(sources), is_fix=name in sources)
-            if name in sources:
-                self._add_fix(name, poses[name])
+        first = len(model.layout)
+        for name, sensor in sensors.items() if 'orientation' in model.axes else ():
+            self._add_calibration(name, sensor, has_fixes=bool(sources), is_fix=name in sources)
+        self.calibrating = slice(first, len(model.layout))
+        for name in sources:
+            self._add_fix(name, poses[name])
+
+        anchored = {axis for name, axes in poses.items() for axis in axes if not sensors[name].differential}
+        free = [axis for axis in (0, 1, 2, 5) if axis in modelled and axis not in anchored]
+        self.adrift = [] if 0 in anchored else [int(model.basis('pose')[axis].argmax()) for axis in free]
 
     def _add_calibration(self, name: str, sensor: Sensor, has_fixes: bool, is_fix: bool) -> None:
         increments = sensor.differential or (sensor.differential is None and sensor.type == 'odometry')
