@@ -62,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
             result = session.run(wiring, loaded.settings, [*observers, *bar])
         warnings = [*result.warnings, *(scorer.warnings() if scorer else ())]
         if report is not None:
-            page.write_text(report.render(result.summary, [*loaded.warnings, *warnings], args.params), encoding='utf-8')
+            html = report.render(result.summary, [*loaded.warnings, *warnings], args.params)
+            page.write_text(html, encoding='utf-8', errors='backslashreplace')  # a path need not be UTF-8
     _warn(warnings)
     _print_summary(args, wiring, result, scorer.errors() if scorer else None)
     return 0

@@ -111,6 +111,7 @@ class Wiring:
             raise InputError(
                 f'{self.bag.path}: the bag has no topic {topic}, which {user} asks for. '
                 f'{self._namespace_hint(as_written)}It has: {self._listing(types)}.'
+                + ''.join(f' {warning}' for warning in self.bag.warnings[:1])  # a cut may be the cause
             )
         if found.type not in types:
             raise InputError(f'{self.bag.path}: {topic} is a {found.type}, but {user} needs {" or ".join(types)}.')

@@ -31,7 +31,7 @@ def track_figure(evidence: Evidence, runs: Mapping[str, Run], height: bool = Fal
     """The view from above, or with `height` z over time."""
     across, up = (0, 3) if height else (1, 2)
     hover = '%{customdata[0]:.2f} s: ' + ('z %{y:.3f} m' if height else 'x %{x:.3f} m, y %{y:.3f} m')
-    traces = []
+    traces: list[Json] = []
     for index, (name, entry) in enumerate(item for item in evidence.inputs.items() if item[1].fixes.count):
         rows = entry.fixes.rows()
         rows = rows[np.argsort(-rows[:, 4], kind='stable')]  # the ignored ones on top
@@ -53,7 +53,7 @@ def track_figure(evidence: Evidence, runs: Mapping[str, Run], height: bool = Fal
 
 def timeline_figure(evidence: Evidence) -> Json:
     """Episodes, weights and inflation on one time axis."""
-    traces = []
+    traces: list[Json] = []
     for index, (name, entry) in enumerate(evidence.inputs.items()):
         rows = entry.weights.rows()
         style = {'mode': 'markers', 'marker': {'color': _colour(index), 'size': 4}, 'legendgroup': str(index)}
@@ -75,7 +75,7 @@ def timeline_figure(evidence: Evidence) -> Json:
 
 
 def error_figure(evidence: Evidence, runs: Mapping[str, Run]) -> Json:
-    traces = []
+    traces: list[Json] = []
     for (name, run), colour in zip(runs.items(), (_ESTIMATE, _EKF), strict=False):
         rows = run.errors.rows()
         trace = _trace(name, rows[:, 0], rows[:, 1], '%{x:.2f} s: %{y:.3f} m')
