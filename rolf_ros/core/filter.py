@@ -96,6 +96,9 @@ class Filter:
         return snapshot._replace(belief=self.method.predict(belief, prior, stamp))
 
     def obey(self, snapshot: Snapshot, command: Command) -> Snapshot:
+        """Commands alone do not keep the estimate moving beyond the coasting limit."""
+        if (command.stamp - snapshot.belief.stamp) / SECOND > self._time_to_coast(snapshot):
+            return snapshot
         return self.predict(snapshot, command.stamp)._replace(command=command)
 
     def set_pose(self, snapshot: Snapshot, stamp: int, pose: Transform, covariance: Array) -> Snapshot:

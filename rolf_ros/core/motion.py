@@ -9,7 +9,10 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Prediction, identity
 from rolf_ros.core.models.base import PUSH, SLIP, Model
 from rolf_ros.core.sigma_points import SigmaPoints
+from rolf_ros.core.start import ANY_ANGLE
 from rolf_ros.schema import PerQuantity, Settings
+
+_LONGEST_WALK = 1000.0  # s of process noise in one silence; a clock that leaps by years adds no more
 
 
 class Motion:
@@ -22,7 +25,16 @@ class Motion:
         self._dynamic = settings.dynamic_process_noise
         self._pose = layout.indices('position', 'orientation')
         self._acceleration = layout.indices('linear_acceleration')
-        self._moving = layout.indices('linear_velocity', 'angular_velocity', 'linear_acceleration', PUSH, SLIP)
+        moving = layout.basis('linear_velocity', 'angular_velocity', 'linear_acceleration', PUSH, SLIP)
+        self._moves = moving.sum(axis=0)
+        self._integrals = [
+            (layout.slices[pose], layout.slices[rate], widest)
+            for pose, rate, widest in (
+                ('position', 'linear_velocity', 1e10),
+                ('orientation', 'angular_velocity', ANY_ANGLE),
+            )
+            if pose in layout.slices
+        ]
         self._no_noise = np.zeros((len(layout), len(layout)))
 
     def predict(self, x: Array, Sigma: Array, dt: float, command: Command | None, start: int) -> Prediction:
@@ -48,17 +60,16 @@ class Motion:
         return Prediction(x, F * moves, Q)
 
     def halt(self, coasted: Prediction, dt: float) -> Prediction:
-        """`dt` more seconds beyond the coasting limit. The estimate stops; the robot may well have gone on."""
+        """`dt` more seconds beyond the coasting limit. The estimate stops; the robot may well have gone on.
+
+        Q is diagonal: the speed read after a silence must not be taken to have lasted through it.
+        """
         x, F, Q = coasted
-        moves = np.ones(len(x))
-        moves[self._moving] = 0.0
-        stopped = x * moves
-        _, onward = self._model.transition(stopped, dt)
-        lost = np.diag((x - stopped) ** 2)
-        position = self._model.layout.indices('position')
-        Q = onward @ (Q + lost) @ onward.T + self._model.noise(onward, self._q, dt)
-        Q[position, position] = Q[position, position].max()  # it may also have turned
-        return Prediction(stopped, onward @ F, Q)
+        variance = self._q * min(dt, _LONGEST_WALK) + (x * x) * self._moves
+        for pose, rate, widest in self._integrals:
+            variance[pose] += min(variance[rate].max(initial=0.0) * dt * dt, widest)
+        kept = 1.0 - self._moves
+        return Prediction(x * kept, F * kept[:, None], Q * kept * kept[:, None] + np.diag(variance))
 
     def _move(self, x: Array, Sigma: Array, dt: float) -> Prediction:
         model, q = self._model, self._q

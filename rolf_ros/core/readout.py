@@ -22,7 +22,7 @@ class Readout:
         has = self._model.basis('pose').any(axis=1)
         self._awaited = [axis for axis in sorted(fixed) if has[axis]]
         self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
-        self._seeks_heading = bool(has[5] and {0, 1, 5} & fixed)
+        self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed))
         self._unseen = self._model.layout.indices(PUSH, SLIP)
         self._blocks = np.vstack([self._model.basis(block) for block in ('pose', 'twist', 'acceleration')])
 

@@ -54,7 +54,7 @@ def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
 
     position = _UNSTATED if start.position is None else _KNOWN
     tilt = heading = _UNSTATED if start.orientation is None else _KNOWN
-    if start.orientation is None and {0, 1} & fixed and 5 not in fixed:
+    if start.orientation is None and {0, 1} <= fixed and 5 not in fixed:
         heading = ANY_ANGLE
     if selected(settings, 'acceleration'):
         tilt = _KNOWN

@@ -45,7 +45,7 @@ def check_observation(model, sensors, x, measurement):
     np.testing.assert_allclose(sensors.observe(x, measurement).H, numerical, atol=1e-6)
 
 
-@pytest.mark.parametrize('extras', [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize('extras', [(False, False), (True, False), (True, True), (True, True, True)])
 @pytest.mark.parametrize(('name', 'attitude'), CASES)
 def test_transition(name, attitude, extras):
     model, random = MODELS[name](*extras), np.random.default_rng(0)
@@ -115,12 +115,11 @@ def test_a_step_follows_the_rigid_body_equations(name, dt, tolerance):
 
 
 @pytest.mark.parametrize('name', ['planar', 'spatial'])
-def test_process_noise_is_that_of_white_noise_through_the_step(name):
-    """Van Loan's integral, at rest, where the motion is linear."""
+def test_process_noise_is_a_kick_at_mid_step(name):
+    """At rest, where the motion is linear."""
     model, random, dt = MODELS[name](False, False), np.random.default_rng(5), 0.7
     size = len(model.layout)
     x, q = model.placed(np.zeros(size), placement(euler=(0.3, 0.2, 1.0))), random.uniform(0.1, 1, size)
-    A = (model.transition(x, 1e-6)[1] - np.eye(size)) / 1e-6
-    both = expm(np.block([[-A, np.diag(q)], [np.zeros_like(A), A.T]]) * dt)
-    expected = both[size:, size:].T @ both[:size, size:]
+    second_half = expm((model.transition(x, 1e-6)[1] - np.eye(size)) / 1e-6 * dt / 2)
+    expected = second_half @ np.diag(q * dt) @ second_half.T
     np.testing.assert_allclose(model.noise(model.transition(x, dt)[1], q, dt), expected, atol=1e-6)

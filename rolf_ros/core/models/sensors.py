@@ -77,10 +77,13 @@ class SensorModels:
 
         axes = list(measurement.axes)
         some_tilt = (3 in axes or 4 in axes) and axes[-3:] != [3, 4, 5]
-        if 5 in axes and 3 not in axes and 4 not in axes and abs(rotate(pose.rotation, (1, 0, 0))[2]) < _STEEP:
-            e[5] = wrap(yaw_of(attitude) - yaw_of(pose.rotation))  # whatever such a source says of its tilt
         if mount.translation != ZERO:
             H = np.vstack([H[:3] - skew(arm).dot(H[3:]), H[3:]])
+        if len(self._model.axes.get('orientation', ())) == 3 and 5 in axes and 3 not in axes and 4 not in axes:
+            east, north, up = rotate(pose.rotation, (1.0, 0.0, 0.0))
+            if abs(up) < _STEEP:  # compare Euler yaws, since such a source may say anything of its tilt
+                e[5] = wrap(yaw_of(attitude) - yaw_of(pose.rotation))
+                H = np.vstack([H[:5], H[5] - up / (1 - up * up) * (east * H[3] + north * H[4])])
         if some_tilt or frame.rotation != NO_ROTATION:
             turn = np.zeros((6, 6))
             turn[:3, :3] = to_matrix(frame.rotation).T

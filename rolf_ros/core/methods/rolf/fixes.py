@@ -176,7 +176,7 @@ class FixFuser:
     def _wheel_step(self, reckoning: Reckoning, x: Array, Sigma: Array) -> float:
         i = self._velocity.start
         now, then = x.item(i), reckoning.x.item(i)
-        sudden = abs(now - then) > 0.2 * max(abs(now), abs(then)) + 3 * math.sqrt(max(Sigma.item(i, i), 0.0))
+        sudden = abs(now - then) > 0.2 * max(abs(now), abs(then)) + 6 * math.sqrt(max(Sigma.item(i, i), 0.0))
         return now - then if sudden else 0.0
 
     def _carry(self, explanation: Explanation, predicted: Belief, Phi: Array, fix: Situation) -> Explanation:

@@ -15,6 +15,7 @@ from rolf_ros.core.methods.rolf import channels, narration
 from rolf_ros.core.methods.rolf.memory import Memory, Surprise
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.sensors import NO_ERRORS
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 
 GATE = 4.0**2  # squared distance at which a reading has half its weight
@@ -33,7 +34,7 @@ class Fused(NamedTuple):
 
 class Rates:
     def __init__(self, model: Model, states: SensorStates) -> None:
-        self._model = model
+        self._model, self._errors = model, states.errors
         self._teachable = np.ones((len(model.layout), 1))
         self._teachable[states.taught_by_fixes] = 0.0
         self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
@@ -65,7 +66,7 @@ class Rates:
 
         weighted_e, H, R = kalman.weighted(observation, omega2)
         K = self._restrained(kalman.gain(Sigma, H, R), Sigma)
-        Sigma, A = kalman.posterior(Sigma, K, H, R)
+        Sigma, A = kalman.posterior(Sigma, K, self._at_the_reading(H, weighted_e, measurement), R)
 
         weight = min(omega2)
         outcome = 'frozen' if frozen else 'fused' if weight >= 0.5 else 'outlier'
@@ -86,6 +87,14 @@ class Rates:
             pose, calibration = self._adrift
             K[pose] -= Sigma[pose][:, calibration].dot(np.linalg.solve(Sigma[calibration, calibration], K[calibration]))
         return K * self._teachable
+
+    def _at_the_reading(self, H: Array, e: Array, measurement: Measurement) -> Array:
+        """H with each scale's slope taken at the reading. A change of speed is as miscalibrated as the speed itself;
+        left at the prediction, every acceleration would look like news about the scale."""
+        for row, axis in enumerate(measurement.axes):
+            if (scale := self._errors.get((measurement.sensor, measurement.block, axis), NO_ERRORS).scale) is not None:
+                H[row, scale] += e.item(row)
+        return H
 
     def _with_observed_noise(self, evidence: Evidence, memory: Memory) -> tuple[Observation, list[int], float]:
         """R raised to the noise that the sensor shows; the rows that are frozen; and the largest such factor."""

@@ -22,6 +22,7 @@ CALIBRATION = {
     'accelerometer_bias': Calibration(0.2, 1e-6, False),
     'compass_offset': Calibration(0.1, 1e-5, True),
 }
+AGAINST_A_GYRO = Calibration(0.3, 1e-5, False)  # the wheels' turn scale, which on skid steering can be far off
 
 
 class FixStates(NamedTuple):
@@ -46,6 +47,7 @@ class SensorStates:
         sensors = dict(sorted(settings.sensors.items()))
         poses = {name: [axis for axis in sensor.axes('pose') if axis in modelled] for name, sensor in sensors.items()}
         sources = [name for name, axes in poses.items() if min(axes, default=3) < 3 and not sensors[name].differential]
+        self._has_gyro = any(sensor.type == 'imu' and sensor.axes('twist') for sensor in sensors.values())
         first = len(model.layout)
         for name, sensor in sensors.items() if 'orientation' in model.axes else ():
             self._add_calibration(name, sensor, has_fixes=bool(sources), is_fix=name in sources)
@@ -77,7 +79,9 @@ class SensorStates:
         name = kind if axis is None else f'{kind}.{"xyz"[axis % 3]}'
         states = self.calibration.setdefault(sensor, {})
         if name not in states:
-            deviation, drift, needs_fixes = CALIBRATION[kind]
+            deviation, drift, needs_fixes = (
+                AGAINST_A_GYRO if kind == 'turn_scale' and self._has_gyro else CALIBRATION[kind]
+            )
             states[name] = self._layout.add(f'{sensor}.{name}', [deviation**2], drift).start
             if needs_fixes:
                 self.taught_by_fixes.append(states[name])

@@ -11,6 +11,7 @@ from rolf_ros.core.models.base import Model
 
 DOUBT = 0.1  # probability at which rivals put the estimate in doubt
 _COVER = 0.2  # share of a rival's squared distance that brings it inside the 99 % ellipse
+_NEAR = 4.0  # squared distance from the median at which a branch keeps a quarter of its vote
 _RIVAL = 4.0**2  # squared distance beyond which an explanation is a rival
 
 
@@ -37,11 +38,10 @@ class Jury:
         p = np.exp([after.log_weight for _, after in fused])
         places = np.array([minus(after.x, best.x)[self._pose] for _, after in fused])
         places /= np.sqrt(len(self._position) * best.Sigma.diagonal()[self._pose] + 1e-12)
-        votes, centre = p, np.zeros(len(self._pose))
-        for power in (0.5, 0.5, 0.5, 1.0):
-            votes = p / (1 + ((places - centre) ** 2).sum(axis=1)) ** power
-            votes /= votes.sum()
-            centre = votes.dot(places)
+        squares = (places * places).sum(axis=1)
+        distances = np.maximum(squares + squares[:, None] - 2 * places.dot(places.T), 0.0)
+        votes = p / (1 + distances[np.sqrt(distances).dot(p).argmin()] / _NEAR) ** 2
+        votes /= votes.sum()
 
         origin = fused[int(votes.argmax())][0].prior.x
         x = self._model.plus(origin, votes.dot([minus(branch.prior.x, origin) for branch, _ in fused]))
