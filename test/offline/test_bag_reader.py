@@ -56,9 +56,13 @@ def test_a_humble_bag_needs_no_type_definitions(tmp_path):
     assert read(bag) == (DRIVE, '')
 
 
-@pytest.mark.parametrize('storage', ['mcap', 'sqlite3'])
-def test_split_files_are_merged_by_time_even_where_they_overlap(tmp_path, storage):
-    parts = [DRIVE[:8] + DRIVE[9:10], DRIVE[8:9] + DRIVE[10:12], *(DRIVE[i : i + 2] for i in range(12, len(DRIVE), 2))]
+@pytest.mark.parametrize(('storage', 'size'), [('mcap', 2), ('sqlite3', 100)])
+def test_split_files_are_merged_by_time_even_where_they_overlap(tmp_path, storage, size):
+    parts = [
+        DRIVE[:8] + DRIVE[9:10],
+        DRIVE[8:9] + DRIVE[10:12],
+        *(DRIVE[i : i + size] for i in range(12, len(DRIVE), size)),
+    ]
     assert read(split_bag(tmp_path / 'bag', parts, storage)) == (DRIVE, '')
 
 

@@ -12,6 +12,8 @@ from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheel
 from rolf_ros.core.geometry import Transform, from_yaw
 from rolf_ros.messages.types import NavSatFix, StampedTransform, Twist
 
+EKF = 'robust.method=ekf'
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -49,7 +51,7 @@ def without_fixes(seconds=5.0):
 
 
 def test_the_track_and_the_summary():
-    result = replay(straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth')
+    result = replay(straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth', settings=[EKF])
     assert (result.status, result.err) == (0, '')
     assert re.search(r'wheels +odom +101 +20.0 +101 +0 ', result.out) and re.search(r'tags +pose +26 ', result.out)
     assert 'RMSE 0.300 m' in result.out and 'Problems' not in result.out
@@ -136,8 +138,8 @@ def test_recorded_commands_drive_the_prediction(stamped):
         (at(1.05), '/odom', wheels(1.05, speed=0.6)._replace(twist_covariance=diagonal(1e5))),
         (at(1.2), '/x', pose(0, 0)),
     ]
-    assert track(drive)[-1, 1] < 0.01
-    assert track(drive, settings=['control.axes=[linear_velocity.x]'])[-1, 1] > 0.2
+    assert track(drive, settings=[EKF])[-1, 1] < 0.01
+    assert track(drive, settings=[EKF, 'control.axes=[linear_velocity.x]'])[-1, 1] > 0.2
 
 
 @pytest.mark.parametrize('topic', ['/tf_static', '/tf'])

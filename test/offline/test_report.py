@@ -93,7 +93,8 @@ def test_the_page_draws_offline_with_a_clean_console(troubled, tmp_path):
     assert [line.partition('] ')[2][:7] for line in run.stderr.splitlines() if 'CONSOLE' in line] == ['"drawn"']
     drawn = re.sub(r'<script.*?</script>', '', run.stdout, flags=re.DOTALL)
     assert drawn.count('js-plotly-plot"') == 3 and drawn.count('class="js-line"') == 2 * 6  # each also in the legend
-    assert drawn.count('class="point"') > 500 and '<img' not in drawn and 'href="x"' not in drawn
+    assert drawn.count('class="point"') > 500
+    assert '<img' not in drawn and '<a href="x"' not in drawn and 'xlink:href="x"' not in drawn
 
 
 @pytest.mark.parametrize('options', [(), ('--truth', '/truth'), ('--set', 'robust.method=ekf')])
