@@ -71,14 +71,12 @@ class SimulatedClock:
         self._mark = (0, 0)  # an earlier (time, arrival), from which the speed is measured
         self._speed = 0.0
         self._dense = False
-
-    @property
-    def started(self) -> bool:
-        return self._arrival > 0
+        self.started = False
 
     def receive(self, data: bytes, arrival: int) -> None:
         seconds, nanoseconds = _TIME[data[1] & 1].unpack_from(data)
         self._now, self._arrival = seconds * SECOND + nanoseconds, arrival
+        self.started = True
         self._dense = time.time_ns() - arrival < DENSE
         elapsed = arrival - self._mark[1]
         if abs(elapsed) > SECOND // 10:

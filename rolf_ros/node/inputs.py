@@ -39,7 +39,7 @@ class Inputs:
         publish: Callable[[Output], None],
     ) -> None:
         self._node, self._inbox, self._clock, self._pipeline, self._publish = node, inbox, clock, pipeline, publish
-        self._held: deque[tuple[Reader, SensorMessage]] = deque(maxlen=MOST_HELD)
+        self._held: deque[tuple[int, Reader, SensorMessage]] = deque(maxlen=MOST_HELD)  # by arrival
         self._troubles: dict[Reader, tuple[str | None, str]] = {}
         self._wanted_frames: frozenset[str] | None = None
         self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
@@ -48,17 +48,17 @@ class Inputs:
 
     def deliver(self, allowance: int) -> int:
         """Hand over what has arrived, shedding sensor messages beyond `allowance`. Returns the number not shed."""
-        letters = self._clock_letters()
-        if not letters and not self._clock.started:
-            return 0
+        letters = self._clock_letters()  # first, so that the clock never runs ahead of messages not yet taken
+        if not self._clock.started:
+            if not letters:
+                return 0
+            letters[0] = (0, *letters[0][1:])  # what waited for the first /clock message comes after it
         self._wanted_frames = self._pipeline.wanted_frames()
         letters += [(at, self._on_static_transforms, data) for at, data in self._tf_static.take().arrivals]
         letters += [(at, self._on_transforms, data) for at, data in self._tf.take().arrivals]
         messages = self._topic_letters(allowance)
-        letters += messages + self._clock_letters()  # again, so that no message is ahead of the clock that we know
+        letters += messages
         letters.sort(key=itemgetter(0))
-        if not self._clock.started:  # what waited for the first /clock message arrives with it
-            letters.insert(0, letters.pop(next(i for i, letter in enumerate(letters) if letter[1] == self._on_clock)))
         for arrival, handle, data in letters:
             handle(data, arrival)
         return len(messages)
@@ -144,7 +144,7 @@ class Inputs:
         early = self._clock.feed is not None and (message.stamp or 0) > now + CLOCK_SLACK
         for reader in topic.readers:
             if early and reader.sensor is not None:
-                self._held.append((reader, message))
+                self._held.append((arrival, reader, message))
             else:
                 reader.receive(message, now)
 
@@ -160,8 +160,8 @@ class Inputs:
         now = self._clock.now()
         if now < receipt:
             self._held.clear()
-        while self._held:
-            reader, message = self._held.popleft()
+        while self._held and self._held[0][0] <= arrival:
+            _, reader, message = self._held.popleft()
             receipt = min(now, max(receipt, message.stamp or 0))
             reader.receive(message, receipt)
 

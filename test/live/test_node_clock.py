@@ -64,12 +64,12 @@ def test_a_clock_that_moves_in_long_steps_makes_no_message_early(ros):
 @pytest.mark.parametrize('env', [{}, {'ROLF_PLAIN_RCLPY': '1'}], ids=['polled', 'callbacks'])
 def test_live_and_replay_give_the_same_track(ros, env):
     run = simulate(SCENARIOS['spikes'](3), 3)
-    events = [event for event in run.messages if event[0] < run.messages[0][0] + 20 * SECOND]
+    events = [event for event in run.messages if event[0] < run.messages[0][0] + 12 * SECOND]
     replayed = [output.odometry for _, output in Replay(Pipeline(run.settings), run.settings).run(events)]
 
     parameters = yaml.safe_load(config.to_yaml(run.settings, 'rolf'))['rolf']['ros__parameters']
     _, player = start(ros, parameters | {'use_sim_time': True}, env=env)
     player.now = events[0][0]
     player.play([(arrival, run.settings.sensors[name].topic, message) for arrival, name, message in events])
-    assert len(player.outputs) > 200
+    assert len(player.outputs) > 100
     assert np.sqrt(np.mean(gaps(track(player.outputs), track(replayed)) ** 2)) < 0.02

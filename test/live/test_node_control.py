@@ -37,11 +37,11 @@ def get_parameter(ros, name):
     return ros.call(GetParameters, 'rolf/get_parameters', names=[name]).values[0]
 
 
-@pytest.mark.parametrize('way', ['topic', 'service', 'zero stamp', 'initialpose'])
+@pytest.mark.parametrize('way', ['topic', 'service', 'zero stamp'])
 def test_F14_set_pose(ros, way):
     _, player = start(ros, base_parameters(pose=False))
     pose = fix(0 if way == 'zero stamp' else at(10), 50.0, -20.0, 1.0)
-    topic = 'initialpose' if way == 'initialpose' else 'set_pose'
+    topic = 'initialpose' if way == 'zero stamp' else 'set_pose'
     player.advertise([(0, topic, pose)])
     player.play(straight_drive(0, 10, pose=False), step=SECOND // 5)
     if way == 'service':

@@ -20,6 +20,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, Twist
 from rolf_ros.node.inbox import PolledInbox
+from rolf_ros.node.topic import Delivery
 
 START = 1000 * SECOND
 STEP = SECOND // 20
@@ -111,7 +112,7 @@ class Player:
         self.now = START
         self.outputs = self.record(OdometryMessage, 'odometry/filtered', cdr.decode_odometry)
         self.transforms = self.record(TFMessage, '/tf', cdr.decode_transforms)
-        self.statuses = ros.listen(String, self._full('status'), LATCHED)
+        self.statuses = ros.listen(String, self._full('status'), Delivery.LATCHED.qos(100))
         self._diagnostics = []
         ros.node.create_subscription(DiagnosticArray, '/diagnostics', self._on_diagnostics, RELIABLE)
         self._clock = ros.node.create_publisher(Clock, '/clock', RELIABLE)
@@ -156,7 +157,7 @@ class Player:
             while waiting and waiting[-1][0] <= now:
                 self.send(*waiting.pop()[1:])
             self.set_clock(now)
-            self._await_output(0.25 if answered and self.outputs else 0.005)
+            self._await_output(0.5 if answered and self.outputs else step / SECOND / 5)
         if answered:
             self._wait(
                 lambda: self._collect() or (self.outputs and self.outputs[-1].stamp > until - 4 * STEP), 'output'
