@@ -1,4 +1,4 @@
-"""The filter in time: measurements in any order go in, and the state is as if they had come in the order of their stamps."""
+"""The filter in time: whatever order measurements come in, the state is as if they had come by their stamps."""
 
 import bisect
 import math

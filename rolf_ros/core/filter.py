@@ -178,7 +178,7 @@ class Filter:
         return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
 
     def _time_to_coast(self, snapshot: Snapshot) -> float:
-        """Seconds left until every input has been silent for the coasting limit, and for longer than is usual for it."""
+        """Seconds until every input has been silent for the coasting limit, and for longer than is usual for it."""
         limit, now = round(self._settings.coasting_limit * SECOND), snapshot.belief.stamp
         ends = [
             last + max(limit, _PERIODS_OF_GRACE * min(*periods, _LONGEST_PERIOD))

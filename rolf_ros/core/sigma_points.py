@@ -23,7 +23,7 @@ class SigmaPoints:
         self._angles = list(angles)
 
     def regress(self, change: Callable[[Array], Array], Sigma: Array) -> tuple[Array, Array, Array]:
-        """Fit change(d) ≈ mean + A d, for d ~ N(0, Σ) and change(0) = 0. Returns mean, A and the misfit's covariance."""
+        """Fit change(d) ≈ mean + A d, for d ~ N(0, Σ) and change(0) = 0. Returns mean, A and the misfit's spread."""
         root = self._root(Sigma)
         ahead = np.array([change(d) for d in self._reach * root.T])
         behind = np.array([change(d) for d in -self._reach * root.T])

@@ -1,15 +1,16 @@
 """All that `rolf` remembers. Like the rest of a belief, it is replaced and never changed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.methods.rolf.channels import Channels
-from rolf_ros.core.methods.rolf.explanations import Explanation
-from rolf_ros.core.methods.rolf.levels import Learner
+from rolf_ros.core.methods.rolf.fixes.explanations import Explanation
+from rolf_ros.core.methods.rolf.fixes.learning import Learner
+from rolf_ros.core.methods.rolf.fixes.sources import Sources
 from rolf_ros.core.methods.rolf.narration import Runs
+from rolf_ros.core.methods.rolf.rates.channels import Channels
+from rolf_ros.core.methods.rolf.rates.standstill import Rest
 from rolf_ros.core.methods.rolf.reckoning import Reckoning
-from rolf_ros.core.methods.rolf.standstill import Rest
 
 
 class Surprise(NamedTuple):
@@ -20,24 +21,12 @@ class Surprise(NamedTuple):
     confirmed: bool
 
 
-class Source(NamedTuple):
-    """What is known of one source of fixes."""
-
-    stamp: int
-    values: Sequence[float]
-    stated: Mapping[int, float]  # variance, by axis
-    changing: bool = False  # its last fix differed from the one before
-    has_changed: bool = False
-    agreed: int = 0  # fixes accepted
-    streak: int = 0  # of those, in a row until now
-
-
 class Fixes(NamedTuple):
     """The part that changes only at a fix."""
 
     explanations: tuple[Explanation, ...]  # the likeliest first
     learner: Learner
-    sources: Mapping[str, Source]
+    sources: Sources
     support: int  # fixes since a start that rests on one unchecked fix; large after a trusted start
     spread: Array | None = None  # columns G, so that G Gᵀ covers where the explanations put the robot
     in_doubt: bool = False

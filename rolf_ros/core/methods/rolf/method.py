@@ -8,11 +8,12 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Prior
 from rolf_ros.core.methods.base import Belief, Doubt, Evidence, Method
-from rolf_ros.core.methods.rolf import channels, narration
-from rolf_ros.core.methods.rolf.fixes import FixFuser
+from rolf_ros.core.methods.rolf import narration
+from rolf_ros.core.methods.rolf.fixes.step import FixFuser
 from rolf_ros.core.methods.rolf.memory import Memory
-from rolf_ros.core.methods.rolf.rates import Rates
-from rolf_ros.core.methods.rolf.standstill import MOVING, PARKED, Standstill
+from rolf_ros.core.methods.rolf.rates import channels
+from rolf_ros.core.methods.rolf.rates.standstill import MOVING, PARKED, Standstill
+from rolf_ros.core.methods.rolf.rates.step import Rates
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.models.sensors import SensorModels

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.methods.rolf.channels import CLEARLY, FAST, SLOW, Channel, Channels
+from rolf_ros.core.methods.rolf.rates.channels import CLEARLY, FAST, SLOW, Channel, Channels
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.models.sensors import NO_ERRORS, SensorErrors
 from rolf_ros.core.records import SECOND

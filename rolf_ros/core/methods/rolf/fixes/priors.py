@@ -1,5 +1,6 @@
 """How often each event is expected. Every explanation learns these rates from its own account of the past."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ EVENTS = {name: i for i, name in enumerate(RATES)}
 OFFSET_WAS_REAL = 0.1  # times the rate at which offsets end
 SETTLING, SETTLED = 0.25, 0.02  # once a step is followed, its offset story loses this much a tick, down to that
 LEVEL_RISES = 1e-3  # per tick, for each kind of noise
+UNTRIED = 0.1  # the same at a source's first fix, falling with the square of the fixes accepted
+BAD_START, BAD_START_FADES = 0.05, 0.4  # the chance that the first fix was wrong, and its factor for each later one
 PUSH_ENDS, SLIP_ENDS = 1.0, 0.2  # per second
 DEFAULT_PATIENCE = 3.0  # s
 
@@ -56,3 +59,6 @@ class Priors:
         """The probability of each event at this fix, given one source's tally and this fix's exposure."""
         rates = (self._weight + tally[0]) / (self._exposure + tally[1])
         return dict(zip(RATES, (-np.expm1(-exposure * rates)).tolist(), strict=True))
+
+
+for_patience = lru_cache(maxsize=4)(Priors)

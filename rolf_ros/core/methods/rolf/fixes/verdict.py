@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.methods.rolf.explanations import Branch, Explanation
+from rolf_ros.core.methods.rolf.fixes.explanations import Branch, Explanation
 from rolf_ros.core.models.base import Model
 
 DOUBT = 0.1  # probability at which rivals put the estimate in doubt
@@ -49,8 +49,10 @@ class Jury:
         position, orientation = (votes * (votes > 1e-4)).dot([branch.honest for branch, _ in fused]).tolist()
         return Verdict(x, Sigma, (position, orientation))
 
-    def spread(self, explanations: tuple[Explanation, ...], x: Array, Sigma: Array) -> tuple[Array, bool]:
+    def spread(self, explanations: tuple[Explanation, ...], x: Array, Sigma: Array) -> tuple[Array | None, bool]:
         """Columns G, so that Σ + G Gᵀ covers the explanations; and whether a likely rival is somewhere else."""
+        if len(explanations) == 1:
+            return None, False
         p = np.array([math.exp(each.log_weight) for each in explanations])
         d = np.array([self._model.minus(each.x, x) for each in explanations])
         distances = d[:, self._pose] ** 2 / (Sigma.diagonal()[self._pose] + 1e-12)

@@ -1,7 +1,7 @@
 """Learning how noisy the motion and the fixes really are, by recursive maximum likelihood.
 
-Each kind of noise j enters as exp(level_j) times a fixed part. The filter's sensitivities to the levels are carried
-beside it, and give the gradient and the Fisher information of each fix's likelihood, for one Gauss-Newton step.
+The filter's sensitivities to the levels of noise are carried beside it. They give the gradient and the Fisher
+information of each fix's likelihood, for one Gauss-Newton step.
 """
 
 import math
@@ -11,35 +11,13 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity
-
-
-class Level(NamedTuple):
-    """Factors on a variance."""
-
-    start: float
-    least: float
-    most: float
-    doubt: float  # standard deviation of the logarithm, before any fix
-
-
-# The motion's levels come first, and then four for each source of fixes, as factors on the variance that it states.
-STATED, DRIFTS = 0, slice(1, 4)  # the drifts: of position, of heading, of calibration
-WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE = range(4)
-MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(1.0, 0.01, 1e4, 2.0)] * 3)
-SOURCE = (
-    Level(1.0, 0.05, 1e4, 1.5),
-    Level(1.0, 0.05, 1e4, 1.5),
-    Level(0.25, 0.005, 1e3, 2.0),
-    Level(0.05, 0.005, 1e3, 2.0),
-)
+from rolf_ros.core.methods.rolf.fixes.explanations import Branch
+from rolf_ros.core.methods.rolf.fixes.levels import Level
+from rolf_ros.core.methods.rolf.fixes.situation import Situation
 
 MEMORY = 300.0  # ticks
-GAIN = 1.5
+GAIN = 1.5  # above 1, since information gathered at a wrong level should count for less
 LARGEST_STEP = 0.4
-
-
-def of_source(number: int, kind: int) -> int:
-    return len(MOTION) + len(SOURCE) * number + kind
 
 
 class Learner(NamedTuple):
@@ -48,7 +26,7 @@ class Learner(NamedTuple):
     information: Array
 
 
-class Levels:
+class Learning:
     def __init__(self, levels: list[Level], size: int) -> None:
         table = np.array(levels)
         self.start, self._least, self._most = np.log(table[:, :3]).T
@@ -58,13 +36,18 @@ class Levels:
     def bounded(self, levels: Array) -> Array:
         return np.minimum(np.maximum(levels, self._least), self._most)
 
-    def predict(self, learner: Learner, Phi: Array, Q_parts: Array) -> Learner:
-        return Learner(learner.dx.dot(Phi.T), Phi @ learner.dSigma @ Phi.T + Q_parts, learner.information)
+    def learn(self, learner: Learner, best: Branch, fix: Situation) -> tuple[Learner, Array]:
+        """The learner after the fix as the likeliest branch sees it, and the step to add to the levels."""
+        factors, rows = np.exp(best.prior.levels), range(len(fix.white))
+        R_parts = np.zeros((len(factors), *fix.R.shape))
+        R_parts[fix.white, rows, rows] = factors[fix.white] * fix.R.diagonal()
+        dSigma = fix.Phi @ learner.dSigma @ fix.Phi.T + factors[:, None, None] * fix.Q_parts
+        predicted = Learner(learner.dx.dot(fix.Phi.T), dSigma, learner.information)
+        return self._update(predicted, best.prior.Sigma, best.observation, R_parts, fix.tick)
 
-    def update(
+    def _update(
         self, learner: Learner, Sigma: Array, observation: Observation, R_parts: Array, tick: float
     ) -> tuple[Learner, Array]:
-        """The learner after a fix that met the predicted covariance Σ, and the step to add to the levels."""
         (dx, dSigma, information), (e, H, R) = learner, observation
         S_inverse = np.linalg.inv(H.dot(Sigma).dot(H.T) + R)
         u, K = S_inverse.dot(e), Sigma.dot(H.T).dot(S_inverse)

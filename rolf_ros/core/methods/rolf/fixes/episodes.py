@@ -7,7 +7,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.methods.base import Belief, Evidence
 from rolf_ros.core.methods.rolf import narration
-from rolf_ros.core.methods.rolf.events import PUSHED, SLIPPING
+from rolf_ros.core.methods.rolf.fixes.explanations import PUSHED, SLIPPING
 from rolf_ros.core.methods.rolf.memory import Memory
 from rolf_ros.core.methods.rolf.narration import Run, Runs
 from rolf_ros.core.models.base import PUSH, SLIP, Model
@@ -84,7 +84,7 @@ class FixNarrator:
 
 
 def _size(update: Update, error: Array) -> tuple[float, str, bool]:
-    """An error on the fix's axes: its size as a distance if that is notable, else as an angle; and whether it is notable."""
+    """An error on the fix's axes as a distance or an angle, with its unit; and whether it is worth telling."""
     assert update.innovation_covariance is not None
     measurement = update.measurement
     stated = [measurement.covariance[7 * axis] for axis in measurement.axes]

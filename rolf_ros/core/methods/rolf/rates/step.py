@@ -1,4 +1,4 @@
-"""Fusing rates and attitudes, which come too fast to explain one by one.
+"""Fusing a rate or an attitude.
 
 One surprise is weighed out. A second on the same side is a real step, and inflates the prediction along it.
 """
@@ -11,8 +11,9 @@ from rolf_ros.core import kalman
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.methods.base import Belief, Evidence
-from rolf_ros.core.methods.rolf import channels, narration
+from rolf_ros.core.methods.rolf import narration
 from rolf_ros.core.methods.rolf.memory import Memory, Surprise
+from rolf_ros.core.methods.rolf.rates import channels
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.models.sensors import NO_ERRORS

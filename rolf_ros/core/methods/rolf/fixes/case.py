@@ -1,0 +1,119 @@
+"""One explanation at one fix, and the few ways in which an event can change it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import Observation, squared_distance
+from rolf_ros.core.methods.rolf.fixes import priors
+from rolf_ros.core.methods.rolf.fixes.explanations import SLIPPING, Bank, Branch, Explanation
+from rolf_ros.core.methods.rolf.fixes.situation import Situation
+from rolf_ros.core.models.sensors import SensorModels
+from rolf_ros.core.start import ANY_ANGLE
+
+SURPRISE = 3.0  # standard deviations of χ² above its mean, beyond which a fix needs explaining
+_LONGEST_RAMP = 2.0  # s
+
+
+class Event(NamedTuple):
+    name: str
+    prior: Explanation  # the explanation as the event leaves it
+    chance: float | None = None  # None: as learned under that name
+    honest: tuple[bool, bool] = (True, True)  # whether the fix's position says anything, and its orientation
+
+
+class Case:
+    def __init__(
+        self, bank: Bank, sensors: SensorModels, rates: priors.Priors, parent: Explanation, fix: Situation
+    ) -> None:
+        self.bank, self.model, self.fix, self._sensors = bank, bank.model, fix, sensors
+        self.offset_mode = ('offset', fix.measurement.sensor)
+        self.observation = e, H, R = self._observe(parent)
+        self._S = H.dot(parent.Sigma).dot(H.T) + R
+        self.distance = squared_distance(e, self._S)
+        self.surprised = self.distance > len(e) + SURPRISE * math.sqrt(2 * len(e))
+
+        exposure, tally = self._exposure(parent), parent.tally.copy()
+        self.chances = rates.chances(tally[fix.states.number], exposure)
+        tally[fix.states.number, 1] += exposure
+        self.parent = Explanation(*parent[:5], tally)
+
+    def branch(self, event: Event) -> Branch | None:
+        name, prior, chance, honest = event
+        chance = self.chances[name] if chance is None else chance
+        if chance <= 0.0:
+            return None
+        tally = prior.tally
+        if name in priors.EVENTS:
+            tally = tally.copy()
+            tally[self.fix.states.number, 0, priors.EVENTS[name]] += 1
+
+        unchanged = prior.x is self.parent.x and prior.levels is self.parent.levels
+        e, H, R = self.observation if unchanged else self._observe(prior)
+        if not all(honest):
+            R = R + np.diag([0.0 if honest[axis >= 3] else self.size(axis) for axis in self.fix.measurement.axes])
+        if self.offset_mode in prior.modes:
+            turned = any(prior.Sigma[i, i] > 0 for axis, i in self.fix.states.offset.items() if axis >= 3)
+            honest = (False, honest[1] and not turned)
+        after = Explanation(prior.log_weight + math.log(chance), *prior[1:5], tally)
+        return Branch(name, after, Observation(e, H, R), honest)
+
+    def size(self, axis: int = 0) -> float:
+        """Events have no preferred size: each takes the variance that best fits the surprise, at least (3 σ)²."""
+        if axis >= 3:
+            return ANY_ANGLE
+        e, count = self.observation.e, self.fix.positions
+        return float(max(e[:count].dot(e[:count]), 9 * self._S.diagonal()[:count].sum())) / max(count, 1)
+
+    def opened(self, variances: dict[int, float]) -> Explanation:
+        """With those variances added."""
+        Sigma = self.parent.Sigma.copy()
+        for i, variance in variances.items():
+            Sigma[i, i] += variance
+        return self.parent._replace(Sigma=Sigma)
+
+    def folded(self, states: list[int], into: Array | float = 0.0) -> Explanation:
+        """With the states at zero, after each has been added along its column of `into`."""
+        parent, A = self.parent, np.eye(len(self.parent.x))
+        A[:, states] = into
+        change = A[:, states].dot(parent.x[states])
+        change[states] = -parent.x[states]
+        return parent._replace(x=self.model.plus(parent.x, change), Sigma=A.dot(parent.Sigma).dot(A.T))
+
+    def ramp(self, states: list[int]) -> tuple[Array, Array]:
+        """Columns: a unit of each velocity with the way that it covers in half the interval; and that way alone."""
+        moved = self.model.transition(self.parent.x, min(self.fix.elapsed, _LONGEST_RAMP) / 2)[1][:, states]
+        moved[states] = 0.0
+        return moved + np.eye(len(moved))[:, states], moved
+
+    def _observe(self, explanation: Explanation) -> Observation:
+        measurement = self.fix.measurement
+        e, H, _ = self._sensors.observe(explanation.x, measurement)
+        R = self.fix.noise(explanation.levels)
+        if (bend := self.bank.bend(explanation.Sigma)) > 0.0:
+            level = [row for row, axis in enumerate(measurement.axes) if axis < 2]
+            R[level, level] += bend * math.hypot(*measurement.mount.translation[:2]) ** 2
+        return Observation(e, H, R)
+
+    def _exposure(self, parent: Explanation) -> Array:
+        """How much opportunity each event has had since this source's last fix."""
+        fix = self.fix
+        position, orientation = fix.positions > 0, fix.positions < len(fix.white)
+        offset = fix.tick * fix.has_witness
+        turns = bool(self.bank.heading) and (orientation or (fix.positions > 1 and fix.reckons and not fix.has_heading))
+        exposure = {
+            'bad position': position,
+            'bad orientation': orientation,
+            'bad fix': position and orientation,
+            'offset': offset * position,
+            'turned offset': offset * orientation,
+            'offset ends': fix.tick * (self.offset_mode in parent.modes),
+            'jump': fix.tick * position,
+            'turned jump': fix.tick * turns,
+            'redraw': offset * position,
+            'push': min(fix.elapsed, 10.0) * position,
+            'slip': fix.wheel_step != 0.0 and SLIPPING not in parent.modes,
+        }
+        return np.array([exposure[name] for name in priors.RATES], float)

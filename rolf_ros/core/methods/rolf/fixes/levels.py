@@ -1,0 +1,58 @@
+"""The kinds of noise whose size is learned. Each enters as exp(level) times a fixed part."""
+
+import math
+from typing import NamedTuple
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.schema import PerQuantity, Settings
+
+
+class Level(NamedTuple):
+    """Factors on a variance."""
+
+    start: float
+    least: float
+    most: float
+    doubt: float  # standard deviation of the logarithm, before any fix
+
+
+# The motion's levels come first, and then four for each source of fixes, as factors on the variance that it states.
+STATED, DRIFTS = 0, slice(1, 4)  # the drifts: of position, of heading, of calibration
+WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE = range(4)
+MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(1.0, 0.01, 1e4, 2.0)] * 3)
+SOURCE = (
+    Level(1.0, 0.05, 1e4, 1.5),
+    Level(1.0, 0.05, 1e4, 1.5),
+    Level(0.25, 0.005, 1e3, 2.0),
+    Level(0.05, 0.005, 1e3, 2.0),
+)
+
+_NEVER = Level(1e-6, 1e-6, 1e-6, 1e-3)
+
+
+def of_source(number: int, kind: int) -> int:
+    return len(MOTION) + len(SOURCE) * number + kind
+
+
+def noise_scale(log_levels: Array, number: int) -> float:
+    """A source's learned variance of position, over the one that it states."""
+    return sum(math.exp(log_levels[of_source(number, kind)]) for kind in (WHITE, WANDER))
+
+
+def table(settings: Settings, sources: list[str]) -> list[Level]:
+    levels = list(MOTION)
+    if settings.process_noise != PerQuantity():  # noise that the file states is a floor
+        levels[STATED] = levels[STATED]._replace(least=1.0)
+    witnesses = [
+        name
+        for name, sensor in settings.sensors.items()
+        if sensor.axes('acceleration') or any(axis < 3 for axis in (*sensor.axes('pose'), *sensor.axes('twist')))
+    ]
+    for name in sources:
+        source = list(SOURCE)
+        if witnesses == [name] and not settings.sensors[name].axes('twist'):
+            source[WANDER] = source[WANDER_ANGLE] = _NEVER  # nothing could tell a slow error from motion
+        elif settings.sensors[name].localiser:
+            source[WANDER] = source[WANDER_ANGLE] = source[WANDER]._replace(start=1.0, least=0.3)
+        levels += source
+    return levels

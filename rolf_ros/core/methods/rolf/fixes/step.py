@@ -1,0 +1,134 @@
+"""Fusing a fix. The explanations judge it, and their verdict sets the RoLF step's inflation and weight."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import kalman
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import Observation
+from rolf_ros.core.methods.base import Belief, Evidence
+from rolf_ros.core.methods.rolf.fixes import events, levels, priors, sources
+from rolf_ros.core.methods.rolf.fixes.case import Case
+from rolf_ros.core.methods.rolf.fixes.episodes import FixNarrator
+from rolf_ros.core.methods.rolf.fixes.explanations import Bank, Branch, Explanation
+from rolf_ros.core.methods.rolf.fixes.learning import Learning
+from rolf_ros.core.methods.rolf.fixes.merging import merge
+from rolf_ros.core.methods.rolf.fixes.situation import Observer, Situation
+from rolf_ros.core.methods.rolf.fixes.verdict import Jury, Verdict
+from rolf_ros.core.methods.rolf.memory import Fixes
+from rolf_ros.core.methods.rolf.rates import channels
+from rolf_ros.core.methods.rolf.reckoning import Drift, mark
+from rolf_ros.core.methods.rolf.states import SensorStates
+from rolf_ros.core.models.base import PUSH, SLIP, Model
+from rolf_ros.core.models.sensors import SensorModels
+from rolf_ros.core.records import Update
+from rolf_ros.schema import Settings
+
+_TRUSTED = 1000  # fixes' worth of support for a start that the user gave
+_CRAWL = 0.02  # m/s
+
+
+class _Posterior(NamedTuple):
+    x: Array
+    Sigma: Array
+    weight: float
+    expected: float  # trace of H Σ Hᵀ, inflated
+
+
+class FixFuser:
+    def __init__(self, settings: Settings, model: Model, states: SensorStates, sensors: SensorModels) -> None:
+        self._model, self._sensors, self._sources = model, sensors, len(states.fixes)
+        self._drift = Drift(model, states)
+        self._observer, self._bank = Observer(model, states, self._drift), Bank(model)
+        self._jury, self._narrator = Jury(model), FixNarrator(model)
+        self._learning = Learning(levels.table(settings, list(states.fixes)), len(model.layout))
+        self._velocity = model.layout.slices['linear_velocity']
+        self._not_offset = np.ones(len(model.layout))
+        self._not_offset[[i for source in states.fixes.values() for i in source.offset.values()]] = 0.0
+
+    def restart(self, belief: Belief, trusted: bool) -> Belief:
+        """Begin again from the main filter alone. What has been learned of noise and of events stays."""
+        stamp, x, Sigma, memory = belief
+        x, Sigma, unseen = x.copy(), Sigma.copy(), self._model.layout.indices(PUSH, SLIP)
+        x[unseen] = Sigma[unseen] = Sigma[:, unseen] = 0.0
+        log_levels, tally = self._learning.start, np.zeros((self._sources, 2, len(priors.RATES)))
+        learner, heard = self._learning.untaught, {}
+        if memory.fixes:
+            log_levels, tally = memory.fixes.explanations[0][4:]
+            learner, heard = learner._replace(information=memory.fixes.learner.information), memory.fixes.sources
+        only = Explanation(0.0, x, Sigma, frozenset(), log_levels, tally)
+        fixes = Fixes((only,), learner, heard, _TRUSTED if trusted else 0)
+        return Belief(stamp, x, Sigma, memory._replace(reckoning=mark(stamp, x, Sigma), fixes=fixes))
+
+    def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> tuple[Belief, Update]:
+        if self._is_frozen(predicted, evidence):
+            return self._narrator.frozen(predicted, evidence)
+        measurement, memory = evidence.measurement, predicted.memory
+        fix = self._observer.situation(predicted, evidence)
+
+        # Each explanation catches up with the main filter, branches on what may have happened, and meets the fix.
+        parents = [carried for each in memory.fixes.explanations for carried in self._bank.carry(each, fix)]
+        cases = [Case(self._bank, self._sensors, priors.for_patience(patience), each, fix) for each in parents]
+        fused = self._bank.fuse([b for case in cases for event in events.possible(case) if (b := case.branch(event))])
+        best = fused[0][0]
+        x, Sigma, weight, expected = self._step(self._jury.verdict(fused), fix, best)
+
+        learner, step = self._learning.learn(memory.fixes.learner, best, fix)
+        merged = merge(self._bank, [after for _, after in fused])
+        explanations = tuple(each._replace(levels=self._learning.bounded(each.levels + step)) for each in merged)
+        heard = sources.heard(memory.fixes.sources, measurement, accepted=weight >= 0.5)
+        fixes = Fixes(explanations, learner, heard, fix.support + 1, *self._jury.spread(explanations, x, Sigma))
+        after = Belief(
+            measurement.stamp, x, Sigma, memory._replace(reckoning=mark(measurement.stamp, x, Sigma), fixes=fixes)
+        )
+
+        _, H, R = cases[0].observation
+        H = H * self._not_offset
+        usual = H.dot(parents[0].Sigma).dot(H.T)
+        weight *= 1.0 if evidence.weight is None else evidence.weight
+        update = Update(
+            measurement,
+            'fused' if weight >= 0.5 else 'outlier',
+            weight,
+            inflation=max(1.0, expected / max(usual.trace(), 1e-300)),
+            innovation=evidence.observation.e,
+            innovation_covariance=usual + R,
+            noise_scale=levels.noise_scale(explanations[0].levels, fix.states.number),
+        )
+        return self._narrator.judged(after, predicted.x, update, best.event)
+
+    def widened(self, belief: Belief) -> Array:
+        """The covariance to publish: with the learned noise since the last fix, and covering the explanations."""
+        _, _, Sigma, memory = belief
+        reckoning, fixes = memory.reckoning, memory.fixes
+        factors = np.exp(fixes.explanations[0].levels)
+        wide: Array = Sigma + self._drift.total(reckoning, factors[levels.DRIFTS])
+        if factors[levels.STATED] > 1.0:
+            wide += (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
+        if fixes.spread is not None:
+            G = reckoning.Phi.dot(fixes.spread)
+            wide += G.dot(G.T)
+        return wide
+
+    def _step(self, verdict: Verdict, fix: Situation, best: Branch) -> _Posterior:
+        """The RoLF update: Σ as the verdict inflates it, and R / ω², where ω² is the chance that the fix is honest."""
+        keep = self._not_offset  # an offset fix has no weight, so the main filter needs no offset
+        x, Sigma = verdict.x * keep, verdict.Sigma * keep * keep[:, None]
+        omega2 = [min(verdict.honest[axis >= 3], 1.0) for axis in fix.measurement.axes]
+        e, H, _ = self._sensors.observe(x, fix.measurement)
+        expected = float((H.dot(Sigma) * H).sum())
+
+        e, H, R = kalman.weighted(Observation(e, H, fix.noise(best.prior.levels)), omega2)
+        K = kalman.gain(Sigma, H, R)
+        Sigma, _ = kalman.posterior(Sigma, K, H, R)
+        return _Posterior(self._model.plus(x, K.dot(e)), kalman.symmetric(Sigma), min(omega2), expected)
+
+    def _is_frozen(self, predicted: Belief, evidence: Evidence) -> bool:
+        """A fix that repeats, while something else says that the robot moves, is no new fix."""
+        (stamp, x, _, memory), measurement = predicted, evidence.measurement
+        heard = memory.fixes.sources
+        if not sources.repeats(heard, measurement) or math.hypot(*x[self._velocity]) < _CRAWL:
+            return False
+        return 0 in channels.measured(memory.channels, stamp) or sources.another_has_moved(heard, measurement.sensor)

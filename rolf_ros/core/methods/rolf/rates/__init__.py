@@ -1,0 +1,1 @@
+"""Twists, accelerations and attitudes: readings that come too fast to explain one by one."""
