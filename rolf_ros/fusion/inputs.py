@@ -56,6 +56,7 @@ class Input:
         history = round(self._settings.history_length * SECOND)
         delay = LOCALISER_DELAY if self.fuses_position and not self.sensor.axes('twist') else DRIVER_DELAY
         self._judge = StampJudge(self.name, self.ledger, self._offsets, history, delay)
+        self._usable_age = min(history, DRIVER_DELAY)
         self.has_measured = False
 
     def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
@@ -63,7 +64,7 @@ class Input:
         if stamp and not now and stamp > NORMAL_LEAD:
             self.ledger.note('before_clock', now)
             return []
-        if self.sensor.localiser and not self.has_measured and stamp and now - stamp > DRIVER_DELAY:
+        if self.sensor.localiser and not self.has_measured and stamp and now - stamp > self._usable_age:
             stamp = now  # it would have spoken again if the robot had moved since
         stamp = self._judge.judge(stamp, now, started)
         if stamp is None:
