@@ -38,6 +38,7 @@ class SystemClock:
 
     feed: Feed | None = None
     started = True
+    step = 0
 
     def __init__(self) -> None:
         self._latest = 0
@@ -72,10 +73,14 @@ class SimulatedClock:
         self._speed = 0.0
         self._dense = False
         self.started = False
+        self.step = 0  # by which it last moved on
 
     def receive(self, data: bytes, arrival: int) -> None:
         seconds, nanoseconds = _TIME[data[1] & 1].unpack_from(data)
-        self._now, self._arrival = seconds * SECOND + nanoseconds, arrival
+        now = seconds * SECOND + nanoseconds
+        if now > self._now:
+            self.step = now - self._now
+        self._now, self._arrival = now, arrival
         self.started = True
         self._dense = time.time_ns() - arrival < DENSE
         elapsed = arrival - self._mark[1]

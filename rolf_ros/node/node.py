@@ -43,7 +43,7 @@ class RolfNode(Node):
         self._inputs = Inputs(self, self._inbox, self._time, settings, self._pipeline, self._publish)
         self._controls = Services(self, self._pipeline, self._exclusive, self._trails.clear, uses_gnss(settings))
         self._live_settings = Parameters(self, settings, self._reconfigure)
-        self._budget = Budget()
+        self._budget = Budget(1 / max(settings.frequency, CHORE_RATE) if settings.frequency else 0.0)
         self._has_published = False  # since the last chores
         self._ticks = Schedule(settings.frequency) if settings.frequency else None
         self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
@@ -59,6 +59,7 @@ class RolfNode(Node):
                 output = self._pipeline.tick(self._time.now())
                 if output is not None:
                     self._publish(output)
+            self._budget.follow_clock(self._time.step / SECOND)
             self._budget.spend(start, time.monotonic(), messages)
             steady = time.monotonic_ns()
             if self._chores.due(steady):

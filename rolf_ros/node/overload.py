@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-FREE_TURN = 0.02  # s of work that every turn may take
+FREE_SHARE = 0.6  # of the time between turns, which each may take
+FREE_TURN = 0.02  # s, which each may take however close they are
 RESERVE = 0.5  # s of further work that a backlog may take, so that a hiccup costs no data
 REFILL = 0.5  # share of the time at rest that goes back into the reserve
 ALWAYS_KEPT = 10  # messages of each topic in a batch
@@ -12,18 +13,24 @@ MEMORY = 2000  # messages over which the cost is averaged
 class Budget:
     """Working time, in seconds of the steady clock. A lasting overload empties the reserve, and turns stay short."""
 
-    def __init__(self) -> None:
+    def __init__(self, period: float) -> None:
+        self._period = period  # between turns, on a fine clock
+        self._free = max(FREE_TURN, FREE_SHARE * period)
         self._reserve = RESERVE
         self._cost = 1e-4  # of one message
         self._last_end = 0.0
 
     def allowance(self) -> int:
         """How many messages the next turn may fuse."""
-        return int((FREE_TURN + self._reserve) / self._cost)
+        return int((self._free + self._reserve) / self._cost)
+
+    def follow_clock(self, step: float) -> None:
+        """A /clock that moves in long steps makes turns rarer, and each of them longer."""
+        self._free = max(FREE_TURN, FREE_SHARE * max(self._period, min(step, 1.0)))
 
     def spend(self, start: float, end: float, messages: int) -> None:
         refilled = min(RESERVE, self._reserve + REFILL * (start - self._last_end))
-        self._reserve = max(0.0, refilled - max(0.0, end - start - FREE_TURN))
+        self._reserve = max(0.0, refilled - max(0.0, end - start - self._free))
         self._last_end = end
         if messages:
             self._cost += (end - start - self._cost * messages) / max(MEMORY, messages)

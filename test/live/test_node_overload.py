@@ -25,12 +25,20 @@ def turns(budget, rate, cost, seconds, stall=0.0):
 
 
 def test_a_hiccup_costs_no_data():
-    assert all(kept == offered for offered, kept, _ in turns(Budget(), 260, 3e-4, 5, stall=3))
+    assert all(kept == offered for offered, kept, _ in turns(Budget(1 / 30), 260, 3e-4, 5, stall=3))
 
 
 def test_in_a_lasting_overload_each_turn_still_fits_its_period():
-    settled = list(turns(Budget(), 10_000, 3e-4, 10))[-100:]
+    settled = list(turns(Budget(1 / 30), 10_000, 3e-4, 10))[-100:]
     assert all(kept < offered and 0.5 / 30 < busy < 1 / 30 for offered, kept, busy in settled)
+
+
+def test_long_turns_that_keep_up_with_a_coarse_clock_shed_nothing():
+    budget = Budget(1 / 30)
+    budget.follow_clock(0.5)
+    for turn in range(50):
+        budget.spend(0.21 * turn, 0.21 * turn + 0.2, 400)
+        assert budget.allowance() > 400
 
 
 def test_a_schedule_skips_missed_ticks_and_follows_time_back():
