@@ -1,5 +1,6 @@
 """A progress bar over the bag's time, on a terminal only."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,9 @@ def progress(bag: Bag, label: str) -> Iterator[list[Observer]]:
         yield []
         return
     layout = '{desc} {percentage:3.0f}%|{bar}| {n} of {total} s, {remaining} to go'
-    with tqdm(desc=label, total=(bag.end - bag.start) // SECOND + 1, bar_format=layout, leave=False) as bar:
+    columns, rows = os.get_terminal_size(sys.stderr.fileno())
+    size = {'ncols': (columns or 80) - 1, 'nrows': rows or 24}  # a serial console says 0, where tqdm draws nothing
+    with tqdm(desc=label, total=(bag.end - bag.start) // SECOND + 1, bar_format=layout, leave=False, **size) as bar:
         yield [_Bar(bar, bag.start)]
 
 

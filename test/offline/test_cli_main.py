@@ -6,7 +6,6 @@ import resource
 import signal
 import subprocess
 import sys
-import termios
 import time
 from pathlib import Path
 
@@ -69,8 +68,6 @@ def test_a_closed_pipe_is_quiet():
 
 def test_a_terminal_gets_a_progress_bar():
     screen, terminal = pty.openpty()
-    if hasattr(termios, 'tcsetwinsize'):
-        termios.tcsetwinsize(terminal, (24, 80))
     try:
         assert finish(start(*REPLAY, stderr=terminal))[0] == 0
         os.set_blocking(screen, False)
