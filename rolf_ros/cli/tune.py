@@ -98,7 +98,7 @@ def _summary(tuning: Tuning, original: Settings) -> list[str]:
     likelihood = math.exp(min(before.surprise - after.surprise, 700))
     lines = [
         f'Fitted on the first {tuning.split:.0f} s, and checked on the next {tuning.end - tuning.split:.0f} s.',
-        f'There, the fit makes a reading {likelihood:.3g} times as likely as before.',
+        f'There, the fit makes a {"fix" if tuning.by_fixes else "reading"} {likelihood:.3g} times as likely as before.',
     ]
     if before.rmse is not None:
         lines.append(f'There, the RMSE against the truth goes from {before.rmse:.3g} m to {after.rmse:.3g} m.')

@@ -21,7 +21,7 @@ from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import PerQuantity, Robust, Sensor, Settings
 from rolf_ros.sim.robot import Fixes, Scenario, Wheels, simulate
 
-ROBOT = Scenario(duration=40.0, wheels=Wheels(rate=10.0), imu=None, fixes=(Fixes(spike_chance=0.05),))
+ROBOT = Scenario(duration=30.0, wheels=Wheels(rate=10.0), imu=None, fixes=(Fixes(spike_chance=0.05),))
 
 
 def robot_run(seed):
@@ -44,20 +44,20 @@ def rmse(events, settings):
     return np.sqrt(np.nanmean(Course(events, settings).trial(settings).distances ** 2))
 
 
-@pytest.mark.parametrize('truth', [(), ('--truth', '/truth')])
-def test_a_bad_file_is_mended_for_another_run_too(tmp_path, truth):
-    result = rolf('tune', *robot_files(tmp_path), *truth)
+@pytest.mark.parametrize('options', [(), ('--truth', '/truth', '--set', 'robust.method=wolf')])
+def test_a_bad_file_is_mended_for_another_run_too(tmp_path, options):
+    result = rolf('tune', *robot_files(tmp_path), *options)
     assert result.status == 0, result.err
     assert 'Fitting: run' in result.err
-    assert ('RMSE against the truth' in result.out) == bool(truth)
+    assert ('RMSE against the truth' in result.out) == bool(options)
     tuned = config.load(tmp_path / 'tuned.yaml')
     assert (tuned.node, tuned.ros_parameters) == ('ekf', {'use_sim_time': 'true'})
     assert config.explain_file(tmp_path / 'tuned.yaml', '/ekf') is None
     untuned, other_run = robot_run(2)
-    assert rmse(other_run, tuned.settings) < 0.6 * rmse(other_run, untuned)
+    assert rmse(other_run, tuned.settings) < 0.6 * rmse(other_run, replace(untuned, robust=tuned.settings.robust))
 
 
-def walk(noise, stated, count=800):
+def walk(noise, stated, count=500):
     """A point that obeys the filter's own model, with velocity noise 0.2, seen at 10 Hz."""
     random = np.random.default_rng(3)
     velocities = np.cumsum(random.normal(0, (0.2 * 0.1) ** 0.5, (count, 2)), axis=0)
@@ -88,6 +88,14 @@ def test_the_real_noise_is_found():
     assert 0.1 < tuning.settings.process_noise.linear_velocity[0] < 0.4
 
 
+def test_many_outliers_neither_widen_the_fit_nor_hide_its_gain():
+    wild = np.random.default_rng(4).random(400) < 0.2
+    events, settings = walk(noise=np.where(wild, 1e3, 0.04), stated=4.0, count=400)
+    tuning = fit(events, replace(settings, robust=Robust(method='wolf')))
+    assert tuning.gained
+    assert tuning.settings.sensors['fixes'].variance.position[0] < 0.15
+
+
 def test_right_settings_are_kept():
     events, settings = walk(noise=0.25, stated=0.25)
     tuning = fit(events, settings)
@@ -95,7 +103,7 @@ def test_right_settings_are_kept():
 
 
 def test_a_fit_that_the_rest_of_the_bag_refutes_is_dropped(tmp_path):
-    events, settings = walk(noise=np.repeat([0.01, 0.25], [560, 240]), stated=0.25)
+    events, settings = walk(noise=np.repeat([0.01, 0.25], [350, 150]), stated=0.25)
     (tmp_path / 'params.yaml').write_text(config.to_yaml(settings, 'rolf'))
     bag = write_bag(tmp_path / 'bag', [(now, '/pose', message) for now, _, message in events[:-1]])
     result = rolf('tune', bag, '--params', tmp_path / 'params.yaml', '--output', tmp_path / 'tuned.yaml')
@@ -109,6 +117,15 @@ def test_a_variance_that_the_messages_vary_is_not_replaced():
     knobs, remarks = sensor_knobs(settings, Course(events, settings))
     assert knobs == []
     assert 'sensors.fixes.variance.position is not fitted' in remarks[0]
+
+
+def test_a_smoothed_input_is_not_trusted_more():
+    def room_to_fall(events, settings):
+        (knob,), _ = sensor_knobs(settings, Course(events, settings))
+        return knob.level - knob.lowest
+
+    assert room_to_fall(*walk(noise=0.25, stated=1.0)) > 1
+    assert room_to_fall(*walk(noise=0.0, stated=1.0)) == 0
 
 
 def test_a_reading_that_never_changes_keeps_its_variance():

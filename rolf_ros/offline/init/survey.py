@@ -13,7 +13,7 @@ from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import SENSOR_TYPES
 from rolf_ros.offline.bags.reader import TF_TYPE, Bag
 
-NOT_MEASURED = 1e5  # a variance from here up is a driver's way of saying so
+NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way of saying so
 
 _KINDS = {name: kind for kind, names in SENSOR_TYPES.items() for name in names}
 _SAMPLES = 2000

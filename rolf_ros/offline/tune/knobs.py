@@ -1,21 +1,26 @@
 """The few numbers that are fitted: one level for each quantity of the process noise and of each input."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.config.names import with_value
 from rolf_ros.core.filter import Filter
+from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import Measurement
 from rolf_ros.offline.tune.trial import Course
 from rolf_ros.schema import BLOCKS, Settings
 
-_PROCESS_RANGE = (-8.0, 2.0)  # log10 of variance a second
+_PROCESS_RANGE = (-9.0, 2.0)  # log10 of variance a second
 _SENSOR_REACH = 3.0  # decades from the stated variance
 _LEAST_READINGS = 30
 _STEADY = 4.0  # a stated variance that changes by more than this factor carries news, and is not replaced
+# How much more often successive changes oppose than agree. White noise gives 0.33 in a rate's first differences and
+# 0.46 in a pose's second; a random walk gives 0 and 0.33.
+_ZIGZAG = (0.2, 0.37)
 
 
 class Knob(NamedTuple):
@@ -61,24 +66,46 @@ def sensor_knobs(settings: Settings, course: Course) -> tuple[list[Knob], list[s
                 key = f'sensors.{name}.variance.{quantity}'
                 if not axes:
                     continue
-                low, usual, high = _stated(course, name, block, axes)
+                readings = [m for m in course.measurements if (m.sensor, m.block) == (name, block)]
+                low, usual, high = _stated(readings, axes)
+                given = getattr(sensor.variance, quantity)
                 if (high > _STEADY * low).any():
                     remarks.append(f'{key} is not fitted: its messages say how their variance changes.')
-                elif len(selected) > len(axes) and getattr(sensor.variance, quantity):
+                elif given and len(selected) > len(axes):
                     remarks.append(f'{key} is not fitted: the file sets it for an axis whose readings never change.')
                 else:
-                    variances = dict(zip(axes, (usual / usual.max()).tolist(), strict=True))
-                    shape, level = tuple(variances.get(3 * i + j, 0.0) for j in range(3)), math.log10(usual.max())
-                    knobs.append(Knob(key, shape, level, level, max(level - _SENSOR_REACH, -9), level + _SENSOR_REACH))
+                    may_fall = course.has_truth or all(_looks_white(readings, axis) for axis in axes)
+                    knobs.append(_variance_knob(key, dict(zip(axes, usual.tolist(), strict=True)), may_fall))
+                    if not may_fall:
+                        remarks.append(f'{key} is not lowered: the readings are smooth, so their errors may be slow.')
     return knobs, remarks
 
 
-def _stated(course: Course, sensor: str, block: str, axes: Sequence[int]) -> np.ndarray:
+def _variance_knob(key: str, variances: Mapping[int, float], may_fall: bool) -> Knob:
+    largest = max(variances.values())
+    shares = {axis % 3: variance / largest for axis, variance in variances.items()}
+    level = math.log10(largest)
+    lowest = max(level - _SENSOR_REACH * may_fall, -9)
+    return Knob(key, tuple(shares.get(j, 0.0) for j in range(3)), level, level, lowest, level + _SENSOR_REACH)
+
+
+def _stated(readings: Sequence[Measurement], axes: Sequence[int]) -> Array:
     """The low, usual and high variance with which each axis reached the filter."""
-    step = 3 * len(BLOCKS[block]) + 1
-    measurements = [m for m in course.measurements if (m.sensor, m.block) == (sensor, block)]
-    columns = [[m.covariance[step * axis] for m in measurements if axis in m.axes] for axis in axes]
+    step = 3 * len(BLOCKS[readings[0].block]) + 1
+    columns = [[m.covariance[step * axis] for m in readings if axis in m.axes] for axis in axes]
     return np.transpose([np.percentile(column, [0.5, 50, 99.5]) for column in columns])
+
+
+def _looks_white(readings: Sequence[Measurement], axis: int) -> bool:
+    """Whether the readings zigzag as white noise does.
+
+    A driver that smooths its output makes each reading easy to predict from the last, however wrong both are. The
+    likelihood would then shrink the variance, and the filter would trust the input far too much.
+    """
+    values = [m.values[axis] for m in readings if axis in m.axes]
+    changes = np.diff(values, 2 if readings[0].block == 'pose' else 1)
+    turns = np.sign(changes[1:] * changes[:-1])
+    return bool(turns.sum() < -_ZIGZAG[readings[0].block == 'pose'] * np.count_nonzero(turns))
 
 
 def _level(triple: Sequence[float]) -> float:

@@ -10,6 +10,8 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.offline.tune.trial import Course, Trial
 
 _NU = 4.0  # degrees of freedom of Student's t
+_PEAK = 0.375  # its density at zero
+_WILD = 0.005  # puts the floor level with the t at about six standard deviations
 _SCALE = 0.69  # the squared scale with which that t best fits a unit Gaussian, so that variances come out unbiased
 _TRUTH_WEIGHT = 3.0  # a tenth off the RMSE is worth as much as 0.3 off the surprise
 _LEAST_GAIN = 0.02  # of surprise, or as a share of the RMSE
@@ -23,8 +25,10 @@ class Objective:
     `baseline` stands in for the odd reading that a trial did not predict.
     """
 
-    def __init__(self, course: Course, baseline: Trial, start: float, end: float) -> None:
+    def __init__(self, course: Course, baseline: Trial, start: float, end: float, fixes_only: bool = False) -> None:
         self._readings = (start <= course.times) & (course.times < end) & _predicted(baseline)
+        if fixes_only:
+            self._readings &= course.is_fix
         self._truths = (start <= course.truth_times) & (course.truth_times < end) & np.isfinite(baseline.distances)
         self._baseline = baseline
         self._times = course.times[self._readings]
@@ -33,9 +37,9 @@ class Objective:
         self.has_truth = bool(self._truths.any())
 
     def surprises(self, trial: Trial) -> Array:
-        """−log of Student's t density, up to a constant. It grows so slowly that outliers hardly pull on a fit."""
-        e, S = self._predictions(trial)
-        losses: Array = np.log(S) / 2 + (_NU + 1) / 2 * np.log1p(e**2 / (_NU * S))
+        """−log of each reading's density."""
+        honest, wild = _densities(*self._predictions(trial))
+        losses: Array = -np.log(honest + wild)
         return losses
 
     def distances(self, trial: Trial) -> Array:
@@ -70,9 +74,11 @@ class Objective:
         d_e, d_log_S = np.clip(moved_e - e, -np.sqrt(S), np.sqrt(S)), np.clip(np.log(moved_S / S), -1, 1)
         pull = (_NU + 1) / (_NU * S + e**2)  # the surprise's slope is pull × e in e, and (1 − pull × e²) / 2 in log S
         information = _NU / (2 * (_NU + 3))  # Fisher's, on log S
+        honest, wild = _densities(e, S)
+        weights = self.weights * honest / (honest + wild)
         parts = [
-            (self.weights * pull, d_e, -e),
-            (self.weights * information, d_log_S, (pull * e**2 - 1) / (2 * information)),
+            (weights * pull, d_e, -e),
+            (weights * information, d_log_S, (pull * e**2 - 1) / (2 * information)),
         ]
         if self.has_truth:
             distances = self.distances(at)
@@ -86,6 +92,14 @@ class Objective:
         predicted, baseline = _predicted(trial), self._baseline
         e = np.where(predicted, trial.innovations, baseline.innovations)[self._readings]
         return e, _SCALE * np.where(predicted, trial.variances, baseline.variances)[self._readings]
+
+
+def _densities(e: Array, S: Array) -> tuple[Array, Array]:
+    """Student's t for an honest reading, and a floor for a wild one, in which every decade of error is as likely.
+
+    Far out the floor does not depend on S, so an outlier costs the same under any settings and cannot pull on a fit.
+    """
+    return _PEAK / np.sqrt(S) * (1 + e**2 / (_NU * S)) ** (-(_NU + 1) / 2), _WILD / np.sqrt(S + e**2)
 
 
 def _predicted(trial: Trial) -> NDArray[np.bool_]:

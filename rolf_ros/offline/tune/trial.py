@@ -49,6 +49,7 @@ class Course:
         errors = self._run(settings, math.inf, self._enrol)
         self.truth_times = errors[:, 0]
         self.times = (np.array(self._arrivals, dtype=np.int64) - self._start) / SECOND
+        self.is_fix = np.array([block == 'pose' and axis < 3 for _, block, _, axis in self._places], dtype=bool)
         self.counts = Counter((sensor, block, axis) for sensor, block, _, axis in self._places)
         streams = Counter(key[:2] for key in self._places)
         self.weights = np.array([1 / max(streams[key[:2]], _FEW_READINGS) for key in self._places])

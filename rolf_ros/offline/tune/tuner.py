@@ -31,6 +31,7 @@ class Score(NamedTuple):
 class Tuning(NamedTuple):
     settings: Settings  # the original ones, unless `gained`
     gained: bool
+    by_fixes: bool  # the check was on the positions alone
     split: float  # s from the start: the fit saw nothing later
     end: float
     before: Score  # both on the part that was not fitted
@@ -74,12 +75,18 @@ def tune(events: Sequence[Event], settings: Settings, source: str, jobs: int, pr
             chosen = turned(settings, knobs, best.levels.tolist())
             outcome = trials([chosen])[0]
 
+    # Rates can become easier to predict while the pose gets worse, so the fixes are the judge where there are any.
+    on_fixes = Objective(course, baseline, split, math.inf, fixes_only=True)
+    if by_fixes := on_fixes.count >= _LEAST_READINGS // 10:
+        held_out = on_fixes
     gained = fitted.cost(outcome) < fitted.cost(baseline) and held_out.is_better(outcome)
     before, after = (
         Score(held_out.surprise(trial), held_out.rmse(trial) if held_out.has_truth else None)
         for trial in (baseline, outcome)
     )
-    return Tuning(chosen if gained else settings, gained, split, float(course.times.max()), before, after, remarks)
+    return Tuning(
+        chosen if gained else settings, gained, by_fixes, split, float(course.times.max()), before, after, remarks
+    )
 
 
 def _require_both_parts(source: str, course: Course, fitted: Objective, held_out: Objective) -> None:
