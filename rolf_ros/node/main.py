@@ -18,6 +18,8 @@ def main() -> int:
     except ModuleNotFoundError as error:
         print(f'rolf_node: error: {error}. Source a ROS 2 installation, or use scripts/env.', file=sys.stderr)
         return 2
+    except KeyboardInterrupt:  # the imports take half a second, and `run` has not yet taken over the signals
+        return 0
     return run(lambda: RolfNode(parameter_files(sys.argv)), serve, file_advice=FILE_ADVICE)
 
 

@@ -16,6 +16,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from rolf_ros.config import explain_file
+from rolf_ros.config.sections import ParameterFile
 from rolf_ros.errors import InputError
 
 NodeType = TypeVar('NodeType', bound=Node)
@@ -85,8 +86,7 @@ def _explain_refusal(error: str, arguments: list[str], advice: str) -> str:
     cause = re.sub(r', at \S+:\d+', '', error).strip()  # rcl appends places in its own source
     for path in parameter_files(arguments):
         if path in error:
-            explanation = explain_file(path, '')
-            if explanation is None or 'top key' in explanation:  # there is no node yet whose name could match
-                explanation = f'ROS refuses {path}: {cause}'
-            return f'{explanation}\n{advice}' if advice and Path(path).is_file() else explanation
+            understood = ParameterFile(path).objections  # raises InputError if our own reader refuses it too
+            explanation = explain_file(path, '') if understood else f'ROS refuses {path}: {cause}'
+            return f'{explanation}\n{advice}'.strip()
     return f'ROS refuses the command line: {cause}'
