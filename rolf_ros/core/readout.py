@@ -19,7 +19,7 @@ class Readout:
     def __init__(self, settings: Settings, method: Method) -> None:
         self._method, self._model = method, method.model
         fixed = start.absolute(settings)
-        has = self._model.basis('pose').any(axis=1)
+        has = self._model.basis('pose').sum(axis=1)
         self._awaited = [axis for axis in sorted(fixed) if has[axis]]
         self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
         self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed))

@@ -16,7 +16,7 @@ class Run(NamedTuple):
     sensor: str
     start: int
     end: int
-    count: int
+    readings: int
     size: float
     unit: str
     notable: bool
@@ -30,7 +30,7 @@ def extended(runs: Runs, key: tuple[str, str], latest: Run) -> Runs:
     if run := runs.get(key):
         size, unit = (run.size, run.unit) if run.size > latest.size else (latest.size, latest.unit)
         notable = run.notable or latest.notable
-        latest = latest._replace(start=run.start, count=run.count + 1, size=size, unit=unit, notable=notable)
+        latest = latest._replace(start=run.start, readings=run.readings + 1, size=size, unit=unit, notable=notable)
     return {**runs, key: latest}
 
 
@@ -43,8 +43,8 @@ def told(run: Run, ended: bool) -> tuple[Episode, ...]:
     seconds, size, sensor = (run.end - run.start) / SECOND, f'{run.size:.2f} {run.unit}', run.sensor
     if not run.notable or (run.kind == 'frozen' and run.end - run.start < _SHORTEST_FREEZE):
         return ()
-    kind = 'offset' if run.kind == 'outlier' and run.count > 2 else run.kind
-    ignored = f'{run.count} readings ignored over {seconds:.1f} s'
+    kind = 'offset' if run.kind == 'outlier' and run.readings > 2 else run.kind
+    ignored = f'{run.readings} readings ignored over {seconds:.1f} s'
     ongoing, over = {
         'outlier': (f'outlier ignored: {sensor} was {size} off',) * 2,
         'offset': (
@@ -74,7 +74,7 @@ def told(run: Run, ended: bool) -> tuple[Episode, ...]:
 def stepped(sensor: str, run: Run | None, stamp: int, size: float, unit: str, returned: bool) -> Episode:
     """The estimate has followed a step. `returned`: it undoes an earlier step, which was the sensor's fault."""
     start = run.start if run else stamp
-    wait = f' after ignoring {run.count} of its readings over {(stamp - start) / SECOND:.1f} s' if run else ''
+    wait = f' after ignoring {run.readings} of its readings over {(stamp - start) / SECOND:.1f} s' if run else ''
     if returned:
         text = f'sensor offset ended: {sensor} was {size:.2f} {unit} off and had been followed; the estimate is back'
         return Episode('offset', sensor, start, stamp, size, unit, text)

@@ -22,7 +22,7 @@ CALIBRATION = {
     'accelerometer_bias': Calibration(0.2, 1e-6, False),
     'compass_offset': Calibration(0.1, 1e-5, True),
 }
-AGAINST_A_GYRO = Calibration(0.3, 1e-5, False)  # the wheels' turn scale, which on skid steering can be far off
+AGAINST_A_GYRO = Calibration(0.3, 1e-6, True)  # the wheels' turn scale, which on skid steering can be far off
 
 
 class FixStates(NamedTuple):
@@ -41,6 +41,7 @@ class SensorStates:
         self.errors: dict[tuple[str, str, int], AxisErrors] = {}
         self.calibration: dict[str, dict[str, int]] = {}
         self.fixes: dict[str, FixStates] = {}
+        self.gyro_biases: list[int] = []
         self.taught_by_fixes = model.layout.indices(PUSH, SLIP)
 
         modelled = [*model.axes['position'], *(3 + axis for axis in model.axes.get('orientation', ()))]
@@ -85,6 +86,8 @@ class SensorStates:
             states[name] = self._layout.add(f'{sensor}.{name}', [deviation**2], drift).start
             if needs_fixes:
                 self.taught_by_fixes.append(states[name])
+            if kind == 'gyro_bias':
+                self.gyro_biases.append(states[name])
         return states[name]
 
     def _add_fix(self, name: str, axes: list[int]) -> None:

@@ -78,7 +78,7 @@ class FixNarrator:
                 sensor = next(
                     (name for (name, *_), channel in memory.channels.items() if channel.quantity == 0), sensor
                 )
-            speed, lasting = math.hypot(*believers[0].x[states]), bool(run and run.count >= _SHORTEST_SPELL - 1)
+            speed, lasting = math.hypot(*believers[0].x[states]), bool(run and run.readings >= _SHORTEST_SPELL - 1)
             return narration.extended(runs, mode, Run(kind, sensor, stamp, stamp, 1, speed, 'm/s', lasting)), ()
         return (narration.without(runs, mode), narration.told(run, ended=True)) if run else (runs, ())
 

@@ -22,7 +22,7 @@ class Channel(NamedTuple):
     stated: float  # variance
     noise: float  # variance, as observed
     period: float = 1.0
-    count: int = 1
+    readings: int = 1
     change: float = 0.0
     fast: float = 0.0
     slow: float = 0.0  # since the last clear motion

@@ -9,6 +9,7 @@ from rolf_ros.core.models.sensors import NO_ERRORS, SensorErrors
 from rolf_ros.core.records import SECOND
 
 _SETTLE = SECOND // 2
+_FEWEST_READINGS = 3
 _TO_ENTER = 2.5  # standard deviations
 _FASTEST = 0.05  # m/s or rad/s; no mean above this is rest, however noisy the sensor
 _JOLT = 7.0  # standard deviations of a single reading
@@ -39,7 +40,8 @@ class Standstill:
             if bias := self._errors.get(key, NO_ERRORS).added:
                 gyros.append((channel, bias[0]))
             elif _wheels_rest(channel, limit):
-                quiet.add(channel.quantity)
+                if channel.readings >= _FEWEST_READINGS:
+                    quiet.add(channel.quantity)
             else:
                 return MOVING
 

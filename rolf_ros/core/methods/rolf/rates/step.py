@@ -38,6 +38,8 @@ class Rates:
         self._model, self._errors = model, states.errors
         self._teachable = np.ones((len(model.layout), 1))
         self._teachable[states.taught_by_fixes] = 0.0
+        self._teachable_on_the_move = self._teachable.copy()
+        self._teachable_on_the_move[states.gyro_biases] = 0.0
         self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
         self._states = {block: model.basis(block).sum(axis=0) for block in _UNITS}
 
@@ -66,7 +68,7 @@ class Rates:
             omega2 = [each * evidence.weight for each in omega2]
 
         weighted_e, H, R = kalman.weighted(observation, omega2)
-        K = self._restrained(kalman.gain(Sigma, H, R), Sigma)
+        K = self._restrained(kalman.gain(Sigma, H, R), Sigma, measurement.block == 'twist' and not memory.rest.still)
         Sigma, A = kalman.posterior(Sigma, K, self._at_the_reading(H, weighted_e, measurement), R)
 
         weight = min(omega2)
@@ -78,16 +80,17 @@ class Rates:
         update = Update(measurement, outcome, weight, inflation, e, S, noise_scale, episodes)
         return Fused(self._model.plus(x, K.dot(weighted_e)), Sigma, A, memory, update)
 
-    def _restrained(self, K: Array, Sigma: Array) -> Array:
+    def _restrained(self, K: Array, Sigma: Array, twist_on_the_move: bool) -> Array:
         """The gain, without what a rate reading must not do. The Joseph form keeps Σ honest about the difference.
 
-        It does not teach the states that need fixes. And where the pose is dead reckoning alone, learning a
-        calibration does not correct the path already driven: that would be a step in the odom frame.
+        It does not teach the states that need fixes, nor a gyro's bias from turning wheels, whose own errors look the
+        same. And where the pose is dead reckoning alone, learning a calibration does not correct the path already
+        driven: that would be a step in the odom frame.
         """
         if self._adrift:
             pose, calibration = self._adrift
             K[pose] -= Sigma[pose][:, calibration].dot(np.linalg.solve(Sigma[calibration, calibration], K[calibration]))
-        return K * self._teachable
+        return K * (self._teachable_on_the_move if twist_on_the_move else self._teachable)
 
     def _at_the_reading(self, H: Array, e: Array, measurement: Measurement) -> Array:
         """H with each scale's slope taken at the reading. A change of speed is as miscalibrated as the speed itself;
@@ -166,7 +169,7 @@ def _narrate(
     if stepped and run.kind == 'outlier':  # the surprise was real; only a long wait for it is news
         episodes = (
             (narration.stepped(sensor, run, stamp, run.size, run.unit, False),)
-            if block == 'pose' and run.count > 2
+            if block == 'pose' and run.readings > 2
             else ()
         )
     return memory._replace(runs=narration.without(memory.runs, (sensor, block))), episodes

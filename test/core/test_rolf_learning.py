@@ -1,0 +1,115 @@
+"""What the default method learns while driving and while standing, and what it leaves alone."""
+
+import numpy as np
+import pytest
+from support.circling import Circling
+from support.measurements import placement
+
+from rolf_ros.core import pooling
+from rolf_ros.schema import Robust
+
+
+def weaving(time):
+    return 0.5 * np.sin(time / 2)
+
+
+def parked(seconds, **more):
+    return Circling(seconds, speed=lambda time: 0.0, turn_rate=lambda time: 0.0, **more)
+
+
+def test_wheel_scale_and_gyro_bias_are_learned_from_fixes():
+    run = Circling(40, turn_rate=weaving).wheels(rate=10, scale=1.06).gyro(rate=20, bias=0.015).fixes().run()
+    assert run.insight.calibration['wheels']['speed_scale'][0] == pytest.approx(1.06, abs=0.015)
+    assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.015, abs=0.003)
+    assert run.at(40).linear_velocity[0] == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize('turn_rate', [weaving, lambda time: 0.05])
+def test_calibration_stays_put_where_nothing_shows_it(turn_rate):
+    run = Circling(40, speed=lambda time: 1 + 0.5 * np.sin(time), turn_rate=turn_rate).wheels().gyro(rate=20).run()
+    values = {name: value for sensor in run.insight.calibration.values() for name, (value, _) in sensor.items()}
+    assert values == {'gyro_bias.z': 0, 'gyro_scale': 1, 'speed_scale': 1, 'turn_scale': 1, 'veer': 0}
+    assert abs(run.heading_errors()).max() < 0.06
+    assert run.errors().max() < 1.0
+
+
+def test_a_gyro_outweighs_wheels_that_skid():
+    robot = Circling(30).wheels(turn_scale=1.6).gyro()
+    assert abs(robot.run().heading_errors()[-1]) < 0.5 * abs(robot.run(robust=Robust('ekf')).heading_errors()[-1])
+
+
+@pytest.mark.parametrize('factor', [0.1, 10])
+def test_a_misstated_variance_is_learned(factor):
+    run = Circling(40).wheels(rate=10).fixes(stated=0.01 * factor).run()
+    fixes = [update for update in run.updates if update.measurement.sensor == 'fixes']
+    assert fixes[-1].noise_scale * factor == pytest.approx(1, rel=0.5)
+    assert np.sqrt(np.mean(run.errors(10) ** 2)) < 0.06
+    assert sum(update.outcome != 'fused' for update in fixes[25:]) <= 1
+
+
+def test_poor_odometry_is_learned_to_be_poor():
+    def run(error):
+        return Circling(60).wheels(rate=10, error=error).fixes(rate=2, noise=0.05).run()
+
+    good, poor = run(lambda time: 0.0), run(lambda time: 0.3 * np.sin(1.3 * time))
+    assert poor.at(60).pose_covariance[:2, :2].trace() > 2 * good.at(60).pose_covariance[:2, :2].trace()
+    assert poor.errors(20).max() < 0.35
+    assert not poor.in_doubt()[200:].any()
+
+
+@pytest.mark.parametrize('wheel_noise', [0.0, 0.02])
+def test_an_hour_parked_with_a_biased_gyro_moves_nothing(wheel_noise):
+    run = parked(3600).wheels(rate=3, noise=wheel_noise).gyro(rate=5, bias=0.01).run(every=20)
+    assert run.errors().max() < 0.01
+    assert abs(run.heading_errors()).max() < np.radians(0.5)
+    assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.01, abs=0.001)
+    assert run.episodes == []
+
+
+@pytest.mark.parametrize('slow_time', [10, 200])
+def test_an_hour_parked_under_wandering_gnss_tells_of_nothing_and_invents_no_heading(slow_time):
+    random, wander, kept = np.random.default_rng(2), [np.zeros(2)], np.exp(-2 / slow_time)
+    for _ in range(1800):
+        wander.append(kept * wander[-1] + random.normal(0, 1.5 * np.sqrt(1 - kept**2), 2))
+    robot = parked(3600, heading=2.0).wheels(rate=1, noise=0.0).gyro(rate=1, bias=0.01)
+    mount = placement((0.5, 0.2, 1))
+    robot.fixes(rate=0.5, noise=0.3, stated=2.5, axes=(0, 1), error=lambda time: wander[round(time / 2)], mount=mount)
+    run = robot.run(every=20)
+    assert run.episodes == []
+    assert not any(estimate.heading_known for estimate in run.estimates)
+    assert np.ptp(run.heading_errors()[1:]) < 0.1
+
+
+@pytest.mark.parametrize('speed', [0.01, 0.1])
+def test_a_crawl_is_not_taken_for_rest_whatever_the_wheels_state(speed):
+    robot = Circling(30, speed=lambda time: speed * (time > 3), turn_rate=lambda time: 0.0)
+    run = robot.wheels(noise=0.005, stated=0.1).gyro(rate=20).run()
+    assert run.at(2.5).standing
+    assert run.errors()[-1] < 0.1 * 27 * speed
+
+
+def test_a_parked_robot_that_is_carried_away_is_followed():
+    run = (
+        parked(16, moved=lambda time: np.array([0.5, 0]) * np.clip(time - 4, 0, 6)).wheels(noise=0).gyro().fixes().run()
+    )
+    assert run.at(3.5).standing
+    assert run.errors(8).max() < 0.4
+    assert run.errors(13).max() < 0.2
+
+
+def test_learning_a_bias_at_a_stop_does_not_move_the_odom_pose():
+    robot = Circling(34, speed=lambda time: 1.0 * (time < 30), turn_rate=lambda time: 0.0)
+    run = robot.wheels(noise=0).gyro(bias=0.02).run()
+    assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.02, abs=0.003)
+    assert np.ptp(run.errors(30.3)) < 0.01
+
+
+def test_pooling_a_fast_gyro_costs_no_accuracy(monkeypatch):
+    def run():
+        return Circling(6, turn_rate=lambda time: 2 * np.sin(time)).wheels().gyro(rate=500).run()
+
+    pooled = run()
+    monkeypatch.setattr(pooling, 'WINDOW', 0)
+    singly = run()
+    assert sum(update.innovation is not None for update in pooled.updates) < len(singly.updates) / 4
+    assert abs(pooled.heading_errors() - singly.heading_errors()).max() < 0.004
