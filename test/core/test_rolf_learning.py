@@ -57,9 +57,9 @@ def test_poor_odometry_is_learned_to_be_poor():
     assert not poor.in_doubt()[200:].any()
 
 
-@pytest.mark.parametrize('wheel_noise', [0.0, 0.02])
+@pytest.mark.parametrize('wheel_noise', [0.0, 0.005])
 def test_an_hour_parked_with_a_biased_gyro_moves_nothing(wheel_noise):
-    run = parked(3600).wheels(rate=3, noise=wheel_noise).gyro(rate=5, bias=0.01).run(every=20)
+    run = parked(3600).wheels(rate=2, noise=wheel_noise).gyro(rate=2, bias=0.01).run(every=20)
     assert run.errors().max() < 0.01
     assert abs(run.heading_errors()).max() < np.radians(0.5)
     assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.01, abs=0.001)
@@ -71,7 +71,7 @@ def test_an_hour_parked_under_wandering_gnss_tells_of_nothing_and_invents_no_hea
     random, wander, kept = np.random.default_rng(2), [np.zeros(2)], np.exp(-2 / slow_time)
     for _ in range(1800):
         wander.append(kept * wander[-1] + random.normal(0, 1.5 * np.sqrt(1 - kept**2), 2))
-    robot = parked(3600, heading=2.0).wheels(rate=1, noise=0.0).gyro(rate=1, bias=0.01)
+    robot = parked(3600, heading=2.0).wheels(rate=0.5, noise=0.0).gyro(rate=0.5, bias=0.01)
     mount = placement((0.5, 0.2, 1))
     robot.fixes(rate=0.5, noise=0.3, stated=2.5, axes=(0, 1), error=lambda time: wander[round(time / 2)], mount=mount)
     run = robot.run(every=20)

@@ -10,15 +10,8 @@ from rolf_ros.core.methods.rolf.fixes.sources import Sources
 from rolf_ros.core.methods.rolf.narration import Runs
 from rolf_ros.core.methods.rolf.rates.channels import Channels
 from rolf_ros.core.methods.rolf.rates.standstill import Rest
+from rolf_ros.core.methods.rolf.rates.surprises import Surprise
 from rolf_ros.core.methods.rolf.reckoning import Reckoning
-
-
-class Surprise(NamedTuple):
-    """A rate reading that was far from its prediction, and awaits the next."""
-
-    size: float  # along the state's axis
-    since: int
-    confirmed: bool
 
 
 class Fixes(NamedTuple):

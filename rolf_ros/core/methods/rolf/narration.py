@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rolf_ros.core.records import SECOND, Episode
 
 WORTH_TELLING = 7.0**2  # squared distance; noise alone should not reach this in hours
+_SHORTEST_OFFSET = 0.15  # s
 _SHORTEST_FREEZE = SECOND
 
 
@@ -43,7 +44,7 @@ def told(run: Run, ended: bool) -> tuple[Episode, ...]:
     seconds, size, sensor = (run.end - run.start) / SECOND, f'{run.size:.2f} {run.unit}', run.sensor
     if not run.notable or (run.kind == 'frozen' and run.end - run.start < _SHORTEST_FREEZE):
         return ()
-    kind = 'offset' if run.kind == 'outlier' and run.readings > 2 else run.kind
+    kind = 'offset' if run.kind == 'outlier' and run.readings > 2 and seconds >= _SHORTEST_OFFSET else run.kind
     ignored = f'{run.readings} readings ignored over {seconds:.1f} s'
     ongoing, over = {
         'outlier': (f'outlier ignored: {sensor} was {size} off',) * 2,

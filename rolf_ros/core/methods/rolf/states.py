@@ -48,6 +48,12 @@ class SensorStates:
         sensors = dict(sorted(settings.sensors.items()))
         poses = {name: [axis for axis in sensor.axes('pose') if axis in modelled] for name, sensor in sensors.items()}
         sources = [name for name, axes in poses.items() if min(axes, default=3) < 3 and not sensors[name].differential]
+        self.has_odometry = any(
+            sensor.axes('acceleration')
+            or min(sensor.axes('twist'), default=3) < 3
+            or (sensor.differential and poses[name])
+            for name, sensor in sensors.items()
+        )
         self._has_gyro = any(sensor.type == 'imu' and sensor.axes('twist') for sensor in sensors.values())
         first = len(model.layout)
         for name, sensor in sensors.items() if 'orientation' in model.axes else ():

@@ -82,9 +82,10 @@ class Case:
         change[states] = -parent.x[states]
         return parent._replace(x=self.model.plus(parent.x, change), Sigma=A.dot(parent.Sigma).dot(A.T))
 
-    def ramp(self, states: list[int]) -> tuple[Array, Array]:
-        """Columns: a unit of each velocity with the way that it covers in half the interval; and that way alone."""
-        moved = self.model.transition(self.parent.x, min(self.fix.elapsed, _LONGEST_RAMP) / 2)[1][:, states]
+    def ramp(self, states: list[int], age: float | None = None) -> tuple[Array, Array]:
+        """Columns: a unit of each velocity with the way that it covers in `age`; and that way alone."""
+        age = min(self.fix.elapsed, _LONGEST_RAMP) / 2 if age is None else age
+        moved = self.model.transition(self.parent.x, age)[1][:, states]
         moved[states] = 0.0
         return moved + np.eye(len(moved))[:, states], moved
 
@@ -92,7 +93,7 @@ class Case:
         measurement = self.fix.measurement
         e, H, _ = self._sensors.observe(explanation.x, measurement)
         R = self.fix.noise(explanation.levels)
-        if (bend := self.bank.bend(explanation.Sigma)) > 0.0:
+        if not self.fix.standing and (bend := self.bank.bend(explanation.Sigma)) > 0.0:
             level = [row for row, axis in enumerate(measurement.axes) if axis < 2]
             R[level, level] += bend * math.hypot(*measurement.mount.translation[:2]) ** 2
         return Observation(e, H, R)
@@ -114,6 +115,7 @@ class Case:
             'turned jump': fix.tick * turns,
             'redraw': offset * position,
             'push': min(fix.elapsed, 10.0) * position,
+            'creep': min(fix.elapsed, 10.0) * position * (0 in fix.measured),
             'slip': fix.wheel_step != 0.0 and SLIPPING not in parent.modes,
         }
         return np.array([exposure[name] for name in priors.RATES], float)

@@ -12,6 +12,7 @@ from rolf_ros.core.models.base import PUSH, SLIP
 
 PUSH_SPEED, SWERVE_RATE = 3.0, 1.0  # m/s and rad/s
 RISE = 8.0  # factor by which a level of noise may rise at once
+_CREEP_AGE = 0.7  # s
 _LOST = 7.0**2  # squared distance beyond which the heading may be wrong too
 
 
@@ -70,8 +71,7 @@ def jump(case: Case) -> Iterator[Event]:
         yield Event('turned jump', case.opened(seen), chances['turned jump'] + bad_start)
     elif chances['turned jump'] and (case.distance > _LOST or PUSHED in case.parent.modes):
         # With no heading in the fix, a new one shows only as the robot drives on: try several.
-        arm = math.hypot(*case.fix.measurement.mount.translation[:2])
-        for turned in bank.fan(case.opened({i: size + 2 * arm**2 for i, size in moved.items()}))[1:]:
+        for turned in bank.fan(case.opened(moved), case.fix)[1:]:
             yield Event('turned jump', turned)
 
 
@@ -87,6 +87,16 @@ def push(case: Case) -> Iterator[Event]:
         sizes.update(dict.fromkeys(layout.indices('angular_velocity'), SWERVE_RATE))
     whole, moved = (ramp * list(sizes.values()) for ramp in case.ramp(list(sizes)))
     yield Event('push', parent._replace(Sigma=parent.Sigma + whole.dot(whole.T) + moved.dot(moved.T) / 3, modes=modes))
+
+
+def creep(case: Case) -> Iterator[Event]:
+    """A push so gentle that it has been at work for some fixes before any of them was a surprise."""
+    parent, states = case.parent, case.model.layout.indices(PUSH)
+    if states and case.chances['creep'] and case.distance < _LOST:
+        age = max(_CREEP_AGE, min(case.fix.elapsed, 2.0))
+        whole, moved = (ramp * math.sqrt(case.size()) / age for ramp in case.ramp(states, age))
+        Sigma = parent.Sigma + whole.dot(whole.T) + moved.dot(moved.T) / 3
+        yield Event('creep', parent._replace(Sigma=Sigma, modes=parent.modes | {PUSHED}))
 
 
 def push_ends(case: Case) -> Iterator[Event]:
@@ -147,14 +157,17 @@ def redraw(case: Case) -> Iterator[Event]:
     fitting = min((e * e / stated).mean(), levels.SOURCE[levels.WANDER].most) / math.exp(parent.levels[level])
     cleared = case.folded(states)
     risen = _risen(cleared, [level], max(RISE, fitting))
-    for name, start, chance in (('redraw', cleared, None), ('wanders more', risen, _chance_of_rise(case))):
+    for name, start, chance in (
+        ('redraw', cleared, None),
+        ('wanders more', risen, _chance_of_rise(case, priors.WANDER_RISES)),
+    ):
         Sigma = start.Sigma.copy()
         Sigma[states, states] = stated * math.exp(start.levels[level])
         yield Event(name, start._replace(Sigma=Sigma), chance)
 
 
-def _chance_of_rise(case: Case) -> float:
-    return priors.LEVEL_RISES * case.fix.tick + priors.UNTRIED / (1 + case.fix.agreed) ** 2
+def _chance_of_rise(case: Case, rate: float = priors.LEVEL_RISES) -> float:
+    return rate * case.fix.tick + priors.UNTRIED / (1 + case.fix.agreed) ** 2
 
 
 def _risen(explanation: Explanation, which: list[int], factor: float = RISE) -> Explanation:
@@ -164,4 +177,4 @@ def _risen(explanation: Explanation, which: list[int], factor: float = RISE) -> 
 
 
 ENDINGS = (offset_ends, push_ends, slip_ends)
-ON_SURPRISE = (bad_fix, offset, jump, push, rougher, noisier, redraw)
+ON_SURPRISE = (bad_fix, offset, jump, push, creep, rougher, noisier, redraw)

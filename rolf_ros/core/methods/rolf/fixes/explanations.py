@@ -1,18 +1,19 @@
 """Competing explanations of the fixes so far: small Kalman filters, weighed against each other by Bayes' rule."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import Observation, identity, symmetric
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
 from rolf_ros.core.models.base import PUSH, SLIP, Model
 
 FORGET = 12.0  # log odds against the likeliest
 HEADINGS = 6  # explanations that share out an unknown heading
-UNSEEN_CHANGE = 0.3  # variance that a push or a slip gains each second, over its squared speed
+UNSEEN_CHANGE = 0.15  # variance that a push or a slip gains each second, over its squared speed
 _UNKNOWN_HEADING = 1.0  # rad²
 _SMALL_TURN = 0.01  # rad; a difference of heading that is as good as linear
 PUSHED, SLIPPING = ('push', ''), ('slip', '')
@@ -49,16 +50,17 @@ class Bank:
         self._world_planes = [tuple(indices[:2]) for indices in pairs if len(indices) > 1]
 
     def carry(self, old: Explanation, fix: Situation) -> list[Explanation]:
-        """The explanation just before the fix; several, if only driving on can tell its heading."""
+        """The explanation just before the fix; several, once the robot sets off with an unknown heading."""
         Q = np.exp(old.levels).dot(fix.Q_parts.reshape(len(fix.Q_parts), -1)).reshape(fix.Phi.shape)
         for mode in old.modes & self._unseen.keys():
             states = self._unseen[mode]
             Q[states, states] += UNSEEN_CHANGE * min(fix.interval, 3.0) * np.square(old.x[states]).sum()
-        carried = self._follow(old, fix, Q)
-        searching = self.heading and fix.positions > 1 and fix.reckons and not fix.has_heading
-        if searching and carried.Sigma[self.heading[0], self.heading[0]] > _UNKNOWN_HEADING:
-            return self.fan(carried)
-        return [carried]
+        searching = fix.positions > 1 and fix.reckons and not (fix.has_heading or fix.standing)
+        starts = self.fan(old, fix) if searching and self.lacks_heading(old.Sigma) else [old]
+        return [self._follow(start, fix, Q) for start in starts]
+
+    def lacks_heading(self, Sigma: Array) -> bool:
+        return any(Sigma.item(i, i) > _UNKNOWN_HEADING for i in self.heading)
 
     def _follow(self, old: Explanation, fix: Situation, Q: Array) -> Explanation:
         """Follow the main filter from x0 to x. Exact in the difference of heading, and linear in the rest."""
@@ -87,19 +89,25 @@ class Bank:
         variance = min(Sigma.item(self.heading[0], self.heading[0]), 1.0) if self.heading else 0.0
         return 0.75 * variance**2 if variance > _SMALL_TURN else 0.0
 
-    def fan(self, explanation: Explanation) -> list[Explanation]:
-        """One Gaussian cannot hold an unknown heading, so spread it over several. The present one leads by a hair."""
-        (heading,), Sigma = self.heading, explanation.Sigma.copy()
-        Sigma[heading] = Sigma[:, heading] = 0.0
-        Sigma[heading, heading] = (math.pi / HEADINGS) ** 2
-        return [
-            explanation._replace(
-                log_weight=explanation.log_weight - math.log(HEADINGS) + 0.1 * math.cos(turn),
-                x=self.model.plus(explanation.x, turn * identity(len(Sigma))[heading]),
-                Sigma=Sigma,
-            )
-            for turn in np.arange(HEADINGS) * math.tau / HEADINGS
-        ]
+    def fan(self, explanation: Explanation, fix: Situation) -> list[Explanation]:
+        """One Gaussian cannot hold an unknown heading, so spread it over several, each swung about the fix's sensor."""
+        (heading,), plane, eye = self.heading, self.position[:2], identity(len(explanation.x))
+        arm = complex(*rotate(self.model.pose(explanation.x).rotation, fix.measurement.mount.translation)[:2])
+
+        def swing(turned_arm: complex) -> Array:
+            """How the state moves for each radian about the sensor."""
+            return eye[heading] + np.dot([turned_arm.imag, -turned_arm.real], eye[plane])
+
+        A = eye - np.outer(swing(arm), eye[heading])
+        rest, fanned = A.dot(explanation.Sigma).dot(A.T), []
+        for turn in np.arange(HEADINGS) * math.tau / HEADINGS:
+            turned_arm = arm * cmath.exp(1j * turn)
+            shift = turn * eye[heading] + np.dot([(arm - turned_arm).real, (arm - turned_arm).imag], eye[plane])
+            lead = 0.1 * math.cos(turn)  # so that the published heading stays put until there is evidence
+            Sigma = rest + (math.pi / HEADINGS) ** 2 * np.outer(swing(turned_arm), swing(turned_arm))
+            log_weight = explanation.log_weight - math.log(HEADINGS) + lead
+            fanned.append(Explanation(log_weight, self.model.plus(explanation.x, shift), Sigma, *explanation[3:]))
+        return fanned
 
     def fuse(self, branches: list[Branch]) -> list[tuple[Branch, Explanation]]:
         """Each branch that the fix leaves plausible, with its posterior; the likeliest first. The weights sum to 1."""

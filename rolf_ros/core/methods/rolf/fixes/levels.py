@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rolf_ros.core.geometry import Array
+from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.schema import PerQuantity, Settings
 
 
@@ -39,18 +40,13 @@ def noise_scale(log_levels: Array, number: int) -> float:
     return sum(math.exp(log_levels[of_source(number, kind)]) for kind in (WHITE, WANDER))
 
 
-def table(settings: Settings, sources: list[str]) -> list[Level]:
+def table(settings: Settings, states: SensorStates) -> list[Level]:
     levels = list(MOTION)
     if settings.process_noise != PerQuantity():  # noise that the file states is a floor
         levels[STATED] = levels[STATED]._replace(least=1.0)
-    witnesses = [
-        name
-        for name, sensor in settings.sensors.items()
-        if sensor.axes('acceleration') or any(axis < 3 for axis in (*sensor.axes('pose'), *sensor.axes('twist')))
-    ]
-    for name in sources:
+    for name in states.fixes:
         source = list(SOURCE)
-        if witnesses == [name] and not settings.sensors[name].axes('twist'):
+        if len(states.fixes) == 1 and not states.has_odometry:
             source[WANDER] = source[WANDER_ANGLE] = _NEVER  # nothing could tell a slow error from motion
         elif settings.sensors[name].localiser:
             source[WANDER] = source[WANDER_ANGLE] = source[WANDER]._replace(start=1.0, least=0.3)

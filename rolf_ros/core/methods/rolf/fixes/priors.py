@@ -23,12 +23,13 @@ RATES = {
     # per tick
     'offset': Rate(2e-3),
     'turned offset': Rate(4e-4),
-    'offset ends': Rate(1.0, 3.0),  # times one over the patience
+    'offset ends': Rate(0.7, 3.0),  # times one over the patience
     'jump': Rate(8e-4),
     'turned jump': Rate(6e-4),
     'redraw': Rate(5e-3),
     # per second
     'push': Rate(0.01),
+    'creep': Rate(0.01),
     # per sudden change of the wheel speed
     'slip': Rate(0.2),
 }
@@ -37,6 +38,7 @@ EVENTS = {name: i for i, name in enumerate(RATES)}
 OFFSET_WAS_REAL = 0.1  # times the rate at which offsets end
 SETTLING, SETTLED = 0.25, 0.02  # once a step is followed, its offset story loses this much a tick, down to that
 LEVEL_RISES = 1e-3  # per tick, for each kind of noise
+WANDER_RISES = 1e-4  # rarer: to blame the fixes for real motion is worse than the reverse
 UNTRIED = 0.1  # the same at a source's first fix, falling with the square of the fixes accepted
 BAD_START, BAD_START_FADES = 0.05, 0.4  # the chance that the first fix was wrong, and its factor for each later one
 PUSH_ENDS, SLIP_ENDS = 1.0, 0.2  # per second

@@ -17,6 +17,7 @@ from rolf_ros.core.records import SECOND, Measurement
 
 WANDER_TIME = 20.0  # s; how long the slow error of a fix lasts
 _NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
+_STIR = 1e-3  # integral of the squared twist that is still no motion
 _TURN_RATES = {3, 4, 5}
 
 
@@ -38,6 +39,7 @@ class Situation(NamedTuple):
     measured: set[int]  # twist and acceleration axes that some live sensor gives
     has_witness: bool  # something else could show that this source is offset
     has_compass: bool
+    standing: bool  # since the last fix
     wheel_step: float  # a sudden change of the forward speed, or 0
     support: int  # fixes since the start
     agreed: int  # fixes of this source that were accepted
@@ -79,6 +81,7 @@ class Observer:
         fade = self._wander(Q_parts, sources, measurement, interval)
 
         measured = channels.measured(memory.channels, stamp)
+        awaited = self._states.has_odometry and last is None
         kinds = [levels.WHITE if axis < 3 else levels.WHITE_ANGLE for axis in measurement.axes]
         return Situation(
             measurement=measurement,
@@ -94,8 +97,11 @@ class Observer:
             elapsed=elapsed,
             tick=min(1.0, elapsed / priors.TICK),
             measured=measured,
-            has_witness=bool(measured - _TURN_RATES or sources.keys() - {measurement.sensor}),
+            has_witness=bool(measured - _TURN_RATES or len(self._states.fixes) > 1 or awaited),
             has_compass=memory.compass is not None and stamp - memory.compass < SECOND,
+            standing=0 in measured
+            and memory.rest.since is not None
+            and reckoning.moved[1] + reckoning.moved[2] < _STIR,
             wheel_step=self._wheel_step(reckoning.x, x, Sigma) if self._can_slip and 0 in measured else 0.0,
             support=memory.fixes.support,
             agreed=last.agreed if last else 0,

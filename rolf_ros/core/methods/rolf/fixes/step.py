@@ -43,7 +43,7 @@ class FixFuser:
         self._drift = Drift(model, states)
         self._observer, self._bank = Observer(model, states, self._drift), Bank(model)
         self._jury, self._narrator = Jury(model), FixNarrator(model)
-        self._learning = Learning(levels.table(settings, list(states.fixes)), len(model.layout))
+        self._learning = Learning(levels.table(settings, states), len(model.layout))
         self._velocity = model.layout.slices['linear_velocity']
         self._not_offset = np.ones(len(model.layout))
         self._not_offset[[i for source in states.fixes.values() for i in source.offset.values()]] = 0.0
@@ -79,7 +79,10 @@ class FixFuser:
         merged = merge(self._bank, [after for _, after in fused])
         explanations = tuple(each._replace(levels=self._learning.bounded(each.levels + step)) for each in merged)
         heard = sources.heard(memory.fixes.sources, measurement, accepted=weight >= 0.5)
-        fixes = Fixes(explanations, learner, heard, fix.support + 1, *self._jury.spread(explanations, x, Sigma))
+        spread, in_doubt = self._jury.spread(explanations, x, Sigma)
+        if spread is None and self._bank.lacks_heading(Sigma):  # the base is anywhere on a circle round the sensor
+            spread = self._model.basis('pose')[:2].T * math.hypot(*measurement.mount.translation[:2])
+        fixes = Fixes(explanations, learner, heard, fix.support + 1, spread, in_doubt)
         after = Belief(
             measurement.stamp, x, Sigma, memory._replace(reckoning=mark(measurement.stamp, x, Sigma), fixes=fixes)
         )

@@ -1,7 +1,4 @@
-"""Fusing a rate or an attitude.
-
-One surprise is weighed out. A second on the same side is a real step, and inflates the prediction along it.
-"""
+"""Fusing a rate or an attitude, which needs no explanations."""
 
 from typing import NamedTuple
 
@@ -12,16 +9,14 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.methods.base import Belief, Evidence
 from rolf_ros.core.methods.rolf import narration
-from rolf_ros.core.methods.rolf.memory import Memory, Surprise
+from rolf_ros.core.methods.rolf.memory import Memory
 from rolf_ros.core.methods.rolf.rates import channels
+from rolf_ros.core.methods.rolf.rates.surprises import FULL_WEIGHT, Weigher
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.models.sensors import NO_ERRORS
-from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.core.records import Episode, Measurement, Update
 
-GATE = 4.0**2  # squared distance at which a reading has half its weight
-_FULL_WEIGHT = 2.0**2  # squared distance below which the weight rounds to one
-_COMPASS_JUMP = 0.2  # rad; a step of attitude this large, which the gyro did not see, has to outlast the patience
 _UNITS = {'pose': ('m', 'rad'), 'twist': ('m/s', 'rad/s'), 'acceleration': ('m/s²',)}
 
 
@@ -41,7 +36,7 @@ class Rates:
         self._teachable_on_the_move = self._teachable.copy()
         self._teachable_on_the_move[states.gyro_biases] = 0.0
         self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
-        self._states = {block: model.basis(block).sum(axis=0) for block in _UNITS}
+        self._weigher = Weigher(model)
 
     def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> Fused:
         measurement, (_, x, Sigma, memory) = evidence.measurement, predicted
@@ -52,18 +47,15 @@ class Rates:
         distances = [error * error / variance for error, variance in zip(e.tolist(), variances, strict=True)]
 
         omega2, inflation = [1.0] * len(e), 1.0
-        if memory.surprises or max(distances) > _FULL_WEIGHT:
-            live = [0.0 if row in frozen else distance for row, distance in enumerate(distances)]
-            memory, steps = self._confirm(memory, measurement, x, observation, live, patience)
+        if frozen or memory.surprises or max(distances) > FULL_WEIGHT:
+            live = {row: distance for row, distance in enumerate(distances) if row not in frozen}
+            surprises, omega2, steps = self._weigher.weigh(
+                memory.surprises, memory.channels, measurement, x, observation, live, patience
+            )
+            memory = memory._replace(surprises=surprises)
             for row, step in steps.items():
                 Sigma = Sigma + np.outer(step, step)
                 inflation = max(inflation, 1 + distances[row])
-            omega2 = [
-                1.0 if row in steps or distance <= _FULL_WEIGHT else 1 / (1 + min(distance / GATE, 1e9) ** 3)
-                for row, distance in enumerate(distances)
-            ]
-        for row in frozen:
-            omega2[row] = 0.0
         if evidence.weight is not None:
             omega2 = [each * evidence.weight for each in omega2]
 
@@ -116,42 +108,6 @@ class Rates:
                     frozen.append(row)
         return Observation(e, H, R), frozen, scale
 
-    def _confirm(
-        self,
-        memory: Memory,
-        measurement: Measurement,
-        x: Array,
-        observation: Observation,
-        distances: list[float],
-        patience: float,
-    ) -> tuple[Memory, dict[int, Array]]:
-        """Hold each surprise against the previous reading of the same state, from any sensor.
-
-        Returns, for each row whose step is real, the error of the whole state that the step implies.
-        """
-        (e, H, _), stamp = observation, measurement.stamp
-        surprises, steps = dict(memory.surprises), {}
-        directions = H * self._states[measurement.block]
-        for row, state in enumerate(abs(directions).argmax(axis=1).tolist()):
-            before = surprises.pop(state, None) if distances[row] else None
-            if distances[row] <= GATE:
-                continue
-            size = e.item(row) * directions.item(row, state)
-            if before is None or before.size * size <= 0:
-                surprises[state] = Surprise(size, stamp, confirmed=False)
-                continue
-            age = (stamp - before.since) / SECOND
-            if measurement.block == 'pose' and abs(size) > _COMPASS_JUMP and age < patience:
-                turn_rate = measurement.axes[row]  # the twist has the pose's axes
-                if not before.confirmed and turn_rate in channels.measured(memory.channels, stamp):
-                    surprises[state] = before
-                    continue
-            # The step came about half a period before the first reading that showed it.
-            _, F = self._model.transition(x, min(age * (0.5 if before.confirmed else 1.5), 2.0))
-            steps[row] = F.dot(directions[row]) * (e[row] / directions[row].dot(directions[row]))
-            surprises[state] = Surprise(size, stamp, confirmed=True)
-        return memory._replace(surprises=surprises), steps
-
 
 def _narrate(
     memory: Memory, measurement: Measurement, outcome: str, row: int, e: Array, distance: float, stepped: bool
@@ -167,9 +123,6 @@ def _narrate(
         return memory, ()
     episodes = narration.told(run, ended=True)
     if stepped and run.kind == 'outlier':  # the surprise was real; only a long wait for it is news
-        episodes = (
-            (narration.stepped(sensor, run, stamp, run.size, run.unit, False),)
-            if block == 'pose' and run.readings > 2
-            else ()
-        )
+        waited = block == 'pose' and run.readings > 2
+        episodes = (narration.stepped(sensor, run, stamp, run.size, run.unit, returned=False),) if waited else ()
     return memory._replace(runs=narration.without(memory.runs, (sensor, block))), episodes
