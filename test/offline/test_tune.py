@@ -15,6 +15,7 @@ from rolf_ros import config
 from rolf_ros.messages.types import Pose
 from rolf_ros.offline.replay import END
 from rolf_ros.offline.tune.knobs import sensor_knobs
+from rolf_ros.offline.tune.objective import Objective
 from rolf_ros.offline.tune.trial import Course
 from rolf_ros.offline.tune.tuner import tune
 from rolf_ros.offline.wiring import TRUTH
@@ -49,6 +50,7 @@ def test_a_bad_file_is_mended_for_another_run_too(tmp_path, options):
     result = rolf('tune', *robot_files(tmp_path), *options)
     assert result.status == 0, result.err
     assert 'Fitting: run' in result.err
+    assert 'makes a fix' in result.out
     assert ('RMSE against the truth' in result.out) == bool(options)
     tuned = config.load(tmp_path / 'tuned.yaml')
     assert (tuned.node, tuned.ros_parameters) == ('ekf', {'use_sim_time': 'true'})
@@ -109,6 +111,16 @@ def test_a_fit_that_the_rest_of_the_bag_refutes_is_dropped(tmp_path):
     result = rolf('tune', bag, '--params', tmp_path / 'params.yaml', '--output', tmp_path / 'tuned.yaml')
     assert 'Nothing was gained' in result.out
     assert config.load(tmp_path / 'tuned.yaml').settings == settings
+
+
+def test_better_predicted_rates_are_no_gain_for_the_fixes():
+    settings, events = robot_run(1)
+    settings = replace(settings, robust=Robust(method='ekf'))
+    course = Course([event for event in events if event[1] != TRUTH], settings)
+    baseline = course.trial(settings)
+    sharper_rates = baseline._replace(variances=baseline.variances * np.where(course.is_fix, 1.0, 0.1))
+    assert Objective(course, baseline, 0, np.inf).is_better(sharper_rates)
+    assert not Objective(course, baseline, 0, np.inf, fixes_only=True).is_better(sharper_rates)
 
 
 def test_a_variance_that_the_messages_vary_is_not_replaced():
