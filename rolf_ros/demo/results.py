@@ -65,8 +65,8 @@ def error_table(tracks: Mapping[str, Track]) -> str:
 def plot(tracks: Mapping[str, Track]) -> Figure:
     """Each filter's track in a panel of its own, above all their errors."""
     estimates = {name: track for name, track in tracks.items() if name != RAW}
-    figure = Figure(figsize=(11, 6), constrained_layout=True)
-    grid = figure.add_gridspec(2, len(estimates), height_ratios=(1.15, 1))
+    figure = Figure(figsize=(11, 6.2), constrained_layout=True)
+    grid = figure.add_gridspec(2, len(estimates), height_ratios=(1.3, 1))
     errors = figure.add_subplot(grid[1, :])
     if RAW in tracks:
         label = f'{RAW} (RMSE {tracks[RAW].rmse:.2f} m)'
