@@ -23,6 +23,7 @@ class Fixes(NamedTuple):
     support: int  # fixes since a start that rests on one unchecked fix; large after a trusted start
     spread: Array | None = None  # columns G, so that G Gᵀ covers where the explanations put the robot
     in_doubt: bool = False
+    pushes: float = 0.0  # per second; the next one shows only at a fix, so the published ellipse allows for it
 
 
 class Memory(NamedTuple):

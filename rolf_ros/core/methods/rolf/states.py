@@ -15,8 +15,8 @@ class Calibration(NamedTuple):
 
 CALIBRATION = {
     'speed_scale': Calibration(0.03, 3e-7, True),
-    'turn_scale': Calibration(0.05, 3e-7, True),
-    'veer': Calibration(0.01, 1e-8, True),
+    'turn_scale': Calibration(0.03, 3e-7, True),
+    'veer': Calibration(0.002, 1e-9, True),
     'gyro_scale': Calibration(0.01, 1e-8, True),
     'gyro_bias': Calibration(0.02, 1e-8, False),
     'accelerometer_bias': Calibration(0.2, 1e-6, False),

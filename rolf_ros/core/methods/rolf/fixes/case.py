@@ -7,7 +7,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, squared_distance
-from rolf_ros.core.methods.rolf.fixes import priors
+from rolf_ros.core.methods.rolf.fixes import levels, priors
 from rolf_ros.core.methods.rolf.fixes.explanations import SLIPPING, Bank, Branch, Explanation
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
 from rolf_ros.core.models.sensors import SensorModels
@@ -61,11 +61,26 @@ class Case:
         return Branch(name, after, Observation(e, H, R), honest)
 
     def size(self, axis: int = 0) -> float:
-        """Events have no preferred size: each takes the variance that best fits the surprise, at least (3 σ)²."""
+        """Events have no preferred size: each takes the variance that best fits the surprise, but at least (3 σ)².
+
+        That σ includes the slow error, since a step within it needs no other story.
+        """
         if axis >= 3:
             return ANY_ANGLE
-        e, count = self.observation.e, self.fix.positions
-        return float(max(e[:count].dot(e[:count]), 9 * self._S.diagonal()[:count].sum())) / max(count, 1)
+        count = self.fix.positions
+        usual = self._S.diagonal()[:count].sum() + self.slow_error().sum()
+        return max(self.surprise(), 9 * float(usual) / max(count, 1))
+
+    def surprise(self) -> float:
+        """The mean square of the position's innovation."""
+        e = self.observation.e[: self.fix.positions]
+        return float(e.dot(e)) / max(len(e), 1)
+
+    def slow_error(self) -> Array:
+        """The variance of the slow error, on each axis of the position."""
+        measurement, level = self.fix.measurement, levels.of_source(self.fix.states.number, levels.WANDER)
+        stated = [measurement.covariance[7 * axis] for axis in measurement.axes[: self.fix.positions]]
+        return np.array(stated) * math.exp(self.parent.levels[level])
 
     def opened(self, variances: dict[int, float]) -> Explanation:
         """With those variances added."""
@@ -113,7 +128,7 @@ class Case:
             'offset ends': fix.tick * (self.offset_mode in parent.modes),
             'jump': fix.tick * position,
             'turned jump': fix.tick * turns,
-            'redraw': offset * position,
+            'wander steps': offset * position,
             'push': min(fix.elapsed, 10.0) * position,
             'creep': min(fix.elapsed, 10.0) * position * (0 in fix.measured),
             'slip': fix.wheel_step != 0.0 and SLIPPING not in parent.modes,

@@ -143,27 +143,21 @@ def noisier(case: Case) -> Iterator[Event]:
     yield Event('noisier', _risen(case.parent, case.fix.white), _chance_of_rise(case))
 
 
-def redraw(case: Case) -> Iterator[Event]:
-    """The slow error is drawn anew, as when a receiver changes satellites: at its old level, or at one that fits."""
-    if not case.chances['redraw']:
+def wander_steps(case: Case) -> Iterator[Event]:
+    """The slow error steps, as when a receiver changes satellites; or it is far larger than was thought."""
+    if not case.chances['wander steps']:
         return
     parent, fix = case.parent, case.fix
     level, axes = levels.of_source(fix.states.number, levels.WANDER), fix.measurement.axes[: fix.positions]
-    states, stated = (
-        [fix.states.wander[axis] for axis in axes],
-        np.array([fix.measurement.covariance[7 * i] for i in axes]),
-    )
+    states = [fix.states.wander[axis] for axis in axes]
+    usual = case.slow_error()
+    sizes = np.minimum(case.surprise(), 2 * usual).tolist()
+    yield Event('wander steps', case.opened(dict(zip(states, sizes, strict=True))))
+
     e = case.observation.e[: fix.positions] + parent.x[states]
-    fitting = min((e * e / stated).mean(), levels.SOURCE[levels.WANDER].most) / math.exp(parent.levels[level])
-    cleared = case.folded(states)
-    risen = _risen(cleared, [level], max(RISE, fitting))
-    for name, start, chance in (
-        ('redraw', cleared, None),
-        ('wanders more', risen, _chance_of_rise(case, priors.WANDER_RISES)),
-    ):
-        Sigma = start.Sigma.copy()
-        Sigma[states, states] = stated * math.exp(start.levels[level])
-        yield Event(name, start._replace(Sigma=Sigma), chance)
+    factor = max(RISE, min((e * e / usual).mean(), levels.SOURCE[levels.WANDER].most / math.exp(parent.levels[level])))
+    risen = _risen(case.opened(dict(zip(states, (factor * usual).tolist(), strict=True))), [level], factor)
+    yield Event('wanders more', risen, _chance_of_rise(case, priors.WANDER_RISES))
 
 
 def _chance_of_rise(case: Case, rate: float = priors.LEVEL_RISES) -> float:
@@ -177,4 +171,4 @@ def _risen(explanation: Explanation, which: list[int], factor: float = RISE) -> 
 
 
 ENDINGS = (offset_ends, push_ends, slip_ends)
-ON_SURPRISE = (bad_fix, offset, jump, push, creep, rougher, noisier, redraw)
+ON_SURPRISE = (bad_fix, offset, jump, push, creep, rougher, noisier, wander_steps)

@@ -26,7 +26,7 @@ RATES = {
     'offset ends': Rate(0.7, 3.0),  # times one over the patience
     'jump': Rate(8e-4),
     'turned jump': Rate(6e-4),
-    'redraw': Rate(5e-3),
+    'wander steps': Rate(0.01),
     # per second
     'push': Rate(0.01),
     'creep': Rate(0.01),
@@ -64,3 +64,9 @@ class Priors:
 
 
 for_patience = lru_cache(maxsize=4)(Priors)
+
+
+def pushes_seen(tally: Array) -> float:
+    """Pushes and slips per second so far."""
+    seen = sum(tally[:, 0, EVENTS[name]].sum() for name in ('push', 'slip'))
+    return float(seen / (RATES['push'].weight / RATES['push'].start + tally[:, 1, EVENTS['push']].max()))

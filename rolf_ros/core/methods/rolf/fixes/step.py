@@ -23,10 +23,11 @@ from rolf_ros.core.methods.rolf.reckoning import Drift, mark
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import PUSH, SLIP, Model
 from rolf_ros.core.models.sensors import SensorModels
-from rolf_ros.core.records import Update
+from rolf_ros.core.records import SECOND, Update
 from rolf_ros.schema import Settings
 
 _TRUSTED = 1000  # fixes' worth of support for a start that the user gave
+_CAUTION = 2.0  # on the learned noise, when it is published: the level is an average, and itself unsure
 _CRAWL = 0.02  # m/s
 
 
@@ -45,6 +46,7 @@ class FixFuser:
         self._jury, self._narrator = Jury(model), FixNarrator(model)
         self._learning = Learning(levels.table(settings, states), len(model.layout))
         self._velocity = model.layout.slices['linear_velocity']
+        self._on_position = np.diag(model.layout.basis('position').sum(axis=0))
         self._not_offset = np.ones(len(model.layout))
         self._not_offset[[i for source in states.fixes.values() for i in source.offset.values()]] = 0.0
 
@@ -82,7 +84,9 @@ class FixFuser:
         spread, in_doubt = self._jury.spread(explanations, x, Sigma)
         if spread is None and self._bank.lacks_heading(Sigma):  # the base is anywhere on a circle round the sensor
             spread = self._model.basis('pose')[:2].T * math.hypot(*measurement.mount.translation[:2])
-        fixes = Fixes(explanations, learner, heard, fix.support + 1, spread, in_doubt)
+        fixes = Fixes(
+            explanations, learner, heard, fix.support + 1, spread, in_doubt, priors.pushes_seen(explanations[0].tally)
+        )
         after = Belief(
             measurement.stamp, x, Sigma, memory._replace(reckoning=mark(measurement.stamp, x, Sigma), fixes=fixes)
         )
@@ -107,9 +111,11 @@ class FixFuser:
         _, _, Sigma, memory = belief
         reckoning, fixes = memory.reckoning, memory.fixes
         factors = np.exp(fixes.explanations[0].levels)
-        wide: Array = Sigma + self._drift.total(reckoning, factors[levels.DRIFTS])
+        wide: Array = Sigma + self._drift.total(reckoning, _CAUTION * factors[levels.DRIFTS])
         if factors[levels.STATED] > 1.0:
-            wide += (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
+            wide += _CAUTION * (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
+        unseen = min((belief.stamp - reckoning.stamp) / SECOND, 1.0)
+        wide += self._on_position * (fixes.pushes * events.PUSH_SPEED**2 * unseen**3 / 3)
         if fixes.spread is not None:
             G = reckoning.Phi.dot(fixes.spread)
             wide += G.dot(G.T)

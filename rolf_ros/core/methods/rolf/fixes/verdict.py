@@ -12,6 +12,7 @@ from rolf_ros.core.models.base import Model
 DOUBT = 0.1  # probability at which rivals put the estimate in doubt
 _COVER = 0.2  # share of a rival's squared distance that brings it inside the 99 % ellipse
 _NEAR = 4.0  # squared distance from the median at which a branch keeps a quarter of its vote
+_FAINT = 4.0  # the most that unlikely rivals add, over the filter's own variance
 _RIVAL = 4.0**2  # squared distance beyond which an explanation is a rival
 
 
@@ -58,5 +59,8 @@ class Jury:
         distances = d[:, self._pose] ** 2 / (Sigma.diagonal()[self._pose] + 1e-12)
         rival = distances.sum(axis=1) > _RIVAL
         doubt = p[rival].sum()
-        p[rival] *= max(1.0, _COVER / doubt) if doubt >= DOUBT else 0.0
+        if doubt >= DOUBT:
+            p[rival] *= max(1.0, _COVER / doubt)
+        elif doubt > 0.0:  # every spike leaves a faint rival far away, which must not blow the ellipse up
+            p[rival] *= min(1.0, _FAINT / p[rival].dot(distances[rival].sum(axis=1)))
         return d.T * np.sqrt(p), bool(doubt >= DOUBT)
