@@ -77,7 +77,7 @@ class Estimator:
         updates, self._unreported = self._unreported, []
         queue, self._queue = sorted(self._queue), []
         if queue and self._closed is not None and queue[0].stamp <= self._closed:
-            late = bisect.bisect_right(queue, self._closed, key=lambda entry: entry.stamp)
+            late = bisect.bisect_left(queue, (self._closed + 1,))
             updates += [Update(entry.event, 'late') for entry in queue[:late] if isinstance(entry.event, Measurement)]
             del queue[:late]
         if queue:
@@ -161,7 +161,7 @@ class Estimator:
     def _forget(self) -> None:
         """Drop the history that no input may rewind into any more."""
         oldest = self._entries[-1].stamp - self._window
-        count = bisect.bisect_left(self._entries, oldest, key=lambda entry: entry.stamp)
+        count = bisect.bisect_left(self._entries, (oldest,))
         count = max(count, len(self._entries) - _MOST_HISTORY)
         if count > 0:
             self._base = self._snapshots[count - 1]

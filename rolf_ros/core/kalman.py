@@ -8,6 +8,8 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 
+_WELL_POSED = 1e-6  # determinant of the correlation matrix, below which the formula loses digits
+
 
 class Prediction(NamedTuple):
     """x = f(x), with its Jacobian F and the process noise Q of the step."""
@@ -41,11 +43,26 @@ def weighted(observation: Observation, omega2: Sequence[float]) -> Observation:
     return Observation(omega * e, omega[:, None] * H, R)
 
 
+def inverse(S: Array) -> Array:
+    """S⁻¹ for a covariance. Most are 3 x 3 or less, where writing it out is several times faster than calling LAPACK."""
+    if len(S) == 2:
+        (a, b), (_, d) = S.tolist()
+        scale = 1 / (a * d - b * b)
+        return np.array(((d * scale, -b * scale), (-b * scale, a * scale)))
+    if len(S) == 3:
+        (a, b, c), (_, d, e), (_, _, f) = S.tolist()
+        A, B, C, D, E, F = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+        if (determinant := a * A + b * B + c * C) > _WELL_POSED * a * d * f:
+            return np.array(((A, B, C), (B, D, E), (C, E, F))) / determinant
+    return np.asarray(1 / S if len(S) == 1 else np.linalg.inv(S), float)
+
+
 def gain(Sigma: Array, H: Array, R: Array) -> Array:
     """K = Σ Hᵀ (H Σ Hᵀ + R)⁻¹"""
     cross = Sigma.dot(H.T)
     S = H.dot(cross) + R
-    return cross / S if len(S) == 1 else cross.dot(np.linalg.inv(S))
+    K: Array = cross.dot(inverse(S))
+    return K
 
 
 def posterior(Sigma: Array, K: Array, H: Array, R: Array) -> tuple[Array, Array]:
@@ -60,4 +77,4 @@ def symmetric(matrix: Array) -> Array:
 
 def squared_distance(e: Array, S: Array) -> float:
     """eᵀ S⁻¹ e"""
-    return float(e.dot(np.linalg.solve(S, e)))
+    return float(inverse(S).dot(e).dot(e))

@@ -4,6 +4,7 @@ A reading that differs from its predecessor by more than noise is never pooled: 
 and at once.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from rolf_ros.core.records import SECOND, Measurement, Update
 
 WINDOW = 18 * SECOND // 1000
 _CALM = 2 * 5.0**2  # squared difference of two readings, over the variance of one
+_LEAST_SCALE = 0.1  # of the stated variance, for a sensor that is steadier than it says
 
 
 class Pool(NamedTuple):
@@ -21,7 +23,6 @@ class Pool(NamedTuple):
     opened: int  # stamp of that step
     centre: int  # the mean stamp of what it fused
     mean: Sequence[float]  # and the mean values
-    limits: tuple[tuple[int, float], ...]  # for each value in use, the largest squared change that is calm
     noise_scale: float
     readings: tuple[Measurement, ...] = ()
 
@@ -30,19 +31,21 @@ def opened(last: Measurement, centre: int, mean: Sequence[float], update: Update
     """An empty pool after a filter step, unless that step was eventful."""
     if update.outcome != 'fused' or update.inflation > 1.0:
         return None
-    calm, covariance = _CALM * max(update.noise_scale, 1.0), last.covariance
-    if last.block == 'pose':
-        limits = tuple((i, calm * covariance[7 * last.axes[0]] / 4) for i in range(3, 7))
-    else:
-        limits = tuple((i, calm * covariance[i * (len(last.values) + 1)]) for i in last.axes)
-    return Pool(last, last.stamp, centre, mean, limits, update.noise_scale)
+    return Pool(last, last.stamp, centre, mean, update.noise_scale)
 
 
 def admits(pool: Pool, reading: Measurement) -> bool:
     last, values = pool.last, reading.values
     if reading.stamp - last.stamp >= WINDOW or reading.axes != last.axes or reading[6:] != last[6:]:
         return False
-    return all((values[i] - last.values[i]) * (values[i] - last.values[i]) <= limit for i, limit in pool.limits)
+    calm = _CALM * max(pool.noise_scale, _LEAST_SCALE)
+    if reading.block == 'pose':  # a quaternion turns by half the angle
+        return math.dist(values[3:], last.values[3:]) ** 2 <= calm * last.covariance[7 * last.axes[0]] / 4
+    for axis in reading.axes:
+        change = values[axis] - last.values[axis]
+        if change * change > calm * last.covariance[axis * (len(values) + 1)]:
+            return False
+    return True
 
 
 def averaged(readings: Sequence[Measurement], stamp: int) -> tuple[Measurement, int]:

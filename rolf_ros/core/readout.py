@@ -11,6 +11,7 @@ from rolf_ros.core.models.base import PUSH, SLIP
 from rolf_ros.core.records import Estimate
 from rolf_ros.schema import Settings
 
+_ORDINARY = 1e3  # total variance below which rounding does no harm
 _SLACK = 1e-14
 _KNOWN_HEADING = 0.5**2  # rad²
 
@@ -30,7 +31,7 @@ class Readout:
         belief = snapshot.belief
         Sigma, in_doubt = self._method.doubt(belief)
         pose = self._model.pose(belief.x)
-        blocks = self._with_unseen_motion(pose) if belief.x[self._unseen].any() else self._blocks
+        blocks = self._with_unseen_motion(pose) if any(map(belief.x.item, self._unseen)) else self._blocks
         vx, vy, vz, wx, wy, wz, ax, ay, az = blocks[6:].dot(belief.x).tolist()
         covariance = _positive(symmetric(blocks.dot(Sigma).dot(blocks.T)))
 
@@ -66,6 +67,8 @@ class Readout:
 
 def _positive(covariance: Array) -> Array:
     """Rounding can spoil a covariance whose variances lie many orders apart. What is published must still be one."""
+    if covariance.trace() < _ORDINARY:
+        return covariance
     try:
         np.linalg.cholesky(covariance + _SLACK * identity(len(covariance)))
     except np.linalg.LinAlgError:

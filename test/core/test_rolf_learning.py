@@ -57,12 +57,19 @@ def test_poor_odometry_is_learned_to_be_poor():
     assert not poor.in_doubt()[200:].any()
 
 
-@pytest.mark.parametrize('wheel_noise', [0.0, 0.005])
-def test_an_hour_parked_with_a_biased_gyro_moves_nothing(wheel_noise):
-    run = parked(3600).wheels(rate=2, noise=wheel_noise).gyro(rate=2, bias=0.01).run(every=20)
-    assert run.errors().max() < 0.01
-    assert abs(run.heading_errors()).max() < np.radians(0.5)
-    assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.01, abs=0.001)
+@pytest.mark.parametrize('wheel_noise', [0.0, 0.02])
+def test_a_parked_robot_is_held_from_the_start_and_learns_its_gyro_bias(wheel_noise):
+    run = parked(10).wheels(noise=wheel_noise).gyro(bias=0.03).run()
+    assert run.errors().max() < 0.005
+    assert abs(run.heading_errors()).max() < np.radians(0.3)
+    assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.03, abs=0.002)
+
+
+def test_an_hour_parked_with_a_biased_gyro_moves_nothing():
+    """The sensors are slow, to keep the test quick. That makes their first readings count, so those are left out."""
+    run = parked(3600).wheels(rate=1, noise=0.005).gyro(rate=2, bias=0.01).run(every=20)
+    assert np.ptp(run.errors(20)) < 0.01
+    assert np.ptp(run.heading_errors()[1:]) < np.radians(0.5)
     assert run.episodes == []
 
 

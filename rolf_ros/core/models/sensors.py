@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import (
+    IDENTITY,
     NO_ROTATION,
     ZERO,
     Array,
@@ -69,20 +70,23 @@ class SensorModels:
     def _pose(self, x: Array, measurement: Measurement, rows: _Rows) -> tuple[Array, Array]:
         """The sensor is at p + R l with attitude R R_mount. The innovation is in the axes of the message's frame."""
         pose, mount, frame, values = self._model.pose(x), measurement.mount, measurement.frame, measurement.values
-        arm = rotate(pose.rotation, mount.translation)
-        attitude = multiply(multiply(frame.rotation, values[3:]), conjugate(mount.rotation))
-        seen = Transform(frame.apply(values[:3]), attitude)
-        e = np.array(self._model.offset(seen, Transform(pose.apply(mount.translation), pose.rotation)))
+        seen, sensor = Transform((values[0], values[1], values[2]), (values[3], values[4], values[5], values[6])), pose
+        if frame != IDENTITY:
+            seen = frame.compose(seen)
+        if mount != IDENTITY:
+            seen = seen._replace(rotation=multiply(seen.rotation, conjugate(mount.rotation)))
+            sensor = pose._replace(translation=pose.apply(mount.translation))
+        e = np.array(self._model.offset(seen, sensor))
         H = self._model.basis('pose')
 
         axes = list(measurement.axes)
         some_tilt = (3 in axes or 4 in axes) and axes[-3:] != [3, 4, 5]
         if mount.translation != ZERO:
-            H = np.vstack([H[:3] - skew(arm).dot(H[3:]), H[3:]])
+            H = np.vstack([H[:3] - skew(rotate(pose.rotation, mount.translation)).dot(H[3:]), H[3:]])
         if len(self._model.axes.get('orientation', ())) == 3 and 5 in axes and 3 not in axes and 4 not in axes:
             east, north, up = rotate(pose.rotation, (1.0, 0.0, 0.0))
             if abs(up) < _STEEP:  # compare Euler yaws, since such a source may say anything of its tilt
-                e[5] = wrap(yaw_of(attitude) - yaw_of(pose.rotation))
+                e[5] = wrap(yaw_of(seen.rotation) - yaw_of(pose.rotation))
                 H = np.vstack([H[:5], H[5] - up / (1 - up * up) * (east * H[3] + north * H[4])])
         if some_tilt or frame.rotation != NO_ROTATION:
             turn = np.zeros((6, 6))
@@ -92,7 +96,7 @@ class SensorModels:
             else:  # taken singly, roll and pitch are tilts along and across the heading, and yaw is about the vertical
                 turn[3:, 3:] = to_matrix(from_yaw(-yaw_of(pose.rotation)))
             e, H = turn.dot(e), turn.dot(H)
-        return e[axes] - rows.added.dot(x), H[axes] + rows.added
+        return e.take(axes) - rows.added.dot(x), H.take(axes, axis=0) + rows.added
 
     def _twist(self, x: Array, measurement: Measurement, rows: _Rows) -> tuple[Array, Array]:
         """The sensor reads R_mountᵀ (v + ω × l) and R_mountᵀ ω."""

@@ -44,6 +44,7 @@ class Bank:
         self.model, layout = model, model.layout
         self.position = layout.indices('position')
         self.heading = layout.indices('orientation')[-1:]
+        self.motion = layout.basis('position', 'orientation', 'linear_velocity', 'angular_velocity').sum(axis=0)
         self._push = layout.indices(PUSH)
         self._unseen = {PUSHED: self._push, SLIPPING: layout.indices(SLIP)}
         pairs = (self.position, layout.indices('orientation'), self._push)

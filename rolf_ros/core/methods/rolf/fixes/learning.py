@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, identity
+from rolf_ros.core.kalman import Observation, identity, inverse
 from rolf_ros.core.methods.rolf.fixes.explanations import Branch
 from rolf_ros.core.methods.rolf.fixes.levels import Level
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
@@ -49,7 +49,7 @@ class Learning:
         self, learner: Learner, Sigma: Array, observation: Observation, R_parts: Array, tick: float
     ) -> tuple[Learner, Array]:
         (dx, dSigma, information), (e, H, R) = learner, observation
-        S_inverse = np.linalg.inv(H.dot(Sigma).dot(H.T) + R)
+        S_inverse = inverse(H.dot(Sigma).dot(H.T) + R)
         u, K = S_inverse.dot(e), Sigma.dot(H.T).dot(S_inverse)
         dcross, de = dSigma @ H.T, -dx.dot(H.T)
         dS = H @ dcross + R_parts

@@ -9,8 +9,8 @@ from rolf_ros.core.methods.rolf.fixes.explanations import Bank, Explanation
 
 KEEP = 12
 SAME = 0.5  # divergence under which two explanations merge
-FORGET_ALIKE = 7.0  # log odds against the likeliest, for an explanation whose state is much like its own
-_ELSEWHERE = 6.0**2  # squared distance between states that are not alike
+FORGET_ALIKE = 6.0  # log odds against the likeliest, for an explanation whose state is much like its own
+_ELSEWHERE = 4.0**2  # squared distance between poses and twists that are not alike
 
 
 def merge(bank: Bank, explanations: list[Explanation]) -> list[Explanation]:
@@ -20,7 +20,7 @@ def merge(bank: Bank, explanations: list[Explanation]) -> list[Explanation]:
     best = explanations[0]
     places = np.array([bank.model.minus(each.x, best.x) for each in explanations])
     variances = np.maximum([each.Sigma.diagonal() for each in explanations], 0.0) + 1e-12
-    elsewhere = ((places * places / (variances + variances[0])).sum(axis=1) > _ELSEWHERE).tolist()
+    elsewhere = ((places * places / np.minimum(variances, variances[0])).dot(bank.motion) > _ELSEWHERE).tolist()
 
     groups: dict[frozenset[tuple[str, str]], list[int]] = {}
     for i, each in enumerate(explanations):

@@ -73,12 +73,19 @@ class FixFuser:
         # Each explanation catches up with the main filter, branches on what may have happened, and meets the fix.
         parents = [carried for each in memory.fixes.explanations for carried in self._bank.carry(each, fix)]
         cases = [Case(self._bank, self._sensors, priors.for_patience(patience), each, fix) for each in parents]
-        fused = self._bank.fuse([b for case in cases for event in events.possible(case) if (b := case.branch(event))])
-        best = fused[0][0]
-        x, Sigma, weight, expected = self._step(self._jury.verdict(fused), fix, best)
+        branches = [branch for case in cases for event in events.possible(case) if (branch := case.branch(event))]
+        if len(branches) == 1 and not branches[0].prior.modes:  # the usual case: the main filter is the explanation
+            best = branches[0]
+            x, Sigma, weight, expected = self._step(
+                best.prior.x, best.prior.Sigma, best.observation, [1.0] * len(fix.R)
+            )
+            merged = [Explanation(0.0, x, Sigma, *best.prior[3:])]
+        else:
+            fused = self._bank.fuse(branches)
+            best, merged = fused[0][0], merge(self._bank, [after for _, after in fused])
+            x, Sigma, weight, expected = self._step(*self._as_judged(self._jury.verdict(fused), fix, best))
 
         learner, step = self._learning.learn(memory.fixes.learner, best, fix)
-        merged = merge(self._bank, [after for _, after in fused])
         explanations = tuple(each._replace(levels=self._learning.bounded(each.levels + step)) for each in merged)
         heard = sources.heard(memory.fixes.sources, measurement, accepted=weight >= 0.5)
         spread, in_doubt = self._jury.spread(explanations, x, Sigma)
@@ -121,15 +128,20 @@ class FixFuser:
             wide += G.dot(G.T)
         return wide
 
-    def _step(self, verdict: Verdict, fix: Situation, best: Branch) -> _Posterior:
-        """The RoLF update: Σ as the verdict inflates it, and R / ω², where ω² is the chance that the fix is honest."""
-        keep = self._not_offset  # an offset fix has no weight, so the main filter needs no offset
+    def _as_judged(
+        self, verdict: Verdict, fix: Situation, best: Branch
+    ) -> tuple[Array, Array, Observation, list[float]]:
+        """x, Σ, the observation and ω². An offset fix has no weight, so the main filter needs no offset."""
+        keep = self._not_offset
         x, Sigma = verdict.x * keep, verdict.Sigma * keep * keep[:, None]
-        omega2 = [min(verdict.honest[axis >= 3], 1.0) for axis in fix.measurement.axes]
         e, H, _ = self._sensors.observe(x, fix.measurement)
-        expected = float((H.dot(Sigma) * H).sum())
+        omega2 = [min(verdict.honest[axis >= 3], 1.0) for axis in fix.measurement.axes]
+        return x, Sigma, Observation(e, H, fix.noise(best.prior.levels)), omega2
 
-        e, H, R = kalman.weighted(Observation(e, H, fix.noise(best.prior.levels)), omega2)
+    def _step(self, x: Array, Sigma: Array, observation: Observation, omega2: list[float]) -> _Posterior:
+        """The RoLF update: Σ as the verdict inflates it, and R / ω², where ω² is the chance that the fix is honest."""
+        expected = float((observation.H.dot(Sigma) * observation.H).sum())
+        e, H, R = kalman.weighted(observation, omega2)
         K = kalman.gain(Sigma, H, R)
         Sigma, _ = kalman.posterior(Sigma, K, H, R)
         return _Posterior(self._model.plus(x, K.dot(e)), kalman.symmetric(Sigma), min(omega2), expected)
