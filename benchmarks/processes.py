@@ -18,6 +18,8 @@ def isolate() -> None:
         os.environ.update(ROLF_BENCHMARK_ISOLATED='1', OPENBLAS_NUM_THREADS='1')
         os.environ.pop('ROS_PYTHON_CHECK_FIELDS', None)  # it would slow the typed messages of the idle node
         os.execv(ISOLATE, [str(ISOLATE), sys.executable, *sys.argv])
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # unwind, or the node would outlive us
+        signal.signal(number, lambda received, _frame: sys.exit(128 + received))
 
 
 def hardware() -> str:
