@@ -1,0 +1,36 @@
+"""Every sample log, through `rolf replay` with its own file, against the limit in reference.tsv."""
+
+import csv
+
+import numpy as np
+import pytest
+from support.bags import rolf
+from support.checkout import CHECKOUT
+
+REFERENCE = CHECKOUT.parent / 'shared' / 'logs' / 'reference.tsv'
+SETTLING_TIME = 2.0  # s
+LONGEST_SILENCE = 1.0  # s
+
+
+def limits():
+    if not REFERENCE.is_file():
+        return [pytest.param('', 0.0, marks=pytest.mark.skip(reason='the sample data is not in ../shared'))]
+    rows = csv.DictReader(REFERENCE.read_text().splitlines(), delimiter='\t')
+    return [pytest.param(row['log'], float(row['must']), id=row['log']) for row in rows]
+
+
+@pytest.mark.parametrize(('name', 'limit'), limits())
+def test_the_worst_twentieth_of_the_errors_is_within_the_limit(tmp_path, name, limit):
+    """Scored from the two TUM files, so that a fault in `--truth` cannot hide one in the filter."""
+    log = REFERENCE.parent / name
+    result = rolf('replay', log / 'bag', '--params', log / 'params.yaml', '--tum', tmp_path / 'out.tum')
+    assert result.status == 0, result.err
+    track, truth = np.loadtxt(tmp_path / 'out.tum'), np.loadtxt(log / 'truth.tum')
+    truth = truth[truth[:, 0] >= truth[0, 0] + SETTLING_TIME]
+    assert np.isfinite(track).all() and (np.diff(track[:, 0]) > 0).all()
+
+    start, end = truth[0, 0], truth[-1, 0]
+    assert np.diff([start, *np.clip(track[:, 0], start, end), end]).max() <= LONGEST_SILENCE
+    offsets = [np.interp(truth[:, 0], track[:, 0], track[:, axis]) - truth[:, axis] for axis in (1, 2, 3)]
+    errors = np.sort(np.linalg.norm(offsets, axis=0))
+    assert errors[-(len(errors) // 20) :].mean() <= limit
