@@ -44,7 +44,7 @@ def weighted(observation: Observation, omega2: Sequence[float]) -> Observation:
 
 
 def inverse(S: Array) -> Array:
-    """S⁻¹ for a covariance. Most are 3 x 3 or less, where writing it out is several times faster than calling LAPACK."""
+    """S⁻¹ for a covariance. Most are 3 x 3 or less, where the formula is several times faster than LAPACK."""
     if len(S) == 2:
         (a, b), (_, d) = S.tolist()
         scale = 1 / (a * d - b * b)

@@ -1,4 +1,4 @@
-"""Averaging a fast sensor's calm readings, so that the filter steps about fifty times a second for it.
+"""Averaging a fast sensor's calm readings, so that the filter steps at most about forty times a second for it.
 
 A reading that differs from its predecessor by more than noise is never pooled: a step or a spike is weighed alone,
 and at once.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rolf_ros.core.geometry import NO_ROTATION, normalised
 from rolf_ros.core.records import SECOND, Measurement, Update
 
-WINDOW = 18 * SECOND // 1000
+WINDOW = 24 * SECOND // 1000
 _CALM = 2 * 5.0**2  # squared difference of two readings, over the variance of one
 _LEAST_SCALE = 0.1  # of the stated variance, for a sensor that is steadier than it says
 

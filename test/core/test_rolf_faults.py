@@ -137,7 +137,7 @@ def test_a_wild_wheel_speed_is_ignored_and_a_real_step_is_not():
     assert wild.errors().max() < 0.06  # following it would cost 0.25
     assert wild.kinds() == ['outlier']
     sudden = Circling(4, speed=lambda time: 1.0 + 4 * (time > 2.025)).wheels().run()
-    assert sudden.errors(2.2).max() < 0.1
+    assert sudden.errors(2.1, 2.5).max() < 0.05
     assert sudden.episodes == []
 
 

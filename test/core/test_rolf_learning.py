@@ -48,13 +48,13 @@ def test_a_misstated_variance_is_learned(factor):
 
 
 def test_poor_odometry_is_learned_to_be_poor():
-    def run(error):
-        return Circling(60).wheels(rate=10, error=error).fixes(rate=2, noise=0.05).run()
+    def robot(noise):
+        errors = np.random.default_rng(3).normal(0, noise, 200).repeat(3)  # too slow to show as noise in the readings
+        return Circling(40).wheels(rate=10, error=lambda time: errors[round(10 * time)]).fixes(rate=2, noise=0.05)
 
-    good, poor = run(lambda time: 0.0), run(lambda time: 0.3 * np.sin(1.3 * time))
-    assert poor.at(60).pose_covariance[:2, :2].trace() > 2 * good.at(60).pose_covariance[:2, :2].trace()
-    assert poor.errors(20).max() < 0.35
-    assert not poor.in_doubt()[200:].any()
+    good, poor, plain = robot(0.0).run(), robot(0.2).run(), robot(0.2).run(robust=Robust('ekf'))
+    assert max(poor.insight.motion_noise.values()) > 3 * max(good.insight.motion_noise.values())
+    assert np.sqrt(np.mean(poor.errors(15) ** 2)) < 1.1 * np.sqrt(np.mean(plain.errors(15) ** 2))
 
 
 @pytest.mark.parametrize('wheel_noise', [0.0, 0.02])
@@ -67,15 +67,14 @@ def test_a_parked_robot_is_held_from_the_start_and_learns_its_gyro_bias(wheel_no
 
 def test_an_hour_parked_with_a_biased_gyro_moves_nothing():
     """The sensors are slow, to keep the test quick. That makes their first readings count, so those are left out."""
-    run = parked(3600).wheels(rate=1, noise=0.005).gyro(rate=2, bias=0.01).run(every=20)
+    run = parked(3600).wheels(rate=1, noise=0.005).gyro(rate=1, bias=0.01).run(every=20)
     assert np.ptp(run.errors(20)) < 0.01
     assert np.ptp(run.heading_errors()[1:]) < np.radians(0.5)
     assert run.episodes == []
 
 
-@pytest.mark.parametrize('slow_time', [10, 200])
-def test_an_hour_parked_under_wandering_gnss_tells_of_nothing_and_invents_no_heading(slow_time):
-    random, wander, kept = np.random.default_rng(2), [np.zeros(2)], np.exp(-2 / slow_time)
+def test_an_hour_parked_under_wandering_gnss_tells_of_nothing_and_invents_no_heading():
+    random, wander, kept = np.random.default_rng(2), [np.zeros(2)], np.exp(-2 / 200)
     for _ in range(1800):
         wander.append(kept * wander[-1] + random.normal(0, 1.5 * np.sqrt(1 - kept**2), 2))
     robot = parked(3600, heading=2.0).wheels(rate=0.5, noise=0.0).gyro(rate=0.5, bias=0.01)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.core.methods.rolf.fixes.doubt import Misgivings
 from rolf_ros.core.methods.rolf.fixes.explanations import Explanation
 from rolf_ros.core.methods.rolf.fixes.learning import Learner
 from rolf_ros.core.methods.rolf.fixes.sources import Sources
@@ -21,9 +21,7 @@ class Fixes(NamedTuple):
     learner: Learner
     sources: Sources
     support: int  # fixes since a start that rests on one unchecked fix; large after a trusted start
-    spread: Array | None = None  # columns G, so that G Gᵀ covers where the explanations put the robot
-    in_doubt: bool = False
-    pushes: float = 0.0  # per second; the next one shows only at a fix, so the published ellipse allows for it
+    misgivings: Misgivings = Misgivings()
 
 
 class Memory(NamedTuple):

@@ -80,7 +80,7 @@ class Rolf(Method):
     def doubt(self, belief: Belief) -> Doubt:
         if self._fixes is None:
             return Doubt(belief.Sigma)
-        Sigma, in_doubt = self._fixes.widened(belief), belief.memory.fixes.in_doubt
+        Sigma, in_doubt = self._fixes.doubt(belief)
         for run in belief.memory.runs.values():
             if run.kind == 'disagreement' and run.notable and belief.stamp - run.end < 10 * SECOND:
                 Sigma[self._position, self._position] += run.size**2 / 4 * (run.unit == 'm')

@@ -10,7 +10,6 @@ from rolf_ros.core.kalman import Observation, squared_distance
 from rolf_ros.core.methods.rolf.fixes import levels, priors
 from rolf_ros.core.methods.rolf.fixes.explanations import SLIPPING, Bank, Branch, Explanation
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
-from rolf_ros.core.models.sensors import SensorModels
 from rolf_ros.core.start import ANY_ANGLE
 
 SURPRISE = 3.0  # standard deviations of χ² above its mean, beyond which a fix needs explaining
@@ -25,12 +24,10 @@ class Event(NamedTuple):
 
 
 class Case:
-    def __init__(
-        self, bank: Bank, sensors: SensorModels, rates: priors.Priors, parent: Explanation, fix: Situation
-    ) -> None:
-        self.bank, self.model, self.fix, self._sensors = bank, bank.model, fix, sensors
+    def __init__(self, bank: Bank, rates: priors.Priors, parent: Explanation, fix: Situation) -> None:
+        self.bank, self.model, self.fix = bank, bank.model, fix
         self.offset_mode = ('offset', fix.measurement.sensor)
-        self.observation = e, H, R = self._observe(parent)
+        self.observation = e, H, R = bank.observe(parent, fix)
         self._S = H.dot(parent.Sigma).dot(H.T) + R
         self.distance = squared_distance(e, self._S)
         self.surprised = self.distance > len(e) + SURPRISE * math.sqrt(2 * len(e))
@@ -51,7 +48,7 @@ class Case:
             tally[self.fix.states.number, 0, priors.EVENTS[name]] += 1
 
         unchanged = prior.x is self.parent.x and prior.levels is self.parent.levels
-        e, H, R = self.observation if unchanged else self._observe(prior)
+        e, H, R = self.observation if unchanged else self.bank.observe(prior, self.fix)
         if not all(honest):
             R = R + np.diag([0.0 if honest[axis >= 3] else self.size(axis) for axis in self.fix.measurement.axes])
         if self.offset_mode in prior.modes:
@@ -103,15 +100,6 @@ class Case:
         moved = self.model.transition(self.parent.x, age)[1][:, states]
         moved[states] = 0.0
         return moved + np.eye(len(moved))[:, states], moved
-
-    def _observe(self, explanation: Explanation) -> Observation:
-        measurement = self.fix.measurement
-        e, H, _ = self._sensors.observe(explanation.x, measurement)
-        R = self.fix.noise(explanation.levels)
-        if not self.fix.standing and (bend := self.bank.bend(explanation.Sigma)) > 0.0:
-            level = [row for row, axis in enumerate(measurement.axes) if axis < 2]
-            R[level, level] += bend * math.hypot(*measurement.mount.translation[:2]) ** 2
-        return Observation(e, H, R)
 
     def _exposure(self, parent: Explanation) -> Array:
         """How much opportunity each event has had since this source's last fix."""

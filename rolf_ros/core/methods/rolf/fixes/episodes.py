@@ -13,7 +13,7 @@ from rolf_ros.core.methods.rolf.narration import Run, Runs
 from rolf_ros.core.models.base import PUSH, SLIP, Model
 from rolf_ros.core.records import SECOND, Episode, Update
 
-_SURE, _OVER = 0.95, 0.3  # probability at which a spell of slip or push begins, and ends
+_SURE, _OVER = 0.8, 0.3  # probability at which a spell of slip or push begins, and ends
 _SHORTEST_SPELL = 2  # fixes
 _VOUCHED = 5  # accepted fixes, after which a source that leaves the others is the one that moved
 
@@ -58,7 +58,8 @@ class FixNarrator:
 
         moved = self._model.basis('pose').dot(self._model.minus(after.x, before))
         size, unit, notable = _size(update, moved[list(update.measurement.axes)])
-        run, drifting = runs.get(key), any(memory.fixes.explanations[0].modes & self._spells.keys())
+        run = runs.get(key)
+        drifting = any(mode in runs or mode in memory.fixes.explanations[0].modes for mode in self._spells)
         episodes = narration.told(run, ended=True) if run else ()
         if notable and not drifting:
             episodes = (narration.stepped(sensor, run, stamp, size, unit, returned=event == 'offset ends'),)

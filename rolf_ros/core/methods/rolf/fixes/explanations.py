@@ -10,6 +10,7 @@ from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import Observation, identity, symmetric
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
 from rolf_ros.core.models.base import PUSH, SLIP, Model
+from rolf_ros.core.models.sensors import SensorModels
 
 FORGET = 12.0  # log odds against the likeliest
 HEADINGS = 6  # explanations that share out an unknown heading
@@ -40,8 +41,8 @@ class Branch(NamedTuple):
 class Bank:
     """The arithmetic on explanations: carrying them forward, and fusing a fix."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, layout = model, model.layout
+    def __init__(self, model: Model, sensors: SensorModels) -> None:
+        self.model, self._sensors, layout = model, sensors, model.layout
         self.position = layout.indices('position')
         self.heading = layout.indices('orientation')[-1:]
         self.motion = layout.basis('position', 'orientation', 'linear_velocity', 'angular_velocity').sum(axis=0)
@@ -59,6 +60,18 @@ class Bank:
         searching = fix.positions > 1 and fix.reckons and not (fix.has_heading or fix.standing)
         starts = self.fan(old, fix) if searching and self.lacks_heading(old.Sigma) else [old]
         return [self._follow(start, fix, Q) for start in starts]
+
+    def observe(self, explanation: Explanation, fix: Situation) -> Observation:
+        """The fix as this explanation sees it. A lever arm is no straight line in a heading that is unsure."""
+        measurement, Sigma = fix.measurement, explanation.Sigma
+        e, H, _ = self._sensors.observe(explanation.x, measurement)
+        R = fix.noise(explanation.levels)
+        if self.lacks_heading(Sigma) and not fix.has_heading:
+            H[:, self.heading] = 0.0  # else a wandering fix would seem to tell the heading of a parked robot
+        elif not fix.standing and (bend := self._bend(Sigma)) > 0.0:
+            level = [row for row, axis in enumerate(measurement.axes) if axis < 2]
+            R[level, level] += bend * math.hypot(*measurement.mount.translation[:2]) ** 2
+        return Observation(e, H, R)
 
     def lacks_heading(self, Sigma: Array) -> bool:
         return any(Sigma.item(i, i) > _UNKNOWN_HEADING for i in self.heading)
@@ -80,12 +93,12 @@ class Bank:
             d[rigid] += shift
             Phi, Q = T.dot(Phi).dot(T.T), T.dot(Q).dot(T.T)
         carried, Sigma = self.model.plus(x, d), Phi.dot(old.Sigma).dot(Phi.T) + Q
-        if (bend := self.bend(Sigma)) > 0.0:
+        if (bend := self._bend(Sigma)) > 0.0:
             travel = (carried - old.x)[self.position]
             Sigma[: len(travel), : len(travel)] += bend * np.outer(travel, travel)
         return old._replace(x=carried, Sigma=Sigma)
 
-    def bend(self, Sigma: Array) -> float:
+    def _bend(self, Sigma: Array) -> float:
         """An unsure heading swings a vector along an arc, not a line. The mean squared shortening, over its length²."""
         variance = min(Sigma.item(self.heading[0], self.heading[0]), 1.0) if self.heading else 0.0
         return 0.75 * variance**2 if variance > _SMALL_TURN else 0.0

@@ -124,5 +124,5 @@ class Observer:
     def _wheel_step(self, x0: Array, x: Array, Sigma: Array) -> float:
         i = self._forward
         now, then = x.item(i), x0.item(i)
-        sudden = abs(now - then) > 0.2 * max(abs(now), abs(then)) + 6 * math.sqrt(max(Sigma.item(i, i), 0.0))
+        sudden = abs(now - then) > 0.2 * max(abs(now), abs(then)) + 6 * math.sqrt(max(Sigma.item(i, i), 1e-4))
         return now - then if sudden else 0.0

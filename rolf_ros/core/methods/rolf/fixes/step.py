@@ -8,26 +8,26 @@ import numpy as np
 from rolf_ros.core import kalman
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation
-from rolf_ros.core.methods.base import Belief, Evidence
+from rolf_ros.core.methods.base import Belief, Doubt, Evidence
 from rolf_ros.core.methods.rolf.fixes import events, levels, priors, sources
 from rolf_ros.core.methods.rolf.fixes.case import Case
+from rolf_ros.core.methods.rolf.fixes.doubt import Doubter
 from rolf_ros.core.methods.rolf.fixes.episodes import FixNarrator
 from rolf_ros.core.methods.rolf.fixes.explanations import Bank, Branch, Explanation
 from rolf_ros.core.methods.rolf.fixes.learning import Learning
 from rolf_ros.core.methods.rolf.fixes.merging import merge
 from rolf_ros.core.methods.rolf.fixes.situation import Observer, Situation
-from rolf_ros.core.methods.rolf.fixes.verdict import Jury, Verdict
+from rolf_ros.core.methods.rolf.fixes.verdict import Verdict, verdict_of
 from rolf_ros.core.methods.rolf.memory import Fixes
 from rolf_ros.core.methods.rolf.rates import channels
 from rolf_ros.core.methods.rolf.reckoning import Drift, mark
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import PUSH, SLIP, Model
 from rolf_ros.core.models.sensors import SensorModels
-from rolf_ros.core.records import SECOND, Update
+from rolf_ros.core.records import Update
 from rolf_ros.schema import Settings
 
 _TRUSTED = 1000  # fixes' worth of support for a start that the user gave
-_CAUTION = 2.0  # on the learned noise, when it is published: the level is an average, and itself unsure
 _CRAWL = 0.02  # m/s
 
 
@@ -40,13 +40,12 @@ class _Posterior(NamedTuple):
 
 class FixFuser:
     def __init__(self, settings: Settings, model: Model, states: SensorStates, sensors: SensorModels) -> None:
-        self._model, self._sensors, self._sources = model, sensors, len(states.fixes)
-        self._drift = Drift(model, states)
-        self._observer, self._bank = Observer(model, states, self._drift), Bank(model)
-        self._jury, self._narrator = Jury(model), FixNarrator(model)
+        self._model, self._sources = model, len(states.fixes)
+        drift, self._bank = Drift(model, states), Bank(model, sensors)
+        self._observer, self._doubter = Observer(model, states, drift), Doubter(self._bank, states, drift)
+        self._narrator = FixNarrator(model)
         self._learning = Learning(levels.table(settings, states), len(model.layout))
         self._velocity = model.layout.slices['linear_velocity']
-        self._on_position = np.diag(model.layout.basis('position').sum(axis=0))
         self._not_offset = np.ones(len(model.layout))
         self._not_offset[[i for source in states.fixes.values() for i in source.offset.values()]] = 0.0
 
@@ -72,7 +71,7 @@ class FixFuser:
 
         # Each explanation catches up with the main filter, branches on what may have happened, and meets the fix.
         parents = [carried for each in memory.fixes.explanations for carried in self._bank.carry(each, fix)]
-        cases = [Case(self._bank, self._sensors, priors.for_patience(patience), each, fix) for each in parents]
+        cases = [Case(self._bank, priors.for_patience(patience), each, fix) for each in parents]
         branches = [branch for case in cases for event in events.possible(case) if (branch := case.branch(event))]
         if len(branches) == 1 and not branches[0].prior.modes:  # the usual case: the main filter is the explanation
             best = branches[0]
@@ -83,16 +82,13 @@ class FixFuser:
         else:
             fused = self._bank.fuse(branches)
             best, merged = fused[0][0], merge(self._bank, [after for _, after in fused])
-            x, Sigma, weight, expected = self._step(*self._as_judged(self._jury.verdict(fused), fix, best))
+            x, Sigma, weight, expected = self._step(*self._as_judged(verdict_of(self._bank, fused), fix, best))
 
         learner, step = self._learning.learn(memory.fixes.learner, best, fix)
         explanations = tuple(each._replace(levels=self._learning.bounded(each.levels + step)) for each in merged)
         heard = sources.heard(memory.fixes.sources, measurement, accepted=weight >= 0.5)
-        spread, in_doubt = self._jury.spread(explanations, x, Sigma)
-        if spread is None and self._bank.lacks_heading(Sigma):  # the base is anywhere on a circle round the sensor
-            spread = self._model.basis('pose')[:2].T * math.hypot(*measurement.mount.translation[:2])
         fixes = Fixes(
-            explanations, learner, heard, fix.support + 1, spread, in_doubt, priors.pushes_seen(explanations[0].tally)
+            explanations, learner, heard, fix.support + 1, self._doubter.after_fix(explanations, x, Sigma, fix, heard)
         )
         after = Belief(
             measurement.stamp, x, Sigma, memory._replace(reckoning=mark(measurement.stamp, x, Sigma), fixes=fixes)
@@ -113,20 +109,10 @@ class FixFuser:
         )
         return self._narrator.judged(after, predicted.x, update, best.event)
 
-    def widened(self, belief: Belief) -> Array:
-        """The covariance to publish: with the learned noise since the last fix, and covering the explanations."""
-        _, _, Sigma, memory = belief
-        reckoning, fixes = memory.reckoning, memory.fixes
-        factors = np.exp(fixes.explanations[0].levels)
-        wide: Array = Sigma + self._drift.total(reckoning, _CAUTION * factors[levels.DRIFTS])
-        if factors[levels.STATED] > 1.0:
-            wide += _CAUTION * (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
-        unseen = min((belief.stamp - reckoning.stamp) / SECOND, 1.0)
-        wide += self._on_position * (fixes.pushes * events.PUSH_SPEED**2 * unseen**3 / 3)
-        if fixes.spread is not None:
-            G = reckoning.Phi.dot(fixes.spread)
-            wide += G.dot(G.T)
-        return wide
+    def doubt(self, belief: Belief) -> Doubt:
+        stamp, _, Sigma, memory = belief
+        log_levels, misgivings = memory.fixes.explanations[0].levels, memory.fixes.misgivings
+        return Doubt(self._doubter.widened(stamp, Sigma, memory.reckoning, log_levels, misgivings), misgivings.in_doubt)
 
     def _as_judged(
         self, verdict: Verdict, fix: Situation, best: Branch
@@ -134,9 +120,8 @@ class FixFuser:
         """x, Σ, the observation and ω². An offset fix has no weight, so the main filter needs no offset."""
         keep = self._not_offset
         x, Sigma = verdict.x * keep, verdict.Sigma * keep * keep[:, None]
-        e, H, _ = self._sensors.observe(x, fix.measurement)
         omega2 = [min(verdict.honest[axis >= 3], 1.0) for axis in fix.measurement.axes]
-        return x, Sigma, Observation(e, H, fix.noise(best.prior.levels)), omega2
+        return x, Sigma, self._bank.observe(best.prior._replace(x=x, Sigma=Sigma), fix), omega2
 
     def _step(self, x: Array, Sigma: Array, observation: Observation, omega2: list[float]) -> _Posterior:
         """The RoLF update: Σ as the verdict inflates it, and R / ω², where ω² is the chance that the fix is honest."""

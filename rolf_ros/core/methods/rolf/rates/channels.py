@@ -10,6 +10,7 @@ from rolf_ros.core.records import SECOND, Measurement
 FAST, SLOW = 0.3, 10.0  # s; time constants of the two means
 CLEARLY = 5.5  # standard deviations; noise alone should not reach this in hours
 _NOISE_MEMORY = 100  # readings
+_FIRST_GUESS = 0.03**2  # the most that a sensor's noise is taken to be before it has shown any
 _FROZEN_REPEATS, _NOISY_REVERSALS = 5, 20
 _QUIET = 1e-4**2  # no reading is taken to be steadier than this
 
@@ -51,7 +52,7 @@ def heard(channels: Channels, measurement: Measurement) -> Channels:
             channels[key] = _next(channels[key], stamp, value, stated)
         else:
             quantity, sign = _nearest_base_axis(block, axis, measurement.mount)
-            channels[key] = Channel(quantity, sign, stamp, value, stated, stated, fast=value, changed=stamp)
+            channels[key] = Channel(quantity, sign, stamp, value, stated, min(stated, _FIRST_GUESS), changed=stamp)
     return channels
 
 
@@ -62,7 +63,7 @@ def _next(last: Channel, stamp: int, value: float, stated: float) -> Channel:
     if count > 1:
         # A second difference of white noise has six times its variance, and smooth motion adds almost nothing.
         bend = change - last_change
-        noise += (min(bend * bend / 6, 9 * max(noise, stated)) - noise) / min(count - 1, _NOISE_MEMORY)
+        noise += (min(bend * bend / 6, 9 * max(noise, stated)) - noise) / min(count + 2, _NOISE_MEMORY)
     fast += (value - fast) * dt / (FAST + dt)
     moving = fast * fast > CLEARLY**2 * last.mean_variance(FAST, noise)
     slow = 0.0 if moving else slow + (value - slow) * dt / (SLOW + dt)

@@ -46,7 +46,7 @@ class Standstill:
                 return MOVING
 
         # Where no wheel says that the robot is not turning, a slow turn could pass for a bias: allow less.
-        allowance = 4.0 if 5 in quiet else 1.5
+        allowance = 4.0 if 5 in quiet or (rest == PARKED and 0 not in quiet) else 1.5
         for channel, i in gyros:
             if not _gyro_rests(channel, limit, x.item(i), allowance * max(Sigma.item(i, i), 0.0) ** 0.5):
                 return MOVING
