@@ -135,7 +135,7 @@ class SensorModels:
         basis = self._model.basis(block)
         errors = [self.errors.get((sensor, block, axis), NO_ERRORS) for axis in axes]
         added = np.array([identity(basis.shape[1])[list(error.added)].sum(axis=0) for error in errors])
-        view: Array = np.kron(identity(len(basis) // 3), to_matrix(mount.rotation).T)
+        view = np.kron(identity(len(basis) // 3), to_matrix(mount.rotation).T).astype(float)
         if block == 'twist':
             view[:3, 3:] = -view[:3, :3] @ skew(mount.translation)
         factors = tuple((row, error.scale, error.veer) for row, error in enumerate(errors))
