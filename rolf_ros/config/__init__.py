@@ -5,7 +5,7 @@ from rolf_ros.config.live import change
 from rolf_ros.config.loading import Loaded, from_parameters, load
 from rolf_ros.config.names import Parameter, parameters
 from rolf_ros.config.review import doubts
-from rolf_ros.config.sections import explain_file
+from rolf_ros.config.sections import explain_file, shared_keys
 from rolf_ros.config.writing import to_yaml
 
 __all__ = [
@@ -18,5 +18,6 @@ __all__ = [
     'from_parameters',
     'load',
     'parameters',
+    'shared_keys',
     'to_yaml',
 ]

@@ -30,7 +30,5 @@ def _translated(settings: Settings, name: str, value: object) -> dict[str, Any]:
     translation = robot_localization.Translation({name: value})
     translation.node_options(settings.robust.method)
     for sensor in robot_localization.input_names([name]):
-        if sensor not in settings.sensors:
-            raise BadParameter(name, f'no input is called {sensor}')
-        translation.input_options(sensor)
+        translation.amend(sensor)
     return translation.native

@@ -26,19 +26,35 @@ class Loaded:
     ros_parameters: Mapping[str, object] = field(default_factory=dict)  # ROS's own, such as `use_sim_time`
 
 
-def load(path: FilePath, *, node: str | None = None, overrides: Sequence[str] = (), recorded: bool = False) -> Loaded:
-    """Reads one filter's section. `overrides` are KEY=VALUE; `recorded` admits topic names that only a bag can have."""
-    return load_section(ParameterFile(path), node, overrides, recorded)
+def load(
+    path: FilePath,
+    *,
+    node: str | None = None,
+    overrides: Sequence[str] = (),
+    recorded: bool = False,
+    shared: Collection[str] = (),
+) -> Loaded:
+    """Reads one filter's section. `overrides` are KEY=VALUE; `recorded` admits topic names that only a bag can have.
+
+    `shared` names those overrides that other nodes get too: see `from_parameters`.
+    """
+    return load_section(ParameterFile(path), node, overrides, recorded, shared)
 
 
 def load_section(
-    file: ParameterFile, node: str | None, overrides: Sequence[str] = (), recorded: bool = False
+    file: ParameterFile,
+    node: str | None,
+    overrides: Sequence[str] = (),
+    recorded: bool = False,
+    shared: Collection[str] = (),
 ) -> Loaded:
     section, name = file.choose(node)
     changes = flatten(dict(map(_override, overrides)))
     places = {key: f'{file.path}: line {line}' for key, line in section.lines.items()}
     places.update(dict.fromkeys(changes, f'{file.path}: --set'))
-    loaded = _Reader({**section.values, **changes}, file.path, places, changes).read(recorded)
+    values = {**section.values, **changes}
+    own = section.own | changes.keys() - set(shared)
+    loaded = _Reader(values, file.path, places, changes, values.keys() - own).read(recorded)
     warnings = (*(f'{file.path}: {warning}' for warning in section.warnings), *loaded.warnings)
     if not loaded.settings.sensors:
         causes = ''.join(f'\n  {warning}' for warning in warnings)
@@ -49,16 +65,19 @@ def load_section(
     return replace(loaded, warnings=warnings, node=section.key, namespace=name.rpartition('/')[0])
 
 
-def from_parameters(values: Mapping[str, object], source: str) -> Loaded:
-    """Reads dotted names or nested maps. Having no inputs is no error here: the caller can better say why."""
-    return _Reader(flatten(values), source, {}, ()).read(recorded=False)
+def from_parameters(values: Mapping[str, object], source: str, shared: Collection[str] = ()) -> Loaded:
+    """Reads dotted names or nested maps. Having no inputs is no error here: the caller can better say why.
+
+    `shared` keys go to other nodes too, so one that we do not know earns a warning instead of an error.
+    """
+    return _Reader(flatten(values), source, {}, (), shared).read(recorded=False)
 
 
 def overridden(settings: Settings, overrides: Sequence[str]) -> Settings:
     """Settings that came from no file, with `overrides` applied as `load` applies them."""
     changes = flatten(dict(map(_override, overrides)))
     values = {parameter.name: parameter.value for parameter in parameters(settings)}
-    return _Reader({**values, **changes}, '--set', {}, changes).read(recorded=True).settings
+    return _Reader({**values, **changes}, '--set', {}, changes, ()).read(recorded=True).settings
 
 
 def flatten(values: Mapping[str, object], prefix: str = '') -> dict[str, object]:
@@ -75,6 +94,8 @@ def unknown_key(key: str, valid: Collection[str]) -> str:
         return f'is a group, which needs keys indented under it, such as {", ".join(heads)}'
     if (parent := key.rpartition('.')[0]) in valid:
         return f'unknown key; {parent} takes a value or a list, not keys'
+    if (names := robot_localization.input_names([key])) and names[0] not in valid:
+        return f'no input is called {names[0]}'
     for wrong, right in robot_localization.MISDOCUMENTED.items():
         if key.endswith(wrong):
             return f'unknown key, in robot_localization too; did you mean {key.removesuffix(wrong)}{right}?'
@@ -97,7 +118,12 @@ class _Reader:
     """One pass from flat values to settings. `places` says where each key was written."""
 
     def __init__(
-        self, values: Mapping[str, object], source: str, places: Mapping[str, str], overridden: Collection[str]
+        self,
+        values: Mapping[str, object],
+        source: str,
+        places: Mapping[str, str],
+        overridden: Collection[str],
+        shared: Collection[str],
     ) -> None:
         self._ros = {key: value for key, value in values.items() if key.partition('.')[0] in _ROS_OWN}
         self._keys = [key for key in values if key not in self._ros]
@@ -105,6 +131,7 @@ class _Reader:
         self._source = source
         self._places = places
         self._overridden = overridden
+        self._shared = shared
         self._its_form = robot_localization.is_its_form(self._keys)
         self._translation = robot_localization.Translation(self._values)
 
@@ -122,13 +149,17 @@ class _Reader:
     def _settings(self) -> Settings:
         translation = self._translation
         schema = defaults([*robot_localization.input_names(self._keys), *_sensor_names(self._keys)])
-        self._check_keys([*schema, *robot_localization.valid_keys(self._keys)])
+        inputs = [*self._keys, *robot_localization.FIRST_INPUTS] if self._its_form else _sensor_names(self._keys)
+        self._check_keys([*schema, *robot_localization.valid_keys(inputs)])
         values = dict(self._values)
         if self._its_form:
             translation.node_defaults()
             translation.inputs()
+        else:
+            for name in robot_localization.input_names(values):
+                translation.amend(name)
         if self._its_form or 'tf_prefix' in values:
-            values.update(robot_localization.shared_keys(values))
+            values.update(robot_localization.reinterpreted(values))
         translation.node_options(str(values.get('robust.method', Settings().robust.method)))
         self._check_inputs_exist()
         if 'datum' in values and self._datum_is_navsats():
@@ -148,12 +179,19 @@ class _Reader:
         empty_groups = {name.rpartition('.')[0] for name in known} | _GROUPS
         unknown = [key for key in self._keys if key not in known and (key in self._values or key not in empty_groups)]
         for count, key in enumerate(unknown):
-            if not self._its_form or key.partition('.')[0] in _GROUPS or key in self._overridden:
+            if self._is_surely_ours(key):
                 raise BadParameter(key, unknown_key(key, known if key != 'sensors' else defaults(['NAME'])))
+            self._values.pop(key, None)
             if count < _MAX_UNKNOWN:
                 self._translation.warnings.append((key, f'ignored: {unknown_key(key, [*known, _ROS_OWN[0]])}'))
             elif count == _MAX_UNKNOWN:
                 self._translation.warnings.append((key, f'ignored: the first of {len(unknown) - count} more unknown'))
+
+    def _is_surely_ours(self, key: str) -> bool:
+        """Whether an unknown key must be a slip. robot_localization lets them pass, and so must shared parameters."""
+        if key in self._shared:
+            return any(f'sensors.{name}.fuse' in self._values for name in _sensor_names([key]))
+        return not self._its_form or key.partition('.')[0] in _GROUPS or key in self._overridden
 
     def _check_inputs_exist(self) -> None:
         """An option for an input that nothing defines is most likely a slip in the input's name."""
@@ -171,7 +209,8 @@ class _Reader:
         if self._its_form and not any(key.endswith('.type') and v == 'gnss' for key, v in self._values.items()):
             self._translation.warnings.append(('datum', f'ignored: it {cause}'))
             return True
-        if beside := [key for key in robot_localization.NAVSAT_KEYS if key in self._values]:
+        nearby = [key for key in self._keys if 'datum' in self._shared or key not in self._shared]
+        if beside := [key for key in robot_localization.NAVSAT_KEYS if key in nearby]:
             raise BadParameter('datum', f'{cause}; give the altitude, and remove {", ".join(beside)}')
         return False
 

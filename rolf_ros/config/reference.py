@@ -41,8 +41,14 @@ _FILES = f"""\
 | `rolf check FILE --json` | `topics` (the fused inputs), `world_frame`, `inputs`, `transforms`, `warnings`, `notes`. |
 | `rolf check FILE --convert` | The native form, which ROS can load, on standard output. |
 
-An unknown key is an error, which names the nearest valid one. In a robot_localization file it is a warning, unless it
-is inside a native group such as `robust`. ROS's own parameters, such as `use_sim_time` and `qos_overrides`, pass.
+An unknown key is reported with the nearest valid one. ROS's own, such as `use_sim_time` and `qos_overrides`, pass.
+
+| The unknown key is | Result |
+| --- | --- |
+| In the node's own section of a native file, or in `--set` | An error |
+| In a robot_localization file | A warning, except inside a native group such as `robust` |
+| In a `/**` beside other sections, or from `-p` or a whole launch | A warning, except under the name of an input |
+
 The warnings also cover settings that are valid but will not work: an axis with no source, an absolute fix in the odom
 frame, a map frame with no fix, data fused twice, and `stf` or `rolf_paper` with several sensors. They go by the file
 alone, so a sensor mounted on its side can make a warning about axes wrong.

@@ -23,6 +23,7 @@ DEFAULT_PROCESS_NOISE = (0.05, 0.05, 0.06, 0.03, 0.03, 0.06, 0.025, 0.025, 0.04,
 UNSET_VARIANCE = 1e-9
 
 INPUT_TYPES = {'odom': 'odometry', 'pose': 'pose', 'twist': 'twist', 'imu': 'imu'}
+FIRST_INPUTS = tuple(f'{kind}0' for kind in INPUT_TYPES)
 INPUT_KEY = re.compile(r'(odom|pose|twist|imu)(0|[1-9][0-9]{0,3})(_.*)?')
 
 _POSE_OPTIONS = {'_differential': 'differential', '_relative': 'relative'}
@@ -79,12 +80,12 @@ def input_names(keys: Iterable[str]) -> list[str]:
 
 
 def valid_keys(keys: Iterable[str]) -> list[str]:
-    """robot_localization's own keys, for the inputs that `keys` mention and the first of each kind."""
+    """robot_localization's own keys, for the node and for the inputs that `keys` mention."""
     return [
         *NODE_KEYS,
         *(
             name + suffix
-            for name in input_names([*keys, *(f'{kind}0' for kind in INPUT_TYPES)])
+            for name in input_names(keys)
             for suffix in ('', '_config', '_queue_size', '_nodelay', *_INPUT_OPTIONS[_kind(name)])
         ),
     ]
@@ -92,6 +93,8 @@ def valid_keys(keys: Iterable[str]) -> list[str]:
 
 def is_its_form(keys: Collection[str]) -> bool:
     """Whether robot_localization's defaults apply. One of its keys in a native file does not bring them."""
+    if any(key.startswith('sensors.') and key.endswith('.type') for key in keys):
+        return any(name in keys and f'{name}_config' in keys for name in input_names(keys))
     if any(INPUT_KEY.fullmatch(key) for key in keys):
         return True
     return any(key in NODE_KEYS for key in keys) and not any(key.startswith('sensors.') for key in keys)
@@ -151,7 +154,18 @@ class Translation:
             elif fuse := self._fuse(name):
                 self._input(name, fuse)
 
-    def input_options(self, name: str) -> None:
+    def amend(self, name: str) -> None:
+        """The keys that are given for an input which is defined natively, as after `--convert`."""
+        self._copy({name: f'sensors.{name}.topic'})
+        if f'{name}_config' in self._values:
+            self._set(f'{name}_config', f'sensors.{name}.fuse', self._fuse(name))
+        self._input_options(name)
+
+    def _input_options(self, name: str) -> None:
+        if (key := f'{name}_queue_size') in self._values:
+            # The node takes messages in batches, so a queue sized for a callback per message would lose data.
+            size, native = max(as_integer(key, self._values[key]), Sensor().queue_size), f'sensors.{name}.queue_size'
+            self._set(key, native, self._schema[native].read(size, key))
         for suffix, option in _INPUT_OPTIONS[_kind(name)].items():
             key, native = name + suffix, f'sensors.{name}.{option}'
             if 'threshold' in suffix and (any_number(self._values.get(key)) or 0) > 1e100:  # spells "no limit"
@@ -167,11 +181,7 @@ class Translation:
         for option in ('differential', 'pose_use_child_frame', 'remove_gravity'):
             if option in _INPUT_OPTIONS[kind].values():
                 self.native[prefix + option] = False
-        self.input_options(name)
-        if (key := f'{name}_queue_size') in self._values:
-            # The node takes messages in batches, so a queue sized for a callback per message would lose data.
-            size = max(as_integer(key, self._values[key]), Sensor().queue_size)
-            self._set(key, prefix + 'queue_size', self._schema[prefix + 'queue_size'].read(size, key))
+        self._input_options(name)
         if self.native.get(prefix + 'differential') and self.native.get(prefix + 'relative'):
             self.native[prefix + 'relative'] = False
             self.warnings.append((f'{name}_relative', f'has no effect, because {name}_differential is true'))
@@ -246,7 +256,7 @@ class Translation:
         self.origins[name] = key
 
 
-def shared_keys(values: Mapping[str, object]) -> dict[str, object]:
+def reinterpreted(values: Mapping[str, object]) -> dict[str, object]:
     """New values for the keys that both forms have, where robot_localization reads them differently."""
     changed: dict[str, object] = {}
     if (key := 'history_length') in values:

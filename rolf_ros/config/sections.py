@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
@@ -27,6 +28,7 @@ class Section:
     values: dict[str, object] = field(default_factory=dict)  # by dotted name
     lines: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    own: set[str] = field(default_factory=set)  # the keys that no other node gets
 
     @property
     def is_filter(self) -> bool:
@@ -62,6 +64,9 @@ class ParameterFile:
         self._find(tree.root, (), 1)
         self.sections = list(self._sections.values())
         self.filters = [section for section in self.sections if section.is_filter]
+        for section in self.sections:  # a wildcard is shared, unless the file holds nothing but that one filter
+            if not section.key.rstrip('/').endswith('*') or self.sections == self.filters == [section]:
+                section.own = set(section.values)
 
     def choose(self, node: str | None) -> tuple[Section, str]:
         """All that the file gives one filter, and that filter's full name."""
@@ -73,6 +78,7 @@ class ParameterFile:
                 merged.values.update(section.values)
                 merged.lines.update(section.lines)
                 merged.warnings += section.warnings
+                merged.own |= section.own
             elif own.applies_to(section.key) and section.filter_keys and node is None and not section.is_filter:
                 merged.warnings.append(f'the section {shown(section.key)} is not read; --node names the node to read')
         return merged, '/' + '/'.join(part for part in _parts(name) if '*' not in part and part != FLAT)
@@ -162,6 +168,15 @@ def plain(node: Node) -> object:
     if node.entries is not None:
         return {key: plain(child) for key, _, child in node.entries}
     return node.text
+
+
+def shared_keys(keys: Iterable[str], files: Iterable[FilePath], node: str) -> set[str]:
+    """Those of a running node's parameters that no file meant for it alone, such as a launch file sets for all."""
+    shared = set(keys)
+    for path in files:
+        with suppress(InputError):  # ROS has read the file, and what it made of it stands
+            shared.difference_update(*(s.own for s in ParameterFile(path).sections if s.applies_to(node)))
+    return shared
 
 
 def explain_file(path: FilePath, node: str) -> str | None:

@@ -162,3 +162,14 @@ def test_native_keys_win_and_overrides_win_over_both(load, refusal):
 def test_the_migration_page_has_every_key():
     page = (Path(__file__).parents[2] / 'docs' / 'migration.md').read_text(encoding='utf-8')
     assert [key for key in NODE_KEYS if f'`{key}`' not in page] == []
+
+
+def test_a_converted_file_takes_overrides_in_either_form(load):
+    converted = config.to_yaml(load(section(CLASSIC)).settings, 'ekf')
+    overrides = ['odom0=/wheels', 'pose0_differential=true', f'imu0_config={flags(5)}', 'imu0_queue_size=500']
+    assert load(converted, overrides=overrides).settings == load(section(CLASSIC), overrides=overrides).settings
+
+
+@pytest.mark.parametrize('stray', ['odom0_differential: true', 'imu0: imu'])
+def test_a_stray_key_does_not_bring_robot_localizations_defaults(refusal, stray):
+    assert 'no input is called' in refusal(section(NATIVE + stray))

@@ -108,3 +108,33 @@ def test_the_reference_page_is_current():
     assert page.read_text(encoding='utf-8') == reference.page(), (
         'run: python -m rolf_ros.config.reference > docs/parameters.md'
     )
+
+
+FOR_ALL = 'robot_name: r1\ncontrol: {rate: 50}\nsensors: {lidar: {range: 20.0}}\nimu0_port: usb\nfrequency: 20.0\n'
+
+
+@pytest.mark.parametrize('body', [NATIVE, CLASSIC])
+def test_unknown_keys_that_other_nodes_share_are_warnings(load, body):
+    loaded = load(section(FOR_ALL, '/**') + section(body))
+    assert loaded.settings == load(section(body + 'frequency: 20.0')).settings
+    for key in ('robot_name', 'control.rate', 'sensors.lidar.range', 'imu0_port'):
+        assert any(f'{key}: ignored' in warning for warning in loaded.warnings)
+
+
+def test_unknown_keys_that_are_surely_ours_are_errors(load, refusal):
+    assert 'frequncy: unknown' in refusal(section(FOR_ALL, '/**') + section(NATIVE + 'frequncy: 1', '/**/rolf'))
+    assert 'frequncy: unknown' in refusal(section(NATIVE + 'frequncy: 1', '/**'))
+    assert 'robot_name: unknown' in refusal(section(FOR_ALL, '/**') + section(NATIVE), overrides=['robot_name=a'])
+    assert 'tags.relativ: unknown' in refusal(section('sensors.tags.relativ: true', '/**') + section(NATIVE))
+    assert 'robot_name: ignored' in load(section(NATIVE + 'robot_name: a', '/**') + section('x: 1', 'arm')).warnings[0]
+
+
+def test_a_running_node_lets_launch_wide_parameters_pass(write):
+    files = [write(section('robot_name: r1', '/**')), write(section(NATIVE + 'frequncy: 1', 'rolf'))]
+    values = {'robot_name': 'r1', 'from_the_command_line': 1, 'frequncy': 1}
+    shared = config.shared_keys(values, files, '/rolf')
+    assert shared == {'robot_name', 'from_the_command_line'}
+    with pytest.raises(InputError, match='frequncy: unknown'):
+        config.from_parameters(values, 'ros', shared)
+    assert len(config.from_parameters(dict.fromkeys(shared, 1), 'ros', shared).warnings) == 2
+    assert len(config.load(write(section(NATIVE)), overrides=['robot_name=r1'], shared=shared).warnings) == 1
