@@ -154,3 +154,33 @@ def test_unwanted_dynamic_transforms_are_skipped_but_static_ones_never(tmp_path)
     entries = [(at(0), '/tf_static', arm), (at(1), '/tf', arm), (at(2), '/tf', base)]
     with Bag(write_bag(tmp_path / 'bag', entries)) as bag:
         assert list(bag.messages(bag.topics, lambda: frozenset({'base_link'}))) == [entries[0], entries[2]]
+
+
+@pytest.mark.parametrize('compression', [None, 'file'])
+def test_a_sqlite_bag_may_have_any_name(tmp_path, compression):
+    bag = write_bag(tmp_path / 'bag', DRIVE, 'sqlite3', compression).rename(tmp_path / 'run #2, 50%25?')
+    assert read(bag) == (DRIVE, '') and list(tmp_path.iterdir()) == [bag]
+
+
+def test_messages_lost_inside_a_chunk_are_counted(tmp_path):
+    file = write_bag(tmp_path / 'bag', DRIVE) / 'bag.mcap'
+    data = bytearray(file.read_bytes())
+    data[data.index(DRIVE[40][0].to_bytes(8, 'little')) - 15] = 0  # the record's kind
+    file.write_bytes(data)
+    messages, warnings = read(file)
+    assert len(messages) == len(DRIVE) - 1 and '1 messages that its index lists are lost' in warnings
+
+
+def test_a_sqlite_file_that_lacks_its_last_bytes_is_pointed_out(tmp_path):
+    file = write_bag(tmp_path / 'bag', DRIVE, 'sqlite3') / 'bag.db3'
+    file.write_bytes(file.read_bytes()[:-10])
+    assert 'cut off' in read(file)[1]
+
+
+@pytest.mark.parametrize('kept', [100, -10])
+def test_a_damaged_compressed_file_goes_by_its_own_name(tmp_path, kept):
+    file = write_bag(tmp_path / 'bag', DRIVE, 'sqlite3', 'file') / 'bag.db3.zstd'
+    file.write_bytes(file.read_bytes()[:kept])
+    with pytest.raises(InputError, match='cut off') as error:
+        read(tmp_path / 'bag')
+    assert str(error.value).startswith(str(file)) and 'copy.db3' not in str(error.value)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack
 from operator import itemgetter
@@ -59,6 +58,11 @@ class Bag:
         self._cleanup.close()
 
     @property
+    def paths(self) -> list[Path]:
+        """All that an output must not replace. For one file out of a bag's folder, that includes the others."""
+        return [self.path, *storage.companions(self.path)]
+
+    @property
     def start(self) -> int:
         """The first receive time, ns."""
         return int(self._parts[0].start)
@@ -90,7 +94,7 @@ class Bag:
         refusals = []
         for file in files:
             try:
-                part = _Part(_inflated(file, cleanup), file, self._warn)
+                part = _Part(storage.readable_form(file, cleanup), file, self._warn)
             except InputError as refusal:
                 refusals.append(str(refusal))
                 continue
@@ -110,11 +114,11 @@ class Bag:
 
 
 class _Part:
-    """One storage file. `shown` is its name for the user, where `file` is an inflated copy."""
+    """One storage file. `shown` is its name for the user, where `file` is an inflated copy or a link."""
 
     def __init__(self, file: Path, shown: Path, warn: Callable[[str], None]) -> None:
         self._shown, self._warn = shown, warn
-        self._kind = storage.storage_kind(file)
+        self._kind = storage.storage_kind(file, shown)
         self._advice = storage.recovery_advice(shown, self._kind)
         self._reader = self._open(file)
         self._is_open = True
@@ -122,6 +126,8 @@ class _Part:
         self.contents = [(*_describe(connection), connection.msgcount) for connection in self._reader.connections]
         if journal := storage.unmerged_journal(shown):
             warn(journal)
+        if self._kind == 'sqlite' and storage.ends_inside_a_page(file):
+            warn(f'{shown}: the file is cut off, so its last messages may be wrong. {self._advice}')
 
     def close(self) -> None:
         if self._is_open:
@@ -163,7 +169,7 @@ class _Part:
             reader.open()
             return reader
         except Exception as error:  # on damaged files `rosbags` raises nearly anything
-            cause = _one_line(error)
+            cause = _one_line(error).replace(str(file), str(self._shown))
         if self._kind == 'mcap':
             from rolf_ros.offline.bags.salvage import CutOffMcap
 
@@ -180,10 +186,13 @@ class _Part:
 
     def _readable(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
         """The raw messages up to the first damage."""
-        record = None
+        record, missing = None, sum(connection.msgcount for connection in connections)
         try:
             for record in self._reader.messages(connections) if connections else ():
+                missing -= 1
                 yield record
+            if missing > 0:
+                self._warn(f'{self._shown}: the file is damaged: {missing} messages that its index lists are lost.')
         except Exception as error:
             if record is None:
                 raise InputError(f'{self._shown}: the file is damaged ({_one_line(error)}). {self._advice}') from None
@@ -203,16 +212,6 @@ def _announced(start: int, messages: Iterator[tuple[int, str, Any]]) -> Iterator
     """An empty entry first, so that a merge leaves the file unread until its time has come."""
     yield start, '', None
     yield from messages
-
-
-def _inflated(file: Path, cleanup: ExitStack) -> Path:
-    if file.suffix != '.zstd':
-        return file
-    from rolf_ros.offline.bags.compression import inflate_file
-
-    copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix='rolf-'))) / file.stem
-    inflate_file(file, copy)
-    return copy
 
 
 def _inflated_message(data: bytes) -> bytes:

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from rolf_ros.errors import InputError
 _SQLITE_MAGIC = b'SQLite format 3\0'
 _ROS1_MAGIC = b'#ROSBAG V'
 _MCAP_MAGIC = b'\x89MCAP'
+_SMALLEST_SQLITE_PAGE = 512  # bytes
 _ROS2_FILE = re.compile(r'.*\.(mcap|db3)(\.zstd)?')
 
 
@@ -35,11 +38,17 @@ def storage_files(path: Path, warnings: list[str]) -> list[Path]:
     return [file for file in files if file.suffix != '.zstd' or file.with_suffix('') not in files]
 
 
+def companions(path: Path) -> list[Path]:
+    """The files of the bag that `path` is one file of."""
+    listed = _listed_files(path.parent) if path.is_file() else []
+    return [path.parent / 'metadata.yaml', *listed] if path in listed else []
+
+
 def _listed_files(folder: Path) -> list[Path]:
     try:
         metadata = yaml.load((folder / 'metadata.yaml').read_bytes(), getattr(yaml, 'CSafeLoader', yaml.SafeLoader))
         return [folder / Path(name).name for name in metadata['rosbag2_bagfile_information']['relative_file_paths']]
-    except (FileNotFoundError, yaml.YAMLError, KeyError, TypeError, ValueError):
+    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
         return []
 
 
@@ -52,18 +61,43 @@ def _why_no_files(folder: Path, listed: list[Path]) -> str:
     return f'{folder}: this folder is not a bag: it has no .mcap or .db3 file.{hint}'
 
 
-def storage_kind(file: Path) -> str:
-    """`mcap`, `sqlite` or `ros1`, by the file's first bytes."""
+def readable_form(file: Path, cleanup: ExitStack) -> Path:
+    """The file itself, or a temporary copy or link where `rosbags` could not read it as it is."""
+    if file.suffix == '.zstd':
+        from rolf_ros.offline.bags.compression import inflate_file
+
+        copy = _scratch(cleanup) / f'copy{Path(file.stem).suffix}'
+        try:
+            inflate_file(file, copy)
+        except OSError as error:
+            raise InputError(
+                f'{file}: cannot unpack it into {tempfile.gettempdir()}: {error.strerror}. TMPDIR names another folder.'
+            ) from None
+        return copy
+    if file.suffix == '.db3' and re.search('[#?%]', str(file)):  # `rosbags` gives SQLite the path as a URI, unescaped
+        link = _scratch(cleanup) / 'link.db3'
+        link.symlink_to(file.resolve())
+        return link
+    return file
+
+
+def _scratch(cleanup: ExitStack) -> Path:
+    return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix='rolf-')))
+
+
+def storage_kind(file: Path, shown: Path) -> str:
+    """`mcap`, `sqlite` or `ros1`, by the file's first bytes. `shown` is its name for the user."""
     start = b''
     if file.is_file():
         with file.open('rb') as opened:
             start = opened.read(len(_SQLITE_MAGIC))
         if not start:
-            raise InputError(f'{file}: the file is empty: the recording was cut off before anything was written.')
+            cause = 'none of it can be unpacked' if shown.suffix == '.zstd' else 'the file is empty'
+            raise InputError(f'{shown}: {cause}: the recording was cut off or damaged at its very start.')
     for magic, kind in ((_MCAP_MAGIC, 'mcap'), (_SQLITE_MAGIC, 'sqlite'), (_ROS1_MAGIC, 'ros1')):
         if start.startswith(magic):
             return kind
-    raise InputError(f'{file}: this is not a bag. Give a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag.')
+    raise InputError(f'{shown}: this is not a bag. Give a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag.')
 
 
 def new_reader(file: Path, kind: str) -> Any:
@@ -80,12 +114,19 @@ def new_reader(file: Path, kind: str) -> Any:
 
 
 def recovery_advice(file: Path, kind: str) -> str:
+    if file.suffix == '.zstd':
+        return f'Unpack it with `zstd -d`. Then {recovery_advice(file.with_suffix(""), kind)}'
     name = shlex.quote(str(file))
     return {
         'mcap': f'`mcap recover {name} -o recovered.mcap` saves what is left of it.',
         'sqlite': f'`sqlite3 {name} .recover | sqlite3 recovered.db3` saves what is left of it.',
         'ros1': f'`rosbag reindex {name}` recovers it.',
     }[kind]
+
+
+def ends_inside_a_page(file: Path) -> bool:
+    """SQLite reads the rest of such a page as zeros, and does not complain."""
+    return file.stat().st_size % _SMALLEST_SQLITE_PAGE != 0
 
 
 def unmerged_journal(file: Path) -> str | None:
