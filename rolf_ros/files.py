@@ -1,5 +1,6 @@
 """Output that appears whole or not at all, and never in place of an input."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -11,12 +12,16 @@ from rolf_ros.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, directory: bool = False) -> Path:
     """Where writing to `path` would really write. Call it before long work, to refuse a bad path early.
 
     Refuses an input under any name, a place inside an input folder, and a folder that holds an input.
     """
+    if not os.fspath(path):
+        raise InputError('the name of an output is empty.')
     target = Path(os.path.realpath(path))
     for source in inputs:
         if _same(target, source) or (Path(source).is_dir() and _is_linked_from(Path(source), target)):
@@ -30,6 +35,8 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, directory: 
     if target.exists() and target.is_dir() != directory:
         found, wanted = ('file', 'folder') if directory else ('folder', 'file')
         raise InputError(f'{path}: this is a {found}, and the output is a {wanted}. Choose another name.')
+    if target.exists() and not os.access(target, os.W_OK):  # a rename would replace it all the same
+        raise InputError(f'{path}: this is write-protected. Choose another name.')
     return target
 
 
@@ -90,6 +97,10 @@ def _scratch_beside(target: Path, shown: PathLike) -> Iterator[Path]:
         raise InputError(f'{shown}: cannot write here: {error.strerror}.') from None
     try:
         yield Path(scratch)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(f'{shown}: cannot write the output: {error.strerror}.') from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

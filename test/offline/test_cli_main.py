@@ -55,7 +55,7 @@ def test_a_signal_leaves_no_output(number, said):
 @pytest.mark.parametrize('option', ['--tum', '--output'])
 def test_a_full_disk_leaves_no_output(option):
     process = start(*REPLAY, option, 'out', preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)))
-    assert finish(process) == (2, 'rolf: cannot write the output: File too large.\n')
+    assert finish(process) == (2, 'rolf: out: cannot write the output: File too large.\n')
 
 
 def test_a_closed_pipe_is_quiet():

@@ -75,3 +75,18 @@ def test_a_folder_is_replaced_only_if_it_is_ours(tmp_path):
     assert [path.name for path in tmp_path.rglob('*')] == ['out', 'first']
     write('fourth', replaceable=lambda folder: True)
     assert [path.name for path in tmp_path.rglob('*')] == ['out', 'fourth']
+
+
+def test_a_write_protected_file_is_kept(tmp_path, monkeypatch):
+    (target := tmp_path / 'out').write_text('old')
+    target.chmod(0o444)
+    if os.geteuid() == 0:  # root may write anything
+        monkeypatch.setattr(os, 'access', lambda path, mode: bool(path.stat().st_mode & stat.S_IWUSR))
+    with pytest.raises(InputError, match='write-protected'):
+        write_text(target, 'new')
+    assert target.read_text() == 'old'
+
+
+def test_an_empty_name_is_refused():
+    with pytest.raises(InputError, match='is empty'):
+        write_text('', 'text')
