@@ -13,6 +13,7 @@ from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, Settings
 
 Variance = ArrayLike | Mapping[str, ArrayLike] | None
 
+_ANGULAR = ('orientation', 'angular_velocity')
 _ABSENT = (-1.0,) + (0.0,) * 8
 _KNOWN_COVARIANCE = 3  # NavSatFix.COVARIANCE_TYPE_KNOWN
 
@@ -89,7 +90,8 @@ class Reading:
         full = np.zeros((3 * len(quantities),) * 2)
         for at, quantity in zip((0, 3), quantities, strict=False):
             if (variance := self._variances.get(quantity)) is not None:
-                given = self._array(f'the variance of {quantity}', variance, ((), (2,), (3,), (2, 2), (3, 3)))
+                in_plane = () if quantity in _ANGULAR else ((2,), (2, 2))  # they would leave out the yaw
+                given = self._array(f'the variance of {quantity}', variance, ((), (3,), (3, 3), *in_plane))
                 block = np.diag(np.full(3, given) if given.ndim == 0 else given) if given.ndim < 2 else given
                 full[at : at + len(block), at : at + len(block)] = block
         return [float(value) for value in full.flat]

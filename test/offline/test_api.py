@@ -116,3 +116,8 @@ def test_a_bad_value_is_skipped_and_reported():
 def test_a_wrong_argument_is_named(sensor, time, values, cause):
     with pytest.raises(InputError, match=cause):
         single('pose', 'position').update(sensor, time, **values)
+
+
+def test_a_variance_for_x_and_y_is_not_taken_for_the_yaws():
+    with pytest.raises(InputError, match='the variance of orientation'):
+        single('pose', 'position', 'orientation').update('a', 0.0, position=[0, 0], orientation=0.0, variance=[4, 4])
