@@ -33,14 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rolf_ros.offline.bench.workers import usable_cores
+    from rolf_ros.offline.pool import cores
 
     for mode, options in OWN_OPTIONS.items():
         for option in options:
             if mode != args.mode and getattr(args, option) is not None:
                 raise InputError(f'--{option} belongs to `rolf bench {mode}`.')
     seeds = range(args.first_seed, args.first_seed + (args.seeds or SEEDS[args.mode]))
-    (_paper if args.mode == 'paper' else _robots)(args, seeds, args.jobs or usable_cores())
+    (_paper if args.mode == 'paper' else _robots)(args, seeds, args.jobs or cores())
     return 0
 
 

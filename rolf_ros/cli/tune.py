@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rolf_ros.offline.pool import cores
     from rolf_ros.offline.tune.tuner import tune
-    from rolf_ros.offline.tune.workers import cores
 
     for option in ('messages', 'jobs'):
         if getattr(args, option) is not None and getattr(args, option) < 1:
@@ -63,7 +63,7 @@ def _decode(args: argparse.Namespace, loaded: config.Loaded) -> list[Event]:
     events: list[Event] = []
     inputs, cut = 0, []
     with Bag(args.bag) as bag:
-        files.check_output(args.output, [bag.path])
+        files.check_output(args.output, bag.paths)
         wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
         if args.truth is not None and not bag.topics[wiring.add_truth(args.truth)].messages:
             raise InputError(f'{args.bag}: --truth {args.truth} has no messages.')
