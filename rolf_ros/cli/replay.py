@@ -13,7 +13,7 @@ from rolf_ros.cli.text import printable
 from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from rolf_ros.offline.scoring import Errors
+    from rolf_ros.offline.scoring import Scorer
     from rolf_ros.offline.session import Observer, Result
     from rolf_ros.offline.wiring import Wiring
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     _refuse_shared_outputs(args)
     with Bag(args.bag) as bag, ExitStack() as outputs:
         wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
-        inputs = [args.params, bag.path]
+        inputs = [args.params, *bag.paths]
         observers = _open_writers(args, wiring, inputs, outputs)
         scorer = report = None
         if args.truth is not None:
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             html = report.render(result.summary, [*loaded.warnings, *warnings], args.params)
             page.write_text(html, encoding='utf-8', errors='backslashreplace')  # a path need not be UTF-8
     _warn(warnings)
-    _print_summary(args, wiring, result, scorer.errors() if scorer else None)
+    _print_summary(args, wiring, result, scorer)
     return 0
 
 
@@ -103,7 +103,7 @@ def _warn(warnings: Iterable[str]) -> None:
         print(f'warning: {printable(warning)}', file=sys.stderr)
 
 
-def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, errors: Errors | None) -> None:
+def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, scorer: Scorer | None) -> None:
     from rolf_ros.core.records import SECOND
     from rolf_ros.offline.summary import describe_errors, summary_lines
 
@@ -114,8 +114,10 @@ def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, err
         '',
         *summary_lines(result.summary, bag.start),
     ]
-    if errors is not None:
+    if scorer is not None and (errors := scorer.errors()) is not None:
         lines += ['', f'Errors against {args.truth}, at {errors.samples} stamps', f'  {describe_errors(errors)}']
+        if errors.shift is not None:
+            lines += [f'  {errors.shift.text}', f'  {errors.shift.advice}']
     if written := _outputs(args).values():
         lines += ['', f'Wrote {", ".join(written)}']
     print('\n'.join(map(printable, lines)))

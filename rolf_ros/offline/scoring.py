@@ -18,6 +18,8 @@ from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import Settings
 
 SETTLING_TIME = 2.0  # s from the first truth, not scored
+_SHIFT_EXPLAINS = 0.2  # the RMSE without the mean offset is under this share of the whole
+_SMALL = 0.01  # m; errors near this are not worth explaining
 _BATCH = 8192  # rows
 _FARTHEST = 1e100  # m; beyond this, squares overflow
 
@@ -63,6 +65,27 @@ class Comparison:
             self._on_offsets(points)
 
 
+class Shift(NamedTuple):
+    """A constant offset that makes up nearly all of the error, as when the two frames have different origins."""
+
+    offset: tuple[float, ...]  # m: truth minus estimate, on the axes that are scored
+    rmse: float  # m, without it
+    by_gnss: bool  # the datum decides the estimate's origin
+
+    @property
+    def text(self) -> str:
+        return (
+            'Nearly all of the error is one constant offset: the truth is the estimate plus '
+            f'({", ".join(f"{round(part, 2) + 0:.2f}" for part in self.offset)}) m. Without it the RMSE is {self.rmse:.3f} m.'
+        )
+
+    @property
+    def advice(self) -> str:
+        if self.by_gnss:
+            return "Unless the fixes are biased, the truth's origin is not our datum: set `datum` to that origin."
+        return "Unless an input is biased, the truth's frame has another origin than the estimate's."
+
+
 class Errors(NamedTuple):
     """Distances in m from the truth, at its stamps. `tail` is the mean of the largest 5 %."""
 
@@ -72,6 +95,7 @@ class Errors(NamedTuple):
     worst: float
     worst_at: float  # s from the start of the bag
     heading_rmse: float | None  # rad; None unless both the model and the truth have a heading
+    shift: Shift | None
 
 
 def pose_row(time: float, pose: Sequence[float]) -> Row | None:
@@ -94,6 +118,8 @@ class Scorer(Observer):
         self._distances = array('f')  # the exact tail needs every one, at four bytes each
         self._worst = (0.0, 0.0)
         self._heading_squares = 0.0
+        self._offset_sum = np.zeros(3 if settings.motion_model == 'spatial' else 2)
+        self._squares = 0.0
         self._truth_has_heading = False
         self._scored_from: float | None = None
         self._truth_frame = ''
@@ -122,7 +148,7 @@ class Scorer(Observer):
         has_heading = self._truth_has_heading and self._settings.motion_model != 'point'
         heading = math.sqrt(self._heading_squares / count) if has_heading else None
         tail = float(distances[-max(1, count // 20) :].mean())
-        return Errors(count, math.sqrt(np.mean(distances**2)), tail, *self._worst, heading)
+        return Errors(count, math.sqrt(self._squares / count), tail, *self._worst, heading, self._shift(count))
 
     def warnings(self) -> list[str]:
         if self.errors() is None:
@@ -132,8 +158,19 @@ class Scorer(Observer):
             return [f'--truth is in {frames}. The errors take the two to coincide.']
         return []
 
+    def _shift(self, count: int) -> Shift | None:
+        mean, square = self._offset_sum / count, self._squares / count
+        rest = math.sqrt(max(0.0, square - float(mean @ mean)))
+        if max(rest, _SMALL) >= _SHIFT_EXPLAINS * math.sqrt(square):
+            return None
+        by_gnss = any(sensor.type == 'gnss' for sensor in self._settings.sensors.values())
+        return Shift(tuple(mean.tolist()), rest, by_gnss)
+
     def _score(self, offsets: Array) -> None:
-        distances = np.linalg.norm(offsets[:, 1 : 4 if self._settings.motion_model == 'spatial' else 3], axis=1)
+        scored = offsets[:, 1 : 1 + len(self._offset_sum)]
+        distances = np.linalg.norm(scored, axis=1)
+        self._offset_sum += scored.sum(axis=0)
+        self._squares += float(distances @ distances)
         self._distances.extend(distances.tolist())
         self._worst = max(self._worst, (float(distances.max()), float(offsets[distances.argmax(), 0])))
         self._heading_squares += float(offsets[:, 4] @ offsets[:, 4])

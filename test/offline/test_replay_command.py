@@ -1,5 +1,6 @@
 """`rolf replay` on small bags."""
 
+import gc
 import re
 import tracemalloc
 from pathlib import Path
@@ -11,8 +12,7 @@ from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheel
 
 from rolf_ros.core.geometry import Transform, from_yaw
 from rolf_ros.messages.types import NavSatFix, StampedTransform, Twist
-
-EKF = 'robust.method=ekf'
+from rolf_ros.offline import session
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +51,9 @@ def without_fixes(seconds=5.0):
 
 
 def test_the_track_and_the_summary():
-    result = replay(straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth', settings=[EKF])
+    result = replay(
+        straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth', settings=['robust.method=ekf']
+    )
     assert (result.status, result.err) == (0, '')
     assert re.search(r'wheels +odom +101 +20.0 +101 +0 ', result.out) and re.search(r'tags +pose +26 ', result.out)
     assert 'RMSE 0.300 m' in result.out and 'Problems' not in result.out
@@ -138,8 +140,8 @@ def test_recorded_commands_drive_the_prediction(stamped):
         (at(1.05), '/odom', wheels(1.05, speed=0.6)._replace(twist_covariance=diagonal(1e5))),
         (at(1.2), '/x', pose(0, 0)),
     ]
-    assert track(drive, settings=[EKF])[-1, 1] < 0.01
-    assert track(drive, settings=[EKF, 'control.axes=[linear_velocity.x]'])[-1, 1] > 0.2
+    assert track(drive)[-1, 1] < 0.01
+    assert track(drive, settings=['control.axes=[linear_velocity.x]'])[-1, 1] > 0.2
 
 
 @pytest.mark.parametrize('topic', ['/tf_static', '/tf'])
@@ -206,7 +208,13 @@ def test_a_cut_off_bag_is_replayed_with_a_warning():
     assert (np.loadtxt('out.tum')[:15] == whole[:15]).all()
 
 
-def test_memory_does_not_grow_with_the_bag():
+def test_memory_does_not_grow_with_the_bag(monkeypatch):
+    def empty_free_lists(observer, now, pipeline):  # Python keeps up to 2000 spare tuples of each length
+        if now % (5 * 10**9) == 0:
+            gc.collect()
+
+    monkeypatch.setattr(session.Observer, 'on_second', empty_free_lists)
+
     def peak(seconds):
         padding = ('acme/msg/Image', bytes(100_000))  # fills the chunks, so that both bags have many
         entries = [*straight_drive(seconds), *((at(t / 2), '/image', padding) for t in range(2 * seconds))]
@@ -235,3 +243,22 @@ def test_evo_reads_both_outputs():
     for trajectory in trajectories:
         assert trajectory.check()[0]
         assert np.c_[trajectory.timestamps, trajectory.positions_xyz] == pytest.approx(rows[:, :4], abs=1e-8)
+
+
+def test_one_file_of_a_bag_protects_the_rest():
+    bag = write_bag(Path('bag'), straight_drive(1.0))
+    command = ['replay', bag / 'bag.mcap', '--params', 'params.yaml', '--tum']
+    assert 'overwrite the input' in rolf(*command, bag / 'metadata.yaml').err
+    assert rolf(*command, bag / 'out.tum').status == 0
+
+
+def test_a_truth_with_another_origin_is_said_to_be_so():
+    def fix(t, x):
+        return NavSatFix(at(t), '', 0, 1, 48.0, 11.0 + x / 74_630, 500.0, diagonal(0.01, 3), 2)
+
+    def summary(latitude):
+        settings = ['sensors.tags.type=gnss', 'sensors.tags.fuse=[position]', f'datum=[{latitude}, 11.0, 500.0]']
+        return replay(straight_drive(fix=fix), '--truth', '/truth', settings=settings).out
+
+    assert 'constant offset' not in summary(48.0)
+    assert re.search(r'constant offset.*, 40\.0\d\) m. Without it the RMSE is 0\.0.*\n.*`datum`', summary(48.00036))

@@ -141,3 +141,10 @@ def test_histogram_quantiles():
     for value in values:
         histogram.add(value)
     assert [histogram.quantile(0.5), histogram.quantile(0.99)] == pytest.approx(np.quantile(values, [0.5, 0.99]), 0.01)
+
+
+def test_a_truth_with_another_origin_is_not_held_against_the_fixes(tmp_path):
+    drive = noisy_drive(0.1)
+    drive += [(at(t / 5), '/survey', pose(t / 5, t / 5, 40.0)) for t in range(100)]
+    found = findings(report(tmp_path, drive, '--truth', '/survey'))
+    assert 'The truth is offset from the estimate' in found and 'tags is worse in position than it claims' not in found

@@ -12,6 +12,7 @@ import pytest
 from support.bags import PARAMS, at, diagonal, rolf, straight_drive, write_bag
 
 from rolf_ros import config
+from rolf_ros.errors import InputError
 from rolf_ros.messages.types import Pose
 from rolf_ros.offline.replay import END
 from rolf_ros.offline.tune.knobs import sensor_knobs
@@ -171,3 +172,13 @@ def test_ctrl_c_leaves_no_file_and_no_worker(tmp_path):
         assert 'Traceback' not in child.stderr.read()  # it ends only when every worker has closed the pipe
     assert child.returncode == 130
     assert sorted(path.name for path in tmp_path.iterdir()) == ['bag', 'params.yaml']
+
+
+def test_a_truth_with_another_origin_is_refused():
+    settings, events = robot_run(1)
+    events = [
+        (now, channel, m._replace(pose=(m.pose[0] + 40, *m.pose[1:])) if channel == TRUTH else m)
+        for now, channel, m in events
+    ]
+    with pytest.raises(InputError, match='constant offset'):
+        tune(events, settings, 'bag', 1, lambda done, most: None)

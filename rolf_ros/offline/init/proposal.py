@@ -205,7 +205,10 @@ class _Proposal:
             return settings
         first = selection.good_fixes(receivers[0])[:9]
         latitude, longitude, altitude = (sorted(column)[len(first) // 2] for column in zip(*first, strict=True))
-        self.reasons['datum'] = 'Latitude, longitude and altitude of the first fixes, so that the map stays put.'
+        self.reasons['datum'] = (
+            'Latitude, longitude and altitude of the first fixes, so that the map stays put. If you have a map, '
+            'waypoints or a truth with an origin of their own, give that one instead.'
+        )
         return replace(settings, datum=(round(latitude, 7), round(longitude, 7), round(altitude, 2)))
 
     def _with_history(self, settings: Settings) -> Settings:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rolf_ros.core.records import Episode
 from rolf_ros.fusion.records import ERROR, OK, WARN, InputSummary, Problem, Summary
 from rolf_ros.offline.report.evidence import MOST_GAPS, Evidence, Input, Scatter
+from rolf_ros.offline.scoring import Shift
 from rolf_ros.offline.summary import period, worth_telling
 from rolf_ros.schema import BLOCKS, Settings
 
@@ -66,9 +67,13 @@ class Finding(NamedTuple):
     action: str
 
 
-def findings(evidence: Evidence, summary: Summary, warnings: Sequence[str], duration: float) -> list[Finding]:
-    """The gravest first."""
+def findings(
+    evidence: Evidence, summary: Summary, warnings: Sequence[str], duration: float, shift: Shift | None
+) -> list[Finding]:
+    """The gravest first. A truth with a `shift` says nothing of an input's noise."""
     found = [Finding(WARN, 'A warning about the files', [warning], '') for warning in warnings]
+    if shift is not None:
+        found.append(Finding(WARN, 'The truth is offset from the estimate', [shift.text], shift.advice))
     for name, entry in evidence.inputs.items():
         counts = summary.inputs[name]
         found += _unused(name, counts, evidence.settings)
@@ -78,7 +83,7 @@ def findings(evidence: Evidence, summary: Summary, warnings: Sequence[str], dura
         found += [_problem(name, problem, evidence.start) for problem in problems]
         found += _episodes(name, entry, evidence.start)
         found += _ignored(name, entry, counts)
-        found += _covariances(name, entry)
+        found += _covariances(name, entry, by_truth=shift is None)
         found += _lateness(name, entry, evidence.settings)
         found += gaps
     found += [_problem('The filter', problem, evidence.start) for problem in worth_telling(summary.problems)]
@@ -138,13 +143,13 @@ class _Noise(NamedTuple):
     basis: str  # a sentence with a place for `observed`
 
 
-def _covariances(name: str, entry: Input) -> Iterator[Finding]:
+def _covariances(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
     by_quantity: dict[str, list[Scatter]] = {}
     for (block, axis), scatter in entry.scatter.items():
         if scatter.stated.count >= ENOUGH_SAMPLES:
             by_quantity.setdefault(BLOCKS[block][axis // 3], []).append(scatter)
     for quantity, axes in by_quantity.items():
-        noise = _position_noise(entry, axes) if quantity == 'position' else _scatter_noise(axes)
+        noise = _position_noise(entry, axes, by_truth) if quantity == 'position' else _scatter_noise(axes)
         if noise.least > FAR_TOO_SURE or noise.most < FAR_TOO_UNSURE:
             yield _covariance(name, quantity, noise)
 
@@ -158,10 +163,10 @@ def _scatter_noise(axes: Sequence[Scatter]) -> _Noise:
     return _Noise(worst.stated.quantile(0.5), observed, least, most, basis)
 
 
-def _position_noise(entry: Input, axes: Sequence[Scatter]) -> _Noise:
+def _position_noise(entry: Input, axes: Sequence[Scatter], by_truth: bool) -> _Noise:
     """Scatter misses an error that changes slowly. The truth shows it, and the default method learns it."""
     entry.against_truth.flush()
-    if entry.true_error.count >= ENOUGH_SAMPLES:
+    if by_truth and entry.true_error.count >= ENOUGH_SAMPLES:
         stated, error = max(scatter.stated.quantile(0.5) for scatter in axes[:2]), entry.true_error.quantile(0.5)
         least, most = ((error + arm) / MEDIAN_IN_PLANE / stated for arm in (-entry.lever_arm, entry.lever_arm))
         return _Noise(stated, error / MEDIAN_IN_PLANE, least, most, 'Against the truth, it is off by {} on each axis.')

@@ -22,23 +22,23 @@ class Report:
         self._wiring, self._settings = wiring, settings
         wiring.add_recorded_estimate(settings.world == settings.map_frame)
         self._evidence = Evidence(settings, wiring.bag.start)
-        run = Run(settings, wiring.bag.start)
-        self._runs = {f'estimate ({settings.robust.method})': run}
-        self.observers: list[session.Observer] = [self._evidence, run]
+        self._own = Run(settings, wiring.bag.start)
+        self._runs = {f'estimate ({settings.robust.method})': self._own}
+        self.observers: list[session.Observer] = [self._evidence, self._own]
 
     def render(self, summary: Summary, warnings: Sequence[str], parameter_file: str) -> str:
         evidence, settings, bag = self._evidence, self._settings, self._wiring.bag
         self._run_plain_ekf()
         for episode in summary.insight.ongoing:
             evidence.add_episode(episode._replace(text=f'{episode.text} It had not ended when the bag did.'))
-        duration = evidence.seconds(bag.end)
+        duration, errors = evidence.seconds(bag.end), self._own.scorer.errors()
         parts = [
             page.paragraph(
                 f'{duration:.1f} s, replayed with {parameter_file}: method {settings.robust.method}, '
                 f'{settings.motion_model} model, in the frame {settings.world}. Times count from the start of the bag.'
             ),
             page.heading('Findings'),
-            *map(page.card, findings(evidence, summary, warnings, duration)),
+            *map(page.card, findings(evidence, summary, warnings, duration, errors.shift if errors else None)),
             *self._track(summary),
             *self._timeline(),
             *self._errors(),

@@ -12,7 +12,7 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.offline.replay import Event, Replay
-from rolf_ros.offline.scoring import SETTLING_TIME, Scorer
+from rolf_ros.offline.scoring import SETTLING_TIME, Scorer, Shift
 from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import Settings
 
@@ -46,7 +46,7 @@ class Course:
         self._last: dict[tuple[str, str], Measurement] = {}
         self._arrivals: list[int] = []
         self._now = self._first = 0
-        errors = self._run(settings, math.inf, self._enrol)
+        errors, self.shift = self._run(settings, math.inf, self._enrol)
         self.truth_times = errors[:, 0]
         self.times = (np.array(self._arrivals, dtype=np.int64) - self._start) / SECOND
         self.is_fix = np.array([block == 'pose' and axis < 3 for _, block, _, axis in self._places], dtype=bool)
@@ -69,14 +69,14 @@ class Course:
                         update.innovation_covariance[row, row],
                     )
 
-        errors = self._run(settings, until, record)
+        errors, _ = self._run(settings, until, record)
         distances = np.full(len(self.truth_times), np.nan)
         if len(errors):
             distances = np.interp(self.truth_times, errors[:, 0], errors[:, 1], left=np.nan, right=np.nan)
         return Trial(innovations, np.where(variances > 0, variances, np.nan), distances)
 
-    def _run(self, settings: Settings, until: float, on_update: Callable[[Update], None]) -> Array:
-        """Rows of time and distance from the truth."""
+    def _run(self, settings: Settings, until: float, on_update: Callable[[Update], None]) -> tuple[Array, Shift | None]:
+        """Rows of time and distance from the truth, and the constant offset if that is nearly all of it."""
         settings = replace(settings, frequency=_TICK_RATE, disabled_at_startup=False)
         rows: list[Array] = [np.empty((0, 3))]
         scorer = Scorer(settings, self._start, rows.append)
@@ -92,9 +92,9 @@ class Course:
         for now, output in Replay(Pipeline(settings, on_update=on_update), settings).run(events()):
             if self.has_truth:
                 scorer.on_output(now, output)
-        scorer.errors()
+        score = scorer.errors()
         errors = np.concatenate(rows)
-        return errors[np.argsort(errors[:, 0]), :2]
+        return errors[np.argsort(errors[:, 0]), :2], score.shift if score else None
 
     def _enrol(self, update: Update) -> None:
         measurement = update.measurement

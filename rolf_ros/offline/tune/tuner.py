@@ -47,6 +47,10 @@ def tune(events: Sequence[Event], settings: Settings, source: str, jobs: int, pr
             f'{source}: too little to fit: {len(course.times)} changing readings reach the filter, and '
             f'{_LEAST_READINGS} are needed. `rolf replay` says whether an input goes unused.'
         )
+    if course.shift is not None:
+        raise InputError(
+            f'{source}: --truth cannot guide a fit. {course.shift.text} {course.shift.advice} Or leave --truth out.'
+        )
     split = float(np.quantile(course.times, FITTED_SHARE))
     of_sensors, remarks = sensor_knobs(settings, course)
     knobs = [*process_knobs(settings, course), *of_sensors]
