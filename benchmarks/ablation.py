@@ -44,7 +44,10 @@ PARTS = {
     'slip': Part('slip', [(events, 'slip', lambda case: iter(()))]),
     'sudden rise of motion noise': Part('sparse', [no_event(events.rougher)]),
     'sudden rise of fix noise': Part('overconfident', [no_event(events.noisier)]),
-    'slow error': Part('wander', [no_event(events.wander_steps), (levels, 'SOURCE', (*levels.SOURCE[:2], NONE, NONE))]),
+    'slow error': Part(
+        'wander',
+        [no_event(events.wander_steps), (levels, 'SOURCE', (*levels.SOURCE[:2], NONE, NONE, levels.SOURCE[4]))],
+    ),
     'steps of the slow error': Part('wander', [no_event(events.wander_steps)]),
     'learned levels': Part('commands', [(learning, 'GAIN', 0.0)]),
     'drift': Part(

@@ -11,9 +11,11 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, inverse
+from rolf_ros.core.methods.rolf.fixes import levels
 from rolf_ros.core.methods.rolf.fixes.explanations import Branch
-from rolf_ros.core.methods.rolf.fixes.levels import Level
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
+from rolf_ros.core.methods.rolf.states import SensorStates
+from rolf_ros.schema import Settings
 
 MEMORY = 300.0  # ticks
 GAIN = 1.5  # above 1, since information gathered at a wrong level should count for less
@@ -27,22 +29,39 @@ class Learner(NamedTuple):
 
 
 class Learning:
-    def __init__(self, levels: list[Level], size: int) -> None:
-        table = np.array(levels)
+    def __init__(self, settings: Settings, states: SensorStates, size: int) -> None:
+        table, self._wanders = np.array(levels.table(settings, states)), []
+        self._variances = np.ones(len(table))  # which levels scale a variance
+        for source in states.fixes.values():
+            wander, angle, time = (
+                levels.of_source(source.number, kind)
+                for kind in (levels.WANDER, levels.WANDER_ANGLE, levels.WANDER_TIME)
+            )
+            self._wanders.append(
+                (time, slice(wander, angle + 1), identity(size)[list(source.wander.values())].sum(axis=0))
+            )
+            self._variances[time] = 0.0
         self.start, self._least, self._most = np.log(table[:, :3]).T
         self._prior = np.diag(table[:, 3] ** -2)
-        self.untaught = Learner(np.zeros((len(levels), size)), np.zeros((len(levels), size, size)), self._prior)
+        self.untaught = Learner(np.zeros((len(table), size)), np.zeros((len(table), size, size)), self._prior)
 
-    def bounded(self, levels: Array) -> Array:
-        return np.minimum(np.maximum(levels, self._least), self._most)
+    def bounded(self, log_levels: Array) -> Array:
+        return np.minimum(np.maximum(log_levels, self._least), self._most)
 
     def learn(self, learner: Learner, best: Branch, fix: Situation) -> tuple[Learner, Array]:
         """The learner after the fix as the likeliest branch sees it, and the step to add to the levels."""
         factors, rows = np.exp(best.prior.levels), range(len(fix.white))
         R_parts = np.zeros((len(factors), *fix.R.shape))
         R_parts[fix.white, rows, rows] = factors[fix.white] * fix.R.diagonal()
+        dx = learner.dx.dot(fix.Phi.T)
         dSigma = fix.Phi @ learner.dSigma @ fix.Phi.T + factors[:, None, None] * fix.Q_parts
-        predicted = Learner(learner.dx.dot(fix.Phi.T), dSigma, learner.information)
+        for time, wanders, states in self._wanders:  # a longer time makes the slow error fade less, and renew less
+            fading = states * (fix.Phi.diagonal() > 0) * (fix.interval / factors[time])
+            renewed = factors[wanders].dot(fix.Q_parts[wanders].diagonal(axis1=1, axis2=2))
+            stationary = renewed / -math.expm1(-2 * max(fix.interval, 1e-9) / factors[time])
+            dx[time] += fading * best.prior.x
+            dSigma[time] += best.prior.Sigma * (fading + fading[:, None]) - np.diag(2 * fading * stationary)
+        predicted = Learner(dx, dSigma, learner.information)
         return self._update(predicted, best.prior.Sigma, best.observation, R_parts, fix.tick)
 
     def _update(
@@ -55,16 +74,17 @@ class Learning:
         dS = H @ dcross + R_parts
         share = S_inverse @ dS
         shares = share.trace(axis1=1, axis2=2)
-        if (excess := shares.sum() / len(e)) > 1.1:
-            # The parts cannot outweigh their sum: these sensitivities belonged to an explanation that has since lost.
-            return Learner(dx / excess, dSigma / excess, information), np.zeros(len(dx))
 
-        gradient = (dS.dot(u).dot(u) - shares) / 2 - de.dot(u)
-        flat, flipped = share.reshape(len(dx), -1), share.swapaxes(1, 2).reshape(len(dx), -1)
-        fisher = de.dot(S_inverse).dot(de.T) + flat.dot(flipped.T) / 2
-        kept = math.exp(-tick / MEMORY)
-        information = kept * information + (1 - kept) * self._prior + fisher
-        step = GAIN * np.linalg.solve(information, gradient)
+        excess, step = shares.dot(self._variances) / len(e), np.zeros(len(dx))
+        if excess <= 1.1:
+            gradient = (dS.dot(u).dot(u) - shares) / 2 - de.dot(u)
+            flat, flipped = share.reshape(len(dx), -1), share.swapaxes(1, 2).reshape(len(dx), -1)
+            fisher = de.dot(S_inverse).dot(de.T) + flat.dot(flipped.T) / 2
+            kept = math.exp(-tick / MEMORY)
+            information = kept * information + (1 - kept) * self._prior + fisher
+            step = GAIN * np.linalg.solve(information, gradient)
+        else:  # parts cannot outweigh their sum: these sensitivities belonged to an explanation that has since lost
+            dx, dSigma, dcross = dx / excess, dSigma / excess, dcross / excess
 
         A = identity(len(Sigma)) - K.dot(H)
         dx = (dx + dcross.dot(u)).dot(A.T) - R_parts.dot(u).dot(K.T)

@@ -17,15 +17,17 @@ class Level(NamedTuple):
     doubt: float  # standard deviation of the logarithm, before any fix
 
 
-# The motion's levels come first, and then four for each source of fixes, as factors on the variance that it states.
+# The motion's levels come first, and then five for each source of fixes: four factors on the variance that it states,
+# and the seconds for which its slow error lasts.
 STATED, DRIFTS = 0, slice(1, 4)  # the drifts: of position, of heading, of calibration
-WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE = range(4)
+WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE, WANDER_TIME = range(5)
 MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(0.5, 0.01, 1e4, 2.0)] * 3)
 SOURCE = (
     Level(1.0, 0.05, 1e4, 1.5),
     Level(1.0, 0.05, 1e4, 1.5),
     Level(0.1, 0.003, 1e3, 2.0),
     Level(0.05, 0.005, 1e3, 2.0),
+    Level(20.0, 2.0, 100.0, 0.7),
 )
 
 _NEVER = Level(1e-6, 1e-6, 1e-6, 1e-3)

@@ -15,7 +15,6 @@ from rolf_ros.core.methods.rolf.states import FixStates, SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
 
-WANDER_TIME = 20.0  # s; how long the slow error of a fix lasts
 _NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
 _STIR = 1e-3  # integral of the squared twist that is still no motion
 _TURN_RATES = {3, 4, 5}
@@ -78,7 +77,7 @@ class Observer:
         Q_parts = np.zeros((levels.of_source(len(self._states.fixes), 0), len(x), len(x)))
         Q_parts[levels.STATED] = reckoning.stated_noise(Sigma)
         Q_parts[levels.DRIFTS] = self._drift.parts(reckoning)
-        fade = self._wander(Q_parts, sources, measurement, interval)
+        fade = self._wander(Q_parts, sources, memory.fixes.explanations[0].levels, measurement, interval)
 
         measured = channels.measured(memory.channels, stamp)
         awaited = self._states.has_odometry and last is None
@@ -108,10 +107,13 @@ class Observer:
             followed=bool(last and last.streak >= 2),
         )
 
-    def _wander(self, Q_parts: Array, sources: Sources, measurement: Measurement, interval: float) -> Array:
+    def _wander(
+        self, Q_parts: Array, sources: Sources, log_levels: Array, measurement: Measurement, interval: float
+    ) -> Array:
         """Each slow error is a Gauss-Markov process. Writes its noise into the parts; returns how states fade."""
-        fade, kept = np.ones(Q_parts.shape[1]), math.exp(-interval / WANDER_TIME)
+        fade = np.ones(Q_parts.shape[1])
         for name, states in self._states.fixes.items():
+            kept = math.exp(-interval / math.exp(log_levels[levels.of_source(states.number, levels.WANDER_TIME)]))
             before = sources[name].stated if name in sources else {}
             stated = {**before, **stated_variances(measurement)} if name == measurement.sensor else before
             for axis, variance in stated.items():

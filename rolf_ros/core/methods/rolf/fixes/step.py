@@ -44,7 +44,7 @@ class FixFuser:
         drift, self._bank = Drift(model, states), Bank(model, sensors)
         self._observer, self._doubter = Observer(model, states, drift), Doubter(self._bank, states, drift)
         self._narrator = FixNarrator(model)
-        self._learning = Learning(levels.table(settings, states), len(model.layout))
+        self._learning = Learning(settings, states, len(model.layout))
         self._velocity = model.layout.slices['linear_velocity']
         self._not_offset = np.ones(len(model.layout))
         self._not_offset[[i for source in states.fixes.values() for i in source.offset.values()]] = 0.0
