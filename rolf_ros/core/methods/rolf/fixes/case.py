@@ -118,7 +118,7 @@ class Case:
             'turned jump': fix.tick * turns,
             'wander steps': offset * position,
             'push': min(fix.elapsed, 10.0) * position,
-            'creep': min(fix.elapsed, 10.0) * position * (0 in fix.measured),
+            'creep': min(fix.elapsed, 10.0) * position,
             'slip': fix.wheel_step != 0.0 and SLIPPING not in parent.modes,
         }
         return np.array([exposure[name] for name in priors.RATES], float)

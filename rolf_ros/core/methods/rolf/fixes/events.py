@@ -12,7 +12,7 @@ from rolf_ros.core.models.base import PUSH, SLIP
 
 PUSH_SPEED, SWERVE_RATE = 3.0, 1.0  # m/s and rad/s
 RISE = 8.0  # factor by which a level of noise may rise at once
-_CREEP_AGE = 0.7  # s
+_CREEP_AGE = 0.5  # s
 _LOST = 7.0**2  # squared distance beyond which the heading may be wrong too
 
 
@@ -76,27 +76,29 @@ def jump(case: Case) -> Iterator[Event]:
 
 
 def push(case: Case) -> Iterator[Event]:
-    """Where a velocity is measured, a push is a second one that no sensor sees. Elsewhere it changes the first."""
-    parent, layout, fix = case.parent, case.model.layout, case.fix
+    fix = case.fix
     speed = max(PUSH_SPEED, math.sqrt(case.size()) / max(fix.elapsed, priors.TICK) / 4)
-    if 0 in fix.measured and PUSH in layout.slices:
-        sizes, modes = dict.fromkeys(layout.indices(PUSH), speed), parent.modes | {PUSHED}
-    else:
-        sizes, modes = dict.fromkeys(layout.indices('linear_velocity'), speed), parent.modes
-    if 5 not in fix.measured:
-        sizes.update(dict.fromkeys(layout.indices('angular_velocity'), SWERVE_RATE))
-    whole, moved = (ramp * list(sizes.values()) for ramp in case.ramp(list(sizes)))
-    yield Event('push', parent._replace(Sigma=parent.Sigma + whole.dot(whole.T) + moved.dot(moved.T) / 3, modes=modes))
+    yield Event('push', _pushed(case, speed, None))
 
 
 def creep(case: Case) -> Iterator[Event]:
     """A push so gentle that it has been at work for some fixes before any of them was a surprise."""
-    parent, states = case.parent, case.model.layout.indices(PUSH)
-    if states and case.chances['creep'] and case.distance < _LOST:
+    if case.distance < _LOST:
         age = max(_CREEP_AGE, min(case.fix.elapsed, 2.0))
-        whole, moved = (ramp * math.sqrt(case.size()) / age for ramp in case.ramp(states, age))
-        Sigma = parent.Sigma + whole.dot(whole.T) + moved.dot(moved.T) / 3
-        yield Event('creep', parent._replace(Sigma=Sigma, modes=parent.modes | {PUSHED}))
+        yield Event('creep', _pushed(case, math.sqrt(case.size()) / age, age))
+
+
+def _pushed(case: Case, speed: float, age: float | None) -> Explanation:
+    """Where a velocity is measured, a push is a second one that no sensor sees. Elsewhere it changes the first."""
+    parent, layout, measured = case.parent, case.model.layout, case.fix.measured
+    if 0 in measured and PUSH in layout.slices:
+        sizes, modes = dict.fromkeys(layout.indices(PUSH), speed), parent.modes | {PUSHED}
+    else:
+        sizes, modes = dict.fromkeys(layout.indices('linear_velocity'), speed), parent.modes
+    if 5 not in measured:
+        sizes.update(dict.fromkeys(layout.indices('angular_velocity'), SWERVE_RATE))
+    whole, moved = (ramp * list(sizes.values()) for ramp in case.ramp(list(sizes), age))
+    return parent._replace(Sigma=parent.Sigma + whole.dot(whole.T) + moved.dot(moved.T) / 3, modes=modes)
 
 
 def push_ends(case: Case) -> Iterator[Event]:
