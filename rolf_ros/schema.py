@@ -92,7 +92,9 @@ class Sensor:
         'The input publishes only on motion, latched, as AMCL does. Its silence at rest is not stale, its latched '
         'pose starts the filter, and its errors are taken to change slowly.',
     )
-    queue_size: int = parameter(100, 'Depth of the subscription. The node uses at least 1000.', at_least=1, at_most=100_000)
+    queue_size: int = parameter(
+        100, 'Depth of the subscription. The node uses at least 1000.', at_least=1, at_most=100_000
+    )
     variance: PerQuantity = parameter(
         PerQuantity(), "Replaces the message's variances; 0 keeps an axis as the message has it.", at_least=0, live=True
     )

@@ -96,10 +96,10 @@ class ParameterFile:
             [section for section in self.filters if section.applies_to(node)][-1:],
             [section for section in self.filters if _parts(section.key)[-1:] == _parts(node)],
         ):
-            if len(found) == 1:
+            if len(found) == 1 and (not self.filters or any(f.applies_to(found[0].key) for f in self.filters)):
                 return found[0]
         raise InputError(
-            f'{self.path}: no single section matches --node {shown(node)}; '
+            f'{self.path}: no single filter matches --node {shown(node)}; '
             f'the file has {_keys(self.filters or self.sections) or "none"}'
         )
 

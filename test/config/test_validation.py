@@ -138,3 +138,8 @@ def test_a_running_node_lets_launch_wide_parameters_pass(write):
         config.from_parameters(values, 'ros', shared)
     assert len(config.from_parameters(dict.fromkeys(shared, 1), 'ros', shared).warnings) == 2
     assert len(config.load(write(section(NATIVE)), overrides=['robot_name=r1'], shared=shared).warnings) == 1
+
+
+def test_another_nodes_section_is_no_filter(refusal):
+    text = section(NATIVE, 'rolf') + section('delay: 3.0', 'navsat')
+    assert refusal(text, node='navsat').endswith('no single filter matches --node navsat; the file has rolf')
