@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import yaml
-from support.bags import at, diagonal, rolf, write_bag
+from support.bags import at, diagonal, pose, rolf, straight_drive, write_bag
 
 from rolf_ros import config
 from rolf_ros.core.geometry import Transform, from_euler
@@ -175,3 +175,14 @@ def test_the_sample_bags_give_the_inputs_of_their_own_files(shared, tmp_path):
         ours, theirs = (config.load(folder / 'params.yaml').settings for folder in (tmp_path, shared / 'logs' / name))
         assert {s.topic for s in ours.sensors.values()} == {s.topic for s in theirs.sensors.values()}, name
         assert ours.motion_model == theirs.motion_model, name
+
+
+@pytest.mark.parametrize(('topic', 'frame', 'used'), [('/tags//pose/', 'map', True), ('/pose', 'map\n', False)])
+def test_replay_accepts_the_file_whatever_the_names(tmp_path, topic, frame, used):
+    drive = [entry for entry in straight_drive(2.0) if entry[1] == '/odom']
+    bag = write_bag(
+        tmp_path / 'bag', [*drive, *((at(t / 5), topic, pose(t / 5, t / 5, frame=frame)) for t in range(10))]
+    )
+    (tmp_path / 'params.yaml').write_text(rolf('init', bag).out)
+    result = rolf('replay', bag, '--params', tmp_path / 'params.yaml')
+    assert result.status == 0 and ('pose' in result.out) == used

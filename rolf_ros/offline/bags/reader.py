@@ -205,7 +205,8 @@ class _Part:
 
 def _describe(connection: Any) -> tuple[str, str]:
     """A connection's absolute topic and its type. ROS 1 records topics as they were typed."""
-    return '/' + connection.topic.lstrip('/'), _RENAMED_TYPES.get(connection.msgtype, connection.msgtype)
+    topic = '/' + '/'.join(filter(None, connection.topic.split('/')))
+    return topic, _RENAMED_TYPES.get(connection.msgtype, connection.msgtype)
 
 
 def _announced(start: int, messages: Iterator[tuple[int, str, Any]]) -> Iterator[tuple[int, str, Any]]:

@@ -48,6 +48,8 @@ def objection(profile: Profile) -> str | None:
     """Why this topic, taken alone, is no input."""
     if not profile.samples:
         return 'it has no readable messages'
+    if not (profile.frame + profile.child_frame).isprintable():
+        return 'the name of its frame holds a control character'
     if named(_TRUTH, profile.topic):
         return 'its name says that it is the truth'
     if named(_COMMAND, profile.topic):
