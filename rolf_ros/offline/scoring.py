@@ -74,9 +74,10 @@ class Shift(NamedTuple):
 
     @property
     def text(self) -> str:
+        offset = ', '.join(f'{round(part, 2) + 0:.2f}' for part in self.offset)  # the sum turns -0.0 into 0.0
         return (
-            'Nearly all of the error is one constant offset: the truth is the estimate plus '
-            f'({", ".join(f"{round(part, 2) + 0:.2f}" for part in self.offset)}) m. Without it the RMSE is {self.rmse:.3f} m.'
+            f'Nearly all of the error is one constant offset: the truth is the estimate plus ({offset}) m. '
+            f'Without it the RMSE is {self.rmse:.3f} m.'
         )
 
     @property

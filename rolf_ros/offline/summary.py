@@ -55,7 +55,7 @@ def summary_lines(summary: Summary, start: int) -> Iterator[str]:
     ]
     yield from _section('Calibration', calibration)
     if (datum := summary.datum) is not None:
-        yield from _section('Datum', [f'datum: [{datum.latitude:.9f}, {datum.longitude:.9f}, {datum.altitude:.3f}]'])
+        yield from _section('Datum', [f'datum: {datum}'])
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -148,3 +148,9 @@ def test_a_truth_with_another_origin_is_not_held_against_the_fixes(tmp_path):
     drive += [(at(t / 5), '/survey', pose(t / 5, t / 5, 40.0)) for t in range(100)]
     found = findings(report(tmp_path, drive, '--truth', '/survey'))
     assert 'The truth is offset from the estimate' in found and 'tags is worse in position than it claims' not in found
+
+
+@pytest.mark.parametrize(('speed', 'advice'), [(1.0, 'no clear error'), (1.05, 'allows for speed_scale.')])
+def test_only_a_clear_calibration_is_to_be_corrected(tmp_path, speed, advice):
+    drive = straight_drive(30.0, fix=lambda t, x: pose(t, speed * x))
+    assert advice in findings(report(tmp_path, drive))['Calibration found for wheels']

@@ -14,6 +14,7 @@ from rolf_ros.schema import BLOCKS, Settings
 MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
 MEDIAN_IN_PLANE = 1.1774  # the same for the length of an error on two axes
 FAR_TOO_SURE, FAR_TOO_UNSURE = 2.0, 0.2  # observed standard deviation over the stated one
+CLEAR_ERROR = 3.0  # standard deviations of a calibration
 ENOUGH_SAMPLES = 30
 LATE = 0.05  # s
 SHORTEST_GAP, GAP_IN_PERIODS = 1.0, 5
@@ -219,10 +220,17 @@ def _gaps(name: str, entry: Input, duration: float) -> Iterator[Finding]:
 
 def _calibration(summary: Summary) -> Iterator[Finding]:
     for name, learned in summary.insight.calibration.items():
-        details = [f'{key}: {value:.5g} ± {deviation:.2g}' for key, (value, deviation) in sorted(learned.items())]
-        action = (
-            'The filter already allows for this. Correct it in the driver, and it need not be learned at each start.'
-        )
+        details, clear = [], []
+        for key, (value, deviation) in sorted(learned.items()):
+            details.append(f'{key}: {value:.5g} ± {deviation:.2g}')
+            if abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation:
+                clear.append(key)
+        action = 'Nothing: this bag shows no clear error.'
+        if clear:
+            action = (
+                f'The filter already allows for {" and ".join(clear)}. A correction in the driver saves learning it '
+                'at each start. Leave any other figure alone: it is within its uncertainty of no error.'
+            )
         if details:
             yield Finding(OK, f'Calibration found for {name}', details, action)
 

@@ -64,8 +64,7 @@ class Report:
             'Long series are thinned, keeping their extremes.'
         )
         if (datum := summary.datum) is not None:
-            place = f'[{datum.latitude:.9f}, {datum.longitude:.9f}, {datum.altitude:.3f}]'
-            yield page.paragraph(f'x is east and y is north of the datum {place}.')
+            yield page.paragraph(f'x is east and y is north of the datum {datum}.')
         yield page.plot('track', plots.track_figure(self._evidence, self._runs))
         if self._settings.motion_model == 'spatial':
             yield page.plot('height', plots.track_figure(self._evidence, self._runs, height=True))
