@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
-from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from rolf_ros.cli.text import printable
+from rolf_ros.cli import options
+from rolf_ros.cli.text import printable, warn
 from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,12 +20,9 @@ HELP = 'Filter a bag as the node would have, with no ROS installed.'
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_bag(parser)
+    options.add_filter(parser)
     add = parser.add_argument
-    add('bag', metavar='BAG', help='a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag')
-    add('--params', metavar='FILE', required=True, help="the parameter file, in our form or robot_localization's")
-    add('--node', metavar='KEY', help='the section of the file, if it has several filters')
-    add('--set', metavar='KEY=VALUE', action='append', default=[], help='override a parameter; repeatable')
-    add('--namespace', metavar='NS', help="the node's namespace, for relative topics (default: that of the section)")
     add('--truth', metavar='TOPIC', help='score the estimate against this pose or odometry topic')
     add('--tum', metavar='FILE', help='write the trajectory in the TUM format')
     add('--output', metavar='BAG', help="write the node's topics as an MCAP bag folder")
@@ -42,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from rolf_ros.offline.wiring import Wiring
 
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
-    _warn(loaded.warnings)
+    warn(loaded.warnings)
     _refuse_shared_outputs(args)
     with Bag(args.bag) as bag, ExitStack() as outputs:
         wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
@@ -60,11 +56,12 @@ def run(args: argparse.Namespace) -> int:
             observers += report.observers
         with progress(bag, 'Replaying') as bar:
             result = session.run(wiring, loaded.settings, [*observers, *bar])
-        warnings = [*result.warnings, *(scorer.warnings() if scorer else ())]
+        doubts = [f'{args.params}: {doubt}' for doubt in config.doubts(loaded.settings)]
+        warnings = [*doubts, *result.warnings, *(scorer.warnings() if scorer else ())]
         if report is not None:
             html = report.render(result.summary, [*loaded.warnings, *warnings], args.params)
             page.write_text(html, encoding='utf-8', errors='backslashreplace')  # a path need not be UTF-8
-    _warn(warnings)
+    warn(warnings)
     _print_summary(args, wiring, result, scorer)
     return 0
 
@@ -96,11 +93,6 @@ def _refuse_shared_outputs(args: argparse.Namespace) -> None:
 
 def _outputs(args: argparse.Namespace) -> dict[str, str]:
     return {option: path for option in ('tum', 'output', 'report') if (path := getattr(args, option)) is not None}
-
-
-def _warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f'warning: {printable(warning)}', file=sys.stderr)
 
 
 def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, scorer: Scorer | None) -> None:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rolf_ros import config, files
+from rolf_ros.cli import options
+from rolf_ros.cli.text import warn
 from rolf_ros.config.values import shown
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
@@ -24,13 +26,10 @@ MESSAGES = 40_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_bag(parser)
+    options.add_filter(parser)
     add = parser.add_argument
-    add('bag', metavar='BAG', help='a ROS 2 bag folder, an .mcap or .db3 file, or a ROS 1 .bag')
-    add('--params', metavar='FILE', required=True, help="the parameter file, in our form or robot_localization's")
     add('--output', metavar='FILE', required=True, help='the new parameter file')
-    add('--node', metavar='KEY', help='the section of the file, if it has several filters')
-    add('--set', metavar='KEY=VALUE', action='append', default=[], help='override a parameter; repeatable')
-    add('--namespace', metavar='NS', help="the node's namespace, for relative topics (default: that of the section)")
     add('--truth', metavar='TOPIC', help='also fit the estimate to this pose or odometry topic')
     add('--messages', metavar='N', type=int, default=MESSAGES, help='use the first N input messages (%(default)s)')
     add('--jobs', metavar='N', type=int, help='processes to use (default: one for each core)')
@@ -72,8 +71,7 @@ def _decode(args: argparse.Namespace, loaded: config.Loaded) -> list[Event]:
                 cut.append(f'only the first {args.messages} input messages are used; --messages takes more.')
                 break
             events.append(event)
-    for warning in (*loaded.warnings, *bag.warnings, *wiring.warnings, *cut):
-        print(f'warning: {shown(warning)}', file=sys.stderr)
+    warn([*loaded.warnings, *bag.warnings, *wiring.warnings, *cut])
     return events
 
 

@@ -262,3 +262,8 @@ def test_a_truth_with_another_origin_is_said_to_be_so():
 
     assert 'constant offset' not in summary(48.0)
     assert re.search(r'constant offset.*, 40\.0\d\) m. Without it the RMSE is 0\.0.*\n.*`datum`', summary(48.00036))
+
+
+def test_settings_that_will_not_work_are_pointed_out_as_by_the_node():
+    result = replay(straight_drive(1.0), settings=['robust.method=stf'])
+    assert result.status == 0 and 'params.yaml: robust.method: stf can diverge' in result.err
