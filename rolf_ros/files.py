@@ -12,7 +12,7 @@ from rolf_ros.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_FULL = 1 << 20  # free bytes
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, directory: bool = False) -> Path:
@@ -98,8 +98,9 @@ def _scratch_beside(target: Path, shown: PathLike) -> Iterator[Path]:
     try:
         yield Path(scratch)
     except OSError as error:
-        if error.errno not in _NO_ROOM:
-            raise
+        is_full = error.errno == errno.ENOSPC and shutil.disk_usage(scratch).free < _FULL
+        if not is_full and error.errno not in (errno.EDQUOT, errno.EFBIG):
+            raise  # it may be another output's
         raise InputError(f'{shown}: cannot write the output: {error.strerror}.') from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

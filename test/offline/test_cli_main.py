@@ -81,3 +81,9 @@ def test_a_missing_library_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, 'rosbags.rosbag2', None)
     result = rolf(*REPLAY)
     assert (result.status, result.err) == (2, 'rolf: this needs the Python library rosbags: pip install rosbags\n')
+
+
+def test_a_full_device_is_not_blamed_on_another_output():
+    result = rolf(*REPLAY, '--tum', '/dev/full', '--output', 'out', '--set', 'frequency=100')
+    assert (result.status, result.err) == (2, 'rolf: cannot write the output: No space left on device.\n')
+    assert not Path('out').exists()
