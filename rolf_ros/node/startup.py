@@ -33,23 +33,24 @@ def read_settings(node: Node, ros_files: Sequence[str]) -> config.Loaded:
     """`ros_files` are those that ROS itself has read; they are opened again only to explain a fault."""
     values = given_parameters(node)
     name = node.get_fully_qualified_name()
+    shared = config.shared_keys(values, ros_files, name)
     if path := values.pop(FILE_PARAMETER, ''):
-        loaded = _read_file(str(path), name, values)
+        loaded = _read_file(str(path), name, values, shared)
         _adopt(node, {key: value for key, value in loaded.ros_parameters.items() if key not in values})
     else:
-        loaded = config.from_parameters(values, ', '.join(ros_files) or 'the command line')
+        loaded = config.from_parameters(values, ', '.join(ros_files) or 'the command line', shared)
     if not loaded.settings.sensors:
         raise InputError(_explain_no_inputs(name, ros_files, loaded.warnings))
     return replace(loaded, warnings=(*loaded.warnings, *config.doubts(loaded.settings)))
 
 
-def _read_file(path: str, name: str, values: Mapping[str, Any]) -> config.Loaded:
+def _read_file(path: str, name: str, values: Mapping[str, Any], shared: set[str]) -> config.Loaded:
     """The section for this node or else the file's only filter, under whatever ROS was given."""
     named = any(section.applies_to(name) for section in ParameterFile(path).filters)
     if not named and len(ParameterFile(path).filters) > 1:
         raise InputError(_explain_no_inputs(name, [path], ()))
     overrides = [f'{key}={json.dumps(value)}' for key, value in values.items() if value is not None]
-    return config.load(path, node=name if named else None, overrides=overrides)
+    return config.load(path, node=name if named else None, overrides=overrides, shared=shared)
 
 
 def _adopt(node: Node, values: Mapping[str, object]) -> None:

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 from nav_msgs.msg import Odometry
+from support.parameter_files import NATIVE, section
 from support.player import Player, base_parameters, distance, flags, start, straight_drive, wheels
 
 FILE = """\
@@ -125,3 +126,18 @@ def test_two_robots_in_namespaces_keep_apart(ros):
         report = player.wait_for_diagnostic('input imu0', f'/{robot}/imu has no publisher')
         assert report.name == f'{robot}/rolf: input imu0'
         assert 'Another node' not in player.diagnostics()['filter'].message
+
+
+@pytest.mark.parametrize('option', [['--params-file', '{}'], ['-p', 'params_file:={}']])
+def test_parameters_meant_for_every_node_are_warnings(ros, option):
+    path = ros.folder / 'robot.yaml'
+    path.write_text(section('wheel_radius: 0.1', '/**') + section(NATIVE, 'rolf'))
+    node = ros.start_node(None, '-p', 'robot_name:=r1', *(part.format(path) for part in option))
+    for text in ('wheel_radius: ignored', 'robot_name: ignored', 'fuses'):
+        ros.wait_for_log(node, text)
+
+
+def test_an_unknown_key_in_the_nodes_own_section_is_refused(ros):
+    path = ros.folder / 'robot.yaml'
+    path.write_text(section('wheel_radius: 0.1', '/**') + section(NATIVE + 'frequncy: 10.0', 'rolf'))
+    assert 'did you mean frequency' in refusal(ros.start_node(path))
