@@ -35,7 +35,7 @@ class Case:
         exposure, tally = self._exposure(parent), parent.tally.copy()
         self.chances = rates.chances(tally[fix.states.number], exposure)
         tally[fix.states.number, 1] += exposure
-        self.parent = Explanation(*parent[:5], tally)
+        self.parent = parent._replace(tally=tally)
 
     def branch(self, event: Event) -> Branch | None:
         name, prior, chance, honest = event
@@ -54,7 +54,7 @@ class Case:
         if self.offset_mode in prior.modes:
             turned = any(prior.Sigma[i, i] > 0 for axis, i in self.fix.states.offset.items() if axis >= 3)
             honest = (False, honest[1] and not turned)
-        after = Explanation(prior.log_weight + math.log(chance), *prior[1:5], tally)
+        after = Explanation(prior.log_weight + math.log(chance), prior.x, prior.Sigma, prior.modes, prior.levels, tally)
         return Branch(name, after, Observation(e, H, R), honest)
 
     def size(self, axis: int = 0) -> float:

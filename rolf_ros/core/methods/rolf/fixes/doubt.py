@@ -47,11 +47,11 @@ class Doubter:
         elif self._bank.lacks_heading(Sigma):  # the base is anywhere on a circle round the sensor
             spread = self._position[:2].T * math.hypot(*fix.measurement.mount.translation[:2])
         slow_errors = [
-            max(math.exp(best.levels[levels.of_source(states.number, levels.WANDER)]) - _NO_WANDER, 0.0) * variance
+            _unseen_error(best.levels, states.number) * variance
             for name, states in self._states.fixes.items()
             if name in sources and (variance := sources[name].stated.get(0))
         ]
-        return Misgivings(in_doubt, spread, min(slow_errors, default=0.0) / 2, priors.pushes_seen(best.tally))
+        return Misgivings(in_doubt, spread, min(slow_errors, default=0.0), priors.pushes_seen(best.tally))
 
     def widened(self, stamp: int, Sigma: Array, reckoning: Reckoning, log_levels: Array, open_: Misgivings) -> Array:
         """Σ with the misgivings, and with the learned noise since the last fix."""
@@ -76,3 +76,9 @@ class Doubter:
         elif doubt > 0.0:  # every spike leaves a faint rival far away, which must not blow the ellipse up
             p[rival] *= min(1.0, _FAINT / p[rival].dot(distances[rival]))
         return bool(doubt >= DOUBT), d.T * np.sqrt(p)
+
+
+def _unseen_error(log_levels: Array, number: int) -> float:
+    """As a factor on a source's stated variance: half of its slow error, and whatever it admits to but never shows."""
+    wander = math.exp(log_levels[levels.of_source(number, levels.WANDER)])
+    return max(wander - _NO_WANDER, 0.0) / 2 + max(0.5 - levels.noise_scale(log_levels, number), 0.0)

@@ -28,7 +28,7 @@ class FixNarrator:
 
     def frozen(self, predicted: Belief, evidence: Evidence) -> tuple[Belief, Update]:
         measurement, (e, H, R), memory = evidence.measurement, evidence.observation, predicted.memory
-        stamp, sensor = measurement[:2]
+        stamp, sensor = measurement.stamp, measurement.sensor
         latest = Run('frozen', sensor, stamp, stamp, 1, math.hypot(*e[:2]), 'm', notable=True)
         memory = memory._replace(runs=narration.extended(memory.runs, (sensor, 'pose'), latest))
         S = H.dot(predicted.Sigma).dot(H.T) + R
@@ -46,7 +46,7 @@ class FixNarrator:
         return after, update._replace(episodes=episodes) if episodes else update
 
     def _steps(self, after: Belief, before: Array, update: Update, event: str) -> tuple[Runs, tuple[Episode, ...]]:
-        memory, (stamp, sensor) = after.memory, update.measurement[:2]
+        memory, stamp, sensor = after.memory, update.measurement.stamp, update.measurement.sensor
         runs, key = memory.runs, (sensor, 'pose')
         if update.outcome == 'fused' and update.inflation < narration.WORTH_TELLING / 4 and key not in runs:
             return runs, ()
@@ -71,7 +71,7 @@ class FixNarrator:
         self, memory: Memory, runs: Runs, mode: tuple[str, str], update: Update
     ) -> tuple[Runs, tuple[Episode, ...]]:
         assert memory.fixes is not None
-        (kind, states), (stamp, sensor) = self._spells[mode], update.measurement[:2]
+        (kind, states), stamp, sensor = self._spells[mode], update.measurement.stamp, update.measurement.sensor
         believers = [each for each in memory.fixes.explanations if mode in each.modes]
         belief, run = sum(math.exp(each.log_weight) for each in believers), runs.get(mode)
         if belief > (_OVER if run else _SURE):

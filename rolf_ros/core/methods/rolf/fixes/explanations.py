@@ -28,6 +28,9 @@ class Explanation(NamedTuple):
     levels: Array  # of noise, as logarithms
     tally: Array  # for each source and event: how often it happened, and how often it could have
 
+    def updated(self, log_weight: float, x: Array, Sigma: Array) -> 'Explanation':
+        return Explanation(log_weight, x, Sigma, self.modes, self.levels, self.tally)
+
 
 class Branch(NamedTuple):
     """An explanation and one thing that may just have happened, before the fix is fused."""
@@ -120,7 +123,7 @@ class Bank:
             lead = 0.1 * math.cos(turn)  # so that the published heading stays put until there is evidence
             Sigma = rest + (math.pi / HEADINGS) ** 2 * np.outer(swing(turned_arm), swing(turned_arm))
             log_weight = explanation.log_weight - math.log(HEADINGS) + lead
-            fanned.append(Explanation(log_weight, self.model.plus(explanation.x, shift), Sigma, *explanation[3:]))
+            fanned.append(explanation.updated(log_weight, self.model.plus(explanation.x, shift), Sigma))
         return fanned
 
     def fuse(self, branches: list[Branch]) -> list[tuple[Branch, Explanation]]:
@@ -145,9 +148,7 @@ class Bank:
         steps, fused = (cross @ u)[:, :, 0], []
         for i, after in zip(kept.tolist(), Sigma, strict=True):
             prior = branches[i].prior
-            fused.append(
-                (branches[i], Explanation(log_weight.item(i), self.model.plus(prior.x, steps[i]), after, *prior[3:]))
-            )
+            fused.append((branches[i], prior.updated(log_weight.item(i), self.model.plus(prior.x, steps[i]), after)))
         return fused
 
     def _turning(self, angle: float) -> Array:

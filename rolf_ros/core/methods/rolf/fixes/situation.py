@@ -10,7 +10,7 @@ from rolf_ros.core.methods.base import Belief, Evidence
 from rolf_ros.core.methods.rolf.fixes import levels, priors
 from rolf_ros.core.methods.rolf.fixes.sources import Sources, stated_variances
 from rolf_ros.core.methods.rolf.rates import channels
-from rolf_ros.core.methods.rolf.reckoning import Drift
+from rolf_ros.core.methods.rolf.reckoning import Drift, Reckoning
 from rolf_ros.core.methods.rolf.states import FixStates, SensorStates
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
@@ -31,6 +31,7 @@ class Situation(NamedTuple):
     x: Array  # and now
     Phi: Array
     Q_parts: Array  # the noise that has entered since, for each level
+    shares: Array  # the part of Σ that each level accounted for after that fix
     interval: float  # s since then
     elapsed: float  # s since this source's last fix
     tick: float
@@ -92,6 +93,7 @@ class Observer:
             x=x * fade,
             Phi=fade[:, None] * reckoning.Phi,
             Q_parts=Q_parts,
+            shares=memory.fixes.learner.dSigma,
             interval=interval,
             elapsed=elapsed,
             tick=min(1.0, elapsed / priors.TICK),
@@ -101,7 +103,7 @@ class Observer:
             standing=0 in measured
             and memory.rest.since is not None
             and reckoning.moved[1] + reckoning.moved[2] < _STIR,
-            wheel_step=self._wheel_step(reckoning.x, x, Sigma) if self._can_slip and 0 in measured else 0.0,
+            wheel_step=self._wheel_step(reckoning, x, Sigma) if self._can_slip and 0 in measured else 0.0,
             support=memory.fixes.support,
             agreed=last.agreed if last else 0,
             followed=bool(last and last.streak >= 2),
@@ -123,8 +125,8 @@ class Observer:
                 Q_parts[level, i, i] = (1 - kept * kept * same) * variance
         return fade
 
-    def _wheel_step(self, x0: Array, x: Array, Sigma: Array) -> float:
+    def _wheel_step(self, reckoning: Reckoning, x: Array, Sigma: Array) -> float:
         i = self._forward
-        now, then = x.item(i), x0.item(i)
-        sudden = abs(now - then) > 0.2 * max(abs(now), abs(then)) + 6 * math.sqrt(max(Sigma.item(i, i), 1e-4))
-        return now - then if sudden else 0.0
+        now, then = x.item(i), reckoning.x.item(i)
+        deviation = math.sqrt(max(Sigma.item(i, i), reckoning.Sigma.item(i, i), 1e-4))
+        return now - then if abs(now - then) > 0.2 * max(abs(now), abs(then)) + 6 * deviation else 0.0

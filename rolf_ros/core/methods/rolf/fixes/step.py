@@ -57,7 +57,7 @@ class FixFuser:
         log_levels, tally = self._learning.start, np.zeros((self._sources, 2, len(priors.RATES)))
         learner, heard = self._learning.untaught, {}
         if memory.fixes:
-            log_levels, tally = memory.fixes.explanations[0][4:]
+            log_levels, tally = memory.fixes.explanations[0].levels, memory.fixes.explanations[0].tally
             learner, heard = learner._replace(information=memory.fixes.learner.information), memory.fixes.sources
         only = Explanation(0.0, x, Sigma, frozenset(), log_levels, tally)
         fixes = Fixes((only,), learner, heard, _TRUSTED if trusted else 0)
@@ -78,14 +78,14 @@ class FixFuser:
             x, Sigma, weight, expected = self._step(
                 best.prior.x, best.prior.Sigma, best.observation, [1.0] * len(fix.R)
             )
-            merged = [Explanation(0.0, x, Sigma, *best.prior[3:])]
+            merged = [best.prior.updated(0.0, x, Sigma)]
         else:
             fused = self._bank.fuse(branches)
             best, merged = fused[0][0], merge(self._bank, [after for _, after in fused])
             x, Sigma, weight, expected = self._step(*self._as_judged(verdict_of(self._bank, fused), fix, best))
 
         learner, step = self._learning.learn(memory.fixes.learner, best, fix)
-        explanations = tuple(each._replace(levels=self._learning.bounded(each.levels + step)) for each in merged)
+        explanations = tuple(self._learning.stepped(each, learner, step) for each in merged)
         heard = sources.heard(memory.fixes.sources, measurement, accepted=weight >= 0.5)
         fixes = Fixes(
             explanations, learner, heard, fix.support + 1, self._doubter.after_fix(explanations, x, Sigma, fix, heard)
