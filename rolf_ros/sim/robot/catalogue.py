@@ -236,6 +236,14 @@ def sparse(draw: Draw) -> Scenario:
 
 
 @family
+def blind_skid(draw: Draw) -> Scenario:
+    """As `gaps`, on skid steering with no gyro: the wheels read smoothly, but their turns are far off."""
+    robot = with_drive(gaps(draw), skid=draw.between(0, 0.15))
+    robot = with_wheels(robot, speed_noise=0.002, turn_noise=0.002)
+    return with_wheels(robot, turn_scale=draw.between(1.1, 1.6), turn_scale_wander=draw.scale(0.03, 0.15))
+
+
+@family
 def no_heading(draw: Draw) -> Scenario:
     """Fixes of position alone, from an unknown heading; with spikes."""
     robot = with_drive(ordinary_robot(draw), manoeuvres=0.3)

@@ -131,14 +131,8 @@ def _stopped(case: Case, velocity: str, mode: tuple[str, str]) -> Explanation:
     return stopped._replace(Sigma=stopped.Sigma + np.outer(way, way) / 3, modes=stopped.modes - {mode})
 
 
-# Nobody's fault: some noise is larger than was thought. The gradient in `levels` would be too slow to find that,
+# Nobody's fault: the fixes are noisier than was thought. The gradient in `learning` would be too slow to find that,
 # since it learns nothing from fixes that are weighed out.
-
-
-def rougher(case: Case) -> Iterator[Event]:
-    parent, which = case.parent, list(range(len(levels.MOTION) if 0 in case.fix.measured else 1))
-    more = np.tensordot((RISE - 1) * np.exp(parent.levels[which]), case.fix.Q_parts[which], 1)
-    yield Event('rougher', _risen(parent._replace(Sigma=parent.Sigma + more), which), _chance_of_rise(case))
 
 
 def noisier(case: Case) -> Iterator[Event]:
@@ -176,4 +170,4 @@ def _risen(explanation: Explanation, which: list[int], factor: float = RISE) -> 
 
 
 ENDINGS = (offset_ends, push_ends, slip_ends)
-ON_SURPRISE = (bad_fix, offset, jump, push, creep, rougher, noisier, wander_steps)
+ON_SURPRISE = (bad_fix, offset, jump, push, creep, noisier, wander_steps)

@@ -37,7 +37,7 @@ EVENTS = {name: i for i, name in enumerate(RATES)}
 
 OFFSET_WAS_REAL = 0.1  # times the rate at which offsets end
 SETTLING, SETTLED = 0.25, 0.02  # once a step is followed, its offset story loses this much a tick, down to that
-LEVEL_RISES = 1e-3  # per tick, for each kind of noise
+LEVEL_RISES = 1e-3  # per tick, for the white noise of a source
 WANDER_RISES = 1e-4  # rarer: to blame the fixes for real motion is worse than the reverse
 UNTRIED = 0.1  # the same at a source's first fix, falling with the square of the fixes accepted
 BAD_START, BAD_START_FADES = 0.05, 0.4  # the chance that the first fix was wrong, and its factor for each later one
