@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a fe
 _REMEMBERED_EPISODES = 256
 _NO_IDEA = 1e12  # a variance that says nothing, and still leaves room to compute
 _NO_HOOKS = Hooks()
+_identity = attrgetter('kind', 'sensor', 'start')  # of an episode, which a rewind may find again
 
 
 class _Entry(NamedTuple):
@@ -152,8 +154,8 @@ class Estimator:
         return _reined_in(snapshot), Update(event, 'non_finite', episodes=(episode,))
 
     def _untold(self, episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
-        untold = tuple(episode for episode in episodes if episode[:3] not in self._told)
-        self._told.update(dict.fromkeys(episode[:3] for episode in untold))
+        untold = tuple(episode for episode in episodes if _identity(episode) not in self._told)
+        self._told.update(dict.fromkeys(map(_identity, untold)))
         while len(self._told) > _REMEMBERED_EPISODES:
             del self._told[next(iter(self._told))]
         return untold

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core import pooling, references, start
+from rolf_ros.core import coasting, pooling, references, start
 from rolf_ros.core.control import Command
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks, Losses
@@ -15,12 +15,9 @@ from rolf_ros.core.methods.exact import Exact
 from rolf_ros.core.methods.rolf import Rolf
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.motion import Motion
-from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import Settings
-
-_PERIODS_OF_GRACE = 3  # an input is not silent until it has missed this many of its own periods
-_LONGEST_PERIOD = 10 * SECOND
 
 
 class Snapshot(NamedTuple):
@@ -28,10 +25,14 @@ class Snapshot(NamedTuple):
 
     belief: Belief
     seen: start.Axes  # the axes that have a start
-    heard: Mapping[str, tuple[int, int, int]]  # each input's last stamp and its last two periods
+    pulses: coasting.Pulses
     references: Mapping[str, references.Reference]
     pools: Mapping[tuple[str, str], pooling.Pool | None]  # by sensor and block
     command: Command | None = None
+
+    def with_pool(self, key: tuple[str, str], pool: pooling.Pool | None) -> 'Snapshot':
+        belief, seen, pulses, anchors, pools, command = self  # several times faster than `_replace`
+        return Snapshot(belief, seen, pulses, anchors, {**pools, key: pool}, command)
 
 
 class Filter:
@@ -120,17 +121,20 @@ class Filter:
         key = reading.sensor, reading.block
         pool = snapshot.pools.get(key)
         if pool and pooling.admits(pool, reading):
-            pool = pooling.Pool(reading, *pool[1:-1], (*pool.readings, reading))
-            if reading.stamp - pool.opened < pooling.WINDOW:
+            pool = pooling.joined(pool, reading)
+            if pooling.is_full(pool):
+                snapshot, update, pool = self._drain(snapshot, pool)
+            else:
                 update = Update(reading, 'fused', 1.0, noise_scale=pool.noise_scale)
-                return Snapshot(*snapshot[:4], {**snapshot.pools, key: pool}, snapshot.command), update
-            snapshot, update, pool = self._drain(snapshot, pool)
-        else:
-            if pool and pool.readings:
-                snapshot, _, _ = self._drain(snapshot, pool)
-            snapshot, update = self._fuse(snapshot, reading)
-            pool = pooling.opened(reading, reading.stamp, reading.values, update)
-        return Snapshot(*snapshot[:4], {**snapshot.pools, key: pool}, snapshot.command), update
+            return snapshot.with_pool(key, pool), update
+        episodes: tuple[Episode, ...] = ()
+        if pool and pooling.is_current(pool, snapshot.belief.stamp):
+            snapshot, drained, _ = self._drain(snapshot, pool)
+            episodes = drained.episodes
+        snapshot, update = self._fuse(snapshot, reading)
+        if episodes:
+            update = update._replace(episodes=episodes + update.episodes)
+        return snapshot.with_pool(key, pooling.opened(reading, reading.stamp, reading.values, update)), update
 
     def _drain(self, snapshot: Snapshot, pool: pooling.Pool) -> tuple[Snapshot, Update, pooling.Pool | None]:
         mean, centre = pooling.averaged(pool.readings, max(pool.last.stamp, snapshot.belief.stamp))
@@ -160,7 +164,8 @@ class Filter:
 
         evidence = Evidence(measurement, observation, bool(new), self._losses.weight(step))
         belief, update = self.method.fuse(belief, prior, evidence)
-        return Snapshot(belief, seen, _heard(snapshot.heard, measurement), *snapshot[3:]), update
+        _, _, pulses, anchors, pools, command = snapshot
+        return Snapshot(belief, seen, coasting.heard(pulses, measurement), anchors, pools, command), update
 
     def _place(self, snapshot: Snapshot, measurement: Measurement) -> Snapshot:
         belief = self.predict(snapshot, measurement.stamp).belief
@@ -178,13 +183,7 @@ class Filter:
         return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
 
     def _time_to_coast(self, snapshot: Snapshot) -> float:
-        """Seconds until every input has been silent for the coasting limit, and for longer than is usual for it."""
-        limit, now = round(self._settings.coasting_limit * SECOND), snapshot.belief.stamp
-        ends = [
-            last + max(limit, _PERIODS_OF_GRACE * min(*periods, _LONGEST_PERIOD))
-            for last, *periods in snapshot.heard.values()
-        ]
-        return max(0, max(ends, default=now + limit) - now) / SECOND
+        return coasting.time_left(snapshot.pulses, snapshot.belief.stamp, self._settings.coasting_limit)
 
     def _observation(self, prediction: Prediction, Sigma: Array, measurement: Measurement) -> Observation:
         x, F, Q = prediction
@@ -201,12 +200,3 @@ class Filter:
 
         mean, H, misfit = self._points.regress(change, F @ Sigma @ F.T + Q)
         return Observation(observation.e - mean, H, observation.R + misfit)
-
-
-def _heard(heard: Mapping[str, tuple[int, int, int]], measurement: Measurement) -> Mapping[str, tuple[int, int, int]]:
-    """The shorter of two periods is the usual one, so that a single outage does not count as a slow sensor."""
-    stamp = measurement.stamp
-    if measurement.sensor not in heard:
-        return {**heard, measurement.sensor: (stamp, _LONGEST_PERIOD // 2, _LONGEST_PERIOD)}
-    last, period, _ = heard[measurement.sensor]
-    return heard if stamp == last else {**heard, measurement.sensor: (stamp, stamp - last, period)}

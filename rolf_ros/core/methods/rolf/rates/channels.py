@@ -44,9 +44,9 @@ Channels = Mapping[tuple[str, str, int], Channel]  # by sensor, block and axis
 
 def heard(channels: Channels, measurement: Measurement) -> Channels:
     """The channels after one more twist or acceleration."""
-    stamp, sensor, block, axes, values, covariance = measurement[:6]
-    channels = dict(channels)
-    for axis in axes:
+    stamp, sensor, block = measurement.stamp, measurement.sensor, measurement.block
+    values, covariance, channels = measurement.values, measurement.covariance, dict(channels)
+    for axis in measurement.axes:
         key, value, stated = (sensor, block, axis), values[axis], covariance[axis * (len(values) + 1)]
         if key in channels:
             channels[key] = _next(channels[key], stamp, value, stated)
