@@ -153,9 +153,9 @@ FRAMES = {
         grace=2.0,
     ),
     'catching_up': Entry(
-        WARN,
+        OK,
         'The odom frame is taking up a correction of {metres:.2f} m and {radians:.2f} rad gradually.',
-        'If an absolute source caused it, fuse that source in the map frame.',
+        'This is normal after a sudden change of speed, late data or a jump of the compass.',
     ),
 }
 

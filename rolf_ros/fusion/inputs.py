@@ -1,6 +1,6 @@
 """One input: its messages in, its measurements out, and the account of what became of them."""
 
-from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.fusion.channel import Channel
 from rolf_ros.fusion.gnss import Globe, has_altitude
 from rolf_ros.fusion.kinds import KINDS
@@ -57,6 +57,7 @@ class Input:
         delay = LOCALISER_DELAY if self.fuses_position and not self.sensor.axes('twist') else DRIVER_DELAY
         self._judge = StampJudge(self.name, self.ledger, self._offsets, history, delay)
         self._usable_age = min(history, DRIVER_DELAY)
+        self._doubted_weight: float | None = None
         self.has_measured = False
 
     def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
@@ -98,11 +99,18 @@ class Input:
         outcome, stamp = update.outcome, update.measurement.stamp
         if outcome in ('fused', 'outlier', 'gated'):
             self.tally.weigh(update, accepted=outcome == 'fused')
-        if outcome in _PROBLEM_OF_OUTCOME:
+        if outcome == 'outlier' and update.measurement.block != 'pose' and self._settings.robust.method == 'rolf':
+            self._doubted_weight = update.weight  # a sudden real change begins the same way; its episode will tell
+        elif outcome in _PROBLEM_OF_OUTCOME:
             self.ledger.note(_PROBLEM_OF_OUTCOME[outcome], now, weight=update.weight)
         elif outcome == 'late':
             overtaken = pose_set_at is not None and stamp <= pose_set_at and now - stamp <= DRIVER_DELAY
             self.ledger.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)
+        if update.episodes and self._doubted_weight is not None and any(map(self._is_ignored_rate, update.episodes)):
+            self.ledger.note('outlier', now, weight=self._doubted_weight)
+
+    def _is_ignored_rate(self, episode: Episode) -> bool:
+        return episode.sensor == self.name and episode.kind in ('outlier', 'offset') and '/s' in episode.unit
 
     def summary(self) -> InputSummary:
         tally = self.tally

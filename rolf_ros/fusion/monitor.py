@@ -104,7 +104,7 @@ class Monitor:
         return min(ages, default=now - (self._began or now)) / SECOND
 
     def _at(self, now: int) -> Moment:
-        return Moment(now, *self._moment[1:]) if self._moment else Moment(now)
+        return self._moment._replace(time=now) if self._moment else Moment(now)
 
     def _move(self, estimate: Estimate, now: int) -> None:
         then, moving_time, travel = self._moment or Moment(now)

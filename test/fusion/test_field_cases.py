@@ -140,6 +140,7 @@ def test_f05_lock_out():
     assert drive.logged('pose0', 'outlier')
     displaced = [episode for episode in drive.pipeline.summary().episodes if episode.kind == 'displaced']
     assert [episode.sensor for episode in displaced] == ['pose0']
+    assert displaced[0].size == pytest.approx(8, abs=0.1)
     assert drive.logged(displaced[0].text)
     assert drive.diagnostic().values['displaced episodes'] == '1'
 

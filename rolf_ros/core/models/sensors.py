@@ -96,7 +96,10 @@ class SensorModels:
             else:  # taken singly, roll and pitch are tilts along and across the heading, and yaw is about the vertical
                 turn[3:, 3:] = to_matrix(from_yaw(-yaw_of(pose.rotation)))
             e, H = turn.dot(e), turn.dot(H)
-        return e.take(axes) - rows.added.dot(x), H.take(axes, axis=0) + rows.added
+        e = e.take(axes) - rows.added.dot(x)
+        if axes[-1] == 5 and abs(e.item(-1)) > np.pi:  # the sensor's own offset may lie across the seam
+            e[-1] = wrap(e.item(-1))
+        return e, H.take(axes, axis=0) + rows.added
 
     def _twist(self, x: Array, measurement: Measurement, rows: _Rows) -> tuple[Array, Array]:
         """The sensor reads R_mountᵀ (v + ω × l) and R_mountᵀ ω."""

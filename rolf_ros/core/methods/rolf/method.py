@@ -31,7 +31,7 @@ class Rolf(Method):
         self._states = SensorStates(settings, model)
         self.sensors = SensorModels(model, self._states.errors)
         self._rates = Rates(model, self._states)
-        self._standstill = Standstill(model, self._states.errors)
+        self._standstill = Standstill(model, self._states.errors, self._states.gyro_biases)
         self._fixes = FixFuser(settings, model, self._states, self.sensors) if self._states.fixes else None
         self._position = model.layout.indices('position')
         self._speed, self._turn = (
@@ -53,9 +53,9 @@ class Rolf(Method):
             heard = channels.heard(heard, measurement)
         elif measurement.sensor not in self._states.fixes and 5 in measurement.axes:
             compass = measurement.stamp
-        held, rest = rest.still, self._standstill.judge(rest, heard, measurement.stamp, x, Sigma)
-        if held and not rest.still:
-            Sigma = self._standstill.released(Sigma, heard)
+        before, rest = rest, self._standstill.judge(rest, heard, measurement.stamp, x, Sigma)
+        if before.still and not rest.still:
+            x, Sigma = self._standstill.released(before, heard, x, Sigma)
         return Belief(stamp, x, Sigma, Memory(heard, rest, surprises, runs, compass, reckoning, fixes))
 
     def still(self, belief: Belief) -> Sequence[int]:
@@ -97,7 +97,9 @@ class Rolf(Method):
             }
             for sensor, states in self._states.calibration.items()
         }
-        ongoing = tuple(episode for run in memory.runs.values() for episode in narration.told(run, ended=False))
+        # One surprising rate may be the start of a real change.
+        runs = [run for (_, block), run in memory.runs.items() if run.readings > 1 or block == 'pose']
+        ongoing = tuple(episode for run in runs for episode in narration.told(run, ended=False))
         noise = {}
         if memory.fixes:
             factors = np.exp(memory.fixes.explanations[0].levels).tolist()
@@ -115,4 +117,5 @@ class Rolf(Method):
             return memory
         state, dt = prior.x.tolist(), 0.0 if memory.rest.still else prior.dt
         speed, turn = math.hypot(*state[self._speed]), math.hypot(*state[self._turn])
-        return Memory(*memory[:5], memory.reckoning.after(A, dt, speed, turn), memory.fixes)
+        heard, rest, surprises, runs, compass, _, fixes = memory
+        return Memory(heard, rest, surprises, runs, compass, memory.reckoning.after(A, dt, speed, turn), fixes)

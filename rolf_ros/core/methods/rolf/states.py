@@ -23,6 +23,7 @@ CALIBRATION = {
     'compass_offset': Calibration(0.1, 1e-5, True),
 }
 AGAINST_A_GYRO = Calibration(0.3, 1e-6, True)  # the wheels' turn scale, which on skid steering can be far off
+AGAINST_A_HEADING = Calibration(2.0, 1e-5, False)  # a compass's offset: many IMUs count yaw from where they woke
 
 
 class FixStates(NamedTuple):
@@ -31,6 +32,12 @@ class FixStates(NamedTuple):
     number: int
     wander: dict[int, int]
     offset: dict[int, int]
+
+
+def _is_surely_absolute(sensor: Sensor, settings: Settings) -> bool:
+    """An odometry pose may turn out to be in a drifting frame, and be fused as increments."""
+    in_its_own_frame = sensor.differential is False and settings.world == settings.odom_frame
+    return sensor.type == 'pose' or sensor.localiser or in_its_own_frame
 
 
 class SensorStates:
@@ -42,6 +49,7 @@ class SensorStates:
         self.calibration: dict[str, dict[str, int]] = {}
         self.fixes: dict[str, FixStates] = {}
         self.gyro_biases: list[int] = []
+        self.free_compasses: dict[str, int] = {}  # the offsets of those whose zero the fixes' heading shows
         self.taught_by_fixes = model.layout.indices(PUSH, SLIP)
 
         modelled = [*model.axes['position'], *(3 + axis for axis in model.axes.get('orientation', ()))]
@@ -55,6 +63,9 @@ class SensorStates:
             for name, sensor in sensors.items()
         )
         self._has_gyro = any(sensor.type == 'imu' and sensor.axes('twist') for sensor in sensors.values())
+        self._has_headed_fixes = all(5 in poses[name] for name in sources) and any(
+            _is_surely_absolute(sensors[name], settings) for name in sources
+        )
         first = len(model.layout)
         for name, sensor in sensors.items() if 'orientation' in model.axes else ():
             self._add_calibration(name, sensor, has_fixes=bool(sources), is_fix=name in sources)
@@ -80,21 +91,27 @@ class SensorStates:
         for axis in sensor.axes('acceleration'):
             self.errors[name, 'acceleration', axis] = AxisErrors((self._state(name, 'accelerometer_bias', axis),))
         if has_fixes and not is_fix and not sensor.differential and 5 in sensor.axes('pose'):
-            self.errors[name, 'pose', 5] = AxisErrors((self._state(name, 'compass_offset'),))
+            offset = self._state(name, 'compass_offset')
+            self.errors[name, 'pose', 5] = AxisErrors((offset,))
+            if self._has_headed_fixes:
+                self.free_compasses[name] = offset
 
     def _state(self, sensor: str, kind: str, axis: int | None = None) -> int:
         name = kind if axis is None else f'{kind}.{"xyz"[axis % 3]}'
         states = self.calibration.setdefault(sensor, {})
         if name not in states:
-            deviation, drift, needs_fixes = (
-                AGAINST_A_GYRO if kind == 'turn_scale' and self._has_gyro else CALIBRATION[kind]
-            )
+            deviation, drift, needs_fixes = self._calibration(kind)
             states[name] = self._layout.add(f'{sensor}.{name}', [deviation**2], drift).start
             if needs_fixes:
                 self.taught_by_fixes.append(states[name])
             if kind == 'gyro_bias':
                 self.gyro_biases.append(states[name])
         return states[name]
+
+    def _calibration(self, kind: str) -> Calibration:
+        if kind == 'turn_scale' and self._has_gyro:
+            return AGAINST_A_GYRO
+        return AGAINST_A_HEADING if kind == 'compass_offset' and self._has_headed_fixes else CALIBRATION[kind]
 
     def _add_fix(self, name: str, axes: list[int]) -> None:
         def allocate(kind: str) -> dict[int, int]:

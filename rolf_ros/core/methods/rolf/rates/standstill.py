@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.methods.rolf.rates.channels import CLEARLY, FAST, SLOW, Channel, Channels
 from rolf_ros.core.models.base import Model
@@ -13,11 +15,21 @@ _FEWEST_READINGS = 3
 _TO_ENTER = 2.5  # standard deviations
 _FASTEST = 0.05  # m/s or rad/s; no mean above this is rest, however noisy the sensor
 _JOLT = 7.0  # standard deviations of a single reading
+_UNNOTICED = 3 * SECOND // 4  # for how long a gentle start may pass for rest
+
+
+class _Lesson(NamedTuple):
+    """What was known of the gyros' biases at one stamp."""
+
+    stamp: int
+    biases: Array
+    variances: Array
 
 
 class Rest(NamedTuple):
     since: int | None = None  # when all went quiet
     still: tuple[int, ...] = ()  # the twist entries that are held at zero
+    lessons: tuple[_Lesson, ...] = ()  # the last two of this hold; the older one is safe from a gentle start
 
 
 MOVING = Rest()
@@ -27,8 +39,8 @@ PARKED = Rest(-_SETTLE)  # at the start, quiet readings need no time to settle
 class Standstill:
     """The test uses the noise that the wheels show, not the one they state, so a slow crawl is not taken for rest."""
 
-    def __init__(self, model: Model, errors: SensorErrors) -> None:
-        self._errors = errors
+    def __init__(self, model: Model, errors: SensorErrors, gyro_biases: list[int]) -> None:
+        self._errors, self._biases = errors, gyro_biases
         self._states = {quantity: int(row.argmax()) for quantity, row in enumerate(model.basis('twist')) if row.any()}
 
     def judge(self, rest: Rest, channels: Channels, stamp: int, x: Array, Sigma: Array) -> Rest:
@@ -54,16 +66,28 @@ class Standstill:
         if not {0, 5} <= quiet:
             return rest if rest == PARKED else MOVING
         since = stamp if rest.since is None else rest.since
-        still = tuple(self._states[i] for i in sorted(quiet) if i in self._states)
-        return Rest(max(since, 0), still if stamp - since >= _SETTLE else ())
+        if stamp - since < _SETTLE:
+            return Rest(since)
+        lessons = rest.lessons
+        if not lessons or stamp - lessons[-1].stamp >= _UNNOTICED:
+            lessons = (*lessons[-1:], _Lesson(stamp, x[self._biases], Sigma.diagonal()[self._biases]))
+        return Rest(max(since, 0), tuple(self._states[i] for i in sorted(quiet) if i in self._states), lessons)
 
-    def released(self, Sigma: Array, channels: Channels) -> Array:
-        """Σ when the hold ends: the twist is no longer known to be zero, and a vague sensor must not creep up on it."""
+    def released(self, rest: Rest, channels: Channels, x: Array, Sigma: Array) -> tuple[Array, Array]:
+        """x and Σ when the hold ends.
+
+        The twist is no longer known to be zero, and a vague sensor must not creep up on it. A gentle start is noticed
+        late, and its turn has been taken for a bias meanwhile: that is unlearned, or it would bend all that follows.
+        """
         Sigma = Sigma.copy()
         for channel in channels.values():
             if (i := self._states.get(channel.quantity)) is not None:
                 Sigma[i, i] = max(Sigma[i, i], min(4 * channel.stated, 1.0))
-        return Sigma
+        if not any(each.quantity < 6 and each.change**2 > _JOLT**2 * each.noise for each in channels.values()):
+            x, biases, lesson = x.copy(), self._biases, rest.lessons[0]
+            x[biases] = lesson.biases
+            Sigma[biases, biases] = np.maximum(Sigma[biases, biases], lesson.variances)
+        return x, Sigma
 
 
 def _wheels_rest(channel: Channel, limit: float) -> bool:

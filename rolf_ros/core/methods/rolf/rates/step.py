@@ -36,7 +36,7 @@ class Rates:
         self._teachable_on_the_move = self._teachable.copy()
         self._teachable_on_the_move[states.gyro_biases] = 0.0
         self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
-        self._weigher = Weigher(model)
+        self._weigher = Weigher(model, states.free_compasses)
 
     def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> Fused:
         measurement, (_, x, Sigma, memory) = evidence.measurement, predicted
@@ -112,7 +112,7 @@ class Rates:
 def _narrate(
     memory: Memory, measurement: Measurement, outcome: str, row: int, e: Array, distance: float, stepped: bool
 ) -> tuple[Memory, tuple[Episode, ...]]:
-    stamp, sensor, block = measurement[:3]
+    stamp, sensor, block = measurement.stamp, measurement.sensor, measurement.block
     if outcome != 'fused':
         notable = outcome == 'frozen' or distance > narration.WORTH_TELLING
         unit = _UNITS[block][measurement.axes[row] // 3]
@@ -122,7 +122,15 @@ def _narrate(
     if run is None:
         return memory, ()
     episodes = narration.told(run, ended=True)
-    if stepped and run.kind == 'outlier':  # the surprise was real; only a long wait for it is news
+    if run.kind == 'outlier' and (stepped or _stayed(memory, measurement, run)):  # only a long wait for it is news
         waited = block == 'pose' and run.readings > 2
         episodes = (narration.stepped(sensor, run, stamp, run.size, run.unit, returned=False),) if waited else ()
     return memory._replace(runs=narration.without(memory.runs, (sensor, block))), episodes
+
+
+def _stayed(memory: Memory, measurement: Measurement, run: narration.Run) -> bool:
+    """This accepted rate is like the ignored one before it. So that was real, and another sensor has confirmed it."""
+    if measurement.block == 'pose' or run.readings > 2:
+        return False
+    changes = (memory.channels[measurement.sensor, measurement.block, axis].change for axis in measurement.axes)
+    return max(map(abs, changes)) < run.size / 2

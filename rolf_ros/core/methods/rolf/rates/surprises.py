@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation
+from rolf_ros.core.kalman import Observation, identity
 from rolf_ros.core.methods.rolf.rates.channels import Channels, measured
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
@@ -32,8 +32,8 @@ class Weighed(NamedTuple):
 
 
 class Weigher:
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, free_compasses: Mapping[str, int]) -> None:
+        self._model, self._free_compasses = model, free_compasses
         self._own_states = {block: model.basis(block).sum(axis=0) for block in BLOCKS}
         self._speeds = model.layout.indices('linear_velocity')
 
@@ -65,6 +65,9 @@ class Weigher:
             first = before is None or before.size * size <= 0
             if before is None or first:
                 before = Surprise(size, stamp, stamp)
+            if (offset := self._own_zero(measurement, row, channels)) is not None and not first:
+                steps[row], omega2[row] = identity(len(x))[offset] * e[row], 1.0
+                continue
             gainsaid = not before.confirmed and self._is_gainsaid(measurement, row, state, size, x, channels)
             if gainsaid and stamp - before.since < patience * SECOND:
                 surprises[state], omega2[row] = before._replace(last=stamp), 0.0
@@ -77,6 +80,12 @@ class Weigher:
                 steps[row], omega2[row] = F.dot(direction) * (e[row] / direction.dot(direction)), 1.0
                 surprises[state] = Surprise(size, stamp, stamp, confirmed=True)
         return Weighed(surprises, omega2, steps)
+
+    def _own_zero(self, measurement: Measurement, row: int, channels: Channels) -> int | None:
+        """The offset that takes a compass's step, where fixes give the heading and a turn would have been felt."""
+        if measurement.block == 'pose' and measurement.axes[row] == 5 and 5 in measured(channels, measurement.stamp):
+            return self._free_compasses.get(measurement.sensor)
+        return None
 
     def _is_gainsaid(
         self, measurement: Measurement, row: int, state: int, size: float, x: Array, channels: Channels
