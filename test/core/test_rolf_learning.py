@@ -119,3 +119,18 @@ def test_pooling_a_fast_gyro_costs_no_accuracy(monkeypatch):
     singly = run()
     assert sum(update.innovation is not None for update in pooled.updates) < len(singly.updates) / 4
     assert abs(pooled.heading_errors() - singly.heading_errors()).max() < 0.004
+
+
+def test_a_bad_start_under_a_slow_error_does_not_stay_in_the_pose():
+    """The fixes begin 60 m off and steady, then slide home. They claim 4 m throughout."""
+
+    def error(time):
+        return np.array([50.0, -35.0]) * np.clip((16 - time) / 8, 0, 1) + 12 * np.sin([time / 3, time / 4]) * (time > 8)
+
+    robot = Circling(70, speed=lambda time: 6.0, turn_rate=lambda time: 0.1 * np.sin(time / 5))
+    assert robot.wheels(rate=5).fixes(noise=2.0, stated=16, axes=(0, 1), error=error).run().errors(40).max() < 30
+
+
+def test_fixes_that_are_steadier_than_they_state_do_not_shrink_the_ellipse_to_nothing():
+    run = Circling(30).wheels(rate=10).fixes(noise=0.02, stated=4.0, error=lambda time: np.array([1.5, 0])).run()
+    assert 1.5**2 / run.at(30).pose_covariance[0, 0] < 9.21

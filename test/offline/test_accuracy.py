@@ -4,8 +4,11 @@ import csv
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 from support.bags import rolf
 from support.checkout import CHECKOUT
+
+from rolf_ros import replay
 
 REFERENCE = CHECKOUT.parent / 'shared' / 'logs' / 'reference.tsv'
 SETTLING_TIME = 2.0  # s
@@ -34,3 +37,14 @@ def test_the_worst_twentieth_of_the_errors_is_within_the_limit(tmp_path, name, l
     offsets = [np.interp(truth[:, 0], track[:, 0], track[:, axis]) - truth[:, axis] for axis in (1, 2, 3)]
     errors = np.sort(np.linalg.norm(offsets, axis=0))
     assert errors[-(len(errors) // 20) :].mean() <= limit
+
+
+@pytest.mark.parametrize('name', ['clean', 'shove', 'everything', 'sparse'])
+def test_the_published_ellipse_holds_the_truth_and_is_not_padded(shared, name):
+    log = shared / 'logs' / name
+    track, truth = replay(log / 'bag', log / 'params.yaml'), np.loadtxt(log / 'truth.tum')
+    scored = track.time >= truth[0, 0] + SETTLING_TIME
+    errors = track.position[:, :2] - np.column_stack([np.interp(track.time, truth[:, 0], truth[:, i]) for i in (1, 2)])
+    squared = np.einsum('ki,kij,kj->k', errors, np.linalg.inv(track.pose_covariance[:, :2, :2]), errors)[scored]
+    assert np.mean(squared > chi2.ppf(0.99, 2)) <= 0.05
+    assert name != 'clean' or np.median(squared) >= chi2.mean(2) / 3

@@ -51,9 +51,7 @@ def without_fixes(seconds=5.0):
 
 
 def test_the_track_and_the_summary():
-    result = replay(
-        straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth', settings=['robust.method=ekf']
-    )
+    result = replay(straight_drive(fix=lambda t, x: pose(t, x, 0.3)), '--truth', 'truth')
     assert (result.status, result.err) == (0, '')
     assert re.search(r'wheels +odom +101 +20.0 +101 +0 ', result.out) and re.search(r'tags +pose +26 ', result.out)
     assert 'RMSE 0.300 m' in result.out and 'Problems' not in result.out

@@ -17,7 +17,7 @@ from rolf_ros.core.methods.rolf.fixes.situation import Situation
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.schema import Settings
 
-MEMORY = 300.0  # ticks
+MEMORY = 1500.0  # ticks
 GAIN = 1.5  # above 1, since information gathered at a wrong level should count for less
 LARGEST_STEP = 0.4
 _LEAP = 0.1  # a step of the slow error's level that is more than the usual jitter

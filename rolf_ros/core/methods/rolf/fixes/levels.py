@@ -21,12 +21,12 @@ class Level(NamedTuple):
 # and the seconds for which its slow error lasts.
 STATED, DRIFTS = 0, slice(1, 4)  # the drifts: of position, of heading, of calibration
 WHITE, WHITE_ANGLE, WANDER, WANDER_ANGLE, WANDER_TIME = range(5)
-MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(0.5, 0.01, 1e4, 2.0)] * 3)
+MOTION = (Level(1.0, 0.03, 1e3, 1.0), *[Level(0.15, 0.01, 1e4, 2.5)] * 3)
 SOURCE = (
     Level(1.0, 0.05, 1e4, 1.5),
     Level(1.0, 0.05, 1e4, 1.5),
-    Level(0.1, 0.003, 1e3, 2.0),
-    Level(0.05, 0.005, 1e3, 2.0),
+    Level(0.01, 0.001, 1e3, 2.5),
+    Level(0.01, 0.001, 1e3, 2.5),
     Level(20.0, 2.0, 100.0, 0.7),
 )
 
