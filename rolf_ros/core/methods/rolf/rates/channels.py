@@ -92,9 +92,13 @@ def is_frozen(channel: Channel, channels: Channels) -> bool:
     )
 
 
+def is_live(channel: Channel, channels: Channels, stamp: int) -> bool:
+    return channel.fresh(stamp) and not is_frozen(channel, channels)
+
+
 def measured(channels: Channels, stamp: int) -> set[int]:
     """The quantities that some live sensor measures."""
-    return {each.quantity for each in channels.values() if each.fresh(stamp) and not is_frozen(each, channels)}
+    return {each.quantity for each in channels.values() if is_live(each, channels, stamp)}
 
 
 @lru_cache(maxsize=256)

@@ -18,6 +18,7 @@ from rolf_ros.core.models.sensors import NO_ERRORS
 from rolf_ros.core.records import Episode, Measurement, Update
 
 _UNITS = {'pose': ('m', 'rad'), 'twist': ('m/s', 'rad/s'), 'acceleration': ('m/s²',)}
+_RECURS = 10.0  # an error of scale is the same in every reading, so it must count for more than noise of its size
 
 
 class Fused(NamedTuple):
@@ -36,12 +37,20 @@ class Rates:
         self._teachable_on_the_move = self._teachable.copy()
         self._teachable_on_the_move[states.gyro_biases] = 0.0
         self._adrift = (states.adrift, states.calibrating) if states.adrift and states.calibration else None
+        self._gyros = [key for key, errors in states.errors.items() if key[1] == 'twist' and errors.added]
+        self._turn_scales = {
+            name: each['turn_scale']
+            for name, each in states.calibration.items()
+            if 'turn_scale' in each and self._gyros
+        }
         self._weigher = Weigher(model, states.free_compasses)
 
     def fuse(self, predicted: Belief, evidence: Evidence, patience: float) -> Fused:
         measurement, (_, x, Sigma, memory) = evidence.measurement, predicted
         observation, frozen, noise_scale = self._with_observed_noise(evidence, memory)
         e, H, R = observation
+        if measurement.sensor in self._turn_scales and measurement.block == 'twist' and measurement.axes[-1] == 5:
+            R[-1, -1] += self._skid(measurement, Sigma, memory.channels)
         S = H.dot(Sigma).dot(H.T) + R
         variances = S.diagonal().tolist()
         distances = [error * error / variance for error, variance in zip(e.tolist(), variances, strict=True)]
@@ -71,6 +80,16 @@ class Rates:
             memory, episodes = _narrate(memory, measurement, outcome, worst, e, distances[worst], inflation > 1)
         update = Update(measurement, outcome, weight, inflation, e, S, noise_scale, episodes)
         return Fused(self._model.plus(x, K.dot(weighted_e)), Sigma, A, memory, update)
+
+    def _skid(self, measurement: Measurement, Sigma: Array, heard: channels.Channels) -> float:
+        """More variance for the wheels' turn rate while a gyro works, or they would steer between its readings."""
+        quantity = heard[measurement.sensor, 'twist', 5].quantity
+        for key in self._gyros:
+            gyro = heard.get(key)
+            if gyro and gyro.quantity == quantity and channels.is_live(gyro, heard, measurement.stamp):
+                scale = self._turn_scales[measurement.sensor]
+                return _RECURS * Sigma.item(scale, scale) * measurement.values[5] ** 2
+        return 0.0
 
     def _restrained(self, K: Array, Sigma: Array, twist_on_the_move: bool) -> Array:
         """The gain, without what a rate reading must not do. The Joseph form keeps Σ honest about the difference.
