@@ -32,14 +32,14 @@ def fused(measurements, settings=SETTINGS):
 @pytest.mark.parametrize('last', [198, 199, 200, 201])
 def test_readings_pooled_before_an_outage_are_not_fused_after_it(last):
     def rate(time):
-        return float(np.interp(time, (1.5, 2.5), (0.5, 0.0)))
+        return float(np.interp(time, (1.5, 2.5), (0.2, 0.0)))
 
     readings = [gyro(k / 200, rate(k / 200)) for k in (*range(last), *range(600, 620))]
     estimator, updates = fused(readings + [wheels(k / 20, 1.0, rate(k / 20)) for k in range(62)])
     returned = next(update for update in updates if update.measurement == readings[last])
     assert abs(returned.innovation[0]) < 0.01
     assert (returned.outcome, returned.inflation) == ('fused', 1.0)
-    assert yaw_of(estimator.estimate().pose.rotation) == pytest.approx(1.0, abs=0.01)
+    assert yaw_of(estimator.estimate().pose.rotation) == pytest.approx(0.4, abs=0.01)
 
 
 @pytest.mark.parametrize('last', [52, 53, 54, 55])
@@ -48,6 +48,14 @@ def test_a_reading_that_says_it_is_poor_does_not_hide_among_good_ones(last):
     estimator, updates = fused(readings)
     assert {update.outcome for update in updates} == {'fused'}
     assert yaw_of(estimator.estimate(at(0.5)).pose.rotation) == pytest.approx(0.1, abs=0.002)
+
+
+def test_a_swing_is_fused_sooner_than_calm_readings():
+    def steps(slope):
+        _, updates = fused([gyro(k / 1000, slope * k) for k in range(100)])
+        return sum(update.innovation is not None for update in updates)
+
+    assert steps(0.01) > 2 * steps(0.0)
 
 
 def test_any_arrival_order_gives_the_same_state_through_a_stop_and_a_start():
