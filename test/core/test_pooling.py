@@ -34,7 +34,8 @@ def test_readings_pooled_before_an_outage_are_not_fused_after_it(last):
     def rate(time):
         return float(np.interp(time, (1.5, 2.5), (0.2, 0.0)))
 
-    readings = [gyro(k / 200, rate(k / 200)) for k in (*range(last), *range(600, 620))]
+    # A little noise, or the gyro would be ignored as frozen.
+    readings = [gyro(k / 200, rate(k / 200) + 1e-3 * (-1) ** k) for k in (*range(last), *range(600, 620))]
     estimator, updates = fused(readings + [wheels(k / 20, 1.0, rate(k / 20)) for k in range(62)])
     returned = next(update for update in updates if update.measurement == readings[last])
     assert abs(returned.innovation[0]) < 0.01
