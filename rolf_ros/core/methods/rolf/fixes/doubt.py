@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
+from rolf_ros.core.methods.base import Belief
 from rolf_ros.core.methods.rolf.fixes import events, levels, priors
 from rolf_ros.core.methods.rolf.fixes.explanations import Bank, Explanation
 from rolf_ros.core.methods.rolf.fixes.situation import Situation
@@ -29,12 +30,14 @@ class Misgivings(NamedTuple):
     spread: Array | None = None  # columns G, so that G Gᵀ covers the other explanations
     bias: float = 0.0  # variance of a slow error that is too slow to be seen
     pushes: float = 0.0  # per second; the next one will show only at a fix
+    slips: float = 0.0  # the share of sudden changes of the wheel speed that were false
 
 
 class Doubter:
     def __init__(self, bank: Bank, states: SensorStates, drift: Drift) -> None:
         self._bank, self._states, self._drift = bank, states, drift
         self._pose = bank.position + bank.heading
+        self._forward = bank.model.layout.slices['linear_velocity'].start
         self._position = bank.model.layout.basis('position')
         self._on_position = self._position.T @ self._position
 
@@ -51,13 +54,22 @@ class Doubter:
             for name, states in self._states.fixes.items()
             if name in sources and (variance := sources[name].stated.get(0))
         ]
-        return Misgivings(in_doubt, spread, min(slow_errors, default=0.0), priors.pushes_seen(best.tally))
+        return Misgivings(
+            in_doubt,
+            spread,
+            min(slow_errors, default=0.0),
+            priors.seen(best.tally, 'push'),
+            priors.seen(best.tally, 'slip'),
+        )
 
-    def widened(self, stamp: int, Sigma: Array, reckoning: Reckoning, log_levels: Array, open_: Misgivings) -> Array:
+    def widened(self, belief: Belief, reckoning: Reckoning, log_levels: Array, open_: Misgivings) -> Array:
         """Σ with the misgivings, and with the learned noise since the last fix."""
+        stamp, x, Sigma, _ = belief
         factors, blind = np.exp(log_levels), min((stamp - reckoning.stamp) / SECOND, 1.0)
+        pushed = open_.pushes * events.PUSH_SPEED**2 * blind**3 / 3
+        slipped = min(_COVER, open_.slips) * ((x.item(self._forward) - reckoning.x.item(self._forward)) * blind) ** 2
         wide: Array = Sigma + self._drift.total(reckoning, _CAUTION * factors[levels.DRIFTS])
-        wide += self._on_position * (open_.bias + open_.pushes * events.PUSH_SPEED**2 * blind**3 / 3)
+        wide += self._on_position * (open_.bias + pushed + slipped)
         if factors[levels.STATED] > 1.0:
             wide += _CAUTION * (factors[levels.STATED] - 1) * reckoning.stated_noise(Sigma)
         if open_.spread is not None:

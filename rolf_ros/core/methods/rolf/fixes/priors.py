@@ -66,7 +66,7 @@ class Priors:
 for_patience = lru_cache(maxsize=4)(Priors)
 
 
-def pushes_seen(tally: Array) -> float:
-    """Pushes and slips per second so far."""
-    seen = sum(tally[:, 0, EVENTS[name]].sum() for name in ('push', 'slip'))
-    return float(seen / (RATES['push'].weight / RATES['push'].start + tally[:, 1, EVENTS['push']].max()))
+def seen(tally: Array, event: str) -> float:
+    """The rate at which an event has really happened, which is zero until it has."""
+    (count, exposure), rate = tally[:, :, EVENTS[event]].sum(axis=0).tolist(), RATES[event]
+    return float(count / (rate.weight / rate.start + exposure))

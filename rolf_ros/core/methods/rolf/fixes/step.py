@@ -110,9 +110,9 @@ class FixFuser:
         return self._narrator.judged(after, predicted.x, update, best.event)
 
     def doubt(self, belief: Belief) -> Doubt:
-        stamp, _, Sigma, memory = belief
+        memory = belief.memory
         log_levels, misgivings = memory.fixes.explanations[0].levels, memory.fixes.misgivings
-        return Doubt(self._doubter.widened(stamp, Sigma, memory.reckoning, log_levels, misgivings), misgivings.in_doubt)
+        return Doubt(self._doubter.widened(belief, memory.reckoning, log_levels, misgivings), misgivings.in_doubt)
 
     def _as_judged(
         self, verdict: Verdict, fix: Situation, best: Branch
