@@ -134,3 +134,20 @@ def test_a_bad_start_under_a_slow_error_does_not_stay_in_the_pose():
 def test_fixes_that_are_steadier_than_they_state_do_not_shrink_the_ellipse_to_nothing():
     run = Circling(30).wheels(rate=10).fixes(noise=0.02, stated=4.0, error=lambda time: np.array([1.5, 0])).run()
     assert 1.5**2 / run.at(30).pose_covariance[0, 0] < 9.21
+
+
+def test_a_parked_robot_on_a_slow_conveyor_is_followed():
+    run = (
+        parked(30, moved=lambda time: np.array([0, 0.03]) * max(time - 5, 0))
+        .wheels(rate=10)
+        .gyro(rate=10)
+        .fixes()
+        .run()
+    )
+    assert run.errors(5).max() < 0.35
+
+
+def test_precise_fixes_do_not_teach_a_false_turn_scale_beside_a_gyro():
+    run = Circling(40, turn_rate=lambda time: 0.1 * np.sin(time / 3)).wheels().gyro(rate=20).fixes(noise=0.01).run()
+    scale, deviation = run.insight.calibration['wheels']['turn_scale']
+    assert abs(scale - 1) < 3 * deviation

@@ -115,7 +115,8 @@ class Rolf(Method):
         """The memory, with one more step of dead reckoning noted for the explanations."""
         if memory.reckoning is None:
             return memory
-        state, dt = prior.x.tolist(), 0.0 if memory.rest.still else prior.dt
+        state = prior.x.tolist()
         speed, turn = math.hypot(*state[self._speed]), math.hypot(*state[self._turn])
         heard, rest, surprises, runs, compass, _, fixes = memory
-        return Memory(heard, rest, surprises, runs, compass, memory.reckoning.after(A, dt, speed, turn), fixes)
+        reckoning = memory.reckoning.after(A, prior.dt, not rest.still, speed, turn)
+        return Memory(heard, rest, surprises, runs, compass, reckoning, fixes)

@@ -12,9 +12,9 @@ from rolf_ros.core.kalman import identity
 from rolf_ros.core.methods.rolf.states import SensorStates
 from rolf_ros.core.models.base import Model
 
-# Drift that odometry never admits to, as a variance per second of motion, at level one.
-POSITION_DRIFT = (1e-4, 4e-4)  # at a crawl, and more for each unit of squared speed
-HEADING_DRIFT = (3e-6, 1e-4)  # the same, with the turn rate
+# Drift that odometry never admits to, as a variance per second, at level one.
+POSITION_DRIFT = (1e-4, 4e-4)  # even at rest, since the floor may move; and more for each unit of squared speed
+HEADING_DRIFT = (3e-6, 1e-4)  # at a crawl, and more for each unit of squared turn rate
 CALIBRATION_DRIFT = {'speed_scale': 3e-6, 'turn_scale': 3e-6, 'veer': 1e-7}
 
 
@@ -25,12 +25,13 @@ class Reckoning(NamedTuple):
     x: Array
     Sigma: Array
     Phi: Array
-    moved: tuple[float, float, float] = (0.0, 0.0, 0.0)  # integrals of 1, speed² and turn rate², while moving
+    moved: tuple[float, ...] = (0.0,) * 4  # integrals of 1 while moving, of speed², of turn rate², and of 1
 
-    def after(self, A: Array, dt: float, speed: float, turn: float) -> 'Reckoning':
-        """One more step, which maps the error by A and moves for `dt` seconds."""
-        stamp, x, Sigma, Phi, (time, way, turning) = self
-        return Reckoning(stamp, x, Sigma, A.dot(Phi), (time + dt, way + speed * speed * dt, turning + turn * turn * dt))
+    def after(self, A: Array, dt: float, moving: bool, speed: float, turn: float) -> 'Reckoning':
+        """One more step of `dt` seconds, which maps the error by A."""
+        stamp, x, Sigma, Phi, (driving, way, turning, time) = self
+        moved = (driving + moving * dt, way + speed * speed * dt, turning + turn * turn * dt, time + dt)
+        return Reckoning(stamp, x, Sigma, A.dot(Phi), moved)
 
     def stated_noise(self, Sigma: Array) -> Array:
         """What Σ has gained beyond Φ Σ₀ Φᵀ, from the process noise and the rate sensors' noise."""
@@ -46,9 +47,9 @@ class Drift:
     """Random walks of position, heading and wheel calibration, whose sizes are learned."""
 
     def __init__(self, model: Model, states: SensorStates) -> None:
-        self._rates = np.zeros((3, len(model.layout), 3))  # kind, state, integral
-        self._rates[0, model.layout.indices('position'), :2] = POSITION_DRIFT
-        self._rates[1, model.layout.indices('orientation')[-1:], ::2] = HEADING_DRIFT
+        self._rates = np.zeros((3, len(model.layout), 4))  # kind, state, integral
+        self._rates[0, model.layout.indices('position')] = (0.0, POSITION_DRIFT[1], 0.0, POSITION_DRIFT[0])
+        self._rates[1, model.layout.indices('orientation')[-1:]] = (HEADING_DRIFT[0], 0.0, HEADING_DRIFT[1], 0.0)
         for calibration in states.calibration.values():
             for name, i in calibration.items():
                 self._rates[2, i, 0] = CALIBRATION_DRIFT.get(name, 0.0)

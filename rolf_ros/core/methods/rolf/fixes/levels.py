@@ -26,7 +26,7 @@ SOURCE = (
     Level(1.0, 0.05, 1e4, 1.5),
     Level(1.0, 0.05, 1e4, 1.5),
     Level(0.01, 0.001, 1e3, 2.5),
-    Level(0.01, 0.001, 1e3, 2.5),
+    Level(0.01, 0.001, 1.0, 2.5),  # any more, and a robot that crabs would be taken to face along its course
     Level(20.0, 2.0, 100.0, 0.7),
 )
 
@@ -51,6 +51,7 @@ def table(settings: Settings, states: SensorStates) -> list[Level]:
         if len(states.fixes) == 1 and not states.has_odometry:
             source[WANDER] = source[WANDER_ANGLE] = _NEVER  # nothing could tell a slow error from motion
         elif settings.sensors[name].localiser:
-            source[WANDER] = source[WANDER_ANGLE] = source[WANDER]._replace(start=1.0, least=0.3)
+            for kind in (WANDER, WANDER_ANGLE):
+                source[kind] = source[kind]._replace(start=1.0, least=0.3)
         levels += source
     return levels

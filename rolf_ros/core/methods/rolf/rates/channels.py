@@ -63,7 +63,7 @@ def _next(last: Channel, stamp: int, value: float, stated: float) -> Channel:
     if count > 1:
         # A second difference of white noise has six times its variance, and smooth motion adds almost nothing.
         bend = change - last_change
-        noise += (min(bend * bend / 6, 9 * max(noise, stated)) - noise) / min(count + 2, _NOISE_MEMORY)
+        noise += (min(bend * bend / 6, 25 * max(noise, stated)) - noise) / min(count + 2, _NOISE_MEMORY)
     fast += (value - fast) * dt / (FAST + dt)
     moving = fast * fast > CLEARLY**2 * last.mean_variance(FAST, noise)
     slow = 0.0 if moving else slow + (value - slow) * dt / (SLOW + dt)

@@ -50,7 +50,7 @@ class Rates:
         observation, frozen, noise_scale = self._with_observed_noise(evidence, memory)
         e, H, R = observation
         if measurement.sensor in self._turn_scales and measurement.block == 'twist' and measurement.axes[-1] == 5:
-            R[-1, -1] += self._skid(measurement, Sigma, memory.channels)
+            R[-1, -1] += self._skid(measurement, e.item(-1), Sigma, memory.channels)
         S = H.dot(Sigma).dot(H.T) + R
         variances = S.diagonal().tolist()
         distances = [error * error / variance for error, variance in zip(e.tolist(), variances, strict=True)]
@@ -81,14 +81,15 @@ class Rates:
         update = Update(measurement, outcome, weight, inflation, e, S, noise_scale, episodes)
         return Fused(self._model.plus(x, K.dot(weighted_e)), Sigma, A, memory, update)
 
-    def _skid(self, measurement: Measurement, Sigma: Array, heard: channels.Channels) -> float:
+    def _skid(self, measurement: Measurement, e: float, Sigma: Array, heard: channels.Channels) -> float:
         """More variance for the wheels' turn rate while a gyro works, or they would steer between its readings."""
         quantity = heard[measurement.sensor, 'twist', 5].quantity
         for key in self._gyros:
             gyro = heard.get(key)
             if gyro and gyro.quantity == quantity and channels.is_live(gyro, heard, measurement.stamp):
                 scale = self._turn_scales[measurement.sensor]
-                return _RECURS * Sigma.item(scale, scale) * measurement.values[5] ** 2
+                expected = measurement.values[5] - e  # the reading itself would favour those that err towards zero
+                return _RECURS * Sigma.item(scale, scale) * expected**2
         return 0.0
 
     def _restrained(self, K: Array, Sigma: Array, twist_on_the_move: bool) -> Array:
