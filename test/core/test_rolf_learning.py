@@ -6,7 +6,7 @@ from support.circling import Circling
 from support.measurements import placement
 
 from rolf_ros.core import pooling
-from rolf_ros.schema import Robust
+from rolf_ros.schema import Robust, Sensor
 
 
 def weaving(time):
@@ -103,9 +103,12 @@ def test_a_parked_robot_that_is_carried_away_is_followed():
     assert run.errors(13).max() < 0.2
 
 
-def test_learning_a_bias_at_a_stop_does_not_move_the_odom_pose():
+@pytest.mark.parametrize('pose', [(), ('position',)])
+def test_learning_a_bias_at_a_stop_does_not_move_the_odom_pose(pose):
     robot = Circling(34, speed=lambda time: 1.0 * (time < 30), turn_rate=lambda time: 0.0)
-    run = robot.wheels(noise=0).gyro(bias=0.02).run()
+    robot.wheels(noise=0).gyro(bias=0.02)
+    robot.sensors['wheels'] = Sensor('odometry', 'wheels', (*pose, 'linear_velocity', 'angular_velocity'))
+    run = robot.run()
     assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.02, abs=0.003)
     assert np.ptp(run.errors(30.3)) < 0.01
 
