@@ -23,7 +23,8 @@ from rolf_ros.core.methods.rolf.fixes import events, explanations, learning, lev
 from rolf_ros.core.methods.rolf.rates import surprises
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.robots import score
-from rolf_ros.offline.bench.workers import run_all, usable_cores
+from rolf_ros.offline.bench.workers import run_all
+from  import usable_cores
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.sim.robot import SCENARIOS, simulate
 from rolf_ros.sim.robot.signals import resample
