@@ -1,11 +1,7 @@
-"""Which stamp each output carries, and whether the ticks are keeping up."""
+"""Which stamp each output carries."""
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.schema import Settings
-
-# What a tick that comes late may still fuse: this many measurements, or this many for each second of its period.
-# The node sheds sooner, by what its own CPU can do.
-LATE_BUDGET, LATE_RATE = 4000, 5000
 
 
 class Cadence:
@@ -14,15 +10,6 @@ class Cadence:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._published: int | None = None
-        self._ticked: int | None = None
-
-    def budget(self, now: int) -> int | None:
-        """How many measurements this tick may fuse; None for all. A replay's ticks are never late."""
-        ticked, self._ticked = self._ticked, now
-        frequency = self._settings.frequency
-        if ticked is None or not frequency or (now - ticked) * frequency <= 2 * SECOND:
-            return None
-        return max(LATE_BUDGET, round(LATE_RATE / frequency))
 
     def at_tick(self, filter_time: int, now: int) -> int | None:
         """The stamp to publish, or None to publish nothing."""

@@ -91,8 +91,7 @@ class Pipeline:
         if not self._settings.frequency:
             return self._publish_on_input(now)
         if len(waiting) > CAPACITY:  # ticks are far apart, or the clock has stopped
-            self._fuse(now)
-            self._shed(CAPACITY // 2)
+            self._fuse(now + NORMAL_LEAD)
         return None
 
     def receive_transforms(
@@ -258,8 +257,6 @@ class Pipeline:
         self._watch(now)
         if not self._enabled:
             return None
-        if budget := self._cadence.budget(now):
-            self._shed(budget)
         self._fuse(now)
         time = self._filters.world.time
         if time is None or self._awaits_first_pose(now):
@@ -289,10 +286,6 @@ class Pipeline:
                     self._backlog.waiting += source.read(source.latched, now, started=False)
 
     # Fusing and publishing
-
-    def _shed(self, budget: int) -> None:
-        for sensor, count in self._backlog.shed(budget).items():
-            self.report(sensor, 'shed', count=count)
 
     def _fuse(self, until: int) -> None:
         due, now = self._backlog.take(until), self._now

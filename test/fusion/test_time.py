@@ -1,4 +1,4 @@
-"""Stamps, clocks, the output's cadence and overload."""
+"""Stamps, clocks, the output's cadence and the backlog."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,6 @@ from support.drive import (
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion import pipeline as pipeline_module
-from rolf_ros.fusion.cadence import LATE_BUDGET
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import ERROR, OK
 
@@ -169,20 +168,7 @@ def test_an_input_is_stale_by_its_own_period():
     assert drive.error() < 0.05
 
 
-def test_overload_sheds_the_oldest_of_the_fastest_and_never_the_fix():
-    drive = Drive(base_settings(robust=EKF)).play(base_events(0.1), until=0.1)
-    drive.updates.clear()
-    flood = base_events(2, imu0=None) + stream('imu0', 3000, 2, imu)
-    for t, name, message in sorted((event for event in flood if event[0] >= 0.1), key=lambda event: event[0]):
-        drive.pipeline.receive(name, message, ns(t))
-    assert drive.pipeline.tick(ns(2)).odometry.stamp > ns(1.999)
-    kept = LATE_BUDGET - 95 - 19
-    assert [len(drive.weights(name)) for name in ('pose0', 'odom0', 'imu0')] == [19, 95, kept]
-    assert drive.weights('imu0', end=2 - (kept + 1) / 3000) == []
-    assert drive.problems('imu0') == {'shed': 5700 - kept}
-
-
-def test_ticks_that_are_rare_but_on_time_shed_nothing(monkeypatch):
+def test_ticks_that_are_rare_lose_nothing(monkeypatch):
     monkeypatch.setattr(pipeline_module, 'CAPACITY', 100)
     drive = Drive(native({'gyro': GYRO}, frequency=0.2, robust=EKF)).play(stream('gyro', 100, 5, imu), until=5)
     assert (len(drive.updates), drive.problems('gyro')) == (500, {})
@@ -191,6 +177,8 @@ def test_ticks_that_are_rare_but_on_time_shed_nothing(monkeypatch):
 def test_the_backlog_is_bounded_while_the_clock_is_stopped(monkeypatch):
     monkeypatch.setattr(pipeline_module, 'CAPACITY', 100)
     drive = Drive(native({'gyro': GYRO}, robust=EKF))
-    drive.play([(0.0, 'gyro', imu(t)) for t in np.linspace(0.01, 0.09, 1000)], until=0.1)
-    assert len(drive.updates) <= 100
-    assert drive.problems('gyro') == {'shed': 1000 - len(drive.updates)}
+    for sent, t in enumerate(np.linspace(0.01, 0.09, 1000), 1):
+        drive.pipeline.receive('gyro', imu(t), ns(0))
+        assert sent - len(drive.updates) <= 100
+    drive.pipeline.tick(ns(0.1))
+    assert (len(drive.updates), drive.problems('gyro')) == (1000, {})
