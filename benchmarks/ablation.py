@@ -24,7 +24,6 @@ from rolf_ros.core.methods.rolf.rates import surprises
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.robots import score
 from rolf_ros.offline.bench.workers import run_all
-from  import usable_cores
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.sim.robot import SCENARIOS, simulate
 from rolf_ros.sim.robot.signals import resample
@@ -113,7 +112,7 @@ def main() -> None:
         return [(scenario, seed, removed) for seed in range(args.seeds if scenario in SCENARIOS else 1)]
 
     jobs = list(dict.fromkeys(job for name in names for removed in (None, name) for job in runs(name, removed)))
-    errors = dict(zip(jobs, run_all(error_of, jobs, 'driving', usable_cores()), strict=True))
+    errors = dict(zip(jobs, run_all(error_of, jobs, 'driving', os.cpu_count() or 1), strict=True))
     print(
         '| part | on | mean with | mean without | worst with | worst without |\n| --- | --- | --- | --- | --- | --- |'
     )

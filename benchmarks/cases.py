@@ -22,9 +22,9 @@ class Case:
 
     def parameters(self) -> dict[str, Any]:
         """In robot_localization's form, so that its nodes can be run on the same file."""
-        odometry, imu, pose = (6, 7, 11), (11,), (0, 1, 5)
+        odometry, imu, pose = [6, 7, 11], [11], [0, 1, 5]
         if self.spatial:
-            odometry, imu, pose = (6, 7, 8, 11), (9, 10, 11, 12, 13, 14), (0, 1, 2, 3, 4, 5)
+            odometry, imu, pose = [6, 7, 8, 11], [9, 10, 11, 12, 13, 14], [0, 1, 2, 3, 4, 5]
         parameters: dict[str, Any] = {
             'frequency': self.frequency,
             'two_d_mode': not self.spatial,

@@ -56,7 +56,7 @@ def _waits(questions: list[Event], answers: list[Event]) -> Array:
     if not questions or not answers:
         return np.empty(0)
     (asked, asked_at), (answered, answered_at) = np.array(questions).T, np.array(answers).T
-    first = np.searchsorted(np.maximum.accumulate(answered), asked)
+    first = np.asarray(np.searchsorted(np.maximum.accumulate(answered), asked))
     found = first < len(answers)
     return np.maximum(0.0, (answered_at[first[found]] - asked_at[found]) / 1e6)
 

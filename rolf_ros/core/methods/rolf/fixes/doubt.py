@@ -20,6 +20,7 @@ _RIVAL = 4.0**2  # squared distance beyond which an explanation is a rival
 _COVER = 0.2  # share of a rival's squared distance that brings it inside the 99 % ellipse
 _FAINT = 4.0  # the most that unlikely rivals add, over the filter's own variance
 _CAUTION = 2.0  # on the learned noise: its level is an average, and itself unsure
+_TAIL = 4.0  # on the chance of an unseen push, since an ellipse that fits its variance would miss the push itself
 _NO_WANDER = 0.1  # a level of slow error that the data cannot tell from none
 
 
@@ -66,7 +67,7 @@ class Doubter:
         """Σ with the misgivings, and with the learned noise since the last fix."""
         stamp, x, Sigma, _ = belief
         factors, blind = np.exp(log_levels), min((stamp - reckoning.stamp) / SECOND, 1.0)
-        pushed = open_.pushes * events.PUSH_SPEED**2 * blind**3 / 3
+        pushed = min(_COVER, _TAIL * open_.pushes * blind) * (events.PUSH_SPEED * blind) ** 2 / 3
         slipped = min(_COVER, open_.slips) * ((x.item(self._forward) - reckoning.x.item(self._forward)) * blind) ** 2
         wide: Array = Sigma + self._drift.total(reckoning, _CAUTION * factors[levels.DRIFTS])
         wide += self._on_position * (open_.bias + pushed + slipped)
