@@ -13,7 +13,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
-from rolf_ros.messages.types import SENSOR_TYPES, SensorMessage
+from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
 from rolf_ros.node.clock import Clock, SimulatedClock
 from rolf_ros.node.inbox import Feed, Inbox
 from rolf_ros.node.overload import fair_share
@@ -25,6 +25,7 @@ COMMAND_TYPES = {None: (TWIST, TWIST_STAMPED), False: (TWIST,), True: (TWIST_STA
 CLOCK_SLACK = SECOND // 20  # a message stamped further ahead of /clock waits for the next /clock message
 MOST_HELD = 5000
 
+Receiver = Callable[[Any, int], object]  # takes a decoded message and the node's time
 Letter = tuple[int, Callable[[bytes, int], None], bytes]  # arrival, what to do with it, serialised message
 
 
@@ -39,7 +40,7 @@ class Inputs:
         publish: Callable[[Output], None],
     ) -> None:
         self._node, self._inbox, self._clock, self._pipeline, self._publish = node, inbox, clock, pipeline, publish
-        self._held: deque[tuple[int, Reader, SensorMessage]] = deque(maxlen=MOST_HELD)  # by arrival
+        self._held: deque[tuple[int, Receiver, SensorMessage]] = deque()  # for the next /clock message, by arrival
         self._troubles: dict[Reader, tuple[str | None, str]] = {}
         self._wanted_frames: frozenset[str] | None = None
         self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
@@ -62,6 +63,16 @@ class Inputs:
         for arrival, handle, data in letters:
             handle(data, arrival)
         return len(messages)
+
+    def set_pose(self, message: Pose, now: int) -> None:
+        """Set the pose after all that came before it, and at the next /clock message if it is ahead of the last."""
+        if self._clock.feed is not None and (self._held or not self._clock.started or (message.stamp or 0) > now):
+            self._hold(self._held[-1][0] if self._held else 0, self._pipeline.set_pose, message)
+        else:
+            self._pipeline.set_pose(message, now)
+
+    def forget_held(self) -> None:
+        self._held.clear()
 
     def awaited_feeds(self) -> list[Feed]:
         """Those on which a message can lead to an output at once, when `frequency` is 0."""
@@ -102,7 +113,7 @@ class Inputs:
             for name, sensor in settings.sensors.items()
         ]
         for name in ('set_pose', 'initialpose') if settings.world == settings.map_frame else ('set_pose',):
-            uses.append((name, Reader(SENSOR_TYPES['pose'], self._pipeline.set_pose, delivery=Delivery.RELIABLE)))
+            uses.append((name, Reader(SENSOR_TYPES['pose'], self.set_pose, delivery=Delivery.RELIABLE)))
         if settings.control.axes:
             reader = Reader(COMMAND_TYPES[settings.control.stamped], self._pipeline.receive_command)
             uses.append(('cmd_vel', reader))
@@ -144,9 +155,15 @@ class Inputs:
         early = self._clock.feed is not None and (message.stamp or 0) > now + CLOCK_SLACK
         for reader in topic.readers:
             if early and reader.sensor is not None:
-                self._held.append((arrival, reader, message))
+                self._hold(arrival, reader.receive, message)
             else:
                 reader.receive(message, now)
+
+    def _hold(self, arrival: int, receive: Receiver, message: SensorMessage) -> None:
+        self._held.append((arrival, receive, message))
+        if len(self._held) > MOST_HELD:  # the oldest can wait no longer, and its stamp is judged as it is
+            _, receive, message = self._held.popleft()
+            receive(message, self._clock.now())
 
     def _on_measurement(self, sensor: str, message: Any, now: int) -> None:
         output = self._pipeline.receive(sensor, message, now)
@@ -155,15 +172,18 @@ class Inputs:
 
     def _on_clock(self, data: bytes, arrival: int) -> None:
         assert isinstance(self._clock, SimulatedClock)
-        receipt = self._clock.now()
+        before = self._clock.now() if self._clock.started else None
         self._clock.receive(data, arrival)
         now = self._clock.now()
+        if now == before:  # a paused player or simulator repeats itself
+            return
+        receipt = now if before is None else before
         if now < receipt:
-            self._held.clear()
+            self.forget_held()
         while self._held and self._held[0][0] <= arrival:
-            _, reader, message = self._held.popleft()
+            _, receive, message = self._held.popleft()
             receipt = min(now, max(receipt, message.stamp or 0))
-            reader.receive(message, receipt)
+            receive(message, receipt)
 
     def _on_transforms(self, data: bytes, arrival: int) -> None:
         if may_name_frames(data, self._wanted_frames):

@@ -41,7 +41,9 @@ class RolfNode(Node):
         self._pipeline = Pipeline(with_resolved_topics(self, settings), on_update=self._trails.add_update)
         self._outputs = Outputs(self, settings)
         self._inputs = Inputs(self, self._inbox, self._time, settings, self._pipeline, self._publish)
-        self._controls = Services(self, self._pipeline, self._exclusive, self._trails.clear, uses_gnss(settings))
+        self._controls = Services(
+            self, self._pipeline, self._exclusive, self._inputs.set_pose, self._forget, uses_gnss(settings)
+        )
         self._live_settings = Parameters(self, settings, self._reconfigure)
         self._budget = Budget(1 / max(settings.frequency, CHORE_RATE) if settings.frequency else 0.0)
         self._has_published = False  # since the last chores
@@ -101,6 +103,11 @@ class RolfNode(Node):
         with self._pipeline_lock:
             self._inputs.deliver(self._budget.allowance())
             yield self._time.now()
+
+    def _forget(self) -> None:
+        """What a reset clears outside the pipeline."""
+        self._inputs.forget_held()
+        self._trails.clear()
 
     def _reconfigure(self, settings: Settings) -> None:
         with self._exclusive():

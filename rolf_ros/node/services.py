@@ -15,6 +15,7 @@ from rolf_ros.core.geometry import normalised, yaw_of
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.messages.cdr import decode_pose_with_covariance
+from rolf_ros.messages.types import Pose
 
 NOWHERE = (math.nan, math.nan, math.nan)
 
@@ -37,11 +38,12 @@ class Services:
         node: Node,
         pipeline: Pipeline,
         exclusive: Callable[[], AbstractContextManager[int]],
+        set_pose: Callable[[Pose, int], None],
         on_reset: Callable[[], None],
         gnss: bool,
     ) -> None:
         self._node, self._pipeline, self._exclusive, self._on_reset = node, pipeline, exclusive, on_reset
-        self._gnss = gnss
+        self._request_pose, self._gnss = set_pose, gnss
         self._conversions: list[Any] | None = None
         self._offer(Empty, 'reset', self._reset)
         self._offer(Empty, 'enable', lambda *_: pipeline.enable())
@@ -87,7 +89,7 @@ class Services:
         self._on_reset()
 
     def _set_pose(self, request: Any, response: Any, now: int) -> None:
-        self._pipeline.set_pose(decode_pose_with_covariance(serialize_message(request.pose)), now)
+        self._request_pose(decode_pose_with_covariance(serialize_message(request.pose)), now)
 
     def _toggle(self, request: Any, response: Any, now: int) -> None:
         response.status = self._pipeline.toggle(request.on)

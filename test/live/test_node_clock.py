@@ -56,7 +56,12 @@ def test_F09_nothing_changes_while_the_clock_is_paused(ros):
 def test_a_clock_that_moves_in_long_steps_makes_no_message_early(ros):
     """As from `ros2 bag play --clock --rate 20`."""
     _, player = start(ros, base_parameters())
-    player.play(straight_drive(0, 5), step=SECOND // 2)
+    player.play(straight_drive(0, 4), step=SECOND // 2)
+    for _, topic, message in straight_drive(4, 4.4):
+        player.send(topic, message)
+    ros.spin(0.1)
+    player.set_clock(player.now)  # a repeated reading is no step
+    player.play(straight_drive(4.4, 5), step=SECOND // 2)
     report = values(player.diagnostics()['input imu0'])
     assert int(report['fused']) == 500 and 'future_stamp' not in report
 

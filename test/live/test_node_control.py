@@ -37,6 +37,14 @@ def get_parameter(ros, name):
     return ros.call(GetParameters, 'rolf/get_parameters', names=[name]).values[0]
 
 
+def set_pose(ros, player, way, pose, topic='set_pose'):
+    if way == 'service':
+        kind, data = serialised(pose)
+        ros.call(peer().SetPose, 'set_pose', pose=deserialize_message(data, kind))
+    else:
+        player.send(topic, pose)
+
+
 @pytest.mark.parametrize('way', ['topic', 'service', 'zero stamp'])
 def test_F14_set_pose(ros, way):
     _, player = start(ros, base_parameters(pose=False))
@@ -44,17 +52,34 @@ def test_F14_set_pose(ros, way):
     topic = 'initialpose' if way == 'zero stamp' else 'set_pose'
     player.advertise([(0, topic, pose)])
     player.play(straight_drive(0, 10, pose=False), step=SECOND // 5)
-    if way == 'service':
-        kind, data = serialised(pose)
-        ros.call(peer().SetPose, 'set_pose', pose=deserialize_message(data, kind))
-    else:
-        player.send(topic, pose)
+    set_pose(ros, player, way, pose, topic)
     player.send('odom', wheels(at(9.9)))
     player.play(straight_drive(10, 12, pose=False))
     following = next(output for output in player.outputs if output.stamp > at(10))
     assert distance(following, 50, -20) < (following.stamp - at(10)) / SECOND + 0.05
     assert planar(following)[2] == pytest.approx(1.0, abs=0.01)
     assert distance(player.outputs[-1], 51.08, -18.32) < 0.2
+
+
+def test_a_pose_set_between_steps_of_the_clock_is_not_undone_by_what_came_before(ros):
+    _, player = start(ros, base_parameters(robust={'method': 'ekf'}))
+    player.advertise([(0, 'set_pose', fix(0, 0.0))])
+    player.play(straight_drive(0, 1), step=SECOND // 2)
+    for second, way, x in ((1, 'topic', 50.0), (2, 'service', -50.0)):
+        for _, topic, message in straight_drive(second, second + 0.4, pose=way == 'topic'):
+            player.send(topic, message)
+        ros.spin(0.1)
+        set_pose(ros, player, way, fix(at(second + 0.4), x, -20.0))
+        player.play(straight_drive(second + 0.4, second + 1, pose=False), step=SECOND)
+        assert distance(player.outputs[-1], x + 0.6, -20) < 0.05
+
+
+def test_a_pose_set_before_the_clock_runs_is_where_the_robot_starts(ros):
+    _, player = start(ros, base_parameters(pose=False))
+    set_pose(ros, player, 'service', fix(0, 50.0, -20.0))
+    player.play(straight_drive(0, 1, pose=False), step=SECOND // 10)
+    assert distance(player.outputs[-1], 51, -20) < 0.05
+    assert player.outputs[-1].pose_covariance[0] < 0.1
 
 
 def test_enable_toggle_and_reset(ros):
