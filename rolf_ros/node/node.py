@@ -25,7 +25,9 @@ from rolf_ros.schema import Settings
 
 CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
 DIAGNOSTIC_RATE = 1.0
-DISCOVERY_TIME = 2 * SECOND  # for DDS to find the publishers, before their absence is reported
+# For DDS to find the publishers, before their absence is reported. A newcomer may miss them until they next announce
+# themselves, which Fast DDS does every 3 s.
+DISCOVERY_TIME = 3200 * SECOND // 1000
 
 
 class RolfNode(Node):
@@ -49,7 +51,7 @@ class RolfNode(Node):
         self._has_published = False  # since the last chores
         self._ticks = Schedule(settings.frequency) if settings.frequency else None
         self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
-        self._born = time.monotonic_ns()
+        self._settles_at, self._settled = time.monotonic_ns() + DISCOVERY_TIME, False
         self._introduce(settings, loaded.warnings)
 
     def turn(self) -> None:
@@ -86,13 +88,14 @@ class RolfNode(Node):
         if not self._has_published:  # each output brings the status with it
             self._outputs.publish_status(self._pipeline.status(self._time.now()))
         self._has_published = False
-        if self._reports.due(steady):
-            self._diagnose(settled=steady - self._born > DISCOVERY_TIME)
+        was_settled, self._settled = self._settled, steady > self._settles_at
+        if self._reports.due(steady) or self._settled != was_settled:
+            self._diagnose()
         for notice in self._pipeline.take_notices():
             self._log(notice.level, notice.text)
 
-    def _diagnose(self, settled: bool) -> None:
-        if settled:
+    def _diagnose(self) -> None:
+        if self._settled:
             self._inputs.report_silence()
         now = self._time.now()
         self._outputs.publish_diagnostics(self._pipeline.diagnostics(now), now)

@@ -1,5 +1,6 @@
 """How the real node finds, hears and reports its inputs."""
 
+import re
 import time
 
 import pytest
@@ -53,6 +54,15 @@ def test_F10_either_kind_of_publisher_is_heard_and_either_kind_of_subscriber_ser
     assert [status.name for status in reports[-1].status] == ['rolf: filter', 'rolf: input odom0', 'rolf: input imu0']
     assert heard[0][-1].twist.twist.linear.x == pytest.approx(1.0, abs=0.05)
     assert ros.wait(lambda: accelerations)[-1].header.frame_id == 'base_link'
+
+
+def test_a_publisher_is_not_missed_before_it_can_have_announced_itself(ros):
+    node = ros.start_node(base_parameters())
+    ros.wait_for_log(node, 'has no publisher')
+    began, missed = (
+        float(re.search(rf'\[([\d.]+)\].*{text}', node.log)[1]) for text in ('Estimating', 'has no publisher')
+    )
+    assert missed - began > 3
 
 
 def test_F10_a_topic_with_no_publisher_or_the_wrong_type_is_named_in_full(ros):
