@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rolf_ros import config
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
-from rolf_ros.fusion.records import OK, WARN, Output
+from rolf_ros.fusion.records import ERROR, OK, WARN, Output
 from rolf_ros.node.clock import Clock, Schedule, SimulatedClock, SystemClock
 from rolf_ros.node.inbox import open_inbox
 from rolf_ros.node.inputs import Inputs
@@ -123,10 +123,18 @@ class RolfNode(Node):
             f'Estimating {settings.base_link_frame} in {settings.world} with the {settings.motion_model} model and '
             f'the {settings.robust.method} method, on {self.resolve_topic_name("odometry/filtered")} {rate}.',
         )
-        for line in config.describe(with_resolved_topics(self, settings)):
+        resolved = with_resolved_topics(self, settings)
+        for line in config.describe(resolved):
             self._log(OK, line)
         for warning in warnings:
             self._log(WARN, warning)
+        for name, sensor in resolved.sensors.items():
+            if sensor.topic in self._outputs.topics():
+                self._log(
+                    ERROR,
+                    f"Input {name}: {sensor.topic} is this node's own output, so the estimate confirms itself. "
+                    'Give the two different names. A remapping applies to both.',
+                )
 
     def _log(self, level: int, text: str) -> None:
         """rclpy ties each place in the code to one severity."""

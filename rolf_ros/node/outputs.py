@@ -41,6 +41,10 @@ class Outputs:
         self._status = node.create_publisher(String, 'status', Delivery.LATCHED.qos(1))
         self._last_status = ''
 
+    def topics(self) -> set[str]:
+        """The full names of those that carry the estimate in a type that an input can have."""
+        return {publisher.topic_name for publisher in (self._odometry, self._local, self._fix) if publisher}
+
     def publish(self, output: Output) -> None:
         if self._tf and output.transforms:  # first, so that whoever hears the odometry can look up its stamp
             self._tf.publish(encode_transforms(output.transforms))

@@ -71,8 +71,14 @@ def run(
 
 
 def parameter_files(arguments: Sequence[str]) -> list[str]:
-    """The files that a command line hands to ROS."""
-    return [value for flag, value in pairwise(arguments) if flag == '--params-file']
+    """The files that a command line hands to ROS, which reads only what is between `--ros-args` and `--`."""
+    files, for_ros = [], False
+    for flag, value in pairwise(arguments):
+        if flag in ('--ros-args', '--'):
+            for_ros = flag == '--ros-args'
+        elif for_ros and flag == '--params-file':
+            files.append(value)
+    return files
 
 
 def _start_ros(arguments: list[str], advice: str) -> None:

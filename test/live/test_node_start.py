@@ -4,6 +4,7 @@ import signal
 
 import pytest
 from nav_msgs.msg import Odometry
+from support.checkout import CHECKOUT
 from support.parameter_files import NATIVE, section
 from support.player import Player, base_parameters, distance, flags, start, straight_drive, wheels
 
@@ -141,3 +142,15 @@ def test_an_unknown_key_in_the_nodes_own_section_is_refused(ros):
     path = ros.folder / 'robot.yaml'
     path.write_text(section('wheel_radius: 0.1', '/**') + section(NATIVE + 'frequncy: 10.0', 'rolf'))
     assert 'did you mean frequency' in refusal(ros.start_node(path))
+
+
+def test_a_file_given_without_ros_args_gets_the_right_command(ros):
+    node = ros.start_node(None, '--', '--params-file', CHECKOUT / 'config' / 'rolf.yaml')
+    assert node.wait() == 2
+    assert '--ros-args --params-file FILE' in node.log
+
+
+def test_an_input_on_the_nodes_own_output_is_reported(ros):
+    node = ros.start_node(base_parameters(), '-r', '__ns:=/robot', '-r', 'odometry/filtered:=odom')
+    ros.wait_for_log(node, "Input odom0: /robot/odom is this node's own output")
+    assert node.log.count('own output') == 1
