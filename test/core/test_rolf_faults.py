@@ -104,6 +104,21 @@ def test_a_frozen_fix_is_not_followed(witness):
     assert [(episode.kind, episode.sensor) for episode in run.insight.ongoing] == [('frozen', 'fixes')]
 
 
+def test_a_frozen_fix_is_not_believed_again_when_the_robot_stops():
+    robot = Circling(16, speed=lambda time: 1.0 * (time < 8), turn_rate=lambda time: 0.0)
+    assert robot.wheels(noise=0.002).fixes(freeze=4).run().errors(2).max() < 0.4
+
+
+@pytest.mark.parametrize('seed', range(4))
+def test_near_outliers_at_the_start_leave_no_slow_error_behind(seed):
+    def error(time):
+        return np.array([np.cos(9 * time), np.sin(9 * time)]) * (time < 0.5)
+
+    run = Circling(12, seed=seed).wheels().fixes(rate=3, noise=0.05, error=error).run()
+    assert run.errors(5).max() < 0.12
+    assert run.at(8).pose_covariance[0, 0] < 0.2**2
+
+
 def test_frozen_wheels_give_way_to_the_fixes():
     run = Circling(15, speed=lambda time: 1.0 - 0.7 * (time > 7)).wheels(freeze=5).gyro().fixes().run()
     assert run.errors(9).max() < 0.35

@@ -154,7 +154,7 @@ def wander_steps(case: Case) -> Iterator[Event]:
     factor = max(RISE, min((e * e / usual).mean(), levels.SOURCE[levels.WANDER].most / math.exp(parent.levels[level])))
     opened = case.opened(dict(zip(states, (factor * usual).tolist(), strict=True)))
     # As when the level is learned, all that the earlier fixes taught is less sure by as much.
-    Sigma = opened.Sigma + (factor - 1) * fix.Phi.dot(fix.shares[level]).dot(fix.Phi.T)
+    Sigma = opened.Sigma + (factor - 1) * fix.Phi.dot(fix.share(level, parent.levels)).dot(fix.Phi.T)
     risen = _risen(opened._replace(Sigma=Sigma), [level], factor)
     yield Event('wanders more', risen, _chance_of_rise(case, priors.WANDER_RISES))
 

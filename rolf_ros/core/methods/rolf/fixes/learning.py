@@ -29,6 +29,11 @@ class Learner(NamedTuple):
     information: Array
     levels: Array  # at which the sensitivities were taken
 
+    def share(self, level: int, log_levels: Array) -> Array:
+        """The part of Σ that one kind of noise accounts for, in an explanation with those levels."""
+        share: Array = self.dSigma[level] * math.exp(log_levels[level] - self.levels[level])
+        return share
+
 
 class Learning:
     def __init__(self, settings: Settings, states: SensorStates, size: int) -> None:
@@ -55,7 +60,7 @@ class Learning:
         Sigma = explanation.Sigma
         for _, wanders, _ in self._wanders:
             if (rise := step.item(wanders.start)) > _LEAP:
-                Sigma = Sigma + math.expm1(rise) * learner.dSigma[wanders.start]
+                Sigma = Sigma + math.expm1(rise) * learner.share(wanders.start, explanation.levels)
         log_levels = np.minimum(np.maximum(explanation.levels + step, self._least), self._most)
         return explanation._replace(Sigma=Sigma, levels=log_levels)
 

@@ -1,6 +1,7 @@
 """What all explanations share at one fix: how the main filter has moved, the noise since, and what else is known."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Situation(NamedTuple):
     x: Array  # and now
     Phi: Array
     Q_parts: Array  # the noise that has entered since, for each level
-    shares: Array  # the part of Σ that each level accounted for after that fix
+    share: Callable[[int, Array], Array]  # the part of Σ that a level accounted for after that fix
     interval: float  # s since then
     elapsed: float  # s since this source's last fix
     tick: float
@@ -93,7 +94,7 @@ class Observer:
             x=x * fade,
             Phi=fade[:, None] * reckoning.Phi,
             Q_parts=Q_parts,
-            shares=memory.fixes.learner.dSigma,
+            share=memory.fixes.learner.share,
             interval=interval,
             elapsed=elapsed,
             tick=min(1.0, elapsed / priors.TICK),

@@ -29,6 +29,7 @@ from rolf_ros.schema import Settings
 
 _TRUSTED = 1000  # fixes' worth of support for a start that the user gave
 _CRAWL = 0.02  # m/s
+_LEFT_BEHIND = 4.0**2  # squared distance
 
 
 class _Posterior(NamedTuple):
@@ -132,9 +133,12 @@ class FixFuser:
         return _Posterior(self._model.plus(x, K.dot(e)), kalman.symmetric(Sigma), min(omega2), expected)
 
     def _is_frozen(self, predicted: Belief, evidence: Evidence) -> bool:
-        """A fix that repeats, while something else says that the robot moves, is no new fix."""
+        """A fix that repeats is no new fix while something else says that the robot moves, or has moved on."""
         (stamp, x, _, memory), measurement = predicted, evidence.measurement
         heard = memory.fixes.sources
-        if not sources.repeats(heard, measurement) or math.hypot(*x[self._velocity]) < _CRAWL:
+        if not sources.repeats(heard, measurement):
             return False
+        if math.hypot(*x[self._velocity]) < _CRAWL:
+            run, (e, _, R) = memory.runs.get((measurement.sensor, 'pose')), evidence.observation
+            return bool(run and run.kind == 'frozen' and kalman.squared_distance(e, R) > _LEFT_BEHIND)
         return 0 in channels.measured(memory.channels, stamp) or sources.another_has_moved(heard, measurement.sensor)
