@@ -118,7 +118,13 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Robust:
-    method: str = parameter('rolf', 'How measurements are weighted and the covariance inflated.', choices=METHODS)
+    method: str = parameter(
+        'rolf',
+        'How measurements are weighted and the covariance inflated. A live change keeps the pose and the twist, and '
+        'forgets what was learned.',
+        choices=METHODS,
+        live=True,
+    )
     patience: float = parameter(
         3.0,
         'How long `rolf` holds out against a step in the fixes that nothing else confirms. Longer rides out longer '

@@ -40,6 +40,7 @@ class Estimator:
     """Keeps the snapshot after each recent input, and replays from the right one when an input comes late."""
 
     def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS) -> None:
+        self._hooks = hooks
         self._filter = Filter(settings, hooks)
         self._readout = Readout(settings, self._filter.method)
         self._window = round(settings.history_length * SECOND)
@@ -68,11 +69,18 @@ class Estimator:
         """Replace the pose, at `stamp` or at the filter's time if that is later. Older data cannot undo it."""
         self._unreported = self.advance()
         stamp = max(stamp, self.time or stamp)
-        self._base = self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance)
-        self._entries, self._snapshots, self._closed = [], [], self._base.belief.stamp - 1
+        self._start_from(self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance))
 
     def reconfigure(self, settings: Settings) -> None:
-        self._filter.configure(settings)
+        """Another method takes over the pose and the twist, and nothing that the old one has learned."""
+        if settings.robust.method == self._filter.method.settings.robust.method:
+            self._filter.configure(settings)
+            return
+        self._unreported, old = self.advance(), self._filter
+        self._filter = Filter(settings, self._hooks)
+        self._readout = Readout(settings, self._filter.method)
+        if newest := self._newest():
+            self._start_from(self._filter.take_over(old.predict(newest, self.time or 0), old.model))
 
     def advance(self) -> list[Update]:
         """Fuse what is queued. Each measurement yields one record, however often a rewind fuses it again."""
@@ -103,6 +111,9 @@ class Estimator:
     def insight(self) -> Insight:
         newest = self._newest()
         return self._filter.method.insight(newest.belief) if newest else Insight({}, (), {})
+
+    def _start_from(self, snapshot: Snapshot) -> None:
+        self._base, self._entries, self._snapshots, self._closed = snapshot, [], [], snapshot.belief.stamp - 1
 
     def _newest(self) -> Snapshot | None:
         return self._snapshots[-1] if self._snapshots else self._base

@@ -14,10 +14,11 @@ from rolf_ros.core.methods.base import Belief, Evidence, Method
 from rolf_ros.core.methods.exact import Exact
 from rolf_ros.core.methods.rolf import Rolf
 from rolf_ros.core.models import MODELS
+from rolf_ros.core.models.base import Model
 from rolf_ros.core.motion import Motion
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.sigma_points import SigmaPoints
-from rolf_ros.schema import Settings
+from rolf_ros.schema import QUANTITIES, Settings
 
 
 class Snapshot(NamedTuple):
@@ -65,6 +66,13 @@ class Filter:
         belief = Belief(stamp, *start.first_belief(self._settings, self.model))
         seen = start.given(self._settings)
         return Snapshot(self.method.restart(belief, trusted=bool(seen)), seen, {}, {}, {})
+
+    def take_over(self, snapshot: Snapshot, other: Model) -> Snapshot:
+        """Carry on from a filter with another method. Both have the robot's own states; the rest start anew."""
+        (stamp, old_x, old_Sigma, _), (x, Sigma) = snapshot.belief, start.first_belief(self._settings, self.model)
+        mine, theirs = (model.layout.indices(*QUANTITIES) for model in (self.model, other))
+        x[mine], Sigma[np.ix_(mine, mine)] = old_x[theirs], old_Sigma[np.ix_(theirs, theirs)]
+        return snapshot._replace(belief=self.method.restart(Belief(stamp, x, Sigma), trusted=True), pools={})
 
     def step(self, snapshot: Snapshot, measurement: Measurement) -> tuple[Snapshot, Update]:
         """Predict to the measurement and fuse it."""

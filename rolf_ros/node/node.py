@@ -35,6 +35,7 @@ class RolfNode(Node):
         super().__init__('rolf')
         loaded = read_settings(self, parameter_files)
         settings = loaded.settings
+        self._doubts = config.doubts(settings)
         self._pipeline_lock = Lock()
         self._inbox = open_inbox(self)
         simulated = self.get_parameter('use_sim_time').value is True
@@ -115,6 +116,10 @@ class RolfNode(Node):
     def _reconfigure(self, settings: Settings) -> None:
         with self._exclusive():
             self._pipeline.reconfigure(with_resolved_topics(self, settings))
+        before, self._doubts = self._doubts, config.doubts(settings)
+        for doubt in self._doubts:
+            if doubt not in before:
+                self._log(WARN, doubt)
 
     def _introduce(self, settings: Settings, warnings: Sequence[str]) -> None:
         rate = f'at {settings.frequency:g} Hz' if settings.frequency else 'after each input'

@@ -231,3 +231,21 @@ def test_numbers_that_overflow_neither_raise_nor_reach_the_estimate(model, axes,
     estimator = Estimator(configured(model, method, BOTH))
     for estimate in wild_estimates(estimator, axes, 1, 1e307, 1e307, (1e-12, 1e12)):
         assert np.isfinite(numbers(estimate)).all()
+
+
+@pytest.mark.parametrize(('before', 'after', 'follows'), [('rolf', 'ekf', True), ('ekf', 'rolf', False)])
+def test_the_method_can_change_while_running(before, after, follows):
+    def settings(method):
+        return configured('planar', method, {'fixes': FIXES, 'wheels': WHEELS})
+
+    def drive(start, end):
+        times = np.arange(10 * start, 10 * end) / 10
+        return [m for time in times for m in (pose(time, (5 + time, 2)), twist(time, (1, 0)))]
+
+    estimator = Estimator(settings(before))
+    feed(estimator, drive(0, 3))
+    estimator.reconfigure(settings(after))
+    kept = estimator.estimate()
+    assert (*kept.pose.translation, kept.linear_velocity[0]) == pytest.approx((7.9, 2, 0, 1), abs=0.01)
+    feed(estimator, [*drive(3, 5), pose(5, (10, 22))])
+    assert (estimator.estimate().pose.translation[1] > 3) == follows
