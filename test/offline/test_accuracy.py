@@ -48,3 +48,11 @@ def test_the_published_ellipse_holds_the_truth_and_is_not_padded(shared, name):
     squared = np.einsum('ki,kij,kj->k', errors, np.linalg.inv(track.pose_covariance[:, :2, :2]), errors)[scored]
     assert np.mean(squared > chi2.ppf(0.99, 2)) <= 0.05
     assert name != 'clean' or np.median(squared) >= chi2.mean(2) / 3
+
+
+def test_every_leap_of_the_estimate_has_an_episode(shared):
+    """Under multipath the explanations change places with no surprising fix."""
+    log = shared / 'logs' / 'berlin_potsdamer_gnss'
+    track = replay(log / 'bag', log / 'params.yaml')
+    leaps = np.linalg.norm(np.diff(track.position, axis=0), axis=1) > 60
+    assert track.summary.count('robot displaced') >= leaps.sum()

@@ -90,7 +90,10 @@ def test_the_page_draws_offline_with_a_clean_console(troubled, tmp_path):
     page = tmp_path / 'page.html'
     page.write_bytes(troubled.read_bytes() + b'<script>console.log("drawn")</script>')
     run = subprocess.run([browser, *flags, '--dump-dom', page.as_uri()], capture_output=True, text=True, timeout=180)
-    assert [line.partition('] ')[2][:7] for line in run.stderr.splitlines() if 'CONSOLE' in line] == ['"drawn"']
+    # The browser's own pages log too, about their fonts when the machine is slow.
+    console = [line for line in run.stderr.splitlines() if 'CONSOLE' in line and 'source: chrome' not in line]
+    assert [line.partition('] ')[2][:7] for line in console if 'Slow network is detected' not in line] == ['"drawn"']
+    assert b'@font-face' not in page.read_bytes()
     drawn = re.sub(r'<script.*?</script>', '', run.stdout, flags=re.DOTALL)
     assert drawn.count('js-plotly-plot"') == 3 and drawn.count('class="js-line"') == 2 * 6  # each also in the legend
     assert drawn.count('class="point"') > 500

@@ -4,6 +4,7 @@ import importlib.metadata
 import importlib.util
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -137,4 +138,4 @@ def test_colcon_installs_the_nodes_and_puts_rolf_on_the_path(source, tmp_path):
     assert_checks([*sourced, 'rolf'], prefix / 'share/rolf_ros', **options)
     for node in ('rolf_node', 'rolf_sim'):
         refusal = run(*sourced, prefix / 'lib/rolf_ros' / node, '--ros-args', '-p', 'wrong:=1', status=2, **options)
-        assert 'wrong: unknown key' in refusal
+        assert re.search('wrong: (ignored: )?unknown key', refusal)

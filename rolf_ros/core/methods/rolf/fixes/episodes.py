@@ -48,8 +48,6 @@ class FixNarrator:
     def _steps(self, after: Belief, before: Array, update: Update, event: str) -> tuple[Runs, tuple[Episode, ...]]:
         memory, stamp, sensor = after.memory, update.measurement.stamp, update.measurement.sensor
         runs, key = memory.runs, (sensor, 'pose')
-        if update.outcome == 'fused' and update.inflation < narration.WORTH_TELLING / 4 and key not in runs:
-            return runs, ()
         assert update.innovation is not None
         if update.outcome != 'fused':
             size, unit, notable = _size(update, update.innovation)
@@ -59,6 +57,8 @@ class FixNarrator:
         moved = self._model.basis('pose').dot(self._model.minus(after.x, before))
         size, unit, notable = _size(update, moved[list(update.measurement.axes)])
         run = runs.get(key)
+        if not (run or notable):
+            return runs, ()
         drifting = any(mode in runs or mode in memory.fixes.explanations[0].modes for mode in self._spells)
         episodes = narration.told(run, ended=True) if run else ()
         if notable and not drifting:
