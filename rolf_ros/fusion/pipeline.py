@@ -264,6 +264,12 @@ class Pipeline:
         stamp = self._cadence.at_tick(time, now) if self._on else self._cadence.claim(now)
         return None if stamp is None else self._publisher.publish(stamp, now, frozen=not self._on)
 
+    def catch_up(self, now: int) -> None:
+        """Fuse what is due ahead of the tick, which then has less to do. The estimate is the same either way."""
+        now = self._read_clock(now)
+        if self._enabled:
+            self._fuse(now)
+
     def _publish_on_input(self, now: int) -> Output | None:
         self._watch(now)
         if not self._backlog.waiting:

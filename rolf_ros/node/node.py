@@ -25,6 +25,8 @@ from rolf_ros.schema import Settings
 
 CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
 DIAGNOSTIC_RATE = 1.0
+HEAD_START = 4 * SECOND // 1000  # the bulk of the fusing comes this long before the tick, and so adds no latency
+FASTEST_WITH_HEAD_START = 40.0  # Hz; above this, ticks have too little to do to be worth a second wake-up
 # For DDS to find the publishers, before their absence is reported. A newcomer may miss them until they next announce
 # themselves, which Fast DDS does every 3 s.
 DISCOVERY_TIME = 3200 * SECOND // 1000
@@ -51,6 +53,7 @@ class RolfNode(Node):
         self._budget = Budget(1 / max(settings.frequency, CHORE_RATE) if settings.frequency else 0.0)
         self._has_published = False  # since the last chores
         self._ticks = Schedule(settings.frequency) if settings.frequency else None
+        self._head_start = HEAD_START if not simulated and 0 < settings.frequency <= FASTEST_WITH_HEAD_START else 0
         self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
         self._settles_at, self._settled = time.monotonic_ns() + DISCOVERY_TIME, False
         self._introduce(settings, loaded.warnings)
@@ -64,6 +67,8 @@ class RolfNode(Node):
                 output = self._pipeline.tick(self._time.now())
                 if output is not None:
                     self._publish(output)
+            elif self._head_start:
+                self._pipeline.catch_up(self._time.now())
             self._budget.follow_clock(self._time.step / SECOND)
             self._budget.spend(start, time.monotonic(), messages)
             steady = time.monotonic_ns()
@@ -73,7 +78,8 @@ class RolfNode(Node):
     def rest(self) -> None:
         """Sleep until the next turn has something to do."""
         if self._ticks:
-            self._time.sleep_until(self._ticks.next, 1 / CHORE_RATE)
+            early = self._ticks.next - self._head_start
+            self._time.sleep_until(early if self._time.schedule_time() < early else self._ticks.next, 1 / CHORE_RATE)
         else:
             self._inbox.wait(self._inputs.awaited_feeds(), 1 / CHORE_RATE)
 
