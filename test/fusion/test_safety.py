@@ -213,3 +213,14 @@ def test_commands_alone_do_not_keep_the_robot_from_being_lost():
     commands = stream(Pipeline.receive_command, 20, 5, lambda t: Twist(ns(t), '', (1.0, 0, 0, 0, 0, 0), None))
     drive = Drive(native({'wheels': WHEELS}, control={'axes': ['linear_velocity.x']}))
     assert drive.play(commands + stream('wheels', 20, 1, odometry)).outputs[-1].status == 'lost'
+
+
+def test_catching_up_between_ticks_changes_no_output():
+    def events():
+        fixes = stream('it', 10, 3, lambda t: pose(t, t + 0.05 * math.sin(50 * t)), delay=0.05)
+        return stream('wheels', 50, 3, odometry) + fixes
+
+    settings = native({'wheels': WHEELS, 'it': FIXES}, world_frame='map', publish_tf=False)
+    early = [(k / 30 - 0.004, lambda pipeline, _, now: pipeline.catch_up(now), None) for k in range(1, 90)]
+    plain, eager = Drive(settings).play(events()), Drive(settings).play(events() + early)
+    assert np.array_equal(plain.track(), eager.track())
