@@ -9,7 +9,7 @@ from rolf_ros.core.methods.rolf.fixes.explanations import Bank, Explanation
 
 KEEP = 12
 SAME = 0.5  # divergence under which two explanations merge
-FORGET_ALIKE = 4.5  # log odds against the likeliest, for an explanation whose state is much like its own
+FORGET_ALIKE = 6.0  # log odds against the likeliest, for an explanation whose state is much like its own
 _ELSEWHERE = 4.0**2  # squared distance between poses and twists that are not alike
 
 
