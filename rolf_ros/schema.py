@@ -106,6 +106,11 @@ class Sensor:
         live=True,
     )
 
+    @property
+    def may_be_increments(self) -> bool:
+        """Its pose is fused as increments, or will be if its frame turns out to drift."""
+        return self.differential or (self.differential is None and self.type == 'odometry')
+
     def axes(self, block: str) -> tuple[int, ...]:
         """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
         return tuple(

@@ -28,7 +28,7 @@ def absolute(settings: Settings) -> set[int]:
     return {
         axis
         for sensor in settings.sensors.values()
-        if not (sensor.differential or sensor.relative or (sensor.differential is None and sensor.type == 'odometry'))
+        if not (sensor.may_be_increments or sensor.relative)
         for axis in sensor.axes('pose')
     }
 

@@ -36,7 +36,7 @@ class Input:
         sensor = self.sensor
         self.fuses_position = any(axis < 3 for axis in sensor.axes('pose')) and not sensor.differential
         self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
-        by_increments = sensor.differential or (sensor.differential is None and sensor.type == 'odometry')
+        by_increments = sensor.may_be_increments
         drifts = sensor.type in ('imu', 'odometry')
         self.sets_odom_pose = drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative)
         self.latched: SensorMessage | None = None  # a localiser's last pose

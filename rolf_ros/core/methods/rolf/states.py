@@ -34,10 +34,6 @@ class FixStates(NamedTuple):
     offset: dict[int, int]
 
 
-def _may_be_increments(sensor: Sensor) -> bool:
-    return sensor.differential or (sensor.differential is None and sensor.type == 'odometry')
-
-
 def _is_surely_absolute(sensor: Sensor, settings: Settings) -> bool:
     """An odometry pose may turn out to be in a drifting frame, and be fused as increments."""
     in_its_own_frame = sensor.differential is False and settings.world == settings.odom_frame
@@ -63,7 +59,7 @@ class SensorStates:
         self.has_odometry = any(
             sensor.axes('acceleration')
             or min(sensor.axes('twist'), default=3) < 3
-            or (_may_be_increments(sensor) and poses[name])
+            or (sensor.may_be_increments and poses[name])
             for name, sensor in sensors.items()
         )
         self._has_gyro = any(sensor.type == 'imu' and sensor.axes('twist') for sensor in sensors.values())
@@ -77,12 +73,12 @@ class SensorStates:
         for name in sources:
             self._add_fix(name, poses[name])
 
-        anchored = {axis for name, axes in poses.items() for axis in axes if not _may_be_increments(sensors[name])}
+        anchored = {axis for name, axes in poses.items() for axis in axes if not sensors[name].may_be_increments}
         free = [axis for axis in (0, 1, 2, 5) if axis in modelled and axis not in anchored]
         self.adrift = [] if 0 in anchored else [int(model.basis('pose')[axis].argmax()) for axis in free]
 
     def _add_calibration(self, name: str, sensor: Sensor, has_fixes: bool, is_fix: bool) -> None:
-        for axis in sorted({*sensor.axes('twist'), *(sensor.axes('pose') if _may_be_increments(sensor) else ())}):
+        for axis in sorted({*sensor.axes('twist'), *(sensor.axes('pose') if sensor.may_be_increments else ())}):
             if sensor.type == 'imu':
                 errors = AxisErrors((self._state(name, 'gyro_bias', axis),), self._state(name, 'gyro_scale'))
             elif axis < 3:
