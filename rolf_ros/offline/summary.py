@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from rolf_ros.core.records import SECOND, Episode
-from rolf_ros.fusion.catalogue import CATALOGUE
+from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import InputSummary, Problem, Summary
 from rolf_ros.offline.scoring import Errors
 
@@ -16,7 +16,7 @@ def worth_telling(problems: Sequence[Problem]) -> list[Problem]:
     """All but outliers, which have their own counts, and a heading that was unknown only at the very start."""
 
     def is_routine(problem: Problem) -> bool:
-        brief = problem.last - problem.first < CATALOGUE[problem.key].grace * SECOND
+        brief = problem.last - problem.first < PROBLEM_TEXTS[problem.key].grace * SECOND
         return problem.key == 'outlier' or (problem.key == 'heading_unknown' and brief)
 
     return [problem for problem in problems if not is_routine(problem)]

@@ -8,7 +8,7 @@ from support.drive import ns, times
 
 from rolf_ros.core.geometry import Transform, from_yaw, to_rotation_vector, yaw_of
 from rolf_ros.core.records import Estimate
-from rolf_ros.fusion.continuity import Continuity
+from rolf_ros.fusion.frames.continuity import Continuity
 
 RATE = 30
 

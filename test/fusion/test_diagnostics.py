@@ -9,8 +9,9 @@ from support.drive import FIXES, WHEELS, Drive, at, base_events, base_settings, 
 
 import rolf_ros.fusion
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.catalogue import CATALOGUE
-from rolf_ros.fusion.ledger import Ledger, Log
+from rolf_ros.fusion.problems.log import Log
+from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import ERROR, OK, STATUSES, WARN
 
 PAGE = Path(__file__).parents[2] / 'docs' / 'troubleshooting.md'
@@ -19,21 +20,21 @@ LEVELS = {OK: 'OK', WARN: 'WARN', ERROR: 'ERROR'}
 
 def row(key):
     """A message's line on the page, where each field that is filled in stands in capitals."""
-    entry = CATALOGUE[key]
+    entry = PROBLEM_TEXTS[key]
     cause, fix = (re.sub(r'\{(\w+)[^}]*\}', lambda field: field[1].upper(), text) for text in entry[1:3])
     return f'| `{key}` | {LEVELS[entry.level]} | {cause} | {fix or "Nothing."} |'
 
 
 def test_the_troubleshooting_page_has_every_message_as_it_is_and_no_other():
     page = PAGE.read_text(encoding='utf-8')
-    assert sorted(re.findall(r'^\| `\w+` \| (?:OK|WARN|ERROR) \|.*$', page, re.M)) == sorted(map(row, CATALOGUE))
+    assert sorted(re.findall(r'^\| `\w+` \| (?:OK|WARN|ERROR) \|.*$', page, re.M)) == sorted(map(row, PROBLEM_TEXTS))
     assert all(f'| `{status}` |' in page for status in STATUSES)
 
 
 def test_every_message_is_raised_somewhere():
-    modules = [path for path in Path(rolf_ros.fusion.__file__).parent.glob('*.py') if path.name != 'catalogue.py']
+    modules = [path for path in Path(rolf_ros.fusion.__file__).parent.rglob('*.py') if path.name != 'texts.py']
     source = ''.join(path.read_text(encoding='utf-8') for path in modules)
-    assert [key for key in CATALOGUE if f"'{key}'" not in source] == []
+    assert [key for key in PROBLEM_TEXTS if f"'{key}'" not in source] == []
 
 
 def test_an_input_reports_its_rate_age_weight_and_counts():
@@ -95,9 +96,9 @@ def test_the_callers_counts_add_up():
 
 def test_a_fault_that_lasts_a_day_is_logged_about_once_an_hour():
     log = Log()
-    ledger = Ledger(log, 'gps')
+    problems = ProblemTracker(log, 'gps')
     for second in range(1, 86_400, 5):
-        ledger.note('no_fix', second * SECOND)
+        problems.note('no_fix', second * SECOND)
     notices = log.take()
     assert 24 <= len(notices) <= 30
     assert notices[1].text.endswith('(13 so far)')

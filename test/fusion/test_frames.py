@@ -7,8 +7,8 @@ import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, diagonal, imu, link, native, ns, odometry, pose, stream
 
 from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, to_matrix, yaw_of
-from rolf_ros.fusion import tf_tree
-from rolf_ros.fusion.tf_tree import TransformTree
+from rolf_ros.fusion.frames import tf_tree
+from rolf_ros.fusion.frames.tf_tree import TransformTree
 
 
 def tree_of(*links, static=True):

@@ -8,7 +8,7 @@ from support.drive import FIXES, GYRO, WHEELS, Drive, at, diagonal, imu, native,
 
 from rolf_ros import config
 from rolf_ros.core.geometry import conjugate, from_euler, rotate
-from rolf_ros.fusion.screening import is_positive_definite
+from rolf_ros.fusion.inputs.screening import is_positive_definite
 from rolf_ros.messages.types import Twist
 
 NAN, INF = math.nan, math.inf

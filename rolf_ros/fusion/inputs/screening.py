@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rolf_ros.fusion.kinds import Part
+from rolf_ros.fusion.inputs.kinds import Part
+from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
 from rolf_ros.schema import BLOCKS, Sensor
 
 Axes = tuple[int, ...]
 
-LARGEST_VALUE = {'pose': 1e8, 'twist': 1e3, 'acceleration': 1e4}  # m; m/s and rad/s; m/s²
-NOT_MEASURED = 1e6
 SMALLEST_VARIANCE = 1e-9
 DEFAULT_VARIANCE = {
     'position': 0.1**2,
@@ -19,7 +18,6 @@ DEFAULT_VARIANCE = {
     'angular_velocity': 0.02**2,
     'linear_acceleration': 0.2**2,
 }
-DEFAULT_GNSS_VARIANCE = (5.0**2, 5.0**2, 10.0**2)
 DEFAULT_STEP_VARIANCE = 0.001**2  # dead reckoning drifts, but from one pose to the next it is sharp
 
 
@@ -28,7 +26,7 @@ class Noise(NamedTuple):
 
     axes: Axes
     covariance: tuple[float, ...]
-    problems: tuple[tuple[str, str], ...]  # the catalogue's key, and the names of the axes
+    problems: tuple[tuple[str, str], ...]  # the key in PROBLEM_TEXTS, and the names of the axes
 
 
 def axis_names(block: str, axes: Sequence[int]) -> str:

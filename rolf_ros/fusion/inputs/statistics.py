@@ -11,7 +11,7 @@ AVERAGED = 20  # gaps in the period, and measurements in the recent weight
 
 
 @dataclass(slots=True)
-class Tally:
+class InputStatistics:
     received: int = 0
     fused: int = 0
     outliers: int = 0

@@ -1,26 +1,26 @@
 """From the estimators to an `Output`."""
 
 from rolf_ros.core.records import Estimate
-from rolf_ros.fusion.broadcast import Broadcaster, output_frame
-from rolf_ros.fusion.filters import Filters
-from rolf_ros.fusion.gnss import Globe
-from rolf_ros.fusion.ledger import Ledger
-from rolf_ros.fusion.monitor import Monitor
-from rolf_ros.fusion.outputs import to_acceleration, to_odometry
+from rolf_ros.fusion.estimators import Estimators
+from rolf_ros.fusion.frames.broadcast import Broadcaster, output_frame
+from rolf_ros.fusion.frames.gnss import Globe
+from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import Output
+from rolf_ros.fusion.status.monitor import Monitor
 
 NOTABLE_CORRECTION = 0.5  # m or rad
 
 
 class Publisher:
     def __init__(
-        self, filters: Filters, monitor: Monitor, broadcaster: Broadcaster, globe: Globe, ledger: Ledger
+        self, estimators: Estimators, monitor: Monitor, broadcaster: Broadcaster, globe: Globe, problems: ProblemTracker
     ) -> None:
-        self._filters = filters
+        self._estimators = estimators
         self._monitor = monitor
         self._broadcaster = broadcaster
         self._globe = globe
-        self._ledger = ledger
+        self._problems = problems
         self.last: tuple[Estimate, Estimate | None] | None = None  # as published, in the world and the odom frame
 
     def publish(self, stamp: int, now: int, frozen: bool) -> Output | None:
@@ -28,7 +28,7 @@ class Publisher:
         estimate, local = self._estimates(stamp, now, frozen)
         if estimate is None:
             return None
-        settings = self._filters.settings
+        settings = self._estimators.settings
         base = output_frame(settings)
         previous, self.last = self.last and self.last[0], (estimate, local)
         status = self._monitor.status(estimate, frozen, now)
@@ -44,13 +44,13 @@ class Publisher:
         )
 
     def _estimates(self, stamp: int, now: int, frozen: bool) -> tuple[Estimate | None, Estimate | None]:
-        continuity = self._filters.continuity
+        continuity = self._estimators.continuity
         if self.last and frozen:
             continuity.hold(stamp)
             estimate, local = self.last
             return estimate._replace(stamp=stamp), local and local._replace(stamp=stamp)
-        estimates = self._filters.estimates(stamp, self._monitor.has_fixes())
+        estimates = self._estimators.estimates(stamp, self._monitor.has_fixes())
         metres, radians = continuity.behind
         if max(metres, radians) > NOTABLE_CORRECTION:
-            self._ledger.note('catching_up', now, metres=metres, radians=radians)
+            self._problems.note('catching_up', now, metres=metres, radians=radians)
         return estimates

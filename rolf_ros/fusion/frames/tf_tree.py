@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rolf_ros.core import geometry
 from rolf_ros.core.geometry import IDENTITY, Transform
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.screening import LARGEST_VALUE
+from rolf_ros.fusion.limits import LARGEST_VALUE
 
 MAX_FRAMES = 2000
 MAX_SAMPLES = 2000  # for each frame that has been asked for

@@ -8,8 +8,8 @@ from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.geodesy import Datum, earth_centred
-from rolf_ros.fusion.ledger import Ledger
-from rolf_ros.fusion.screening import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
+from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.messages.types import NavSatFix, Pose
 from rolf_ros.schema import Settings, Vector
 
@@ -40,10 +40,10 @@ def has_altitude(fix: NavSatFix) -> bool:
 class Globe:
     """Ties the world frame to the earth, for all receivers."""
 
-    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+    def __init__(self, settings: Settings, problems: ProblemTracker) -> None:
         self.datum = Datum(*settings.datum) if settings.datum else None
         self.automatic = False
-        self._ledger = ledger
+        self._problems = problems
         self._candidates: deque[_Candidate] = deque(maxlen=CANDIDATES)
         self._last: NavSatFix | None = None
         self._altitude: float | None = None  # of the last fix that had one
@@ -60,25 +60,25 @@ class Globe:
         self._candidates.clear()
         self._last, self._altitude, self._height_is_fused = None, None, False
 
-    def to_pose(self, fix: NavSatFix, ledger: Ledger, now: int) -> Pose | None:
-        """The antenna's position in the world frame, with a 3 x 3 covariance. `ledger` is the receiver's."""
+    def to_pose(self, fix: NavSatFix, problems: ProblemTracker, now: int) -> Pose | None:
+        """The antenna's position in the world frame, with a 3 x 3 covariance. `problems` is the receiver's."""
         if fix.status < 0:
-            ledger.note('no_fix', now)
+            problems.note('no_fix', now)
             return None
         latitude, longitude = fix.latitude, fix.longitude
         if not (abs(latitude) <= 90 and abs(longitude) <= 360) or math.hypot(latitude, longitude) < 1e-9:
-            ledger.note('bad_fix', now, latitude=latitude, longitude=longitude)
+            problems.note('bad_fix', now, latitude=latitude, longitude=longitude)
             return None
         datum = self.datum or self._agree(fix, now)
         if datum is None:
-            ledger.note('awaiting_datum', now)
+            problems.note('awaiting_datum', now)
             return None
         self._last = fix
         if has_altitude(fix):
             self._altitude = fix.altitude
         position = datum.to_world(latitude, longitude, datum.altitude if self._altitude is None else self._altitude)
         if math.hypot(*position) > FAR:
-            ledger.note('far_from_datum', now, kilometres=math.hypot(*position) / 1000)
+            problems.note('far_from_datum', now, kilometres=math.hypot(*position) / 1000)
         return Pose(fix.stamp, fix.frame, (*position, *NO_ROTATION), _stated_covariance(fix))
 
     def note_fused(self, antenna_height: float, with_height: bool) -> None:
@@ -121,7 +121,7 @@ class Globe:
         # Rounded as it is printed, so that pinning it gives the very same map.
         place = round(middle.fix.latitude, 9), round(middle.fix.longitude, 9), round(altitudes[len(altitudes) // 2], 3)
         self.datum, self.automatic = Datum(*place), True
-        self._ledger.note('automatic_datum', now, datum=str(self.datum))
+        self._problems.note('automatic_datum', now, datum=str(self.datum))
         return self.datum
 
 

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 
 from rolf_ros.core.records import SECOND, Episode
-from rolf_ros.fusion.ledger import Log
+from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.records import OK, WARN
 
 KEPT = 200
@@ -19,7 +19,7 @@ def describe(episode: Episode, ended: bool = True) -> str:
     )
 
 
-class Journal:
+class EpisodeHistory:
     def __init__(self, log: Log) -> None:
         self._log = log
         self.recent: deque[Episode] = deque(maxlen=KEPT)
@@ -30,5 +30,5 @@ class Journal:
         self.counts[episode.kind] += 1
         if self._log.is_due(('episode', episode.sensor, episode.kind), now, burst=3):
             count = self.counts[episode.kind]
-            tally = f' ({count} of this kind so far)' if count > 1 else ''
-            self._log.say(OK if episode.kind in ROUTINE else WARN, describe(episode) + tally)
+            so_far = f' ({count} of this kind so far)' if count > 1 else ''
+            self._log.say(OK if episode.kind in ROUTINE else WARN, describe(episode) + so_far)

@@ -221,4 +221,4 @@ FILTER = {
     'toggled_off': Entry(WARN, 'The filter is toggled off, and its pose is frozen.', 'Call toggle with on: true.'),
 }
 
-CATALOGUE = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **FILTER}
+PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **FILTER}

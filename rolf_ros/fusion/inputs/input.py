@@ -1,14 +1,15 @@
 """One input: its messages in, its measurements out, and the account of what became of them."""
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
-from rolf_ros.fusion.channel import Channel
-from rolf_ros.fusion.gnss import Globe, has_altitude
-from rolf_ros.fusion.kinds import KINDS
-from rolf_ros.fusion.ledger import Ledger, Log
+from rolf_ros.fusion.frames.gnss import Globe, has_altitude
+from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.block_reader import BlockReader
+from rolf_ros.fusion.inputs.kinds import KINDS
+from rolf_ros.fusion.inputs.stamps import DRIVER_DELAY, LOCALISER_DELAY, NORMAL_LEAD, StampJudge
+from rolf_ros.fusion.inputs.statistics import InputStatistics
+from rolf_ros.fusion.problems.log import Log
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
-from rolf_ros.fusion.stamps import DRIVER_DELAY, LOCALISER_DELAY, NORMAL_LEAD, StampJudge
-from rolf_ros.fusion.tally import Tally
-from rolf_ros.fusion.tf_tree import TransformTree
 from rolf_ros.messages.types import NavSatFix, SensorMessage
 from rolf_ros.schema import Sensor, Settings
 
@@ -27,8 +28,8 @@ class Input:
         self, settings: Settings, name: str, log: Log, tree: TransformTree, globe: Globe, offsets: dict[str, int]
     ) -> None:
         self.name = name
-        self.ledger = Ledger(log, name, settings.sensors[name].topic)
-        self.tally = Tally()
+        self.problems = ProblemTracker(log, name, settings.sensors[name].topic)
+        self.stats = InputStatistics()
         self._tree = tree
         self._globe = globe
         self._offsets = offsets
@@ -45,8 +46,8 @@ class Input:
     def configure(self, settings: Settings) -> None:
         self._settings = settings
         self.sensor = settings.sensors[self.name]
-        self._channels = [
-            Channel(settings, self.name, part, self._tree, self.ledger)
+        self._readers = [
+            BlockReader(settings, self.name, part, self._tree, self.problems)
             for part in KINDS[self.sensor.type]
             if self.sensor.axes(part.block)
         ]
@@ -55,7 +56,7 @@ class Input:
         """Forget what belongs to one run of the estimator. The counts stay."""
         history = round(self._settings.history_length * SECOND)
         delay = LOCALISER_DELAY if self.fuses_position and not self.sensor.axes('twist') else DRIVER_DELAY
-        self._judge = StampJudge(self.name, self.ledger, self._offsets, history, delay)
+        self._judge = StampJudge(self.name, self.problems, self._offsets, history, delay)
         self._usable_age = min(history, DRIVER_DELAY)
         self._doubted_weight: float | None = None
         self.has_measured = False
@@ -63,7 +64,7 @@ class Input:
     def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
         stamp = message.stamp
         if stamp and not now and stamp > NORMAL_LEAD:
-            self.ledger.note('before_clock', now)
+            self.problems.note('before_clock', now)
             return []
         if self.sensor.localiser and not self.has_measured and stamp and now - stamp > self._usable_age:
             stamp = now  # it would have spoken again if the robot had moved since
@@ -73,23 +74,23 @@ class Input:
         if isinstance(message, NavSatFix):
             measurements = self._read_fix(message, stamp, now)
         else:
-            measurements = [found for channel in self._channels if (found := channel.read(message, stamp, now))]
+            measurements = [found for reader in self._readers if (found := reader.read(message, stamp, now))]
         if measurements:
             self.has_measured = True
         elif not isinstance(message, NavSatFix) and not any(
-            channel.placement.axes or channel.placement.problem for channel in self._channels
+            reader.placement.axes or reader.placement.problem for reader in self._readers
         ):
-            self.ledger.note('unobservable', now, model=self._settings.motion_model)
+            self.problems.note('unobservable', now, model=self._settings.motion_model)
         return measurements
 
     def _read_fix(self, fix: NavSatFix, stamp: int, now: int) -> list[Measurement]:
-        pose = self._globe.to_pose(fix, self.ledger, now)
-        if pose is None or not self._channels:
+        pose = self._globe.to_pose(fix, self.problems, now)
+        if pose is None or not self._readers:
             return []
-        channel = self._channels[0]
-        measurement = channel.read(pose, stamp, now, without=None if has_altitude(fix) else UP)
-        if not has_altitude(fix) and UP in channel.placement.axes:
-            self.ledger.note('no_altitude', now)
+        reader = self._readers[0]
+        measurement = reader.read(pose, stamp, now, without=None if has_altitude(fix) else UP)
+        if not has_altitude(fix) and UP in reader.placement.axes:
+            self.problems.note('no_altitude', now)
         if measurement is None:
             return []
         self._globe.note_fused(measurement.mount.translation[UP], UP in measurement.axes)
@@ -98,28 +99,28 @@ class Input:
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp
         if outcome in ('fused', 'outlier', 'gated'):
-            self.tally.weigh(update, accepted=outcome == 'fused')
+            self.stats.weigh(update, accepted=outcome == 'fused')
         if outcome == 'outlier' and update.measurement.block != 'pose' and self._settings.robust.method == 'rolf':
             self._doubted_weight = update.weight  # a sudden real change begins the same way; its episode will tell
         elif outcome in _PROBLEM_OF_OUTCOME:
-            self.ledger.note(_PROBLEM_OF_OUTCOME[outcome], now, weight=update.weight)
+            self.problems.note(_PROBLEM_OF_OUTCOME[outcome], now, weight=update.weight)
         elif outcome == 'late':
             overtaken = pose_set_at is not None and stamp <= pose_set_at and now - stamp <= DRIVER_DELAY
-            self.ledger.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)
+            self.problems.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)
         if update.episodes and self._doubted_weight is not None and any(map(self._is_ignored_rate, update.episodes)):
-            self.ledger.note('outlier', now, weight=self._doubted_weight)
+            self.problems.note('outlier', now, weight=self._doubted_weight)
 
     def _is_ignored_rate(self, episode: Episode) -> bool:
         return episode.sensor == self.name and episode.kind in ('outlier', 'offset') and '/s' in episode.unit
 
     def summary(self) -> InputSummary:
-        tally = self.tally
+        stats = self.stats
         return InputSummary(
             self.sensor.topic,
-            tally.received,
-            tally.fused,
-            tally.outliers,
-            tally.mean_weight,
-            tally.mean_rate,
-            self.ledger.problems(),
+            stats.received,
+            stats.fused,
+            stats.outliers,
+            stats.mean_weight,
+            stats.mean_rate,
+            self.problems.since_start(),
         )

@@ -7,9 +7,9 @@ from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
-from rolf_ros.fusion.continuity import Continuity
-from rolf_ros.fusion.inputs import is_absolute
-from rolf_ros.fusion.stamps import NORMAL_LEAD
+from rolf_ros.fusion.frames.continuity import Continuity
+from rolf_ros.fusion.inputs.input import is_absolute
+from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Settings
 
 
@@ -36,7 +36,7 @@ def _for_odom(settings: Settings) -> Settings:
     )
 
 
-class Filters:
+class Estimators:
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
         self.settings = settings
         self._hooks = hooks

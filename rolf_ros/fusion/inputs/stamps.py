@@ -1,7 +1,7 @@
 """Judging one input's stamps against the node's clock."""
 
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.ledger import Ledger
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 
 NORMAL_LEAD = SECOND // 10  # a stamp may be this far ahead of the clock
 DRIVER_DELAY = SECOND  # wheels and IMUs that steadily lag by more than this are on another clock
@@ -19,9 +19,9 @@ class StampJudge:
     quickest to arrive. `offsets` is shared between the inputs, since several are often on the same wrong clock.
     """
 
-    def __init__(self, name: str, ledger: Ledger, offsets: dict[str, int], history: int, delay: int) -> None:
+    def __init__(self, name: str, problems: ProblemTracker, offsets: dict[str, int], history: int, delay: int) -> None:
         self._name = name
-        self._ledger = ledger
+        self._problems = problems
         self._offsets = offsets
         self._normal_lag = max(history, DRIVER_DELAY)
         self._plausible_lag = max(history, delay)
@@ -31,7 +31,7 @@ class StampJudge:
     def judge(self, stamp: int | None, now: int, started: bool) -> int | None:
         if not stamp:
             if stamp == 0 and now > NORMAL_LEAD:
-                self._ledger.note('zero_stamp', now)
+                self._problems.note('zero_stamp', now)
             return now
         lag = now - stamp
         normal = -NORMAL_LEAD <= lag <= self._normal_lag
@@ -42,11 +42,11 @@ class StampJudge:
                 return stamp
             offset = self._steady_offset(lag, now)
         if offset is not None:
-            self._ledger.note('clock_offset', now, seconds=-offset / SECOND)
+            self._problems.note('clock_offset', now, seconds=-offset / SECOND)
             return stamp + offset
         if lag > 0 and started:
             return stamp  # the node may have stalled; the estimator knows whether its history still reaches there
-        self._ledger.note('too_old' if lag > 0 else 'future_stamp', now, seconds=abs(lag) / SECOND)
+        self._problems.note('too_old' if lag > 0 else 'future_stamp', now, seconds=abs(lag) / SECOND)
         return None
 
     def _offset_for(self, lag: int, normal: bool, now: int) -> int | None:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rolf_ros.core.records import SECOND, Estimate
-from rolf_ros.fusion.inputs import Input
-from rolf_ros.fusion.ledger import Ledger
-from rolf_ros.fusion.tally import SHORTEST_PATIENCE
+from rolf_ros.fusion.inputs.input import Input
+from rolf_ros.fusion.inputs.statistics import SHORTEST_PATIENCE
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.schema import Settings
 
 FIRST_MESSAGE_PATIENCE = 5 * SECOND
@@ -34,10 +34,10 @@ def heading_error(estimate: Estimate) -> float:
 
 
 class Monitor:
-    def __init__(self, settings: Settings, inputs: Mapping[str, Input], ledger: Ledger) -> None:
+    def __init__(self, settings: Settings, inputs: Mapping[str, Input], problems: ProblemTracker) -> None:
         self.settings = settings
         self._inputs = inputs
-        self._ledger = ledger
+        self._problems = problems
         self.informed_at: int | None = None  # when the estimator last learned anything
         self._oriented = False  # the heading has been known
         self._began: int | None = None
@@ -58,16 +58,16 @@ class Monitor:
         if self._began is None and now:
             self._began = now
         for source in self._inputs.values():
-            ledger, heard_at = source.ledger, source.tally.heard_at
-            explained = ledger.is_open('no_publisher') or ledger.is_open('wrong_type') or not source.sensor.enabled
+            problems, heard_at = source.problems, source.stats.heard_at
+            explained = problems.is_open('no_publisher') or problems.is_open('wrong_type') or not source.sensor.enabled
             if heard_at is None and not explained and now - (self._began or now) > FIRST_MESSAGE_PATIENCE:
-                ledger.hold('silent', now)
+                problems.hold('silent', now)
             else:
-                ledger.clear('silent')
+                problems.clear('silent')
             if heard_at is not None and source.sensor.enabled and self._is_stale(source, heard_at, now):
-                ledger.hold('stale', now, age=(now - heard_at) / SECOND)
+                problems.hold('stale', now, age=(now - heard_at) / SECOND)
             else:
-                ledger.clear('stale')
+                problems.clear('stale')
 
     def status(self, estimate: Estimate | None, frozen: bool, now: int) -> str:
         if estimate is None:
@@ -75,15 +75,15 @@ class Monitor:
         self._move(estimate, now)
         if estimate.heading_known:
             self._oriented = True
-            self._ledger.clear('heading_unknown')
+            self._problems.clear('heading_unknown')
         else:
-            self._ledger.hold('heading_unknown', now)
+            self._problems.hold('heading_unknown', now)
         placed = estimate.position_known and (bool(self._fixed) or not self.has_fixes())
         reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, now)
         if reason:
-            self._ledger.hold('lost', now, reason=reason)
+            self._problems.hold('lost', now, reason=reason)
             return 'lost'
-        self._ledger.clear('lost')
+        self._problems.clear('lost')
         if not (placed and self._oriented):
             return 'initialising'
         if estimate.in_doubt:
@@ -124,12 +124,12 @@ class Monitor:
     def _is_stale(self, source: Input, heard_at: int, now: int) -> bool:
         if source.sensor.localiser:
             return self._is_overdue(source, self._heard.get(source.name, Moment(heard_at)), now)
-        return now - heard_at > source.tally.patience
+        return now - heard_at > source.stats.patience
 
     def _is_overdue(self, source: Input, since: Moment, now: int) -> bool:
         if source.sensor.localiser:
             return self._at(now).travel - since.travel > LOCALISER_TRAVEL and now - since.time > SHORTEST_PATIENCE
-        return now - since.time > source.tally.patience
+        return now - since.time > source.stats.patience
 
     def _has_fresh_fix(self, now: int) -> bool:
         return any(name and not self._is_overdue(self._inputs[name], then, now) for name, then in self._fixed.items())
@@ -152,5 +152,5 @@ class Monitor:
         used = [source for source in self._inputs.values() if source.sensor.enabled and source.has_measured]
         periodic = [source for source in used if not source.sensor.localiser]
         if used and not periodic:
-            return all(source.ledger.is_open('stale') for source in used)
-        return all(silence > source.tally.patience for source in periodic)
+            return all(source.problems.is_open('stale') for source in used)
+        return all(silence > source.stats.patience for source in periodic)

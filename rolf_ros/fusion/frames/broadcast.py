@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND, Estimate
-from rolf_ros.fusion.continuity import motion
-from rolf_ros.fusion.ledger import Ledger
-from rolf_ros.fusion.tf_tree import REACH, TransformTree, frame_name
+from rolf_ros.fusion.frames.continuity import motion
+from rolf_ros.fusion.frames.tf_tree import REACH, TransformTree, frame_name
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.schema import Settings
 
@@ -32,10 +32,10 @@ def own_links(settings: Settings) -> dict[str, str]:
 class Broadcaster:
     """Our own transforms never enter the tree, so nothing can be carried through them."""
 
-    def __init__(self, settings: Settings, tree: TransformTree, ledger: Ledger) -> None:
+    def __init__(self, settings: Settings, tree: TransformTree, problems: ProblemTracker) -> None:
         self._settings = settings
         self._tree = tree
-        self._ledger = ledger
+        self._problems = problems
         self._own = own_links(settings)
         self._sent: OrderedDict[tuple[int, str, tuple[float, ...]], None] = OrderedDict()
         in_map = settings.world != settings.odom_frame
@@ -52,13 +52,13 @@ class Broadcaster:
             parent, child = frame_name(parent), frame_name(child)
             if child in self._own:
                 if not recorded and (static or _identity(stamp, child, transform) not in self._sent):
-                    report = self._ledger.hold if static else self._ledger.note
+                    report = self._problems.hold if static else self._problems.note
                     report('second_broadcaster', now, parent=parent, child=child)
                 if parent in (self._settings.odom_frame, self._settings.map_frame):
                     continue
             reason = self._tree.add(stamp, parent, child, transform, static)
             if reason:
-                self._ledger.note('bad_transform', now, parent=parent, child=child, reason=reason)
+                self._problems.note('bad_transform', now, parent=parent, child=child, reason=reason)
 
     def transforms(
         self, estimate: Estimate, local: Estimate | None, withheld: bool, now: int
@@ -70,7 +70,7 @@ class Broadcaster:
         odom, base = settings.odom_frame, output_frame(settings)
         transforms = [StampedTransform(local.stamp, odom, base, local.pose)] if local else []
         if local:
-            self._ledger.clear('no_odom_transform')
+            self._problems.clear('no_odom_transform')
         if settings.world == odom and not withheld:
             transforms.append(StampedTransform(stamp + self._offset, odom, base, estimate.pose))
         elif not withheld and (base_in_odom := local.pose if local else self._base_in_odom(estimate, now)):
@@ -88,9 +88,9 @@ class Broadcaster:
         found = self._tree.lookup(settings.odom_frame, settings.base_link_frame, estimate.stamp)
         if found is None or found.age > REACH:
             frames = {'parent': settings.odom_frame, 'child': settings.base_link_frame, 'world': settings.world}
-            self._ledger.note('no_odom_transform', now, 1, **frames)
+            self._problems.note('no_odom_transform', now, 1, **frames)
             return None
-        self._ledger.clear('no_odom_transform')
+        self._problems.clear('no_odom_transform')
         if not found.moving:
             return found.transform
         return found.transform.compose(motion(estimate.linear_velocity, estimate.angular_velocity, found.age / SECOND))

@@ -1,61 +1,16 @@
 """Counting problems, and deciding which of them earn a line in the log."""
 
-from collections import deque
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.catalogue import CATALOGUE
-from rolf_ros.fusion.records import Notice, Problem
+from rolf_ros.fusion.problems.log import Log
+from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
+from rolf_ros.fusion.records import Problem
 
 Details = Mapping[str, object]
 
-FIRST_REPEAT = 60 * SECOND
-LONGEST_REPEAT = 3600 * SECOND
-MAX_NOTICES = 200
 MAX_TEXT = 300
-
-
-@dataclass(slots=True)
-class _Repeat:
-    due: int
-    wait: int
-    lines: int = 1
-
-
-class Log:
-    """Lines that wait to be taken. A subject that keeps coming up is logged ever more rarely."""
-
-    def __init__(self) -> None:
-        self._notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
-        self._repeats: dict[Hashable, _Repeat] = {}
-
-    def say(self, level: int, text: str) -> None:
-        self._notices.append(Notice(level, text))
-
-    def is_due(self, subject: Hashable, now: int, burst: int = 1) -> bool:
-        """Whether to log this subject now. The first `burst` times are free, and again after a quiet spell."""
-        repeat = self._repeats.get(subject)
-        if repeat is None or now - repeat.due > repeat.wait:
-            self._repeats[subject] = _Repeat(now + FIRST_REPEAT, FIRST_REPEAT)
-            return True
-        if now >= repeat.due:
-            repeat.wait = min(2 * repeat.wait, LONGEST_REPEAT)
-            repeat.due = now + repeat.wait
-        elif repeat.lines >= burst:
-            return False
-        repeat.lines += 1
-        return True
-
-    def rewind(self, now: int) -> None:
-        """The clock has gone back to `now`."""
-        for repeat in self._repeats.values():
-            repeat.due = min(repeat.due, now + repeat.wait)
-
-    def take(self) -> list[Notice]:
-        notices = list(self._notices)
-        self._notices.clear()
-        return notices
 
 
 @dataclass(slots=True)
@@ -70,7 +25,7 @@ class _Account:
     logged: bool = False
 
 
-class Ledger:
+class ProblemTracker:
     """The problems of one input, or of the filter when `name` is empty. Text is only made when it is read."""
 
     def __init__(self, log: Log, name: str = '', topic: str = '') -> None:
@@ -88,7 +43,7 @@ class Ledger:
             account.open, account.since = True, now
         account.last, account.details = now, details
         account.count += count
-        entry = CATALOGUE[key]
+        entry = PROBLEM_TEXTS[key]
         if entry.once and account.logged:
             return
         # A clock that reads 0 does not run. The diagnostics note it once a second, so there the count tells the time.
@@ -113,8 +68,7 @@ class Ledger:
     def is_open(self, key: str) -> bool:
         return key in self._accounts and self._accounts[key].open
 
-    def problems(self) -> tuple[Problem, ...]:
-        """All since the start."""
+    def since_start(self) -> tuple[Problem, ...]:
         return tuple(self._problem(key, account) for key, account in self._accounts.items())
 
     def current(self, now: int, memory: int) -> list[Problem]:
@@ -129,12 +83,12 @@ class Ledger:
     def _announce(self, key: str, account: _Account) -> None:
         problem = self._problem(key, account)
         subject = f'Input {self._name}: ' if self._name else ''
-        tally = f' ({problem.count} so far)' if problem.count > 1 else ''
-        self._log.say(problem.level, f'{subject}{problem.text}{tally}')
+        so_far = f' ({problem.count} so far)' if problem.count > 1 else ''
+        self._log.say(problem.level, f'{subject}{problem.text}{so_far}')
         account.logged = True
 
     def _problem(self, key: str, account: _Account) -> Problem:
-        entry = CATALOGUE[key]
+        entry = PROBLEM_TEXTS[key]
         given = {'input': self._name, 'topic': self._topic or 'The topic', **account.details}
         fields = {name: _printable(value) if isinstance(value, str) else value for name, value in given.items()}
         cause, fix = entry.cause.format(**fields).strip(), entry.fix.format(**fields)

@@ -5,26 +5,29 @@ from collections.abc import Sequence
 
 from rolf_ros.core.geometry import NO_ROTATION, conjugate, normalised, rotate
 from rolf_ros.core.records import Measurement
-from rolf_ros.fusion.kinds import Part
-from rolf_ros.fusion.ledger import Ledger
-from rolf_ros.fusion.placement import Placement, Placer
-from rolf_ros.fusion.screening import LARGEST_VALUE, Axes, NoiseScreen, axis_names, screen_values
-from rolf_ros.fusion.tf_tree import TransformTree
+from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.kinds import Part
+from rolf_ros.fusion.inputs.placement import Placement, Placer
+from rolf_ros.fusion.inputs.screening import Axes, NoiseScreen, axis_names, screen_values
+from rolf_ros.fusion.limits import LARGEST_VALUE
+from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.messages.types import Imu, SensorMessage
 from rolf_ros.schema import Settings
 
 QUATERNION_TOLERANCE = 0.01  # a length that is further than this from 1 is reported
 
 
-class Channel:
-    def __init__(self, settings: Settings, name: str, part: Part, tree: TransformTree, ledger: Ledger) -> None:
+class BlockReader:
+    def __init__(
+        self, settings: Settings, name: str, part: Part, tree: TransformTree, problems: ProblemTracker
+    ) -> None:
         sensor = settings.sensors[name]
         self.block = part.block
         self.placement = Placement()
         self._name = name
         self._part = part
         self._tree = tree
-        self._ledger = ledger
+        self._problems = problems
         self._placer = Placer(settings, sensor, part.block, tree)
         self._noise = NoiseScreen(sensor, part)
         self._largest = LARGEST_VALUE[part.block]
@@ -42,7 +45,7 @@ class Channel:
             self._place(frames, stamp)
         axes, mount, frame, differential, drifting, _, problem, details = self.placement
         if problem:
-            self._ledger.note(problem, now, 1, **details)
+            self._problems.note(problem, now, 1, **details)
         values, covariance = part.read(message)
         if not axes:
             if drifting:
@@ -52,7 +55,7 @@ class Channel:
             axes = tuple(axis for axis in axes if axis != without)
         axes, covariance, problems = self._noise.screen(covariance, axes, differential and drifting)
         for key, names in problems:
-            self._ledger.note(key, now, axes=names)
+            self._problems.note(key, now, axes=names)
         if not axes:
             return None
         if self.block == 'pose':
@@ -73,7 +76,7 @@ class Channel:
         before, self.placement = self.placement, self._placer.place(frames[0], frames[1], stamp)
         self._placed_for = frames if self.placement.lasting else None
         if before.problem != self.placement.problem:
-            self._ledger.clear(before.problem)
+            self._problems.clear(before.problem)
 
     def _screen_pose(self, values: Sequence[float], axes: Axes, now: int) -> tuple[Sequence[float], Axes]:
         position, rotation = values[:3], values[3:]
@@ -91,21 +94,21 @@ class Channel:
                 spoilt = self.placement.differential or (is_reference and has_orientation)
                 axes = self._skip('bad_quaternion', axes, axes if spoilt else (3, 4, 5), now)
             elif has_orientation and abs(length - 1) > QUATERNION_TOLERANCE:
-                self._ledger.note('unnormalised', now, length=length)
+                self._problems.note('unnormalised', now, length=length)
             rotation = unit or NO_ROTATION
         return (*position, *rotation), axes
 
     def _skip(self, problem: str, axes: Axes, bad: Axes, now: int) -> Axes:
         lost = [axis for axis in axes if axis in bad]
         if lost:
-            self._ledger.note(problem, now, axes=axis_names(self.block, lost))
+            self._problems.note(problem, now, axes=axis_names(self.block, lost))
         return tuple(axis for axis in axes if axis not in bad)
 
     def _watch_for_restart(self, values: Sequence[float], now: int) -> None:
         """The estimator reports the restarts of poses that it fuses. This one gives way to its twist."""
         before, self._distance = self._distance, math.hypot(values[0], values[1])
         if before > 1.0 and self._distance < 0.1 * before and self._distance < 0.5:
-            self._ledger.note('source_restart', now)
+            self._problems.note('source_restart', now)
 
 
 def _without_gravity(acceleration: Sequence[float], imu: Imu, gravity: float) -> tuple[Sequence[float], float]:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from rolf_ros.core.geometry import IDENTITY, ZERO, Transform, from_euler
 from rolf_ros.core.models import observable_axes
-from rolf_ros.fusion.broadcast import own_links
-from rolf_ros.fusion.screening import Axes
-from rolf_ros.fusion.tf_tree import TransformTree, frame_name
+from rolf_ros.fusion.frames.broadcast import own_links
+from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
+from rolf_ros.fusion.inputs.screening import Axes
 from rolf_ros.schema import Sensor, Settings
 
 

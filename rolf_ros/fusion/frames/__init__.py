@@ -1,0 +1,1 @@
+"""Where frames lie: the TF tree, the transforms that we broadcast, a smooth odom frame, and GNSS."""

@@ -1,0 +1,1 @@
+"""From messages to measurements: checking their stamps, frames, values and covariances."""
