@@ -14,7 +14,7 @@ MAX_TEXT = 300
 
 
 @dataclass(slots=True)
-class _Account:
+class _Occurrences:
     first: int
     last: int
     since: int  # the start of the present spell
@@ -32,67 +32,67 @@ class ProblemTracker:
         self._log = log
         self._name = name
         self._topic = topic
-        self._accounts: dict[str, _Account] = {}
+        self._seen: dict[str, _Occurrences] = {}
 
     def note(self, key: str, now: int, count: int = 1, **details: object) -> None:
         """Count an event. It shows in the diagnostics for a few seconds."""
-        account = self._accounts.get(key)
-        if account is None:
-            account = self._accounts[key] = _Account(now, now, now, details)
-        elif not account.open:
-            account.open, account.since = True, now
-        account.last, account.details = now, details
-        account.count += count
+        seen = self._seen.get(key)
+        if seen is None:
+            seen = self._seen[key] = _Occurrences(now, now, now, details)
+        elif not seen.open:
+            seen.open, seen.since = True, now
+        seen.last, seen.details = now, details
+        seen.count += count
         entry = PROBLEM_TEXTS[key]
-        if entry.once and account.logged:
+        if entry.once and seen.logged:
             return
         # A clock that reads 0 does not run. The diagnostics note it once a second, so there the count tells the time.
-        lasted = now - account.since if now else (account.count - 1) * SECOND
+        lasted = now - seen.since if now else (seen.count - 1) * SECOND
         if lasted >= entry.grace * SECOND and self._log.is_due((self._name, key), now, entry.burst):
-            self._announce(key, account)
+            self._announce(key, seen)
 
     def hold(self, key: str, now: int, **details: object) -> None:
         """Report a condition that lasts until `clear`. Each spell counts once."""
         self.note(key, now, 0 if self.is_open(key) else 1, **details)
-        self._accounts[key].lasting = True
+        self._seen[key].lasting = True
 
     def clear(self, key: str) -> None:
-        if key in self._accounts:
-            self._accounts[key].open = self._accounts[key].lasting = False
+        if key in self._seen:
+            self._seen[key].open = self._seen[key].lasting = False
 
     def close_events(self) -> None:
         """Take all but lasting conditions out of the diagnostics. Their counts stay."""
-        for account in self._accounts.values():
-            account.open = account.lasting
+        for seen in self._seen.values():
+            seen.open = seen.lasting
 
     def is_open(self, key: str) -> bool:
-        return key in self._accounts and self._accounts[key].open
+        return key in self._seen and self._seen[key].open
 
     def since_start(self) -> tuple[Problem, ...]:
-        return tuple(self._problem(key, account) for key, account in self._accounts.items())
+        return tuple(self._problem(key, seen) for key, seen in self._seen.items())
 
     def current(self, now: int, memory: int) -> list[Problem]:
         """Those that last, or were seen within `memory`; the worst first."""
         problems = [
-            self._problem(key, account)
-            for key, account in self._accounts.items()
-            if account.open and (account.lasting or 0 <= now - account.last <= memory)
+            self._problem(key, seen)
+            for key, seen in self._seen.items()
+            if seen.open and (seen.lasting or 0 <= now - seen.last <= memory)
         ]
         return sorted(problems, key=lambda problem: -problem.level)
 
-    def _announce(self, key: str, account: _Account) -> None:
-        problem = self._problem(key, account)
+    def _announce(self, key: str, seen: _Occurrences) -> None:
+        problem = self._problem(key, seen)
         subject = f'Input {self._name}: ' if self._name else ''
         so_far = f' ({problem.count} so far)' if problem.count > 1 else ''
         self._log.say(problem.level, f'{subject}{problem.text}{so_far}')
-        account.logged = True
+        seen.logged = True
 
-    def _problem(self, key: str, account: _Account) -> Problem:
+    def _problem(self, key: str, seen: _Occurrences) -> Problem:
         entry = PROBLEM_TEXTS[key]
-        given = {'input': self._name, 'topic': self._topic or 'The topic', **account.details}
+        given = {'input': self._name, 'topic': self._topic or 'The topic', **seen.details}
         fields = {name: _printable(value) if isinstance(value, str) else value for name, value in given.items()}
         cause, fix = entry.cause.format(**fields).strip(), entry.fix.format(**fields)
-        return Problem(key, entry.level, account.count, account.first, account.last, cause, fix)
+        return Problem(key, entry.level, seen.count, seen.first, seen.last, cause, fix)
 
 
 def _printable(text: str) -> str:
