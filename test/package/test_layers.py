@@ -11,6 +11,8 @@ from support.checkout import CHECKOUT
 PACKAGE = CHECKOUT / 'rolf_ros'
 LAYERS = ['errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion', 'sim', 'offline', 'node', 'demo']
 LAYERS += ['api', '__init__', 'cli']
+FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'estimators', 'status']
+FUSION_LAYERS += ['outputs', 'runtime', 'pipeline']
 
 DEPENDENCIES = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').iter('exec_depend')]
 ROS = {name for name in DEPENDENCIES if not name.startswith('python3-')}
@@ -45,6 +47,22 @@ def test_every_module_has_a_layer():
 def test_imports_point_one_way(layer):
     allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({'sim', 'offline'} if layer == 'node' else set())
     assert not [(path, name) for path, name in imports_of(layer) if name[0] == 'rolf_ros' and name[1] not in allowed]
+
+
+def test_every_module_of_fusion_has_a_layer():
+    fusion = PACKAGE / 'fusion'
+    assert {path.relative_to(fusion).parts[0].removesuffix('.py') for path in fusion.rglob('*.py')} == {*FUSION_LAYERS}
+
+
+@pytest.mark.parametrize('layer', FUSION_LAYERS)
+def test_imports_point_one_way_within_fusion(layer):
+    allowed = FUSION_LAYERS[: FUSION_LAYERS.index(layer) + 1]
+    within = [(path, name) for path, name in imports_of(f'fusion/{layer}') if name[:2] == ['rolf_ros', 'fusion']]
+    assert not [(path, name) for path, name in within if name[2] not in allowed]
+
+
+def test_every_folder_of_modules_is_a_package_that_setup_py_finds():
+    assert not [path for path in PACKAGE.rglob('*.py') if not path.with_name('__init__.py').exists()]
 
 
 @pytest.mark.parametrize('layer', LAYERS[: LAYERS.index('offline')])

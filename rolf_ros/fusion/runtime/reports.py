@@ -1,0 +1,60 @@
+"""Gathering the status, the diagnostics and the summary, with the problems that only the caller can see."""
+
+from rolf_ros.core.records import Estimate
+from rolf_ros.fusion.records import Diagnostic, Summary
+from rolf_ros.fusion.runtime.clock import read_clock
+from rolf_ros.fusion.runtime.state import State
+from rolf_ros.fusion.status import diagnostics
+
+
+def note_problem(state: State, sensor: str, problem: str | None, detail: str = '', count: int = 1) -> None:
+    problems = state.inputs[sensor].problems if sensor in state.inputs else state.problems
+    if problem in ('malformed', 'shed'):
+        problems.note(problem, state.now, count, detail=detail)
+        return
+    for condition in ('no_publisher', 'wrong_type'):
+        if condition == problem:
+            problems.hold(condition, state.now, detail=detail)
+        else:
+            problems.clear(condition)
+
+
+def status(state: State, now: int) -> str:
+    return _assess(state, now)[1]
+
+
+def _assess(state: State, now: int) -> tuple[Estimate | None, str]:
+    now = read_clock(state, now)
+    state.monitor.watch_inputs(now)
+    estimate = state.estimators.world.estimate(now) if state.enabled else None
+    return estimate, state.monitor.status(estimate, not state.on, now)
+
+
+def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
+    estimate, status = _assess(state, now)
+    now, insight, inputs = state.now, state.estimators.world.insight(), state.inputs.values()
+    if not now:
+        state.problems.note('no_clock', now)
+    if not state.enabled:
+        state.problems.hold('disabled', now)
+    values = {
+        'method': state.settings.robust.method,
+        **diagnostics.estimate_values(estimate, inputs, state.monitor.time_without_fix(now)),
+        **diagnostics.datum_values(state.globe),
+        **diagnostics.method_values(insight, state.episodes),
+    }
+    return [
+        diagnostics.of_filter(status, state.problems, values, now),
+        *(diagnostics.of_input(source, insight, now) for source in inputs),
+    ]
+
+
+def summary(state: State) -> Summary:
+    return Summary(
+        {name: source.summary() for name, source in state.inputs.items()},
+        state.problems.since_start(),
+        tuple(state.episodes.recent),
+        dict(state.episodes.counts),
+        state.estimators.world.insight(),
+        state.globe.datum,
+    )

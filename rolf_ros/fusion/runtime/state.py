@@ -1,0 +1,57 @@
+"""The parts of one pipeline, how they are wired, and which of them a reset renews."""
+
+from collections.abc import Callable
+
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.records import Update
+from rolf_ros.fusion.estimators import Estimators
+from rolf_ros.fusion.frames.broadcast import Broadcaster
+from rolf_ros.fusion.frames.gnss import Globe
+from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.backlog import Backlog
+from rolf_ros.fusion.inputs.input import Input
+from rolf_ros.fusion.outputs.cadence import Cadence
+from rolf_ros.fusion.outputs.publisher import Publisher
+from rolf_ros.fusion.problems.log import Log
+from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.fusion.status.episodes import EpisodeHistory
+from rolf_ros.fusion.status.monitor import Monitor
+from rolf_ros.schema import Settings
+
+
+class State:
+    def __init__(self, settings: Settings, hooks: Hooks, on_update: Callable[[Update], None] | None) -> None:
+        self.settings = settings
+        self.hooks = hooks
+        self.on_update = on_update
+        self.log = Log()
+        self.problems = ProblemTracker(self.log)
+        self.episodes = EpisodeHistory(self.log)
+        self.tree = TransformTree()
+        self.broadcaster = Broadcaster(settings, self.tree, self.problems)
+        self.globe = Globe(settings, self.problems)
+        self.offsets: dict[str, int] = {}
+        self.inputs = {
+            name: Input(settings, name, self.log, self.tree, self.globe, self.offsets) for name in settings.sensors
+        }
+        self.cadence = Cadence(settings)
+        self.enabled = not settings.disabled_at_startup
+        self.on = True
+        self.now = 0
+        self.began: int | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """All that a reset renews."""
+        self.estimators = Estimators(self.settings, self.hooks)
+        self.backlog = Backlog()
+        self.monitor = Monitor(self.settings, self.inputs, self.problems)
+        self.publisher = Publisher(self.estimators, self.monitor, self.broadcaster, self.globe, self.problems)
+        self.first_fused_at: int | None = None
+        self.pose_set_at: int | None = None
+        self.next_watch = 0
+        self.offsets.clear()
+        for source in self.inputs.values():
+            source.restart()
+        for condition in ('lost', 'heading_unknown'):
+            self.problems.clear(condition)
