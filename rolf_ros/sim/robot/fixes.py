@@ -37,6 +37,7 @@ def fix_stream(fixes: Fixes, scenario: Scenario, motion: Motion, wheels: Array, 
     errors.add_spikes()
     errors.add_bursts()
     poses = errors.applied_to(motion.position[rows], motion.orientation[rows])
+    poses[:, :3] = signals.rounded(poses[:, :3], fixes.resolution)
     for during in errors.spells(fixes.freezes, 'freeze'):
         poses[during] = poses[max(int(during.argmax()) - 1, 0)]
     heard = np.ones(len(rows), dtype=bool)
@@ -105,7 +106,7 @@ class _Errors:
         blind = np.zeros(len(rows), dtype=bool)
         for during in self.spells(self.fixes.featureless, 'featureless'):
             blind |= during
-        false_velocity = np.outer(wheels[:, 0], (1.0, 0.0, 0.0)) - motion.linear_velocity
+        false_velocity = np.column_stack([wheels[:, 0], wheels[:, 2], np.zeros(len(wheels))]) - motion.linear_velocity
         drift = signals.integral(motion.time, signals.rotated(motion.orientation, false_velocity))[rows]
         turn = signals.integral(motion.time, wheels[:, 1] - motion.angular_velocity[:, 2])[rows]
         moved = np.diff(motion.position[rows], axis=0)
@@ -132,7 +133,7 @@ class _Errors:
 
 def _on_motion(rows: Indices, grid: Array, wheels: Array) -> Indices:
     """The first row, and each at which the wheels have moved far enough since the last one kept."""
-    travelled = signals.integral(grid, np.abs(wheels))
+    travelled = signals.integral(grid, np.abs(wheels[:, :2]))
     kept = [rows[0]]
     for row in rows[1:]:
         distance, angle = travelled[row] - travelled[kept[-1]]
@@ -143,7 +144,7 @@ def _on_motion(rows: Indices, grid: Array, wheels: Array) -> Indices:
 
 def _message(fixes: Fixes, stamp: int, pose: list[float], factor: float, spatial: bool, datum: Datum) -> SensorMessage:
     """`factor` is the variance to claim, over the nominal one."""
-    variance = factor * fixes.noise**2
+    variance = factor * fixes.variance
     if fixes.kind == 'gnss':
         where = (
             datum.to_geodetic(*pose[:3]) if spatial else datum.at_altitude(pose[0], pose[1], datum.altitude + pose[2])

@@ -8,11 +8,12 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.sim.robot import signals
 from rolf_ros.sim.robot.events import Fault, envelope, schedule
-from rolf_ros.sim.robot.scenario import Drive, Recurring, Scenario
+from rolf_ros.sim.robot.scenario import Drive, Gait, Recurring, Scenario
 
 STEP = 0.005  # s
 GRAVITY = 9.80665
 GRIP = 4.0  # the largest acceleration of a ground robot, forwards or sideways, m/s²
+TAP_RAMP, TAP_HOLD, SLOW_TURN_HOLD = 0.08, 0.25, 12.0  # s, on average
 
 
 class Motion(NamedTuple):
@@ -23,7 +24,7 @@ class Motion(NamedTuple):
     orientation: Array
     linear_velocity: Array
     angular_velocity: Array
-    commands: Array  # forward speed and turn rate, as asked for
+    commands: Array  # forward speed, turn rate and sideways speed, as asked for
     wheels: Array  # the same, as perfect encoders would read them
     faults: list[Fault]
 
@@ -35,6 +36,12 @@ class _Course(NamedTuple):
     velocity: Array
     commands: Array
     wheels: Array
+
+
+class _Command(NamedTuple):
+    target: tuple[float, float]  # speed and turn rate
+    ramp: float  # s, on average
+    hold: float
 
 
 def move(scenario: Scenario, random: np.random.Generator) -> Motion:
@@ -62,6 +69,8 @@ def move(scenario: Scenario, random: np.random.Generator) -> Motion:
         displacement[time >= jump.start] += jump.size * direction
         euler[time >= jump.start, 2] += jump.turn
     orientation = signals.quaternions(euler)
+    if any(drive.current):
+        velocity += signals.unrotated(orientation, np.array([drive.current]))
     position = displacement + signals.integral(time, signals.rotated(orientation, velocity))
     faults = slips + shoves + jumps
     return Motion(time, position, orientation, velocity, angular_velocity, course.commands, course.wheels, faults)
@@ -70,7 +79,18 @@ def move(scenario: Scenario, random: np.random.Generator) -> Motion:
 def _roll(drive: Drive, time: Array, slips: list[Fault], random: np.random.Generator) -> _Course:
     commands, wheels = _commands(drive, time, random)
     wheels *= 1 + drive.tracking_error * np.column_stack([signals.smooth_noise(time, 20.0, random) for _ in range(2)])
-    speed, turn_rate = wheels.T.copy()
+    commands, wheels = (np.column_stack([pair, np.zeros(len(time))]) for pair in (commands, wheels))
+    if drive.turning_radius:
+        tightest = np.abs(wheels[:, 0]) / drive.turning_radius
+        wheels[:, 1] = np.clip(wheels[:, 1], -tightest, tightest)
+    if drive.crab:
+        angle = drive.crab * signals.smooth_noise(time, 8 * drive.hold, random)
+        for rates in (commands, wheels):
+            rates[:, 0], rates[:, 2] = rates[:, 0] * np.cos(angle), rates[:, 0] * np.sin(angle)
+    if drive.gait:
+        pace = np.abs(wheels[:, 0]) / drive.speed + np.abs(wheels[:, 1]) / max(drive.turn_rate, 1e-9)
+        wheels += np.sqrt(np.minimum(pace, 1.0))[:, None] * _oscillation(drive.gait, time, random)
+    speed, turn_rate, sideways = wheels.T.copy()
     euler = np.zeros((len(time), 3))
     slope_seed = random.integers(2**32)
     for slip in slips:
@@ -85,8 +105,15 @@ def _roll(drive: Drive, time: Array, slips: list[Fault], random: np.random.Gener
         distance = signals.integral(time, np.abs(speed))
         for axis in (0, 1):
             euler[:, axis] = drive.slope / 2 * signals.smooth_noise(distance, 10 * drive.speed, ground)
-    velocity = np.column_stack([speed, -drive.skid * turn_rate, np.zeros(len(time))])
+    velocity = np.column_stack([speed, sideways - drive.skid * turn_rate, np.zeros(len(time))])
     return _Course(euler, velocity, commands, wheels)
+
+
+def _oscillation(gait: Gait, time: Array, random: np.random.Generator) -> Array:
+    """Of the speed, the turn rate and the sideways speed. The cadence wanders by a few per cent."""
+    cadence = gait.frequency * (1 + 0.03 * signals.smooth_noise(time, 10.0, random))
+    phases = np.outer(signals.integral(time, cadence), (math.tau, math.pi, math.pi)) + random.uniform(0, math.tau, 3)
+    return np.asarray(np.sin(phases) * (gait.surge, gait.turn, gait.sway))
 
 
 def _commands(drive: Drive, time: Array, random: np.random.Generator) -> tuple[Array, Array]:
@@ -94,18 +121,34 @@ def _commands(drive: Drive, time: Array, random: np.random.Generator) -> tuple[A
     issued, knots, targets = [0.0], [0.0], [(0.0, 0.0)]
     now = random.uniform(0.5, 2.0)
     while now < time[-1]:
-        target = _next_command(drive, targets[-1][0], random)
-        ramp = max(drive.ramp * random.uniform(0.5, 1.5), abs(target[0] - targets[-1][0]) / GRIP)
-        issued.append(now)
-        knots += [now, now + ramp]
-        targets.append(target)
-        now += ramp + drive.hold * random.uniform(0.3, 1.7)
+        for target, usual_ramp, usual_hold in _next_commands(drive, targets[-1], random):
+            ramp = max(usual_ramp * random.uniform(0.5, 1.5), abs(target[0] - targets[-1][0]) / GRIP)
+            issued.append(now)
+            knots += [now, now + ramp]
+            targets.append(target)
+            now += ramp + usual_hold * random.uniform(0.3, 1.7)
     levels = np.array(targets)
     commands = levels[np.searchsorted(issued, time, side='right') - 1]
     return commands, signals.resample(time, np.array(knots), np.repeat(levels, 2, axis=0)[:-1])
 
 
-def _next_command(drive: Drive, last_speed: float, random: np.random.Generator) -> tuple[float, float]:
+def _next_commands(drive: Drive, last: tuple[float, float], random: np.random.Generator) -> list[_Command]:
+    """A tap and its release, a slow turn on the spot, or an ordinary command."""
+    choice = random.random() if drive.taps or drive.slow_turns else 1.0
+    if choice >= drive.taps + drive.slow_turns:
+        return [_Command(_next_target(drive, last[0], random), drive.ramp, drive.hold)]
+    sign = float(random.choice([-1, 1]))
+    if choice >= drive.taps:
+        return [_Command((0.0, sign * 0.005 * 20 ** random.random()), drive.ramp, SLOW_TURN_HOLD)]
+    (speed, turn_rate), strength = last, sign * random.uniform(0.3, 1.0)
+    if random.random() < 0.5:
+        speed += strength * min(drive.speed / 2, 1.0)
+    else:
+        turn_rate += strength * min(drive.turn_rate, GRIP / 2 / max(abs(speed), 1e-3))
+    return [_Command((speed, turn_rate), TAP_RAMP, TAP_HOLD), _Command(last, TAP_RAMP, drive.hold / 2)]
+
+
+def _next_target(drive: Drive, last_speed: float, random: np.random.Generator) -> tuple[float, float]:
     choice, pace, steering = random.random(), random.uniform(0.3, 1.0), random.uniform(-1.0, 1.0)
     speed = pace * drive.speed
     if choice < drive.stops and last_speed:
@@ -119,7 +162,7 @@ def _next_command(drive: Drive, last_speed: float, random: np.random.Generator) 
 
 def _fly(drive: Drive, time: Array, random: np.random.Generator) -> _Course:
     """A multirotor, which leans into its acceleration."""
-    period = max(2 * drive.hold, 1.5 * drive.speed)
+    period = max(2 * drive.hold, 1.5 * drive.speed / drive.agility)
     take_off = _ease(time / (period / 2) - 0.2)
     wander = np.column_stack([signals.smooth_noise(time, period, random) for _ in range(3)])
     velocity = drive.speed * take_off[:, None] * wander * (0.4, 0.4, 0.15)
@@ -133,7 +176,7 @@ def _fly(drive: Drive, time: Array, random: np.random.Generator) -> _Course:
     if drive.loops:
         for loop in schedule(Recurring(0.8 * time[-1] / drive.loops, duration=3.0), 'loop', '', time[-1], random):
             euler[:, 1] += math.tau * _ease((time - loop.start) / (loop.end - loop.start))
-    no_wheels = np.zeros((len(time), 2))
+    no_wheels = np.zeros((len(time), 3))
     return _Course(euler, signals.unrotated(signals.quaternions(euler), velocity), no_wheels, no_wheels)
 
 

@@ -13,7 +13,7 @@ from rolf_ros.sim.robot.fixes import fix_stream
 from rolf_ros.sim.robot.motion import move
 from rolf_ros.sim.robot.rates import imu_stream, wheel_readings, wheel_stream
 from rolf_ros.sim.robot.scenario import Scenario
-from rolf_ros.sim.robot.stream import MAP, START, Stream
+from rolf_ros.sim.robot.stream import MAP, ODOM, START, Stream
 
 
 class Run(NamedTuple):
@@ -60,7 +60,7 @@ def _settings(scenario: Scenario, streams: list[Stream]) -> Settings:
     start = PerQuantity(position=(x, y, 0.0), orientation=(0.0, 0.0, heading))
     return Settings(
         motion_model='planar' if scenario.drive.kind == 'flat' else 'spatial',
-        world_frame=MAP,
+        world_frame=MAP if scenario.fixes else ODOM,
         publish_tf=False,
         start=start if scenario.known_start else PerQuantity(),
         datum=scenario.datum if any(fixes.kind == 'gnss' for fixes in scenario.fixes) else None,

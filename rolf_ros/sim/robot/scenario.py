@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from rolf_ros.core.geometry import ZERO
 from rolf_ros.schema import Vector
 
+# What a filter may be told to fuse of the odometry.
+TWIST = ('linear_velocity', 'angular_velocity.z')
+POSE = ('position.x', 'position.y', 'orientation.z')
+
 
 @dataclass(frozen=True)
 class Recurring:
@@ -14,6 +18,16 @@ class Recurring:
     size: float = 0.0
     duration: float = 0.0
     turn: float = 0.0  # the largest change of heading that comes with it
+
+
+@dataclass(frozen=True)
+class Gait:
+    """How a legged robot oscillates at full pace. It surges at each step, and sways and turns at every other."""
+
+    frequency: float = 2.0  # steps in a second
+    surge: float = 0.2  # amplitude of the speed
+    sway: float = 0.1  # of the sideways speed
+    turn: float = 0.2  # of the turn rate
 
 
 @dataclass(frozen=True)
@@ -34,10 +48,19 @@ class Drive:
     slips: Recurring | None = None  # size: by how much the wheels overstate the speed, m/s
     shoves: Recurring | None = None  # size: a speed that the wheels do not see, m/s
     jumps: Recurring | None = None  # size: m. A kidnap if it turns, a carry if not
+    taps: float = 0.0  # share of commands that change the speed or the turn rate for a fraction of a second
+    slow_turns: float = 0.0  # share of commands that turn it on the spot for long, at 0.005 to 0.1 rad/s
+    turning_radius: float = 0.0  # the tightest, for a robot that steers like a car
+    crab: float = 0.0  # omnidirectional: the typical angle between its heading and its travel
+    gait: Gait | None = None
+    current: Vector = ZERO  # the water's velocity in the world frame, which the odometry does not see
+    agility: float = 1.0  # flying: scales the acceleration that it allows itself
 
 
 @dataclass(frozen=True)
 class Wheels:
+    """Odometry: from wheels, from legs, or from a boat's log."""
+
     rate: float = 20.0
     speed_noise: float = 0.02
     turn_noise: float = 0.03
@@ -50,11 +73,21 @@ class Wheels:
     spike_chance: float = 0.0
     spike_size: float = 3.0  # m/s
     latency: float = 0.004
+    fuse: tuple[str, ...] = TWIST
+    sideways: bool = False  # it measures the sideways speed, and does not just say zero
+    averaged: bool = False  # the twist is the mean since the last reading, not the value of the instant
+    counted: bool = False  # the pose integrates all that the wheels did, not only the twists that are sent
+    growing_variance: bool = False  # a counted pose states the variance of its whole path, not that of one second
+    noise_free: bool = False  # the noise is stated, but not there
+    speed_resolution: float = 0.0  # the twist is rounded to multiples of these
+    turn_resolution: float = 0.0
+    bunch: int = 1  # so many messages arrive together, and are stamped on arrival
+    dropouts: Recurring | None = None
 
 
 @dataclass(frozen=True)
 class Inertial:
-    """An IMU that gives no orientation. On flat ground only its yaw rate is fused."""
+    """An IMU. On flat ground only the yaw of its rates and of its orientation is fused."""
 
     rate: float = 50.0
     gyro_noise: float = 0.01
@@ -66,6 +99,12 @@ class Inertial:
     orientation: Vector = ZERO  # roll, pitch and yaw in the base frame
     stated: float = 1.0
     latency: float = 0.002
+    fuse_rate: bool = True
+    heading_noise: float | None = None  # None: it gives no orientation
+    noise_free: bool = False  # the noise is stated, but not there
+    gyro_resolution: float = 0.0  # the rates are rounded to multiples of this
+    bunch: int = 1  # so many messages arrive together, and are stamped on arrival
+    dropouts: Recurring | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +132,12 @@ class Fixes:
     freezes: Recurring | None = None  # the last value is repeated with new stamps
     degraded: Recurring | None = None  # the noise grows by a factor of `size`, and the messages say so
     featureless: Recurring | None = None  # localiser: it follows the wheels, then corrects itself in one step
+    resolution: float = 0.0  # the position is rounded to multiples of this
+
+    @property
+    def variance(self) -> float:
+        """Of the white error on each axis, with the rounding."""
+        return self.noise**2 + self.resolution**2 / 12
 
 
 @dataclass(frozen=True)
@@ -101,7 +146,7 @@ class Scenario:
     drive: Drive = Drive()
     wheels: Wheels | None = Wheels()
     imu: Inertial | None = Inertial()
-    fixes: tuple[Fixes, ...] = (Fixes(),)
+    fixes: tuple[Fixes, ...] = (Fixes(),)  # with none, the world frame is odom
     start: Vector = ZERO  # x, y and heading
     known_start: bool = False  # the filter is told
     datum: Vector = (48.2, 11.6, 500.0)  # for GNSS

@@ -43,6 +43,11 @@ def resample(at: Array, time: Array, values: Array) -> Array:
     return np.column_stack([np.interp(at, time, column) for column in values.T])
 
 
+def rounded(values: Array, resolution: float) -> Array:
+    """To multiples of `resolution`, unless that is zero."""
+    return np.asarray(np.rint(values / resolution) * resolution) if resolution else values
+
+
 def quaternions(euler: Array) -> Array:
     """From rows of roll, pitch and yaw."""
     (cr, cp, cy), (sr, sp, sy) = np.cos(euler.T / 2), np.sin(euler.T / 2)

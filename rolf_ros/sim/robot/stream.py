@@ -4,16 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
 from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import Sensor
-from rolf_ros.sim.robot.events import Fault
+from rolf_ros.sim.robot.events import Fault, schedule
+from rolf_ros.sim.robot.scenario import Inertial, Wheels
 
 START = 1000.0  # the clock's reading when a run starts, s. A stamp of zero would mean "unstamped".
 UNMEASURED = 1e6  # the variance of an axis that a sensor does not measure
 MAP, ODOM, BASE = 'map', 'odom', 'base_link'
+BUNCH_SPACING = 2e-5  # s between the stamps of messages that arrive together
 
 
 class Stream(NamedTuple):
@@ -25,6 +28,29 @@ class Stream(NamedTuple):
     messages: Sequence[SensorMessage]
     faults: list[Fault]
     calibration: Mapping[str, float]
+
+
+class Delivery(NamedTuple):
+    """Which of a sensor's readings are heard, and when."""
+
+    rows: NDArray[np.intp]
+    stamps: list[int]
+    arrivals: list[int]
+    faults: list[Fault]
+
+
+def deliver(
+    sensor: Wheels | Inertial, name: str, time: Array, duration: float, random: np.random.Generator
+) -> Delivery:
+    """The readings taken at `time`, less those in a dropout. A bunch waits for its last reading."""
+    dropouts = schedule(sensor.dropouts, 'dropout', name, duration, random)
+    rows = np.arange(len(time) - len(time) % sensor.bunch)
+    place = rows % sensor.bunch
+    stamped = time[rows - place + sensor.bunch - 1] + place * BUNCH_SPACING
+    for dropout in dropouts:
+        heard = (stamped < dropout.start) | (stamped > dropout.end)
+        rows, stamped = rows[heard], stamped[heard]
+    return Delivery(rows, stamps(stamped), stamps(stamped + sensor.latency), dropouts)
 
 
 def instants(rate: float, duration: float, random: np.random.Generator) -> Array:
