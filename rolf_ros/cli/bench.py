@@ -9,10 +9,17 @@ from rolf_ros.files import check_output
 
 HELP = "Run the paper's experiment, or compare the default method with an EKF on simulated robots."
 
-SEEDS = {'paper': 20, 'robots': 3}
+SEEDS = {'paper': 20, 'robots': 3, 'honest': 40}
 STEPS = 500
 FOLDER = 'rolf_bench'
-OWN_OPTIONS = {'paper': ('steps', 'output'), 'robots': ('scenarios', 'set', 'each', 'list')}
+MODES_OF_OPTION = {
+    'steps': ('paper',),
+    'output': ('paper',),
+    'scenarios': ('robots',),
+    'list': ('robots',),
+    'set': ('robots', 'honest'),
+    'each': ('robots', 'honest'),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,20 +34,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--output', metavar='FOLDER', help=f'where the two figures go (default: {FOLDER})')
     add = parser.add_argument_group('robots').add_argument
     add('--scenarios', metavar='A,B', help='which scenarios to run (default: all)')
+    add('--list', action='store_true', default=None, help='describe the scenarios and stop')
+    add = parser.add_argument_group('robots and honest').add_argument
     add('--set', action='append', metavar='KEY=VALUE', help='change the tested filter, not the EKF; repeatable')
     add('--each', action='store_true', default=None, help='also print every run')
-    add('--list', action='store_true', default=None, help='describe the scenarios and stop')
 
 
 def run(args: argparse.Namespace) -> int:
     from rolf_ros.offline.pool import cores
 
-    for mode, options in OWN_OPTIONS.items():
-        for option in options:
-            if mode != args.mode and getattr(args, option) is not None:
-                raise InputError(f'--{option} belongs to `rolf bench {mode}`.')
+    for option, modes in MODES_OF_OPTION.items():
+        if args.mode not in modes and getattr(args, option) is not None:
+            owners = ' and '.join(f'`rolf bench {mode}`' for mode in modes)
+            raise InputError(f'--{option} belongs to {owners}.')
     seeds = range(args.first_seed, args.first_seed + (args.seeds or SEEDS[args.mode]))
-    (_paper if args.mode == 'paper' else _robots)(args, seeds, args.jobs or cores())
+    {'paper': _paper, 'robots': _robots, 'honest': _honest}[args.mode](args, seeds, args.jobs or cores())
     return 0
 
 
@@ -70,6 +78,17 @@ def _robots(args: argparse.Namespace, seeds: range, processes: int) -> None:
     if args.each:
         print(tables.each_trial(trials, method), end='\n\n')
     print(tables.robots_report(trials, seeds, method))
+
+
+def _honest(args: argparse.Namespace, seeds: range, processes: int) -> None:
+    from rolf_ros.offline.bench import honest, robots, tables
+
+    overrides = args.set or []
+    method = robots.tested_settings(overrides).robust.method
+    trials = honest.run_trials(seeds, overrides, processes)
+    if args.each:
+        print(tables.each_honest_trial(trials, method), end='\n\n')
+    print(tables.honest_report(trials, seeds, method))
 
 
 def _whole(least: int, most: int) -> Callable[[str], int]:

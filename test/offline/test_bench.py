@@ -8,9 +8,10 @@ from matplotlib.image import imread
 from scipy import stats
 
 from rolf_ros.cli.main import main
-from rolf_ros.offline.bench import measures, paper, robots, sweep, tables, target, workers
+from rolf_ros.offline.bench import honest, measures, paper, robots, sweep, tables, target, workers
+from rolf_ros.offline.bench.position_errors import PositionErrors
 from rolf_ros.schema import Robust
-from rolf_ros.sim.robot import SCENARIOS, Fixes, Scenario, simulate
+from rolf_ros.sim.robot import SCENARIOS, Fixes, Scenario, describe, honest_robot, simulate
 
 
 def cells(text):
@@ -97,6 +98,63 @@ def test_overrides_change_only_the_tested_filter_and_skip_absent_inputs(capsys, 
     assert summary[2] == f'{worst[2]} ({worst[1]})'
 
 
+def test_an_honest_score_is_the_rmse_and_the_time_spent_sure_and_wrong():
+    run = simulate(Scenario(duration=9.0, imu=None, fixes=(Fixes(noise=0.01),)), 0)
+    settings = replace(run.settings, robust=Robust('ekf'))
+    right = honest.score(run, settings)
+    fooled = honest.score(run._replace(truth=run.truth + np.array([0, 3, 4, 0, 0, 0, 0, 0])), settings)
+    assert right.rmse < 0.05 and right.spell == 0 and not right.overconfident
+    assert fooled == pytest.approx((5, 7), abs=0.1) and fooled.overconfident
+    assert honest.score(run._replace(messages=[]), settings).rmse == np.inf
+
+
+def test_a_spell_ends_at_any_doubt_or_small_error():
+    def spell(squared, statuses):
+        return honest.longest_spell(PositionErrors(2, np.zeros(1), np.arange(10.0), np.array(squared), statuses))
+
+    assert spell([26] * 10, ['ok'] * 10) == 9
+    assert spell([24] * 10, ['ok'] * 10) == spell([26] * 10, ['dead reckoning'] * 10) == 0
+    assert spell([26] * 10, ['ok'] * 3 + ['in doubt'] + ['ok'] * 6) == 5
+    assert spell([26] * 7 + [1] + [26] * 2, ['ok'] * 10) == 6
+
+
+def test_the_floor_follows_the_true_noise_or_the_distance():
+    robot = Scenario(duration=20.0, imu=None, fixes=(Fixes(noise=0.3, stated=100.0),))
+    run = simulate(robot, 0)
+    assert honest.floor(robot, run) == pytest.approx(0.15)
+    distance = np.abs(run.twist[:, 0]).sum() * 0.005
+    assert honest.floor(replace(robot, fixes=()), run) == pytest.approx(0.02 * distance, rel=1e-3)
+
+
+def test_the_honest_report_counts_by_kind_and_names_the_failures():
+    rows = [(0, 'wheeled', 2.4, 5.0), (6, 'boat', 8.0, 0.0), (14, 'boat', 0.5, 5.1)]
+    ekf = honest.Score(1.0, 0.0)
+    trials = [honest.Trial(seed, kind, '', 1.0, honest.Score(rmse, spell), ekf) for seed, kind, rmse, spell in rows]
+    text = tables.honest_report(trials, range(15), 'rolf')
+    assert cells(text)[2:] == [
+        ['wheeled', '1', '0.0%', '2.40', '1.20', '0.0%', '0.0%'],
+        ['boat', '2', '50.0%', '2.00', '1.00', '50.0%', '0.0%'],
+        ['all', '3', '33.3%', '2.13', '1.06', '33.3%', '0.0%'],
+    ]
+    assert text.endswith('Worse seeds: 6 (boat).\nOverconfident seeds: 14 (boat).')
+
+
+def test_honest_robots_are_described_and_scored_under_the_overrides(capsys, monkeypatch):
+    def brief(seed):
+        return replace(honest_robot(seed), duration=4.0)
+
+    monkeypatch.setattr(honest, 'honest_robot', brief)
+    command = ['bench', 'honest', '--seeds', '2', '--first-seed', '6', '--jobs', '1', '--each']
+    assert main([*command, '--set', 'robust.method=stf', '--set', 'sensors.beacons.enabled=false']) == 0
+    text = capsys.readouterr().out
+    header, _, boat, flyer, *summary = cells(text)
+    assert header[2] == 'stf RMSE, m' and [row[0] for row in summary[2:]] == ['boat', 'flyer', 'all']
+    assert boat[:2] == ['6', 'boat'] and f'- 7, flyer: {describe(brief(7))}\n' in text
+    run = simulate(brief(7), 7)
+    scores = [honest.score(run, replace(run.settings, robust=Robust(method))) for method in ('stf', 'ekf')]
+    assert flyer[2:4] == [f'{score.rmse:.4f}' for score in scores] and flyer[2] != flyer[3]
+
+
 def test_every_scenario_is_described(capsys):
     assert main(['bench', 'robots', '--list']) == 0
     assert [name for name, description in cells(capsys.readouterr().out)[2:] if description] == list(SCENARIOS)
@@ -108,6 +166,9 @@ def test_every_scenario_is_described(capsys):
         (['--seeds', '1'], 'at least 2 seeds'),
         (['--output', 'no/such/folder'], 'does not exist'),
         (['--scenarios', 'slip'], '--scenarios belongs to `rolf bench robots`'),
+        (['--each'], '--each belongs to `rolf bench robots` and `rolf bench honest`'),
+        (['honest', '--list'], '--list belongs to `rolf bench robots`.'),
+        (['honest', '--set', 'robust.patiense=1'], 'did you mean robust.patience?'),
         (['robots', '--scenarios', 'slip,kidnapp'], 'did you mean kidnap?'),
         (['robots', '--set', 'robust.patiense=1'], 'did you mean robust.patience?'),
         (['robots', '--set', 'sensors.wheel.enabled=false'], 'no input called wheel'),

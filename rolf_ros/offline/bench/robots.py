@@ -10,18 +10,12 @@ from scipy import stats
 
 from rolf_ros.config.loading import overridden
 from rolf_ros.config.values import nearest, shown
-from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
-from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.offline.bench.measures import tail
+from rolf_ros.offline.bench.position_errors import position_errors
 from rolf_ros.offline.bench.workers import run_all
-from rolf_ros.offline.replay import Replay
-from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.schema import Robust, Settings
-from rolf_ros.sim.robot import SCENARIOS, START, Run, simulate
-from rolf_ros.sim.robot.signals import resample
-
-SCORED_ROWS = 10  # one in so many rows of the truth
+from rolf_ros.sim.robot import SCENARIOS, Run, simulate
 
 
 class Score(NamedTuple):
@@ -56,31 +50,25 @@ def tested_settings(overrides: Sequence[str]) -> Settings:
 
 def score(run: Run, settings: Settings) -> Score:
     """A filter that publishes nothing scores infinity."""
-    estimates = [output.estimate for _, output in Replay(Pipeline(settings), settings).run(run.messages)]
-    axes = 3 if run.settings.motion_model == 'spatial' else 2
-    time = np.array([estimate.stamp for estimate in estimates]) / SECOND
-    scored = time >= START + SETTLING_TIME
-    if not scored.any():
+    errors = position_errors(run, settings)
+    if errors is None:
         return Score(math.inf, 1.0, math.inf)
-    positions = np.array([estimate.pose.translation[:axes] for estimate in estimates])
-    covariances = np.array([estimate.pose_covariance[:axes, :axes] for estimate in estimates])
-    truth_time, truth = run.truth[:, 0], run.truth[:, 1 : 1 + axes]
+    outside = np.mean(errors.squared_mahalanobis > stats.chi2.ppf(0.99, errors.axes))
+    fill = np.median(errors.squared_mahalanobis) / stats.chi2.median(errors.axes)
+    return Score(float(tail(errors.distances)), float(outside), float(fill))
 
-    # At the truth's instants, so that a filter gains nothing by falling silent.
-    rows = np.flatnonzero(truth_time >= START + SETTLING_TIME)[::SCORED_ROWS]
-    distances = np.linalg.norm(resample(truth_time[rows], time, positions) - truth[rows], axis=1)
-    errors = (positions - resample(time, truth_time, truth))[scored]
-    squared = np.einsum('ki,kij,kj->k', errors, np.linalg.pinv(covariances[scored], hermitian=True), errors)
-    outside = np.mean(squared > stats.chi2.ppf(0.99, axes))
-    return Score(float(tail(distances)), float(outside), float(np.median(squared) / stats.chi2.median(axes)))
+
+def rivals(run: Run, overrides: Sequence[str]) -> tuple[Settings, Settings]:
+    """The settings of the tested filter, with those overrides that apply to this robot, and of the EKF."""
+    applicable = [text for text in overrides if _input_of(text) in (None, *run.settings.sensors)]
+    return overridden(run.settings, applicable), replace(run.settings, robust=Robust('ekf'))
 
 
 def _trial(job: tuple[str, int, Sequence[str]]) -> Trial:
     name, seed, overrides = job
     run = simulate(SCENARIOS[name](seed), seed)
-    applicable = [text for text in overrides if _input_of(text) in (None, *run.settings.sensors)]
-    tested = overridden(run.settings, applicable)
-    return Trial(name, seed, score(run, tested), score(run, replace(run.settings, robust=Robust('ekf'))))
+    tested, ekf = rivals(run, overrides)
+    return Trial(name, seed, score(run, tested), score(run, ekf))
 
 
 def _input_of(override: str) -> str | None:

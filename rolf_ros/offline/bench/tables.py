@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rolf_ros.offline.bench import honest
 from rolf_ros.offline.bench.measures import interval, tail
 from rolf_ros.offline.bench.paper import Entry, Outcome, tuning_seeds
 from rolf_ros.offline.bench.robots import Trial
+from rolf_ros.sim.robot import KINDS
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -105,6 +107,63 @@ def _scenario_row(name: str, trials: list[Trial]) -> list[str]:
         f'{ratios.max():.2f} ({trials[ratios.argmax()].seed})',
         f'{outside.mean():.1%}',
         f'{np.median(fill):.2f}',
+    ]
+
+
+def honest_report(trials: Sequence[honest.Trial], seeds: range, method: str) -> str:
+    groups = {kind: [trial for trial in trials if trial.kind == kind] for kind in KINDS} | {'all': list(trials)}
+    header = ['kind', 'robots', 'worse', 'ratio', 'ratio with floor', 'overconfident', 'ekf overconfident']
+    failures = {
+        'Worse': [trial for trial in trials if trial.worse],
+        'Overconfident': [trial for trial in trials if trial.tested.overconfident],
+    }
+    return '\n\n'.join(
+        [
+            f'{method} beside ekf on robots with no faults, over {_named(seeds)}.',
+            table(header, [_kind_row(kind, group) for kind, group in groups.items() if group]),
+            (
+                f"worse: the share of robots whose position RMSE is above {honest.WORSE:g} times ekf's plus a floor.\n"
+                f"floor: half the fixes' true deviation, or {honest.DRIFT:.0%} of the distance travelled with no fix.\n"
+                "ratio: the geometric mean of the RMSE over ekf's, or over ekf's plus the floor.\n"
+                f'overconfident: the share that stay beyond {honest.DEVIATIONS:g} published deviations, '
+                f'with the status ok, for over {honest.LONGEST_SPELL:g} s in a row.'
+            ),
+            '\n'.join(
+                f'{name} seeds: {", ".join(f"{trial.seed} ({trial.kind})" for trial in failed) or "none"}.'
+                for name, failed in failures.items()
+            ),
+        ]
+    )
+
+
+def each_honest_trial(trials: Sequence[honest.Trial], method: str) -> str:
+    """RMSE and floor in metres, and the longest overconfident spell in seconds."""
+    rows = [
+        [
+            str(trial.seed),
+            trial.kind,
+            *(f'{metres:.4f}' for metres in (trial.tested.rmse, trial.ekf.rmse, trial.floor)),
+            f'{trial.tested.spell:.1f}',
+            ', '.join(['worse'] * trial.worse + ['overconfident'] * trial.tested.overconfident),
+        ]
+        for trial in trials
+    ]
+    header = ['seed', 'kind', f'{method} RMSE, m', 'ekf RMSE, m', 'floor, m', 'overconfident for, s', 'fails']
+    return '\n'.join(
+        [*(f'- {trial.seed}, {trial.kind}: {trial.description}' for trial in trials), '', table(header, rows)]
+    )
+
+
+def _kind_row(kind: str, trials: list[honest.Trial]) -> list[str]:
+    summary = honest.summarise(trials)
+    return [
+        kind,
+        str(len(trials)),
+        f'{summary.worse:.1%}',
+        f'{summary.ratio:.2f}',
+        f'{summary.ratio_with_floor:.2f}',
+        f'{summary.overconfident:.1%}',
+        f'{summary.ekf_overconfident:.1%}',
     ]
 
 
