@@ -1,28 +1,29 @@
 """The filter in time: whatever order measurements come in, the state is as if they had come by their stamps."""
 
 import bisect
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from rolf_ros.core.control import Command
-from rolf_ros.core.filter import Filter, Snapshot
+from rolf_ros.core.exact.filter import ExactFilter
+from rolf_ros.core.filter import Filter, Snapshot, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.readout import Readout
 from rolf_ros.core.records import SECOND, Episode, Estimate, Insight, Measurement, Update
+from rolf_ros.core.rolf.filter import RolfFilter
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
 _MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
 _REMEMBERED_EPISODES = 256
-_NO_IDEA = 1e12  # a variance that says nothing, and still leaves room to compute
 _NO_HOOKS = Hooks()
 _identity = attrgetter('kind', 'sensor', 'start')  # of an episode, which a rewind may find again
+T = TypeVar('T')
 
 
 class _Entry(NamedTuple):
@@ -36,13 +37,17 @@ class _Entry(NamedTuple):
     event: Measurement | Command
 
 
+def make_filter(settings: Settings, hooks: Hooks) -> Filter:
+    return (RolfFilter if settings.robust.method == 'rolf' else ExactFilter)(settings, hooks)
+
+
 class Estimator:
     """Keeps the snapshot after each recent input, and replays from the right one when an input comes late."""
 
     def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS) -> None:
         self._hooks = hooks
-        self._filter = Filter(settings, hooks)
-        self._readout = Readout(settings, self._filter.method)
+        self._filter = make_filter(settings, hooks)
+        self._readout = Readout(settings, self._filter.model)
         self._window = round(settings.history_length * SECOND)
         self._queue: list[_Entry] = []
         self._entries: list[_Entry] = []
@@ -73,14 +78,14 @@ class Estimator:
 
     def reconfigure(self, settings: Settings) -> None:
         """Another method takes over the pose and the twist, and nothing that the old one has learned."""
-        if settings.robust.method == self._filter.method.settings.robust.method:
+        if settings.robust.method == self._filter.settings.robust.method:
             self._filter.configure(settings)
             return
         self._unreported, old = self.advance(), self._filter
-        self._filter = Filter(settings, self._hooks)
-        self._readout = Readout(settings, self._filter.method)
+        self._filter = make_filter(settings, self._hooks)
+        self._readout = Readout(settings, self._filter.model)
         if newest := self._newest():
-            self._start_from(self._filter.take_over(old.predict(newest, self.time or 0), old.model))
+            self._start_from(self._filter.take_over(newest, old.robot(newest, self.time or 0), old.model))
 
     def advance(self) -> list[Update]:
         """Fuse what is queued. Each measurement yields one record, however often a rewind fuses it again."""
@@ -102,15 +107,13 @@ class Estimator:
         if newest is None or (time := self.time) is None:
             return None
         stamp = time if stamp is None else max(stamp, time)
-        if stamp > newest.belief.stamp:
-            held = newest._replace(belief=newest.belief._replace(stamp=stamp))
-            with np.errstate(all='ignore'):
-                newest = _attempt(partial(self._filter.predict, newest, stamp)) or held
-        return self._readout.estimate(newest)
+        with np.errstate(all='ignore'):
+            robot = _attempt(partial(self._filter.robot, newest, stamp), lambda it: is_sound(it.x, it.Sigma))
+            return self._readout.estimate((robot or self._filter.robot(newest))._replace(stamp=stamp), newest.seen)
 
     def insight(self) -> Insight:
         newest = self._newest()
-        return self._filter.method.insight(newest.belief) if newest else Insight({}, (), {})
+        return self._filter.insight(newest.belief) if newest else Insight({}, (), {})
 
     def _start_from(self, snapshot: Snapshot) -> None:
         self._base, self._entries, self._snapshots, self._closed = snapshot, [], [], snapshot.belief.stamp - 1
@@ -151,18 +154,17 @@ class Estimator:
     def _step(self, snapshot: Snapshot, event: Measurement | Command) -> tuple[Snapshot, Update | None]:
         """One step, undone if it would leave anything but a sound state."""
         if isinstance(event, Command):
-            return _attempt(partial(self._filter.obey, snapshot, event)) or snapshot, None
+            return _attempt(partial(self._filter.obey, snapshot, event), self._filter.is_sound) or snapshot, None
         try:
             after, update = self._filter.step(snapshot, event)
-            if after.belief is snapshot.belief or _sound(after):
+            if self._filter.is_sound(after, snapshot):
                 return after, update
         except InputError:
             raise
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):  # what overflow becomes in `math` and in a solve
             pass
-        text = f'a reading of {event.sensor} made the state non-finite; the filter went back to its last good state'
-        episode = Episode('recovered', event.sensor, event.stamp, event.stamp, 0.0, '', text)
-        return _reined_in(snapshot), Update(event, 'non_finite', episodes=(episode,))
+        episode = Episode('recovered', event.sensor, event.stamp, event.stamp, 0.0, '')
+        return self._filter.bounded(snapshot), Update(event, 'non_finite', episodes=(episode,))
 
     def _untold(self, episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
         untold = tuple(episode for episode in episodes if _identity(episode) not in self._told)
@@ -183,24 +185,10 @@ class Estimator:
         self._closed = oldest - 1 if self._closed is None else max(self._closed, oldest - 1)
 
 
-def _attempt(predict: Callable[[], Snapshot]) -> Snapshot | None:
+def _attempt(predict: Callable[[], T], check: Callable[[T], bool]) -> T | None:
     """The prediction, unless it overflows."""
     try:
         predicted = predict()
-    except (ArithmeticError, ValueError):
+    except (ArithmeticError, ValueError, np.linalg.LinAlgError):
         return None
-    return predicted if _sound(predicted) else None
-
-
-def _reined_in(snapshot: Snapshot) -> Snapshot:
-    """A variance that has run away, as θ's can, would make every later step fail too."""
-    belief = snapshot.belief
-    shrink = np.sqrt(_NO_IDEA / np.maximum(belief.Sigma.diagonal(), _NO_IDEA))
-    return snapshot._replace(belief=belief._replace(Sigma=belief.Sigma * np.outer(shrink, shrink)))
-
-
-def _sound(snapshot: Snapshot) -> bool:
-    """Finite, with room to be squared, and with no negative variance."""
-    _, x, Sigma, _ = snapshot.belief
-    variances = Sigma.diagonal().tolist()
-    return math.isfinite(x.dot(x)) and sum(variances) < 1e100 and min(variances) > -1e-9
+    return predicted if check(predicted) else None

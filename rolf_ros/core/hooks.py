@@ -39,21 +39,11 @@ class Hooks(NamedTuple):
     noise_inflation: Callable[[Step], ArrayLike] | None = None  # Ω
 
 
-class Prior(NamedTuple):
-    """A prediction with Λ and Ω applied. Its covariance is `propagated + Q`."""
-
-    x: Array
-    F: Array
-    propagated: Array  # Λ F Σ Fᵀ Λᵀ
-    Q: Array  # Ω Q Ωᵀ
-    dt: float
-
-
 class Losses:
     """Applies the user's Λ, Ω and W. A function takes the place of the file's constant."""
 
     def __init__(self, model: Model, robust: Robust, hooks: Hooks) -> None:
-        self._hooks = hooks
+        self._hooks, self._size = hooks, len(model.layout)
         self._slices = MappingProxyType(model.layout.slices)
         self._Lambda = _constant(model, robust.state_inflation)
         self._Omega = _constant(model, robust.noise_inflation)
@@ -67,17 +57,17 @@ class Losses:
         e, H, R, F, Q, Sigma = map(_read_only, (*observation, prediction.F, prediction.Q, Sigma))
         return Step(measurement.sensor, measurement.block, dt, e, H, R, F, Q, Sigma, self._slices)
 
-    def prior(self, prediction: Prediction, Sigma: Array, dt: float, step: Step | None = None) -> Prior:
-        x, F, Q = prediction
+    def inflations(self, dt: float, step: Step | None = None) -> tuple[Array | None, Array | None]:
+        """Λ and Ω; None is the identity."""
         if dt == 0.0:
-            return Prior(x, F, Sigma, Q, dt)
+            return None, None
+        size = self._size
         Lambda, Omega = self._Lambda, self._Omega
         if step and self._hooks.state_inflation:
-            Lambda = _matrix('state_inflation', _call('state_inflation', self._hooks.state_inflation, step), len(x))
+            Lambda = _matrix('state_inflation', _call('state_inflation', self._hooks.state_inflation, step), size)
         if step and self._hooks.noise_inflation:
-            Omega = _matrix('noise_inflation', _call('noise_inflation', self._hooks.noise_inflation, step), len(x))
-        carry = F if Lambda is None else Lambda @ F
-        return Prior(x, F, carry.dot(Sigma).dot(carry.T), Q if Omega is None else Omega @ Q @ Omega.T, dt)
+            Omega = _matrix('noise_inflation', _call('noise_inflation', self._hooks.noise_inflation, step), size)
+        return Lambda, Omega
 
     def weight(self, step: Step | None) -> float | None:
         """ω², if the caller has a W."""

@@ -1,6 +1,5 @@
-"""The Kalman update with a weight for each axis, which every method ends in."""
+"""The RoLF step, which all five methods take. Every array may have leading axes, one entry for each hypothesis."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -27,6 +26,39 @@ class Observation(NamedTuple):
     R: Array
 
 
+class Posterior(NamedTuple):
+    dx: Array  # the correction, K e
+    Sigma: Array
+    K: Array
+    A: Array  # I − K H, which maps the error before the step to the error after
+
+
+def rolf_step(
+    Sigma: Array,
+    observation: Observation,
+    inflation: Array | float = 0.0,
+    omega2: float = 1.0,
+    restraint: Array | None = None,
+) -> Posterior:
+    """The Kalman update of the prediction Σ + inflation, with the measurement noise R / ω².
+
+        K = Σ Hᵀ (H Σ Hᵀ + R / ω²)⁻¹,   x ← x + K e,   Σ ← (I − K H) Σ (I − K H)ᵀ + K R Kᵀ / ω²
+
+    The weight enters as ω e and ω H, so that zero needs no division. `restraint` multiplies K from the left, as for
+    Schmidt states; the Joseph form of Σ holds for any gain.
+    """
+    e, H, R = observation
+    if omega2 != 1.0:
+        e, H = omega2**0.5 * e, omega2**0.5 * H
+    Sigma = Sigma + inflation
+    cross = Sigma @ transposed(H)
+    K = cross @ inverse(H @ cross + R)
+    if restraint is not None:
+        K = restraint @ K
+    A = identity(Sigma.shape[-1]) - K @ H
+    return Posterior(times(K, e), symmetric(sandwich(A, Sigma) + sandwich(K, R)), K, A)
+
+
 @cache
 def identity(size: int) -> Array:
     eye = np.eye(size)
@@ -34,47 +66,64 @@ def identity(size: int) -> Array:
     return eye
 
 
-def weighted(observation: Observation, omega2: Sequence[float]) -> Observation:
-    """The same as R / ω², written as ω e and ω H so that a weight of zero needs no division."""
-    if min(omega2) == 1.0:
-        return observation
-    e, H, R = observation
-    omega = np.sqrt(omega2)
-    return Observation(omega * e, omega[:, None] * H, R)
+def identities(x: Array) -> Array:
+    """A new identity matrix for each state vector in `x`."""
+    size = x.shape[-1]
+    eye = np.empty((*x.shape, size))
+    eye[...] = identity(size)
+    return eye
 
 
-def inverse(S: Array) -> Array:
-    """S⁻¹ for a covariance. Most are 3 x 3 or less, where the formula is several times faster than LAPACK."""
-    if len(S) == 2:
-        (a, b), (_, d) = S.tolist()
-        scale = 1 / (a * d - b * b)
-        return np.array(((d * scale, -b * scale), (-b * scale, a * scale)))
-    if len(S) == 3:
-        (a, b, c), (_, d, e), (_, _, f) = S.tolist()
-        A, B, C, D, E, F = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
-        if (determinant := a * A + b * B + c * C) > _WELL_POSED * a * d * f:
-            return np.array(((A, B, C), (B, D, E), (C, E, F))) / determinant
-    return np.asarray(1 / S if len(S) == 1 else np.linalg.inv(S), float)
+def transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-1, -2)
 
 
-def gain(Sigma: Array, H: Array, R: Array) -> Array:
-    """K = Σ Hᵀ (H Σ Hᵀ + R)⁻¹"""
-    cross = Sigma.dot(H.T)
-    S = H.dot(cross) + R
-    K: Array = cross.dot(inverse(S))
-    return K
+def times(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
 
 
-def posterior(Sigma: Array, K: Array, H: Array, R: Array) -> tuple[Array, Array]:
-    """Σ = A Σ Aᵀ + K R Kᵀ, and A = I − K H. This form holds for any gain and keeps Σ positive."""
-    A = identity(len(Sigma)) - K.dot(H)
-    return A.dot(Sigma).dot(A.T) + K.dot(R).dot(K.T), A
+def sandwich(A: Array, Sigma: Array) -> Array:
+    """A Σ Aᵀ"""
+    return A @ Sigma @ A.swapaxes(-1, -2)
+
+
+def spread(G: Array, variances: Array) -> Array:
+    """G diag(variances) Gᵀ"""
+    return (G * variances[..., None, :]) @ G.swapaxes(-1, -2)
+
+
+def outer(v: Array) -> Array:
+    return v[..., :, None] * v[..., None, :]
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal(axis1=-2, axis2=-1)
 
 
 def symmetric(matrix: Array) -> Array:
     return (matrix + matrix.swapaxes(-1, -2)) / 2
 
 
+def inverse(S: Array) -> Array:
+    """S⁻¹ for a covariance. Most are 3 x 3 or less, where the formula is several times faster than LAPACK."""
+    if S.shape == (2, 2):
+        (a, b), (_, d) = S.tolist()
+        scale = 1 / (a * d - b * b)
+        return np.array(((d * scale, -b * scale), (-b * scale, a * scale)))
+    if S.shape == (3, 3):
+        (a, b, c), (_, d, e), (_, _, f) = S.tolist()
+        A, B, C, D, E, F = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+        if (determinant := a * A + b * B + c * C) > _WELL_POSED * a * d * f:
+            return np.array(((A, B, C), (B, D, E), (C, E, F))) / determinant
+    return np.asarray(1 / S if S.shape[-1] == 1 else np.linalg.inv(S), float)
+
+
 def squared_distance(e: Array, S: Array) -> float:
     """eᵀ S⁻¹ e"""
     return float(inverse(S).dot(e).dot(e))
+
+
+def log_likelihood(e: Array, S: Array) -> tuple[Array, Array]:
+    """log N(e; 0, S), less the constant that depends on the size alone; and eᵀ S⁻¹ e."""
+    distance = abs((e * np.linalg.solve(S, e[..., None])[..., 0]).sum(axis=-1))
+    return -(distance + np.linalg.slogdet(S)[1]) / 2, distance

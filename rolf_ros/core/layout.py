@@ -1,29 +1,45 @@
 """The order of the state vector. Each part asks for its entries by name, so no index is written down anywhere."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.core.geometry import Array
 
 
-class Layout:
-    """Named slices of the state, each with its start variance and its process noise per second."""
+class State(NamedTuple):
+    """Some entries of the state vector, and how they behave when nothing measures them."""
 
-    def __init__(self) -> None:
+    name: str
+    size: int = 1
+    deviation: float = 0.0  # at the start, where the value is zero
+    noise: float = 0.0  # variance gained each second
+    lifetime: float = math.inf  # s; time constant of its decay to zero
+    change: float = 0.0  # variance gained each second, over its own square
+    clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
+    needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
+    shared: bool = False  # the robot has one, whichever sensors declare it
+
+
+class Layout:
+    """Named slices of the state. It never changes: `extended` makes a longer one."""
+
+    def __init__(self, states: Iterable[State]) -> None:
+        self.states = tuple(states)
         self.slices: dict[str, slice] = {}
-        self.start_variance: list[float] = []
-        self.process_noise: list[float] = []
+        self._size = 0
+        for state in self.states:
+            self.slices[state.name] = slice(self._size, self._size + state.size)
+            self._size += state.size
 
     def __len__(self) -> int:
-        return len(self.start_variance)
+        return self._size
 
-    def add(self, name: str, variance: Sequence[float], noise: float = 0.0) -> slice:
-        """Append one entry for each start variance."""
-        self.slices[name] = slice(len(self), len(self) + len(variance))
-        self.start_variance += variance
-        self.process_noise += [noise] * len(variance)
-        return self.slices[name]
+    def extended(self, states: Iterable[State]) -> 'Layout':
+        """With those of `states` that it lacks appended."""
+        return Layout((*self.states, *(state for state in states if state.name not in self.slices)))
 
     def indices(self, *names: str) -> list[int]:
         """The entries of those names that the state has."""
@@ -32,3 +48,10 @@ class Layout:
     def basis(self, *names: str) -> Array:
         """The rows of the identity that pick those entries."""
         return np.eye(len(self))[self.indices(*names)]
+
+    def column(self, field: str) -> Array:
+        """One field of `State`, for each entry."""
+        return np.array([getattr(state, field) for state in self.states for _ in range(state.size)], float)
+
+    def with_clones(self, name: str) -> list[str]:
+        return [state.name for state in self.states if name in (state.name, state.clone_of)]

@@ -33,10 +33,12 @@ class Measurement(NamedTuple):
     differential: bool = False  # pose: fuse the increment since this sensor's previous pose
     drifting: bool = False  # pose: dead reckoning, which may restart from zero
     gravity: float = 0.0  # acceleration: the magnitude of the gravity that the values still include
+    span: int = 0  # twist: it was made from two poses this long apart, and is their chord and turn over that time
+    path: 'Measurement | None' = None  # twist: the pose in the same message, which is the twist's own integral
 
 
 class Episode(NamedTuple):
-    """Something that the estimator noticed, in plain words.
+    """Something that the estimator noticed.
 
     Kinds: `outlier`, `offset`, `displaced`, `pushed`, `slip`, `frozen`, `disagreement`, `restart`, `recovered`.
     """
@@ -47,7 +49,9 @@ class Episode(NamedTuple):
     end: int
     size: float
     unit: str
-    text: str  # one sentence that names the input and the size, but no time
+    readings: int = 0  # that were ignored, or that showed it
+    followed: bool = False  # `offset`: the estimate had gone with the sensor, and has come back
+    text: str = ''  # one sentence that names the input and the size, but no time; `fusion` writes it
 
 
 class Update(NamedTuple):
@@ -80,8 +84,9 @@ class Estimate(NamedTuple):
     acceleration_covariance: Array | None  # 3 x 3
     position_known: bool  # False until a configured source of position has been heard
     heading_known: bool  # False while the heading in the world frame is still to be found
-    in_doubt: bool  # a rival explanation of the fixes puts the robot elsewhere
+    in_doubt: bool  # a rival hypothesis puts the robot elsewhere, or the estimate is far from its fixes
     standing: bool  # the pose is being held
+    bridged: int = 0  # stamp at which an odometry pose last made up for a gap in its messages
 
 
 class Insight(NamedTuple):

@@ -25,6 +25,7 @@ from rolf_ros.core.records import SECOND, Episode, Measurement
 # A restart is a step that lands at the origin, and that the source's own recent speed does not explain.
 _LEAST_STEP = 0.1  # m or rad
 _NEAR_ORIGIN = 0.25  # share of the step
+_FACING = 1e-6
 
 
 class Reference(NamedTuple):
@@ -39,7 +40,7 @@ class Reference(NamedTuple):
 
 class Resolved(NamedTuple):
     reference: Reference
-    measurement: Measurement | None  # None: it only set the reference
+    measurement: Measurement | None  # None: it only set the reference, or came too soon after that
     episodes: tuple[Episode, ...] = ()
 
 
@@ -49,11 +50,13 @@ def resolve(
     origin: Transform | None,
     base: Callable[[], Transform],
     motion_model: str,
+    least_span: float,
 ) -> Resolved:
     """Turn a pose into what is fused.
 
     `origin` is where a relative input's first pose puts the base. `base` gives the estimate's pose, on which a
-    restarted source is anchored anew.
+    restarted source is anchored anew. A pose within `least_span` seconds of the reference is left to the next
+    increment, since stamps that come in bunches say nothing of the time between them.
     """
     x, y, z, *quaternion = measurement.values
     pose = Transform((x, y, z), normalised(quaternion) or NO_ROTATION)
@@ -65,13 +68,12 @@ def resolve(
     if before is None:
         if origin is not None:
             reference = reference._replace(anchor=origin.compose(measurement.mount).compose(pose.inverse()))
-    elif (dt := (measurement.stamp - before.stamp) / SECOND) <= 0:
+    elif (dt := (measurement.stamp - before.stamp) / SECOND) <= least_span * measurement.differential:
         reference = before
     elif measurement.drifting and _restarted(before, pose, dt):
         reference = reference._replace(anchor=base().compose(measurement.mount).compose(pose.inverse()))
         size = math.dist(before.pose.translation, pose.translation)
-        text = f'{measurement.sensor} restarted from zero, {size:.2f} m from its last pose; the estimate carries on'
-        episodes = (Episode('restart', measurement.sensor, before.stamp, measurement.stamp, size, 'm', text),)
+        episodes = (Episode('restart', measurement.sensor, before.stamp, measurement.stamp, size, 'm'),)
     else:
         reference = reference._replace(twist=_twist(before.pose, pose, dt))
         if measurement.differential:
@@ -114,7 +116,7 @@ def _increment(
     else:
         variances = now.variances + before.variances
     axes = tuple(axis for axis in measurement.axes if before.variances[axis] > 0)
-    mount = measurement.mount
+    mount, span = measurement.mount, now.stamp - before.stamp
     twist: tuple[float, ...]
     if measurement.axes[0] >= 3:  # an attitude alone: yaw means the robot's yaw, however the sensor is mounted
         twist, mount = (*ZERO, *rotate(mount.rotation, now.twist[3:])), IDENTITY
@@ -122,10 +124,19 @@ def _increment(
         step = np.subtract(now.pose.translation, before.pose.translation) / dt
         twist, mount = (*rotate(measurement.frame.rotation, step.tolist()), *ZERO), IDENTITY
     else:
-        twist = now.twist
+        twist, variances = now.twist, _in_sensor_axes(variances, axes, now.pose)
     axes = observable_axes(motion_model, 'twist', axes, mount)
     covariance = np.diag(variances / dt**2).ravel().tolist()
-    return Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, covariance, mount) if axes else None
+    increment = Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, covariance, mount, span=span)
+    return increment if axes else None
+
+
+def _in_sensor_axes(variances: Array, axes: tuple[int, ...], pose: Transform) -> Array:
+    """A pose states its variances in the axes of its frame. Each sensor axis takes the mean of those that it faces."""
+    faces = np.square(to_matrix(pose.rotation)).T
+    stated = np.array([axis in axes for axis in range(6)], float).reshape(2, 3)
+    shares, parts = stated @ faces.T, (variances.reshape(2, 3) * stated) @ faces.T
+    return np.where(shares > _FACING, parts / np.maximum(shares, _FACING), variances.reshape(2, 3)).ravel()
 
 
 def _anchored(measurement: Measurement, pose: Transform, anchor: Transform | None) -> Measurement:

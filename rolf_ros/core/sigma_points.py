@@ -24,9 +24,12 @@ class SigmaPoints:
 
     def regress(self, change: Callable[[Array], Array], Sigma: Array) -> tuple[Array, Array, Array]:
         """Fit change(d) ≈ mean + A d, for d ~ N(0, Σ) and change(0) = 0. Returns mean, A and the misfit's spread."""
+        return self.regress_at_once(lambda points: np.array([change(d) for d in points]), Sigma)
+
+    def regress_at_once(self, changes: Callable[[Array], Array], Sigma: Array) -> tuple[Array, Array, Array]:
+        """The same, for a function that takes all the points as rows."""
         root = self._root(Sigma)
-        ahead = np.array([change(d) for d in self._reach * root.T])
-        behind = np.array([change(d) for d in -self._reach * root.T])
+        ahead, behind = np.split(changes(self._reach * np.vstack((root.T, -root.T))), 2)
         A = np.linalg.solve(root.T, (ahead - behind) / (2 * self._reach)).T
         bend = (ahead + behind) / (2 * self._reach)
         mean = bend.sum(axis=0) / self._reach

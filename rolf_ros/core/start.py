@@ -1,12 +1,14 @@
 """How each state begins: from the parameter file, or else from its first observation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rolf_ros.core.geometry import ZERO, Array, Transform, from_euler
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.models.base import Model
-from rolf_ros.core.models.sensors import SensorModels
 from rolf_ros.core.records import Measurement
+from rolf_ros.core.roles import absolute_axes
 from rolf_ros.schema import BLOCKS, PerQuantity, Settings
 
 Axes = frozenset[tuple[str, int]]  # block and axis
@@ -23,16 +25,6 @@ def selected(settings: Settings, *blocks: str) -> Axes:
     return frozenset((b, axis) for sensor in settings.sensors.values() for b in blocks for axis in sensor.axes(b))
 
 
-def absolute(settings: Settings) -> set[int]:
-    """The pose axes that some input is sure to give absolutely."""
-    return {
-        axis
-        for sensor in settings.sensors.values()
-        if not (sensor.may_be_increments or sensor.relative)
-        for axis in sensor.axes('pose')
-    }
-
-
 def given(settings: Settings) -> Axes:
     """The axes whose start the file gives."""
     return frozenset(
@@ -47,7 +39,7 @@ def given(settings: Settings) -> Axes:
 
 def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
     """x and Σ before any measurement. A pose that nothing states is the origin, by definition."""
-    start, fixed = settings.start, absolute(settings)
+    start, fixed = settings.start, absolute_axes(settings)
     x = model.filled(np.zeros(len(model.layout)), start)
     x[model.layout.indices('orientation')] = 0.0
     x = model.placed(x, Transform(start.position or ZERO, from_euler(*(start.orientation or ZERO))))
@@ -60,23 +52,32 @@ def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
         tilt = _KNOWN
     speed = 1.0 if any(axis < 3 for _, axis in selected(settings, 'twist')) or not fixed else 100.0
     defaults = PerQuantity((position,) * 3, (tilt, tilt, heading), (speed,) * 3, (1.0,) * 3, (10.0,) * 3)
-    variance = model.filled(np.array(model.layout.start_variance), defaults)
+    variance = model.filled(np.zeros(len(x)), defaults)
     stated = model.filled(np.zeros(len(x)), settings.start_variance)
     return x, np.diag(np.where(stated > _UNSTATED, stated, variance))
 
 
-def place(model: Model, sensors: SensorModels, x: Array, Sigma: Array, measurement: Measurement) -> tuple[Array, Array]:
+def place(
+    model: Model, residual: Callable[[Array, Measurement], Observation], x: Array, Sigma: Array, measurement: Measurement
+) -> tuple[Array, Array]:
     """Move the pose onto the first measurement of these axes, and forget what was believed along them."""
     for quantity, axes in (('orientation', range(3, 6)), ('position', range(3))):
         part = measurement._replace(axes=tuple(axis for axis in measurement.axes if axis in axes))
         if part.axes:
-            e, H, R = sensors.observe(x, part)
+            e, H, R = residual(x, part)
             pick = model.layout.basis(quantity)
             directions = H @ pick.T @ pick
             x = model.plus(x, directions.T @ e)
             rest = np.eye(len(x)) - directions.T @ directions
             Sigma = rest @ Sigma @ rest.T + _OPEN * directions.T @ R @ directions
     return x, Sigma
+
+
+def with_pose(model: Model, x: Array, Sigma: Array, pose: Transform, covariance: Array) -> tuple[Array, Array]:
+    """x and Σ with the pose replaced."""
+    basis = model.basis('pose')
+    rest = np.eye(len(x)) - basis.T @ basis
+    return model.placed(x, pose), rest @ Sigma @ rest + basis.T @ covariance @ basis
 
 
 def opened(model: Model, block: str, observation: Observation, rows: list[int]) -> Array:

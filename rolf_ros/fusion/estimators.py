@@ -8,7 +8,7 @@ from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.fusion.frames.continuity import Continuity
-from rolf_ros.fusion.inputs.input import is_absolute
+from rolf_ros.core.roles import ties_to_map
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Settings
 
@@ -65,7 +65,7 @@ class Estimators:
                 sensor = self.settings.sensors[measurement.sensor]
                 if measurement.block != 'pose' or sensor.type == 'imu':
                     self.local.add(measurement)
-                elif not is_absolute(measurement, sensor) and (sensor.type == 'odometry' or sensor.differential):
+                elif not ties_to_map(measurement, sensor) and (sensor.type == 'odometry' or sensor.differential):
                     self.local.add(measurement._replace(differential=True, frame=IDENTITY))
             self.local.advance()
         return self.world.advance()

@@ -1,4 +1,4 @@
-"""Motion models, and the sensor models that observe them."""
+"""Motion models: the robot's own states, and how they move."""
 
 from functools import lru_cache
 

@@ -1,59 +1,72 @@
-"""What every motion model offers."""
+"""What every motion model offers. A state `x` may have leading axes, one entry for each hypothesis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, Transform, skew
-from rolf_ros.core.kalman import identity
-from rolf_ros.core.layout import Layout
+from rolf_ros.core import rotations
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.kalman import identity, times, transposed
+from rolf_ros.core.layout import Layout, State
 from rolf_ros.schema import BLOCKS, QUANTITIES, PerQuantity
 
-# Two velocities that no rate sensor reports, so that only fixes reveal them. Each fades with its time constant.
-PUSH, PUSH_TIME = 'push', 4.0  # in the world frame; s
-SLIP, SLIP_TIME = 'slip', 8.0  # along the robot's x axis; s
+
+class Inertial(NamedTuple):
+    """What the acceleration in the state is: the one that is felt, along some directions of the base frame."""
+
+    felt: Array = identity(3)  # projects onto those directions; along the others the velocity turns with the robot
+    gravity: float = 0.0  # m/s² that it still includes
 
 
 class Model(ABC):
     """A state vector and how it moves. Errors of orientation are rotations about the world's axes.
 
-    Other parts may append their own states to `layout`; the model leaves those as they are.
+    The robot's own states come first. The model leaves those that `extended` appends as they are.
     """
 
     AXES: ClassVar[Mapping[str, tuple[int, ...]]]  # for each quantity, which of x, y, z the model has
 
-    def __init__(self, accelerates: bool, unseen_motion: bool, inertial: bool = False) -> None:
+    def __init__(self, accelerates: bool, inertial: bool = False, layout: Layout | None = None) -> None:
         """With an accelerometer on every axis the model is `inertial`: its acceleration is the one that is felt, and
         v̇ = a − ω × v. Otherwise v̇ = a, so that an axis which nothing measures turns with the robot, as on wheels."""
-        self.inertial = inertial and accelerates and 'linear_acceleration' in self.AXES
-        self.layout = Layout()
         self.axes = {name: axes for name, axes in self.AXES.items() if accelerates or name != 'linear_acceleration'}
-        for name, axes in self.axes.items():
-            self.layout.add(name, [0.0] * len(axes))
-        if unseen_motion and 'orientation' in self.axes:
-            self.layout.add(PUSH, [0.0] * len(self.axes['position']))
-            self.layout.add(SLIP, [0.0])
+        self.accelerates = 'linear_acceleration' in self.axes
+        self.inertial = inertial and self.accelerates
+        self.layout = layout or Layout(State(name, len(axes)) for name, axes in self.axes.items())
+        self._attitudes = np.array(self.layout.indices(*self.layout.with_clones('orientation')), int)
         self._bases: dict[str, Array] = {}
 
-    def transition(self, x: Array, dt: float) -> tuple[Array, Array]:
+    def extended(self, states: Iterable[State]) -> 'Model':
+        return type(self)(self.accelerates, self.inertial, self.layout.extended(states))
+
+    def transition(self, x: Array, dt: float, inertial: Inertial | None = None) -> tuple[Array, Array]:
         """f(x) and its Jacobian F."""
         if not self.inertial:
             return self._move(x, dt)
-        # v̇ = a − ω × v, with v taken at mid-step: that turns v without lengthening it.
-        twist, A, a = self.basis('twist'), self.basis('acceleration'), self.layout.slices['linear_acceleration']
-        velocity, rate = twist[:3].dot(x), twist[3:].dot(x)
-        spin, half = skew(rate.tolist()), rate * (dt / 2)
-        M = (identity(3) - spin * (dt / 2) + half[:, None] * half) / (1 + half.dot(half))
-        change = M.dot(A.dot(x) - spin.dot(velocity))
-        slope = M.dot(A - spin.dot(twist[:3]) + skew((velocity + change * (dt / 2)).tolist()).dot(twist[3:]))
+        change, slope = self._acceleration(x, dt, inertial or Inertial())
+        a, A = self.layout.slices['linear_acceleration'], self.basis('acceleration')
         size, substituted = a.stop - a.start, x.copy()
-        substituted[a] = change[:size]
+        substituted[..., a] = change[..., :size]
         moved, F = self._move(substituted, dt)
-        F += F[:, a].dot((slope - A)[:size])
-        moved[a], F[a] = x[a], A[:size]
+        F += F[..., a] @ (slope - A)[..., :size, :]
+        moved[..., a], F[..., a, :] = x[..., a], A[:size]
         return moved, F
+
+    def _acceleration(self, x: Array, dt: float, inertial: Inertial) -> tuple[Array, Array]:
+        """v̇ = a − Rᵀ g − ω × v and its Jacobian, with R and v taken at mid-step: that turns v without lengthening it."""
+        (felt, gravity), V, W = inertial, self.basis('twist')[:3], self.basis('twist')[3:]
+        velocity, rate, slope = x @ V.T, x @ W.T, self.basis('acceleration')
+        force, spin = x @ slope.T, rotations.skew(rate)
+        if gravity:
+            to_base = transposed(rotations.to_matrix(rotations.multiply(self.attitude(x), rotations.exp(rate * dt / 2))))
+            up = gravity * to_base[..., 2]
+            force, across = force - up, rotations.skew(up)
+            slope = slope - across @ (to_base @ self.basis('pose')[3:] + W * (dt / 2))
+        M = np.linalg.inv(identity(3) + felt @ spin * (dt / 2)) @ felt
+        change = times(M, force - times(spin, velocity))
+        return change, M @ (slope - spin @ V + rotations.skew(velocity + change * (dt / 2)) @ W)
 
     @abstractmethod
     def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
@@ -61,7 +74,11 @@ class Model(ABC):
 
     @abstractmethod
     def pose(self, x: Array) -> Transform:
-        """The base in the world frame."""
+        """The base in the world frame, for one state."""
+
+    def attitude(self, x: Array) -> Array:
+        """The base's orientation as a quaternion."""
+        return rotations.exp(x @ self.basis('pose')[3:].T)
 
     def plus(self, x: Array, d: Array) -> Array:
         """The state `x` moved by the error `d`."""
@@ -99,5 +116,5 @@ class Model(ABC):
         return vector
 
     def placed(self, x: Array, pose: Transform) -> Array:
-        """The state `x` with its pose replaced."""
+        """One state `x` with its pose replaced."""
         return self.plus(x, np.dot(self.offset(pose, self.pose(x)), self.basis('pose')))

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from rolf_ros.core.geometry import Array, Transform
-from rolf_ros.core.kalman import identity
+from rolf_ros.core.kalman import identities, times
 from rolf_ros.core.models.base import Model
 
 X, Y, VX, VY = range(4)
@@ -17,9 +17,9 @@ class Point(Model):
     AXES: ClassVar = {'position': (0, 1), 'linear_velocity': (0, 1)}
 
     def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
-        F = identity(len(x)).copy()
-        F[X, VX] = F[Y, VY] = dt
-        return F.dot(x), F
+        F = identities(x)
+        F[..., X, VX] = F[..., Y, VY] = dt
+        return times(F, x), F
 
     def noise(self, F: Array, q: Array, dt: float) -> Array:
         return np.diag(q * dt)

@@ -68,7 +68,10 @@ class Continuity:
     def follow(self, estimate: Estimate) -> Estimate:
         """The estimate with the pose to publish."""
         before, self._before = self._before, estimate
-        if before:
+        if before and estimate.bridged != before.bridged:  # measured motion, however late it is known
+            if any(self.behind):
+                estimate = estimate._replace(pose=self._published.compose(before.pose.inverse()).compose(estimate.pose))
+        elif before:
             shift, turn = _strides(before, estimate)
             explained_before, self._explained = self._explained, shift.is_explained and turn.is_explained
             if not self._explained or any(self.behind):

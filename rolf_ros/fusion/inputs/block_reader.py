@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import NO_ROTATION, conjugate, normalised, rotate
+from rolf_ros.core.geometry import IDENTITY, NO_ROTATION, conjugate, normalised, rotate
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.kinds import Part
@@ -43,7 +43,7 @@ class BlockReader:
         frames = part.sensor_frame(message), part.reference_frame(message), self._tree.version
         if frames != self._placed_for:
             self._place(frames, stamp)
-        axes, mount, frame, differential, drifting, _, problem, details = self.placement
+        axes, mount, frame, differential, drifting, _, problem, details, _ = self.placement
         if problem:
             self._problems.note(problem, now, 1, **details)
         values, covariance = part.read(message)
@@ -71,6 +71,17 @@ class BlockReader:
         return Measurement(
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity
         )
+
+    def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:
+        """The pose that gave way to the `twist` in its message, for a gap in the messages. It has the twist's noise."""
+        placement, (values, _) = self.placement, self._part.read(message)
+        axes = tuple(axis for axis in placement.in_twist if axis in twist.axes)
+        rotation = normalised(values[3:])
+        never_filled_in = not any(values[:6])
+        if not axes or rotation is None or never_filled_in or not math.hypot(*values[:3]) < self._largest:
+            return None
+        pose = (*values[:3], *rotation)
+        return Measurement(twist.stamp, self._name, 'pose', axes, pose, twist.covariance, placement.mount, IDENTITY, True, True)
 
     def _place(self, frames: tuple[str, str, int], stamp: int) -> None:
         before, self.placement = self.placement, self._placer.place(frames[0], frames[1], stamp)

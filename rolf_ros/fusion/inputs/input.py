@@ -1,6 +1,7 @@
 """One input: its messages in, its measurements out, and the account of what became of them."""
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.core.roles import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe, has_altitude
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.block_reader import BlockReader
@@ -11,16 +12,10 @@ from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
 from rolf_ros.messages.types import NavSatFix, SensorMessage
-from rolf_ros.schema import Sensor, Settings
+from rolf_ros.schema import Settings
 
 UP = 2
 _PROBLEM_OF_OUTCOME = {'outlier': 'outlier', 'gated': 'gated', 'frozen': 'frozen', 'non_finite': 'state_recovered'}
-
-
-def is_absolute(measurement: Measurement, sensor: Sensor) -> bool:
-    """Whether it ties the robot to the map, and so may make the estimate jump."""
-    anchored = measurement.block == 'pose' and not (measurement.differential or measurement.drifting)
-    return anchored and sensor.type != 'imu'
 
 
 class Input:
@@ -35,7 +30,7 @@ class Input:
         self._offsets = offsets
         self.configure(settings)
         sensor = self.sensor
-        self.fuses_position = any(axis < 3 for axis in sensor.axes('pose')) and not sensor.differential
+        self.fuses_position = may_give_fixes(sensor)
         self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
         by_increments = sensor.may_be_increments
         drifts = sensor.type in ('imu', 'odometry')
@@ -75,6 +70,8 @@ class Input:
             measurements = self._read_fix(message, stamp, now)
         else:
             measurements = [found for reader in self._readers if (found := reader.read(message, stamp, now))]
+            if measurements and measurements[-1].block == 'twist' and self._readers[0].placement.in_twist:
+                measurements[-1] = measurements[-1]._replace(path=self._readers[0].path(message, measurements[-1]))
         if measurements:
             self.has_measured = True
         elif not isinstance(message, NavSatFix) and not any(

@@ -21,6 +21,7 @@ class Placement(NamedTuple):
     lasting: bool = True  # holds until the tree's version changes
     problem: str = ''
     details: dict[str, str] = {}  # noqa: RUF012 (never changed)
+    in_twist: Axes = ()  # of a pose, left to the twist in the same message
 
 
 class Placer:
@@ -83,7 +84,8 @@ class Placer:
         """A driver's pose is the sum of its twist, so fusing both on one axis would count the wheels twice."""
         in_twist = self._sensor.axes('twist')
         axes = tuple(axis for axis in placement.axes if axis not in in_twist)
-        return placement._replace(axes=axes, differential=True, drifting=True)
+        left = tuple(axis for axis in placement.axes if axis in in_twist)
+        return placement._replace(axes=axes, differential=True, drifting=True, in_twist=left)
 
     def _in_world(self, placement: Placement, frame: str, stamp: int) -> Placement:
         settings, tree = self._settings, self._tree

@@ -1,20 +1,21 @@
 """Fusing the measurements that are due, and recording what became of each."""
 
-from rolf_ros.fusion.inputs.input import is_absolute
+from rolf_ros.core.roles import is_map_fix
 from rolf_ros.fusion.runtime.state import State
+from rolf_ros.fusion.status.sentences import worded_update
 
 
 def fuse(state: State, until: int) -> None:
     due, now = state.backlog.take(until), state.now
     if due and state.first_fused_at is None:
         state.first_fused_at = now
-    for update in state.estimators.fuse(due):
+    for update in map(worded_update, state.estimators.fuse(due)):
         measurement = update.measurement
         source = state.inputs[measurement.sensor]
         source.account(update, now, state.pose_set_at)
         if update.outcome != 'late':
             state.monitor.informed_at = now
-        if source.fuses_position and is_absolute(measurement, source.sensor) and measurement.axes[0] < 3:
+        if is_map_fix(measurement, source.sensor):
             source.gives_fixes = True
             if update.outcome == 'fused':
                 state.monitor.note_fix(source.name, now)

@@ -5,6 +5,7 @@ from rolf_ros.fusion.records import Diagnostic, Summary
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.fusion.status import diagnostics
+from rolf_ros.fusion.status.sentences import worded_insight
 
 
 def note_problem(state: State, sensor: str, problem: str | None, detail: str = '', count: int = 1) -> None:
@@ -32,7 +33,7 @@ def _assess(state: State, now: int) -> tuple[Estimate | None, str]:
 
 def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
     estimate, status = _assess(state, now)
-    now, insight, inputs = state.now, state.estimators.world.insight(), state.inputs.values()
+    now, insight, inputs = state.now, worded_insight(state.estimators.world.insight()), state.inputs.values()
     if not now:
         state.problems.note('no_clock', now)
     if not state.enabled:
@@ -55,6 +56,6 @@ def summary(state: State) -> Summary:
         state.problems.since_start(),
         tuple(state.episodes.recent),
         dict(state.episodes.counts),
-        state.estimators.world.insight(),
+        worded_insight(state.estimators.world.insight()),
         state.globe.datum,
     )

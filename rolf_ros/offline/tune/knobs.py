@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.config.names import with_value
-from rolf_ros.core.filter import Filter
+from rolf_ros.core.estimator import make_filter
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Measurement
@@ -44,12 +44,12 @@ def turned(settings: Settings, knobs: Sequence[Knob], levels: Sequence[float]) -
 
 
 def process_knobs(settings: Settings, course: Course) -> Iterator[Knob]:
-    core = Filter(settings, Hooks())
+    core = make_filter(settings, Hooks())
     pose_axes = {axis for _, block, axis in course.counts if block == 'pose'}
     observed = {'position': bool(pose_axes & {0, 1, 2}), 'orientation': bool(pose_axes)}
     for quantity in core.model.axes:
         if observed.get(quantity, True):
-            default = getattr(core.method.PROCESS_NOISE, quantity) or (0.0,) * 3
+            default = getattr(core.PROCESS_NOISE, quantity) or (0.0,) * 3
             given = getattr(settings.process_noise, quantity) or default
             shape = tuple(entry / max(given) for entry in given) if max(given) else (1.0,) * 3
             yield Knob(f'process_noise.{quantity}', shape, _level(given), _level(default), *_PROCESS_RANGE)

@@ -1,0 +1,77 @@
+"""Every tuned number of the default method, with its unit and its reason.
+
+None is critical: `benchmarks/sensitivity.py` scales them all at random, and scores the result.
+"""
+
+# The bank
+HYPOTHESES = 12  # kept after each reading: enough for six headings, each with a rival
+FORGOTTEN = 12.0  # log odds against the likeliest hypothesis at which one is dropped; half that if it looks the same
+MERGED = 0.5  # divergence under which two hypotheses are one
+ELSEWHERE = 4.0  # σ between two poses that are different places
+SURPRISE = 3.0  # σ of χ² above its mean, under which a sudden fault is too unlikely to be worth computing
+DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches there, and the status says so
+MARGIN = 1.0  # factor on the published pose covariance, since learned noise is an average over calm and rough times
+
+# Faults: how often
+TICK = 0.2  # s. A tick is one fix, but at least this long, so that a fast sensor does not use up the patience
+OUTLIER_RATE = 0.02  # per reading
+OFFSET_RATE = 2e-3  # per tick; multipath and false matches are commoner than a carried robot
+JUMP_RATE = 8e-4  # per tick
+PUSH_RATE = 0.01  # per second; also of a manoeuvre, and of a current
+SLIP_CHANCE = 0.2  # that a sudden change of the wheels' speed is false
+NOISE_RISE_RATE = 1e-3  # per tick
+BAD_START = 0.05  # chance that the first fix was wrong; it halves with each new fix
+PRIOR_EVENTS = 0.3  # each of these rates counts as this many events seen, so that the first real one teaches much
+
+# Faults: how large, and how long
+SCALE_STEP = 4.0  # from one deviation of a mixture of scales to the next; finer steps change nothing
+PUSH_SPEED = 0.7  # m/s, and rad/s; the smallest scale of a push or a manoeuvre
+PUSH_TIME = 1.0  # s; mean duration
+SLIP_TIME = 5.0  # s; mean duration
+UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own square
+CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
+REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
+
+# Calibration: deviation before anything is learned
+SPEED_SCALE = 0.05  # tyre wear and load
+TURN_SCALE = 0.3  # skid steering overstates turns by up to two
+VEER = 0.005  # rad/s while driving, from unequal wheels
+GYRO_SCALE = 0.01  # a MEMS data sheet
+GYRO_BIAS = 0.02  # rad/s; likewise
+ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
+COMPASS_OFFSET = 0.1  # rad; declination and mounting
+CALIBRATION_TIME = 2e4  # s in which each of those drifts by its own deviation
+UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias, in a model with no tilt
+
+# Noise, before its level is learned
+TWIST_NOISE = 0.2  # (m/s)²/s and (rad/s)²/s, where nothing measures the twist
+POSITION_DRIFT = 6e-5  # s; variance that odometry gains each second, over its squared speed
+HEADING_DRIFT = 1.5e-5  # s; the same, over its squared turn rate
+CRAWL = 0.3  # m/s or rad/s; under this, drift no longer falls with the speed
+SLOW_ERROR = 0.01  # share of a fix's stated variance that is a Gauss-Markov error
+SLOW_ERROR_TIME = 20.0  # s; its time constant, as for satellite geometry
+NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
+
+# Learning
+LEVEL_DEVIATION = 2.0  # of a noise level's logarithm, before any fix
+LEVEL_MEMORY = 1500.0  # ticks
+LEVEL_GAIN = 1.5  # over 1, since information gathered at a wrong level should count for less
+LEVEL_STEP = 0.4  # the largest change of a logarithm at one fix
+LEAST_FIX_NOISE = 0.05  # share of the stated variance
+
+# Rates
+CLEARLY = 5.5  # σ that noise alone does not reach in hours
+LARGEST_ACCELERATION = 20.0  # m/s²; two g, which no wheel or leg gives
+LARGEST_TURN_ACCELERATION = 100.0  # rad/s²; a racing drone's
+LARGEST_JERK = 1e4  # m/s³; a collision
+POOR_RATE = 0.05  # m/s or rad/s; the noise of a poor sensor, and the fastest motion that can pass for rest
+NOISE_MEMORY = 100  # readings over which a sensor's noise is measured
+FROZEN_REPEATS = 5  # of one value, by a sensor that had been noisy for four times as many readings
+SLOW_PERIOD = 0.25  # s; a slower rate is a measurement of the twist, and a faster one drives the prediction
+LONGEST_STEP = 0.2  # s over which rates are averaged; half that with an accelerometer
+LONGEST_TURN = 0.1  # rad; likewise
+POOL_TIME = 0.045  # s over which fast attitudes and increments make one update
+REST_BLOCK = 1.0  # s of rest that must follow a gyro's readings before they count as its bias
+
+# The follower
+FOLLOWER_NOISE = 4.0  # (m/s)²/s; loose enough for any vehicle

@@ -1,0 +1,1 @@
+"""The four published filters, exactly: `ekf`, `wolf`, `stf` and `rolf_paper`."""

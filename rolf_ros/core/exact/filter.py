@@ -1,0 +1,151 @@
+"""One RoLF step for each measurement, with the paper's weight and inflation. Nothing is learned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import kalman, start
+from rolf_ros.core.exact.motion import Motion
+from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.hooks import Hooks, Losses, Step
+from rolf_ros.core.kalman import Observation, Prediction, sandwich
+from rolf_ros.core.models import MODELS
+from rolf_ros.core.records import SECOND, Measurement, Update
+from rolf_ros.core.sensors import KINDS
+from rolf_ros.core.sensors.base import Source
+from rolf_ros.schema import PerQuantity, Settings
+
+
+class Gaussian(NamedTuple):
+    stamp: int
+    x: Array
+    Sigma: Array
+
+
+def wolf_weight(observation: Observation, c: float) -> float:
+    """ω² = 1 / (1 + eᵀ R⁻¹ e / c²)"""
+    return 1 / (1 + kalman.squared_distance(observation.e, observation.R) / c**2)
+
+
+def fading_factor(observation: Observation, Sigma: Array, propagated: Array, Q: Array, rho: float) -> float:
+    """θ = max(1, tr(V − R − H Q Hᵀ) / tr(H F Σ Fᵀ Hᵀ)), where V = ρ H Σ Hᵀ + R + (1 − ρ) e eᵀ."""
+    e, H, R = observation
+    V = rho * sandwich(H, Sigma) + R + (1 - rho) * np.outer(e, e)
+    expected = np.trace(sandwich(H, propagated))
+    return max(1.0, float(np.trace(V - R - sandwich(H, Q)) / expected)) if expected > 0.0 else 1.0
+
+
+class ExactFilter(Filter[Gaussian]):
+    # robot_localization's defaults, so that `ekf` behaves as its users know it.
+    PROCESS_NOISE = PerQuantity(
+        (0.05, 0.05, 0.06), (0.03, 0.03, 0.06), (0.025, 0.025, 0.04), (0.01, 0.01, 0.02), (0.01, 0.01, 0.015)
+    )
+    LEAST_SPAN = 0.0009  # just under the period of a 1 kHz sensor
+
+    def __init__(self, settings: Settings, hooks: Hooks) -> None:
+        kind, felt = MODELS[settings.motion_model], {axis for _, axis in start.selected(settings, 'acceleration')}
+        super().__init__(settings, hooks, kind(accelerates=bool(felt), inertial=felt >= set(kind.AXES['position'])))
+        # An increment is fused as the twist that it implies, and no sensor has states of its own.
+        of_block = {'pose': 'fix', 'twist': 'odometer', 'acceleration': 'accelerometer'}
+        self._sensors = {block: KINDS[role](self.model, Source('', role, ())) for block, role in of_block.items()}
+
+    def configure(self, settings: Settings) -> None:
+        super().configure(settings)
+        self._motion = Motion(settings, self.model, self.PROCESS_NOISE, self._points)
+        self._losses = Losses(self.model, settings.robust, self._hooks)
+
+    def _fuse(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> tuple[Snapshot[Gaussian], Update]:
+        block, seen, robust = measurement.block, snapshot.seen, self.settings.robust
+        new = [axis for axis in measurement.axes if (block, axis) not in seen]
+        if new:
+            seen = seen | {(block, axis) for axis in new}
+            if block == 'pose':
+                snapshot = self._place(snapshot, measurement._replace(axes=tuple(new)))
+
+        then, _, Sigma = snapshot.belief
+        dt = (measurement.stamp - then) / SECOND
+        prediction = self._prediction(snapshot, dt)
+        observation = self._observation(prediction, Sigma, measurement)
+        step = self._losses.step(measurement, dt, observation, prediction, Sigma)
+        propagated, Q = self._inflated(prediction, Sigma, dt, step)
+        if new and block != 'pose':
+            Q = Q + start.opened(self.model, block, observation, [measurement.axes.index(axis) for axis in new])
+
+        omega2, theta, callers = 1.0, 1.0, self._losses.weight(step)
+        if not new:  # a first reading has nothing to be held against
+            if robust.method in ('wolf', 'rolf_paper'):
+                omega2 = wolf_weight(observation, robust.c)
+            if robust.method in ('stf', 'rolf_paper') and dt > 0.0:
+                theta = fading_factor(observation, Sigma, propagated, Q, robust.rho)
+            if callers is not None:
+                omega2 = callers
+
+        x, Sigma = prediction.x, propagated + Q
+        S = sandwich(observation.H, Sigma) + observation.R
+        threshold = getattr(self.settings.sensors[measurement.sensor].rejection_threshold, block)
+        if threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2:
+            update = Update(measurement, 'gated', 0.0, 1.0, observation.e, S)
+        else:
+            dx, Sigma, _, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
+            x = self.model.plus(x, dx)
+            update = Update(measurement, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
+        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma), seen), update
+
+    def robot(self, snapshot: Snapshot[Gaussian], stamp: int | None = None) -> Robot:
+        return Robot(*(snapshot.belief if stamp is None else self._predict(snapshot, stamp)))
+
+    def is_sound(self, snapshot: Snapshot[Gaussian], before: Snapshot[Gaussian] | None = None) -> bool:
+        return is_sound(snapshot.belief.x, snapshot.belief.Sigma)
+
+    def bounded(self, snapshot: Snapshot[Gaussian]) -> Snapshot[Gaussian]:
+        return snapshot.with_belief(snapshot.belief._replace(Sigma=bounded(snapshot.belief.Sigma)))
+
+    def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Gaussian:
+        return Gaussian(stamp, x, Sigma)
+
+    def _with_pose(self, belief: Gaussian, pose: Transform, covariance: Array) -> Gaussian:
+        return Gaussian(belief.stamp, *start.with_pose(self.model, belief.x, belief.Sigma, pose, covariance))
+
+    def _predict(self, snapshot: Snapshot[Gaussian], stamp: int) -> Gaussian:
+        then, _, Sigma = snapshot.belief
+        if stamp <= then:
+            return snapshot.belief
+        dt = (stamp - then) / SECOND
+        prediction = self._prediction(snapshot, dt)
+        propagated, Q = self._inflated(prediction, Sigma, dt)
+        return Gaussian(stamp, prediction.x, propagated + Q)
+
+    def _place(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> Snapshot[Gaussian]:
+        stamp, x, Sigma = self._predict(snapshot, measurement.stamp)
+        placed = start.place(self.model, self._sensors['pose'].residual, x, Sigma, measurement)
+        return snapshot.with_belief(Gaussian(stamp, *placed))
+
+    def _prediction(self, snapshot: Snapshot[Gaussian], dt: float) -> Prediction:
+        stamp, x, Sigma = snapshot.belief
+        coast = snapshot.coasting(stamp, dt, self.settings.coasting_limit)
+        prediction = self._motion.predict(x, Sigma, coast, snapshot.command, stamp)
+        return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
+
+    def _inflated(
+        self, prediction: Prediction, Sigma: Array, dt: float, step: Step | None = None
+    ) -> tuple[Array, Array]:
+        """Λ F Σ Fᵀ Λᵀ and Ω Q Ωᵀ"""
+        (_, F, Q), (Lambda, Omega) = prediction, self._losses.inflations(dt, step)
+        return sandwich(F if Lambda is None else Lambda @ F, Sigma), Q if Omega is None else sandwich(Omega, Q)
+
+    def _observation(self, prediction: Prediction, Sigma: Array, measurement: Measurement) -> Observation:
+        x, F, Q = prediction
+        residual = self._sensors[measurement.block].residual
+        observation = residual(x, measurement)
+        if self._points is None:
+            return observation
+        angles = [row for row, axis in enumerate(measurement.axes) if measurement.block == 'pose' and axis >= 3]
+
+        def changes(points: Array) -> Array:
+            differences = observation.e - [residual(near, measurement).e for near in self.model.plus(x, points)]
+            differences[:, angles] -= 2 * np.pi * np.round(differences[:, angles] / (2 * np.pi))
+            return differences
+
+        mean, H, misfit = self._points.regress_at_once(changes, sandwich(F, Sigma) + Q)
+        return Observation(observation.e - mean, H, observation.R + misfit)

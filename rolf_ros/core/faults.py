@@ -1,0 +1,112 @@
+"""What can go wrong, as one table. A fault has a rate, and does x ← A x + G w, where w is a fixed mixture of scales.
+
+States and noise levels are given by name. A name that starts with a dot belongs to the sensor that is being fused.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.start import ANY_ANGLE
+
+PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
+LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
+
+Clock = Literal['reading', 'tick', 'second', 'review', 'speed change', 'start', 'first readings', 'patience']
+_NONE: Mapping[str, float] = MappingProxyType({})
+_ANY = ANY_ANGLE**0.5
+
+
+class Fault(NamedTuple):
+    name: str
+    rate: float
+    per: Clock
+    when: str = ''  # the conditions under which it can happen; `-` negates one. See `rolf/conditions.py`
+    ignores: tuple[str, ...] = ()  # parts of the reading that lose their weight
+    steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
+    kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
+    opens: Mapping[str, float] = _NONE  # states that step, with that deviation
+    undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
+    clears: str = ''  # a state that becomes zero,
+    into: str = ''  # after it has been added to this one
+    raises: str = ''  # a noise level that has been higher than was thought
+    begins: str = ''  # modes
+    ends: str = ''
+    age: float = 0.0  # s; it began at least this long ago
+
+
+# The sensor's fault: the reading loses weight, for once or for a while.
+OUTLIERS = (
+    Fault('bad position', tuned.OUTLIER_RATE, 'reading', 'position', ignores=('position',)),
+    Fault('bad orientation', tuned.OUTLIER_RATE, 'reading', 'orientation', ignores=('orientation',)),
+    Fault('bad pose', tuned.OUTLIER_RATE, 'reading', 'position orientation', ignores=('position', 'orientation')),
+)
+OFFSETS = (
+    Fault('offset', tuned.OFFSET_RATE, 'tick', 'position witness', steps=('.offset',), begins='.offset'),
+    Fault(
+        'turned offset',
+        tuned.JUMP_RATE / 2,
+        'tick',
+        'position orientation witness',
+        steps=('.offset',),
+        opens={'.turned': _ANY},
+        begins='.offset',
+    ),
+    Fault('attitude offset', tuned.OFFSET_RATE, 'tick', '-position turns', opens={'.turned': _ANY}, begins='.offset'),
+    Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
+    # So no offset, however well established, can lock the filter out.
+    Fault('offset was real', 0.1, 'patience', clears='.offset .turned', into='position orientation', ends='.offset'),
+)
+
+# The motion's fault: the prediction opens.
+JUMPS = (
+    Fault('jump', tuned.JUMP_RATE, 'tick', 'position', steps=('position',)),
+    Fault('turned jump', tuned.JUMP_RATE, 'tick', 'orientation', steps=('position',), opens={'orientation': _ANY}),
+    Fault('blind turn', tuned.JUMP_RATE / 2, 'tick', 'position -heading travels', steps=('position',), begins=LOST_HEADING),
+    Fault('bad start', tuned.BAD_START, 'start', 'position', steps=('position',)),
+    Fault('bad start', tuned.BAD_START, 'start', 'orientation', steps=('position',), opens={'orientation': _ANY}),
+)
+_TWIST = ('linear_velocity', 'angular_velocity')
+PUSHES = (
+    Fault('push', tuned.PUSH_RATE, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
+    Fault('creep', tuned.PUSH_RATE, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=0.5),
+    Fault('push ends', 1 / tuned.PUSH_TIME, 'second', 'position', clears=PUSH, ends=PUSH),
+    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
+    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=0.5),
+    Fault('swerve', tuned.PUSH_RATE, 'second', 'orientation -turns', kicks=('angular_velocity',)),
+    Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', opens={CURRENT: tuned.CURRENT_SPEED}),
+    Fault(
+        'attitude lost',
+        tuned.JUMP_RATE,
+        'tick',
+        'position inertial',
+        kicks=_TWIST,
+        opens={'orientation': _ANY / tuned.SCALE_STEP},
+        age=0.5,
+    ),
+)
+
+# The wheels' fault. Beside an accelerometer it shows at once; otherwise the velocity was wrong too, and fixes show it.
+SLIPS = (
+    Fault('slip', tuned.SLIP_CHANCE, 'speed change', '-inertial', undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
+    Fault('slip ends', 1.0, 'speed change', '-inertial', clears=SLIP, into='forward', ends=SLIP),
+    Fault('slip ends', 1 / tuned.SLIP_TIME, 'second', '-inertial', clears=SLIP, into='forward', ends=SLIP),
+)
+BESIDE_AN_ACCELEROMETER = (
+    Fault('slip', tuned.SLIP_CHANCE, 'speed change', undoes={SLIP: 1}, begins=SLIP),
+    Fault('slip ends', 1.0, 'speed change', clears=SLIP, ends=SLIP),
+    Fault('slip ends', 1 / tuned.SLIP_TIME, 'second', clears=SLIP, ends=SLIP),
+    Fault('jolt', tuned.PUSH_RATE, 'second', kicks=('linear_velocity',)),
+)
+
+# Nobody's fault. The gradient of the likelihood would be too slow here: it learns nothing from a fix that is ignored.
+NOISE_RISES = (
+    Fault('noisier', tuned.NOISE_RISE_RATE, 'tick', 'position', raises='.noise'),
+    Fault('noisier', tuned.NOISE_RISE_RATE, 'tick', 'orientation', raises='.angle noise'),
+    Fault('noisier', tuned.BAD_START, 'first readings', 'position', raises='.noise'),
+    Fault('slow error rises', tuned.BAD_START, 'first readings', 'position witness', raises='.slow error'),
+    Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
+    Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
+    Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
+)

@@ -1,1 +1,0 @@
-"""The robust methods. Each decides a measurement's weight and the inflation of the predicted covariance."""

@@ -1,1 +1,0 @@
-"""Twists, accelerations and attitudes: readings that come too fast to explain one by one."""

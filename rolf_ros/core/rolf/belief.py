@@ -1,0 +1,79 @@
+"""All that `rolf` holds at one stamp. It is replaced and never changed, so a rewind restores all of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import ZERO, Array
+from rolf_ros.core.records import Measurement
+from rolf_ros.core.references import Reference
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.channels import Channels
+from rolf_ros.core.rolf.drive import Readings
+from rolf_ros.core.rolf.episodes import Runs
+from rolf_ros.core.rolf.follower import Follower
+from rolf_ros.core.rolf.learning import Sensitivities
+from rolf_ros.core.rolf.rest import Rest
+from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.sensors.base import Source
+from rolf_ros.schema import Vector
+
+
+class History(NamedTuple):
+    """Of one source whose readings the bank weighs."""
+
+    reading: Measurement  # the last that it weighed
+    exposure: Array  # to faults, on each clock
+    weight: float = 1.0  # of that reading
+    accepted: int = 0
+    speed: float = 0.0  # of the wheels, then
+    changed: int | None = None  # stamp of its last reading that differed from the one before
+    travel: Sequence[float] = ZERO  # by dead reckoning, then
+    follower: Follower | None = None
+    pool: tuple[Measurement, ...] = ()  # readings since, which wait to be averaged
+
+
+class Belief(NamedTuple):
+    stamp: int  # of the bank. Rates that are newer wait in the channels
+    bank: Bank
+    channels: Channels
+    readings: Readings
+    marks: Channels  # the channels as far as the bank has taken them
+    rest: Rest | None
+    sensitivities: Sensitivities | None  # None until there are fixes to learn from
+    histories: Mapping[SourceKey, History]
+    clones: Mapping[SourceKey, int]  # the stamp of each
+    paths: Mapping[str, Reference]  # each odometry's own pose, at its clone
+    runs: Runs  # for the episodes; no estimate depends on them
+    travel: Sequence[float] = ZERO  # the sum of the predicted changes of position
+    support: float = np.inf  # different fixes since a start that rests on one unchecked fix
+    fixed: int = 0  # stamp of the last fix
+    arm: Vector = ZERO  # of its sensor
+    bridged: int = 0
+
+    @property
+    def structure(self) -> Structure:
+        return self.bank.structure
+
+    @property
+    def standing(self) -> bool:
+        return self.rest is not None and self.rest.standing
+
+    def with_source(self, source: Source) -> 'Belief':
+        structure = self.structure.extended(source)
+        sizes, sensitivities = (len(structure.levels), len(structure.model.layout)), self.sensitivities
+        if structure.has_fixes:
+            sensitivities = sensitivities.extended(*sizes) if sensitivities else Sensitivities.none(*sizes)
+        return self._replace(bank=self.bank.extended(structure), sensitivities=sensitivities)
+
+    def mapped(self, A: Array) -> 'Belief':
+        return self._replace(bank=self.bank.mapped(A), sensitivities=self.sensitivities and self.sensitivities.mapped(A))
+
+    def cloned(self, *keys: SourceKey) -> 'Belief':
+        """With the present pose copied into the clones of those sources."""
+        A = np.eye(self.bank.x.shape[1])
+        for key in keys:
+            clone = self.structure.sensors[key].clone  # type: ignore[attr-defined]
+            A[clone] = A[: len(clone)]
+        return self.mapped(A)._replace(clones={**self.clones, **dict.fromkeys(keys, self.stamp)}) if keys else self

@@ -1,0 +1,180 @@
+"""One reading meets the bank: each hypothesis branches on each fault, and Bayes' rule weighs the branches.
+
+    p(branch) ∝ p(hypothesis) · p(fault) · Σ_scale p(scale) · N(e − H Δx; 0, H Σ_branch Hᵀ + R_branch)
+
+The plausible branches each take one RoLF step, with the inflation and the weight of their fault.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.faults import Fault
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import (
+    Observation,
+    diagonal,
+    identity,
+    log_likelihood,
+    outer,
+    rolf_step,
+    sandwich,
+    spread,
+    times,
+)
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.fault_table import RISE, SCALES, Exposure, FaultTable
+
+Rows = NDArray[np.intp]
+
+
+class Evidence(NamedTuple):
+    """One reading, as each hypothesis sees it."""
+
+    observation: Observation  # with R at each one's own levels
+    levels: Array  # levels x rows: picks the level of each row's noise
+    table: FaultTable
+    exposure: Exposure
+    age: float  # s; how long ago a fault began, on average
+    Phi: Callable[[float], Array]  # the transition over so many seconds
+    speed_change: float  # of the wheels, if it was sudden
+    dSigma: Array | None  # the part of Σ that each level accounts for
+    usual: float = 0.0  # variance of the position that is no surprise, beyond that of the innovation
+    restraint: Array | None = None
+
+
+class Branches(NamedTuple):
+    """The plausible ones after the reading, the likeliest first."""
+
+    bank: Bank
+    parents: Rows
+    honest: Array  # whether each takes the reading at its word
+    log_evidence: float  # of the reading, under the whole bank
+    S: Array  # the leader's, with no fault
+    # The step of the likeliest:
+    fault: Fault
+    A: Array | None  # what its fault did to the state
+    raised: Array  # and the factors that it put on the levels
+    Sigma: Array
+    observation: Observation
+    K: Array
+
+
+def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten: float | None = None) -> Branches:
+    """At `most` so many, and none whose log odds against the likeliest are beyond `forgotten`."""
+    (e, H, R), table = evidence.observation, evidence.table
+    S = sandwich(H, bank.Sigma) + R
+    likelihood, distance = log_likelihood(e, S)
+    chances = table.chances(bank, evidence.exposure)
+    if forgotten is None:
+        calm = distance < e.shape[1] + tuned.SURPRISE * math.sqrt(2 * e.shape[1])
+        chances *= ~(calm[:, None] & table.sudden)
+    parents, rows = np.nonzero(chances)
+    log_weight = np.log(bank.weight[parents] * chances[parents, rows])
+    scales, faulty = np.zeros(len(rows)), np.flatnonzero(rows)
+
+    effects = _Effects(bank, evidence, S) if len(faulty) else None
+    likelihood = likelihood[parents]
+    if effects:
+        likelihood[faulty], scales[faulty] = effects.likelihood(parents[faulty], rows[faulty])
+    log_weight += likelihood
+    log_weight[np.isnan(log_weight)] = -np.inf
+    best = log_weight.max()
+    if not math.isfinite(best):
+        raise OverflowError('no hypothesis has a finite weight')
+    weight = np.exp(log_weight - best)
+    plausible = np.count_nonzero(log_weight - best > -(tuned.FORGOTTEN if forgotten is None else forgotten))
+    kept = np.argsort(-weight, kind='stable')[: min(plausible, most or 3 * tuned.HYPOTHESES)]
+    parents, rows, scales = parents[kept], rows[kept], scales[kept]
+
+    before = bank.rows(parents)
+    x, Sigma, levels, ages, counts = before.x, before.Sigma, before.levels, before.ages, before.counts
+    e, H, R, inflation, A = e[parents], H[parents], R[parents], np.zeros_like(Sigma), None
+    raised = np.ones_like(levels)
+    if effects and len(faulty := np.flatnonzero(rows)):
+        of, row, scale = parents[faulty], rows[faulty], scales[faulty, None, None]
+        shift, maps, Sigma[faulty], unit = effects.on_state(identity(x.shape[1]), of, row)
+        fixed_noise, unit_noise = effects.on_noise(of, row)
+        x[faulty], inflation[faulty] = bank.structure.model.plus(x[faulty], shift), scale * unit
+        e[faulty] -= times(H[faulty], shift)
+        R[faulty] += fixed_noise + scale * unit_noise
+        A = maps[0] if rows[0] else None
+        raised += table.raises[rows] * (RISE * scales[:, None])
+        levels, counts = levels + np.log(raised), counts + table.counted[rows]
+        ages = np.where(table.begins[rows], 1e-9, ages * ~table.ends[rows])
+
+    dx, after, K, _ = rolf_step(Sigma, Observation(e, H, R), inflation, restraint=evidence.restraint)
+    honest = table.honest[rows]
+    if table.offset is not None:
+        honest = honest & (ages[:, table.offset] == 0)
+        ages[:, table.offset] += evidence.exposure.tick * (ages[:, table.offset] > 0)
+    total, weight = weight.sum(), weight[kept] / weight[kept].sum()
+    x = bank.structure.model.plus(x, dx)
+    return Branches(
+        Bank(bank.structure, weight, weight, x, after, levels, ages, counts),
+        parents,
+        honest,
+        best + math.log(total),
+        S[0],
+        table.faults[rows[0]],
+        A,
+        raised[0],
+        Sigma[0] + inflation[0],
+        Observation(e[0], H[0], R[0]),
+        K[0],
+    )
+
+
+class _Effects:
+    """What faults do to hypotheses, pair by pair: x ← A x + G w, and more noise on the reading."""
+
+    def __init__(self, bank: Bank, evidence: Evidence, S: Array) -> None:
+        self._bank, self._evidence, self._table = bank, evidence, evidence.table
+        on_position, with_clones = self._table.on_position, bank.structure.with_clones
+        # A step of the position has no size of its own. It is at least as large as a surprise.
+        usual = diagonal(S) @ on_position / max(on_position.sum(), 1) + evidence.usual
+        self._unit = tuned.SURPRISE**2 * usual * on_position.any()
+        self._rate = with_clones @ (evidence.Phi(evidence.age) - identity(len(with_clones))) / evidence.age
+
+    def likelihood(self, parents: Rows, rows: Rows) -> tuple[Array, Array]:
+        """Of the reading, summed over each fault's scales; and the likeliest of those."""
+        e, H, R = (part[parents] for part in self._evidence.observation)
+        shift, _, fixed, unit = self.on_state(H, parents, rows)
+        fixed_noise, unit_noise = self.on_noise(parents, rows)
+        weights = self._table.scale_weights[rows]
+        pair, scale = np.nonzero(weights)
+        S = (fixed + R + fixed_noise)[pair] + SCALES[scale, None, None] * (unit + unit_noise)[pair]
+        each = np.full(weights.shape, -np.inf)
+        each[pair, scale] = log_likelihood((e - shift)[pair], S)[0] + np.log(weights[pair, scale])
+        best = each.max(axis=1)
+        return best + np.log(np.exp(each - best[:, None]).sum(axis=1)), SCALES[each.argmax(axis=1)]
+
+    def on_state(self, view: Array, parents: Rows, rows: Rows) -> tuple[Array, Array, Array, Array]:
+        """Seen through `view`: the change of x, the map A, Σ after the fault, and what a unit of its scale adds to Σ."""
+        bank, table, evidence = self._bank, self._table, self._evidence
+        # A fault began a while ago, so a change of velocity has moved the pose. How far is unsure, as its time is.
+        since = view @ self._rate[parents] * np.maximum(table.ages[rows], evidence.age)[:, None, None]
+        G, B = view @ bank.structure.with_clones + since, table.B[rows]
+        undone = table.undoes[rows] * evidence.speed_change
+        w = times(B, bank.x[parents]) + undone
+        A = view + G @ B
+        fixed = sandwich(A, bank.Sigma[parents]) + spread(G, table.opens[rows])
+        fixed += outer(times(G, undone)) / 4 + outer(times(since, w)) / 3
+        kicks = table.kicks[rows]
+        unit = spread(G, table.steps[rows] * self._unit[parents, None] + kicks) + spread(since, kicks / 3)
+        if evidence.dSigma is not None and len(rising := np.flatnonzero(table.raises[rows].any(axis=1))):
+            part = evidence.dSigma[table.raises[rows[rising]].argmax(axis=1)]
+            unit[rising] += RISE * (part if view.ndim == 2 else sandwich(view[rising], part))
+        return times(G, w), A, fixed, unit
+
+    def on_noise(self, parents: Rows, rows: Rows) -> tuple[Array, Array]:
+        """What is added to R: always, and for a unit of the fault's scale."""
+        table, R = self._table, self._evidence.observation.R
+        unit = table.ignores_position[rows] * self._unit[parents, None]
+        unit = unit + RISE * (table.raises[rows] @ self._evidence.levels) * diagonal(R)[parents]
+        eye = identity(R.shape[1])
+        return table.ignores_angle[rows][:, :, None] * eye, unit[:, :, None] * eye

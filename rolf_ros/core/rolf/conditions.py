@@ -1,0 +1,84 @@
+"""What else is known when a reading meets the bank. It decides which faults can happen, and how likely they are.
+
+| condition     | meaning                                                            |
+|---------------|--------------------------------------------------------------------|
+| `position`    | The reading has a position.                                        |
+| `orientation` | The reading has angles.                                            |
+| `heading`     | It, or another live source, gives the heading.                     |
+| `odometry`    | A live sensor measures the speed.                                  |
+| `inertial`    | An accelerometer drives the velocity.                              |
+| `travels`     | Either of those two.                                               |
+| `turns`       | A live sensor measures the turn rate.                              |
+| `witness`     | Something else could show that the source is offset.               |
+"""
+
+import math
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.rolf.belief import Belief, History
+from rolf_ros.core.rolf.channels import FORWARD, YAW_RATE, Channel, measured
+from rolf_ros.core.rolf.fault_table import CLOCKS, Exposure
+from rolf_ros.core.rolf.structure import SourceKey
+
+RECENT = 10 * SECOND  # a source of poses that has spoken within this still counts
+
+
+def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool) -> frozenset[str]:
+    quantities = measured(belief.channels, reading.stamp)
+    others = [history.reading for history in others_than(belief, key, reading.stamp)]
+    odometry, has_heading = FORWARD in quantities, bool(belief.structure.heading)
+    facts = {
+        'position': reading.axes[0] < 3,
+        'orientation': reading.axes[-1] >= 3,
+        'heading': not has_heading or any(5 in each.axes for each in (reading, *others)),
+        'odometry': odometry,
+        'inertial': inertial,
+        'travels': odometry or inertial,
+        'turns': YAW_RATE in quantities,
+        'witness': odometry or inertial or any(each.axes[0] < 3 for each in others),
+    }
+    return frozenset(name for name, true in facts.items() if true)
+
+
+def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
+    """The other sources of poses that still count."""
+    return [
+        history
+        for other, history in belief.histories.items()
+        if other != key and history.reading.block == 'pose' and stamp - history.reading.stamp < RECENT
+    ]
+
+
+def wheels(belief: Belief, stamp: int) -> tuple[str, Channel] | None:
+    """The live source of the forward speed."""
+    found = ((key[0], each) for key, each in belief.channels.items() if each.quantity == FORWARD and each.is_live(stamp))
+    return next(found, None)
+
+
+def speed_change(channel: Channel, before: float) -> float:
+    """The change of the wheels' speed if it is sudden, and else 0."""
+    now = channel.value * channel.sign
+    usual = max(abs(now), abs(before)) / (1 + tuned.SCALE_STEP) + tuned.CLEARLY * channel.variance(learned=True) ** 0.5
+    return now - before if abs(now - before) > usual else 0.0
+
+
+def exposure(belief: Belief, history: History | None, reading: Measurement, sudden: bool, patience: float) -> Exposure:
+    last = history.reading.stamp if history else reading.stamp - round(tuned.TICK * SECOND)
+    elapsed, period = (reading.stamp - last) / SECOND, round(tuned.REVIEW_PERIOD * SECOND)
+    waited = history is not None and history.reading.values == reading.values  # repeats are weighed only now and then
+    tick, seconds = min(elapsed, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(elapsed, RECENT / SECOND)
+    now = {
+        'reading': 1.0,
+        'tick': tick / tuned.TICK,
+        'second': seconds,
+        'review': max(seconds, tuned.REVIEW_PERIOD) * (reading.stamp // period != last // period),
+        'speed change': float(sudden),
+        'start': 0.5 ** (belief.support - 1) if math.isfinite(belief.support) and belief.support > 0 else 0.0,
+        'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,
+        'patience': 1.0,
+    }
+    before = history.exposure if history else np.zeros(len(CLOCKS))
+    return Exposure(np.array([now[clock] for clock in CLOCKS]), before, tick, patience)

@@ -1,0 +1,149 @@
+"""The faults that one source's reading may show, as arrays over the state; and the probability of each."""
+
+from functools import lru_cache
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.faults import Clock, Fault
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.start import ANY_ANGLE
+
+CLOCKS: tuple[Clock, ...] = get_args(Clock)
+# Variances over a fault's own unit. The last is for a reading that is wild beyond all measure.
+SCALES = tuned.SCALE_STEP ** (2 * np.array([0.0, 1.0, 2.0, 3.0, 4.0, 8.0]))
+_ANY_SIZE, _BOUNDED, _ONE_SIZE = (0.2, 0.2, 0.2, 0.2, 0.19, 0.01), (0.45, 0.45, 0.1, 0, 0, 0), (1, 0, 0, 0, 0, 0)
+RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
+_NOTHING = Fault('nothing', 0.0, 'reading')
+_LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'review', 'speed change')
+
+
+class Exposure(NamedTuple):
+    """How much opportunity there has been for a fault, on each of `CLOCKS`."""
+
+    now: Array  # since the source's last reading
+    before: Array  # until then
+    tick: float  # s
+    patience: float  # s
+
+
+class FaultTable:
+    """One row for each fault; the first is that nothing has happened."""
+
+    def __init__(self, structure: Structure, key: SourceKey, axes: tuple[int, ...], conditions: frozenset[str]) -> None:
+        self._structure, self._source, self._conditions = structure, key[0], conditions
+        listed = enumerate(structure.sensors[key].FAULTS)
+        numbers, rows = zip((0, _NOTHING), *((i, fault) for i, fault in listed if self._applies(fault)), strict=True)
+        self.faults: tuple[Fault, ...] = rows
+        size, modes = len(structure.model.layout), len(structure.modes)
+
+        self.B = np.array([self._clearing(fault) for fault in rows])  # A − I
+        self.undoes = np.array([self._vector(fault.undoes) for fault in rows])
+        self.opens = np.array([self._vector(fault.opens) ** 2 for fault in rows])
+        self.steps = np.array([self._vector(dict.fromkeys(fault.steps, 1.0)) for fault in rows])
+        self.kicks = np.array([self._vector(dict.fromkeys(self._kicked(fault), tuned.PUSH_SPEED)) ** 2 for fault in rows])
+        self.ages = np.array([fault.age for fault in rows])
+        self.on_position = np.array([axis < 3 for axis in axes])
+        self.ignores_position = np.array([self.on_position * ('position' in fault.ignores) for fault in rows])
+        self.ignores_angle = np.array([~self.on_position * ANY_ANGLE * ('orientation' in fault.ignores) for fault in rows])
+        self.raises = np.array([[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float)
+        self.begins, self.ends = (
+            np.array([[self._named(getattr(fault, field)) == mode for mode in structure.modes] for fault in rows]).reshape(-1, modes)
+            for field in ('begins', 'ends')
+        )
+        self.honest = np.array([not fault.ignores for fault in rows])
+        self.offset = next((i for i, mode in enumerate(structure.modes) if mode == self._named('.offset')), None)
+        self.scale_weights = np.array([self._mixture(fault) for fault in rows])
+        assert self.B.shape[1] == size
+
+        self._rates = np.array([fault.rate for fault in rows])
+        self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
+        self._by_age = np.array([fault.per == 'patience' for fault in rows])
+        self._is_jump = np.array([fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows])
+        self._needs_mode, self._once = self.ends.any(axis=1), np.array([bool(fault.undoes) for fault in rows])
+        learned = np.array([fault.per in _LEARNED and fault.rate > 0 and not fault.ends for fault in rows])
+        self.counted = np.zeros((len(rows), structure.faults))  # picks each learned fault's count
+        self.counted[learned, structure.counts[key] + np.array(numbers)[learned]] = 1.0
+        self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
+        self.sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
+        self.sudden[0] = False
+
+    def chances(self, bank: Bank, exposure: Exposure) -> Array:
+        """The probability of each fault since the last reading, for each hypothesis.
+
+        A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
+        is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
+        """
+        counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (self._prior_exposure + exposure.before[self._clocks])
+        expected = np.where(self._learned, counted, self._rates) * exposure.now[self._clocks]
+        if exposure.patience < tuned.TICK:
+            expected[:, self._is_jump] *= 2 * tuned.OFFSET_RATE / tuned.JUMP_RATE
+        on = bank.ages > 0
+        if self.offset is not None and on[:, self.offset].any():
+            expected[:, self._by_age] *= _offset_hazard(bank.ages[:, self.offset, None], exposure)
+        expected *= ((on @ self.ends.T) == self._needs_mode) & ~((on @ self.begins.T) & self._once)
+        total = np.maximum(expected.sum(axis=1), 1e-300)
+        chances: Array = expected * (-np.expm1(-total) / total)[:, None]
+        chances[:, 0] = np.exp(-total)
+        return chances
+
+    def _applies(self, fault: Fault) -> bool:
+        if not all((word.lstrip('-') in self._conditions) != word.startswith('-') for word in fault.when.split()):
+            return False
+        changed = (*fault.undoes, *fault.clears.split()) if fault.undoes or fault.clears else None
+        return changed is None or bool(self._entries(changed[0]) or (fault.clears and self._entries(changed[-1])))
+
+    def _named(self, name: str) -> str:
+        return self._source + name if name.startswith('.') else name
+
+    def _entries(self, name: str) -> list[int]:
+        layout = self._structure.model.layout
+        return layout.indices('linear_velocity')[:1] if name == 'forward' else layout.indices(self._named(name))
+
+    def _vector(self, values: dict[str, float] | object) -> Array:
+        vector = np.zeros(len(self._structure.model.layout))
+        for name, value in dict(values).items():  # type: ignore[call-overload]
+            vector[self._entries(name)] = value
+        return vector
+
+    def _kicked(self, fault: Fault) -> list[str]:
+        return [name for name in fault.kicks if name != 'angular_velocity' or 'turns' not in self._conditions]
+
+    def _clearing(self, fault: Fault) -> Array:
+        model = self._structure.model
+        B = np.zeros((len(model.layout),) * 2)
+        cleared = [i for name in fault.clears.split() for i in self._entries(name)]
+        B[cleared, cleared] = -1.0
+        if fault.into == 'forward':
+            B[self._entries('forward'), cleared] = 1.0
+        elif fault.into:  # the sensor's offset on each of its axes
+            key = next(key for key in self._structure.sensors if key[0] == self._source and key[1] in ('fix', 'attitude'))
+            B[:, cleared] = model.basis('pose')[list(self._structure.sensors[key].source.axes)].T
+        return B
+
+    def _mixture(self, fault: Fault) -> tuple[float, ...]:
+        if self.on_position.any() and (fault.steps or 'position' in fault.ignores):
+            return _ANY_SIZE
+        return _BOUNDED if fault.kicks or fault.raises else _ONE_SIZE
+
+
+fault_table = lru_cache(maxsize=256)(FaultTable)
+
+
+def _offset_hazard(age: Array, exposure: Exposure) -> Array:
+    """−log of the chance that an offset of this age outlasts one more tick.
+
+    Its duration is log-logistic, with a share of very short ones. At the patience, the odds of an offset against a jump
+    have fallen to even.
+    """
+    patience = max(exposure.patience, tuned.TICK)
+    odds = max(tuned.OFFSET_RATE / tuned.JUMP_RATE - 1, 0.1)
+
+    def hazard(time: Array) -> Array:
+        ratio = time / patience
+        return np.log1p(odds * (ratio / 3 + ratio**3 * 2 / 3))
+
+    return hazard(age + exposure.tick) - hazard(age)

@@ -1,0 +1,92 @@
+"""`rolf` as a `Filter`: it gives a source its states when it first speaks, and sends each reading on by its role."""
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core import roles, start
+from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
+from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.models import MODELS, observable_axes
+from rolf_ros.core.records import Insight, Measurement, Update
+from rolf_ros.core.rolf import motion, placing, published, rest
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.corrections import Corrector
+from rolf_ros.core.rolf.heading import with_lost_heading
+from rolf_ros.core.rolf.predictor import Predictor
+from rolf_ros.core.rolf.rates import Rates
+from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.sensors.base import Source
+from rolf_ros.schema import Settings
+
+
+class RolfFilter(Filter[Belief]):
+    PROCESS_NOISE = motion.PROCESS_NOISE
+    LEAST_SPAN = tuned.POOL_TIME
+
+    def __init__(self, settings: Settings, hooks: Hooks) -> None:
+        accelerates = bool(start.selected(settings, 'acceleration'))
+        super().__init__(settings, hooks, MODELS[settings.motion_model](accelerates, inertial=True))
+        self._structure = Structure(self.model)
+
+    def configure(self, settings: Settings) -> None:
+        super().configure(settings)
+        self._predictor = Predictor(settings, self._hooks, self._points)
+        self._corrector = Corrector(self._predictor)
+        self._rates = Rates(self._predictor, self._corrector)
+
+    def _fuse(self, snapshot: Snapshot[Belief], measurement: Measurement) -> tuple[Snapshot[Belief], Update]:
+        belief, key = self._with_source(snapshot.belief, measurement)
+        if measurement.block == 'pose':
+            belief, seen, update = self._corrector.fuse_pose(snapshot, belief, key, measurement)
+        else:
+            seen, (belief, update) = snapshot.seen, self._rates.fuse(snapshot, belief, key, measurement)
+        return snapshot.after(measurement, belief, seen), update
+
+    def _begin_increment(self, snapshot: Snapshot[Belief], measurement: Measurement) -> Snapshot[Belief]:
+        belief, key = self._with_source(snapshot.belief, measurement)
+        return snapshot.with_belief(self._predictor.advance(snapshot, belief, measurement.stamp).cloned(key))
+
+    def _with_source(self, belief: Belief, measurement: Measurement) -> tuple[Belief, SourceKey]:
+        sensor, model = self.settings.sensors[measurement.sensor], self.settings.motion_model
+        key = measurement.sensor, roles.role_of(measurement, sensor, model)
+        if key in belief.structure.sensors:
+            return belief, key
+        belief = belief.with_source(Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser))
+        return placing.with_compass_offsets(belief, key) if key[1] in ('fix', 'attitude') else belief, key
+
+    def robot(self, snapshot: Snapshot[Belief], stamp: int | None = None) -> Robot:
+        return published.robot(self._predictor, snapshot, stamp)
+
+    def insight(self, belief: Belief) -> Insight:
+        return published.insight(belief)
+
+    def is_sound(self, snapshot: Snapshot[Belief], before: Snapshot[Belief] | None = None) -> bool:
+        belief = snapshot.belief
+        if before is None or belief.bank is not before.belief.bank:
+            return is_sound(belief.bank.x, belief.bank.Sigma) and bool(np.isfinite(belief.bank.levels).all())
+        return True
+
+    def bounded(self, snapshot: Snapshot[Belief]) -> Snapshot[Belief]:
+        """The rates that were waiting are dropped too, since they may be the cause."""
+        belief = snapshot.belief
+        bank = belief.bank.with_states(belief.bank.x, bounded(belief.bank.Sigma))
+        none = belief.sensitivities and belief.sensitivities.none(*belief.sensitivities.dx.shape)
+        channels: dict = {}
+        return snapshot.with_belief(belief._replace(bank=bank, sensitivities=none, channels=channels, marks=channels, readings={}, rest=None))
+
+    def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief:
+        Sigma, lost = placing.with_known_heading(self._structure, Sigma)
+        bank = with_lost_heading(Bank.single(self._structure, x, Sigma), lost)
+        listed = start.selected(self.settings, 'twist')
+        parked = {('twist', 0), ('twist', 5)} <= listed and not (self.model.basis('twist') @ x).any()
+        channels: dict = {}
+        at_rest = rest.begun(channels, stamp, standing=True, from_the_start=True) if parked else None
+        return Belief(stamp, bank, channels, {}, channels, at_rest, None, {}, {}, {}, {})
+
+    def _predict(self, snapshot: Snapshot[Belief], stamp: int) -> Belief:
+        return self._predictor.advance(snapshot, snapshot.belief, stamp)
+
+    def _with_pose(self, belief: Belief, pose: Transform, covariance: Array) -> Belief:
+        return placing.with_pose(belief, pose, covariance)

@@ -1,0 +1,83 @@
+"""An unknown heading, which one Gaussian cannot hold.
+
+Until the robot sets off, such a hypothesis keeps an arbitrary heading, and is marked. It is then split into several.
+"""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rolf_ros.core import rotations
+from rolf_ros.core.geometry import Array, rotate
+from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.structure import HEADING_LOST, Structure
+from rolf_ros.schema import Vector
+
+HEADINGS = 6  # each is within 30° of the truth, where an EKF converges
+_LEAD = 0.1  # log odds for the heading that was being published, so that it stays until there is evidence
+
+
+def with_lost_heading(bank: Bank, lost: bool) -> Bank:
+    ages = bank.ages.copy()
+    ages[:, HEADING_LOST] = float(lost)
+    return replace(bank, ages=ages)
+
+
+def split(bank: Bank, arm: Vector, inertial: bool) -> Bank:
+    """Each marked hypothesis becomes several, swung about the sensor at `arm`, whose place is what is known.
+
+    An `inertial` robot's velocity has come from the fixes, and so stays as it is in the world.
+    """
+    lost = bank.ages[:, HEADING_LOST] > 0
+    parents = np.repeat(np.arange(len(lost)), np.where(lost, HEADINGS, 1))
+    turns = [math.tau * i / HEADINGS for each in lost.tolist() for i in range(HEADINGS if each else 1)]
+    wider = bank.rows(parents)
+    for k in np.flatnonzero(lost[parents]).tolist():
+        wider.x[k], wider.Sigma[k] = _turned(bank.structure, wider.x[k], wider.Sigma[k], turns[k], arm, inertial)
+    portion = np.where(lost[parents], np.exp(_LEAD * np.cos(turns)) / HEADINGS, 1.0)
+    weight, share = wider.weight * portion, wider.share * (np.array(turns) == 0)
+    return with_lost_heading(replace(wider, weight=weight / weight.sum(), share=share), False)
+
+
+def _turned(
+    structure: Structure, x: Array, Sigma: Array, turn: float, arm: Vector, inertial: bool
+) -> tuple[Array, Array]:
+    model, layout = structure.model, structure.model.layout
+    pose, rotation = model.pose(x), cmath.exp(1j * turn)
+    pivot = complex(*pose.translation[:2]) + complex(*rotate(pose.rotation, arm)[:2])
+    shift, swing, T = np.zeros(len(x)), np.zeros(len(x)), identity(len(x)).copy()
+    for name in layout.with_clones('position'):
+        i = layout.slices[name].start
+        radius = complex(x[i], x[i + 1]) - pivot
+        moved, across = radius * (rotation - 1), 1j * radius * rotation
+        shift[i : i + 2], swing[i : i + 2] = (moved.real, moved.imag), (across.real, across.imag)
+    for name in layout.with_clones('orientation'):
+        *tilt, yaw = layout.indices(name)
+        shift[yaw], swing[yaw] = turn, 1.0
+        if tilt:  # errors of tilt are counted in the world's axes
+            T[np.ix_(tilt, tilt)] = (rotation.real, -rotation.imag), (rotation.imag, rotation.real)
+    turned, Sigma = model.plus(x, shift), sandwich(T, Sigma)
+    if inertial:
+        velocity, V = layout.indices('linear_velocity'), model.basis('twist')[:3]
+        before, after = rotations.to_matrix(model.attitude(np.array([x, turned])))
+        turned[velocity] = (V.T @ after.T @ before @ V @ x)[velocity]
+        variance = Sigma[velocity, velocity].max() + x[velocity] @ x[velocity]
+        Sigma[velocity], Sigma[:, velocity] = 0.0, 0.0
+        Sigma[velocity, velocity] = variance
+    return turned, Sigma + (math.pi / HEADINGS) ** 2 * outer(swing)
+
+
+def curvature(structure: Structure, Sigma: Array, H: Array) -> Array | float:
+    """The second-order term of Σ. An unsure heading swings a path along an arc, and not along its tangent.
+
+    H picks the place's first two coordinates. With c their covariance with the heading, the arc falls short of the
+    tangent by a mean square of ¾ c², at a right angle to c.
+    """
+    if not structure.heading or (variance := Sigma[..., structure.heading[0], structure.heading[0]]).max() < 0.01:
+        return 0.0
+    plane = structure.position[:2]
+    c = times(transposed(H[..., plane]), times(H, Sigma[..., structure.heading[0]])) / np.maximum(variance, 1.0)[..., None]
+    return 0.75 * outer(c[..., ::-1] * (-1.0, 1.0) @ structure.with_clones[:, plane].T)

@@ -1,0 +1,136 @@
+"""Replacing the pose: at a first reading, by the user, or when the follower takes over."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core import faults, start
+from rolf_ros.core.geometry import Array, Transform, conjugate, from_euler, rotate, yaw_of
+from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.readout import KNOWN_HEADING
+from rolf_ros.core.records import Measurement
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.follower import Follower
+from rolf_ros.core.rolf.heading import with_lost_heading
+from rolf_ros.core.rolf.learning import Sensitivities
+from rolf_ros.core.rolf.structure import HEADING_LOST, SourceKey, Structure
+from rolf_ros.schema import Settings
+
+_UNKNOWN_HEADING = 1.0  # rad²
+
+
+def restarted(belief: Belief, x: Array, Sigma: Array, heading_lost: bool) -> Belief:
+    """One hypothesis, with no fault going on. What has been learned of noise and of faults stays."""
+    structure, layout = belief.structure, belief.structure.model.layout
+    passing = (faults.PUSH, faults.SLIP, *(name for name in layout.slices if name.endswith(('.offset', '.turned'))))
+    kept = 1 - layout.basis(*passing).sum(axis=0)
+    leader = belief.bank.leader()
+    bank = replace(leader, x=(x * kept)[None], Sigma=(Sigma * outer(kept))[None], ages=np.zeros_like(leader.ages))
+    sensitivities = belief.sensitivities and belief.sensitivities.mapped(0 * identity(len(x)))
+    belief = belief._replace(bank=with_lost_heading(bank, heading_lost), sensitivities=sensitivities, runs={})
+    return belief.cloned(*belief.clones)
+
+
+def with_known_heading(structure: Structure, Sigma: Array) -> tuple[Array, bool]:
+    """Σ with an unknown heading taken as it is; and whether it was unknown."""
+    if not structure.heading or Sigma[structure.heading[0], structure.heading[0]] < _UNKNOWN_HEADING:
+        return Sigma, False
+    kept = 1 - identity(len(Sigma))[structure.heading[0]]
+    return Sigma * outer(kept), True
+
+
+def with_pose(belief: Belief, pose: Transform, covariance: Array) -> Belief:
+    x, Sigma = start.with_pose(belief.structure.model, belief.bank.x[0], belief.bank.Sigma[0], pose, covariance)
+    histories = {key: history._replace(follower=None, pool=()) for key, history in belief.histories.items()}
+    belief = belief._replace(support=math.inf, histories=histories)
+    return restarted(belief, x, *with_known_heading(belief.structure, Sigma))
+
+
+def placed(belief: Belief, key: SourceKey, reading: Measurement, seen: start.Axes, relative: bool) -> tuple[Belief, start.Axes]:
+    """Put the pose on the first reading of each axis. An angle that could be anything is no reading."""
+    bank, axes = belief.bank, reading.axes
+    lost = bool(bank.ages[0, HEADING_LOST])
+    telling = [axis for axis in axes if axis < 3 or reading.covariance[7 * axis] < _UNKNOWN_HEADING]
+    new = [axis for axis in telling if ('pose', axis) not in seen or (axis == 5 and lost)]
+    if not new:
+        return belief, seen
+    had_heading, seen = ('pose', 5) in seen, seen | {('pose', axis) for axis in new}
+    if new == [5] and belief.fixed and not lost and _heading_variance(bank) < KNOWN_HEADING:
+        return belief, seen  # the course has shown it already
+
+    residual = belief.structure.sensors[key].residual
+    x, Sigma = start.place(belief.structure.model, residual, bank.x[0], bank.Sigma[0], reading._replace(axes=tuple(new)))
+    on_the_plane = bool(belief.structure.heading) and new[:2] == [0, 1] and not (had_heading or relative)
+    belief = restarted(belief, x, Sigma, 5 not in new and (lost or on_the_plane))
+    return belief._replace(support=0 if new[0] < 3 or not belief.fixed else belief.support), seen
+
+
+def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
+    """A source has just spoken for the first time. Beside fixes, a compass's zero is unsure.
+
+    Where the fixes give a heading it may have any size, since many IMUs count yaw from where they woke.
+    """
+    structure, eye = belief.structure, identity(len(belief.structure.model.layout))
+    offsets = eye[[i for sensor in structure.sensors.values() for i in sensor.own('compass_offset')]]
+    fixes = [source for source in structure.sources if source.role == 'fix']
+    if not fixes or not len(offsets):
+        return belief
+    variance = start.ANY_ANGLE if any(5 in source.axes for source in fixes) else tuned.COMPASS_OFFSET**2
+    if key[1] == 'attitude':
+        direction = eye[structure.sensors[key].own('compass_offset')].sum(axis=0)
+    elif len(fixes) == 1 or [5 in source.axes for source in fixes] == [False] * (len(fixes) - 1) + [True]:
+        direction = structure.with_clones[:, structure.heading[0]] - offsets.sum(axis=0)  # the compass gave the heading
+    else:
+        return belief
+    return belief._replace(bank=belief.bank.with_states(belief.bank.x, belief.bank.Sigma + variance * outer(direction)))
+
+
+def levelled(belief: Belief, reading: Measurement, settings: Settings) -> Belief:
+    """An accelerometer's first reading shows which way is up, unless something else does."""
+    model, bank = belief.structure.model, belief.bank
+    has_tilt = settings.start.orientation or any({3, 4} & set(each.axes) for each in belief.structure.sources if each.role in ('fix', 'attitude'))
+    if len(model.axes['orientation']) < 3 or len(reading.axes) < 3 or not reading.gravity or has_tilt:
+        return belief
+    x = np.array([_upright(belief.structure, each, reading) for each in bank.x])
+    return belief._replace(bank=bank.with_states(x, bank.Sigma)).cloned(*belief.clones)
+
+
+def _upright(structure: Structure, x: Array, reading: Measurement) -> Array:
+    forward, left, up = rotate(reading.mount.rotation, reading.values)
+    if not 0.5 < math.hypot(forward, left, up) / reading.gravity < 1.5:
+        return x
+    position, rotation = structure.model.pose(x)
+    attitude = from_euler(math.atan2(left, up), math.atan2(-forward, math.hypot(left, up)), yaw_of(rotation))
+    return structure.model.placed(x, Transform(position, attitude))
+
+
+def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: Follower, settings: Settings) -> Belief:
+    """Forget all that was learned, and reopen position, velocity and attitude from this fix."""
+    structure, model, layout = belief.structure, belief.structure.model, belief.structure.model.layout
+    x, variance = belief.bank.x[0].copy(), layout.column('deviation') ** 2
+    robot = len(structure.robot.layout)
+    x[robot:], variance[:robot] = 0.0, start.first_belief(settings, structure.robot)[1].diagonal()
+    variance[layout.indices('orientation')] = _UNKNOWN_HEADING / tuned.SCALE_STEP
+    for (_, role), last in belief.readings.items():
+        if role == 'accelerometer' and len(model.axes['orientation']) == 3 and len(last.axes) == 3 and last.gravity:
+            x = _upright(structure, x, last)
+    x, Sigma = start.place(model, structure.sensors[key].residual, x, np.diag(variance), reading)
+    if not any(channel.quantity < 3 and channel.is_live(reading.stamp) for channel in belief.channels.values()):
+        velocity = rotate(reading.frame.rotation, (*follower.velocity, 0.0, 0.0)[:3])
+        x[layout.slices['linear_velocity']] = rotate(conjugate(model.pose(x).rotation), velocity)[: len(structure.position)]
+
+    has_heading = any(5 in source.axes for source in structure.sources if source.role in ('fix', 'attitude'))
+    if not has_heading:
+        Sigma = Sigma * outer(1 - identity(len(x))[structure.heading].sum(axis=0))
+    fresh = Bank.single(structure, x, Sigma)
+    histories = {each: history._replace(follower=None) for each, history in belief.histories.items()}
+    none = Sensitivities.none(len(structure.levels), len(x))
+    belief = belief._replace(bank=fresh, sensitivities=none, histories=histories, support=0)
+    return restarted(belief, x, Sigma, bool(structure.heading) and not has_heading)._replace(runs=belief.runs)
+
+
+def _heading_variance(bank: Bank) -> float:
+    return float(bank.mixture.Sigma[bank.structure.heading[0], bank.structure.heading[0]])
