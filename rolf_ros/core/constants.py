@@ -33,9 +33,11 @@ CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
 REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
 
 # Calibration: deviation before anything is learned
-SPEED_SCALE = 0.05  # tyre wear and load
-TURN_SCALE = 0.3  # skid steering overstates turns by up to two
-VEER = 0.005  # rad/s while driving, from unequal wheels
+WHEEL_SCALE = 0.03  # tyre wear and load
+WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
+VEER = 0.002  # rad/s while driving, from unequal wheels
+SIDE_SLIP = 0.1  # rad, and m for each rad of turn; of odometry that is mounted askew or skids sideways
+LAG = 0.3  # s by which a source of fixes may be stamped late
 GYRO_SCALE = 0.01  # a MEMS data sheet
 GYRO_BIAS = 0.02  # rad/s; likewise
 ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
@@ -47,6 +49,7 @@ UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias
 TWIST_NOISE = 0.2  # (m/s)²/s and (rad/s)²/s, where nothing measures the twist
 POSITION_DRIFT = 6e-5  # s; variance that odometry gains each second, over its squared speed
 HEADING_DRIFT = 1.5e-5  # s; the same, over its squared turn rate
+VELOCITY_DRIFT = 1e-3  # s; the same for an accelerometer, over its squared acceleration
 CRAWL = 0.3  # m/s or rad/s; under this, drift no longer falls with the speed
 SLOW_ERROR = 0.01  # share of a fix's stated variance that is a Gauss-Markov error
 SLOW_ERROR_TIME = 20.0  # s; its time constant, as for satellite geometry
@@ -57,7 +60,8 @@ LEVEL_DEVIATION = 2.0  # of a noise level's logarithm, before any fix
 LEVEL_MEMORY = 1500.0  # ticks
 LEVEL_GAIN = 1.5  # over 1, since information gathered at a wrong level should count for less
 LEVEL_STEP = 0.4  # the largest change of a logarithm at one fix
-LEAST_FIX_NOISE = 0.05  # share of the stated variance
+LEAST_FIX_NOISE = 0.15  # share of the stated variance
+LEAST_SLOW = 0.0025
 
 # Rates
 CLEARLY = 5.5  # σ that noise alone does not reach in hours

@@ -1,6 +1,7 @@
 """What can go wrong, as one table. A fault has a rate, and does x ← A x + G w, where w is a fixed mixture of scales.
 
-States and noise levels are given by name. A name that starts with a dot belongs to the sensor that is being fused.
+States and noise levels are given by name. A name that starts with a dot belongs to the sensor that is being fused,
+and one that starts with a star to every sensor.
 """
 
 from collections.abc import Mapping
@@ -27,6 +28,8 @@ class Fault(NamedTuple):
     steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
     opens: Mapping[str, float] = _NONE  # states that step, with that deviation
+    renews: str = ''  # a slow error that steps by its own usual size, as when a receiver changes satellites
+    reopens: Mapping[str, float] = _NONE  # constants that have been off all along, with that deviation
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: str = ''  # a state that becomes zero,
     into: str = ''  # after it has been added to this one
@@ -54,6 +57,7 @@ OFFSETS = (
         begins='.offset',
     ),
     Fault('attitude offset', tuned.OFFSET_RATE, 'tick', '-position turns', opens={'.turned': _ANY}, begins='.offset'),
+    Fault('slow error steps', tuned.OUTLIER_RATE / 2, 'tick', 'position witness', renews='.slow error'),
     Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
     # So no offset, however well established, can lock the filter out.
     Fault('offset was real', 0.1, 'patience', clears='.offset .turned', into='position orientation', ends='.offset'),
@@ -63,7 +67,9 @@ OFFSETS = (
 JUMPS = (
     Fault('jump', tuned.JUMP_RATE, 'tick', 'position', steps=('position',)),
     Fault('turned jump', tuned.JUMP_RATE, 'tick', 'orientation', steps=('position',), opens={'orientation': _ANY}),
-    Fault('blind turn', tuned.JUMP_RATE / 2, 'tick', 'position -heading travels', steps=('position',), begins=LOST_HEADING),
+    Fault(
+        'blind turn', tuned.JUMP_RATE / 2, 'tick', 'position -heading travels', steps=('position',), begins=LOST_HEADING
+    ),
     Fault('bad start', tuned.BAD_START, 'start', 'position', steps=('position',)),
     Fault('bad start', tuned.BAD_START, 'start', 'orientation', steps=('position',), opens={'orientation': _ANY}),
 )
@@ -75,15 +81,33 @@ PUSHES = (
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=0.5),
     Fault('swerve', tuned.PUSH_RATE, 'second', 'orientation -turns', kicks=('angular_velocity',)),
-    Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', opens={CURRENT: tuned.CURRENT_SPEED}),
     Fault(
         'attitude lost',
         tuned.JUMP_RATE,
         'tick',
-        'position inertial',
+        'position -orientation inertial',
         kicks=_TWIST,
         opens={'orientation': _ANY / tuned.SCALE_STEP},
         age=0.5,
+    ),
+)
+
+# Odometry errs in simple ways. These come with no surprise, and are looked for now and then.
+STEADY_ERRORS = (
+    Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', reopens={CURRENT: tuned.CURRENT_SPEED}),
+    Fault(
+        'speed scale', tuned.PUSH_RATE / 4, 'review', 'position odometry', reopens={'*speed_scale': tuned.WRONG_SCALE}
+    ),
+    Fault(
+        'side-slip', tuned.PUSH_RATE / 4, 'review', 'position odometry heading', reopens={'*side_slip': tuned.SIDE_SLIP}
+    ),
+    Fault('lag', tuned.PUSH_RATE / 4, 'review', 'position odometry', reopens={'.lag': tuned.LAG}),
+    Fault(
+        'turn scale',
+        tuned.PUSH_RATE,
+        'review',
+        'turns -gyro',
+        reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.GYRO_BIAS},
     ),
 )
 
@@ -107,6 +131,7 @@ NOISE_RISES = (
     Fault('noisier', tuned.BAD_START, 'first readings', 'position', raises='.noise'),
     Fault('slow error rises', tuned.BAD_START, 'first readings', 'position witness', raises='.slow error'),
     Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
+    Fault('slow error rises', tuned.OUTLIER_RATE, 'tick', 'position witness steadier', raises='.slow error'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
 )

@@ -58,7 +58,11 @@ def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
 
 
 def place(
-    model: Model, residual: Callable[[Array, Measurement], Observation], x: Array, Sigma: Array, measurement: Measurement
+    model: Model,
+    residual: Callable[[Array, Measurement], Observation],
+    x: Array,
+    Sigma: Array,
+    measurement: Measurement,
 ) -> tuple[Array, Array]:
     """Move the pose onto the first measurement of these axes, and forget what was believed along them."""
     for quantity, axes in (('orientation', range(3, 6)), ('position', range(3))):

@@ -7,8 +7,8 @@ from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
-from rolf_ros.fusion.frames.continuity import Continuity
 from rolf_ros.core.roles import ties_to_map
+from rolf_ros.fusion.frames.continuity import Continuity
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Settings
 

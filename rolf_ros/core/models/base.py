@@ -60,7 +60,9 @@ class Model(ABC):
         velocity, rate, slope = x @ V.T, x @ W.T, self.basis('acceleration')
         force, spin = x @ slope.T, rotations.skew(rate)
         if gravity:
-            to_base = transposed(rotations.to_matrix(rotations.multiply(self.attitude(x), rotations.exp(rate * dt / 2))))
+            to_base = transposed(
+                rotations.to_matrix(rotations.multiply(self.attitude(x), rotations.exp(rate * dt / 2)))
+            )
             up = gravity * to_base[..., 2]
             force, across = force - up, rotations.skew(up)
             slope = slope - across @ (to_base @ self.basis('pose')[3:] + W * (dt / 2))

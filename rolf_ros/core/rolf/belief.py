@@ -68,7 +68,9 @@ class Belief(NamedTuple):
         return self._replace(bank=self.bank.extended(structure), sensitivities=sensitivities)
 
     def mapped(self, A: Array) -> 'Belief':
-        return self._replace(bank=self.bank.mapped(A), sensitivities=self.sensitivities and self.sensitivities.mapped(A))
+        return self._replace(
+            bank=self.bank.mapped(A), sensitivities=self.sensitivities and self.sensitivities.mapped(A)
+        )
 
     def cloned(self, *keys: SourceKey) -> 'Belief':
         """With the present pose copied into the clones of those sources."""

@@ -105,7 +105,7 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         A = maps[0] if rows[0] else None
         raised += table.raises[rows] * (RISE * scales[:, None])
         levels, counts = levels + np.log(raised), counts + table.counted[rows]
-        ages = np.where(table.begins[rows], 1e-9, ages * ~table.ends[rows])
+        ages = np.maximum(ages * ~table.ends[rows], 1e-9 * table.begins[rows])
 
     dx, after, K, _ = rolf_step(Sigma, Observation(e, H, R), inflation, restraint=evidence.restraint)
     honest = table.honest[rows]
@@ -162,13 +162,22 @@ class _Effects:
         undone = table.undoes[rows] * evidence.speed_change
         w = times(B, bank.x[parents]) + undone
         A = view + G @ B
-        fixed = sandwich(A, bank.Sigma[parents]) + spread(G, table.opens[rows])
+        Sigma = bank.Sigma[parents]
+        # The regression of the state on a constant says how an error in that has spread, over the whole past.
+        regression = view @ Sigma / np.maximum(diagonal(Sigma), 1e-12)[:, None]
+        fixed = (
+            sandwich(A, Sigma)
+            + spread(G, table.opens[rows] + table.renews[rows] * evidence.usual)
+            + spread(regression, table.reopens[rows])
+        )
         fixed += outer(times(G, undone)) / 4 + outer(times(since, w)) / 3
         kicks = table.kicks[rows]
         unit = spread(G, table.steps[rows] * self._unit[parents, None] + kicks) + spread(since, kicks / 3)
         if evidence.dSigma is not None and len(rising := np.flatnonzero(table.raises[rows].any(axis=1))):
             part = evidence.dSigma[table.raises[rows[rising]].argmax(axis=1)]
-            unit[rising] += RISE * (part if view.ndim == 2 else sandwich(view[rising], part))
+            # It is the leader's, and no more than the whole of any other hypothesis's variance.
+            fits = np.sqrt(np.clip(diagonal(Sigma[rising]) / np.maximum(diagonal(part), 1e-300), 0.0, 1.0))
+            unit[rising] += RISE * sandwich((view if view.ndim == 2 else view[rising]) * fits[:, None], part)
         return times(G, w), A, fixed, unit
 
     def on_noise(self, parents: Rows, rows: Rows) -> tuple[Array, Array]:

@@ -9,6 +9,8 @@
 | `inertial`    | An accelerometer drives the velocity.                              |
 | `travels`     | Either of those two.                                               |
 | `turns`       | A live sensor measures the turn rate.                              |
+| `gyro`        | That sensor is a gyro.                                             |
+| `steadier`    | The source shows less error than it states.                        |
 | `witness`     | Something else could show that the source is offset.               |
 """
 
@@ -38,9 +40,17 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
         'inertial': inertial,
         'travels': odometry or inertial,
         'turns': YAW_RATE in quantities,
+        'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
+        'steadier': key[1] == 'fix' and shown(belief, key) < 1 / 2,
         'witness': odometry or inertial or any(each.axes[0] < 3 for each in others),
     }
     return frozenset(name for name, true in facts.items() if true)
+
+
+def shown(belief: Belief, key: SourceKey) -> float:
+    """The variance of position that a source of fixes has shown, over the one that it states."""
+    level_of, levels = belief.structure.level_of, belief.bank.levels
+    return sum(math.exp(levels.item(0, level_of[f'{key[0]}.{name}'])) for name in ('noise', 'slow error'))
 
 
 def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
@@ -54,7 +64,9 @@ def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
 
 def wheels(belief: Belief, stamp: int) -> tuple[str, Channel] | None:
     """The live source of the forward speed."""
-    found = ((key[0], each) for key, each in belief.channels.items() if each.quantity == FORWARD and each.is_live(stamp))
+    found = (
+        (key[0], each) for key, each in belief.channels.items() if each.quantity == FORWARD and each.is_live(stamp)
+    )
     return next(found, None)
 
 

@@ -55,7 +55,10 @@ class Corrector:
         if omega2 < _NO_WEIGHT:
             return belief, placed, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e)
         if history and history.follower and self._is_locked_out(belief, reading.stamp):
-            before, belief = belief.bank.x[0], placing.taken_over(belief, key, reading, history.follower, self._settings)
+            before, belief = (
+                belief.bank.x[0],
+                placing.taken_over(belief, key, reading, history.follower, self._settings),
+            )
         else:
             before = belief.bank.x[0]
         if key[1] == 'fix':
@@ -63,7 +66,11 @@ class Corrector:
                 belief = belief._replace(bridged=reading.stamp)
             belief = belief._replace(fixed=reading.stamp, arm=reading.mount.translation)
         belief, update = self._correct(belief, key, reading, age, omega2, before)
-        return belief._replace(support=belief.support + (not repeated)), placed, update._replace(measurement=arrived)
+        return (
+            belief._replace(support=belief.support + (not repeated and update.outcome == 'fused')),
+            placed,
+            update._replace(measurement=arrived),
+        )
 
     def fuse_speeds(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
@@ -105,8 +112,8 @@ class Corrector:
             partial(self._predictor.motion(structure).kinematics, bank.x, felt=felt),
             change,
             belief.sensitivities and belief.sensitivities.dSigma,
-            _slow_variance(bank, key, reading) if is_fix and 'witness' in known else 0.0,
-            None if is_fix else restraint(bank),
+            _slow_variance(belief, key, reading) if is_fix and 'witness' in known else 0.0,
+            None if is_fix else restraint(bank, reading.block == 'pose' or len(structure.position) == 3),
         )
         found = branches(bank, evidence)
         after, shares = reduced(found.bank)
@@ -118,9 +125,17 @@ class Corrector:
         if is_fix and after.ages[0, evidence.table.offset or 0] > 0 and evidence.table.offset:
             widened = usual
         offsets = structure.model.layout.indices(f'{key[0]}.offset', f'{key[0]}.turned')
-        scale = float(np.exp(after.levels[0]) @ levels[:, 0]) + (is_fix and _slow_variance(after, key, reading) / reading.covariance[7 * reading.axes[0]])
+        scale = conditions.shown(belief, key) if is_fix else float(np.exp(after.levels[0]) @ levels[:, 0])
         outcome = 'fused' if weight * omega2 >= 0.5 else 'outlier'
-        update = Update(reading, outcome, weight * omega2, max(1.0, widened / usual), e + H[:, offsets] @ bank.x[0, offsets], S, scale)
+        update = Update(
+            reading,
+            outcome,
+            weight * omega2,
+            max(1.0, widened / usual),
+            e + H[:, offsets] @ bank.x[0, offsets],
+            S,
+            scale,
+        )
 
         changed = history is None or history.reading.values != reading.values
         record = History(
@@ -169,7 +184,9 @@ class Corrector:
             if is_fix:
                 free = np.array([found.bank.levels[0] > least, found.bank.levels[0] < most])
                 ticks = evidence.exposure.tick / tuned.TICK
-                sensitivities, step = learning.learn(sensitivities, found.Sigma, found.observation, R_parts, ticks, free)
+                sensitivities, step = learning.learn(
+                    sensitivities, found.Sigma, found.observation, R_parts, ticks, free
+                )
             sensitivities = sensitivities.corrected(found.Sigma, found.observation, found.K, R_parts)
         return replace(bank, levels=np.minimum(np.maximum(bank.levels + step, least), most)), sensitivities
 
@@ -186,13 +203,19 @@ class Corrector:
             update = Update(reading, 'frozen', 0.0, 1.0, e, sandwich(H, belief.bank.Sigma[0]) + R)
             return belief._replace(runs=episodes.after_repeat(belief.runs, update, math.hypot(*e[:2]))), update
         carries_on = has_odometry or others or self._predictor.felt(belief, reading.stamp).quantities
-        if reading.stamp - history.reading.stamp < 2 * tuned.SLOW_PERIOD * SECOND and (carries_on or history.weight < 0.5):
+        if reading.stamp - history.reading.stamp < 2 * tuned.SLOW_PERIOD * SECOND and (
+            carries_on or history.weight < 0.5
+        ):
             return belief, _as_before(reading, history)
         return None
 
     def _is_locked_out(self, belief: Belief, stamp: int) -> bool:
         """One source that the bank cannot predict may be at fault itself; all of them at once are not."""
-        fixes = (each for key, each in belief.histories.items() if key[1] == 'fix' and stamp - each.reading.stamp < conditions.RECENT)
+        fixes = (
+            each
+            for key, each in belief.histories.items()
+            if key[1] == 'fix' and stamp - each.reading.stamp < conditions.RECENT
+        )
         verdicts = [bool(each.follower and each.follower.takes_over(self._settings.robust.patience)) for each in fixes]
         return bool(verdicts) and all(verdicts)
 
@@ -211,11 +234,15 @@ def _as_before(reading: Measurement, history: History) -> Update:
     return Update(reading, 'fused' if history.weight >= 0.5 else 'outlier', history.weight)
 
 
-def _slow_variance(bank: Bank, key: SourceKey, reading: Measurement) -> float:
-    return math.exp(bank.levels[0, bank.structure.level_of[f'{key[0]}.slow error']]) * reading.covariance[7 * reading.axes[0]]
+def _slow_variance(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+    """Of the slow error; or of the error that the source states and has not shown yet, which may come at any time."""
+    slow = math.exp(belief.bank.levels[0, belief.structure.level_of[f'{key[0]}.slow error']])
+    return max(slow, 1 - conditions.shown(belief, key)) * reading.covariance[7 * reading.axes[0]]
 
 
-def _with_slow_error(belief: Belief, key: SourceKey, reading: Measurement, history: History | None, witness: bool) -> Belief:
+def _with_slow_error(
+    belief: Belief, key: SourceKey, reading: Measurement, history: History | None, witness: bool
+) -> Belief:
     """b ← φ b + w: a Gauss-Markov process, in proportion to the stated variance. With no witness it is not told from motion."""
     bank, sensor = belief.bank, belief.structure.sensors[key]
     entries = dict(zip(sensor.source.axes, sensor.own('slow error') + sensor.own('slow angle'), strict=True))
@@ -229,30 +256,43 @@ def _with_slow_error(belief: Belief, key: SourceKey, reading: Measurement, histo
     factors, both, eye = np.exp(bank.levels), outer(kept), identity(len(kept))
     assert belief.sensitivities is not None
     dx, dSigma, information = belief.sensitivities
-    sensitivities = learning.Sensitivities(dx * kept, dSigma * both + (factors[0, :, None] * parts)[:, :, None] * eye, information)
+    sensitivities = learning.Sensitivities(
+        dx * kept, dSigma * both + (factors[0, :, None] * parts)[:, :, None] * eye, information
+    )
     bank = bank.with_states(bank.x * kept, bank.Sigma * both + (factors @ parts)[:, :, None] * eye)
     return belief._replace(bank=bank, sensitivities=sensitivities)
 
 
-def _followed(history: History | None, reading: Measurement, elapsed: float, log_evidence: float) -> follower.Follower | None:
+def _followed(
+    history: History | None, reading: Measurement, elapsed: float, log_evidence: float
+) -> follower.Follower | None:
     axes = [axis for axis in reading.axes if axis < 3]
     if not axes:
         return None
-    position, variance = [reading.values[axis] for axis in axes], sum(reading.covariance[7 * axis] for axis in axes) / len(axes)
+    position, variance = (
+        [reading.values[axis] for axis in axes],
+        sum(reading.covariance[7 * axis] for axis in axes) / len(axes),
+    )
     if history is None or history.follower is None or history.reading.axes != reading.axes:
         return follower.started(position, variance)
-    return follower.followed(history.follower, position, variance, elapsed, log_evidence - _ANGLE_GUESS * (len(reading.axes) - len(axes)))
+    return follower.followed(
+        history.follower, position, variance, elapsed, log_evidence - _ANGLE_GUESS * (len(reading.axes) - len(axes))
+    )
 
 
 def is_contested(belief: Belief, key: SourceKey, stamp: int) -> bool:
     """This source has never agreed with the estimate, and only one other stands behind that."""
-    backers = [each for each in conditions.others_than(belief, key, stamp) if each.reading.axes[0] < 3 and each.weight >= 0.5]
+    backers = [
+        each for each in conditions.others_than(belief, key, stamp) if each.reading.axes[0] < 3 and each.weight >= 0.5
+    ]
     return key[1] == 'fix' and belief.histories[key].accepted < VOUCHED and len(backers) == 1
 
 
 def _with_episodes(belief: Belief, key: SourceKey, update: Update, fault: str, moved: Array) -> tuple[Belief, Update]:
     bank, stamp, spells = belief.bank, update.measurement.stamp, []
-    for kind, mode, state in (('slip', SLIPPING, faults.SLIP), ('pushed', PUSHED, faults.PUSH)) if key[1] != 'attitude' else ():
+    for kind, mode, state in (
+        (('slip', SLIPPING, faults.SLIP), ('pushed', PUSHED, faults.PUSH)) if key[1] != 'attitude' else ()
+    ):
         on = bank.weight * (bank.ages[:, mode] > 0)
         if on.any() or ('', kind) in belief.runs:
             wheels = conditions.wheels(belief, stamp) if kind == 'slip' else None

@@ -1,20 +1,23 @@
 """The rate readings since the last step, as the input u of the prediction. Redundant ones are weighed together."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import ZERO, Array, Transform, skew, to_matrix
+from rolf_ros.core.kalman import inverse
 from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.channels import ACCELERATION, LEAST_NOISE, Channel, Channels
 from rolf_ros.core.rolf.structure import FIXED, RATE_NOISE, SourceKey, Structure
+from rolf_ros.core.sensors.base import SensorModel
 
 Readings = Mapping[SourceKey, Measurement]  # the last of each source of rates
 
-_NOT_FELT = Inertial(np.zeros((3, 3)))
+NOT_FELT = Inertial(np.zeros((3, 3)))
 # Weights of the rates that are already in the state. They only decide what the readings leave open: a speed measured
 # off centre is then taken for a speed, and not for a turn.
 _HELD = {'linear_velocity': 1e-4, 'angular_velocity': 1e-2, 'linear_acceleration': 1e-4}
@@ -35,7 +38,7 @@ class Drive(NamedTuple):
 class Felt(NamedTuple):
     """What the live accelerometers cover."""
 
-    inertial: Inertial = _NOT_FELT
+    inertial: Inertial = NOT_FELT
     quantities: frozenset[int] = frozenset()  # the linear velocities that they drive
     lever: Array | None = None  # 3 x 3: the base's change of velocity for a change of turn rate, at a still sensor
 
@@ -76,7 +79,6 @@ def _felt(model: Model, axes: tuple[int, ...], mount: Transform, gravity: float)
 def drive(
     structure: Structure,
     x: Array,
-    Sigma: Array,
     channels: Channels,
     marks: Channels,
     readings: Readings,
@@ -85,35 +87,29 @@ def drive(
     covered: Felt,
     standing: bool,
 ) -> Drive | None:
-    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. x and Σ are the leader's."""
-    rows: list[_Row] = []
-    scales: list[int | None] = []
-    residuals: list[tuple[Array, Array]] = []
-    slopes: list[tuple[Array, Array]] = []
+    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. `x` is the leader's."""
+    rows: list[tuple[_Row, SensorModel, int]] = []
+    values, slopes = [], []
     for (name, role), reading in readings.items():
-        found = {}
-        for axis in structure.sensors[name, role].source.axes if role != 'increment' else ():
+        sensor, axes, lasts = structure.sensors[name, role], [], list(reading.values)
+        for axis in sensor.source.axes if role != 'increment' else ():
             channel = channels.get((name, role, axis))
             if channel is None or channel.frozen or channel.quantity in covered.quantities:
                 continue
             if (not standing or channel.quantity >= ACCELERATION) and (
                 row := _since(channel, marks[name, role, axis], stamp)
             ):
-                found[axis] = row
-        if not found:
-            continue
-        sensor, means, lasts = structure.sensors[name, role], list(reading.values), list(reading.values)
-        for axis, row in found.items():
-            means[axis], lasts[axis] = row.mean, row.channel.value
-        reading = reading._replace(axes=tuple(found), gravity=reading.gravity and reading.gravity - covered.inertial.gravity)
-        mean, last = (sensor.residual(x, reading._replace(values=values)) for values in (means, lasts))
-        rows += found.values()
-        scales += map(sensor.scale, found)
-        residuals.append((mean.e, last.e))
-        slopes.append((mean.H, last.H))
-    if not any(row.span >= 0 for row in rows):
+                rows.append((row, sensor, axis))
+                axes.append(axis)
+                lasts[axis] = channel.value
+        if axes:
+            gravity = reading.gravity and reading.gravity - covered.inertial.gravity
+            y, H = sensor.linearised(x, Measurement(*reading[:3], tuple(axes), lasts, *reading[5:10], gravity))
+            values += y
+            slopes.append(H)
+    if not any(row.span >= 0 for row, _, _ in rows):
         return None
-    return _weighed(structure, x, Sigma, rows, scales, np.concatenate(residuals, 1), np.concatenate(slopes, 1), stamp, dt)
+    return _weighed(structure, x, rows, values, np.concatenate(slopes), stamp, dt)
 
 
 def _since(channel: Channel, mark: Channel, stamp: int) -> _Row | None:
@@ -132,40 +128,44 @@ def _since(channel: Channel, mark: Channel, stamp: int) -> _Row | None:
 def _weighed(
     structure: Structure,
     x: Array,
-    Sigma: Array,
-    rows: list[_Row],
-    scales: list[int | None],
-    e: Array,
-    H: Array,
+    rows: list[tuple[_Row, SensorModel, int]],
+    lasts: list[float],
+    H_last: Array,
     stamp: int,
     dt: float,
 ) -> Drive:
-    model, count = structure.model, len(rows)
-    rates = model.layout.indices(*_HELD)
-    H[:, :, model.layout.slices.get('orientation', slice(0))] = 0.0
-    J, C = H.copy(), H[0][:, rates]
-    parts, weights, sure = np.zeros((len(structure.levels), 2 * count)), [], []
-    for i, ((channel, span, _, squares, roughness), scale, expected) in enumerate(zip(rows, scales, C @ x[rates], strict=True)):
-        unsure = 0.0 if scale is None else Sigma.item(scale, scale)
-        weights.append(1 / density(channel, unsure, expected))
-        if scale is not None and not channel.is_moving:
-            J[:, i, scale] = 0.0  # regression on noise would shrink the scale to nothing
+    count, rates, learned = len(rows), structure.rates, structure.has_fixes
+    H = np.array((H_last, H_last))
+    J, C = H.copy(), H_last[:, rates]
+    parts, numbers = np.zeros((len(structure.levels), 2 * count)), []
+    for i, (((channel, span, mean, squares, roughness), sensor, axis), expected) in enumerate(
+        zip(rows, C.dot(x[rates]).tolist(), strict=True)
+    ):
+        if (scale := sensor.scale(axis)) is not None:
+            H[0, i, scale] = -mean
+            # A regression on noise would shrink the scale to nothing.
+            J[0, i, scale], J[1, i, scale] = (-mean, -channel.value) if channel.is_moving else (0.0, 0.0)
         if channel.quantity >= ACCELERATION:
             C[i, : len(structure.twist)] = 0.0
-        variance, level = channel.variance(structure.has_fixes), RATE_NOISE + channel.quantity // 3
+        variance, level = channel.variance(learned), RATE_NOISE + channel.quantity // 3
         parts[level, i], parts[level, count + i], parts[FIXED, i] = variance * squares, variance, roughness
         silent = (stamp - channel.stamp) / SECOND - tuned.SLOW_PERIOD
-        sure.append(0.0 if span < 0 else 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9)))
+        sure = 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9))
+        weight = 1 / density(channel, sensor.unsteadiness(axis), expected)
+        numbers.append((lasts[i] + mean - channel.value, lasts[i], weight, max(span, 0.0), span >= 0, sure))
+    table = np.array(numbers).T
+    weight, span, is_new, sure = table[2:]
 
-    weighted = C.T * weights
-    held = [weight for name, weight in _HELD.items() for _ in model.axes.get(name, ())]
-    K = np.zeros((len(x), count))
-    K[rates] = np.linalg.solve(weighted @ C + np.diag(held), weighted)
-    span = np.array([row.span for row in rows])
-    K *= span >= 0
-    covered = np.zeros((len(x), len(x)))
-    covered[:, rates] = (K * sure) @ C
-    return Drive(e + H @ x, H, J, K, np.maximum(span, 0.0), covered, parts)
+    weighted = C.T * weight
+    K, covered = np.zeros((len(x), count)), np.zeros((len(x), len(x)))
+    K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot)).dot(weighted) * is_new
+    covered[rates, rates] = (gain * sure).dot(C)
+    return Drive(table[:2], H, J, K, span, covered, parts)
+
+
+@lru_cache(maxsize=8)
+def _held(model: Model) -> Array:
+    return np.diag([weight for name, weight in _HELD.items() for _ in model.axes.get(name, ())])
 
 
 def density(channel: Channel, scale_variance: float, expected: float) -> float:

@@ -88,8 +88,14 @@ def _steps(runs: Runs, record: StepRecord) -> Told:
     drifting = any(spell.probability > 0.5 or ('', spell.kind) in runs for spell in record.spells)
     episodes = _told(run)
     if notable and not drifting and (run or record.fault not in ('manoeuvre', 'swerve', 'drift rises')):
-        start, ignored, came_back = run.episode.start if run else stamp, run.episode.readings if run else 0, record.fault == 'offset ends'
-        episodes = (Episode('offset' if came_back else 'displaced', sensor, start, stamp, size, unit, ignored, came_back),)
+        start, ignored, came_back = (
+            run.episode.start if run else stamp,
+            run.episode.readings if run else 0,
+            record.fault == 'offset ends',
+        )
+        episodes = (
+            Episode('offset' if came_back else 'displaced', sensor, start, stamp, size, unit, ignored, came_back),
+        )
     elif drifting and run and run.episode.kind == 'outlier':
         episodes = ()  # what looked like outliers was the start of the spell
     return _without(runs, (sensor, block)), episodes
@@ -100,7 +106,9 @@ def _size(update: Update, error: Array) -> tuple[float, str, bool]:
     assert update.innovation_covariance is not None
     measurement, errors = update.measurement, error.tolist()
     variances = zip(measurement.axes, update.innovation_covariance.diagonal().tolist(), strict=True)
-    distances = [e * e / max(S, measurement.covariance[7 * axis]) for e, (axis, S) in zip(errors, variances, strict=True)]
+    distances = [
+        e * e / max(S, measurement.covariance[7 * axis]) for e, (axis, S) in zip(errors, variances, strict=True)
+    ]
     count = sum(axis < 3 for axis in measurement.axes)
     position, angle = sum(distances[:count]), sum(distances[count:])
     if position > min(angle, _WORTH_TELLING):

@@ -16,6 +16,8 @@ CLOCKS: tuple[Clock, ...] = get_args(Clock)
 # Variances over a fault's own unit. The last is for a reading that is wild beyond all measure.
 SCALES = tuned.SCALE_STEP ** (2 * np.array([0.0, 1.0, 2.0, 3.0, 4.0, 8.0]))
 _ANY_SIZE, _BOUNDED, _ONE_SIZE = (0.2, 0.2, 0.2, 0.2, 0.19, 0.01), (0.45, 0.45, 0.1, 0, 0, 0), (1, 0, 0, 0, 0, 0)
+_LARGE = (0.03, 0.24, 0.24, 0.24, 0.24, 0.01)
+_RISES = (0.7, 0.25, 0.05, 0, 0, 0)
 RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
 _NOTHING = Fault('nothing', 0.0, 'reading')
 _LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'review', 'speed change')
@@ -43,15 +45,25 @@ class FaultTable:
         self.B = np.array([self._clearing(fault) for fault in rows])  # A − I
         self.undoes = np.array([self._vector(fault.undoes) for fault in rows])
         self.opens = np.array([self._vector(fault.opens) ** 2 for fault in rows])
+        self.reopens = np.array([self._vector(fault.reopens) ** 2 for fault in rows])
+        self.renews = np.array([self._vector({fault.renews: 2.0}) for fault in rows])
         self.steps = np.array([self._vector(dict.fromkeys(fault.steps, 1.0)) for fault in rows])
-        self.kicks = np.array([self._vector(dict.fromkeys(self._kicked(fault), tuned.PUSH_SPEED)) ** 2 for fault in rows])
+        self.kicks = np.array(
+            [self._vector(dict.fromkeys(self._kicked(fault), tuned.PUSH_SPEED)) ** 2 for fault in rows]
+        )
         self.ages = np.array([fault.age for fault in rows])
         self.on_position = np.array([axis < 3 for axis in axes])
         self.ignores_position = np.array([self.on_position * ('position' in fault.ignores) for fault in rows])
-        self.ignores_angle = np.array([~self.on_position * ANY_ANGLE * ('orientation' in fault.ignores) for fault in rows])
-        self.raises = np.array([[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float)
+        self.ignores_angle = np.array(
+            [~self.on_position * ANY_ANGLE * ('orientation' in fault.ignores) for fault in rows]
+        )
+        self.raises = np.array(
+            [[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float
+        )
         self.begins, self.ends = (
-            np.array([[self._named(getattr(fault, field)) == mode for mode in structure.modes] for fault in rows]).reshape(-1, modes)
+            np.array(
+                [[self._named(getattr(fault, field)) == mode for mode in structure.modes] for fault in rows]
+            ).reshape(-1, modes)
             for field in ('begins', 'ends')
         )
         self.honest = np.array([not fault.ignores for fault in rows])
@@ -62,7 +74,9 @@ class FaultTable:
         self._rates = np.array([fault.rate for fault in rows])
         self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
         self._by_age = np.array([fault.per == 'patience' for fault in rows])
-        self._is_jump = np.array([fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows])
+        self._is_jump = np.array(
+            [fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows]
+        )
         self._needs_mode, self._once = self.ends.any(axis=1), np.array([bool(fault.undoes) for fault in rows])
         learned = np.array([fault.per in _LEARNED and fault.rate > 0 and not fault.ends for fault in rows])
         self.counted = np.zeros((len(rows), structure.faults))  # picks each learned fault's count
@@ -77,7 +91,9 @@ class FaultTable:
         A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
         is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
         """
-        counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (self._prior_exposure + exposure.before[self._clocks])
+        counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (
+            self._prior_exposure + exposure.before[self._clocks]
+        )
         expected = np.where(self._learned, counted, self._rates) * exposure.now[self._clocks]
         if exposure.patience < tuned.TICK:
             expected[:, self._is_jump] *= 2 * tuned.OFFSET_RATE / tuned.JUMP_RATE
@@ -93,14 +109,16 @@ class FaultTable:
     def _applies(self, fault: Fault) -> bool:
         if not all((word.lstrip('-') in self._conditions) != word.startswith('-') for word in fault.when.split()):
             return False
-        changed = (*fault.undoes, *fault.clears.split()) if fault.undoes or fault.clears else None
-        return changed is None or bool(self._entries(changed[0]) or (fault.clears and self._entries(changed[-1])))
+        changed = (*list(fault.undoes)[:1], *fault.clears.split(), *fault.reopens)
+        return not changed or any(map(self._entries, changed))
 
     def _named(self, name: str) -> str:
         return self._source + name if name.startswith('.') else name
 
     def _entries(self, name: str) -> list[int]:
         layout = self._structure.model.layout
+        if name.startswith('*'):
+            return layout.indices(*(each for each in layout.slices if each.endswith(f'.{name[1:]}')))
         return layout.indices('linear_velocity')[:1] if name == 'forward' else layout.indices(self._named(name))
 
     def _vector(self, values: dict[str, float] | object) -> Array:
@@ -120,14 +138,18 @@ class FaultTable:
         if fault.into == 'forward':
             B[self._entries('forward'), cleared] = 1.0
         elif fault.into:  # the sensor's offset on each of its axes
-            key = next(key for key in self._structure.sensors if key[0] == self._source and key[1] in ('fix', 'attitude'))
+            key = next(
+                key for key in self._structure.sensors if key[0] == self._source and key[1] in ('fix', 'attitude')
+            )
             B[:, cleared] = model.basis('pose')[list(self._structure.sensors[key].source.axes)].T
         return B
 
     def _mixture(self, fault: Fault) -> tuple[float, ...]:
+        if '.offset' in fault.steps:
+            return _LARGE
         if self.on_position.any() and (fault.steps or 'position' in fault.ignores):
             return _ANY_SIZE
-        return _BOUNDED if fault.kicks or fault.raises else _ONE_SIZE
+        return _BOUNDED if fault.kicks else _RISES if fault.raises else _ONE_SIZE
 
 
 fault_table = lru_cache(maxsize=256)(FaultTable)

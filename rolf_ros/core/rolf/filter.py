@@ -7,7 +7,7 @@ from rolf_ros.core import roles, start
 from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
-from rolf_ros.core.models import MODELS, observable_axes
+from rolf_ros.core.models import MODELS
 from rolf_ros.core.records import Insight, Measurement, Update
 from rolf_ros.core.rolf import motion, placing, published, rest
 from rolf_ros.core.rolf.bank import Bank
@@ -54,6 +54,8 @@ class RolfFilter(Filter[Belief]):
         if key in belief.structure.sensors:
             return belief, key
         belief = belief.with_source(Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser))
+        if not any(map(roles.may_give_fixes, self.settings.sensors.values())):
+            belief = placing.with_unknown_turn_scale(belief, key)
         return placing.with_compass_offsets(belief, key) if key[1] in ('fix', 'attitude') else belief, key
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None = None) -> Robot:
@@ -74,7 +76,9 @@ class RolfFilter(Filter[Belief]):
         bank = belief.bank.with_states(belief.bank.x, bounded(belief.bank.Sigma))
         none = belief.sensitivities and belief.sensitivities.none(*belief.sensitivities.dx.shape)
         channels: dict = {}
-        return snapshot.with_belief(belief._replace(bank=bank, sensitivities=none, channels=channels, marks=channels, readings={}, rest=None))
+        return snapshot.with_belief(
+            belief._replace(bank=bank, sensitivities=none, channels=channels, marks=channels, readings={}, rest=None)
+        )
 
     def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief:
         Sigma, lost = placing.with_known_heading(self._structure, Sigma)

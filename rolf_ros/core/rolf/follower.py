@@ -40,7 +40,11 @@ def followed(last: Follower, fix: Sequence[float], variance: float, dt: float, r
     better = -(distance + len(e) * math.log(S)) / 2 > rival + 1
     lead = max(0.0, last.lead + min(dt, tuned.TICK) * (1 if better else -1))
     if distance > tuned.CLEARLY**2:
-        return started(fix, variance, lead) if last.missed else Follower(predicted, last.velocity, (pp, pv, vv), True, lead)
+        return (
+            started(fix, variance, lead)
+            if last.missed
+            else Follower(predicted, last.velocity, (pp, pv, vv), True, lead)
+        )
     position = [p + pp / S * part for p, part in zip(predicted, e, strict=True)]
     velocity = [v + pv / S * part for v, part in zip(last.velocity, e, strict=True)]
     return Follower(position, velocity, (pp * variance / S, pv * variance / S, vv - pv * pv / S), False, lead)

@@ -79,5 +79,8 @@ def curvature(structure: Structure, Sigma: Array, H: Array) -> Array | float:
     if not structure.heading or (variance := Sigma[..., structure.heading[0], structure.heading[0]]).max() < 0.01:
         return 0.0
     plane = structure.position[:2]
-    c = times(transposed(H[..., plane]), times(H, Sigma[..., structure.heading[0]])) / np.maximum(variance, 1.0)[..., None]
+    c = (
+        times(transposed(H[..., plane]), times(H, Sigma[..., structure.heading[0]]))
+        / np.maximum(variance, 1.0)[..., None]
+    )
     return 0.75 * outer(c[..., ::-1] * (-1.0, 1.0) @ structure.with_clones[:, plane].T)

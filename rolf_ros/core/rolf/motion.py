@@ -7,7 +7,7 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.coasting import halted
-from rolf_ros.core.geometry import Array
+from rolf_ros.core.geometry import Array, skew
 from rolf_ros.core.kalman import identity, spread
 from rolf_ros.core.rolf import structure as level
 from rolf_ros.core.rolf.drive import Drive, Felt
@@ -53,7 +53,10 @@ class Motion:
         self._linear, self._angular = model.basis('twist')[:3], model.basis('twist')[3:]
         position, pose = layout.basis('position'), model.basis('pose').sum(axis=0)
         self._pose, self._position = pose, position.sum(axis=0)
-        unseen = sum((position.T @ layout.basis(name) for name in (faults.PUSH, faults.CURRENT) if name in layout.slices), 0 * identity(len(none)))
+        unseen = sum(
+            (position.T @ layout.basis(name) for name in (faults.PUSH, faults.CURRENT) if name in layout.slices),
+            0 * identity(len(none)),
+        )
         self.unseen = unseen  # the position's rate from velocities that no sensor reports
         self._unseen = structure.with_clones @ unseen if unseen.any() else None
 
@@ -62,9 +65,12 @@ class Motion:
         self._floor = model.filled(none, settings.process_noise) * (1 - pose)
         turns = self._angular.sum(axis=0)
         self._steady = np.zeros((len(structure.levels), len(none)))  # variance a second, by level
-        self._steady[level.PROCESS_NOISE], self._steady[level.TURN_PROCESS_NOISE] = self._q * (1 - turns), self._q * turns
+        self._steady[level.PROCESS_NOISE], self._steady[level.TURN_PROCESS_NOISE] = (
+            self._q * (1 - turns),
+            self._q * turns,
+        )
         self._steady[level.CALIBRATION_DRIFT] = layout.column('noise')
-        self._heading = identity(len(none))[structure.heading].sum(axis=0)
+        self._heading = layout.basis('orientation').sum(axis=0)
 
     def kinematics(self, x: Array, dt: float, felt: Felt) -> Array:
         """Φ over `dt` seconds in which nothing is read."""
@@ -113,15 +119,30 @@ class Motion:
         own = [np.zeros(by_readings.shape[:-2] + by_readings.shape[-1:]), self._change * dt * x * x, 0 * x[..., twist]]
         if misfit is not None:
             G, parts, own = [*G, misfit], [*parts, 0 * steady], [*own, np.ones(x.shape)]
+        if felt.quantities:  # an accelerometer errs in scale, alignment and timing, all in proportion to what it feels
+            leader = (moved - before if moved.ndim == 1 else moved[0] - before[0]) @ self._linear.T
+            rate, speed = (basis @ (moved if moved.ndim == 1 else moved[0]) for basis in (self._angular, self._linear))
+            acceleration = leader / max(dt, tuned.POOL_TIME) + skew(rate) @ speed
+            drift = np.zeros((len(steady), 3))
+            drift[level.VELOCITY_DRIFT] = tuned.VELOCITY_DRIFT * (acceleration @ acceleration) * dt
+            G, parts, own = (
+                [*G, (natural + eye) @ self._linear.T @ felt.inertial.felt / 2],
+                [*parts, drift],
+                [*own, 0 * x[..., :3]],
+            )
         if halt or self._floor.any():
             kept, variance = halted(self._model, moved, self._q, halt) if halt else (np.ones(len(eye)), 0 * x)
             variance = variance + self._floor * dt * (1 - free.diagonal()) * moves
             moved, F = moved * kept, F * kept[:, None]
             G = [*(part * kept[:, None] for part in G), 0 * F + eye]
             parts, own = [*parts, 0 * steady], [*own, variance]
-        return Transition(moved, F, np.concatenate(G, axis=-1), np.concatenate(parts, axis=1), np.concatenate(own, axis=-1))
+        return Transition(
+            moved, F, np.concatenate(G, axis=-1), np.concatenate(parts, axis=1), np.concatenate(own, axis=-1)
+        )
 
-    def _move(self, x: Array, Sigma: Array, dt: float, felt: Felt, held: list[int]) -> tuple[Array, Array, Array | None]:
+    def _move(
+        self, x: Array, Sigma: Array, dt: float, felt: Felt, held: list[int]
+    ) -> tuple[Array, Array, Array | None]:
         moved, F = self._model.transition(x, dt, felt.inertial)
         misfit = None
         if self._points and dt > _INSTANT:
@@ -148,7 +169,9 @@ class Motion:
         for k in np.ndindex(x.shape[:-1]):
             start, end = x[k][own], moved[k][own]
             mean, F[k][own, own], left = self._points.regress_at_once(
-                lambda d, start=start, end=end: robot.minus(robot.transition(robot.plus(start, d), dt, felt.inertial)[0], end),  # type: ignore[misc]
+                lambda d, start=start, end=end: robot.minus(
+                    robot.transition(robot.plus(start, d), dt, felt.inertial)[0], end
+                ),  # type: ignore[misc]
                 Sigma[k][own, own],
             )
             values, vectors = np.linalg.eigh(left)

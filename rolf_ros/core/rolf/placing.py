@@ -49,7 +49,9 @@ def with_pose(belief: Belief, pose: Transform, covariance: Array) -> Belief:
     return restarted(belief, x, *with_known_heading(belief.structure, Sigma))
 
 
-def placed(belief: Belief, key: SourceKey, reading: Measurement, seen: start.Axes, relative: bool) -> tuple[Belief, start.Axes]:
+def placed(
+    belief: Belief, key: SourceKey, reading: Measurement, seen: start.Axes, relative: bool
+) -> tuple[Belief, start.Axes]:
     """Put the pose on the first reading of each axis. An angle that could be anything is no reading."""
     bank, axes = belief.bank, reading.axes
     lost = bool(bank.ages[0, HEADING_LOST])
@@ -62,7 +64,9 @@ def placed(belief: Belief, key: SourceKey, reading: Measurement, seen: start.Axe
         return belief, seen  # the course has shown it already
 
     residual = belief.structure.sensors[key].residual
-    x, Sigma = start.place(belief.structure.model, residual, bank.x[0], bank.Sigma[0], reading._replace(axes=tuple(new)))
+    x, Sigma = start.place(
+        belief.structure.model, residual, bank.x[0], bank.Sigma[0], reading._replace(axes=tuple(new))
+    )
     on_the_plane = bool(belief.structure.heading) and new[:2] == [0, 1] and not (had_heading or relative)
     belief = restarted(belief, x, Sigma, 5 not in new and (lost or on_the_plane))
     return belief._replace(support=0 if new[0] < 3 or not belief.fixed else belief.support), seen
@@ -88,10 +92,19 @@ def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
     return belief._replace(bank=belief.bank.with_states(belief.bank.x, belief.bank.Sigma + variance * outer(direction)))
 
 
+def with_unknown_turn_scale(belief: Belief, key: SourceKey) -> Belief:
+    """With no fixes, nothing will ever say whether a new source of turn rates skids."""
+    Sigma, scale = belief.bank.Sigma.copy(), belief.structure.sensors[key].own('turn_scale')
+    Sigma[:, scale, scale] = tuned.WRONG_SCALE**2 / tuned.SCALE_STEP
+    return belief._replace(bank=belief.bank.with_states(belief.bank.x, Sigma))
+
+
 def levelled(belief: Belief, reading: Measurement, settings: Settings) -> Belief:
     """An accelerometer's first reading shows which way is up, unless something else does."""
     model, bank = belief.structure.model, belief.bank
-    has_tilt = settings.start.orientation or any({3, 4} & set(each.axes) for each in belief.structure.sources if each.role in ('fix', 'attitude'))
+    has_tilt = settings.start.orientation or any(
+        {3, 4} & set(each.axes) for each in belief.structure.sources if each.role in ('fix', 'attitude')
+    )
     if len(model.axes['orientation']) < 3 or len(reading.axes) < 3 or not reading.gravity or has_tilt:
         return belief
     x = np.array([_upright(belief.structure, each, reading) for each in bank.x])
@@ -120,7 +133,9 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     x, Sigma = start.place(model, structure.sensors[key].residual, x, np.diag(variance), reading)
     if not any(channel.quantity < 3 and channel.is_live(reading.stamp) for channel in belief.channels.values()):
         velocity = rotate(reading.frame.rotation, (*follower.velocity, 0.0, 0.0)[:3])
-        x[layout.slices['linear_velocity']] = rotate(conjugate(model.pose(x).rotation), velocity)[: len(structure.position)]
+        x[layout.slices['linear_velocity']] = rotate(conjugate(model.pose(x).rotation), velocity)[
+            : len(structure.position)
+        ]
 
     has_heading = any(5 in source.axes for source in structure.sources if source.role in ('fix', 'attitude'))
     if not has_heading:
@@ -128,7 +143,7 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     fresh = Bank.single(structure, x, Sigma)
     histories = {each: history._replace(follower=None) for each, history in belief.histories.items()}
     none = Sensitivities.none(len(structure.levels), len(x))
-    belief = belief._replace(bank=fresh, sensitivities=none, histories=histories, support=0)
+    belief = belief._replace(bank=fresh, sensitivities=none, histories=histories, support=math.inf)
     return restarted(belief, x, Sigma, bool(structure.heading) and not has_heading)._replace(runs=belief.runs)
 
 

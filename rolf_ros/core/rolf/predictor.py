@@ -51,7 +51,11 @@ class Predictor:
             return belief, 1.0
         bank, stamp = self._oriented(belief, stamp), max(stamp, belief.stamp)
         structure, dt = bank.structure, (stamp - belief.stamp) / SECOND
-        transition, losses, step = self.transition(snapshot, belief, bank.x, bank.Sigma, stamp), self._losses(structure), None
+        transition, losses, step = (
+            self.transition(snapshot, belief, bank.x, bank.Sigma, stamp),
+            self._losses(structure),
+            None,
+        )
         if hooked:
             leader = Prediction(transition.x[0], transition.F[0], transition.Q(bank.levels)[0])
             step = losses.step(hooked.reading, dt, hooked.residual(leader.x, hooked.reading), leader, bank.Sigma[0])
@@ -66,7 +70,9 @@ class Predictor:
                 travel = [so_far + step for so_far, step in zip(travel, (*moved, 0.0), strict=False)]
         bank = bank.with_states(x, sandwich(F, bank.Sigma) + transition.Q(bank.levels))
         omega2 = losses.weight(step)
-        belief = belief._replace(stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel)
+        belief = belief._replace(
+            stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel
+        )
         return belief, 1.0 if omega2 is None else omega2
 
     def preview(self, snapshot: Snapshot[Belief], x: Array, Sigma: Array, stamp: int) -> tuple[Array, Array]:
@@ -82,11 +88,11 @@ class Predictor:
         structure, channels, dt = belief.structure, belief.channels, (stamp - belief.stamp) / SECOND
         coast = snapshot.coasting(belief.stamp, dt, self.settings.coasting_limit)
         until = belief.stamp + round(coast * SECOND) if coast < dt else stamp
-        covered, leader, leaders = self.felt(belief, until), belief.bank.x[0], belief.bank.Sigma[0]
+        covered, leader = self.felt(belief, until), belief.bank.x[0]
         readings = None
         if belief.marks is not channels:
             readings = drive(
-                structure, leader, leaders, channels, belief.marks, belief.readings, until, coast, covered, belief.standing
+                structure, leader, channels, belief.marks, belief.readings, until, coast, covered, belief.standing
             )
         basis, held, commanded = structure.model.basis('twist'), [], None
         if belief.standing:
@@ -102,7 +108,9 @@ class Predictor:
     def is_due(self, belief: Belief, stamp: int, turn_rate: float) -> bool:
         """Whether rates have been averaged for as long as is safe."""
         dt = (stamp - belief.stamp) / SECOND
-        return dt * (1 + belief.structure.model.accelerates) >= tuned.LONGEST_STEP or dt * turn_rate >= tuned.LONGEST_TURN
+        return (
+            dt * (1 + belief.structure.model.accelerates) >= tuned.LONGEST_STEP or dt * turn_rate >= tuned.LONGEST_TURN
+        )
 
     def _oriented(self, belief: Belief, stamp: int) -> Bank:
         """Split on an unknown heading as soon as the motion begins to show it."""

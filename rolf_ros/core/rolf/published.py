@@ -13,6 +13,7 @@ from rolf_ros.core.records import Insight
 from rolf_ros.core.rolf import conditions, episodes, heading
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.corrections import is_contested
+from rolf_ros.core.rolf.drive import NOT_FELT
 from rolf_ros.core.rolf.predictor import Predictor
 from rolf_ros.core.rolf.rest import is_witnessed
 from rolf_ros.core.rolf.structure import HEADING_LOST, MOTION_LEVELS
@@ -42,6 +43,9 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
         turning = (identity(3) - felt) @ (np.cross(twist[3:], twist[:3]) - A @ x)
         shift = A[:, :size].T @ (turning - gravity * felt @ _to_base(belief, x)[:, 2])
     own, covariance = view @ x + shift, sandwich(view, Sigma)
+    # A stamp can be late, and never early. So fixes that seem to be early show that the odometry lags.
+    if (lead := -min(x[structure.lags].tolist(), default=0.0)) > tuned.LAG / 100:
+        own = structure.robot.transition(own, lead, NOT_FELT)[0]
 
     plane = structure.position[:2]
     if belief.fixed and not isinstance(bend := heading.curvature(structure, Sigma, identity(len(x))[plane]), float):
@@ -52,7 +56,14 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     apart, stray = _misgivings(belief, x, stamp)
     for offset in apart:
         covariance += outer(offset[:size]) / 2
-    return Robot(stamp, own, tuned.MARGIN * covariance, elsewhere >= tuned.DOUBT or stray or bool(apart), standing, belief.bridged)
+    return Robot(
+        stamp,
+        own,
+        tuned.MARGIN * covariance,
+        elsewhere >= tuned.DOUBT or stray or bool(apart),
+        standing,
+        belief.bridged,
+    )
 
 
 def _to_base(belief: Belief, x: Array) -> Array:
@@ -89,5 +100,7 @@ def insight(belief: Belief) -> Insight:
                 deviation *= value * value
             calibration.setdefault(source.name, {})[name] = value, deviation
     factors = np.exp(belief.bank.levels[0]).tolist()
-    noise = {level.name: factor for level, factor in zip(MOTION_LEVELS, factors, strict=False) if level.least < level.most}
+    noise = {
+        level.name: factor for level, factor in zip(MOTION_LEVELS, factors, strict=False) if level.least < level.most
+    }
     return Insight(calibration, episodes.ongoing(belief.runs), noise if structure.has_fixes else {})

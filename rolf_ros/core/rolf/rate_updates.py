@@ -1,12 +1,10 @@
 """Rates that cannot drive the prediction, and are measurements instead: slow ones, increments, and a gyro at rest."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import references
-from rolf_ros.core.geometry import IDENTITY, Array, Transform, to_matrix
+from rolf_ros.core.geometry import Array, Transform, to_matrix
 from rolf_ros.core.kalman import Observation, diagonal, identity, outer, rolf_step, sandwich, spread
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf import rest as resting
@@ -45,7 +43,9 @@ def measure(
         if (scale := sensor.scale(axis)) is not None and not channel.is_moving and key[1] != 'bridge':
             H[:, row, scale] = 0.0
     levels = identity(len(structure.levels))[:, [RATE_NOISE + channel.quantity // 3 for channel in channels]]
-    variances = np.exp(bank.levels) @ levels * [_variance(channel, reading, structure.has_fixes) for channel in channels]
+    variances = (
+        np.exp(bank.levels) @ levels * [_variance(channel, reading, structure.has_fixes) for channel in channels]
+    )
     R = outer(np.sqrt(variances / diagonal(observations[0].R))) * observations[0].R + np.diag(skid)
 
     basis = structure.model.basis(reading.block)
@@ -69,7 +69,7 @@ def _variance(channel: Channel, reading: Measurement, learned: bool) -> float:
 
 def _standing_among(belief: Belief, key: ChannelKey, felt: frozenset[int]) -> tuple[bool, bool, float]:
     """Whether a channel is the most trusted for its quantity, and the only one; and what its scale adds beside others."""
-    channel, x, Sigma = belief.channels[key], belief.bank.x[0], belief.bank.Sigma[0]
+    channel = belief.channels[key]
     if channel.quantity in felt and channel.count > 1:
         return False, False, 0.0
     rivals = [
@@ -82,8 +82,7 @@ def _standing_among(belief: Belief, key: ChannelKey, felt: frozenset[int]) -> tu
     expected = max(abs(belief.channels[each].value) for each in (key, *rivals))
 
     def unsure(each: ChannelKey) -> float:
-        scale = belief.structure.sensors[each[:2]].scale(each[2])
-        return 0.0 if scale is None else Sigma.item(scale, scale)
+        return belief.structure.sensors[each[:2]].unsteadiness(each[2])
 
     densities = [density(belief.channels[each], unsure(each), expected) for each in (key, *rivals)]
     best = densities[0] <= min(densities)
@@ -135,4 +134,6 @@ def _updated(belief: Belief, observation: Observation, inflation: Array | float,
     if sensitivities:
         first = Observation(*(part[0] for part in observation))
         sensitivities = sensitivities.corrected((bank.Sigma + inflation)[0], first, K[0], R_parts)
-    return belief._replace(bank=bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma), sensitivities=sensitivities)
+    return belief._replace(
+        bank=bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma), sensitivities=sensitivities
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Snapshot
-from rolf_ros.core.kalman import Observation, identity, sandwich
+from rolf_ros.core.kalman import identity, sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import episodes, placing, rate_updates
 from rolf_ros.core.rolf import rest as resting
@@ -31,7 +31,9 @@ class Rates:
         triples = (getattr(stated, name) or getattr(PROCESS_NOISE, name) for name in names)
         self._walk = [q for triple in triples for q in triple]  # by quantity
 
-    def fuse(self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement) -> tuple[Belief, Update]:
+    def fuse(
+        self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
+    ) -> tuple[Belief, Update]:
         predictor, stamp, (name, role) = self._predictor, reading.stamp, key
         gain = omega2 = 1.0
         if predictor.has_hooks:
@@ -46,18 +48,26 @@ class Rates:
         given_back = given_back and rest is None
         if stamp - since > _SLOW or role == 'increment' or given_back or self._needs_clone(belief, reading):
             belief = predictor.advance(snapshot, belief, stamp)  # with what was read before this
-        kept_back = resting.kept_back(resting.including(belief.rest, channels, keys), channels) if given_back and belief.rest else {}
+        kept_back = (
+            resting.kept_back(resting.including(belief.rest, channels, keys), channels)
+            if given_back and belief.rest
+            else {}
+        )
         belief = belief._replace(channels=channels, readings={**belief.readings, key: reading}, rest=rest)
 
         if stamp - since > _SLOW or role == 'increment':
-            belief, update = self._as_measurement(belief, key, reading, before, update, skip=set(kept_back) if role != 'increment' else set())
+            belief, update = self._as_measurement(
+                belief, key, reading, before, update, skip=set(kept_back) if role != 'increment' else set()
+            )
         elif self._needs_clone(belief, reading):
             belief, _ = self._bridge(belief, reading, stamp)
         if given_back:
             belief = predictor.advance(snapshot, belief._replace(marks={**belief.marks, **kept_back}), stamp)
         elif rest and resting.is_due(rest, stamp):
             belief = self._next_block(predictor.advance(snapshot, belief, stamp), rest)
-        elif predictor.is_due(belief, stamp, max(abs(each.value) * (3 <= each.quantity < ACCELERATION) for each in new)):
+        elif predictor.is_due(
+            belief, stamp, max(abs(each.value) * (3 <= each.quantity < ACCELERATION) for each in new)
+        ):
             belief = predictor.advance(snapshot, belief, stamp)
 
         if role == 'odometer' and belief.structure.model.accelerates and since > -math.inf:
@@ -72,7 +82,10 @@ class Rates:
         for channel, last in zip(new, old, strict=True):
             last = last or channel
             e.append(channel.raw - last.value)
-            S.append(2 * max(channel.stated, channel.noise) + self._walk[channel.quantity] * (channel.stamp - last.stamp) / SECOND)
+            S.append(
+                2 * max(channel.stated, channel.noise)
+                + self._walk[channel.quantity] * (channel.stamp - last.stamp) / SECOND
+            )
             scale = max(scale, channel.noise / channel.stated)
             if channel.frozen or channel.overruled:
                 outcome, omega2 = 'frozen' if channel.frozen else 'outlier', 0.0
@@ -92,7 +105,13 @@ class Rates:
         return belief, omega2, min(1.0, omega2 * (predicted + noise) / (omega2 * predicted + noise))
 
     def _as_measurement(
-        self, belief: Belief, key: SourceKey, reading: Measurement, before: Channels, update: Update, skip: set[ChannelKey]
+        self,
+        belief: Belief,
+        key: SourceKey,
+        reading: Measurement,
+        before: Channels,
+        update: Update,
+        skip: set[ChannelKey],
     ) -> tuple[Belief, Update]:
         """An increment, a first reading, or one that comes too long after the last to be joined to it by a line."""
         (name, role), stamp, channels = key, reading.stamp, belief.channels
@@ -146,12 +165,16 @@ class Rates:
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement, update: Update
     ) -> tuple[Belief, Update]:
         """The accelerometer drives the velocity, so the speeds correct it. The bank judges which of the two errs."""
-        felt, values, covariance = self._predictor.felt(belief, reading.stamp).quantities, list(reading.values), [0.0] * 36
+        felt, values, covariance = (
+            self._predictor.felt(belief, reading.stamp).quantities,
+            list(reading.values),
+            [0.0] * 36,
+        )
         axes = []
         for axis in reading.axes:
             channel = belief.channels[(*key, axis)]
             if channel.quantity in felt and not (channel.frozen or channel.overruled):
-                values[axis], covariance[7 * axis] = channel.value, channel.variance(belief.structure.has_fixes)
+                values[axis], covariance[7 * axis] = channel.value, channel.variance(learned=True)
                 axes.append(axis)
         if not axes:
             return belief, update
@@ -173,8 +196,14 @@ class Rates:
         channels, stamp = belief.channels, belief.stamp
         if rest.standing:
             taught = rate_updates.learn_biases(belief, rest)
-            return taught._replace(rest=rest._replace(older=rest.newer, newer=channels, block=stamp, settled=taught is not belief))
-        enough = all(each.count >= rest.start[key].count + 3 for key, each in channels.items() if each.quantity == FORWARD and each.is_live(stamp))
+            return taught._replace(
+                rest=rest._replace(older=rest.newer, newer=channels, block=stamp, settled=taught is not belief)
+            )
+        enough = all(
+            each.count >= rest.start[key].count + 3
+            for key, each in channels.items()
+            if each.quantity == FORWARD and each.is_live(stamp)
+        )
         return belief._replace(rest=resting.begun(channels, stamp, standing=True)) if enough else belief
 
 
@@ -183,7 +212,9 @@ def _bias(belief: Belief, key: ChannelKey) -> tuple[float, float]:
     return belief.bank.x.item(0, i), max(belief.bank.Sigma.item(0, i, i), 0.0) ** 0.5
 
 
-def _with_episodes(belief: Belief, update: Update, new: list[Channel], old: list[Channel | None]) -> tuple[Belief, Update]:
+def _with_episodes(
+    belief: Belief, update: Update, new: list[Channel], old: list[Channel | None]
+) -> tuple[Belief, Update]:
     errors = [abs(channel.raw - channel.value) + 1e-9 * channel.frozen for channel in new]
     worst = errors.index(max(errors))
     confirmed = any(

@@ -20,8 +20,10 @@ MOTION_LEVELS = (
     Level('position_drift', least=0.05, most=1e5),
     Level('heading_drift', least=0.05, most=1e5),
     Level('calibration_drift', least=0.05),
+    Level('velocity_drift', least=0.05),
 )
 FIXED, RATE_NOISE, _, _, PROCESS_NOISE, TURN_PROCESS_NOISE, POSITION_DRIFT, HEADING_DRIFT, CALIBRATION_DRIFT = range(9)
+VELOCITY_DRIFT = 9
 MODES = (faults.PUSH, faults.SLIP, faults.LOST_HEADING)
 PUSHED, SLIPPING, HEADING_LOST = range(3)
 
@@ -49,8 +51,10 @@ class Structure:
         self.position = layout.indices('position')
         self.heading = layout.indices('orientation')[-1:]
         self.twist = layout.indices('linear_velocity', 'angular_velocity')
+        self.rates = slice(self.twist[0], len(robot.layout))  # the twist and the acceleration
         self.motion = layout.indices('position', 'orientation') + self.twist
         self.needs_fixes = layout.column('needs_fixes') > 0
+        self.lags = [i for sensor in self.sensors.values() for i in sensor.own('lag')]
         self.calibrates = layout.column('noise')
         has_compass = any(source.role == 'attitude' and 5 in source.axes for source in sources)
         self.adrift_heading = [] if has_compass else self.heading

@@ -57,6 +57,12 @@ class SensorModel(ABC):
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """e = y − h(x), H and R for one state, with a row for each of the reading's axes."""
 
+    def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
+        """y and H, with y − H x the residual near `x` at its attitude. A rate drives the prediction in this form."""
+        e, H, _ = self.residual(x, reading)
+        H = H * (1 - self.model.basis('pose').sum(axis=0))
+        return (e + H.dot(x)).tolist(), H
+
     def own(self, name: str) -> list[int]:
         """The entries of one of its states; none if it lacks that."""
         return self.model.layout.indices(f'{self.source.name}.{name}')
@@ -65,10 +71,19 @@ class SensorModel(ABC):
         """The entry κ by which an axis is corrected: true = (1 + κ) reading."""
         return None
 
+    def unsteadiness(self, axis: int) -> float:
+        """The variance of that scale from one manoeuvre to the next. It decides between redundant rates."""
+        return 0.0
+
 
 def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: float = 0.0) -> State:
     """One constant of a sensor. A scale needs fixes: to rate readings it looks observable when it is not."""
     return State(name, 1, deviation, noise + deviation**2 / tuned.CALIBRATION_TIME, needs_fixes=needs_fixes)
+
+
+def suspected(name: str, deviation: float, size: int = 1) -> State:
+    """A constant that is zero on most robots, until a fault reopens it with that deviation."""
+    return State(name, size, deviation / 1e3, needs_fixes=True)
 
 
 def stated_noise(reading: Measurement) -> Array:

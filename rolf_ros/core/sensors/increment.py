@@ -54,7 +54,7 @@ class Increment(Twist):
         to_sensor, to_start = view(mount)[:3, :3], to_matrix(then.rotation).T
 
         errors = view(mount).dot(self._slip)
-        errors[axes] += self._calibration(reading)
+        errors[axes] = self._with_calibration(errors[axes], reading)
         measured = (np.array(reading.values) - errors.dot(x)) * span
         turn = to_sensor.dot(to_rotation_vector(multiply(conjugate(then.rotation), now.rotation)))
         H_turn = to_sensor.dot(to_start).dot(A - A0)

@@ -26,7 +26,7 @@ from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise
+from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise, suspected
 
 _STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means little
 
@@ -41,6 +41,7 @@ class Pose(SensorModel):
             if entries := self.own(name):
                 self._errors[axes, entries] = 1.0
         self._errors[5, self.own('compass_offset')] = 1.0
+        self._lag = self.own('lag')
         self._rows = lru_cache(maxsize=16)(lambda axes: self._errors[list(axes)])
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
@@ -57,6 +58,12 @@ class Pose(SensorModel):
 
         axes = reading.axes
         some_tilt = (3 in axes or 4 in axes) and axes[-3:] != (3, 4, 5)
+        if self._lag:  # it shows where the robot was a moment ago
+            twist = self.model.basis('twist').dot(x).tolist()
+            rate = np.array((*rotate(pose.rotation, twist[:3]), *rotate(pose.rotation, twist[3:])))
+            e += x.item(self._lag[0]) * rate
+            H = H.copy()
+            H[:, self._lag[0]] = -rate
         if mount.translation != ZERO:
             H = H.copy()
             H[:3] -= skew(rotate(pose.rotation, mount.translation)).dot(H[3:])
@@ -84,7 +91,15 @@ class Fix(Pose):
     """Beside white noise it has a slow error, which is a Gauss-Markov process, and at times an offset."""
 
     ROLE = 'fix'
-    FAULTS = (*faults.OUTLIERS, *faults.OFFSETS, *faults.JUMPS, *faults.PUSHES, *faults.SLIPS, *faults.NOISE_RISES)
+    FAULTS = (
+        *faults.OUTLIERS,
+        *faults.OFFSETS,
+        *faults.JUMPS,
+        *faults.PUSHES,
+        *faults.SLIPS,
+        *faults.STEADY_ERRORS,
+        *faults.NOISE_RISES,
+    )
 
     @classmethod
     def levels(cls, source: Source) -> tuple[Level, ...]:
@@ -92,15 +107,20 @@ class Fix(Pose):
         return (
             Level('noise', least=tuned.LEAST_FIX_NOISE),
             Level('angle noise', least=tuned.LEAST_FIX_NOISE),
-            Level('slow error', slow, slow / tuned.SCALE_STEP),
-            Level('slow angle', slow, slow / tuned.SCALE_STEP, 1.0),  # or a robot that crabs would face along its course
+            Level('slow error', max(slow, tuned.LEAST_SLOW), max(tuned.LEAST_SLOW, slow / tuned.SCALE_STEP)),
+            Level(
+                'slow angle', slow, slow / tuned.SCALE_STEP, 1.0
+            ),  # or a robot that crabs would face along its course
         )
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
         size = len(model.axes['position'])
-        yield State(faults.PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True)
-        yield State(faults.CURRENT, size, change=1 / tuned.LEVEL_MEMORY, needs_fixes=True, shared=True)
+        yield State(
+            faults.PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True
+        )
+        yield suspected(faults.CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.LEVEL_MEMORY, shared=True)
+        yield suspected('lag', tuned.LAG)
         for name, axes in _error_states(model, source).items():
             yield State(name, len(axes), needs_fixes=True)
 

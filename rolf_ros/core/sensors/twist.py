@@ -12,7 +12,7 @@ from rolf_ros.core.kalman import Observation, identity
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import SensorModel, Source, calibration, stated_noise
+from rolf_ros.core.sensors.base import SensorModel, Source, calibration, stated_noise, suspected
 
 
 class Twist(SensorModel):
@@ -25,22 +25,31 @@ class Twist(SensorModel):
         super().__init__(model, source)
         speed, turn = self.own('speed_scale'), self.own('gyro_scale') if self.ROLE == 'gyro' else self.own('turn_scale')
         self._scales = [(speed or [None])[0]] * 3 + [(turn or [None])[0]] * 3
-        self._veer = self.own('veer')
+        self._veer, self._side_slip = self.own('veer'), self.own('side_slip')
         self._rows = lru_cache(maxsize=64)(self._linear)
 
     def scale(self, axis: int) -> int | None:
         return self._scales[axis]
 
-    def residual(self, x: Array, reading: Measurement) -> Observation:
-        H = self._rows(reading.axes, reading.mount) + self._calibration(reading)
-        return Observation(np.array([reading.values[axis] for axis in reading.axes]) - H.dot(x), H, stated_noise(reading))
+    def unsteadiness(self, axis: int) -> float:
+        return (tuned.GYRO_SCALE if self.ROLE == 'gyro' else tuned.WRONG_SCALE if axis >= 3 else tuned.WHEEL_SCALE) ** 2
 
-    def _calibration(self, reading: Measurement) -> Array:
-        """The columns of H that depend on the reading."""
-        H, values = np.zeros((len(reading.axes), len(self.model.layout))), reading.values
+    def residual(self, x: Array, reading: Measurement) -> Observation:
+        y, H = self.linearised(x, reading)
+        return Observation(y - H.dot(x), H, stated_noise(reading))
+
+    def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
+        H = self._with_calibration(self._rows(reading.axes, reading.mount).copy(), reading)
+        return [reading.values[axis] for axis in reading.axes], H
+
+    def _with_calibration(self, H: Array, reading: Measurement) -> Array:
+        """Fills in the columns that depend on the reading."""
+        values = reading.values
         for row, axis in enumerate(reading.axes):
             if (scale := self._scales[axis]) is not None:
                 H[row, scale] = -values[axis]
+        if self._side_slip and 1 in reading.axes:
+            H[reading.axes.index(1), self._side_slip] = values[0], values[5]
         if self._veer and reading.axes[-1] == 5:
             H[-1, self._veer[0]] = values[0] / (abs(values[0]) + tuned.CRAWL)
         return H
@@ -63,10 +72,12 @@ class Odometer(Twist):
         if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
             return
         if source.axes[0] < 3:
-            yield calibration('speed_scale', tuned.SPEED_SCALE)
+            yield calibration('speed_scale', tuned.WHEEL_SCALE)
             yield State(faults.SLIP, 1, 0.0, 0.0, 2 * tuned.SLIP_TIME, tuned.UNSEEN_CHANGE, shared=True)
+        if 1 in source.axes:
+            yield suspected('side_slip', tuned.SIDE_SLIP, 2)
         if source.axes[-1] >= 3:
-            yield calibration('turn_scale', tuned.TURN_SCALE)
+            yield calibration('turn_scale', tuned.WHEEL_SCALE)
         if source.axes[-1] == 5:
             yield calibration('veer', tuned.VEER)
 

@@ -81,7 +81,9 @@ class BlockReader:
         if not axes or rotation is None or never_filled_in or not math.hypot(*values[:3]) < self._largest:
             return None
         pose = (*values[:3], *rotation)
-        return Measurement(twist.stamp, self._name, 'pose', axes, pose, twist.covariance, placement.mount, IDENTITY, True, True)
+        return Measurement(
+            twist.stamp, self._name, 'pose', axes, pose, twist.covariance, placement.mount, IDENTITY, True, True
+        )
 
     def _place(self, frames: tuple[str, str, int], stamp: int) -> None:
         before, self.placement = self.placement, self._placer.place(frames[0], frames[1], stamp)
