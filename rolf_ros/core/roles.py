@@ -37,6 +37,12 @@ def may_give_fixes(sensor: Sensor) -> bool:
     return any(axis < 3 for axis in sensor.axes('pose')) and not sensor.differential
 
 
+def gives_travel(sensor: Sensor) -> bool:
+    """Whether it tells how the robot travels, and not where it is."""
+    increments = sensor.axes('pose') if sensor.may_be_increments else ()
+    return any(axis < 3 for axis in (*sensor.axes('twist'), *sensor.axes('acceleration'), *increments))
+
+
 def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:
     """Whether it may make the estimate jump. Dead reckoning and an IMU's orientation belong to the odom frame."""
     anchored = measurement.block == 'pose' and not (measurement.differential or measurement.drifting)

@@ -7,6 +7,7 @@ import pytest
 from support.circling import Circling
 from support.measurements import FIXES, placement
 
+from rolf_ros.fusion.status.sentences import worded
 from rolf_ros.schema import PerQuantity, Robust, Thresholds
 
 STEP = np.array([3.0, -4.0])
@@ -84,7 +85,7 @@ def test_two_sensors_that_never_agreed_cannot_be_told_apart_and_it_says_so():
     assert min(run.errors(14).max(), abs(run.errors(14) - 5).max()) < 0.3, 'on one of the two, not between them'
     (episode,) = run.insight.ongoing
     assert episode.kind == 'disagreement'
-    assert 'cannot tell' in episode.text
+    assert 'cannot tell' in worded(episode, ended=False).text
 
 
 def test_a_third_sensor_decides_between_two():

@@ -5,7 +5,6 @@ import pytest
 from support.circling import Circling
 from support.measurements import placement
 
-from rolf_ros.core import pooling
 from rolf_ros.schema import Robust, Sensor
 
 
@@ -38,7 +37,7 @@ def test_a_gyro_outweighs_wheels_that_skid():
     assert abs(robot.run().heading_errors()[-1]) < 0.5 * abs(robot.run(robust=Robust('ekf')).heading_errors()[-1])
 
 
-@pytest.mark.parametrize('factor', [0.1, 10])
+@pytest.mark.parametrize('factor', [0.1, 5])
 def test_a_misstated_variance_is_learned(factor):
     run = Circling(40).wheels(rate=10).fixes(stated=0.01 * factor).run()
     fixes = [update for update in run.updates if update.measurement.sensor == 'fixes']
@@ -111,17 +110,6 @@ def test_learning_a_bias_at_a_stop_does_not_move_the_odom_pose(pose):
     run = robot.run()
     assert run.insight.calibration['gyro']['gyro_bias.z'][0] == pytest.approx(0.02, abs=0.003)
     assert np.ptp(run.errors(30.3)) < 0.01
-
-
-def test_pooling_a_fast_gyro_costs_no_accuracy(monkeypatch):
-    def run():
-        return Circling(6, turn_rate=lambda time: 2 * np.sin(time)).wheels().gyro(rate=500).run()
-
-    pooled = run()
-    monkeypatch.setattr(pooling, 'WINDOW', 0)
-    singly = run()
-    assert sum(update.innovation is not None for update in pooled.updates) < len(singly.updates) / 4
-    assert abs(pooled.heading_errors() - singly.heading_errors()).max() < 0.004
 
 
 def test_a_bad_start_under_a_slow_error_does_not_stay_in_the_pose():

@@ -27,7 +27,7 @@ class History(NamedTuple):
     exposure: Array  # to faults, on each clock
     weight: float = 1.0  # of that reading
     accepted: int = 0
-    speed: float = 0.0  # of the wheels, then
+    speed: float | None = None  # of the wheels, then
     changed: int | None = None  # stamp of its last reading that differed from the one before
     travel: Sequence[float] = ZERO  # by dead reckoning, then
     follower: Follower | None = None

@@ -86,7 +86,7 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     reach = possible + tuned.CLEARLY * (2 * scatter) ** 0.5
     overruled = abs(raw - held) > reach
     if overruled and suspect and abs(raw - last_raw) < abs(raw - held) / 2:  # the last one was real after all
-        overruled, integral, held, last_change = False, integral + (last_raw - held) * dt, last_raw, last_raw - held
+        overruled, integral, held, last_change = False, integral + (last_raw - held) * dt / 2, last_raw, last_raw - held
     value = held if overruled else raw if gain == 1.0 else held + gain * (raw - held)
     change = value - held
 

@@ -28,7 +28,8 @@ from rolf_ros.core.rolf.structure import SourceKey
 RECENT = 10 * SECOND  # a source of poses that has spoken within this still counts
 
 
-def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool) -> frozenset[str]:
+def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool, awaited: bool) -> frozenset[str]:
+    """`awaited`: odometry is listed. At a source's first reading it may just not have spoken yet."""
     quantities = measured(belief.channels, reading.stamp)
     others = [history.reading for history in others_than(belief, key, reading.stamp)]
     odometry, has_heading = FORWARD in quantities, bool(belief.structure.heading)
@@ -42,7 +43,7 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
         'turns': YAW_RATE in quantities,
         'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
         'steadier': key[1] == 'fix' and shown(belief, key) < 1 / 2,
-        'witness': odometry or inertial or any(each.axes[0] < 3 for each in others),
+        'witness': odometry or inertial or (awaited and key not in belief.histories) or any(each.axes[0] < 3 for each in others),
     }
     return frozenset(name for name, true in facts.items() if true)
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import faults, start
+from rolf_ros.core import faults, roles, start
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, diagonal, identity, outer, sandwich
@@ -32,6 +32,7 @@ _ANGLE_GUESS = -(1 + math.log(tuned.LONGEST_TURN)) / 2  # the log likelihood tha
 class Corrector:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor, self._settings = predictor, predictor.settings
+        self._lists_odometry = any(map(roles.gives_travel, self._settings.sensors.values()))
 
     def fuse_pose(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
@@ -89,7 +90,7 @@ class Corrector:
     ) -> tuple[Belief, Update]:
         structure, history, is_fix = belief.structure, belief.histories.get(key), key[1] == 'fix'
         felt = self._predictor.felt(belief, reading.stamp)
-        known = conditions.conditions(belief, key, reading, bool(felt.quantities))
+        known = conditions.conditions(belief, key, reading, bool(felt.quantities), self._lists_odometry)
         if is_fix:
             belief = _with_slow_error(belief, key, reading, history, 'witness' in known)
         bank, levels = belief.bank, self._levels_of_rows(belief, key, reading)
@@ -98,11 +99,11 @@ class Corrector:
             bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, observation.H[:, :2]))
 
         wheels, change = conditions.wheels(belief, reading.stamp), 0.0
-        speed = wheels[1].value * wheels[1].sign if wheels else 0.0
-        if wheels and history and key[1] != 'attitude':
+        speed = wheels[1].value * wheels[1].sign if wheels else None
+        elapsed = (reading.stamp - history.reading.stamp) / SECOND if history else tuned.TICK
+        if wheels and history and history.speed is not None and key[1] != 'attitude' and elapsed <= tuned.REVIEW_PERIOD:
             change = conditions.speed_change(wheels[1], history.speed)
         exposure = conditions.exposure(belief, history, reading, bool(change), self._settings.robust.patience)
-        elapsed = (reading.stamp - history.reading.stamp) / SECOND if history else tuned.TICK
         evidence = Evidence(
             observation,
             levels,

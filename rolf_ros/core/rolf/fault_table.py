@@ -15,7 +15,7 @@ from rolf_ros.core.start import ANY_ANGLE
 CLOCKS: tuple[Clock, ...] = get_args(Clock)
 # Variances over a fault's own unit. The last is for a reading that is wild beyond all measure.
 SCALES = tuned.SCALE_STEP ** (2 * np.array([0.0, 1.0, 2.0, 3.0, 4.0, 8.0]))
-_ANY_SIZE, _BOUNDED, _ONE_SIZE = (0.2, 0.2, 0.2, 0.2, 0.19, 0.01), (0.45, 0.45, 0.1, 0, 0, 0), (1, 0, 0, 0, 0, 0)
+_ANY_SIZE, _BOUNDED, _ONE_SIZE = (0.2, 0.2, 0.2, 0.2, 0.19, 0.01), (0.48, 0.48, 0.04, 0, 0, 0), (1, 0, 0, 0, 0, 0)
 _LARGE = (0.03, 0.24, 0.24, 0.24, 0.24, 0.01)
 _RISES = (0.7, 0.25, 0.05, 0, 0, 0)
 RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
@@ -74,6 +74,7 @@ class FaultTable:
         self._rates = np.array([fault.rate for fault in rows])
         self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
         self._by_age = np.array([fault.per == 'patience' for fault in rows])
+        self._was_real = self._by_age & [bool(fault.into) for fault in rows]
         self._is_jump = np.array(
             [fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows]
         )
@@ -99,7 +100,11 @@ class FaultTable:
             expected[:, self._is_jump] *= 2 * tuned.OFFSET_RATE / tuned.JUMP_RATE
         on = bank.ages > 0
         if self.offset is not None and on[:, self.offset].any():
-            expected[:, self._by_age] *= _offset_hazard(bank.ages[:, self.offset, None], exposure)
+            age = bank.ages[:, self.offset]
+            expected[:, self._by_age] *= _offset_hazard(age[:, None], exposure)
+            if not age[0]:  # the step has been followed, and the doubt must end; the way back is kept, but faint
+                settling = (age > exposure.patience / 2) & (bank.weight > tuned.DOUBT / 4)
+                expected[:, self._was_real] += settling[:, None] * exposure.tick
         expected *= ((on @ self.ends.T) == self._needs_mode) & ~((on @ self.begins.T) & self._once)
         total = np.maximum(expected.sum(axis=1), 1e-300)
         chances: Array = expected * (-np.expm1(-total) / total)[:, None]
@@ -166,6 +171,6 @@ def _offset_hazard(age: Array, exposure: Exposure) -> Array:
 
     def hazard(time: Array) -> Array:
         ratio = time / patience
-        return np.log1p(odds * (ratio / 3 + ratio**3 * 2 / 3))
+        return np.log1p(odds * (ratio / 3 + ratio**4 * 2 / 3))
 
     return hazard(age + exposure.tick) - hazard(age)

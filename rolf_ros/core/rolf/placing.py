@@ -78,7 +78,7 @@ def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
     Where the fixes give a heading it may have any size, since many IMUs count yaw from where they woke.
     """
     structure, eye = belief.structure, identity(len(belief.structure.model.layout))
-    offsets = eye[[i for sensor in structure.sensors.values() for i in sensor.own('compass_offset')]]
+    offsets = eye[sorted({i for sensor in structure.sensors.values() for i in sensor.own('compass_offset')})]
     fixes = [source for source in structure.sources if source.role == 'fix']
     if not fixes or not len(offsets):
         return belief

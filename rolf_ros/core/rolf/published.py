@@ -53,6 +53,7 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     if lost := modes.item(HEADING_LOST):  # the base is then anywhere on a circle round the sensor of the fixes
         covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
         covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
+    covariance[structure.position, structure.position] += _unseen_bias(belief)
     apart, stray = _misgivings(belief, x, stamp)
     for offset in apart:
         covariance += outer(offset[:size]) / 2
@@ -68,6 +69,16 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
 
 def _to_base(belief: Belief, x: Array) -> Array:
     return rotations.to_matrix(belief.structure.model.attitude(x)).T
+
+
+def _unseen_bias(belief: Belief) -> float:
+    """Error that a source states and never shows is a constant bias. Nothing observes it, so it adds to the position's."""
+    biases = [
+        max(0.5 - conditions.shown(belief, key), 0.0) * history.reading.covariance[0]
+        for key, history in belief.histories.items()
+        if key[1] == 'fix' and history.reading.axes[0] == 0
+    ]
+    return min(biases, default=0.0)
 
 
 def _misgivings(belief: Belief, x: Array, stamp: int) -> tuple[list[Array], bool]:

@@ -16,7 +16,7 @@ from rolf_ros.core.rolf.restraint import restraint
 from rolf_ros.core.rolf.structure import RATE_NOISE, SourceKey
 from rolf_ros.core.sensors.increment import Increment
 
-_DECIDES = 1e4  # times a reading's variance: an inflation after which the reading decides alone
+_DECIDES = 1e6  # times a reading's variance: an inflation after which the reading decides alone
 
 
 def measure(
