@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import ZERO, Array
-from rolf_ros.core.records import Measurement
+from rolf_ros.core.kalman import Observation, rolf_step
+from rolf_ros.core.records import Measurement, Update
 from rolf_ros.core.references import Reference
 from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.channels import Channels
 from rolf_ros.core.rolf.drive import Readings
 from rolf_ros.core.rolf.episodes import Runs
 from rolf_ros.core.rolf.follower import Follower
-from rolf_ros.core.rolf.learning import Sensitivities
 from rolf_ros.core.rolf.rest import Rest
+from rolf_ros.core.rolf.sensitivities import Sensitivities
 from rolf_ros.core.rolf.structure import SourceKey, Structure
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.schema import Vector
@@ -33,14 +34,26 @@ class History(NamedTuple):
     follower: Follower | None = None
     pool: tuple[Measurement, ...] = ()  # readings since, which wait to be averaged
 
+    def as_before(self, reading: Measurement) -> Update:
+        """The record of a reading that takes no step of its own."""
+        return Update(reading, 'fused' if self.weight >= 0.5 else 'outlier', self.weight)
+
+
+class Unobserved(NamedTuple):
+    """As of the last fix."""
+
+    bias: float = 0.0  # variance of position that the best source states and never shows, as a constant bias would
+    rivals: tuple[Array, ...] = ()  # where the robot is instead, if a source that never agreed is the right one
+    stray: bool = False  # the estimate is far from all the fixes that it accepts
+
 
 class Belief(NamedTuple):
     stamp: int  # of the bank. Rates that are newer wait in the channels
     bank: Bank
     channels: Channels
     readings: Readings
-    marks: Channels  # the channels as far as the bank has taken them
     rest: Rest | None
+    marks: Channels  # the channels as far as the bank has taken them
     sensitivities: Sensitivities | None  # None until there are fixes to learn from
     histories: Mapping[SourceKey, History]
     clones: Mapping[SourceKey, int]  # the stamp of each
@@ -50,7 +63,8 @@ class Belief(NamedTuple):
     support: float = np.inf  # different fixes since a start that rests on one unchecked fix
     fixed: int = 0  # stamp of the last fix
     arm: Vector = ZERO  # of its sensor
-    bridged: int = 0
+    bridged: int = 0  # stamp at which an odometry pose last made up for a gap
+    unobserved: Unobserved = Unobserved()
 
     @property
     def structure(self) -> Structure:
@@ -59,6 +73,20 @@ class Belief(NamedTuple):
     @property
     def standing(self) -> bool:
         return self.rest is not None and self.rest.standing
+
+    def with_rates(self, channels: Channels, key: SourceKey, reading: Measurement, rest: Rest | None) -> 'Belief':
+        readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
+        return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest, *self[5:]))
+
+    def updated(self, observation: Observation, inflation: Array | float, R_parts: Array, restraint: Array) -> 'Belief':
+        """After a RoLF step with a rate, which favours no hypothesis. `R_parts` is the leader's R, by level."""
+        bank, sensitivities = self.bank, self.sensitivities
+        dx, Sigma, K, _ = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)
+        if sensitivities:
+            first = Observation(*(part[0] for part in observation))
+            sensitivities = sensitivities.corrected((bank.Sigma + inflation)[0], first, K[0], R_parts)
+        bank = bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma)
+        return self._replace(bank=bank, sensitivities=sensitivities)
 
     def with_source(self, source: Source) -> 'Belief':
         structure = self.structure.extended(source)
@@ -76,6 +104,6 @@ class Belief(NamedTuple):
         """With the present pose copied into the clones of those sources."""
         A = np.eye(self.bank.x.shape[1])
         for key in keys:
-            clone = self.structure.sensors[key].clone  # type: ignore[attr-defined]
+            clone = self.structure.sensors[key].clone
             A[clone] = A[: len(clone)]
         return self.mapped(A)._replace(clones={**self.clones, **dict.fromkeys(keys, self.stamp)}) if keys else self

@@ -26,6 +26,7 @@ from rolf_ros.core.rolf.fault_table import CLOCKS, Exposure
 from rolf_ros.core.rolf.structure import SourceKey
 
 RECENT = 10 * SECOND  # a source of poses that has spoken within this still counts
+_VOUCHED = 5  # accepted fixes, after which a source that leaves the others is the one that moved
 
 
 def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool, awaited: bool) -> frozenset[str]:
@@ -43,7 +44,10 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
         'turns': YAW_RATE in quantities,
         'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
         'steadier': key[1] == 'fix' and shown(belief, key) < 1 / 2,
-        'witness': odometry or inertial or (awaited and key not in belief.histories) or any(each.axes[0] < 3 for each in others),
+        'witness': odometry
+        or inertial
+        or (awaited and key not in belief.histories)
+        or any(each.axes[0] < 3 for each in others),
     }
     return frozenset(name for name, true in facts.items() if true)
 
@@ -63,33 +67,51 @@ def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
     ]
 
 
-def wheels(belief: Belief, stamp: int) -> tuple[str, Channel] | None:
+def is_contested(belief: Belief, key: SourceKey) -> bool:
+    """This source has never agreed with the estimate, and only one other stands behind that."""
+    backers = [
+        each for each in others_than(belief, key, belief.stamp) if each.reading.axes[0] < 3 and each.weight >= 0.5
+    ]
+    return key[1] == 'fix' and belief.histories[key].accepted < _VOUCHED and len(backers) == 1
+
+
+def wheels(belief: Belief) -> tuple[str, Channel] | None:
     """The live source of the forward speed."""
-    found = (
-        (key[0], each) for key, each in belief.channels.items() if each.quantity == FORWARD and each.is_live(stamp)
-    )
-    return next(found, None)
+    for (name, _, _), channel in belief.channels.items():
+        if channel.quantity == FORWARD and channel.is_live(belief.stamp):
+            return name, channel
+    return None
 
 
-def speed_change(channel: Channel, before: float) -> float:
-    """The change of the wheels' speed if it is sudden, and else 0."""
-    now = channel.value * channel.sign
-    usual = max(abs(now), abs(before)) / (1 + tuned.SCALE_STEP) + tuned.CLEARLY * channel.variance(learned=True) ** 0.5
+def elapsed(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+    """Seconds since the source's last reading that the bank weighed."""
+    history = belief.histories.get(key)
+    return (reading.stamp - history.reading.stamp) / SECOND if history else tuned.TICK
+
+
+def speed_change(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+    """The change of the wheels' speed since then if it is sudden, and else 0."""
+    history, live = belief.histories.get(key), wheels(belief)
+    if not (live and history) or history.speed is None or elapsed(belief, key, reading) > tuned.REVIEW_PERIOD:
+        return 0.0
+    now, before = live[1].value * live[1].sign, history.speed
+    usual = max(abs(now), abs(before)) / (1 + tuned.SCALE_STEP) + tuned.CLEARLY * live[1].variance(learned=True) ** 0.5
     return now - before if abs(now - before) > usual else 0.0
 
 
-def exposure(belief: Belief, history: History | None, reading: Measurement, sudden: bool, patience: float) -> Exposure:
-    last = history.reading.stamp if history else reading.stamp - round(tuned.TICK * SECOND)
-    elapsed, period = (reading.stamp - last) / SECOND, round(tuned.REVIEW_PERIOD * SECOND)
+def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool, patience: float) -> Exposure:
+    history, seconds = belief.histories.get(key), elapsed(belief, key, reading)
+    period = round(tuned.REVIEW_PERIOD * SECOND)
+    is_review = reading.stamp // period != (reading.stamp - round(seconds * SECOND)) // period
     waited = history is not None and history.reading.values == reading.values  # repeats are weighed only now and then
-    tick, seconds = min(elapsed, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(elapsed, RECENT / SECOND)
+    tick, seconds = min(seconds, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(seconds, RECENT / SECOND)
     now = {
         'reading': 1.0,
         'tick': tick / tuned.TICK,
         'second': seconds,
-        'review': max(seconds, tuned.REVIEW_PERIOD) * (reading.stamp // period != last // period),
+        'review': max(seconds, tuned.REVIEW_PERIOD) * is_review,
         'speed change': float(sudden),
-        'start': 0.5 ** (belief.support - 1) if math.isfinite(belief.support) and belief.support > 0 else 0.0,
+        'start': 0.5 ** (belief.support - 1) if 0 < belief.support < _VOUCHED**2 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,
         'patience': 1.0,
     }

@@ -24,11 +24,11 @@ _HELD = {'linear_velocity': 1e-4, 'angular_velocity': 1e-2, 'linear_acceleration
 
 
 class Drive(NamedTuple):
-    """One row for each channel with new readings. Their residuals are y − H x, for the mean and for the last."""
+    """One row for each channel that has a say. The residuals y − H x are those of the means, and then of the lasts."""
 
-    y: Array  # 2 x rows
-    H: Array  # 2 x rows x states
-    J: Array  # the same as H, without the slope of a scale whose channel reads only noise
+    y: Array  # 2 rows
+    H: Array  # 2 rows x states
+    J: Array  # the slopes of the integrals and of the lasts; without that of a scale whose channel reads only noise
     K: Array  # states x rows: the weighted least-squares gain onto the rates in the state
     span: Array  # s that the new readings cover
     covered: Array  # states x states: projects onto the rates that they leave no doubt about
@@ -42,6 +42,17 @@ class Felt(NamedTuple):
     quantities: frozenset[int] = frozenset()  # the linear velocities that they drive
     lever: Array | None = None  # 3 x 3: the base's change of velocity for a change of turn rate, at a still sensor
 
+    def applied_to(self, reading: Measurement) -> Measurement:
+        """With the gravity that the acceleration in the state does not include already."""
+        return (
+            reading._replace(gravity=reading.gravity - self.inertial.gravity)
+            if reading.block == 'acceleration'
+            else reading
+        )
+
+
+_NO_ACCELEROMETER = Felt()
+
 
 class _Row(NamedTuple):
     channel: Channel
@@ -53,27 +64,21 @@ class _Row(NamedTuple):
 
 def felt(model: Model, channels: Channels, readings: Readings, stamp: int) -> Felt:
     if not model.accelerates:
-        return Felt()
+        return _NO_ACCELEROMETER
     for (name, role), reading in readings.items():
         if role == 'accelerometer' and all(channels[name, role, axis].is_live(stamp) for axis in reading.axes):
             return _felt(model, reading.axes, reading.mount, reading.gravity)
-    return Felt()
+    return _NO_ACCELEROMETER
 
 
-_FELT: dict[tuple[type, tuple[int, ...], Transform, float], Felt] = {}
-
-
+@lru_cache(maxsize=64)
 def _felt(model: Model, axes: tuple[int, ...], mount: Transform, gravity: float) -> Felt:
-    key = type(model), axes, mount, gravity
-    if key not in _FELT:
-        if len(_FELT) > 64:
-            _FELT.clear()
-        view = to_matrix(mount.rotation).T[list(axes)] * model.basis('acceleration').sum(axis=1)
-        projector = np.linalg.pinv(view, 0.1) @ view
-        quantities = frozenset(np.flatnonzero(projector.diagonal() > 0.5).tolist())
-        lever = None if mount.translation == ZERO else projector @ skew(mount.translation)
-        _FELT[key] = Felt(Inertial(projector, gravity * (len(model.axes['position']) == 3)), quantities, lever)
-    return _FELT[key]
+    """A model with no tilt leaves gravity to the sensor model."""
+    view = to_matrix(mount.rotation).T[list(axes)] * model.basis('acceleration').sum(axis=1)
+    projector = np.linalg.pinv(view, 0.1) @ view
+    quantities = frozenset(np.flatnonzero(projector.diagonal() > 0.5).tolist())
+    lever = None if mount.translation == ZERO else projector @ skew(mount.translation)
+    return Felt(Inertial(projector, gravity * (len(model.axes['position']) == 3)), quantities, lever)
 
 
 def drive(
@@ -103,7 +108,7 @@ def drive(
                 axes.append(axis)
                 lasts[axis] = channel.value
         if axes:
-            gravity = reading.gravity and reading.gravity - covered.inertial.gravity
+            gravity = covered.applied_to(reading).gravity
             y, H = sensor.linearised(x, Measurement(*reading[:3], tuple(axes), lasts, *reading[5:10], gravity))
             values += y
             slopes.append(H)
@@ -135,16 +140,15 @@ def _weighed(
     dt: float,
 ) -> Drive:
     count, rates, learned = len(rows), structure.rates, structure.has_fixes
-    H = np.array((H_last, H_last))
-    J, C = H.copy(), H_last[:, rates]
+    H, C, unseen = np.concatenate((H_last, H_last)), H_last[:, rates], []
     parts, numbers = np.zeros((len(structure.levels), 2 * count)), []
     for i, (((channel, span, mean, squares, roughness), sensor, axis), expected) in enumerate(
         zip(rows, C.dot(x[rates]).tolist(), strict=True)
     ):
         if (scale := sensor.scale(axis)) is not None:
-            H[0, i, scale] = -mean
-            # A regression on noise would shrink the scale to nothing.
-            J[0, i, scale], J[1, i, scale] = (-mean, -channel.value) if channel.is_moving else (0.0, 0.0)
+            H[i, scale] = -mean
+            if not channel.is_moving:  # a regression on noise would shrink the scale to nothing
+                unseen += [(i, scale), (count + i, scale)]
         if channel.quantity >= ACCELERATION:
             C[i, : len(structure.twist)] = 0.0
         variance, level = channel.variance(learned), RATE_NOISE + channel.quantity // 3
@@ -154,13 +158,16 @@ def _weighed(
         weight = 1 / density(channel, sensor.unsteadiness(axis), expected)
         numbers.append((lasts[i] + mean - channel.value, lasts[i], weight, max(span, 0.0), span >= 0, sure))
     table = np.array(numbers).T
-    weight, span, is_new, sure = table[2:]
+    weight, span, is_new, sure, J = table[2], table[3], table[4], table[5], H.copy()
+    J[:count] *= span[:, None]
+    for entry in unseen:
+        J[entry] = 0.0
 
     weighted = C.T * weight
     K, covered = np.zeros((len(x), count)), np.zeros((len(x), len(x)))
     K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot)).dot(weighted) * is_new
     covered[rates, rates] = (gain * sure).dot(C)
-    return Drive(table[:2], H, J, K, span, covered, parts)
+    return Drive(table[:2].ravel(), H, J, K, span, covered, parts)
 
 
 @lru_cache(maxsize=8)

@@ -9,9 +9,10 @@ from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.records import Insight, Measurement, Update
-from rolf_ros.core.rolf import motion, placing, published, rest
+from rolf_ros.core.rolf import noise, placing, published, rest
 from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.channels import Channels
 from rolf_ros.core.rolf.corrections import Corrector
 from rolf_ros.core.rolf.heading import with_lost_heading
 from rolf_ros.core.rolf.predictor import Predictor
@@ -22,7 +23,7 @@ from rolf_ros.schema import Settings
 
 
 class RolfFilter(Filter[Belief]):
-    PROCESS_NOISE = motion.PROCESS_NOISE
+    PROCESS_NOISE = noise.PROCESS_NOISE
     LEAST_SPAN = tuned.POOL_TIME
 
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
@@ -75,7 +76,7 @@ class RolfFilter(Filter[Belief]):
         belief = snapshot.belief
         bank = belief.bank.with_states(belief.bank.x, bounded(belief.bank.Sigma))
         none = belief.sensitivities and belief.sensitivities.none(*belief.sensitivities.dx.shape)
-        channels: dict = {}
+        channels: Channels = {}
         return snapshot.with_belief(
             belief._replace(bank=bank, sensitivities=none, channels=channels, marks=channels, readings={}, rest=None)
         )
@@ -85,9 +86,9 @@ class RolfFilter(Filter[Belief]):
         bank = with_lost_heading(Bank.single(self._structure, x, Sigma), lost)
         listed = start.selected(self.settings, 'twist')
         parked = {('twist', 0), ('twist', 5)} <= listed and not (self.model.basis('twist') @ x).any()
-        channels: dict = {}
+        channels: Channels = {}
         at_rest = rest.begun(channels, stamp, standing=True, from_the_start=True) if parked else None
-        return Belief(stamp, bank, channels, {}, channels, at_rest, None, {}, {}, {}, {})
+        return Belief(stamp, bank, channels, {}, at_rest, channels, None, {}, {}, {}, {})
 
     def _predict(self, snapshot: Snapshot[Belief], stamp: int) -> Belief:
         return self._predictor.advance(snapshot, snapshot.belief, stamp)

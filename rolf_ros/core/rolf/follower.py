@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rolf_ros.core import constants as tuned
+from rolf_ros.core.records import Measurement
 
 _FEWEST_FIXES = 5
+_ANGLE = -(1 + math.log(tuned.LONGEST_TURN)) / 2  # the log likelihood that it is granted for each angle of a fix
 
 
 class Follower(NamedTuple):
@@ -26,12 +28,20 @@ class Follower(NamedTuple):
         return self.lead > max(patience, _FEWEST_FIXES * tuned.TICK)
 
 
-def started(position: Sequence[float], variance: float, lead: float = 0.0) -> Follower:
+def after(last: Follower | None, fix: Measurement, dt: float, log_evidence: float) -> Follower:
+    """After one more fix, to which the bank gave that log likelihood."""
+    axes = [axis for axis in fix.axes if axis < 3]
+    position, variance = [fix.values[axis] for axis in axes], sum(fix.covariance[7 * axis] for axis in axes) / len(axes)
+    if last is None:
+        return _started(position, variance)
+    return _followed(last, position, variance, dt, log_evidence - _ANGLE * (len(fix.axes) - len(axes)))
+
+
+def _started(position: Sequence[float], variance: float, lead: float = 0.0) -> Follower:
     return Follower(position, [0.0] * len(position), (variance, 0.0, (tuned.LARGEST_ACCELERATION / 2) ** 2), lead=lead)
 
 
-def followed(last: Follower, fix: Sequence[float], variance: float, dt: float, rival: float) -> Follower:
-    """After one more fix, to which the bank gave the log likelihood `rival`."""
+def _followed(last: Follower, fix: Sequence[float], variance: float, dt: float, rival: float) -> Follower:
     (pp, pv, vv), q = last.variances, tuned.FOLLOWER_NOISE * dt
     pp, pv, vv = pp + dt * (2 * pv + dt * vv) + q * dt * dt / 3, pv + dt * vv + q * dt / 2, vv + q
     predicted = [p + v * dt for p, v in zip(last.position, last.velocity, strict=True)]
@@ -41,7 +51,7 @@ def followed(last: Follower, fix: Sequence[float], variance: float, dt: float, r
     lead = max(0.0, last.lead + min(dt, tuned.TICK) * (1 if better else -1))
     if distance > tuned.CLEARLY**2:
         return (
-            started(fix, variance, lead)
+            _started(fix, variance, lead)
             if last.missed
             else Follower(predicted, last.velocity, (pp, pv, vv), True, lead)
         )

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rolf_ros.core import constants as tuned
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
@@ -70,17 +71,17 @@ def _turned(
     return turned, Sigma + (math.pi / HEADINGS) ** 2 * outer(swing)
 
 
-def curvature(structure: Structure, Sigma: Array, H: Array) -> Array | float:
+def is_unsure(structure: Structure, Sigma: Array) -> bool:
+    """Whether the heading of any hypothesis is unsure enough for `curvature` to matter."""
+    return any(Sigma[..., i, i].max() > tuned.LONGEST_TURN**2 for i in structure.heading)
+
+
+def curvature(structure: Structure, Sigma: Array, H: Array) -> Array:
     """The second-order term of Σ. An unsure heading swings a path along an arc, and not along its tangent.
 
     H picks the place's first two coordinates. With c their covariance with the heading, the arc falls short of the
     tangent by a mean square of ¾ c², at a right angle to c.
     """
-    if not structure.heading or (variance := Sigma[..., structure.heading[0], structure.heading[0]]).max() < 0.01:
-        return 0.0
-    plane = structure.position[:2]
-    c = (
-        times(transposed(H[..., plane]), times(H, Sigma[..., structure.heading[0]]))
-        / np.maximum(variance, 1.0)[..., None]
-    )
+    plane, with_heading = structure.position[:2], Sigma[..., structure.heading[0]]
+    c = times(transposed(H[..., plane]), times(H, with_heading)) / np.maximum(with_heading[..., structure.heading], 1.0)
     return 0.75 * outer(c[..., ::-1] * (-1.0, 1.0) @ structure.with_clones[:, plane].T)

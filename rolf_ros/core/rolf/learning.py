@@ -1,52 +1,44 @@
 """Learning how noisy the motion and the fixes really are, by recursive maximum likelihood.
 
-The leader's sensitivities to the levels of noise are carried beside it. They give the gradient and the Fisher
-information of each fix's likelihood, for one Gauss-Newton step.
+The sensitivities give the gradient and the Fisher information of each fix's likelihood, for one Gauss-Newton step.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, identity, inverse, sandwich, spread
-from rolf_ros.core.rolf.bank import padded
-from rolf_ros.core.rolf.structure import FIXED
+from rolf_ros.core.kalman import Observation, identity, inverse, sandwich
+from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.branching import Branches, Evidence
+from rolf_ros.core.rolf.sensitivities import Sensitivities
+from rolf_ros.core.rolf.structure import FIXED, PROCESS_NOISE, TURN_PROCESS_NOISE
 
 
-class Sensitivities(NamedTuple):
-    dx: Array  # ∂x/∂level, one row for each level
-    dSigma: Array  # ∂Σ/∂level, which is also the part of Σ that the level accounts for
-    information: Array  # about the levels, from the fixes so far
-
-    @classmethod
-    def none(cls, levels: int, states: int) -> 'Sensitivities':
-        return cls(np.zeros((levels, states)), np.zeros((levels, states, states)), np.zeros((levels, levels)))
-
-    def extended(self, levels: int, states: int) -> 'Sensitivities':
-        dx, dSigma, information = self
-        return Sensitivities(
-            padded(dx, levels, states), padded(dSigma, levels, states, states), padded(information, levels, levels)
-        )
-
-    def mapped(self, A: Array) -> 'Sensitivities':
-        return Sensitivities(self.dx @ A.T, sandwich(A, self.dSigma), self.information)
-
-    def predicted(self, F: Array, G: Array, parts: Array) -> 'Sensitivities':
-        """`parts` holds the variances of the columns of G, by level."""
-        return Sensitivities(self.dx @ F.T, sandwich(F, self.dSigma) + spread(G, parts), self.information)
-
-    def corrected(self, Sigma: Array, observation: Observation, K: Array, R_parts: Array) -> 'Sensitivities':
-        """After an update with the gain K. `R_parts` holds the variance of each row, by level."""
-        e, H, R = observation
-        u, A = inverse(sandwich(H, Sigma) + R) @ e, identity(len(K)) - K @ H
-        dx = (self.dx + self.dSigma @ (u @ H)) @ A.T - (R_parts * u) @ K.T
-        return Sensitivities(dx, sandwich(A, self.dSigma) + spread(K, R_parts), self.information)
+def learned(
+    bank: Bank, sensitivities: Sensitivities | None, found: Branches, evidence: Evidence, teaches: bool, stated: bool
+) -> tuple[Bank, Sensitivities | None]:
+    """Both after the likeliest branch's step. A fix `teaches`; process noise that is `stated` in the file is a floor."""
+    (least, most), step = bank.structure.bounds, np.zeros(1)
+    if stated:
+        least = least.copy()
+        least[[PROCESS_NOISE, TURN_PROCESS_NOISE]] = 0.0
+    if sensitivities:
+        if found.A is not None:
+            sensitivities = sensitivities.mapped(found.A)
+            sensitivities = sensitivities._replace(dSigma=sensitivities.dSigma * found.raised[:, None, None])
+        R_parts = evidence.levels * evidence.observation.R[found.parents[0]].diagonal() * found.raised[:, None]
+        if teaches:
+            free = np.array([found.bank.levels[0] > least, found.bank.levels[0] < most])
+            ticks = evidence.exposure.tick / tuned.TICK
+            sensitivities, step = _step(sensitivities, found.Sigma, found.observation, R_parts, ticks, free)
+        sensitivities = sensitivities.corrected(found.Sigma, found.observation, found.K, R_parts)
+    return replace(bank, levels=np.minimum(np.maximum(bank.levels + step, least), most)), sensitivities
 
 
-def learn(
+def _step(
     sensitivities: Sensitivities, Sigma: Array, observation: Observation, R_parts: Array, ticks: float, free: Array
 ) -> tuple[Sensitivities, Array]:
     """The step to add to the levels, from one fix before it is fused. `free` says which way each level may still go."""

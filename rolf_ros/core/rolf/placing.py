@@ -15,7 +15,7 @@ from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.follower import Follower
 from rolf_ros.core.rolf.heading import with_lost_heading
-from rolf_ros.core.rolf.learning import Sensitivities
+from rolf_ros.core.rolf.sensitivities import Sensitivities
 from rolf_ros.core.rolf.structure import HEADING_LOST, SourceKey, Structure
 from rolf_ros.schema import Settings
 

@@ -6,18 +6,32 @@ from collections.abc import Sequence
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import NO_ROTATION, normalised
 from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.structure import SourceKey
 
 
-def pooled(pool: Sequence[Measurement], last: Measurement, reading: Measurement) -> tuple[Measurement, ...]:
-    """The pool with one more reading. `last` is the one that was fused before it."""
-    before = pool[-1] if pool else last
-    is_alike = reading[1:4] == before[1:4] and reading.mount == before.mount and _is_calm(reading, before)
+def pooled(
+    belief: Belief, key: SourceKey, reading: Measurement, window: float
+) -> tuple[Belief, Measurement | None, float]:
+    """The mean to fuse now, and by how many seconds it is older than its stamp; or None while the pool fills."""
+    history = belief.histories.get(key)
+    if history is None:
+        return belief, reading, 0.0
+    before = history.pool[-1] if history.pool else history.reading
     is_recent = reading.stamp - before.stamp < 2 * tuned.POOL_TIME * SECOND
-    return (*pool, reading) if is_alike and is_recent else ()
+    if not (
+        is_recent
+        and (reading.axes, reading.mount) == (before.axes, before.mount)
+        and _is_calm(reading, before, len(history.pool))
+    ):
+        return belief, reading, 0.0
+    pool = (*history.pool, reading)
+    if reading.stamp - history.reading.stamp < window * SECOND and len(pool) < tuned.NOISE_MEMORY:
+        return belief._replace(histories={**belief.histories, key: history._replace(pool=pool)}), None, 0.0
+    return belief, *_averaged(pool)
 
 
-def averaged(pool: Sequence[Measurement]) -> tuple[Measurement, float]:
-    """The mean, with the stamp of the last reading; and by how many seconds it is really older."""
+def _averaged(pool: Sequence[Measurement]) -> tuple[Measurement, float]:
     last, count = pool[-1], len(pool)
     if count == 1:
         return last, 0.0
@@ -28,10 +42,10 @@ def averaged(pool: Sequence[Measurement]) -> tuple[Measurement, float]:
     return last._replace(values=values, covariance=[entry / count for entry in last.covariance]), age
 
 
-def _is_calm(reading: Measurement, before: Measurement) -> bool:
+def _is_calm(reading: Measurement, before: Measurement, pooled: int) -> bool:
     """A mean gives equal weights, so a reading that says it is poor must not hide among good ones either."""
     now, then = (each.covariance[7 * reading.axes[0]] for each in (reading, before))
-    if not 1 / tuned.NEW_REGIME < now / then < tuned.NEW_REGIME:
+    if pooled and not 1 / tuned.NEW_REGIME < now / then < tuned.NEW_REGIME:
         return False
     change = math.dist(_beside(reading, before), before.values) * (2 if reading.block == 'pose' else 1)
     return change < tuned.LONGEST_TURN + tuned.CLEARLY * now**0.5

@@ -143,4 +143,8 @@ def _inflated(transition: Transition, Lambda: Array | None, Omega: Array | None)
     """Λ F Σ Fᵀ Λᵀ + Ω Q Ωᵀ"""
     if Lambda is not None:
         transition = transition._replace(F=Lambda @ transition.F)
-    return transition if Omega is None else transition._replace(G=Omega @ transition.G)
+    return (
+        transition
+        if Omega is None
+        else transition._replace(G=Omega @ transition.G, fixed=sandwich(Omega, transition.fixed))
+    )

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import rotations
 from rolf_ros.core.filter import Robot, Snapshot
-from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import identity, outer, sandwich
+from rolf_ros.core.geometry import Array, cross, to_matrix
+from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.records import Insight
 from rolf_ros.core.rolf import conditions, episodes, heading
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.corrections import is_contested
 from rolf_ros.core.rolf.drive import NOT_FELT
 from rolf_ros.core.rolf.predictor import Predictor
 from rolf_ros.core.rolf.rest import is_witnessed
@@ -24,77 +22,48 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     """The dominant cluster's mean, and the second moment of all hypotheses about it."""
     belief = snapshot.belief
     structure, (x, Sigma, elsewhere, modes) = belief.structure, belief.bank.mixture
-    if stamp is not None:
+    if stamp is None:
+        stamp = belief.stamp
+    else:
         x, Sigma = predictor.preview(snapshot, x, Sigma, max(stamp, belief.stamp))
-    stamp = belief.stamp if stamp is None else stamp
-    model, size = structure.model, len(structure.robot.layout)
     standing = belief.standing and is_witnessed(belief.channels, stamp)
+    own, covariance = _own_states(predictor, belief, x, Sigma, stamp, standing)
 
-    # The published velocity is over the ground, and the published acceleration leaves out gravity.
-    view, unseen = identity(len(x))[:size], predictor.motion(structure).unseen
-    V, shift = model.basis('twist')[:3, :size].T, 0.0
-    if standing:
-        view = view * (1 - model.basis('twist').sum(axis=0))
-    if unseen.any() and (unseen @ x).any():
-        view = view + V @ _to_base(belief, x) @ model.basis('pose')[:3] @ unseen
-    if model.accelerates:
-        (felt, gravity), A = predictor.felt(belief, stamp).inertial, model.basis('acceleration')
-        twist = model.basis('twist') @ x
-        turning = (identity(3) - felt) @ (np.cross(twist[3:], twist[:3]) - A @ x)
-        shift = A[:, :size].T @ (turning - gravity * felt @ _to_base(belief, x)[:, 2])
-    own, covariance = view @ x + shift, sandwich(view, Sigma)
     # A stamp can be late, and never early. So fixes that seem to be early show that the odometry lags.
-    if (lead := -min(x[structure.lags].tolist(), default=0.0)) > tuned.LAG / 100:
+    if (lead := -min(map(x.item, structure.lags), default=0.0)) > tuned.LAG / 100:
         own = structure.robot.transition(own, lead, NOT_FELT)[0]
-
-    plane = structure.position[:2]
-    if belief.fixed and not isinstance(bend := heading.curvature(structure, Sigma, identity(len(x))[plane]), float):
-        covariance += bend[:size, :size]
+    plane, (bias, rivals, stray) = structure.position[:2], belief.unobserved
+    if belief.fixed and heading.is_unsure(structure, Sigma):
+        covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[: len(own), : len(own)]
     if lost := modes.item(HEADING_LOST):  # the base is then anywhere on a circle round the sensor of the fixes
         covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
         covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
-    covariance[structure.position, structure.position] += _unseen_bias(belief)
-    apart, stray = _misgivings(belief, x, stamp)
-    for offset in apart:
-        covariance += outer(offset[:size]) / 2
-    return Robot(
-        stamp,
-        own,
-        tuned.MARGIN * covariance,
-        elsewhere >= tuned.DOUBT or stray or bool(apart),
-        standing,
-        belief.bridged,
-    )
+    if bias:
+        covariance[structure.position, structure.position] += bias
+    for offset in rivals:  # each as likely as not
+        covariance += outer(offset) / 2
+    in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and stamp - belief.fixed < conditions.RECENT)
+    return Robot(stamp, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged)
 
 
-def _to_base(belief: Belief, x: Array) -> Array:
-    return rotations.to_matrix(belief.structure.model.attitude(x)).T
-
-
-def _unseen_bias(belief: Belief) -> float:
-    """Error that a source states and never shows is a constant bias. Nothing observes it, so it adds to the position's."""
-    biases = [
-        max(0.5 - conditions.shown(belief, key), 0.0) * history.reading.covariance[0]
-        for key, history in belief.histories.items()
-        if key[1] == 'fix' and history.reading.axes[0] == 0
-    ]
-    return min(biases, default=0.0)
-
-
-def _misgivings(belief: Belief, x: Array, stamp: int) -> tuple[list[Array], bool]:
-    """The offsets of sources that may as well be right; and whether the estimate is far from all fixes that it accepts."""
-    apart, strays, basis = [], [], belief.structure.model.basis('pose')
-    for key, history in belief.histories.items():
-        reading = history.reading
-        if key[1] != 'fix' or stamp - reading.stamp >= conditions.RECENT:
-            continue
-        sensor = belief.structure.sensors[key]
-        if history.weight >= 0.5:
-            slow = x[sensor.own('slow error')]
-            strays.append(slow @ slow > tuned.CLEARLY**2 * max(reading.covariance[0:15:7]))
-        elif is_contested(belief, key, stamp) and (offset := x[sensor.own('offset')]).any():
-            apart.append(offset @ basis[list(sensor.source.axes[: len(offset)])])
-    return apart, bool(strays) and all(strays)
+def _own_states(
+    predictor: Predictor, belief: Belief, x: Array, Sigma: Array, stamp: int, standing: bool
+) -> tuple[Array, Array]:
+    """With the velocity over the ground, and the acceleration without gravity."""
+    robot, size = belief.structure.robot, len(belief.structure.robot.layout)
+    twist, view = robot.basis('twist'), identity(len(x))[:size].copy()
+    if standing:
+        view[:, :size] -= twist.T.dot(twist)
+    if belief.structure.has_fixes or robot.accelerates:
+        to_base = to_matrix(robot.pose(x).rotation).T
+        unseen = robot.basis('pose')[:3].dot(predictor.motion(belief.structure).unseen[:size])
+        view += twist[:3].T.dot(to_base).dot(unseen)
+    own = view.dot(x)
+    if robot.accelerates:
+        (felt, gravity), A, rates = predictor.felt(belief, stamp).inertial, robot.basis('acceleration'), twist.dot(own)
+        unfelt = np.subtract(cross(rates[3:].tolist(), rates[:3].tolist()), A.dot(own))
+        own += (unfelt - felt.dot(unfelt + gravity * to_base[:, 2])).dot(A)
+    return own, view.dot(Sigma).dot(view.T)
 
 
 def insight(belief: Belief) -> Insight:

@@ -34,6 +34,10 @@ class Rest(NamedTuple):
     from_the_start: bool = False
     settled: bool = False  # it has taught the bias
 
+    def is_due(self, stamp: int) -> bool:
+        """Whether a block has ended. Half of one is enough to start holding the pose."""
+        return stamp - self.block >= tuned.REST_BLOCK * SECOND / (1 if self.standing else 2)
+
 
 def begun(channels: Channels, stamp: int, standing: bool = False, from_the_start: bool = False) -> Rest:
     return Rest(channels, channels, channels, stamp, standing, from_the_start)
@@ -70,11 +74,6 @@ def holds(rest: Rest, channels: Channels, keys: Iterable[ChannelKey], bias: Bias
         ):
             return False
     return True
-
-
-def is_due(rest: Rest, stamp: int) -> bool:
-    """Whether a block has ended. Half of one is enough to start holding the pose."""
-    return stamp - rest.block >= tuned.REST_BLOCK * SECOND / (1 if rest.standing else 2)
 
 
 def is_witnessed(channels: Channels, stamp: int) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rolf_ros.core import faults
+from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.sensors import KINDS
@@ -46,6 +47,7 @@ class Structure:
         self.model, layout = model, model.layout
         self.sensors: dict[SourceKey, SensorModel] = {each[:2]: KINDS[each.role](model, each) for each in sources}
         self.level_of = {level.name: i for i, level in enumerate(self.levels)}
+        self.bounds = np.log([(level.least, level.most) for level in self.levels]).T
         self.has_fixes = any(source.role == 'fix' for source in sources)
 
         self.position = layout.indices('position')
@@ -63,6 +65,7 @@ class Structure:
         for state in layout.states:
             if state.clone_of:
                 self.with_clones[layout.indices(state.name), layout.indices(state.clone_of)] = 1.0
+        self.has_clones = any(state.clone_of for state in layout.states)
         self._longer: dict[Source, Structure] = {}
 
     def extended(self, source: Source) -> 'Structure':
@@ -70,5 +73,5 @@ class Structure:
             self._longer[source] = Structure(self.robot, (*self.sources, source))
         return self._longer[source]
 
-    def start_levels(self) -> np.ndarray:
+    def start_levels(self) -> Array:
         return np.log([level.start for level in self.levels])

@@ -42,6 +42,8 @@ class SensorModel(ABC):
 
     def __init__(self, model: Model, source: Source) -> None:
         self.model, self.source = model, source
+        self.clone: list[int] = []  # the entries of an earlier pose, if it keeps one
+        self.own = cache(self._own)
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
@@ -63,7 +65,7 @@ class SensorModel(ABC):
         H = H * (1 - self.model.basis('pose').sum(axis=0))
         return (e + H.dot(x)).tolist(), H
 
-    def own(self, name: str) -> list[int]:
+    def _own(self, name: str) -> list[int]:
         """The entries of one of its states; none if it lacks that."""
         return self.model.layout.indices(f'{self.source.name}.{name}')
 

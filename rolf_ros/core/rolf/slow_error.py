@@ -1,0 +1,42 @@
+"""The slow error of a source of fixes: a Gauss-Markov process, in proportion to the variance that it states."""
+
+import math
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.rolf import conditions
+from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.sensitivities import Sensitivities
+from rolf_ros.core.rolf.structure import SourceKey
+
+
+def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool) -> Belief:
+    """b ← φ b + w, since the source's last fix. With no `witness` it cannot be told from motion, and gains nothing."""
+    bank, sensor, history = belief.bank, belief.structure.sensors[key], belief.histories.get(key)
+    entries = dict(zip(sensor.source.axes, sensor.own('slow error') + sensor.own('slow angle'), strict=True))
+    fade = math.exp((history.reading.stamp - reading.stamp) / SECOND / tuned.SLOW_ERROR_TIME) if history else 0.0
+    kept, parts = np.ones(bank.x.shape[1]), np.zeros((bank.levels.shape[1], bank.x.shape[1]))
+    for axis in reading.axes:
+        stated, before = reading.covariance[7 * axis], history.reading.covariance[7 * axis] if history else 0.0
+        kept[entries[axis]] = phi = fade * (1 / tuned.NEW_REGIME < before / stated < tuned.NEW_REGIME)
+        level = belief.structure.level_of[f'{key[0]}.{"slow error" if axis < 3 else "slow angle"}']
+        parts[level, entries[axis]] = (1 - phi * phi) * stated * witness
+
+    factors, both, eye = np.exp(bank.levels), outer(kept), identity(len(kept))
+    assert belief.sensitivities is not None
+    dx, dSigma, information = belief.sensitivities
+    return belief._replace(
+        bank=bank.with_states(bank.x * kept, bank.Sigma * both + (factors @ parts)[:, :, None] * eye),
+        sensitivities=Sensitivities(
+            dx * kept, dSigma * both + (factors[0, :, None] * parts)[:, :, None] * eye, information
+        ),
+    )
+
+
+def usual(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+    """Its variance; or that of the error which the source states and has not shown yet, and may at any time."""
+    slow = math.exp(belief.bank.levels[0, belief.structure.level_of[f'{key[0]}.slow error']])
+    return max(slow, 1 - conditions.shown(belief, key)) * reading.covariance[7 * reading.axes[0]]
