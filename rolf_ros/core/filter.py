@@ -63,6 +63,7 @@ class Robot(NamedTuple):
     in_doubt: bool = False
     standing: bool = False
     bridged: int = 0
+    seeks_heading: bool = False  # from the course, so its Σ says whether the heading is known, whatever is listed
 
 
 class Filter(ABC, Generic[Belief]):

@@ -1,7 +1,7 @@
 """Poses that need a reference: `relative` and `differential` inputs, and dead reckoning that restarts from zero."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from rolf_ros.core.geometry import (
     NO_ROTATION,
     ZERO,
     Array,
+    Quaternion,
     Transform,
     conjugate,
     from_rotation_vector,
@@ -25,7 +26,6 @@ from rolf_ros.core.records import SECOND, Episode, Measurement
 # A restart is a step that lands at the origin, and that the source's own recent speed does not explain.
 _LEAST_STEP = 0.1  # m or rad
 _NEAR_ORIGIN = 0.25  # share of the step
-_FACING = 1e-6
 
 
 class Reference(NamedTuple):
@@ -117,6 +117,7 @@ def _increment(
         variances = now.variances + before.variances
     axes = tuple(axis for axis in measurement.axes if before.variances[axis] > 0)
     mount, span = measurement.mount, now.stamp - before.stamp
+    covariance = np.diag(variances)
     twist: tuple[float, ...]
     if measurement.axes[0] >= 3:  # an attitude alone: yaw means the robot's yaw, however the sensor is mounted
         twist, mount = (*ZERO, *rotate(mount.rotation, now.twist[3:])), IDENTITY
@@ -124,32 +125,32 @@ def _increment(
         step = np.subtract(now.pose.translation, before.pose.translation) / dt
         twist, mount = (*rotate(measurement.frame.rotation, step.tolist()), *ZERO), IDENTITY
     else:
-        twist, variances = now.twist, _in_sensor_axes(variances, axes, now.pose)
+        # A pose states its covariance in the axes of its frame, and a twist in those of its sensor.
+        scale = np.sqrt(variances / np.maximum(now.variances, 1e-300))
+        in_frame = np.reshape(measurement.covariance, (6, 6)) * np.outer(scale, scale)
+        twist, covariance = now.twist, _turned(in_frame, axes, conjugate(now.pose.rotation))
     axes = observable_axes(motion_model, 'twist', axes, mount)
-    covariance = np.diag(variances / dt**2).ravel().tolist()
-    increment = Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, covariance, mount, span=span)
+    entries = (covariance / dt**2).ravel().tolist()
+    increment = Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, entries, mount, span=span)
     return increment if axes else None
 
 
-def _in_sensor_axes(variances: Array, axes: tuple[int, ...], pose: Transform) -> Array:
-    """A pose states its variances in the axes of its frame. Each sensor axis takes the mean of those that it faces."""
-    faces = np.square(to_matrix(pose.rotation)).T
-    stated = np.array([axis in axes for axis in range(6)], float).reshape(2, 3)
-    shares, parts = stated @ faces.T, (variances.reshape(2, 3) * stated) @ faces.T
-    return np.where(shares > _FACING, parts / np.maximum(shares, _FACING), variances.reshape(2, 3)).ravel()
+def _turned(covariance: Array, axes: Sequence[int], rotation: Quaternion) -> Array:
+    """The covariance of a pose on `axes`, turned. An axis that was not selected is as unsure as the worst that was."""
+    filled = np.zeros((6, 6))
+    filled[np.ix_(axes, axes)] = covariance[np.ix_(axes, axes)]
+    turn = np.zeros((6, 6))
+    for part in (slice(0, 3), slice(3, 6)):
+        block, turn[part, part] = filled[part, part], to_matrix(rotation)
+        np.fill_diagonal(block, np.where(block.diagonal() > 0, block.diagonal(), block.diagonal().max()))
+    return turn @ filled @ turn.T
 
 
 def _anchored(measurement: Measurement, pose: Transform, anchor: Transform | None) -> Measurement:
     """The pose and its covariance, carried into the world frame."""
     if anchor is None:
         return measurement
-    axes = list(measurement.axes)
-    covariance = np.zeros((6, 6))
-    covariance[np.ix_(axes, axes)] = np.reshape(measurement.covariance, (6, 6))[np.ix_(axes, axes)]
-    for part in (slice(0, 3), slice(3, 6)):  # an axis that was not selected is as unsure as the worst that was
-        block = covariance[part, part]
-        np.fill_diagonal(block, np.where(block.diagonal() > 0, block.diagonal(), block.diagonal().max()))
-    turn = np.kron(np.eye(2), to_matrix(anchor.rotation))
+    covariance = _turned(np.reshape(measurement.covariance, (6, 6)), measurement.axes, anchor.rotation)
     placed = anchor.compose(pose)
     values = (*placed.translation, *placed.rotation)
-    return measurement._replace(values=values, covariance=(turn @ covariance @ turn.T).ravel().tolist(), frame=IDENTITY)
+    return measurement._replace(values=values, covariance=covariance.ravel().tolist(), frame=IDENTITY)

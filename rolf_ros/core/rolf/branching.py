@@ -30,6 +30,7 @@ from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.fault_table import RISE, SCALES, Exposure, FaultTable
 
 Rows = NDArray[np.intp]
+_UNLIKELY = 1e-3
 
 
 class Evidence(NamedTuple):
@@ -112,8 +113,9 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
     if table.offset is not None:
         honest = honest & (ages[:, table.offset] == 0)
         ages[:, table.offset] += evidence.exposure.tick * (ages[:, table.offset] > 0)
-    total, weight = weight.sum(), weight[kept] / weight[kept].sum()
-    x = bank.structure.model.plus(x, dx)
+    total, weight, x = weight.sum(), weight[kept], bank.structure.model.plus(x, dx)
+    weight[(x[:, bank.structure.scales] < -1).any(axis=1)] *= _UNLIKELY  # a negative scale means a reversed heading
+    weight /= weight.sum()
     return Branches(
         Bank(bank.structure, weight, weight, x, after, levels, ages, counts),
         parents,

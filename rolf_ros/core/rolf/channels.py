@@ -45,6 +45,11 @@ class Channel(NamedTuple):
         noise = tuned.CLEARLY**2 * max(min(self.noise, tuned.POOR_RATE**2), LEAST_NOISE)
         return self.value**2 > noise or self.smooth**2 > noise * self.period / (2 + self.period)
 
+    @property
+    def shows_scale(self) -> bool:
+        """A regression on noise, or on a small offset at rest, would shrink its scale to nothing."""
+        return abs(self.value) > tuned.POOR_RATE and self.is_moving
+
     def variance(self, learned: bool) -> float:
         """Of one reading. The second differences of a slow sensor show motion, and not noise.
 

@@ -34,20 +34,18 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
     quantities = measured(belief.channels, reading.stamp)
     others = [history.reading for history in others_than(belief, key, reading.stamp)]
     odometry, has_heading = FORWARD in quantities, bool(belief.structure.heading)
+    travels = odometry or inertial or (awaited and key not in belief.histories)
     facts = {
         'position': reading.axes[0] < 3,
         'orientation': reading.axes[-1] >= 3,
         'heading': not has_heading or any(5 in each.axes for each in (reading, *others)),
         'odometry': odometry,
         'inertial': inertial,
-        'travels': odometry or inertial,
+        'travels': travels,
         'turns': YAW_RATE in quantities,
         'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
         'steadier': key[1] == 'fix' and shown(belief, key) < 1 / 2,
-        'witness': odometry
-        or inertial
-        or (awaited and key not in belief.histories)
-        or any(each.axes[0] < 3 for each in others),
+        'witness': travels or any(each.axes[0] < 3 for each in others),
     }
     return frozenset(name for name, true in facts.items() if true)
 
@@ -105,11 +103,13 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
     is_review = reading.stamp // period != (reading.stamp - round(seconds * SECOND)) // period
     waited = history is not None and history.reading.values == reading.values  # repeats are weighed only now and then
     tick, seconds = min(seconds, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(seconds, RECENT / SECOND)
+    # A steady error shows early if it is there. It may still begin later, as when a boat enters a river.
+    reviewed = history.exposure[CLOCKS.index('second')] if history else 0.0
     now = {
         'reading': 1.0,
         'tick': tick / tuned.TICK,
         'second': seconds,
-        'review': max(seconds, tuned.REVIEW_PERIOD) * is_review,
+        'review': max(seconds, tuned.REVIEW_PERIOD) * is_review * max((1 + reviewed * tuned.PUSH_RATE / tuned.PRIOR_EVENTS) ** -2, 0.01),
         'speed change': float(sudden),
         'start': 0.5 ** (belief.support - 1) if 0 < belief.support < _VOUCHED**2 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,

@@ -56,7 +56,7 @@ class Corrector:
         if omega2 < _NO_WEIGHT:
             return belief, seen, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e)
         before, history = belief.bank.x[0], belief.histories.get(key)
-        if history and history.follower and _is_locked_out(belief, self._settings.robust.patience):
+        if history and history.follower and _is_locked_out(belief, key, self._settings.robust.patience):
             belief = placing.taken_over(belief, key, reading, history.follower, self._settings)
         belief, update = self._correct(belief, key, reading, age, omega2, before)
 
@@ -127,16 +127,11 @@ class Corrector:
         )
 
 
-def _is_locked_out(belief: Belief, patience: float) -> bool:
-    """One source that the bank cannot predict may be at fault itself; all of them at once are not."""
-    return (
-        all(
-            history.follower and history.follower.takes_over(patience)
-            for key, history in belief.histories.items()
-            if key[1] == 'fix' and belief.stamp - history.reading.stamp < conditions.RECENT
-        )
-        and belief.stamp - belief.fixed < conditions.RECENT
-    )
+def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:
+    """One source that the bank cannot predict may be at fault itself; all those of its axes at once are not."""
+    history = belief.histories[key]
+    alike = [each for each in conditions.others_than(belief, key, belief.stamp) if each.reading.axes[0] == history.reading.axes[0]]
+    return all(each.follower and each.follower.takes_over(patience) for each in (history, *alike))
 
 
 def _record(
@@ -160,7 +155,7 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
     if key[1] == 'fix' and reading.axes[0] < 3:
         same_axes = last.reading.axes == reading.axes
         elapsed = conditions.elapsed(belief, key, reading)
-        followed = follower.after(last.follower if same_axes else None, reading, elapsed, log_evidence)
+        followed = follower.after(last.follower if same_axes else None, reading, elapsed, log_evidence, update.weight >= 0.5)
     return History(
         reading,
         evidence.exposure.before + evidence.exposure.now,

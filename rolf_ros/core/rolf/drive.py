@@ -18,9 +18,9 @@ from rolf_ros.core.sensors.base import SensorModel
 Readings = Mapping[SourceKey, Measurement]  # the last of each source of rates
 
 NOT_FELT = Inertial(np.zeros((3, 3)))
-# Weights of the rates that are already in the state. They only decide what the readings leave open: a speed measured
-# off centre is then taken for a speed, and not for a turn.
-_HELD = {'linear_velocity': 1e-4, 'angular_velocity': 1e-2, 'linear_acceleration': 1e-4}
+# Weights of the rates already in the state, over that of the least trusted reading. They only decide what the readings
+# leave open: a speed measured off centre is then taken for a speed, and not for a turn.
+_HELD = {'linear_velocity': 1e-7, 'angular_velocity': 1e-5, 'linear_acceleration': 1e-7}
 
 
 class Drive(NamedTuple):
@@ -147,7 +147,7 @@ def _weighed(
     ):
         if (scale := sensor.scale(axis)) is not None:
             H[i, scale] = -mean
-            if not channel.is_moving:  # a regression on noise would shrink the scale to nothing
+            if not channel.shows_scale:
                 unseen += [(i, scale), (count + i, scale)]
         if channel.quantity >= ACCELERATION:
             C[i, : len(structure.twist)] = 0.0
@@ -155,7 +155,7 @@ def _weighed(
         parts[level, i], parts[level, count + i], parts[FIXED, i] = variance * squares, variance, roughness
         silent = (stamp - channel.stamp) / SECOND - tuned.SLOW_PERIOD
         sure = 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9))
-        weight = 1 / density(channel, sensor.unsteadiness(axis), expected)
+        weight = 1 / density(channel, sensor.unsteadiness(axis), max(abs(expected), abs(mean)))
         numbers.append((lasts[i] + mean - channel.value, lasts[i], weight, max(span, 0.0), span >= 0, sure))
     table = np.array(numbers).T
     weight, span, is_new, sure, J = table[2], table[3], table[4], table[5], H.copy()
@@ -165,7 +165,7 @@ def _weighed(
 
     weighted = C.T * weight
     K, covered = np.zeros((len(x), count)), np.zeros((len(x), len(x)))
-    K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot)).dot(weighted) * is_new
+    K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot) * weight.min()).dot(weighted) * is_new
     covered[rates, rates] = (gain * sure).dot(C)
     return Drive(table[:2].ravel(), H, J, K, span, covered, parts)
 

@@ -20,7 +20,7 @@ _LARGE = (0.03, 0.24, 0.24, 0.24, 0.24, 0.01)
 _RISES = (0.7, 0.25, 0.05, 0, 0, 0)
 RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
 _NOTHING = Fault('nothing', 0.0, 'reading')
-_LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'review', 'speed change')
+_LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'speed change')
 
 
 class Exposure(NamedTuple):
@@ -75,6 +75,7 @@ class FaultTable:
         self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
         self._by_age = np.array([fault.per == 'patience' for fault in rows])
         self._was_real = self._by_age & [bool(fault.into) for fault in rows]
+        self._is_steady = np.array([bool(fault.reopens) for fault in rows])
         self._is_jump = np.array(
             [fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows]
         )
@@ -102,6 +103,7 @@ class FaultTable:
         if self.offset is not None and on[:, self.offset].any():
             age = bank.ages[:, self.offset]
             expected[:, self._by_age] *= _offset_hazard(age[:, None], exposure)
+            expected[:, self._is_steady] *= age[:, None] == 0  # fixes that are offset say too little about those
             if not age[0]:  # the step has been followed, and the doubt must end; the way back is kept, but faint
                 settling = (age > exposure.patience / 2) & (bank.weight > tuned.DOUBT / 4)
                 expected[:, self._was_real] += settling[:, None] * exposure.tick

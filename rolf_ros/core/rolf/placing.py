@@ -13,6 +13,7 @@ from rolf_ros.core.readout import KNOWN_HEADING
 from rolf_ros.core.records import Measurement
 from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.conditions import others_than
 from rolf_ros.core.rolf.follower import Follower
 from rolf_ros.core.rolf.heading import with_lost_heading
 from rolf_ros.core.rolf.sensitivities import Sensitivities
@@ -24,7 +25,7 @@ _UNKNOWN_HEADING = 1.0  # rad²
 
 def restarted(belief: Belief, x: Array, Sigma: Array, heading_lost: bool) -> Belief:
     """One hypothesis, with no fault going on. What has been learned of noise and of faults stays."""
-    structure, layout = belief.structure, belief.structure.model.layout
+    layout = belief.structure.model.layout
     passing = (faults.PUSH, faults.SLIP, *(name for name in layout.slices if name.endswith(('.offset', '.turned'))))
     kept = 1 - layout.basis(*passing).sum(axis=0)
     leader = belief.bank.leader()
@@ -52,11 +53,10 @@ def with_pose(belief: Belief, pose: Transform, covariance: Array) -> Belief:
 def placed(
     belief: Belief, key: SourceKey, reading: Measurement, seen: start.Axes, relative: bool
 ) -> tuple[Belief, start.Axes]:
-    """Put the pose on the first reading of each axis. An angle that could be anything is no reading."""
-    bank, axes = belief.bank, reading.axes
+    """Put the pose on the first reading of each axis."""
+    bank = belief.bank
     lost = bool(bank.ages[0, HEADING_LOST])
-    telling = [axis for axis in axes if axis < 3 or reading.covariance[7 * axis] < _UNKNOWN_HEADING]
-    new = [axis for axis in telling if ('pose', axis) not in seen or (axis == 5 and lost)]
+    new = [axis for axis in _telling(reading) if ('pose', axis) not in seen or (axis == 5 and lost)]
     if not new:
         return belief, seen
     had_heading, seen = ('pose', 5) in seen, seen | {('pose', axis) for axis in new}
@@ -70,6 +70,11 @@ def placed(
     on_the_plane = bool(belief.structure.heading) and new[:2] == [0, 1] and not (had_heading or relative)
     belief = restarted(belief, x, Sigma, 5 not in new and (lost or on_the_plane))
     return belief._replace(support=0 if new[0] < 3 or not belief.fixed else belief.support), seen
+
+
+def _telling(reading: Measurement) -> tuple[int, ...]:
+    """Its axes, less any angle that it says could be anything."""
+    return tuple(axis for axis in reading.axes if axis < 3 or reading.covariance[7 * axis] < _UNKNOWN_HEADING)
 
 
 def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
@@ -130,14 +135,14 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     for (_, role), last in belief.readings.items():
         if role == 'accelerometer' and len(model.axes['orientation']) == 3 and len(last.axes) == 3 and last.gravity:
             x = _upright(structure, x, last)
-    x, Sigma = start.place(model, structure.sensors[key].residual, x, np.diag(variance), reading)
+    x, Sigma = start.place(model, structure.sensors[key].residual, x, np.diag(variance), reading._replace(axes=_telling(reading)))
     if not any(channel.quantity < 3 and channel.is_live(reading.stamp) for channel in belief.channels.values()):
         velocity = rotate(reading.frame.rotation, (*follower.velocity, 0.0, 0.0)[:3])
         x[layout.slices['linear_velocity']] = rotate(conjugate(model.pose(x).rotation), velocity)[
             : len(structure.position)
         ]
 
-    has_heading = any(5 in source.axes for source in structure.sources if source.role in ('fix', 'attitude'))
+    has_heading = any(5 in _telling(each) for each in (reading, *(other.reading for other in others_than(belief, key, reading.stamp))))
     if not has_heading:
         Sigma = Sigma * outer(1 - identity(len(x))[structure.heading].sum(axis=0))
     fresh = Bank.single(structure, x, Sigma)

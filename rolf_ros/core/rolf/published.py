@@ -43,7 +43,7 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     for offset in rivals:  # each as likely as not
         covariance += outer(offset) / 2
     in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and stamp - belief.fixed < conditions.RECENT)
-    return Robot(stamp, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged)
+    return Robot(stamp, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
 
 
 def _own_states(

@@ -43,7 +43,10 @@ class Rates:
         # Two readings that are far apart cannot be joined by a line. The later is then a measurement of the rate.
         is_measurement = not since or stamp - since > _SLOW or role == 'increment'
         rest, kept_back = standstill.judged(belief, channels, keys, stamp)
-        if is_measurement or kept_back or (reading.path and slow_rates.needs_clone(belief, reading)):
+        ends_hold = bool(kept_back)
+        if ends_hold and is_measurement and since and (reading.path or stamp - since > 3 * changes[0][1].period * SECOND):
+            kept_back = {each: mark for each, mark in kept_back.items() if each not in keys}  # nothing spans that gap
+        if is_measurement or ends_hold or (reading.path and slow_rates.needs_clone(belief, reading)):
             belief = predictor.advance(snapshot, belief, stamp).with_rates(channels, key, reading, rest)
             if is_measurement:
                 belief, update = slow_rates.fuse(predictor, belief, key, update, before, kept_back)

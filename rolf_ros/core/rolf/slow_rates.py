@@ -1,13 +1,16 @@
 """Rates that cannot drive the prediction, and are measurements instead: first readings, slow ones, and increments."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import references
 from rolf_ros.core.geometry import Array, Transform, to_matrix
 from rolf_ros.core.kalman import Observation, diagonal, identity, outer, sandwich, spread
+from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import placing
 from rolf_ros.core.rolf.belief import Belief
@@ -20,6 +23,7 @@ from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.sensors.increment import Increment
 
 _DECIDES = 1e6  # times a reading's variance: an inflation after which the reading decides alone
+_LINEAR, _MOST_ITERATIONS = 2e-3, 10  # rad
 
 
 def fuse(
@@ -39,7 +43,7 @@ def fuse(
             belief = belief._replace(bridged=stamp)
     elif age > max(predictor.settings.coasting_limit, 2 * period):
         age = 0.0  # the speed read after a silence must not be taken to have lasted through it
-    if reading.path and not given_back:
+    if reading.path:
         belief, bridged = bridge(predictor, belief, reading, since or stamp)
         age *= not bridged
     if reading.block == 'acceleration' and not since:
@@ -104,11 +108,20 @@ def _measure(
     bank, structure, sensor = belief.bank, belief.structure, belief.structure.sensors[key]
     keys, felt = [(reading.sensor, role, axis) for axis in reading.axes], predictor.felt(belief, reading.stamp)
     best, alone, skid = np.array([_trust(belief, each, felt.quantities) for each in keys], float).T
+    directions = _turned(reading.mount, len(reading.values))[list(reading.axes)] @ structure.model.basis(reading.block)
+    G = predictor.motion(structure).kinematics(bank.x, age, felt) @ directions.T
+    unchallenged = alone * (belief.fixed <= since or age == 0.0)
     if isinstance(sensor, Increment):
         own_turn = all(first for axis, first in zip(reading.axes, best.tolist(), strict=True) if axis >= 3)
-        observations = [sensor.residual(x, reading, own_turn) for x in bank.x]
+        residual = partial(sensor.residual, reading=reading, own_turn=own_turn)
+        turns = np.array([reading.span / SECOND * (axis >= 3) for axis in reading.axes]) * unchallenged
+        moved, observations = zip(
+            *(_iterated(structure.model, residual, x, each, unchallenged > 0, turns) for x, each in zip(bank.x, G, strict=True)),
+            strict=True,
+        )
+        belief = belief._replace(bank=bank.with_states(np.array(moved), bank.Sigma))
     else:
-        observations = [sensor.residual(x, reading) for x in bank.x]
+        observations = tuple(sensor.residual(x, reading) for x in bank.x)
     e, H, stated = (
         np.array([each.e for each in observations]),
         np.array([each.H for each in observations]),
@@ -117,18 +130,28 @@ def _measure(
 
     channels = [belief.channels[each] for each in keys]
     for row, (axis, channel) in enumerate(zip(reading.axes, channels, strict=True)):
-        if (scale := sensor.scale(axis)) is not None and not channel.is_moving and key[1] != 'bridge':
-            H[:, row, scale] = 0.0  # a regression on noise would shrink the scale to nothing
+        if (scale := sensor.scale(axis)) is not None and not channel.shows_scale and key[1] != 'bridge':
+            H[:, row, scale] = 0.0
     levels = identity(len(structure.levels))[:, [RATE_NOISE + channel.quantity // 3 for channel in channels]]
     variances = np.exp(bank.levels) @ levels * [_variance(each, reading, structure.has_fixes) for each in channels]
     R = outer(np.sqrt(variances / stated.diagonal())) * stated + np.diag(skid)
 
-    directions = _turned(reading.mount, len(reading.values))[list(reading.axes)] @ structure.model.basis(reading.block)
-    G = predictor.motion(structure).kinematics(bank.x, age, felt) @ directions.T
-    unchallenged = alone * (belief.fixed <= since or age == 0.0)
     inflation = spread(G, best * e * e + unchallenged * _DECIDES * (diagonal(R) + e * e))
     after = belief.updated(Observation(e, H, R), inflation, levels * variances[0], restraint(bank, teaches_gyros=False))
     return after, e[0], sandwich(H[0], bank.Sigma[0]) + R[0]
+
+
+def _iterated(
+    model: Model, residual: Callable[[Array], Observation], x: Array, G: Array, rows: NDArray[np.bool_], turns: Array
+) -> tuple[Array, Observation]:
+    """Gauss-Newton along the columns of G, on the `rows` that decide alone, until the turn that is left is linear."""
+    observation = residual(x)
+    for _ in range(_MOST_ITERATIONS):
+        if abs(observation.e * turns).max() < _LINEAR:
+            break
+        x = model.plus(x, G[:, rows] @ np.linalg.solve(observation.H[rows] @ G[:, rows], observation.e[rows]))
+        observation = residual(x)
+    return x, observation
 
 
 @lru_cache(maxsize=64)

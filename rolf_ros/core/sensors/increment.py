@@ -16,7 +16,7 @@ from rolf_ros.core.geometry import (
     to_matrix,
     to_rotation_vector,
 )
-from rolf_ros.core.kalman import Observation
+from rolf_ros.core.kalman import Observation, identity
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
@@ -49,15 +49,16 @@ class Increment(Twist):
 
     def residual(self, x: Array, reading: Measurement, own_turn: bool = True) -> Observation:
         """`own_turn`: the chord is turned by the reading's own turn, which is right unless a gyro knows better."""
-        span, axes, mount, (P, A) = reading.span / SECOND, list(reading.axes), reading.mount, np.vsplit(self._now, 2)
-        now, then, (P0, A0) = self.model.pose(x), self.model.pose(x[self.clone]), np.vsplit(self._then, 2)
+        span, axes, mount, (P, A) = reading.span / SECOND, list(reading.axes), reading.mount, (self._now[:3], self._now[3:])
+        now, then, (P0, A0) = self.model.pose(x), self.model.pose(x[self.clone]), (self._then[:3], self._then[3:])
         to_sensor, to_start = view(mount)[:3, :3], to_matrix(then.rotation).T
 
         errors = view(mount).dot(self._slip)
         errors[axes] = self._with_calibration(errors[axes], reading)
         measured = (np.array(reading.values) - errors.dot(x)) * span
         turn = to_sensor.dot(to_rotation_vector(multiply(conjugate(then.rotation), now.rotation)))
-        H_turn = to_sensor.dot(to_start).dot(A - A0)
+        spin = skew(turn.tolist())  # for the inverse of the left Jacobian, to second order
+        H_turn = (identity(3) - spin / 2 + spin.dot(spin) / 12).dot(to_sensor).dot(to_start).dot(A - A0)
 
         middle, H_middle = turn.copy(), H_turn.copy()
         for axis in (axis - 3 for axis in axes if axis >= 3 and own_turn):
