@@ -15,13 +15,17 @@ from support.measurements import (
     acceleration,
     configured,
     each,
+    feed,
     final,
     pose,
     twist,
 )
 
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.estimator import Estimator
+from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.sigma_points import SigmaPoints
-from rolf_ros.schema import Settings
+from rolf_ros.schema import Sensor, Settings
 
 AXES = {'point': (0, 1), 'planar': PLANE, 'spatial': ALL}
 DENSITY = (1e-3, 1e-3, 0.05, 0.02)  # position, orientation, linear and angular velocity
@@ -132,3 +136,91 @@ def test_the_regression_has_the_moments_of_filterpys_unscented_transform(name, c
     mean, A, misfit = SigmaPoints(Settings(filter=name), 3, []).regress(change, Sigma)
     assert mean == pytest.approx(expected_mean, abs=1e-5)
     assert A @ Sigma @ A.T + misfit == pytest.approx(expected_covariance, abs=1e-5)
+
+
+# The default method. It learns its noise and keeps rival hypotheses, so its NEES is not chi-square.
+
+LEAST_NEES, MOST_NEES = 0.25, 2.0  # over the expected value
+GYRO = Sensor('imu', 'imu', ('angular_velocity',))
+ROBOTS = {  # model, sensors, runs, and a factor on the noise of the rates
+    'wheels, gyro and fixes': ('planar', {'wheels': WHEELS, 'imu': GYRO, 'fixes': FIXES}, 8, 1),
+    'dead reckoning': ('planar', {'wheels': WHEELS, 'imu': GYRO}, 24, 1),
+    'noisy dead reckoning': ('planar', {'wheels': WHEELS, 'imu': GYRO}, 12, 25),  # where Q outweighs the calibration
+    'imu and poses': ('spatial', {'imu': IMU, 'fixes': FIXES}, 4, 1),
+}
+
+
+def draw_drive(model, sensors, noisiness, random):
+    """Eight seconds of smooth motion from the origin, read by sensors whose calibration is off as `rolf` expects.
+
+    Yields the readings of each second, and the true position, attitude and twist at its end.
+    """
+    has, dt = np.isin(ALL, AXES[model]), 0.005
+    times, phase = np.arange(1601) * dt, random.uniform(0, 2 * np.pi, 6)
+    size = (0.4, 0.3, 0.3, 0.3, 0.3, 0.3) if model == 'spatial' else (0.4, 0, 0, 0, 0, 0.3)
+    rates = (1.0, 0, 0, 0, 0, 0.2) + size * np.sin(np.outer(times, random.uniform(0.4, 1.0, 6)) + phase)
+    quaternions = [np.array([0.0, 0.0, 0.0, 1.0])]
+    for x, y, z, w in Rotation.from_rotvec((rates[1:, 3:] + rates[:-1, 3:]) * dt / 2).as_quat().tolist():
+        quaternions.append(np.dot([[w, z, -y, x], [-z, w, x, y], [y, -x, w, z], [-x, -y, -z, w]], quaternions[-1]))
+    attitude = Rotation.from_quat(quaternions)
+    velocity = attitude.apply(rates[:, :3])
+    position = (velocity.cumsum(axis=0) - (velocity + velocity[0]) / 2) * dt
+    force = attitude.inv().apply(np.gradient(velocity, dt, axis=0) + np.array([0, 0, GRAVITY]))
+
+    wheel_noise, gyro_noise = 0.03 * noisiness, 0.01 * noisiness
+    wheels = rates * (1 + random.normal(0, tuned.WHEEL_SCALE)) + random.normal(0, wheel_noise, rates.shape)
+    gyro = rates[:, 3:] * (1 + random.normal(0, tuned.GYRO_SCALE)) + random.normal(0, tuned.GYRO_BIAS, 3)
+    gyro += random.normal(0, gyro_noise, gyro.shape)
+    force += random.normal(0, tuned.ACCELEROMETER_BIAS, 3) + random.normal(0, 0.05, force.shape)
+    readings, angles = [], tuple(axis for axis in AXES[model] if axis >= 3)
+    for k in range(0, len(times), 10):
+        time = times[k]
+        readings.append(twist(time, angular=gyro[k], variance=gyro_noise**2, axes=angles, sensor='imu'))
+        if 'wheels' in sensors:
+            readings.append(twist(time, wheels[k, :3], variance=wheel_noise**2, axes=(0, 1)))
+        else:
+            readings.append(acceleration(time, force[k], 0.05**2))
+        if 'fixes' in sensors and k % 40 == 0:
+            noise = random.normal(0, POSE_NOISE) * has
+            euler = (Rotation.from_rotvec(noise[3:]) * attitude[k]).as_euler('xyz')
+            readings.append(pose(time, position[k] + noise[:3], euler, POSE_NOISE**2, AXES[model]))
+        if k and k % 200 == 0:
+            yield readings, position[k], attitude[k], rates[k]
+            readings = []
+
+
+def mean_nees(robot, runs=None):
+    """Of the position, the orientation and the twist, each over its expected value."""
+    (model, sensors, usual, noisiness), random, found = ROBOTS[robot], np.random.default_rng(0), []
+    blocks = [[i for i in AXES[model] if i < 3], [i for i in AXES[model] if i >= 3], [6 + i for i in AXES[model]]]
+    for _ in range(runs or usual):
+        estimator = Estimator(configured(model, 'rolf', sensors))
+        for readings, position, attitude, rates in draw_drive(model, sensors, noisiness, random):
+            feed(estimator, readings)
+            estimate, C = estimator.estimate(), np.zeros((12, 12))
+            turn = (attitude * Rotation.from_quat(estimate.pose.rotation).inv()).as_rotvec()
+            twist_error = rates - (*estimate.linear_velocity, *estimate.angular_velocity)
+            e = np.r_[position - estimate.pose.translation, turn, twist_error]
+            C[:6, :6], C[6:, 6:] = estimate.pose_covariance, estimate.twist_covariance
+            found.append([e[b] @ np.linalg.solve(C[np.ix_(b, b)], e[b]) / len(b) for b in blocks])
+    return np.mean(found, axis=0)
+
+
+@pytest.mark.parametrize('robot', ROBOTS)
+def test_nees_of_the_default_method_is_within_its_two_sided_bounds(robot):
+    nees = mean_nees(robot)
+    assert np.all((nees > LEAST_NEES) & (nees < MOST_NEES)), nees
+
+
+@pytest.mark.parametrize('robot', ROBOTS)
+def test_those_bounds_catch_a_covariance_that_loses_a_fifth_at_each_step(robot, monkeypatch):
+    sound = Bank.with_states
+    monkeypatch.setattr(Bank, 'with_states', lambda bank, x, Sigma: sound(bank, x, 0.8 * Sigma))
+    assert mean_nees(robot, runs=1).max() > MOST_NEES
+
+
+@pytest.mark.parametrize('robot', ROBOTS)
+def test_those_bounds_catch_a_padded_covariance(robot, monkeypatch):
+    sound = Bank.mixture.func
+    monkeypatch.setattr(Bank, 'mixture', property(lambda bank: sound(bank)._replace(Sigma=10 * sound(bank).Sigma)))
+    assert mean_nees(robot, runs=2).min() < LEAST_NEES

@@ -7,11 +7,15 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
-from support.measurements import ALL, acceleration, placement, pose, twist
+from support.measurements import ALL, GRAVITY, acceleration, placement, pose, twist
 
 from rolf_ros.core.geometry import IDENTITY
+from rolf_ros.core.layout import State
 from rolf_ros.core.models import MODELS, observable_axes
-from rolf_ros.core.models.sensors import AxisErrors, SensorModels
+from rolf_ros.core.models.base import Inertial
+from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.sensors import KINDS
+from rolf_ros.core.sensors.base import Source
 
 ATTITUDES = {
     'random': None,
@@ -23,9 +27,36 @@ ATTITUDES = {
 CASES = [('point', 'random'), *(('planar', name) for name in list(ATTITUDES)[:3]), *(('spatial', a) for a in ATTITUDES)]
 
 
+TURNING = CASES[1:]
+OBLIQUE = np.eye(3) - np.outer((0.36, 0.48, 0.8), (0.36, 0.48, 0.8))  # two axes of a tilted accelerometer
+MOTIONS = {  # the model's `accelerates` and `inertial`, and what is felt
+    'constant twist': (False, False, None),
+    'accelerating': (True, False, None),
+    'inertial': (True, True, None),
+    'with gravity': (True, True, Inertial(gravity=GRAVITY)),
+    'felt forwards': (True, True, Inertial(np.diag([1.0, 0.0, 0.0]))),
+    'felt obliquely, with gravity': (True, True, Inertial(OBLIQUE, GRAVITY)),
+    'not felt': (True, True, Inertial(np.zeros((3, 3)))),
+}
+
+
+def with_more_states(model):
+    clone = State('clone', len(model.axes.get('orientation', ())), clone_of='orientation')
+    return model.extended([State('bias', 2), clone])
+
+
+def sensor_of(robot, role, axes, own_states=True):
+    source = Source('sensor', role, axes)
+    return Structure(robot, (source,)).sensors['sensor', role] if own_states else KINDS[role](robot, source)
+
+
 def random_state(model, attitude, random):
     euler = ATTITUDES[attitude] or random.uniform(-1, 1, 3) * (3, 1.2, 3)
     return model.placed(random.normal(size=len(model.layout)), placement(random.normal(0, 5, 3), euler))
+
+
+def random_placement(name, random):
+    return placement(*random.normal(size=(2, 3)) * ((1, 1, 1), (1, 1, 1) if name == 'spatial' else (0, 0, 1)))
 
 
 def slope(model, x, change):
@@ -34,68 +65,182 @@ def slope(model, x, change):
     return np.column_stack([(change(model.plus(x, d)) - change(model.plus(x, -d))) / 2e-6 for d in steps])
 
 
-def check_transition(model, x, dt):
-    moved, F = model.transition(x, dt)
-    numerical = slope(model, x, lambda near: model.minus(model.transition(near, dt)[0], moved))
-    np.testing.assert_allclose(F, numerical, atol=1e-6)
+def error_of_transition(model, x, dt, inertial):
+    moved, F = model.transition(x, dt, inertial)
+    return abs(F - slope(model, x, lambda near: model.minus(model.transition(near, dt, inertial)[0], moved)))
 
 
-def check_observation(model, sensors, x, measurement):
-    numerical = slope(model, x, lambda near: -sensors.observe(near, measurement).e)
-    np.testing.assert_allclose(sensors.observe(x, measurement).H, numerical, atol=1e-6)
+def check_observation(sensor, x, reading, but=(), **options):
+    numerical = slope(sensor.model, x, lambda near: -sensor.residual(near, reading, **options).e)
+    H, columns = sensor.residual(x, reading, **options).H, [i for i in range(len(x)) if i not in but]
+    np.testing.assert_allclose(H[:, columns], numerical[:, columns], atol=1e-6)
 
 
-@pytest.mark.parametrize('extras', [(False, False), (True, False), (True, True), (True, True, True)])
+@pytest.mark.parametrize('motion', MOTIONS)
 @pytest.mark.parametrize(('name', 'attitude'), CASES)
-def test_transition(name, attitude, extras):
-    model, random = MODELS[name](*extras), np.random.default_rng(0)
+def test_transition(name, attitude, motion):
+    *options, inertial = MOTIONS[motion]
+    model, random = MODELS[name](*options), np.random.default_rng(0)
+    rate = model.layout.indices('angular_velocity')
     for dt, turning in ((0.001, 1), (0.1, 1), (2.0, 1), (0.5, 1e-5), (0.5, 0)):
         x = random_state(model, attitude, random)
-        x[model.layout.indices('angular_velocity')] *= turning
-        check_transition(model, x, dt)
+        x[rate] *= turning
+        error = error_of_transition(model, x, dt, inertial)
+        if (
+            name == 'spatial' and inertial and inertial.gravity
+        ):  # the next test has the term of second order in the turn
+            error[:, rate] -= GRAVITY * dt**3 * max(1.0, dt) * np.linalg.norm(x[rate]) / 8
+        assert error.max() < 2e-6
+
+
+def test_transition_with_gravity_in_a_fast_turn():
+    model = MODELS['spatial'](True, True)
+    x = random_state(model, 'random', np.random.default_rng(0))
+    assert error_of_transition(model, x, 0.1, Inertial(gravity=GRAVITY)).max() < 2e-5
+
+
+@pytest.mark.parametrize('motion', MOTIONS)
+@pytest.mark.parametrize('name', MODELS)
+def test_stacked_states_move_as_each_would_alone_and_appended_states_stay(name, motion):
+    *options, inertial = MOTIONS[motion]
+    robot, random = MODELS[name](*options), np.random.default_rng(6)
+    model, size = with_more_states(robot), len(robot.layout)
+    for count in (1, 3, len(model.layout)):  # at these sizes a wrong axis would still broadcast
+        stack = np.array([random_state(model, 'random', random) for _ in range(count)])
+        for x, moved, F in zip(stack.copy(), *model.transition(stack, 0.3, inertial), strict=True):
+            expected_x, expected_F = x.copy(), np.eye(len(x))
+            expected_x[:size], expected_F[:size, :size] = robot.transition(x[:size], 0.3, inertial)
+            np.testing.assert_allclose(moved, expected_x, atol=1e-12)
+            np.testing.assert_allclose(F, expected_F, atol=1e-12)
 
 
 @pytest.mark.parametrize(('name', 'attitude'), CASES)
 def test_plus_and_minus_undo_each_other(name, attitude):
-    model, random = MODELS[name](True, True), np.random.default_rng(1)
-    x, d = random_state(model, attitude, random), random.normal(0, 0.5, len(model.layout))
+    model, random = with_more_states(MODELS[name](True, True)), np.random.default_rng(1)
+    x, d = random_state(model, attitude, random), random.normal(0, 0.5, (4, len(model.layout)))
     np.testing.assert_allclose(model.minus(model.plus(x, d), x), d, atol=1e-9)
+    np.testing.assert_allclose(model.plus(x, d)[2], model.plus(x, d[2]), atol=1e-12)
 
 
-@pytest.mark.parametrize('axes', [ALL, (0, 1, 2), (3, 4, 5), (0, 1, 5), (3, 4), (1,), (4,)])
-@pytest.mark.parametrize(('name', 'attitude'), CASES)
-def test_pose(name, attitude, axes):
-    """At a reading that agrees with the state, where an innovation on a rotation has its Jacobian."""
-    model, random = MODELS[name](False, False), np.random.default_rng(2)
+@pytest.mark.parametrize('own_states', [False, True])
+@pytest.mark.parametrize('axes', [ALL, (0, 1, 2), (3, 4, 5), (0, 1, 5), (3, 4), (1,), (4,), (5,)])
+@pytest.mark.parametrize(('name', 'attitude'), CASES[1:])
+def test_fix_and_attitude(name, attitude, axes, own_states):
     if attitude.startswith('nose') and {3, 4} & set(axes) and 5 not in axes:
         axes = (*axes, 5) if len(axes) == 2 else (5,)  # roll and pitch alone mean nothing at 90°
-    tilt = (1, 1, 1) if name == 'spatial' else (0, 0, 1)
-    for mount, frame in (
-        (IDENTITY, IDENTITY),
-        [placement(*random.normal(size=(2, 3)) * ((1, 1, 1), tilt)) for _ in 'mf'],
-    ):
+    check_pose(name, attitude, observable_axes(name, 'pose', axes, IDENTITY) or (5,), own_states)
+
+
+@pytest.mark.parametrize('own_states', [False, True])
+@pytest.mark.parametrize('axes', [(0, 1), (1,)])
+def test_fix_of_a_point(axes, own_states):
+    check_pose('point', 'random', axes, own_states)
+
+
+def check_pose(name, attitude, axes, own_states):
+    """At a reading of the true pose, where an innovation on a rotation has its Jacobian.
+
+    The lag is zero, since H leaves out lag × d(velocity). The lag's own column has the next test.
+    """
+    sensor = sensor_of(MODELS[name](False), 'fix' if axes[0] < 3 else 'attitude', axes, own_states)
+    model, random = sensor.model, np.random.default_rng(2)
+    size = len(MODELS[name](False).layout)
+    for mount, frame in ((IDENTITY, IDENTITY), [random_placement(name, random) for _ in 'mf']):
         x = random_state(model, attitude, random)
         seen = frame.inverse().compose(model.pose(x)).compose(mount)
-        if kept := observable_axes(name, 'pose', axes, mount):
-            reading = pose(0, (0, 0), axes=kept, mount=mount, frame=frame)._replace(values=(*seen[0], *seen[1]))
-            sensors = SensorModels(model, {})
-            np.testing.assert_allclose(sensors.observe(x, reading).e, 0, atol=1e-9)
-            check_observation(model, sensors, x, reading)
+        reading = pose(0, (0, 0), axes=axes, mount=mount, frame=frame)._replace(values=(*seen[0], *seen[1]))
+        np.testing.assert_allclose(sensor.residual(x * (np.arange(len(x)) < size), reading).e, 0, atol=1e-9)
+        x[size:] *= 0.2
+        x[sensor.own('lag')] = 0.0
+        check_observation(sensor, x, reading, but=sensor.own('lag'))
 
 
-@pytest.mark.parametrize(('name', 'attitude'), CASES)
-def test_twist_and_acceleration_with_calibration_states(name, attitude):
-    model, random = MODELS[name](True, True), np.random.default_rng(3)
-    bias, scale = (model.layout.add(state, [1.0]).start for state in ('bias', 'scale'))
-    errors = {
-        ('wheels', 'twist', 0): AxisErrors(added=(bias,), scale=scale),
-        ('wheels', 'twist', 5): AxisErrors(scale=scale),
-        ('imu', 'acceleration', 1): AxisErrors(added=(bias,)),
-    }
-    for mount in (IDENTITY, placement(*random.normal(size=(2, 3)))):
-        x, values = random_state(model, attitude, random), random.normal(size=(3, 3))
-        for reading in (twist(0, *values[:2], axes=ALL, mount=mount), acceleration(0, values[2], mount=mount)):
-            check_observation(model, SensorModels(model, errors), x, reading)
+@pytest.mark.parametrize('mounted', [False, True])
+@pytest.mark.parametrize('name', ['planar', 'spatial'])
+def test_a_lagging_fix_shows_where_its_sensor_was(name, mounted):
+    axes, lag, random = observable_axes(name, 'pose', ALL, IDENTITY), 1e-3, np.random.default_rng(7)
+    sensor = sensor_of(MODELS[name](False), 'fix', axes)
+    model, mount = sensor.model, placement((0.8, -0.3, 0.5), (0, 0, 0.4)) if mounted else IDENTITY
+    x = random_state(model, 'random', random)
+    x[len(MODELS[name](False).layout) :], x[model.layout.indices('angular_velocity')] = 0.0, 1.0
+
+    def reading(age):
+        seen = model.pose(model.transition(x, -age)[0]).compose(mount)
+        return pose(0, (0, 0), axes=axes, mount=mount)._replace(values=(*seen[0], *seen[1]))
+
+    check_observation(sensor, x, reading(0.0))
+    x[sensor.own('lag')] = lag
+    np.testing.assert_allclose(sensor.residual(x, reading(lag)).e / lag, 0, atol=0.02)
+
+
+@pytest.mark.parametrize('own_states', [False, True])
+@pytest.mark.parametrize(
+    ('role', 'axes'),
+    [('odometer', ALL), ('odometer', (0, 1, 5)), ('odometer', (0,)), ('gyro', (3, 4, 5)), ('gyro', (5,))],
+)
+@pytest.mark.parametrize('name', MODELS)
+def test_odometer_and_gyro(name, role, axes, own_states):
+    sensor, random = sensor_of(MODELS[name](True, True), role, axes, own_states), np.random.default_rng(3)
+    for mount in (IDENTITY, random_placement('spatial', random)):
+        x = random_state(sensor.model, 'random', random)
+        check_observation(sensor, x, twist(0, *random.normal(size=(2, 3)), axes=axes, mount=mount))
+
+
+@pytest.mark.parametrize('name', ['planar', 'spatial'])
+def test_an_odometer_reads_the_twist_of_its_mount(name):
+    """Its H is its residual's own matrix, so finite differences alone would not show a wrong one."""
+    sensor, random = sensor_of(MODELS[name](False), 'odometer', ALL, False), np.random.default_rng(8)
+    model, mount = sensor.model, random_placement('spatial', random)
+    x = random_state(model, 'random', random)
+    step = model.pose(x).compose(mount).inverse().compose(model.pose(model.transition(x, 1e-6)[0]).compose(mount))
+    rates = np.array([step.translation, Rotation.from_quat(step.rotation).as_rotvec()]) / 1e-6
+    np.testing.assert_allclose(sensor.residual(x, twist(0, *rates, axes=ALL, mount=mount)).e, 0, atol=1e-4)
+
+
+@pytest.mark.parametrize('own_states', [False, True])
+@pytest.mark.parametrize('inertial', [False, True])
+@pytest.mark.parametrize(('name', 'attitude'), TURNING)
+def test_accelerometer(name, attitude, inertial, own_states):
+    random = np.random.default_rng(3)
+    for axes, gravity in (((0, 1, 2), GRAVITY), ((0, 1), GRAVITY), ((0, 2), 0.0)):
+        sensor = sensor_of(MODELS[name](True, inertial), 'accelerometer', axes, own_states)
+        for mount in (IDENTITY, random_placement('spatial', random)):
+            reading = acceleration(0, random.normal(size=3), axes=axes, gravity=gravity, mount=mount)
+            check_observation(sensor, random_state(sensor.model, attitude, random), reading)
+
+
+def increment_that_agrees(name, attitude, axes, mount, turn, random):
+    """The sensor, a state in which it has turned by about `turn` since its clone, and the reading of that step."""
+    sensor, span = sensor_of(MODELS[name](False), 'increment', axes), 0.5
+    model, size = sensor.model, len(sensor.clone)
+    x = random_state(model, attitude, random)
+    x[len(MODELS[name](False).layout) :] *= 0.05
+    x[sensor.clone] = model.plus(x, (random.normal(size=6) * np.repeat((0.5, turn), 3)) @ model.basis('pose'))[:size]
+    reading = twist(0, axes=axes, mount=mount, span=round(span * 1e9))
+    for _ in range(30):
+        values = np.array(reading.values)
+        values[list(axes)] -= sensor.residual(x, reading).e
+        reading = reading._replace(values=tuple(values))
+    np.testing.assert_allclose(sensor.residual(x, reading).e, 0, atol=1e-9)
+    return sensor, x, reading
+
+
+@pytest.mark.parametrize('own_turn', [True, False])
+@pytest.mark.parametrize('whole', [True, False])
+@pytest.mark.parametrize(('name', 'attitude'), TURNING)
+def test_increment(name, attitude, whole, own_turn):
+    """H is linearised at the reading. A turn in space has the next test."""
+    random, axes = np.random.default_rng(9), observable_axes(name, 'pose', ALL if whole else (0, 1), IDENTITY)
+    for mount in (IDENTITY, random_placement(name, random)):
+        sensor, x, reading = increment_that_agrees(name, attitude, axes, mount, 0.5 * (name == 'planar'), random)
+        check_observation(sensor, x, reading, own_turn=own_turn)
+
+
+@pytest.mark.parametrize('own_turn', [True, False])
+def test_increment_that_turns_in_space(own_turn):
+    random = np.random.default_rng(10)
+    mount = random_placement('spatial', random)
+    check_observation(*increment_that_agrees('spatial', 'random', ALL, mount, 0.3, random), own_turn=own_turn)
 
 
 @pytest.mark.parametrize(('name', 'dt', 'tolerance'), [('planar', 0.05, 1e-4), ('spatial', 0.05, 1e-4)])

@@ -1,0 +1,286 @@
+"""The default method's prediction: F against finite differences, Q against Monte Carlo, and the sensitivities."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import stats
+from support.measurements import GRAVITY, PLANE, acceleration, at, configured, each, placement, twist
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.kalman import Observation
+from rolf_ros.core.models import MODELS
+from rolf_ros.core.rolf import learning
+from rolf_ros.core.rolf.channels import heard
+from rolf_ros.core.rolf.drive import drive, felt
+from rolf_ros.core.rolf.motion import Inputs, Motion
+from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.sensors.base import Source
+
+PERIOD, STEP = 0.01, 10  # s between readings, and readings in one step
+RATE_LEVELS = ('speed_noise', 'turn_noise', 'acceleration_noise')
+
+
+class Rate(NamedTuple):
+    name: str
+    role: str
+    axes: tuple
+    values: tuple  # for each of the axes
+    deviation: float
+    mount: object = placement()
+
+    def reading(self, time, error):
+        values = np.zeros(6)
+        values[list(self.axes)] = np.add(self.values, error)
+        stated = {'variance': self.deviation**2, 'axes': self.axes, 'sensor': self.name, 'mount': self.mount}
+        if self.role == 'accelerometer':
+            return acceleration(time, values[:3], **stated)
+        return twist(time, values[:3], values[3:], **stated)
+
+
+LEVER = placement((0.4, -0.2, 0.3), (0.1, -0.2, 0.7))
+RIGS = {
+    'wheels and gyro': (
+        'planar',
+        Rate('wheels', 'odometer', PLANE, (1.5, 0.1, 0.6), 0.04, placement((0.3, 0.1, 0), (0, 0, 0.2))),
+        Rate('imu', 'gyro', (5,), (0.6,), 0.02),
+    ),
+    'imu on a lever': (
+        'spatial',
+        Rate('imu', 'gyro', (3, 4, 5), (0.4, -0.3, 0.5), 0.02, LEVER),
+        Rate('imu', 'accelerometer', (0, 1, 2), (1.0, -0.5, GRAVITY), 0.2, LEVER),
+    ),
+    'planar imu on a lever': (
+        'planar',
+        Rate('imu', 'gyro', (5,), (0.6,), 0.02, placement((0.4, -0.2, 0.3))),
+        Rate('imu', 'accelerometer', (0, 1), (1.0, -0.5), 0.2, placement((0.4, -0.2, 0.3))),
+    ),
+}
+
+
+class Rig:
+    """Rate sensors, through their channels and the drive, into the prediction. All use of those is here."""
+
+    def __init__(self, name, *rates, others=(), **settings):
+        robot = MODELS[name](any(rate.role == 'accelerometer' for rate in rates), inertial=True)
+        structure = Structure(robot, (*(Source(*rate[:3]) for rate in rates), *others))
+        self._rates, self._structure = rates, structure
+        self._motion = Motion(structure, configured(name, 'rolf', {}, **settings), None)
+        self.model, self.size, self.level_names = structure.model, len(robot.layout), list(structure.level_of)
+
+    def inputs(self, error=lambda rate, k: 0.0):
+        """A function that reads one more step's worth of rates. `error` is added to the k-th reading."""
+        channels, readings, count = {}, {}, 0
+
+        def hear(number):
+            nonlocal channels, count
+            for k in range(count, count + number):
+                for rate in self._rates:
+                    readings[rate[:2]] = rate.reading(k * PERIOD, error(rate, k))
+                    channels = heard(channels, rate.role, readings[rate[:2]])
+            count += number
+
+        def step(x, held=(), halt=0.0, commanded=None):
+            marks, dt = channels, STEP * PERIOD
+            hear(STEP)
+            stamp = at((count - 1) * PERIOD)
+            covered = felt(self.model, channels, readings, stamp)
+            driven = drive(self._structure, x, channels, marks, readings, stamp, dt, covered, bool(held))
+            return Inputs(dt, halt, driven, covered, list(held), commanded)
+
+        hear(1)
+        return step
+
+    def predict(self, x, inputs):
+        return self._motion.predict(x, np.zeros(x.shape + x.shape[-1:]), inputs)
+
+    def only(self, *names):
+        """Levels at which all other noise is off."""
+        return np.array([0.0 if name in names else -np.inf for name in self.level_names])
+
+    def run(self, x, steps, *error, Sigma=0.0):
+        """The last state, and the covariance that the noise of the rates has given it."""
+        step, Sigma = self.inputs(*error), Sigma * np.eye(len(x))
+        for _ in range(steps):
+            transition = self.predict(x, step(x))
+            x, Sigma = transition.x, transition.F @ Sigma @ transition.F.T + transition.Q(self.only(*RATE_LEVELS))
+        return x, Sigma
+
+    def random_state(self, random):
+        x = random.normal(0, 0.5, len(self.model.layout))
+        x[self.size :] *= 0.1
+        return x
+
+
+FIX_AND_CLONE = (Source('fixes', 'fix', (0, 1)), Source('odometry', 'increment', (0, 1, 5)))
+
+
+def wavering(rate, k):
+    """So that a step's mean is not its last reading."""
+    return 0.1 * np.sin(0.2 * k + np.arange(len(rate.axes)))
+
+
+def check_slope(rig, x, inputs):
+    model, (moved, F, *_), steps = rig.model, rig.predict(x, inputs), 1e-6 * np.eye(len(x))
+    ahead, behind = (model.minus(rig.predict(model.plus(x, d), inputs).x, moved) for d in (steps, -steps))
+    # With gravity, F is of first order in the step's turn: see test_jacobians.py.
+    np.testing.assert_allclose(F, (ahead - behind).T / 2e-6, atol=1e-3 if inputs.felt.inertial.gravity else 1e-6)
+
+
+@pytest.mark.parametrize('case', ['driven', 'undriven', 'commanded', 'halting'])
+@pytest.mark.parametrize('others', [(), FIX_AND_CLONE], ids=['alone', 'with a fix and a clone'])
+@pytest.mark.parametrize('name', RIGS)
+def test_f_is_the_slope_of_the_prediction(name, others, case):
+    rig, random = Rig(*RIGS[name], others=others), np.random.default_rng(0)
+    x, command = rig.random_state(random), random.normal(0, 0.1, 6) @ rig.model.basis('twist')
+    inputs = rig.inputs(wavering)(x, halt=0.3 * (case == 'halting'), commanded=command if case == 'commanded' else None)
+    assert inputs.drive is not None
+    check_slope(rig, x, inputs._replace(drive=None) if case == 'undriven' else inputs)
+
+
+@pytest.mark.parametrize('name', RIGS)
+def test_f_is_the_slope_of_the_prediction_while_standing(name):
+    rig = Rig(*RIGS[name], others=FIX_AND_CLONE)
+    x, layout = rig.random_state(np.random.default_rng(1)), rig.model.layout
+    held = layout.indices('angular_velocity', *(() if rig.model.accelerates else ('linear_velocity',)))
+    inputs = rig.inputs(wavering)(x, held)
+    assert not rig.predict(x, inputs).x[held].any()
+    check_slope(rig, x, inputs)
+
+
+@pytest.mark.parametrize('name', RIGS)
+def test_stacked_hypotheses_are_predicted_as_each_would_be_alone(name):
+    """The drift is in proportion to the leader's speed, so only the leader has the same Q."""
+    rig, random = Rig(*RIGS[name], others=FIX_AND_CLONE), np.random.default_rng(2)
+    stack, levels = (
+        np.array([rig.random_state(random) for _ in range(3)]),
+        random.normal(size=(3, len(rig.level_names))),
+    )
+    inputs = rig.inputs(wavering)(stack[0])
+    together, alone = rig.predict(stack, inputs), [rig.predict(x, inputs) for x in stack]
+    np.testing.assert_allclose(together.x, [one.x for one in alone], atol=1e-12)
+    np.testing.assert_allclose(together.F, [one.F for one in alone], atol=1e-12)
+    np.testing.assert_allclose(together.Q(levels)[0], alone[0].Q(levels[0]), atol=1e-12)
+    rates = rig.only(*RATE_LEVELS)
+    np.testing.assert_allclose(together.Q(np.tile(rates, (3, 1))), [one.Q(rates) for one in alone], atol=1e-12)
+
+
+def check_covariance(Sigma, errors, deviations, correlations):
+    sampled = errors.T @ errors / len(errors)
+    stated, seen = np.sqrt(Sigma.diagonal()), np.sqrt(sampled.diagonal())
+    np.testing.assert_allclose(stated / seen, 1, atol=deviations)
+    np.testing.assert_allclose(Sigma / np.outer(stated, stated), sampled / np.outer(seen, seen), atol=correlations)
+
+
+@pytest.mark.parametrize('name', RIGS)
+def test_q_is_the_scatter_that_noisy_readings_give_the_prediction(name):
+    """Q leaves out that the last reading is in the integral too, which correlates them by 1 / (2 √readings)."""
+    rig, random = Rig(*RIGS[name]), np.random.default_rng(3)
+    start = rig.run(np.zeros(len(rig.model.layout)), 1)[0]
+    x, Sigma = rig.run(start, 2)
+
+    def noise(rate, _):
+        return random.normal(0, rate.deviation, len(rate.axes))
+
+    errors = rig.model.minus(np.array([rig.run(start, 2, noise)[0] for _ in range(300)]), x)
+    check_covariance(Sigma[: rig.size, : rig.size], errors[:, : rig.size], deviations=0.15, correlations=0.3)
+
+
+@pytest.mark.parametrize('turns', [0.25, 0.5, 1.0])
+def test_q_adds_up_to_the_scatter_of_dead_reckoning_round_a_circle(turns):
+    """The position comes back to its start, and its variance does not."""
+    speed, rate, steps = 2.0, math.tau / 8, round(80 * turns)
+    wheels, gyro = Rate('wheels', 'odometer', (0, 1), (speed, 0.0), 0.04), Rate('imu', 'gyro', (5,), (rate,), 0.02)
+    rig = Rig('planar', wheels, gyro)
+    start = np.array([0, 0, 0, speed, 0, rate]) @ np.eye(6, len(rig.model.layout))
+    noise = np.random.default_rng(4).normal(size=(2000, steps * STEP + 1, 3)) * (0.04, 0.04, 0.02)
+    noise[:, 0] = 0.0
+
+    between = (noise[:, 1:] + noise[:, :-1]) / 2 + (speed, 0.0, rate)
+    turned = between[..., 2] * PERIOD
+    path = ((between[..., 0] + 1j * between[..., 1]) * np.exp(1j * (turned.cumsum(axis=1) - turned / 2))).sum(axis=1)
+    poses = np.column_stack([path.real * PERIOD, path.imag * PERIOD, turned.sum(axis=1)])
+
+    def from_poses(x):
+        d = poses - x[:3]
+        d[:, 2] = np.angle(np.exp(1j * d[:, 2]))
+        return d
+
+    x, Sigma = rig.run(start, steps)
+    check_covariance(Sigma[:3, :3], from_poses(x), deviations=0.06, correlations=0.07)
+    # And what is sampled here is what the prediction does with such readings.
+    noisy, _ = rig.run(start, steps, lambda rate, k: noise[0, k, :2] if rate is wheels else noise[0, k, 2:])
+    assert np.all(abs(from_poses(noisy)[0]) < 0.15 * np.sqrt(Sigma.diagonal()[:3]))
+
+
+@pytest.mark.parametrize('name', MODELS)
+def test_q_of_an_unmeasured_twist_is_that_of_integrated_white_noise(name):
+    rig = Rig(name, process_noise=each(0, 0, 0.3, 0.07))
+    x, dt = np.zeros(rig.size), STEP * PERIOD
+    Q = rig.predict(x, rig.inputs()(x)).Q(rig.only('process_noise', 'turn_process_noise'))
+    density = np.repeat((0.3, 0.07), 3)[rig.model.basis('twist').any(axis=1)]
+    np.testing.assert_allclose(Q, np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.diag(density)), atol=1e-12)
+
+
+def filtered(levels):
+    """A textbook Kalman filter on the F and Q of a real prediction, with the sensitivities carried beside it.
+
+    Returns x, Σ and the sensitivities before one more fix; and that fix, with its noise by level.
+    """
+    rig, random = Rig(*RIGS['wheels and gyro'], others=FIX_AND_CLONE[:1]), np.random.default_rng(5)
+    at_state, step = rig.random_state(random), rig.inputs(wavering)
+    size, count = len(at_state), len(rig.level_names)
+    levels = levels(count)
+    x, Sigma, carried = np.zeros(size), 1e-4 * np.eye(size), learning.Sensitivities.none(count, size)
+    H, A = rig.model.basis('pose')[list(PLANE)], np.eye(size) + random.normal(0, 0.05, (size, size))
+    R_parts = np.zeros((count, 3))
+    R_parts[[rig.level_names.index(f'fixes.{name}') for name in ('noise', 'noise', 'angle noise')], range(3)] = 3e-4
+    R_parts *= np.exp(levels)[:, None]
+    for k in range(5):
+        transition = rig.predict(at_state, step(at_state))
+        F = transition.F
+        x, Sigma = A @ F @ x, A @ (F @ Sigma @ F.T + transition.Q(levels)) @ A.T
+        carried = carried.predicted(F, transition.G, transition.parts * np.exp(levels)[:, None]).mapped(A)
+        e, _, R = fix = Observation(random.normal(0, 0.03, 3) - H @ x, H, np.diag(R_parts.sum(axis=0)))
+        if k < 4:
+            K = Sigma @ H.T @ np.linalg.inv(H @ Sigma @ H.T + R)
+            x, Sigma, carried = x + K @ e, Sigma - K @ H @ Sigma, carried.corrected(Sigma, fix, K, R_parts)
+    return x, Sigma, carried, fix, R_parts
+
+
+@pytest.fixture(scope='module')
+def by_levels():
+    """The filter at some levels, and a function that differentiates anything of it by each level."""
+
+    def near(i, d):
+        return filtered(lambda count: np.cos(np.arange(count)) + d * np.eye(count)[i])
+
+    centre = near(0, 0.0)
+    pairs = [(near(i, 1e-4), near(i, -1e-4)) for i in range(len(centre[-1]))]
+    return centre, lambda of: np.array([(of(*above) - of(*below)) / 2e-4 for above, below in pairs])
+
+
+def test_sensitivities_are_the_slopes_of_the_filter_by_its_levels(by_levels):
+    (_, _, carried, _, _), slope = by_levels
+    assert np.count_nonzero(abs(carried.dx).max(axis=1) > 1e-5) >= 4
+    np.testing.assert_allclose(carried.dx, slope(lambda x, *_: x), rtol=1e-5, atol=1e-10)
+    np.testing.assert_allclose(carried.dSigma, slope(lambda _, Sigma, *__: Sigma), rtol=1e-5, atol=1e-12)
+
+
+def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_levels):
+    (_, Sigma, carried, fix, R_parts), slope = by_levels
+
+    def innovation_covariance(_, Sigma, __, fix, ___):
+        return fix.H @ Sigma @ fix.H.T + fix.R
+
+    gradient = slope(lambda *run: stats.multivariate_normal.logpdf(run[3].e, cov=innovation_covariance(*run)))
+    de, dS = slope(lambda *run: run[3].e), slope(innovation_covariance)
+    W = np.linalg.inv(fix.H @ Sigma @ fix.H.T + fix.R)
+    fisher = de @ W @ de.T + np.array([[np.trace(W @ a @ W @ b) / 2 for a in dS] for b in dS])
+    learned, step = learning.learn(carried, Sigma, fix, R_parts, 1.0, np.ones((2, len(dS)), bool))
+    np.testing.assert_allclose(learned.information, fisher, atol=1e-6)
+
+    expected = np.linalg.solve(fisher[1:, 1:] + np.eye(len(dS) - 1) / tuned.LEVEL_DEVIATION**2, gradient[1:])
+    assert step[0] == 0  # the level that nothing may scale
+    np.testing.assert_allclose(step[1:] / np.linalg.norm(step), expected / np.linalg.norm(expected), atol=1e-5)
