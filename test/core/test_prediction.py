@@ -11,10 +11,11 @@ from support.measurements import GRAVITY, PLANE, acceleration, at, configured, e
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.models import MODELS
-from rolf_ros.core.rolf import learning
 from rolf_ros.core.rolf.channels import heard
 from rolf_ros.core.rolf.drive import drive, felt
 from rolf_ros.core.rolf.motion import Inputs, Motion
+from rolf_ros.core.rolf.learning import gauss_newton
+from rolf_ros.core.rolf.sensitivities import Sensitivities
 from rolf_ros.core.rolf.structure import Structure
 from rolf_ros.core.sensors.base import Source
 
@@ -232,7 +233,7 @@ def filtered(levels):
     at_state, step = rig.random_state(random), rig.inputs(wavering)
     size, count = len(at_state), len(rig.level_names)
     levels = levels(count)
-    x, Sigma, carried = np.zeros(size), 1e-4 * np.eye(size), learning.Sensitivities.none(count, size)
+    x, Sigma, carried = np.zeros(size), 1e-4 * np.eye(size), Sensitivities.none(count, size)
     H, A = rig.model.basis('pose')[list(PLANE)], np.eye(size) + random.normal(0, 0.05, (size, size))
     R_parts = np.zeros((count, 3))
     R_parts[[rig.level_names.index(f'fixes.{name}') for name in ('noise', 'noise', 'angle noise')], range(3)] = 3e-4
@@ -278,7 +279,7 @@ def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_levels):
     de, dS = slope(lambda *run: run[3].e), slope(innovation_covariance)
     W = np.linalg.inv(fix.H @ Sigma @ fix.H.T + fix.R)
     fisher = de @ W @ de.T + np.array([[np.trace(W @ a @ W @ b) / 2 for a in dS] for b in dS])
-    learned, step = learning.learn(carried, Sigma, fix, R_parts, 1.0, np.ones((2, len(dS)), bool))
+    learned, step = gauss_newton(carried, Sigma, fix, R_parts, 1.0, np.ones((2, len(dS)), bool))
     np.testing.assert_allclose(learned.information, fisher, atol=1e-6)
 
     expected = np.linalg.solve(fisher[1:, 1:] + np.eye(len(dS) - 1) / tuned.LEVEL_DEVIATION**2, gradient[1:])

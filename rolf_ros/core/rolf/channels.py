@@ -28,6 +28,7 @@ class Channel(NamedTuple):
     smooth: float  # the value's mean over about a second
     count: int
     total: float  # of the values
+    power: float  # the sum of their squares
     integral: float  # by the trapezoid rule
     squares: float  # of the intervals: the integral's variance for a unit of noise
     roughness: float  # the integral's variance from what may have happened between readings
@@ -71,7 +72,7 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
         if (last := channels.get(key)) is None:
             quantity, sign = _nearest_quantity(reading.block, axis, reading.mount)
             noise = min(stated, tuned.POOR_RATE**2 / 4)
-            updated[key] = Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, 0.0, 1, value, 0, 0, 0)
+            updated[key] = Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, 0.0, 1, value, value**2, 0, 0, 0)
             continue
         updated[key] = channel = _next(last, stamp, value, stated, gain, bool(reading.span))
         if channel.repeats >= tuned.FROZEN_REPEATS and _is_frozen(channel, channels):
@@ -80,8 +81,8 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
 
 
 def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_increment: bool) -> Channel:
-    quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth, count, total, integral = last[:13]
-    squares, roughness, repeats, reversals, suspect, _ = last[13:]
+    quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth, count, total, power = last[:13]
+    integral, squares, roughness, repeats, reversals, suspect, _ = last[13:]
     dt = (stamp - then) / SECOND
     period = dt if count == 1 else period + (min(dt, 4 * period + tuned.SLOW_PERIOD) - period) / min(count, 16)
     scatter = max(noise, min(stated, tuned.POOR_RATE**2))
@@ -106,7 +107,7 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     else:
         repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0)
     smooth += (value - smooth) * dt / (1 + dt)
-    sums = count + 1, total + value, integral + (held + value) * dt / 2, squares + dt * dt, roughness
+    sums = count + 1, total + value, power + value * value, integral + (held + value) * dt / 2, squares + dt * dt, roughness
     return Channel(
         quantity, sign, stamp, value, raw, stated, noise, period, change, smooth, *sums, repeats, reversals, overruled
     )

@@ -148,7 +148,7 @@ class FaultTable:
             key = next(
                 key for key in self._structure.sensors if key[0] == self._source and key[1] in ('fix', 'attitude')
             )
-            B[:, cleared] = model.basis('pose')[list(self._structure.sensors[key].source.axes)].T
+            B[:, cleared] += model.basis('pose')[list(self._structure.sensors[key].source.axes)].T
         return B
 
     def _mixture(self, fault: Fault) -> tuple[float, ...]:

@@ -33,12 +33,12 @@ def learned(
         if teaches:
             free = np.array([found.bank.levels[0] > least, found.bank.levels[0] < most])
             ticks = evidence.exposure.tick / tuned.TICK
-            sensitivities, step = _step(sensitivities, found.Sigma, found.observation, R_parts, ticks, free)
+            sensitivities, step = gauss_newton(sensitivities, found.Sigma, found.observation, R_parts, ticks, free)
         sensitivities = sensitivities.corrected(found.Sigma, found.observation, found.K, R_parts)
     return replace(bank, levels=np.minimum(np.maximum(bank.levels + step, least), most)), sensitivities
 
 
-def _step(
+def gauss_newton(
     sensitivities: Sensitivities, Sigma: Array, observation: Observation, R_parts: Array, ticks: float, free: Array
 ) -> tuple[Sensitivities, Array]:
     """The step to add to the levels, from one fix before it is fused. `free` says which way each level may still go."""

@@ -57,7 +57,8 @@ class Motion:
 
     def predict(self, x: Array, Sigma: Array, inputs: Inputs) -> Transition:
         dt, halt, drive, felt, held, commanded = inputs
-        eye, before, moves, columns = identity(x.shape[-1]), x, None, []
+        eye, before, columns = identity(x.shape[-1]), x, []
+        moves: Array | float = 1.0
         free = eye if drive is None else eye - drive.covered  # projects onto what the readings leave unsure
         if felt.quantities:
             free = free - self._linear.T.dot(felt.inertial.felt).dot(self._linear)
@@ -69,7 +70,7 @@ class Motion:
 
         if drive is None:
             moved, natural, misfit = self._move(x, Sigma, dt, inputs)
-            F = natural
+            F = natural * moves
         else:
             # The rates take their mean over the step, and then their last value.
             dt, K, rows = max(dt, _INSTANT), drive.K, len(drive.span)
@@ -79,7 +80,7 @@ class Motion:
             moved += e[..., rows:].dot(K.T) - to_mean
             G = np.empty((*x.shape, 2 * rows))  # by each reading's integral, and by its last value
             G[..., :rows], G[..., rows:] = (natural @ K - K) / dt, K
-            F = natural - G @ drive.J
+            F = (natural - G @ drive.J) * moves
             if felt.lever is not None:  # the accelerometer's velocity carries on, and the base's turns about it
                 lever = self._linear.T.dot(felt.lever).dot(self._angular)
                 moved += (moved - before).dot(lever.T)
@@ -87,8 +88,6 @@ class Motion:
             columns.append(Columns(G, drive.parts))
         if commanded is not None:
             moved += free.dot(commanded) / 2
-        if moves is not None:
-            F = F * moves
 
         leader = (0,) * (x.ndim - 1)
         columns += self._noise.walks(moved[leader], natural, free, dt, bool(held))

@@ -54,7 +54,7 @@ def _merged(bank: Bank, d: Array, groups: list[list[int]]) -> Bank:
         member[row, group] = 1.0
     weight, share = member @ bank.weight, member @ bank.share
     mean = member * bank.weight / weight[:, None]
-    d = d - member.T @ d[firsts]  # from the first of its group
+    d = bank.structure.model.minus(bank.x, bank.x[firsts][member.argmax(axis=0)])  # from the first of its group
     centre = mean @ d
     second = bank.Sigma + outer(d - member.T @ centre)
     Sigma = (mean @ second.reshape(len(d), -1)).reshape(-1, *second.shape[1:])

@@ -45,7 +45,7 @@ def begun(channels: Channels, stamp: int, standing: bool = False, from_the_start
 
 def including(rest: Rest, channels: Channels, keys: Iterable[ChannelKey]) -> Rest:
     """With a mark just before the first reading of any channel that is new."""
-    new = {key: channels[key]._replace(count=0, total=0.0) for key in keys if channels[key].count == 1}
+    new = {key: channels[key]._replace(count=0, total=0.0, power=0.0) for key in keys if channels[key].count == 1}
     if not new:
         return rest
     return rest._replace(start={**rest.start, **new}, older={**rest.older, **new}, newer={**rest.newer, **new})
@@ -61,6 +61,10 @@ def holds(rest: Rest, channels: Channels, keys: Iterable[ChannelKey], bias: Bias
         sigma, (overall, count) = deviation(channel), mean(channel, rest.start[key])
         recent, recent_count = mean(channel, rest.newer[key])
         level, level_count, expected, allowed = 0.0, float('inf'), 0.0, 0.0
+        steady = sigma
+        if key[1] != 'gyro' and count > 2:  # the noise of slow wheels is mixed up with their manoeuvres, except here
+            scatter = max((channel.power - rest.start[key].power) / count - overall**2, LEAST_NOISE) ** 0.5
+            steady = min(sigma, scatter * (1 + tuned.CLEARLY / count))
         if key[1] == 'gyro':  # a steady reading is a bias, and a change of it is a turn
             level, level_count = mean(rest.newer[key], rest.start[key]) if count > recent_count else (overall, count)
             expected, unsure = (overall, 0.0) if rest.settled else bias(key)
@@ -70,7 +74,7 @@ def holds(rest: Rest, channels: Channels, keys: Iterable[ChannelKey], bias: Bias
         if (
             abs(channel.value - level) > tuned.CLEARLY * sigma * (1 + 1 / level_count) ** 0.5
             or abs(recent - level) > limit * sigma * (1 / recent_count + 1 / level_count) ** 0.5
-            or abs(overall - expected) > allowed + limit * sigma / count**0.5
+            or abs(overall - expected) > allowed + limit * steady / count**0.5
         ):
             return False
     return True

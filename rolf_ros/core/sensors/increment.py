@@ -16,9 +16,10 @@ from rolf_ros.core.geometry import (
     to_matrix,
     to_rotation_vector,
 )
-from rolf_ros.core.kalman import Observation, identity
+from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.spatial import _jacobians
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.sensors.base import Source, stated_noise
 from rolf_ros.core.sensors.twist import Odometer, Twist, view
@@ -57,8 +58,7 @@ class Increment(Twist):
         errors[axes] = self._with_calibration(errors[axes], reading)
         measured = (np.array(reading.values) - errors.dot(x)) * span
         turn = to_sensor.dot(to_rotation_vector(multiply(conjugate(then.rotation), now.rotation)))
-        spin = skew(turn.tolist())  # for the inverse of the left Jacobian, to second order
-        H_turn = (identity(3) - spin / 2 + spin.dot(spin) / 12).dot(to_sensor).dot(to_start).dot(A - A0)
+        H_turn = np.linalg.solve(_jacobians(-turn)[1], to_sensor.dot(to_start).dot(A - A0))
 
         middle, H_middle = turn.copy(), H_turn.copy()
         for axis in (axis - 3 for axis in axes if axis >= 3 and own_turn):
@@ -70,7 +70,7 @@ class Increment(Twist):
             arm, earlier_arm = (skew(rotate(pose.rotation, mount.translation)) for pose in (now, then))
             H_chord = H_chord - arm.dot(A) + earlier_arm.dot(A0)
         swung = [measured.item(axis) if axis in axes else chord.item(axis) for axis in range(3)]
-        H_chord = to_middle.dot(H_chord) + skew(swung).dot(to_middle.dot(A0) + H_middle / 2)
+        H_chord = to_middle.dot(H_chord) + skew(swung).dot(to_middle.dot(A0) + _jacobians(middle / 2)[1].dot(H_middle) / 2)
 
         e = measured - np.concatenate((chord, turn))
         e[3:] = to_rotation_vector(from_rotation_vector(e[3:].tolist()))  # the shorter way round

@@ -62,6 +62,8 @@ class Pose(SensorModel):
             twist = self.model.basis('twist').dot(x).tolist()
             rate = np.array((*rotate(pose.rotation, twist[:3]), *rotate(pose.rotation, twist[3:])))
             e += x.item(self._lag[0]) * rate
+            if mount.translation != ZERO:
+                e[:3] -= x.item(self._lag[0]) * skew(rotate(pose.rotation, mount.translation)).dot(rate[3:])
             H = H.copy()
             H[:, self._lag[0]] = -rate
         if mount.translation != ZERO:

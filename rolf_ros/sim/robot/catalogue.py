@@ -28,7 +28,7 @@ from rolf_ros.sim.robot.draw import (
     with_imu,
     with_wheels,
 )
-from rolf_ros.sim.robot.scenario import Drive, Fixes, Recurring, Scenario
+from rolf_ros.sim.robot.scenario import Drive, Fixes, Recurring, Scenario, Wheels
 
 SCENARIOS: dict[str, Callable[[int], Scenario]] = {}
 DESCRIPTIONS: dict[str, str] = {}
@@ -203,6 +203,15 @@ def everything(draw: Draw) -> Scenario:
     robot = add_wheel_spikes(add_spikes(add_agility(ordinary_robot(draw), draw), draw), draw)
     robot = add_shoves(add_slips(add_bursts(robot, draw, turning=draw.chance(0.4)), draw), draw)
     return replace(add_latency(add_jumps(robot, draw, turning=draw.chance(0.7)), draw), duration=120.0)
+
+
+@family
+def ordeal(draw: Draw) -> Scenario:
+    """The same brisk robot for every seed, with spikes, bursts, slip, shoves, two kidnaps and late fixes."""
+    slips, shoves, jumps = Recurring(25.0, 1.2, 2.5), Recurring(25.0, 2.5, 1.2), Recurring(55.0, 10.0, turn=1.5)
+    drive = Drive(speed=2.0, turn_rate=1.0, hold=2.5, ramp=0.3, slips=slips, shoves=shoves, jumps=jumps)
+    fixes = Fixes(latency=0.3, spike_chance=0.06, spike_size=7.0, spike_turn=0.9, bursts=Recurring(22.0, 5.5, 1.4))
+    return Scenario(120.0, drive, Wheels(speed_noise=0.03, turn_noise=0.055, spike_chance=0.005), fixes=(fixes,))
 
 
 @family
