@@ -14,7 +14,7 @@ from rolf_ros.core.start import ANY_ANGLE
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
 
-Clock = Literal['reading', 'tick', 'second', 'review', 'speed change', 'start', 'first readings', 'patience']
+Clock = Literal['reading', 'tick', 'second', 'review', 'early review', 'speed change', 'start', 'first readings', 'patience']
 _NONE: Mapping[str, float] = MappingProxyType({})
 _ANY = ANY_ANGLE**0.5
 
@@ -33,7 +33,7 @@ class Fault(NamedTuple):
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: str = ''  # a state that becomes zero,
     into: str = ''  # after it has been added to this one
-    raises: str = ''  # a noise level that has been higher than was thought
+    raises: str = ''  # a noise level that has been higher all along; or is from now on, with `renews`
     begins: str = ''  # modes
     ends: str = ''
     age: float = 0.0  # s; it began at least this long ago
@@ -60,7 +60,7 @@ OFFSETS = (
     Fault('slow error steps', tuned.OUTLIER_RATE / 2, 'tick', 'position witness', renews='.slow error'),
     Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
     # So no offset, however well established, can lock the filter out.
-    Fault('offset was real', 0.1, 'patience', clears='.offset .turned', into='position orientation', ends='.offset'),
+    Fault('offset was real', tuned.OUTLIER_RATE, 'patience', clears='.offset .turned', into='position orientation', ends='.offset'),
 )
 
 # The motion's fault: the prediction opens.
@@ -96,17 +96,16 @@ PUSHES = (
 STEADY_ERRORS = (
     Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', reopens={CURRENT: tuned.CURRENT_SPEED}),
     Fault(
-        'speed scale', tuned.PUSH_RATE / 4, 'review', 'position odometry', reopens={'*speed_scale': tuned.WRONG_SCALE}
+        'speed scale', tuned.PUSH_RATE / 4, 'early review', 'position odometry', reopens={'*speed_scale': tuned.WRONG_SCALE}
     ),
     Fault(
         'side-slip', tuned.PUSH_RATE / 4, 'review', 'position odometry heading', reopens={'*side_slip': tuned.SIDE_SLIP}
     ),
-    Fault('lag', tuned.PUSH_RATE / 4, 'review', 'position odometry', reopens={'.lag': tuned.LAG}),
+    Fault('lag', tuned.PUSH_RATE, 'review', 'position odometry', reopens={'.lag': tuned.LAG}),
     Fault(
         'turn scale',
         tuned.PUSH_RATE,
-        'review',
-        'turns -gyro',
+        'early review', 'turns -gyro',
         reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.GYRO_BIAS},
     ),
 )
@@ -131,7 +130,11 @@ NOISE_RISES = (
     Fault('noisier', tuned.BAD_START, 'first readings', 'position', raises='.noise'),
     Fault('slow error rises', tuned.BAD_START, 'first readings', 'position witness', raises='.slow error'),
     Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
-    Fault('slow error rises', tuned.OUTLIER_RATE, 'tick', 'position witness steadier', raises='.slow error'),
+    Fault('slow error rises', tuned.OFFSET_RATE, 'tick', 'position witness steadier', renews='.slow error', raises='.slow error'),
+    Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'position odometry', raises='speed_noise'),
+    Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'travels turns', raises='turn_noise'),
+    Fault('drift rises', tuned.PUSH_RATE, 'early review', 'position odometry', raises='speed_noise'),
+    Fault('drift rises', tuned.PUSH_RATE, 'early review', 'travels turns', raises='turn_noise'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
 )

@@ -140,9 +140,11 @@ class World:
         for fault in FAULTS:
             if fault.ends:
                 expected[fault.name] = fault.rate * DT * (fault.ends in story.modes)
+            elif fault.reopens:
+                expected[fault.name] = fault.rate * DT * ('.offset' not in story.modes)
             elif not (fault.undoes and fault.begins in story.modes):
                 events = tuned.PRIOR_EVENTS + story.faults.count(fault.name)
-                expected[fault.name] = events / (tuned.PRIOR_EVENTS / fault.rate + k * DT) * DT
+                expected[fault.name] = max(events / (tuned.PRIOR_EVENTS / fault.rate + k * DT), fault.rate) * DT
         total = sum(expected.values())
         return {'nothing': math.exp(-total)} | {
             name: (1 - math.exp(-total)) * each / total for name, each in expected.items() if each

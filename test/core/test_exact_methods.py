@@ -231,7 +231,7 @@ def test_a_weight_of_zero_ignores_the_reading(method):
 def test_the_default_method_obeys_the_inflation_hooks(hook):
     measurements = [pose(k / 2, (0, 0), axes=(0, 1)) for k in range(5)]  # few, since it learns the noise back down
     plain, inflated = (final(point_settings('rolf'), measurements, **hooks) for hooks in ({}, {hook: lambda step: 3.0}))
-    assert inflated.pose_covariance[0, 0] > 1.2 * plain.pose_covariance[0, 0]
+    assert inflated.twist_covariance[0, 0] > 1.2 * plain.twist_covariance[0, 0]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Bank:
-    """One row for each hypothesis. The first is the centre of the dominant cluster, and is called the leader."""
+    """One row for each hypothesis. The first is the likeliest of the dominant cluster, and is called the leader."""
 
     structure: Structure
     weight: Array  # they sum to 1

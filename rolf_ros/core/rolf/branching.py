@@ -174,8 +174,9 @@ class _Effects:
         )
         fixed += outer(times(G, undone)) / 4 + outer(times(since, w)) / 3
         kicks = table.kicks[rows]
-        unit = spread(G, table.steps[rows] * self._unit[parents, None] + kicks) + spread(since, kicks / 3)
-        if evidence.dSigma is not None and len(rising := np.flatnonzero(table.raises[rows].any(axis=1))):
+        renewed = table.renews[rows] * table.raises[rows].sum(axis=1, keepdims=True) * (RISE / 2 * evidence.usual)
+        unit = spread(G, table.steps[rows] * self._unit[parents, None] + kicks + renewed) + spread(since, kicks / 3)
+        if evidence.dSigma is not None and len(rising := np.flatnonzero(table.all_along[rows])):
             part = evidence.dSigma[table.raises[rows[rising]].argmax(axis=1)]
             # It is the leader's, and no more than the whole of any other hypothesis's variance.
             fits = np.sqrt(np.clip(diagonal(Sigma[rising]) / np.maximum(diagonal(part), 1e-300), 0.0, 1.0))

@@ -142,9 +142,11 @@ def _weighed(
     count, rates, learned = len(rows), structure.rates, structure.has_fixes
     H, C, unseen = np.concatenate((H_last, H_last)), H_last[:, rates], []
     parts, numbers = np.zeros((len(structure.levels), 2 * count)), []
-    for i, (((channel, span, mean, squares, roughness), sensor, axis), expected) in enumerate(
-        zip(rows, C.dot(x[rates]).tolist(), strict=True)
-    ):
+    sizes: dict[int, float] = {}  # of each quantity, by all accounts, or a reading of zero would always be the surest
+    for (row, _, _), expected in zip(rows, C.dot(x[rates]).tolist(), strict=True):
+        quantity = row.channel.quantity
+        sizes[quantity] = max(sizes.get(quantity, 0.0), abs(row.mean), abs(row.channel.value), abs(expected))
+    for i, ((channel, span, mean, squares, roughness), sensor, axis) in enumerate(rows):
         if (scale := sensor.scale(axis)) is not None:
             H[i, scale] = -mean
             if not channel.shows_scale:
@@ -155,7 +157,7 @@ def _weighed(
         parts[level, i], parts[level, count + i], parts[FIXED, i] = variance * squares, variance, roughness
         silent = (stamp - channel.stamp) / SECOND - tuned.SLOW_PERIOD
         sure = 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9))
-        weight = 1 / density(channel, sensor.unsteadiness(axis), max(abs(expected), abs(mean)))
+        weight = 1 / density(channel, sensor.unsteadiness(axis), sizes[channel.quantity])
         numbers.append((lasts[i] + mean - channel.value, lasts[i], weight, max(span, 0.0), span >= 0, sure))
     table = np.array(numbers).T
     weight, span, is_new, sure, J = table[2], table[3], table[4], table[5], H.copy()
@@ -175,11 +177,11 @@ def _held(model: Model) -> Array:
     return np.diag([weight for name, weight in _HELD.items() for _ in model.axes.get(name, ())])
 
 
-def density(channel: Channel, scale_variance: float, expected: float) -> float:
+def density(channel: Channel, scale_variance: float, size: float) -> float:
     """The variance that a second of this channel adds to its integral, which is how little it deserves to be trusted.
 
     An error of scale is the same in every reading, and so does not average out.
     """
     white = max(channel.stated, channel.noise * (channel.period <= tuned.SLOW_PERIOD)) * channel.period
     missed = tuned.TWIST_NOISE * channel.period**2 / 12
-    return max(white + missed + scale_variance * max(channel.value**2, expected**2), LEAST_NOISE)
+    return max(white + missed + scale_variance * size * size, LEAST_NOISE)

@@ -60,6 +60,7 @@ class FaultTable:
         self.raises = np.array(
             [[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float
         )
+        self.all_along = self.raises.any(axis=1) & [not fault.renews for fault in rows]
         self.begins, self.ends = (
             np.array(
                 [[self._named(getattr(fault, field)) == mode for mode in structure.modes] for fault in rows]
@@ -84,7 +85,7 @@ class FaultTable:
         self.counted = np.zeros((len(rows), structure.faults))  # picks each learned fault's count
         self.counted[learned, structure.counts[key] + np.array(numbers)[learned]] = 1.0
         self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
-        self.sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
+        self.sudden = np.array([not fault.ends and fault.per not in ('review', 'early review', 'speed change') for fault in rows])
         self.sudden[0] = False
 
     def chances(self, bank: Bank, exposure: Exposure) -> Array:
@@ -92,11 +93,12 @@ class FaultTable:
 
         A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
         is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
+        No rate falls below its prior, or after a calm hour a jump would be as likely as an outlier.
         """
         counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (
             self._prior_exposure + exposure.before[self._clocks]
         )
-        expected = np.where(self._learned, counted, self._rates) * exposure.now[self._clocks]
+        expected = np.maximum(self._learned * counted, self._rates) * exposure.now[self._clocks]
         if exposure.patience < tuned.TICK:
             expected[:, self._is_jump] *= 2 * tuned.OFFSET_RATE / tuned.JUMP_RATE
         on = bank.ages > 0

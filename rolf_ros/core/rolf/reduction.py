@@ -25,6 +25,7 @@ def reduced(bank: Bank) -> tuple[Bank, Array]:
     centre = int((near @ weight).argmax())
     share = weight * near[centre]
     share /= share.sum()
+    leader = int(share.argmax())
 
     divergence = (apart / both + np.log(both * both / (4 * variance[:, None] * variance))).sum(axis=2)
     on = bank.ages > 0
@@ -34,8 +35,8 @@ def reduced(bank: Bank) -> tuple[Bank, Array]:
     worth_keeping = elsewhere | (weight > weight[0] * math.exp(-tuned.FORGOTTEN / 2))
 
     left, groups = worth_keeping.tolist(), []
-    left[centre] = True
-    for i in (centre, *range(len(left))):
+    left[leader] = True
+    for i in (leader, *range(len(left))):
         if left[i] and len(groups) < tuned.HYPOTHESES:
             groups.append([i] + [j for j, alike in enumerate(same[i].tolist()) if alike and left[j] and j != i])
             for j in groups[-1]:

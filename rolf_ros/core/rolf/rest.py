@@ -61,15 +61,12 @@ def holds(rest: Rest, channels: Channels, keys: Iterable[ChannelKey], bias: Bias
         sigma, (overall, count) = deviation(channel), mean(channel, rest.start[key])
         recent, recent_count = mean(channel, rest.newer[key])
         level, level_count, expected, allowed = 0.0, float('inf'), 0.0, 0.0
-        steady = sigma
-        if key[1] != 'gyro' and count > 2:  # the noise of slow wheels is mixed up with their manoeuvres, except here
-            scatter = max((channel.power - rest.start[key].power) / count - overall**2, LEAST_NOISE) ** 0.5
-            steady = min(sigma, scatter * (1 + tuned.CLEARLY / count))
+        steady = sigma if key[1] == 'gyro' else scatter(channel, rest.start[key])
         if key[1] == 'gyro':  # a steady reading is a bias, and a change of it is a turn
             level, level_count = mean(rest.newer[key], rest.start[key]) if count > recent_count else (overall, count)
             expected, unsure = (overall, 0.0) if rest.settled else bias(key)
             allowed = 3 * unsure
-            if not (rest.from_the_start or _wheels_give(channel.quantity, channels)):
+            if not (rest.from_the_start or wheels_beside(channel, channels)):
                 allowed = min(allowed, tuned.GYRO_BIAS / 2)  # more could be a slow turn on the spot
         if (
             abs(channel.value - level) > tuned.CLEARLY * sigma * (1 + 1 / level_count) ** 0.5
@@ -90,12 +87,22 @@ def kept_back(rest: Rest, channels: Channels) -> Channels:
     Wheels may have crawled so slowly that only their sum over the whole rest shows it.
     """
 
-    def crawled(key: ChannelKey) -> bool:
+    crawled = set()
+    for key, channel in channels.items():
         overall, count = mean(rest.older[key], rest.start[key])
-        return key[1] != 'gyro' and abs(overall) * count**0.5 > tuned.CLEARLY / 3 * deviation(channels[key])
+        if key[1] != 'gyro' and abs(overall) * count**0.5 > tuned.CLEARLY / 3 * scatter(channel, rest.start[key]):
+            crawled.add(channel.quantity)
+    quantities = {key: channels[key].quantity for key in rest.older if channels[key].quantity < ACCELERATION}
+    return {key: (rest.start if quantity in crawled else rest.older)[key] for key, quantity in quantities.items()}
 
-    keys = (key for key in rest.older if channels[key].quantity < ACCELERATION)
-    return {key: (rest.start if crawled(key) else rest.older)[key] for key in keys}
+
+def scatter(channel: Channel, mark: Channel) -> float:
+    """The deviation of its readings since the mark. The noise of slow wheels is mixed up with their manoeuvres."""
+    overall, count = mean(channel, mark)
+    if count < 3:
+        return deviation(channel)
+    shown = max((channel.power - mark.power) / count - overall**2, LEAST_NOISE) ** 0.5
+    return min(deviation(channel), float(shown) * (1 + tuned.CLEARLY / count))
 
 
 def mean(channel: Channel, mark: Channel) -> tuple[float, int]:
@@ -108,5 +115,7 @@ def deviation(channel: Channel) -> float:
     return float(min(max(channel.noise, LEAST_NOISE) ** 0.5, tuned.POOR_RATE))
 
 
-def _wheels_give(quantity: int, channels: Channels) -> bool:
-    return any(role != 'gyro' and each.quantity == quantity for (_, role, _), each in channels.items())
+def wheels_beside(gyro: Channel, channels: Channels) -> ChannelKey | None:
+    """The live channel of another kind that measures the same turn rate."""
+    alike = (key for key, each in channels.items() if each.quantity == gyro.quantity and each.is_live(gyro.stamp))
+    return next((key for key in alike if key[1] != 'gyro'), None)

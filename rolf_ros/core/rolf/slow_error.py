@@ -7,7 +7,6 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf import conditions
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.sensitivities import Sensitivities
 from rolf_ros.core.rolf.structure import SourceKey
@@ -37,6 +36,6 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
 
 
 def usual(belief: Belief, key: SourceKey, reading: Measurement) -> float:
-    """Its variance; or that of the error which the source states and has not shown yet, and may at any time."""
+    """Its variance."""
     slow = math.exp(belief.bank.levels[0, belief.structure.level_of[f'{key[0]}.slow error']])
-    return max(slow, 1 - conditions.shown(belief, key)) * reading.covariance[7 * reading.axes[0]]
+    return slow * reading.covariance[7 * reading.axes[0]]

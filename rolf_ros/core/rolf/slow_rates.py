@@ -82,7 +82,8 @@ def bridge(predictor: Predictor, belief: Belief, reading: Measurement, since: in
         belief = belief.with_source(Source(*key, path.axes))
     before, model, fused = belief.paths.get(reading.sensor), predictor.settings.motion_model, False
     reference, increment, _ = references.resolve(path, before, None, Transform, model, 0.0)
-    if increment and reading.stamp - since > tuned.SLOW_PERIOD * SECOND:
+    never_filled_in = not any(path.values[:6])
+    if increment and not never_filled_in and reading.stamp - since > tuned.SLOW_PERIOD * SECOND:
         axes = tuple(axis for axis in increment.axes if axis in reading.axes)
         increment = _since_clone(belief, key, increment._replace(axes=axes))
         if fused := bool(axes and increment.span):

@@ -44,12 +44,18 @@ def next_block(belief: Belief, rest: Rest) -> Belief:
 
 
 def _with_biases(belief: Belief, rest: Rest) -> Belief:
-    """What the gyros read in the older block is their bias."""
+    """What the gyros read in the older block is their bias, less any turn that hides in the noise of the wheels."""
     rows: list[tuple[int, float, float]] = []
     for key, mark in rest.older.items():
         value, count = resting.mean(rest.newer[key], mark)
         if key[1] == 'gyro' and count:
-            rows.append((_bias_entry(belief, key), value, max(belief.channels[key].noise, LEAST_NOISE) / count))
+            gyro = belief.channels[key]
+            variance = max(gyro.noise, LEAST_NOISE) / count
+            if not rest.from_the_start and (wheels := resting.wheels_beside(gyro, belief.channels)):
+                turn, readings = resting.mean(rest.newer[wheels], rest.older[wheels])
+                value -= turn * gyro.sign * belief.channels[wheels].sign
+                variance += resting.scatter(belief.channels[wheels], rest.start[wheels]) ** 2 / max(readings, 1)
+            rows.append((_bias_entry(belief, key), value, variance))
     if not rows:
         return belief
     biases, values, variances = zip(*rows, strict=True)

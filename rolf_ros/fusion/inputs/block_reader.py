@@ -77,8 +77,7 @@ class BlockReader:
         placement, (values, _) = self.placement, self._part.read(message)
         axes = tuple(axis for axis in placement.in_twist if axis in twist.axes)
         rotation = normalised(values[3:])
-        never_filled_in = not any(values[:6])
-        if not axes or rotation is None or never_filled_in or not math.hypot(*values[:3]) < self._largest:
+        if not axes or rotation is None or not math.hypot(*values[:3]) < self._largest:
             return None
         pose = (*values[:3], *rotation)
         return Measurement(
@@ -128,7 +127,7 @@ def _without_gravity(acceleration: Sequence[float], imu: Imu, gravity: float) ->
     """The acceleration, and the gravity that is still in it: all of it, if the IMU does not know which way is up."""
     variance = imu.orientation_covariance[0]
     never_filled_in = variance == 0 and tuple(imu.orientation) == NO_ROTATION  # a new message's defaults
-    attitude = None if variance == -1 or never_filled_in else normalised(imu.orientation)
+    attitude = None if variance == -1 else normalised(imu.orientation)
     if attitude is None:
         return acceleration, gravity
     x, y, z = rotate(conjugate(attitude), (0.0, 0.0, gravity))
