@@ -16,11 +16,11 @@ from unittest.mock import patch
 os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
 
 import numpy as np
-
-from rolf_ros import replay
 from rolf_ros.core.methods.rolf import reckoning, states
 from rolf_ros.core.methods.rolf.fixes import events, explanations, learning, levels, merging, priors, sources, verdict
 from rolf_ros.core.methods.rolf.rates import surprises
+
+from rolf_ros import replay
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.robots import score
 from rolf_ros.offline.bench.workers import run_all

@@ -10,7 +10,7 @@ MERGED = 0.5  # divergence under which two hypotheses are one
 ELSEWHERE = 4.0  # σ between two poses that are different places
 SURPRISE = 3.0  # σ of χ² above its mean, under which a sudden fault is too unlikely to be worth computing
 DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches there, and the status says so
-MARGIN = 1.0  # factor on the published pose covariance, since learned noise is an average over calm and rough times
+MARGIN = 1.1  # factor on the published pose covariance, since learned noise is an average over calm and rough times
 
 # Faults: how often
 TICK = 0.2  # s. A tick is one fix, but at least this long, so that a fast sensor does not use up the patience
@@ -51,8 +51,8 @@ POSITION_DRIFT = 6e-5  # s; variance that odometry gains each second, over its s
 HEADING_DRIFT = 1.5e-5  # s; the same, over its squared turn rate
 VELOCITY_DRIFT = 1e-3  # s; the same for an accelerometer, over its squared acceleration
 CRAWL = 0.3  # m/s or rad/s; under this, drift no longer falls with the speed
-SLOW_ERROR = 0.01  # share of a fix's stated variance that is a Gauss-Markov error
-SLOW_ERROR_TIME = 20.0  # s; its time constant, as for satellite geometry
+SLOW_ERROR = 0.025  # share of a fix's stated variance that is a Gauss-Markov error
+SLOW_ERROR_TIME = 25.0  # s; its time constant, as for satellite geometry
 NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
 
 # Learning
@@ -61,7 +61,6 @@ LEVEL_MEMORY = 1500.0  # ticks
 LEVEL_GAIN = 1.5  # over 1, since information gathered at a wrong level should count for less
 LEVEL_STEP = 0.4  # the largest change of a logarithm at one fix
 LEAST_FIX_NOISE = 0.15  # share of the stated variance
-LEAST_SLOW = 0.0025
 
 # Rates
 CLEARLY = 5.5  # σ that noise alone does not reach in hours

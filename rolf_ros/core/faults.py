@@ -14,7 +14,9 @@ from rolf_ros.core.start import ANY_ANGLE
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
 
-Clock = Literal['reading', 'tick', 'second', 'review', 'early review', 'speed change', 'start', 'first readings', 'patience']
+Clock = Literal[
+    'reading', 'tick', 'second', 'review', 'early review', 'speed change', 'start', 'first readings', 'patience'
+]
 _NONE: Mapping[str, float] = MappingProxyType({})
 _ANY = ANY_ANGLE**0.5
 
@@ -60,7 +62,14 @@ OFFSETS = (
     Fault('slow error steps', tuned.OUTLIER_RATE / 2, 'tick', 'position witness', renews='.slow error'),
     Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
     # So no offset, however well established, can lock the filter out.
-    Fault('offset was real', tuned.OUTLIER_RATE, 'patience', clears='.offset .turned', into='position orientation', ends='.offset'),
+    Fault(
+        'offset was real',
+        tuned.OUTLIER_RATE,
+        'patience',
+        clears='.offset .turned',
+        into='position orientation',
+        ends='.offset',
+    ),
 )
 
 # The motion's fault: the prediction opens.
@@ -75,8 +84,8 @@ JUMPS = (
 )
 _TWIST = ('linear_velocity', 'angular_velocity')
 PUSHES = (
-    Fault('push', tuned.PUSH_RATE, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
-    Fault('creep', tuned.PUSH_RATE, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=0.5),
+    Fault('push', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
+    Fault('creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=0.5),
     Fault('push ends', 1 / tuned.PUSH_TIME, 'second', 'position', clears=PUSH, ends=PUSH),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=0.5),
@@ -96,7 +105,11 @@ PUSHES = (
 STEADY_ERRORS = (
     Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', reopens={CURRENT: tuned.CURRENT_SPEED}),
     Fault(
-        'speed scale', tuned.PUSH_RATE / 4, 'early review', 'position odometry', reopens={'*speed_scale': tuned.WRONG_SCALE}
+        'speed scale',
+        tuned.PUSH_RATE / 4,
+        'early review',
+        'position odometry',
+        reopens={'*speed_scale': tuned.WRONG_SCALE},
     ),
     Fault(
         'side-slip', tuned.PUSH_RATE / 4, 'review', 'position odometry heading', reopens={'*side_slip': tuned.SIDE_SLIP}
@@ -105,7 +118,8 @@ STEADY_ERRORS = (
     Fault(
         'turn scale',
         tuned.PUSH_RATE,
-        'early review', 'turns -gyro',
+        'early review',
+        'turns -gyro',
         reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.GYRO_BIAS},
     ),
 )
@@ -130,7 +144,14 @@ NOISE_RISES = (
     Fault('noisier', tuned.BAD_START, 'first readings', 'position', raises='.noise'),
     Fault('slow error rises', tuned.BAD_START, 'first readings', 'position witness', raises='.slow error'),
     Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
-    Fault('slow error rises', tuned.OFFSET_RATE, 'tick', 'position witness steadier', renews='.slow error', raises='.slow error'),
+    Fault(
+        'slow error rises',
+        tuned.OFFSET_RATE,
+        'tick',
+        'position witness steadier',
+        renews='.slow error',
+        raises='.slow error',
+    ),
     Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'position odometry', raises='speed_noise'),
     Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'travels turns', raises='turn_noise'),
     Fault('drift rises', tuned.PUSH_RATE, 'early review', 'position odometry', raises='speed_noise'),

@@ -32,7 +32,9 @@ class Readout:
         covariance = _positive(symmetric(blocks.dot(robot.Sigma).dot(blocks.T)))
 
         # Until its source is heard, an axis counts from an arbitrary origin.
-        awaited = [axis for axis in self._awaited if ('pose', axis) not in seen and not (axis == 5 and robot.seeks_heading)]
+        awaited = [
+            axis for axis in self._awaited if ('pose', axis) not in seen and not (axis == 5 and robot.seeks_heading)
+        ]
         for axis in awaited:
             covariance[axis, axis] += start.UNKNOWN_POSITION if axis < 3 else start.ANY_ANGLE
         if not self._model.inertial:

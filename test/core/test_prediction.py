@@ -13,8 +13,8 @@ from rolf_ros.core.kalman import Observation
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.rolf.channels import heard
 from rolf_ros.core.rolf.drive import drive, felt
-from rolf_ros.core.rolf.motion import Inputs, Motion
 from rolf_ros.core.rolf.learning import gauss_newton
+from rolf_ros.core.rolf.motion import Inputs, Motion
 from rolf_ros.core.rolf.sensitivities import Sensitivities
 from rolf_ros.core.rolf.structure import Structure
 from rolf_ros.core.sensors.base import Source

@@ -65,7 +65,10 @@ class Model(ABC):
             )
             up = gravity * to_base[..., 2]
             force, across = force - up, rotations.skew(up)
-            slope = slope - across @ (to_base @ self.basis('pose')[3:] + (identity(3) - spin * (dt / 4) + spin @ spin * (dt * dt / 24)) @ W * (dt / 2))
+            slope = slope - across @ (
+                to_base @ self.basis('pose')[3:]
+                + (identity(3) - spin * (dt / 4) + spin @ spin * (dt * dt / 24)) @ W * (dt / 2)
+            )
         M = np.linalg.inv(identity(3) + felt @ spin * (dt / 2)) @ felt
         change = times(M, force - times(spin, velocity))
         return change, M @ (slope - spin @ V + rotations.skew(velocity + change * (dt / 2)) @ W)

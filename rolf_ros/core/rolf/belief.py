@@ -62,6 +62,7 @@ class Belief(NamedTuple):
     travel: Sequence[float] = ZERO  # the sum of the predicted changes of position
     support: float = np.inf  # different fixes since a start that rests on one unchecked fix
     fixed: int = 0  # stamp of the last fix
+    fixed_by: SourceKey = ('', '')
     arm: Vector = ZERO  # of its sensor
     bridged: int = 0  # stamp at which an odometry pose last made up for a gap
     unobserved: Unobserved = Unobserved()

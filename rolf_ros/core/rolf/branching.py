@@ -166,11 +166,14 @@ class _Effects:
         A = view + G @ B
         Sigma = bank.Sigma[parents]
         # The regression of the state on a constant says how an error in that has spread, over the whole past.
-        regression = view @ Sigma / np.maximum(diagonal(Sigma), 1e-12)[:, None]
+        # A wider prior on it changes only as much as the readings so far have left to the prior.
+        variance, prior = np.maximum(diagonal(Sigma), 1e-12), bank.structure.prior_variances
+        regression, known = view @ Sigma / variance[:, None], np.maximum(1 / variance - 1 / prior, 0.0)
+        reopened = np.maximum(table.reopens[rows] / (1 + table.reopens[rows] * known) - variance, 0.0)
         fixed = (
             sandwich(A, Sigma)
             + spread(G, table.opens[rows] + table.renews[rows] * evidence.usual)
-            + spread(regression, table.reopens[rows])
+            + spread(regression, reopened)
         )
         fixed += outer(times(G, undone)) / 4 + outer(times(since, w)) / 3
         kicks = table.kicks[rows]

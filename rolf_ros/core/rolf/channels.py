@@ -72,7 +72,9 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
         if (last := channels.get(key)) is None:
             quantity, sign = _nearest_quantity(reading.block, axis, reading.mount)
             noise = min(stated, tuned.POOR_RATE**2 / 4)
-            updated[key] = Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, 0.0, 1, value, value**2, 0, 0, 0)
+            updated[key] = Channel(
+                quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, 0.0, 1, value, value**2, 0, 0, 0
+            )
             continue
         updated[key] = channel = _next(last, stamp, value, stated, gain, bool(reading.span))
         if channel.repeats >= tuned.FROZEN_REPEATS and _is_frozen(channel, channels):
@@ -107,7 +109,14 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     else:
         repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0)
     smooth += (value - smooth) * dt / (1 + dt)
-    sums = count + 1, total + value, power + value * value, integral + (held + value) * dt / 2, squares + dt * dt, roughness
+    sums = (
+        count + 1,
+        total + value,
+        power + value * value,
+        integral + (held + value) * dt / 2,
+        squares + dt * dt,
+        roughness,
+    )
     return Channel(
         quantity, sign, stamp, value, raw, stated, noise, period, change, smooth, *sums, repeats, reversals, overruled
     )

@@ -10,7 +10,7 @@
 | `travels`     | Either of those two.                                               |
 | `turns`       | A live sensor measures the turn rate.                              |
 | `gyro`        | That sensor is a gyro.                                             |
-| `steadier`    | The source shows less error than it states.                        |
+| `steadier`    | The source shows far less error than it states.                    |
 | `witness`     | Something else could show that the source is offset.               |
 """
 
@@ -44,7 +44,7 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
         'travels': travels,
         'turns': YAW_RATE in quantities,
         'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
-        'steadier': key[1] == 'fix' and shown(belief, key) < 1 / 2,
+        'steadier': key[1] == 'fix' and shown(belief, key) < tuned.LEAST_FIX_NOISE + 2 * tuned.SLOW_ERROR,
         'witness': travels or any(each.axes[0] < 3 for each in others),
     }
     return frozenset(name for name, true in facts.items() if true)
@@ -81,16 +81,16 @@ def wheels(belief: Belief) -> tuple[str, Channel] | None:
     return None
 
 
-def elapsed(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+def elapsed(belief: Belief, key: SourceKey, stamp: int) -> float:
     """Seconds since the source's last reading that the bank weighed."""
     history = belief.histories.get(key)
-    return (reading.stamp - history.reading.stamp) / SECOND if history else tuned.TICK
+    return (stamp - history.reading.stamp) / SECOND if history else tuned.TICK
 
 
-def speed_change(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+def speed_change(belief: Belief, key: SourceKey, stamp: int) -> float:
     """The change of the wheels' speed since then if it is sudden, and else 0."""
     history, live = belief.histories.get(key), wheels(belief)
-    if not (live and history) or history.speed is None or elapsed(belief, key, reading) > tuned.REVIEW_PERIOD:
+    if not (live and history) or history.speed is None or elapsed(belief, key, stamp) > tuned.REVIEW_PERIOD:
         return 0.0
     now, before = live[1].value * live[1].sign, history.speed
     usual = max(abs(now), abs(before)) / (1 + tuned.SCALE_STEP) + tuned.CLEARLY * live[1].variance(learned=True) ** 0.5
@@ -98,17 +98,19 @@ def speed_change(belief: Belief, key: SourceKey, reading: Measurement) -> float:
 
 
 def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool, patience: float) -> Exposure:
-    history, seconds = belief.histories.get(key), elapsed(belief, key, reading)
+    history, seconds = belief.histories.get(key), elapsed(belief, key, reading.stamp)
     period = round(tuned.REVIEW_PERIOD * SECOND)
     is_review = reading.stamp // period != (reading.stamp - round(seconds * SECOND)) // period
     waited = history is not None and history.reading.values == reading.values  # repeats are weighed only now and then
     tick, seconds = min(seconds, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(seconds, RECENT / SECOND)
     # A steady error shows early if it is there. Some may also begin later, as when a boat enters a river.
-    unlikely = 1 / (1 + history.exposure[CLOCKS.index('second')] * tuned.PUSH_RATE / tuned.PRIOR_EVENTS) if history else 1.0
+    unlikely = (
+        1 / (1 + history.exposure[CLOCKS.index('second')] * tuned.PUSH_RATE / tuned.PRIOR_EVENTS) if history else 1.0
+    )
     now = {
         'reading': 1.0,
         'tick': tick / tuned.TICK,
-        'second': seconds,
+        'second': min(seconds, tuned.REVIEW_PERIOD),  # what began before that is over, or has shown
         'review': max(seconds, tuned.REVIEW_PERIOD) * is_review * unlikely,
         'early review': max(seconds, tuned.REVIEW_PERIOD) * is_review * unlikely**2,
         'speed change': float(sudden),

@@ -64,7 +64,7 @@ class Corrector:
         if key[1] == 'fix':
             after_gap = reading.drifting and history and stamp - history.reading.stamp > 2 * tuned.SLOW_PERIOD * SECOND
             bridged, arm = stamp if after_gap else belief.bridged, reading.mount.translation
-            belief = belief._replace(fixed=stamp, arm=arm, bridged=bridged, unobserved=unobserved(belief))
+            belief = belief._replace(fixed=stamp, fixed_by=key, arm=arm, bridged=bridged, unobserved=unobserved(belief))
         return belief, seen, update._replace(measurement=arrived)
 
     def fuse_speeds(
@@ -112,7 +112,10 @@ class Corrector:
             bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, observation.H[:, :2]))
             belief = belief._replace(bank=bank)
 
-        elapsed, speed_change = conditions.elapsed(belief, key, reading), conditions.speed_change(belief, key, reading)
+        elapsed, speed_change = (
+            conditions.elapsed(belief, key, reading.stamp),
+            conditions.speed_change(belief, key, reading.stamp),
+        )
         return belief, Evidence(
             observation,
             identity(len(structure.levels))[:, rows],
@@ -130,7 +133,11 @@ class Corrector:
 def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:
     """One source that the bank cannot predict may be at fault itself; all those of its axes at once are not."""
     history = belief.histories[key]
-    alike = [each for each in conditions.others_than(belief, key, belief.stamp) if each.reading.axes[0] == history.reading.axes[0]]
+    alike = [
+        each
+        for each in conditions.others_than(belief, key, belief.stamp)
+        if each.reading.axes[0] == history.reading.axes[0]
+    ]
     return all(each.follower and each.follower.takes_over(patience) for each in (history, *alike))
 
 
@@ -154,8 +161,10 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
     is_new, followed = last.reading.values != reading.values, None
     if key[1] == 'fix' and reading.axes[0] < 3:
         same_axes = last.reading.axes == reading.axes
-        elapsed = conditions.elapsed(belief, key, reading)
-        followed = follower.after(last.follower if same_axes else None, reading, elapsed, log_evidence, update.weight >= 0.5)
+        elapsed = conditions.elapsed(belief, key, reading.stamp)
+        followed = follower.after(
+            last.follower if same_axes else None, reading, elapsed, log_evidence, update.weight >= 0.5
+        )
     return History(
         reading,
         evidence.exposure.before + evidence.exposure.now,

@@ -36,14 +36,18 @@ def after(last: Follower | None, fix: Measurement, dt: float, log_evidence: floa
         return _started(position, variance)
     # It follows no angles, and is granted the log likelihood of a rough guess at each.
     angles = (max(fix.covariance[7 * axis], tuned.LONGEST_TURN) for axis in fix.axes if axis >= 3)
-    return _followed(last, position, variance, dt, log_evidence + sum(1 + math.log(each) for each in angles) / 2, accepted)
+    return _followed(
+        last, position, variance, dt, log_evidence + sum(1 + math.log(each) for each in angles) / 2, accepted
+    )
 
 
 def _started(position: Sequence[float], variance: float, lead: float = 0.0) -> Follower:
     return Follower(position, [0.0] * len(position), (variance, 0.0, (tuned.LARGEST_ACCELERATION / 2) ** 2), lead=lead)
 
 
-def _followed(last: Follower, fix: Sequence[float], variance: float, dt: float, rival: float, accepted: bool) -> Follower:
+def _followed(
+    last: Follower, fix: Sequence[float], variance: float, dt: float, rival: float, accepted: bool
+) -> Follower:
     (pp, pv, vv), q = last.variances, tuned.FOLLOWER_NOISE * dt
     pp, pv, vv = pp + dt * (2 * pv + dt * vv) + q * dt * dt / 3, pv + dt * vv + q * dt / 2, vv + q
     predicted = [p + v * dt for p, v in zip(last.position, last.velocity, strict=True)]

@@ -135,14 +135,18 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     for (_, role), last in belief.readings.items():
         if role == 'accelerometer' and len(model.axes['orientation']) == 3 and len(last.axes) == 3 and last.gravity:
             x = _upright(structure, x, last)
-    x, Sigma = start.place(model, structure.sensors[key].residual, x, np.diag(variance), reading._replace(axes=_telling(reading)))
+    x, Sigma = start.place(
+        model, structure.sensors[key].residual, x, np.diag(variance), reading._replace(axes=_telling(reading))
+    )
     if not any(channel.quantity < 3 and channel.is_live(reading.stamp) for channel in belief.channels.values()):
         velocity = rotate(reading.frame.rotation, (*follower.velocity, 0.0, 0.0)[:3])
         x[layout.slices['linear_velocity']] = rotate(conjugate(model.pose(x).rotation), velocity)[
             : len(structure.position)
         ]
 
-    has_heading = any(5 in _telling(each) for each in (reading, *(other.reading for other in others_than(belief, key, reading.stamp))))
+    has_heading = any(
+        5 in _telling(each) for each in (reading, *(other.reading for other in others_than(belief, key, reading.stamp)))
+    )
     if not has_heading:
         Sigma = Sigma * outer(1 - identity(len(x))[structure.heading].sum(axis=0))
     fresh = Bank.single(structure, x, Sigma)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Robot, Snapshot
-from rolf_ros.core.geometry import Array, cross, to_matrix
+from rolf_ros.core.geometry import Array, cross, rotate, to_matrix
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.records import Insight
 from rolf_ros.core.rolf import conditions, episodes, heading
@@ -38,6 +38,10 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     if lost := modes.item(HEADING_LOST):  # the base is then anywhere on a circle round the sensor of the fixes
         covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
         covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
+    if change := conditions.speed_change(belief, belief.fixed_by, stamp):  # the next fix will branch on a slip
+        way = change * conditions.elapsed(belief, belief.fixed_by, stamp)
+        ahead = np.dot(rotate(structure.robot.pose(x).rotation, (way, 0.0, 0.0)), structure.robot.basis('pose')[:3])
+        covariance += tuned.SLIP_CHANCE * outer(ahead)
     if bias:
         covariance[structure.position, structure.position] += bias
     for offset in rivals:  # each as likely as not

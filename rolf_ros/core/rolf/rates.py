@@ -44,7 +44,12 @@ class Rates:
         is_measurement = not since or stamp - since > _SLOW or role == 'increment'
         rest, kept_back = standstill.judged(belief, channels, keys, stamp)
         ends_hold = bool(kept_back)
-        if ends_hold and is_measurement and since and (reading.path or stamp - since > 3 * changes[0][1].period * SECOND):
+        if (
+            ends_hold
+            and is_measurement
+            and since
+            and (reading.path or stamp - since > 3 * changes[0][1].period * SECOND)
+        ):
             kept_back = {each: mark for each, mark in kept_back.items() if each not in keys}  # nothing spans that gap
         if is_measurement or ends_hold or (reading.path and slow_rates.needs_clone(belief, reading)):
             belief = predictor.advance(snapshot, belief, stamp).with_rates(channels, key, reading, rest)

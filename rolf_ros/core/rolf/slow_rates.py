@@ -117,7 +117,10 @@ def _measure(
         residual = partial(sensor.residual, reading=reading, own_turn=own_turn)
         turns = np.array([reading.span / SECOND * (axis >= 3) for axis in reading.axes]) * unchallenged
         moved, observations = zip(
-            *(_iterated(structure.model, residual, x, each, unchallenged > 0, turns) for x, each in zip(bank.x, G, strict=True)),
+            *(
+                _iterated(structure.model, residual, x, each, unchallenged > 0, turns)
+                for x, each in zip(bank.x, G, strict=True)
+            ),
             strict=True,
         )
         belief = belief._replace(bank=bank.with_states(np.array(moved), bank.Sigma))

@@ -58,6 +58,7 @@ class Structure:
         self.needs_fixes = layout.column('needs_fixes') > 0
         self.lags = [i for sensor in self.sensors.values() for i in sensor.own('lag')]
         self.scales = layout.indices(*(name for name in layout.slices if name.endswith('_scale')))
+        self.prior_variances = np.maximum(layout.column('deviation') ** 2, 1e-12)
         self.calibrates = layout.column('noise')
         has_compass = any(source.role == 'attitude' and 5 in source.axes for source in sources)
         self.adrift_heading = [] if has_compass else self.heading

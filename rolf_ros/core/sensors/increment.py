@@ -50,7 +50,12 @@ class Increment(Twist):
 
     def residual(self, x: Array, reading: Measurement, own_turn: bool = True) -> Observation:
         """`own_turn`: the chord is turned by the reading's own turn, which is right unless a gyro knows better."""
-        span, axes, mount, (P, A) = reading.span / SECOND, list(reading.axes), reading.mount, (self._now[:3], self._now[3:])
+        span, axes, mount, (P, A) = (
+            reading.span / SECOND,
+            list(reading.axes),
+            reading.mount,
+            (self._now[:3], self._now[3:]),
+        )
         now, then, (P0, A0) = self.model.pose(x), self.model.pose(x[self.clone]), (self._then[:3], self._then[3:])
         to_sensor, to_start = view(mount)[:3, :3], to_matrix(then.rotation).T
 
@@ -70,7 +75,9 @@ class Increment(Twist):
             arm, earlier_arm = (skew(rotate(pose.rotation, mount.translation)) for pose in (now, then))
             H_chord = H_chord - arm.dot(A) + earlier_arm.dot(A0)
         swung = [measured.item(axis) if axis in axes else chord.item(axis) for axis in range(3)]
-        H_chord = to_middle.dot(H_chord) + skew(swung).dot(to_middle.dot(A0) + _jacobians(middle / 2)[1].dot(H_middle) / 2)
+        H_chord = to_middle.dot(H_chord) + skew(swung).dot(
+            to_middle.dot(A0) + _jacobians(middle / 2)[1].dot(H_middle) / 2
+        )
 
         e = measured - np.concatenate((chord, turn))
         e[3:] = to_rotation_vector(from_rotation_vector(e[3:].tolist()))  # the shorter way round

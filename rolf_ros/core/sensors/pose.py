@@ -106,13 +106,12 @@ class Fix(Pose):
     @classmethod
     def levels(cls, source: Source) -> tuple[Level, ...]:
         slow = 1.0 if source.localiser else tuned.SLOW_ERROR
+        least = slow / tuned.SCALE_STEP ** (1 if source.localiser else 2)
         return (
             Level('noise', least=tuned.LEAST_FIX_NOISE),
             Level('angle noise', least=tuned.LEAST_FIX_NOISE),
-            Level('slow error', max(slow, tuned.LEAST_SLOW), max(tuned.LEAST_SLOW, slow / tuned.SCALE_STEP)),
-            Level(
-                'slow angle', slow, slow / tuned.SCALE_STEP, 1.0
-            ),  # or a robot that crabs would face along its course
+            Level('slow error', slow, least),
+            Level('slow angle', slow, least, 1.0),  # or a robot that crabs would face along its course
         )
 
     @classmethod
