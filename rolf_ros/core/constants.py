@@ -15,8 +15,8 @@ MARGIN = 1.1  # factor on the published pose covariance, since learned noise is 
 # Faults: how often
 TICK = 0.2  # s. A tick is one fix, but at least this long, so that a fast sensor does not use up the patience
 OUTLIER_RATE = 0.02  # per reading
-OFFSET_RATE = 2e-3  # per tick; multipath and false matches are commoner than a carried robot
 JUMP_RATE = 8e-4  # per tick
+OFFSET_EXCESS = 1.5  # share by which offsets are commoner than jumps, as multipath is than a carried robot
 PUSH_RATE = 0.01  # per second; also of a manoeuvre, and of a current
 SLIP_CHANCE = 0.2  # that a sudden change of the wheels' speed is false
 NOISE_RISE_RATE = 1e-3  # per tick
@@ -25,6 +25,9 @@ PRIOR_EVENTS = 0.3  # each of these rates counts as this many events seen, so th
 
 # Faults: how large, and how long
 SCALE_STEP = 4.0  # from one deviation of a mixture of scales to the next; finer steps change nothing
+SMALLEST_SHARE = 0.4  # of outliers and jumps that have the smallest scale; small errors are the commonest
+LARGEST_SHARE = 0.04  # of pushes and rises of noise that have the largest
+CREEP_TIME = 0.5  # s for which a gentle push is at work before any fix is a surprise
 PUSH_SPEED = 0.7  # m/s, and rad/s; the smallest scale of a push or a manoeuvre
 PUSH_TIME = 1.0  # s; mean duration
 SLIP_TIME = 5.0  # s; mean duration

@@ -62,7 +62,9 @@ class Estimator:
     def time(self) -> int | None:
         """The stamp of the newest input that has been fused."""
         newest = self._newest()
-        return newest and max(newest.belief.stamp, self._entries[-1].stamp if self._entries else newest.belief.stamp)
+        if newest is None:
+            return None
+        return max(newest.belief.stamp, self._entries[-1].stamp if self._entries else newest.belief.stamp)
 
     def add(self, measurement: Measurement) -> None:
         self._enqueue(measurement.sensor, measurement.block, measurement.values, measurement)

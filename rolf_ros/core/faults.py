@@ -18,6 +18,7 @@ Clock = Literal[
     'reading', 'tick', 'second', 'review', 'early review', 'speed change', 'start', 'first readings', 'patience'
 ]
 _NONE: Mapping[str, float] = MappingProxyType({})
+OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
 _ANY = ANY_ANGLE**0.5
 
 
@@ -48,7 +49,7 @@ OUTLIERS = (
     Fault('bad pose', tuned.OUTLIER_RATE, 'reading', 'position orientation', ignores=('position', 'orientation')),
 )
 OFFSETS = (
-    Fault('offset', tuned.OFFSET_RATE, 'tick', 'position witness', steps=('.offset',), begins='.offset'),
+    Fault('offset', OFFSET_RATE, 'tick', 'position witness', steps=('.offset',), begins='.offset'),
     Fault(
         'turned offset',
         tuned.JUMP_RATE / 2,
@@ -58,7 +59,7 @@ OFFSETS = (
         opens={'.turned': _ANY},
         begins='.offset',
     ),
-    Fault('attitude offset', tuned.OFFSET_RATE, 'tick', '-position turns', opens={'.turned': _ANY}, begins='.offset'),
+    Fault('attitude offset', OFFSET_RATE, 'tick', '-position turns', opens={'.turned': _ANY}, begins='.offset'),
     Fault('slow error steps', tuned.OUTLIER_RATE / 2, 'tick', 'position witness', renews='.slow error'),
     Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
     # So no offset, however well established, can lock the filter out.
@@ -85,10 +86,10 @@ JUMPS = (
 _TWIST = ('linear_velocity', 'angular_velocity')
 PUSHES = (
     Fault('push', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
-    Fault('creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=0.5),
+    Fault('creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=tuned.CREEP_TIME),
     Fault('push ends', 1 / tuned.PUSH_TIME, 'second', 'position', clears=PUSH, ends=PUSH),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
-    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=0.5),
+    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=tuned.CREEP_TIME),
     Fault('swerve', tuned.PUSH_RATE, 'second', 'orientation -turns', kicks=('angular_velocity',)),
     Fault(
         'attitude lost',
@@ -97,7 +98,7 @@ PUSHES = (
         'position -orientation inertial',
         kicks=_TWIST,
         opens={'orientation': _ANY / tuned.SCALE_STEP},
-        age=0.5,
+        age=tuned.CREEP_TIME,
     ),
 )
 
@@ -146,7 +147,7 @@ NOISE_RISES = (
     Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
     Fault(
         'slow error rises',
-        tuned.OFFSET_RATE,
+        OFFSET_RATE,
         'tick',
         'position witness steadier',
         renews='.slow error',

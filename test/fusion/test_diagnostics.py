@@ -102,3 +102,12 @@ def test_a_fault_that_lasts_a_day_is_logged_about_once_an_hour():
     notices = log.take()
     assert 24 <= len(notices) <= 30
     assert notices[1].text.endswith('(13 so far)')
+
+
+@pytest.mark.parametrize(('speaking', 'warned'), [(8, False), (9, True)])
+def test_many_live_sources_of_fixes_are_warned_of_and_silent_ones_are_not(speaking, warned):
+    sensors = {f'p{i}': {**FIXES, 'topic': f'p{i}'} for i in range(12)}
+    events = [event for i in range(speaking) for event in stream(f'p{i}', 2, 1.5, lambda t: pose(t, 0.01 * t))]
+    drive = Drive(native(sensors, world_frame='map', publish_tf=False)).play(events)
+    assert bool(drive.logged('9 sources of fixes are live')) == warned
+    assert ('many_sources' in drive.problems()) == warned

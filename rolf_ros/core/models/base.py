@@ -55,7 +55,7 @@ class Model(ABC):
         return moved, F
 
     def _acceleration(self, x: Array, dt: float, inertial: Inertial) -> tuple[Array, Array]:
-        """v̇ = a − Rᵀ g − ω × v and its Jacobian, with R and v taken at mid-step: that turns v without lengthening it."""
+        """v̇ = a − Rᵀ g − ω × v and its Jacobian, with R and v at mid-step: that turns v without lengthening it."""
         (felt, gravity), V, W = inertial, self.basis('twist')[:3], self.basis('twist')[3:]
         velocity, rate, slope = x @ V.T, x @ W.T, self.basis('acceleration')
         force, spin = x @ slope.T, rotations.skew(rate)

@@ -34,7 +34,7 @@ class Planar(Model):
         sinc = np.sin(angle) / angle
         ahead = direction * sinc  # where a unit of forward speed leads
         velocity = state[VX] + 1j * state[VY]
-        by_acceleration = ()
+        by_acceleration: tuple[Array, ...] = ()
         if self.accelerates:
             velocity = velocity + (state[AX] + 1j * state[AY]) * (dt / 2)
             by_acceleration = (ahead * (dt / 2), ahead * (0.5j * dt))

@@ -156,7 +156,7 @@ class _Effects:
         return best + np.log(np.exp(each - best[:, None]).sum(axis=1)), SCALES[each.argmax(axis=1)]
 
     def on_state(self, view: Array, parents: Rows, rows: Rows) -> tuple[Array, Array, Array, Array]:
-        """Seen through `view`: the change of x, the map A, Σ after the fault, and what a unit of its scale adds to Σ."""
+        """Seen through `view`: the change of x, the map A, Σ after the fault, and what a unit of its scale adds."""
         bank, table, evidence = self._bank, self._table, self._evidence
         # A fault began a while ago, so a change of velocity has moved the pose. How far is unsure, as its time is.
         since = view @ self._rate[parents] * np.maximum(table.ages[rows], evidence.age)[:, None, None]

@@ -26,7 +26,7 @@ class Channel(NamedTuple):
     period: float
     change: float  # of the value, at the last reading
     smooth: float  # the value's mean over about a second
-    count: int
+    count: int  # type: ignore[assignment]
     total: float  # of the values
     power: float  # the sum of their squares
     integral: float  # by the trapezoid rule

@@ -108,8 +108,9 @@ def drive(
                 axes.append(axis)
                 lasts[axis] = channel.value
         if axes:
-            gravity = covered.applied_to(reading).gravity
-            y, H = sensor.linearised(x, Measurement(*reading[:3], tuple(axes), lasts, *reading[5:10], gravity))
+            if (tuple(axes), lasts) != (reading.axes, list(reading.values)):
+                reading = reading._replace(axes=tuple(axes), values=lasts)
+            y, H = sensor.linearised(x, covered.applied_to(reading))
             values += y
             slopes.append(H)
     if not any(row.span >= 0 for row, _, _ in rows):

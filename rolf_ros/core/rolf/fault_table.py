@@ -1,5 +1,6 @@
 """The faults that one source's reading may show, as arrays over the state; and the probability of each."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple, get_args
 
@@ -15,9 +16,11 @@ from rolf_ros.core.start import ANY_ANGLE
 CLOCKS: tuple[Clock, ...] = get_args(Clock)
 # Variances over a fault's own unit. The last is for a reading that is wild beyond all measure.
 SCALES = tuned.SCALE_STEP ** (2 * np.array([0.0, 1.0, 2.0, 3.0, 4.0, 8.0]))
-_ANY_SIZE, _BOUNDED, _ONE_SIZE = (0.2, 0.2, 0.2, 0.2, 0.19, 0.01), (0.48, 0.48, 0.04, 0, 0, 0), (1, 0, 0, 0, 0, 0)
-_LARGE = (0.03, 0.24, 0.24, 0.24, 0.24, 0.01)
-_RISES = (0.7, 0.25, 0.05, 0, 0, 0)
+# The weights of those scales. An offset of the smallest is too like an error of the model to be waited out.
+_ANY_SIZE = (tuned.SMALLEST_SHARE, *(1 - tuned.SMALLEST_SHARE) * np.array([0.3, 0.27, 0.22, 0.2, 0.01]))
+_LARGE = (tuned.LARGEST_SHARE, *_ANY_SIZE[1:])
+_BOUNDED = (*[(1 - tuned.LARGEST_SHARE) / 2] * 2, tuned.LARGEST_SHARE, 0, 0, 0)
+_ONE_SIZE = (1, 0, 0, 0, 0, 0)
 RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
 _NOTHING = Fault('nothing', 0.0, 'reading')
 _LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'speed change')
@@ -40,7 +43,7 @@ class FaultTable:
         listed = enumerate(structure.sensors[key].FAULTS)
         numbers, rows = zip((0, _NOTHING), *((i, fault) for i, fault in listed if self._applies(fault)), strict=True)
         self.faults: tuple[Fault, ...] = rows
-        size, modes = len(structure.model.layout), len(structure.modes)
+        modes = len(structure.modes)
 
         self.B = np.array([self._clearing(fault) for fault in rows])  # A − I
         self.undoes = np.array([self._vector(fault.undoes) for fault in rows])
@@ -60,7 +63,7 @@ class FaultTable:
         self.raises = np.array(
             [[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float
         )
-        self.all_along = self.raises.any(axis=1) & [not fault.renews for fault in rows]
+        self.all_along = np.array([bool(fault.raises) and not fault.renews for fault in rows])
         self.begins, self.ends = (
             np.array(
                 [[self._named(getattr(fault, field)) == mode for mode in structure.modes] for fault in rows]
@@ -70,7 +73,6 @@ class FaultTable:
         self.honest = np.array([not fault.ignores for fault in rows])
         self.offset = next((i for i, mode in enumerate(structure.modes) if mode == self._named('.offset')), None)
         self.scale_weights = np.array([self._mixture(fault) for fault in rows])
-        assert self.B.shape[1] == size
 
         self._rates = np.array([fault.rate for fault in rows])
         self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
@@ -95,14 +97,14 @@ class FaultTable:
 
         A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
         is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
-        No rate falls below its prior, or after a calm hour a jump would be as likely as an outlier.
+        Only that of slips falls below its prior, or after a calm hour a jump would be as likely as an outlier.
         """
         counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (
             self._prior_exposure + exposure.before[self._clocks]
         )
-        expected = np.maximum(self._learned * counted, self._rates) * exposure.now[self._clocks]
+        expected = np.maximum(self._learned * counted, self._rates * ~self._once) * exposure.now[self._clocks]
         if exposure.patience < tuned.TICK:
-            expected[:, self._is_jump] *= 2 * tuned.OFFSET_RATE / tuned.JUMP_RATE
+            expected[:, self._is_jump] *= 2 * (1 + tuned.OFFSET_EXCESS)
         on = bank.ages > 0
         if self.offset is not None and on[:, self.offset].any():
             age = bank.ages[:, self.offset]
@@ -132,9 +134,9 @@ class FaultTable:
             return layout.indices(*(each for each in layout.slices if each.endswith(f'.{name[1:]}')))
         return layout.indices('linear_velocity')[:1] if name == 'forward' else layout.indices(self._named(name))
 
-    def _vector(self, values: dict[str, float] | object) -> Array:
+    def _vector(self, values: Mapping[str, float]) -> Array:
         vector = np.zeros(len(self._structure.model.layout))
-        for name, value in dict(values).items():  # type: ignore[call-overload]
+        for name, value in values.items():
             vector[self._entries(name)] = value
         return vector
 
@@ -160,7 +162,7 @@ class FaultTable:
             return _LARGE
         if self.on_position.any() and (fault.steps or 'position' in fault.ignores):
             return _ANY_SIZE
-        return _BOUNDED if fault.kicks else _RISES if fault.raises else _ONE_SIZE
+        return _BOUNDED if fault.kicks or fault.raises else _ONE_SIZE
 
 
 fault_table = lru_cache(maxsize=256)(FaultTable)
@@ -173,10 +175,9 @@ def _offset_hazard(age: Array, exposure: Exposure) -> Array:
     have fallen to even.
     """
     patience = max(exposure.patience, tuned.TICK)
-    odds = max(tuned.OFFSET_RATE / tuned.JUMP_RATE - 1, 0.1)
 
     def hazard(time: Array) -> Array:
         ratio = time / patience
-        return np.log1p(odds * (ratio / 3 + ratio**4 * 2 / 3))
+        return np.log1p(tuned.OFFSET_EXCESS * (ratio / 3 + ratio**4 * 2 / 3))
 
     return hazard(age + exposure.tick) - hazard(age)

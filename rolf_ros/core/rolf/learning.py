@@ -20,7 +20,7 @@ from rolf_ros.core.rolf.structure import FIXED, PROCESS_NOISE, TURN_PROCESS_NOIS
 def learned(
     bank: Bank, sensitivities: Sensitivities | None, found: Branches, evidence: Evidence, teaches: bool, stated: bool
 ) -> tuple[Bank, Sensitivities | None]:
-    """Both after the likeliest branch's step. A fix `teaches`; process noise that is `stated` in the file is a floor."""
+    """Both after the likeliest branch's step. A fix `teaches`; process noise that is `stated` is a floor."""
     (least, most), step = bank.structure.bounds, np.zeros(1)
     if stated:
         least = least.copy()

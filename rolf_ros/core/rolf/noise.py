@@ -58,7 +58,7 @@ class ProcessNoise:
         return [Columns((moved + free) / 2, parts), Columns((moved - free)[..., rates] * 12**-0.5, parts[:, rates])]
 
     def of_accelerometer(self, before: Array, after: Array, F: Array, felt: Felt, dt: float) -> Columns:
-        """It errs in scale, alignment and timing, all in proportion to the acceleration. The states are the leader's."""
+        """It errs in scale, alignment and timing, all in proportion to the acceleration. The leader gives that."""
         then, now = self._twist.dot(before).tolist(), self._twist.dot(after).tolist()
         turning, span = cross(now[3:], now[:3]), max(dt, tuned.POOL_TIME)
         squared = sum(((now[i] - then[i]) / span + turning[i]) ** 2 for i in range(3))

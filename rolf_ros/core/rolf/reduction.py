@@ -34,7 +34,8 @@ def reduced(bank: Bank) -> tuple[Bank, Array]:
     elsewhere = (apart[0] / np.minimum(variance, variance[0]))[:, structure.motion].sum(axis=1) > tuned.ELSEWHERE**2
     worth_keeping = elsewhere | (weight > weight[0] * math.exp(-tuned.FORGOTTEN / 2))
 
-    left, groups = worth_keeping.tolist(), []
+    left = worth_keeping.tolist()
+    groups: list[list[int]] = []
     left[leader] = True
     for i in (leader, *range(len(left))):
         if left[i] and len(groups) < tuned.HYPOTHESES:

@@ -24,7 +24,7 @@ class Twist(SensorModel):
     def __init__(self, model: Model, source: Source) -> None:
         super().__init__(model, source)
         speed, turn = self.own('speed_scale'), self.own('gyro_scale') if self.ROLE == 'gyro' else self.own('turn_scale')
-        self._scales = [(speed or [None])[0]] * 3 + [(turn or [None])[0]] * 3
+        self._scales = [speed[0] if speed else None] * 3 + [turn[0] if turn else None] * 3
         self._veer, self._side_slip = self.own('veer'), self.own('side_slip')
         self._rows = lru_cache(maxsize=64)(self._linear)
 

@@ -127,7 +127,7 @@ def _without_gravity(acceleration: Sequence[float], imu: Imu, gravity: float) ->
     """The acceleration, and the gravity that is still in it: all of it, if the IMU does not know which way is up."""
     variance = imu.orientation_covariance[0]
     never_filled_in = variance == 0 and tuple(imu.orientation) == NO_ROTATION  # a new message's defaults
-    attitude = None if variance == -1 else normalised(imu.orientation)
+    attitude = None if variance == -1 or never_filled_in else normalised(imu.orientation)
     if attitude is None:
         return acceleration, gravity
     x, y, z = rotate(conjugate(attitude), (0.0, 0.0, gravity))

@@ -152,6 +152,11 @@ FRAMES = {
         f'Set our publish_odom_frame, or give each frame one broadcaster: {_SWITCHES}.',
         grace=2.0,
     ),
+    'many_sources': Entry(
+        WARN,
+        '{sources} sources of fixes are live. Beyond {most}, the cost of the default method rises steeply.',
+        'Fuse fewer of them, or merge their topics into one input.',
+    ),
     'catching_up': Entry(
         OK,
         'The odom frame is taking up a correction of {metres:.2f} m and {radians:.2f} rad gradually.',

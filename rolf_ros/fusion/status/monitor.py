@@ -12,6 +12,7 @@ from rolf_ros.schema import Settings
 
 FIRST_MESSAGE_PATIENCE = 5 * SECOND
 LOCALISER_TRAVEL = 1.0  # metres plus radians, after which a localiser should have spoken; AMCL's defaults are 0.25, 0.2
+MOST_LIVE_SOURCES = 8  # of fixes; each adds states to every hypothesis
 AT_REST = 0.02  # m/s plus rad/s
 
 
@@ -68,6 +69,11 @@ class Monitor:
                 problems.hold('stale', now, age=(now - heard_at) / SECOND)
             else:
                 problems.clear('stale')
+        live = sum(name is not None and not self._inputs[name].problems.is_open('stale') for name in self._fixed)
+        if live > MOST_LIVE_SOURCES and self.settings.robust.method == 'rolf':
+            self._problems.hold('many_sources', now, sources=live, most=MOST_LIVE_SOURCES)
+        else:
+            self._problems.clear('many_sources')
 
     def status(self, estimate: Estimate | None, frozen: bool, now: int) -> str:
         if estimate is None:
