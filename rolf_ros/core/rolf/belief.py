@@ -25,6 +25,7 @@ class History(NamedTuple):
     """Of one source whose readings the bank weighs."""
 
     reading: Measurement  # the last that it weighed
+    since: int  # stamp of the first
     exposure: Array  # to faults, on each clock
     weight: float = 1.0  # of that reading
     accepted: int = 0

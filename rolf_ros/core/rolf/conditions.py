@@ -102,17 +102,16 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
     period = round(tuned.REVIEW_PERIOD * SECOND)
     is_review = reading.stamp // period != (reading.stamp - round(seconds * SECOND)) // period
     waited = history is not None and history.reading.values == reading.values  # repeats are weighed only now and then
-    tick, seconds = min(seconds, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK), min(seconds, RECENT / SECOND)
+    tick = min(seconds, 2 * tuned.SLOW_PERIOD if waited else tuned.TICK)
     # A steady error shows early if it is there. Some may also begin later, as when a boat enters a river.
-    unlikely = (
-        1 / (1 + history.exposure[CLOCKS.index('second')] * tuned.PUSH_RATE / tuned.PRIOR_EVENTS) if history else 1.0
-    )
+    heard_for = (reading.stamp - history.since) / SECOND if history else 0.0
+    unlikely = 1 / (1 + heard_for * tuned.PUSH_RATE / tuned.PRIOR_EVENTS)
     now = {
         'reading': 1.0,
         'tick': tick / tuned.TICK,
-        'second': min(seconds, tuned.REVIEW_PERIOD),  # what began before that is over, or has shown
-        'review': max(seconds, tuned.REVIEW_PERIOD) * is_review * unlikely,
-        'early review': max(seconds, tuned.REVIEW_PERIOD) * is_review * unlikely**2,
+        'second': min(seconds, tuned.PUSH_TIME),  # what began before that is over, or has shown
+        'review': tuned.REVIEW_PERIOD * is_review * unlikely,
+        'early review': tuned.REVIEW_PERIOD * is_review * unlikely**2,
         'speed change': float(sudden),
         'start': 0.5 ** (belief.support - 1) if 0 < belief.support < _VOUCHED**2 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,

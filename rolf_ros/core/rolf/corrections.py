@@ -157,7 +157,7 @@ def _record(
 
 def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence, log_evidence: float) -> History:
     reading, last, wheels = update.measurement, belief.histories.get(key), conditions.wheels(belief)
-    last = last or History(reading._replace(values=()), evidence.exposure.before)
+    last = last or History(reading._replace(values=()), reading.stamp, evidence.exposure.before)
     is_new, followed = last.reading.values != reading.values, None
     if key[1] == 'fix' and reading.axes[0] < 3:
         same_axes = last.reading.axes == reading.axes
@@ -167,6 +167,7 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
         )
     return History(
         reading,
+        last.since,
         evidence.exposure.before + evidence.exposure.now,
         update.weight,
         last.accepted + (is_new and update.outcome == 'fused'),

@@ -29,9 +29,8 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
     standing = belief.standing and is_witnessed(belief.channels, stamp)
     own, covariance = _own_states(predictor, belief, x, Sigma, stamp, standing)
 
-    # A stamp can be late, and never early. So fixes that seem to be early show that the odometry lags.
-    if (lead := -min(map(x.item, structure.lags), default=0.0)) > tuned.LAG / 100:
-        own = structure.robot.transition(own, lead, NOT_FELT)[0]
+    if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
+        own = structure.robot.transition(own, lag, NOT_FELT)[0]
     plane, (bias, rivals, stray) = structure.position[:2], belief.unobserved
     if belief.fixed and heading.is_unsure(structure, Sigma):
         covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[: len(own), : len(own)]
@@ -48,6 +47,16 @@ def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -
         covariance += outer(offset) / 2
     in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and stamp - belief.fixed < conditions.RECENT)
     return Robot(stamp, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
+
+
+def _lag_of_odometry(belief: Belief, x: Array) -> float:
+    """The state keeps the odometry's time, and the fixes show only the difference between the two.
+
+    A stamp can be late and never early, so fixes that seem early show that the odometry lags. It may also lead by half
+    its period, as a command does that holds until the next.
+    """
+    wheels = conditions.wheels(belief)
+    return -min([*map(x.item, belief.structure.lags), wheels[1].period / 2]) if wheels and belief.fixed else 0.0
 
 
 def _own_states(
