@@ -10,7 +10,10 @@ MERGED = 0.5  # divergence under which two hypotheses are one
 ELSEWHERE = 4.0  # σ between two poses that are different places
 SURPRISE = 3.0  # σ of χ² above its mean, under which a sudden fault is too unlikely to be worth computing
 DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches there, and the status says so
-MARGIN = 1.1  # factor on the published pose covariance, since learned noise is an average over calm and rough times
+MARGIN = 1.1  # factor on the published covariance, since learned noise is an average over calm and rough times
+
+RECENT = 10.0  # s for which a source of poses that has fallen silent still counts
+VOUCHED = 5  # fixes that a source or the follower must get right before it is believed over another
 
 # Faults: how often
 TICK = 0.2  # s. A tick is one fix, but at least this long, so that a fast sensor does not use up the patience
@@ -33,6 +36,8 @@ PUSH_TIME = 1.0  # s; mean duration
 SLIP_TIME = 5.0  # s; mean duration
 UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own square
 CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
+CURRENT_TIME = 1500.0  # s in which one changes by its own size
+SUDDEN_CHANGE = 0.2  # share of the wheels' speed, or rad of an attitude, that is a step and no trend
 REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
 
 # Calibration: deviation before anything is learned
@@ -63,7 +68,8 @@ LEVEL_DEVIATION = 2.0  # of a noise level's logarithm, before any fix
 LEVEL_MEMORY = 1500.0  # ticks
 LEVEL_GAIN = 1.5  # over 1, since information gathered at a wrong level should count for less
 LEVEL_STEP = 0.4  # the largest change of a logarithm at one fix
-LEAST_FIX_NOISE = 0.15  # share of the stated variance
+LEAST_FIX_NOISE = 0.15  # share of the stated variance; smooth fixes look far better than they are
+LEAST_DRIFT = 0.05  # share of a drift above; calm spells must not teach that there is none
 
 # Rates
 CLEARLY = 5.5  # σ that noise alone does not reach in hours
@@ -71,8 +77,9 @@ LARGEST_ACCELERATION = 20.0  # m/s²; two g, which no wheel or leg gives
 LARGEST_TURN_ACCELERATION = 100.0  # rad/s²; a racing drone's
 LARGEST_JERK = 1e4  # m/s³; a collision
 POOR_RATE = 0.05  # m/s or rad/s; the noise of a poor sensor, and the fastest motion that can pass for rest
+CAUTION = 10.0  # the most that a rate's stated variance counts for, over the one that it shows, where fixes can tell
 NOISE_MEMORY = 100  # readings over which a sensor's noise is measured
-FROZEN_REPEATS = 5  # of one value, by a sensor that had been noisy for four times as many readings
+FROZEN_REPEATS = 5  # of one value, by a sensor whose noise had changed direction four times as often without one
 SLOW_PERIOD = 0.25  # s; a slower rate is a measurement of the twist, and a faster one drives the prediction
 LONGEST_STEP = 0.2  # s over which rates are averaged; half that with an accelerometer
 LONGEST_TURN = 0.1  # rad; likewise
@@ -81,3 +88,4 @@ REST_BLOCK = 1.0  # s of rest that must follow a gyro's readings before they cou
 
 # The follower
 FOLLOWER_NOISE = 4.0  # (m/s)²/s; loose enough for any vehicle
+FOLLOWER_ANGLE = 0.3  # rad; the error that it is charged for each angle of a fix, since it follows none

@@ -15,7 +15,7 @@ PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate senso
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
 
 Clock = Literal[
-    'reading', 'tick', 'second', 'review', 'early review', 'speed change', 'start', 'first readings', 'patience'
+    'reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience'
 ]
 _NONE: Mapping[str, float] = MappingProxyType({})
 OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
@@ -97,7 +97,7 @@ PUSHES = (
         'tick',
         'position -orientation inertial',
         kicks=_TWIST,
-        opens={'orientation': _ANY / tuned.SCALE_STEP},
+        opens={'orientation': _ANY / 4},
         age=tuned.CREEP_TIME,
     ),
 )
@@ -108,7 +108,7 @@ STEADY_ERRORS = (
     Fault(
         'speed scale',
         tuned.PUSH_RATE / 4,
-        'early review',
+        'review',
         'position odometry',
         reopens={'*speed_scale': tuned.WRONG_SCALE},
     ),
@@ -119,7 +119,7 @@ STEADY_ERRORS = (
     Fault(
         'turn scale',
         tuned.PUSH_RATE,
-        'early review',
+        'review',
         'turns -gyro',
         reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.GYRO_BIAS},
     ),
@@ -155,8 +155,8 @@ NOISE_RISES = (
     ),
     Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'position odometry', raises='speed_noise'),
     Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'travels turns', raises='turn_noise'),
-    Fault('drift rises', tuned.PUSH_RATE, 'early review', 'position odometry', raises='speed_noise'),
-    Fault('drift rises', tuned.PUSH_RATE, 'early review', 'travels turns', raises='turn_noise'),
+    Fault('drift rises', tuned.PUSH_RATE, 'early', 'position odometry', raises='speed_noise'),
+    Fault('drift rises', tuned.PUSH_RATE, 'early', 'travels turns', raises='turn_noise'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
 )

@@ -5,6 +5,7 @@
 | `fix`           | a position in the world frame, perhaps with its angles |
 | `attitude`      | angles in the world frame, and no position            |
 | `increment`     | the change of a pose                                  |
+| `bridge`        | the pose beside a twist, for a gap in the messages    |
 | `odometer`      | a twist                                               |
 | `gyro`          | an IMU's turn rates                                   |
 | `accelerometer` | an IMU's acceleration                                 |

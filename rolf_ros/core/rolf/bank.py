@@ -40,13 +40,16 @@ class Bank:
     def with_states(self, x: Array, Sigma: Array) -> 'Bank':
         return Bank(self.structure, self.weight, self.share, x, Sigma, self.levels, self.ages, self.counts)
 
+    def with_weights(self, weight: Array, share: Array) -> 'Bank':
+        return Bank(self.structure, weight, share, self.x, self.Sigma, self.levels, self.ages, self.counts)
+
     def rows(self, which: Any) -> 'Bank':
         """Those hypotheses, with their weights as they are."""
         arrays = self.weight, self.share, self.x, self.Sigma, self.levels, self.ages, self.counts
         return Bank(self.structure, *(array[which] for array in arrays))
 
     def leader(self) -> 'Bank':
-        return replace(self.rows(slice(1)), weight=np.ones(1), share=np.ones(1))
+        return self.rows(slice(1)).with_weights(np.ones(1), np.ones(1))
 
     def mapped(self, A: Array) -> 'Bank':
         """After x ← A x, where A only copies or clears entries."""

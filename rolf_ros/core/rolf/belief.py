@@ -28,6 +28,7 @@ class History(NamedTuple):
     since: int  # stamp of the first
     exposure: Array  # to faults, on each clock
     weight: float = 1.0  # of that reading
+    noise_scale: float = 1.0
     accepted: int = 0
     speed: float | None = None  # of the wheels, then
     changed: int | None = None  # stamp of its last reading that differed from the one before
@@ -37,7 +38,7 @@ class History(NamedTuple):
 
     def as_before(self, reading: Measurement) -> Update:
         """The record of a reading that takes no step of its own."""
-        return Update(reading, 'fused' if self.weight >= 0.5 else 'outlier', self.weight)
+        return Update(reading, 'fused' if self.weight >= 0.5 else 'outlier', self.weight, noise_scale=self.noise_scale)
 
 
 class Unobserved(NamedTuple):

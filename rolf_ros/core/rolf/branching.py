@@ -74,6 +74,7 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
     if forgotten is None:
         calm = distance < e.shape[1] + tuned.SURPRISE * math.sqrt(2 * e.shape[1])
         chances *= ~(calm[:, None] & table.sudden)
+        chances[1:, table.steady] = 0.0  # the leader's branch stands for those of all
     parents, rows = np.nonzero(chances)
     log_weight = np.log(bank.weight[parents] * chances[parents, rows])
     scales, faulty = np.zeros(len(rows)), np.flatnonzero(rows)

@@ -56,7 +56,7 @@ class Channel(NamedTuple):
 
         Where its level is `learned`, a cautious or placeholder variance need not be taken at its word.
         """
-        most = max(10 * self.noise, tuned.POOR_RATE**2) if learned else 1.0
+        most = max(tuned.CAUTION * self.noise, tuned.POOR_RATE**2) if learned else 1.0
         return max(min(self.stated, most), self.noise if self.period <= tuned.SLOW_PERIOD else 0.0)
 
 
@@ -77,7 +77,7 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
             )
             continue
         updated[key] = channel = _next(last, stamp, value, stated, gain, bool(reading.span))
-        if channel.repeats >= tuned.FROZEN_REPEATS and _is_frozen(channel, channels):
+        if channel.repeats >= tuned.FROZEN_REPEATS and (last.frozen or _is_frozen(channel, role, channels)):
             updated[key] = channel._replace(frozen=True)
     return updated
 
@@ -104,6 +104,8 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
         noise += (min(bend / 6, 9 * scatter) - noise) / min(count + 1, tuned.NOISE_MEMORY)
     # A step anywhere between two readings leaves the integral unsure by (step dt)² / 12, and bends it twice.
     roughness += (max(bend - 6 * noise, 0.0) / 24 + overruled * possible**2 / 12) * dt * dt
+    if gain < 1.0:  # what a caller's W keeps out may have been real, for as long as it lasts
+        roughness += min((raw - value) ** 2, tuned.TWIST_NOISE) * dt
     if raw == last_raw:
         repeats += 1
     else:
@@ -122,18 +124,20 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     )
 
 
-def _is_frozen(channel: Channel, channels: Channels) -> bool:
+def _is_frozen(channel: Channel, role: str, channels: Channels) -> bool:
     """It repeats one value although it used to be noisy, or although another sensor says the opposite.
 
-    One that merely differs may skid, or have another scale.
+    One that merely differs may skid, or have another scale. Zero is what wheels read at rest, and a gyro with a dead
+    band: a noisy gyro that falls to zero is frozen only if another sensor turns.
     """
-    if channel.raw**2 <= LEAST_NOISE:
-        return False
-    if channel.reversals >= 4 * tuned.FROZEN_REPEATS:
+    was_noisy, is_zero = channel.reversals >= 4 * tuned.FROZEN_REPEATS, channel.raw**2 <= LEAST_NOISE
+    if was_noisy and not is_zero:
         return True
-    return channel.raw**2 > tuned.POOR_RATE**2 and any(
+    if (not was_noisy or role != 'gyro') and channel.raw**2 <= tuned.POOR_RATE**2:
+        return False
+    return any(
         other.quantity == channel.quantity
-        and other.sign * other.value * channel.sign * channel.raw < 0
+        and other.sign * other.value * channel.sign * channel.raw <= 0
         and other.value**2 > tuned.CLEARLY**2 * max(other.noise, tuned.POOR_RATE**2 / 4)
         and other.repeats < channel.repeats - 1
         and other.is_live(channel.stamp)

@@ -25,8 +25,7 @@ from rolf_ros.core.rolf.channels import FORWARD, YAW_RATE, Channel, measured
 from rolf_ros.core.rolf.fault_table import CLOCKS, Exposure
 from rolf_ros.core.rolf.structure import SourceKey
 
-RECENT = 10 * SECOND  # a source of poses that has spoken within this still counts
-_VOUCHED = 5  # accepted fixes, after which a source that leaves the others is the one that moved
+RECENT = tuned.RECENT * SECOND
 
 
 def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool, awaited: bool) -> frozenset[str]:
@@ -43,7 +42,10 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
         'inertial': inertial,
         'travels': travels,
         'turns': YAW_RATE in quantities,
-        'gyro': any(key[1] == 'gyro' and each.is_live(reading.stamp) for key, each in belief.channels.items()),
+        'gyro': any(
+            role == 'gyro' and each.quantity == YAW_RATE and each.is_live(reading.stamp)
+            for (_, role, _), each in belief.channels.items()
+        ),
         'steadier': key[1] == 'fix' and shown(belief, key) < tuned.LEAST_FIX_NOISE + 2 * tuned.SLOW_ERROR,
         'witness': travels or any(each.axes[0] < 3 for each in others),
     }
@@ -70,7 +72,7 @@ def is_contested(belief: Belief, key: SourceKey) -> bool:
     backers = [
         each for each in others_than(belief, key, belief.stamp) if each.reading.axes[0] < 3 and each.weight >= 0.5
     ]
-    return key[1] == 'fix' and belief.histories[key].accepted < _VOUCHED and len(backers) == 1
+    return key[1] == 'fix' and belief.histories[key].accepted < tuned.VOUCHED and len(backers) == 1
 
 
 def wheels(belief: Belief) -> tuple[str, Channel] | None:
@@ -93,7 +95,7 @@ def speed_change(belief: Belief, key: SourceKey, stamp: int) -> float:
     if not (live and history) or history.speed is None or elapsed(belief, key, stamp) > tuned.REVIEW_PERIOD:
         return 0.0
     now, before = live[1].value * live[1].sign, history.speed
-    usual = max(abs(now), abs(before)) / (1 + tuned.SCALE_STEP) + tuned.CLEARLY * live[1].variance(learned=True) ** 0.5
+    usual = tuned.SUDDEN_CHANGE * max(abs(now), abs(before)) + tuned.CLEARLY * live[1].variance(learned=True) ** 0.5
     return now - before if abs(now - before) > usual else 0.0
 
 
@@ -111,9 +113,9 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
         'tick': tick / tuned.TICK,
         'second': min(seconds, tuned.PUSH_TIME),  # what began before that is over, or has shown
         'review': tuned.REVIEW_PERIOD * is_review * unlikely,
-        'early review': tuned.REVIEW_PERIOD * is_review * unlikely**2,
+        'early': tuned.REVIEW_PERIOD * unlikely**2,
         'speed change': float(sudden),
-        'start': 0.5 ** (belief.support - 1) if 0 < belief.support < _VOUCHED**2 else 0.0,
+        'start': 0.5 ** min(belief.support - 1, 1e4) if belief.support > 0 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,
         'patience': 1.0,
     }

@@ -21,9 +21,11 @@ from rolf_ros.core.rolf.reduction import reduced
 from rolf_ros.core.rolf.restraint import restraint
 from rolf_ros.core.rolf.structure import PUSHED, RATE_NOISE, SLIPPING, SourceKey
 from rolf_ros.core.rolf.unobserved import unobserved
+from rolf_ros.core.sensors.base import SensorModel
 from rolf_ros.schema import PerQuantity
 
 _NO_WEIGHT = 1e-12
+_LINEAR = 0.05  # rad; the error is half its square, times the lever arm
 
 
 class Corrector:
@@ -82,7 +84,7 @@ class Corrector:
         """Branch, reduce, learn, and record. The reading is `age` seconds old; `before` is what the leader expected."""
         belief, evidence = self._evidence(belief, key, reading, age, omega2)
         found = branches(belief.bank, evidence)
-        bank, shares = reduced(found.bank)
+        bank, shares = reduced(found.bank, merges=len(found.bank.x) > len(belief.bank.x))
         bank, sensitivities = learning.learned(
             bank, belief.sensitivities, found, evidence, key[1] == 'fix', self._states_noise
         )
@@ -105,9 +107,9 @@ class Corrector:
         bank, names = belief.bank, [f'{key[0]}.{"noise" if axis < 3 else "angle noise"}' for axis in reading.axes]
         rows = [structure.level_of[name] if reading.block == 'pose' else RATE_NOISE for name in names]
         x, F = structure.model.transition(bank.x, -age, felt.inertial) if age else (bank.x, None)
-        e, H, R = zip(*(structure.sensors[key].residual(each, reading) for each in x), strict=True)
+        e, H, R = _residuals(structure.sensors[key], x, reading)
         deviations = np.exp(bank.levels[:, rows] / 2) / omega2**0.5
-        observation = Observation(np.array(e), np.array(H) if F is None else H @ F, R[0] * outer(deviations))
+        observation = Observation(e, H if F is None else H @ F, R * outer(deviations))
         if is_fix and reading.axes[:2] == (0, 1) and heading.is_unsure(structure, bank.Sigma):
             bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, observation.H[:, :2]))
             belief = belief._replace(bank=bank)
@@ -128,6 +130,18 @@ class Corrector:
             slow_error.usual(belief, key, reading) if is_fix and 'witness' in known else 0.0,
             None if is_fix else restraint(bank, reading.block == 'pose' or len(structure.position) == 3),
         )
+
+
+def _residuals(sensor: SensorModel, x: Array, reading: Measurement) -> Observation:
+    """e and H for each state, and the stated R. Those with nearly the leader's attitude share its linearisation."""
+    e0, H0, R = sensor.residual(x[0], reading)
+    if len(x) == 1:
+        return Observation(e0[None], H0[None], R)
+    d = sensor.model.minus(x, x[0])
+    e, H = e0 - d.dot(H0.T), np.repeat(H0[None], len(x), axis=0)
+    for k in np.flatnonzero(abs(d).dot(sensor.curved) > _LINEAR).tolist():
+        e[k], H[k], _ = sensor.residual(x[k], reading)
+    return Observation(e, H, R)
 
 
 def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:
@@ -159,7 +173,7 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
     reading, last, wheels = update.measurement, belief.histories.get(key), conditions.wheels(belief)
     last = last or History(reading._replace(values=()), reading.stamp, evidence.exposure.before)
     is_new, followed = last.reading.values != reading.values, None
-    if key[1] == 'fix' and reading.axes[0] < 3:
+    if reading.block == 'pose' and reading.axes[:2] == (0, 1):
         same_axes = last.reading.axes == reading.axes
         elapsed = conditions.elapsed(belief, key, reading.stamp)
         followed = follower.after(
@@ -170,6 +184,7 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
         last.since,
         evidence.exposure.before + evidence.exposure.now,
         update.weight,
+        update.noise_scale,
         last.accepted + (is_new and update.outcome == 'fused'),
         wheels[1].value * wheels[1].sign if wheels else None,
         reading.stamp if is_new and last.reading.values else last.changed,

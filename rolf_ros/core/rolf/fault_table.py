@@ -78,7 +78,7 @@ class FaultTable:
         self._clocks = np.array([CLOCKS.index(fault.per) for fault in rows])
         self._by_age = np.array([fault.per == 'patience' for fault in rows])
         self._was_real = self._by_age & [bool(fault.into) for fault in rows]
-        self._is_steady = np.array([bool(fault.reopens) for fault in rows])
+        self.steady = np.array([bool(fault.reopens) for fault in rows])
         self._is_jump = np.array(
             [fault.per == 'tick' and 'position' in fault.steps and not fault.opens for fault in rows]
         )
@@ -88,7 +88,7 @@ class FaultTable:
         self.counted[learned, structure.counts[key] + np.array(numbers)[learned]] = 1.0
         self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
         self.sudden = np.array(
-            [not fault.ends and fault.per not in ('review', 'early review', 'speed change') for fault in rows]
+            [not fault.ends and fault.per not in ('review', 'speed change') for fault in rows]
         )
         self.sudden[0] = False
 
@@ -109,7 +109,7 @@ class FaultTable:
         if self.offset is not None and on[:, self.offset].any():
             age = bank.ages[:, self.offset]
             expected[:, self._by_age] *= _offset_hazard(age[:, None], exposure)
-            expected[:, self._is_steady] *= age[:, None] == 0  # fixes that are offset say too little about those
+            expected[:, self.steady] *= age[:, None] == 0  # fixes that are offset say too little about those
             if not age[0]:  # the step has been followed, and the doubt must end; the way back is kept, but faint
                 settling = (age > exposure.patience / 2) & (bank.weight > tuned.DOUBT / 4)
                 expected[:, self._was_real] += settling[:, None] * exposure.tick

@@ -55,7 +55,7 @@ class RolfFilter(Filter[Belief]):
         if key in belief.structure.sensors:
             return belief, key
         belief = belief.with_source(Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser))
-        if not any(map(roles.may_give_fixes, self.settings.sensors.values())):
+        if 0 not in roles.absolute_axes(self.settings):
             belief = placing.with_unknown_turn_scale(belief, key)
         return placing.with_compass_offsets(belief, key) if key[1] in ('fix', 'attitude') else belief, key
 

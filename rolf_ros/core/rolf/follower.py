@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.records import Measurement
 
-_FEWEST_FIXES = 5
+_LENIENCE = 4  # times the patience, for which the bank may ignore fixes that it predicts
 
 
 class Follower(NamedTuple):
@@ -25,7 +25,7 @@ class Follower(NamedTuple):
     lead: float = 0.0  # s for which it has done better than the bank
 
     def takes_over(self, patience: float) -> bool:
-        return self.lead > max(patience, _FEWEST_FIXES * tuned.TICK)
+        return self.lead > max(patience, tuned.VOUCHED * tuned.TICK)
 
 
 def after(last: Follower | None, fix: Measurement, dt: float, log_evidence: float, accepted: bool) -> Follower:
@@ -35,7 +35,7 @@ def after(last: Follower | None, fix: Measurement, dt: float, log_evidence: floa
     if last is None:
         return _started(position, variance)
     # It follows no angles, and is granted the log likelihood of a rough guess at each.
-    angles = (max(fix.covariance[7 * axis], tuned.LONGEST_TURN) for axis in fix.axes if axis >= 3)
+    angles = (max(fix.covariance[7 * axis], tuned.FOLLOWER_ANGLE**2) for axis in fix.axes if axis >= 3)
     return _followed(
         last, position, variance, dt, log_evidence + sum(1 + math.log(each) for each in angles) / 2, accepted
     )
@@ -54,7 +54,7 @@ def _followed(
     e, S = [y - p for y, p in zip(fix, predicted, strict=True)], pp + variance
     distance = sum(part * part for part in e) / S
     better = -(distance + len(e) * math.log(S)) / 2 > rival + 1
-    lead = max(0.0, last.lead + min(dt, tuned.TICK) * (1 if better else -1 if accepted else 1 / tuned.SCALE_STEP))
+    lead = max(0.0, last.lead + min(dt, tuned.TICK) * (1 if better else -1 if accepted else 1 / _LENIENCE))
     if distance > tuned.CLEARLY**2:
         return (
             _started(fix, variance, lead)

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rolf_ros.core import constants as tuned
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
@@ -18,6 +17,7 @@ from rolf_ros.core.rolf.structure import HEADING_LOST, Structure
 from rolf_ros.schema import Vector
 
 HEADINGS = 6  # each is within 30° of the truth, where an EKF converges
+_STRAIGHT = 0.1**2  # rad²; under this the second-order term is a hundredth of the first
 _LEAD = 0.1  # log odds for the heading that was being published, so that it stays until there is evidence
 
 
@@ -73,7 +73,7 @@ def _turned(
 
 def is_unsure(structure: Structure, Sigma: Array) -> bool:
     """Whether the heading of any hypothesis is unsure enough for `curvature` to matter."""
-    return any(Sigma[..., i, i].max() > tuned.LONGEST_TURN**2 for i in structure.heading)
+    return any(Sigma[..., i, i].max() > _STRAIGHT for i in structure.heading)
 
 
 def curvature(structure: Structure, Sigma: Array, H: Array) -> Array:

@@ -100,7 +100,7 @@ def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
 def with_unknown_turn_scale(belief: Belief, key: SourceKey) -> Belief:
     """With no fixes, nothing will ever say whether a new source of turn rates skids."""
     Sigma, scale = belief.bank.Sigma.copy(), belief.structure.sensors[key].own('turn_scale')
-    Sigma[:, scale, scale] = tuned.WRONG_SCALE**2 / tuned.SCALE_STEP
+    Sigma[:, scale, scale] = (tuned.WRONG_SCALE / 2) ** 2
     return belief._replace(bank=belief.bank.with_states(belief.bank.x, Sigma))
 
 
@@ -131,7 +131,8 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     x, variance = belief.bank.x[0].copy(), layout.column('deviation') ** 2
     robot = len(structure.robot.layout)
     x[robot:], variance[:robot] = 0.0, start.first_belief(settings, structure.robot)[1].diagonal()
-    variance[layout.indices('orientation')] = _UNKNOWN_HEADING / tuned.SCALE_STEP
+    variance[layout.indices('orientation')] = KNOWN_HEADING
+    variance[structure.position] = belief.bank.mixture.Sigma.diagonal()[structure.position]  # for axes that the fix lacks
     for (_, role), last in belief.readings.items():
         if role == 'accelerometer' and len(model.axes['orientation']) == 3 and len(last.axes) == 3 and last.gravity:
             x = _upright(structure, x, last)

@@ -48,7 +48,7 @@ def _is_calm(reading: Measurement, before: Measurement, pooled: int) -> bool:
     if pooled and not 1 / tuned.NEW_REGIME < now / then < tuned.NEW_REGIME:
         return False
     change = math.dist(_beside(reading, before), before.values) * (2 if reading.block == 'pose' else 1)
-    return change < tuned.LONGEST_TURN + tuned.CLEARLY * now**0.5
+    return change < tuned.SUDDEN_CHANGE + tuned.CLEARLY * now**0.5
 
 
 def _beside(reading: Measurement, other: Measurement) -> Sequence[float]:

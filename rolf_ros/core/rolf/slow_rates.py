@@ -66,7 +66,9 @@ def fuse(
         belief, e, S = _measure(predictor, belief, key, believed, role, age, since)
         if len(axes) == len(keys) and update.weight == 1.0:
             update = update._replace(innovation=e, innovation_covariance=S)
-    return belief.cloned(key) if role == 'increment' else belief, update
+    if role != 'increment':
+        return belief, update
+    return belief.cloned(key), update if reading.span else Update(update.measurement, 'reference')
 
 
 def needs_clone(belief: Belief, reading: Measurement) -> bool:

@@ -19,9 +19,11 @@ _FEWEST_READINGS = 3
 def judged(belief: Belief, channels: Channels, keys: Sequence[ChannelKey], stamp: int) -> tuple[Rest | None, Channels]:
     """The rest after a reading on `keys`. If a hold has just ended, also the marks since which motion is given back."""
     if belief.rest is None:
-        first = channels[keys[0]]
-        may_begin = first.quantity == FORWARD and abs(first.value) < tuned.CLEARLY * resting.deviation(first)
-        return resting.begun(channels, stamp) if may_begin else None, {}
+        for key in keys:
+            channel = channels[key]
+            if channel.quantity == FORWARD and abs(channel.value) < tuned.CLEARLY * resting.deviation(channel):
+                return resting.begun(channels, stamp), {}
+        return None, {}
     rest = resting.including(belief.rest, channels, keys)
     if resting.holds(rest, channels, keys, partial(_bias, belief)) and (
         not rest.is_due(stamp) or resting.is_witnessed(channels, stamp)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity
@@ -18,10 +19,10 @@ MOTION_LEVELS = (
     Level('acceleration_noise'),
     Level('process_noise'),  # of the linear velocity, where nothing measures it; and what the file states for the pose
     Level('turn_process_noise'),
-    Level('position_drift', least=0.05, most=1e5),
-    Level('heading_drift', least=0.05, most=1e5),
-    Level('calibration_drift', least=0.05),
-    Level('velocity_drift', least=0.05),
+    Level('position_drift', least=tuned.LEAST_DRIFT, most=1e5),
+    Level('heading_drift', least=tuned.LEAST_DRIFT, most=1e5),
+    Level('calibration_drift', least=tuned.LEAST_DRIFT),
+    Level('velocity_drift', least=tuned.LEAST_DRIFT),
 )
 FIXED, RATE_NOISE, _, _, PROCESS_NOISE, TURN_PROCESS_NOISE, POSITION_DRIFT, HEADING_DRIFT, CALIBRATION_DRIFT = range(9)
 VELOCITY_DRIFT = 9
@@ -54,7 +55,7 @@ class Structure:
         self.heading = layout.indices('orientation')[-1:]
         self.twist = layout.indices('linear_velocity', 'angular_velocity')
         self.rates = slice(self.twist[0], len(robot.layout))  # the twist and the acceleration
-        self.motion = layout.indices('position', 'orientation') + self.twist
+        self.motion = model.basis('pose').sum(axis=0) + model.basis('twist').sum(axis=0)  # 1 for each such entry
         self.needs_fixes = layout.column('needs_fixes') > 0
         self.lags = [i for sensor in self.sensors.values() for i in sensor.own('lag')]
         self.scales = layout.indices(*(name for name in layout.slices if name.endswith('_scale')))

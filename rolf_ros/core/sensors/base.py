@@ -44,6 +44,8 @@ class SensorModel(ABC):
         self.model, self.source = model, source
         self.clone: list[int] = []  # the entries of an earlier pose, if it keeps one
         self.own = cache(self._own)
+        angles = (name for name in model.layout.slices if name.endswith(('orientation', '.turned', '.compass_offset')))
+        self.curved = model.layout.basis(*angles).sum(axis=0)  # 1 for each entry in which its residual is not linear
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:

@@ -1,7 +1,6 @@
 """Absolute poses: fixes, which have a position, and attitudes, which have none."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -42,7 +41,6 @@ class Pose(SensorModel):
                 self._errors[axes, entries] = 1.0
         self._errors[5, self.own('compass_offset')] = 1.0
         self._lag = self.own('lag')
-        self._rows = lru_cache(maxsize=16)(lambda axes: self._errors[list(axes)])
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """The innovation is in the axes of the message's frame."""
@@ -74,6 +72,7 @@ class Pose(SensorModel):
             if abs(up) < _STEEP:  # compare Euler yaws, since such a source may say anything of its tilt
                 e[5] = wrap(yaw_of(seen.rotation) - yaw_of(pose.rotation))
                 H = np.vstack([H[:5], H[5] - up / (1 - up * up) * (east * H[3] + north * H[4])])
+        errors = self._errors
         if some_tilt or frame.rotation != NO_ROTATION:
             turn = np.zeros((6, 6))
             turn[:3, :3] = to_matrix(frame.rotation).T
@@ -82,7 +81,9 @@ class Pose(SensorModel):
             else:  # taken singly, roll and pitch are tilts along and across the heading, and yaw is about the vertical
                 turn[3:, 3:] = to_matrix(from_yaw(-yaw_of(pose.rotation)))
             e, H = turn.dot(e), turn.dot(H)
-        errors = self._rows(axes)
+            if axes[:2] == (0, 1):  # errors of position are counted in the world's axes, as the pose is
+                errors = np.vstack((turn[:3, :3].dot(errors[:3]), errors[3:]))
+        errors = errors.take(axes, axis=0)
         e = e.take(axes) - errors.dot(x)
         if axes[-1] == 5 and abs(e.item(-1)) > np.pi:  # the sensor's own offset may lie across the seam
             e[-1] = wrap(e.item(-1))
@@ -106,7 +107,7 @@ class Fix(Pose):
     @classmethod
     def levels(cls, source: Source) -> tuple[Level, ...]:
         slow = 1.0 if source.localiser else tuned.SLOW_ERROR
-        least = slow / tuned.SCALE_STEP ** (1 if source.localiser else 2)
+        least = slow / 4 if source.localiser else slow / 16
         return (
             Level('noise', least=tuned.LEAST_FIX_NOISE),
             Level('angle noise', least=tuned.LEAST_FIX_NOISE),
@@ -120,7 +121,7 @@ class Fix(Pose):
         yield State(
             faults.PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True
         )
-        yield suspected(faults.CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.LEVEL_MEMORY, shared=True)
+        yield suspected(faults.CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.CURRENT_TIME, shared=True)
         yield suspected('lag', tuned.LAG)
         for name, axes in _error_states(model, source).items():
             yield State(name, len(axes), needs_fixes=True)
