@@ -35,10 +35,8 @@ def heard(periods: Periods, measurement: Measurement) -> Periods:
     stamp, before = measurement.stamp, periods.get(measurement.sensor)
     if before and stamp == before.stamp:
         return periods
-    return {
-        **periods,
-        measurement.sensor: Period(stamp, stamp - before.stamp, before.last) if before else Period(stamp),
-    }
+    after = tuple.__new__(Period, (stamp, stamp - before.stamp, before.last)) if before else Period(stamp)
+    return {**periods, measurement.sensor: after}
 
 
 def allowed(periods: Periods, now: int, dt: float, coasting_limit: float) -> float:

@@ -6,6 +6,7 @@ None is critical: `benchmarks/sensitivity.py` scales them all at random, and sco
 # The bank
 HYPOTHESES = 12  # kept after each reading: enough for six headings, each with a rival
 FORGOTTEN = 12.0  # log odds against the likeliest hypothesis at which one is dropped; half that if it looks the same
+LOOK_ALIKES = 2  # kept beside the leader however faint, since a steady error needs time to show; each costs CPU
 MERGED = 0.5  # divergence under which two hypotheses are one
 ELSEWHERE = 4.0  # σ between two poses that are different places
 SURPRISE = 3.0  # σ of χ² above its mean, under which a sudden fault is too unlikely to be worth computing

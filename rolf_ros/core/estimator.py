@@ -125,7 +125,7 @@ class Estimator:
 
     def _enqueue(self, sensor: str, block: str, values: Sequence[float], event: Measurement | Command) -> None:
         self._serial += 1
-        self._queue.append(_Entry(event.stamp, sensor, block, tuple(values), self._serial, event))
+        self._queue.append(tuple.__new__(_Entry, (event.stamp, sensor, block, tuple(values), self._serial, event)))
 
     def _replay(self, queue: list[_Entry]) -> list[Update]:
         """Rewind to just before the oldest new entry, and step through all that follows."""

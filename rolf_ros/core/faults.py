@@ -14,9 +14,7 @@ from rolf_ros.core.start import ANY_ANGLE
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
 
-Clock = Literal[
-    'reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience'
-]
+Clock = Literal['reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience']
 _NONE: Mapping[str, float] = MappingProxyType({})
 OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
 _ANY = ANY_ANGLE**0.5
@@ -86,7 +84,9 @@ JUMPS = (
 _TWIST = ('linear_velocity', 'angular_velocity')
 PUSHES = (
     Fault('push', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
-    Fault('creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=tuned.CREEP_TIME),
+    Fault(
+        'creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=tuned.CREEP_TIME
+    ),
     Fault('push ends', 1 / tuned.PUSH_TIME, 'second', 'position', clears=PUSH, ends=PUSH),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
     Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=tuned.CREEP_TIME),

@@ -30,13 +30,12 @@ class Posterior(NamedTuple):
     dx: Array  # the correction, K e
     Sigma: Array
     K: Array
-    A: Array  # I − K H, which maps the error before the step to the error after
 
 
 def rolf_step(
     Sigma: Array,
     observation: Observation,
-    inflation: Array | float = 0.0,
+    inflation: Array | None = None,
     omega2: float = 1.0,
     restraint: Array | None = None,
 ) -> Posterior:
@@ -50,13 +49,19 @@ def rolf_step(
     e, H, R = observation
     if omega2 != 1.0:
         e, H = omega2**0.5 * e, omega2**0.5 * H
-    Sigma = Sigma + inflation
+    if inflation is not None:
+        Sigma = Sigma + inflation
     cross = Sigma @ transposed(H)
     K = cross @ inverse(H @ cross + R)
     if restraint is not None:
         K = restraint @ K
-    A = identity(Sigma.shape[-1]) - K @ H
-    return Posterior(times(K, e), symmetric(sandwich(A, Sigma) + sandwich(K, R)), K, A)
+    return Posterior(times(K, e), joseph(Sigma, K, H, R), K)
+
+
+def joseph(Sigma: Array, K: Array, H: Array, R: Array) -> Array:
+    """(I − K H) Σ (I − K H)ᵀ + K R Kᵀ, with no product of two square matrices."""
+    half = Sigma - K @ (H @ Sigma)
+    return symmetric(half + (K @ R - half @ transposed(H)) @ transposed(K))
 
 
 @cache

@@ -62,7 +62,9 @@ def test_the_step_is_the_textbook_update(rows, inflated, omega2, considered):
         cases.append((Sigma, inflation, e, H, R, K @ e, after, np.eye(size) - K @ H))
     for Sigma, inflation, e, H, R, *expected in (*cases, map(np.array, zip(*cases, strict=True))):
         step = rolf_step(Sigma, Observation(e, H, R), inflation, omega2, restraint)
-        for found, wanted in zip((step.dx, step.Sigma, step.A), expected, strict=True):
+        for found, wanted in zip(
+            (step.dx, step.Sigma, np.eye(Sigma.shape[-1]) - step.K @ H * omega2**0.5), expected, strict=True
+        ):
             np.testing.assert_allclose(found, wanted, atol=1e-11)
 
 

@@ -87,7 +87,7 @@ class ExactFilter(Filter[Gaussian]):
         if threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2:
             update = Update(measurement, 'gated', 0.0, 1.0, observation.e, S)
         else:
-            dx, Sigma, _, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
+            dx, Sigma, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
             update = Update(measurement, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
         return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma), seen), update

@@ -1,6 +1,6 @@
 """The hypotheses, stacked in arrays; and the one Gaussian that stands for them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 

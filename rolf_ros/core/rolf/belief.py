@@ -67,6 +67,7 @@ class Belief(NamedTuple):
     fixed_by: SourceKey = ('', '')
     arm: Vector = ZERO  # of its sensor
     bridged: int = 0  # stamp at which an odometry pose last made up for a gap
+    growth: Array | None = None  # of the robot's own Σ, each second, in the last step
     unobserved: Unobserved = Unobserved()
 
     @property
@@ -81,13 +82,14 @@ class Belief(NamedTuple):
         readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
         return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest, *self[5:]))
 
-    def updated(self, observation: Observation, inflation: Array | float, R_parts: Array, restraint: Array) -> 'Belief':
+    def updated(self, observation: Observation, inflation: Array | None, R_parts: Array, restraint: Array) -> 'Belief':
         """After a RoLF step with a rate, which favours no hypothesis. `R_parts` is the leader's R, by level."""
         bank, sensitivities = self.bank, self.sensitivities
-        dx, Sigma, K, _ = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)
+        dx, Sigma, K = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)
         if sensitivities:
             first = Observation(*(part[0] for part in observation))
-            sensitivities = sensitivities.corrected((bank.Sigma + inflation)[0], first, K[0], R_parts)
+            prior = bank.Sigma[0] if inflation is None else bank.Sigma[0] + inflation[0]
+            sensitivities = sensitivities.corrected(prior, first, K[0], R_parts)
         bank = bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma)
         return self._replace(bank=bank, sensitivities=sensitivities)
 

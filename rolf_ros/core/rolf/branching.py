@@ -53,7 +53,7 @@ class Branches(NamedTuple):
 
     bank: Bank
     parents: Rows
-    honest: Array  # whether each takes the reading at its word
+    honest: NDArray[np.bool_]  # whether each takes the reading at its word
     log_evidence: float  # of the reading, under the whole bank
     S: Array  # the leader's, with no fault
     # The step of the likeliest:
@@ -75,6 +75,8 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         calm = distance < e.shape[1] + tuned.SURPRISE * math.sqrt(2 * e.shape[1])
         chances *= ~(calm[:, None] & table.sudden)
         chances[1:, table.steady] = 0.0  # the leader's branch stands for those of all
+    if forgotten is None and not chances[:, 1:].any():
+        return _unbranched(bank, evidence, np.log(bank.weight * chances[:, 0]) + likelihood, S[0])
     parents, rows = np.nonzero(chances)
     log_weight = np.log(bank.weight[parents] * chances[parents, rows])
     scales, faulty = np.zeros(len(rows)), np.flatnonzero(rows)
@@ -109,27 +111,46 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         levels, counts = levels + np.log(raised), counts + table.counted[rows]
         ages = np.maximum(ages * ~table.ends[rows], 1e-9 * table.begins[rows])
 
-    dx, after, K, _ = rolf_step(Sigma, Observation(e, H, R), inflation, restraint=evidence.restraint)
-    honest = table.honest[rows]
-    if table.offset is not None:
-        honest = honest & (ages[:, table.offset] == 0)
-        ages[:, table.offset] += evidence.exposure.tick * (ages[:, table.offset] > 0)
-    total, weight, x = weight.sum(), weight[kept], bank.structure.model.plus(x, dx)
-    weight[(x[:, bank.structure.scales] < -1).any(axis=1)] *= _UNLIKELY  # a negative scale means a reversed heading
-    weight /= weight.sum()
-    return Branches(
-        Bank(bank.structure, weight, weight, x, after, levels, ages, counts),
-        parents,
-        honest,
-        best + math.log(total),
-        S[0],
-        table.faults[rows[0]],
-        A,
-        raised[0],
-        Sigma[0] + inflation[0],
+    prior = Bank(bank.structure, weight[kept], weight[kept], x, Sigma + inflation, levels, ages, counts)
+    after, honest, K = _stepped(prior, Observation(e, H, R), evidence)
+    likeliest = table.faults[rows[0]], A, raised[0], prior.Sigma[0], Observation(e[0], H[0], R[0]), K
+    return Branches(after, parents, honest & table.honest[rows], best + math.log(weight.sum()), S[0], *likeliest)
+
+
+def _unbranched(bank: Bank, evidence: Evidence, log_weight: Array, S: Array) -> Branches:
+    """The usual case: no fault is worth computing."""
+    best = float(log_weight.max())
+    if not math.isfinite(best):
+        raise OverflowError('no hypothesis has a finite weight')
+    weight = np.exp(log_weight - best)
+    order = np.argsort(-weight, kind='stable')[: np.count_nonzero(log_weight - best > -tuned.FORGOTTEN)]
+    e, H, R = (part[order] for part in evidence.observation)
+    prior = bank.with_weights(weight, weight).rows(order)
+    after, honest, K = _stepped(prior, Observation(e, H, R), evidence)
+    likeliest = (
+        evidence.table.faults[0],
+        None,
+        np.ones(bank.levels.shape[1]),
+        prior.Sigma[0],
         Observation(e[0], H[0], R[0]),
-        K[0],
+        K,
     )
+    return Branches(after, order, honest, best + math.log(weight.sum()), S, *likeliest)
+
+
+def _stepped(prior: Bank, observation: Observation, evidence: Evidence) -> tuple[Bank, NDArray[np.bool_], Array]:
+    """After the RoLF step. Also which hypotheses see no offset in the reading, and the first one's gain."""
+    structure, weight, ages, offset = prior.structure, prior.weight, prior.ages, evidence.table.offset
+    dx, Sigma, K = rolf_step(prior.Sigma, observation, restraint=evidence.restraint)
+    x = structure.model.plus(prior.x, dx)
+    if structure.scales and (scales := x[:, structure.scales]).min() < -1:  # a negative scale means a reversed heading
+        weight = weight * np.where(scales.min(axis=1) < -1, _UNLIKELY, 1.0)
+    honest = np.ones(len(x), bool) if offset is None else ages[:, offset] == 0
+    if not honest.all():
+        ages = ages.copy()
+        ages[~honest, offset] += evidence.exposure.tick
+    weight = weight / weight.sum()
+    return Bank(structure, weight, weight, x, Sigma, prior.levels, ages, prior.counts), honest, K[0]
 
 
 class _Effects:

@@ -10,6 +10,7 @@ from rolf_ros.core.records import SECOND, Measurement
 
 FORWARD, YAW_RATE, ACCELERATION = 0, 5, 6  # quantities: 0 to 5 are the base's twist, 6 to 8 its acceleration
 LEAST_NOISE = 1e-8  # no reading is taken to be steadier than this
+_POOR, _WILD = tuned.POOR_RATE**2, tuned.SURPRISE**2
 _LARGEST_CHANGE = (tuned.LARGEST_ACCELERATION, tuned.LARGEST_TURN_ACCELERATION, tuned.LARGEST_JERK)
 
 
@@ -83,45 +84,45 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
 
 
 def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_increment: bool) -> Channel:
-    quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth, count, total, power = last[:13]
-    integral, squares, roughness, repeats, reversals, suspect, _ = last[13:]
-    dt = (stamp - then) / SECOND
-    period = dt if count == 1 else period + (min(dt, 4 * period + tuned.SLOW_PERIOD) - period) / min(count, 16)
-    scatter = max(noise, min(stated, tuned.POOR_RATE**2))
+    """This runs for every axis of every reading, so it spells out `min` and `max`."""
+    (quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth,
+     count, total, power, integral, squares, roughness, repeats, reversals, suspect, _) = last  # fmt: skip
+    dt, longest = (stamp - then) / SECOND, 4 * period + tuned.SLOW_PERIOD  # a gap says little about the period
+    period = dt if count == 1 else period + ((dt if dt < longest else longest) - period) / (count if count < 16 else 16)
+    scatter = stated if stated < _POOR else _POOR
+    if noise > scatter:
+        scatter = noise
 
-    # An increment's stamps may be off by as much as its span, so its speed may be off by its own size.
-    possible = _LARGEST_CHANGE[quantity // 3] * max(dt, period) + is_increment * 2 * abs(held)
-    reach = possible + tuned.CLEARLY * (2 * scatter) ** 0.5
-    overruled = abs(raw - held) > reach
-    if overruled and suspect and abs(raw - last_raw) < abs(raw - held) / 2:  # the last one was real after all
-        overruled, integral, held, last_change = False, integral + (last_raw - held) * dt / 2, last_raw, last_raw - held
-    value = held if overruled else raw if gain == 1.0 else held + gain * (raw - held)
-    change = value - held
+    value, overruled = raw, False
+    possible = _LARGEST_CHANGE[quantity // 3] * (dt if dt > period else period)
+    if is_increment:  # its stamps may be off by as much as its span, so its speed may be off by its own size
+        possible += 2 * abs(held)
+    if abs(raw - held) > possible and abs(raw - held) > possible + tuned.CLEARLY * (2 * scatter) ** 0.5:
+        if suspect and abs(raw - last_raw) < abs(raw - held) / 2:  # the last one was real after all
+            integral, held, last_change = integral + (last_raw - held) * dt / 2, last_raw, last_raw - held
+        else:
+            value, overruled, roughness = held, True, roughness + (possible * dt) ** 2 / 12
+    if gain < 1.0:  # what a caller's W keeps out may have been real, for as long as it lasts
+        value = held + gain * (value - held)
+        roughness += min((raw - value) ** 2, tuned.TWIST_NOISE) * dt
 
     # A second difference of white noise has six times its variance, and smooth motion adds almost nothing.
-    bend = (change - last_change) ** 2
+    change = value - held
+    shown = (change - last_change) ** 2 / 6
     if count > 1:
-        noise += (min(bend / 6, 9 * scatter) - noise) / min(count + 1, tuned.NOISE_MEMORY)
-    # A step anywhere between two readings leaves the integral unsure by (step dt)² / 12, and bends it twice.
-    roughness += (max(bend - 6 * noise, 0.0) / 24 + overruled * possible**2 / 12) * dt * dt
-    if gain < 1.0:  # what a caller's W keeps out may have been real, for as long as it lasts
-        roughness += min((raw - value) ** 2, tuned.TWIST_NOISE) * dt
+        memory = count + 1 if count < tuned.NOISE_MEMORY else tuned.NOISE_MEMORY
+        noise += ((shown if shown < _WILD * scatter else _WILD * scatter) - noise) / memory
+    if shown > noise:  # a step anywhere between two readings leaves the integral unsure by (step dt)² / 12
+        roughness += (shown - noise) * dt * dt / 4
     if raw == last_raw:
         repeats += 1
     else:
         repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0)
-    smooth += (value - smooth) * dt / (1 + dt)
-    sums = (
-        count + 1,
-        total + value,
-        power + value * value,
-        integral + (held + value) * dt / 2,
-        squares + dt * dt,
-        roughness,
-    )
-    return Channel(
-        quantity, sign, stamp, value, raw, stated, noise, period, change, smooth, *sums, repeats, reversals, overruled
-    )
+    return tuple.__new__(Channel, (
+        quantity, sign, stamp, value, raw, stated, noise, period, change, smooth + (value - smooth) * dt / (1 + dt),
+        count + 1, total + value, power + value * value, integral + (held + value) * dt / 2, squares + dt * dt,
+        roughness, repeats, reversals, overruled, False,
+    ))  # fmt: skip
 
 
 def _is_frozen(channel: Channel, role: str, channels: Channels) -> bool:

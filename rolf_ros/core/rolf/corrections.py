@@ -72,7 +72,7 @@ class Corrector:
     def fuse_speeds(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
     ) -> tuple[Belief, Update]:
-        belief, mean, age = pooling.pooled(belief, key, reading, 2 * tuned.POOL_TIME)
+        belief, mean, age = pooling.pooled(belief, key, reading, tuned.LONGEST_STEP - tuned.POOL_TIME / 2)
         if mean is None:
             return belief, belief.histories[key].as_before(reading)
         belief = self._predictor.advance(snapshot, belief, reading.stamp)

@@ -11,7 +11,7 @@ from rolf_ros.core.geometry import ZERO, Array, Transform, skew, to_matrix
 from rolf_ros.core.kalman import inverse
 from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf.channels import ACCELERATION, LEAST_NOISE, Channel, Channels
+from rolf_ros.core.rolf.channels import ACCELERATION, LEAST_NOISE, Channel, ChannelKey, Channels
 from rolf_ros.core.rolf.structure import FIXED, RATE_NOISE, SourceKey, Structure
 from rolf_ros.core.sensors.base import SensorModel
 
@@ -26,6 +26,7 @@ _HELD = {'linear_velocity': 1e-7, 'angular_velocity': 1e-5, 'linear_acceleration
 class Drive(NamedTuple):
     """One row for each channel that has a say. The residuals y − H x are those of the means, and then of the lasts."""
 
+    keys: list[ChannelKey]
     y: Array  # 2 rows
     H: Array  # 2 rows x states
     J: Array  # the slopes of the integrals and of the lasts; without that of a scale whose channel reads only noise
@@ -54,9 +55,9 @@ class Felt(NamedTuple):
 _NO_ACCELEROMETER = Felt()
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     channel: Channel
-    span: float
+    span: float  # negative: it has no news, and only has its say in the weights
     mean: float
     squares: float
     roughness: float
@@ -91,22 +92,32 @@ def drive(
     dt: float,
     covered: Felt,
     standing: bool,
+    ahead: bool = False,
 ) -> Drive | None:
-    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. `x` is the leader's."""
-    rows: list[tuple[_Row, SensorModel, int]] = []
-    values, slopes = [], []
+    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. `x` is the leader's.
+
+    `ahead` asks instead for the gain of the readings that are due next, in which a turn may begin.
+    """
+    rows: list[tuple[Row, SensorModel, int]] = []
+    keys, values, slopes = [], [], []
     for (name, role), reading in readings.items():
         sensor, axes, lasts = structure.sensors[name, role], [], list(reading.values)
         for axis in sensor.source.axes if role != 'increment' else ():
             channel = channels.get((name, role, axis))
             if channel is None or channel.frozen or channel.quantity in covered.quantities:
                 continue
-            if (not standing or channel.quantity >= ACCELERATION) and (
-                row := _since(channel, marks[name, role, axis], stamp)
-            ):
-                rows.append((row, sensor, axis))
-                axes.append(axis)
-                lasts[axis] = channel.value
+            if standing and channel.quantity < ACCELERATION:
+                continue
+            if channel.count != (mark := marks[name, role, axis]).count:
+                row = since(channel, mark, stamp)
+            elif channel.period <= tuned.SLOW_PERIOD and channel.is_live(stamp):
+                row = Row(channel, 0.0 if ahead else -1.0, channel.value, 0.0, 0.0)  # it is about to have news
+            else:
+                continue
+            rows.append((row, sensor, axis))
+            keys.append((name, role, axis))
+            axes.append(axis)
+            lasts[axis] = channel.value
         if axes:
             if (tuple(axes), lasts) != (reading.axes, list(reading.values)):
                 reading = reading._replace(axes=tuple(axes), values=lasts)
@@ -115,38 +126,35 @@ def drive(
             slopes.append(H)
     if not any(row.span >= 0 for row, _, _ in rows):
         return None
-    return _weighed(structure, x, rows, values, np.concatenate(slopes), stamp, dt)
+    return Drive(keys, *_weighed(structure, x, rows, values, np.concatenate(slopes), stamp, dt, ahead * tuned.CRAWL))
 
 
-def _since(channel: Channel, mark: Channel, stamp: int) -> _Row | None:
-    """A channel with no news still has its say, with a negative span, if it is about to have some."""
-    if channel.count == mark.count:
-        due = channel.period <= tuned.SLOW_PERIOD and channel.is_live(stamp)
-        return _Row(channel, -1.0, channel.value, 0.0, 0.0) if due else None
+def since(channel: Channel, mark: Channel, stamp: int) -> Row:
     elapsed, held = (channel.stamp - mark.stamp) / SECOND, (stamp - channel.stamp) / SECOND
     old = min(channel.period, elapsed) / 2  # by the trapezoid rule, the reading at the mark stands for this much
     span = elapsed - old + held
     area = channel.integral - mark.integral - mark.value * old + channel.value * held
     mean = area / span if span > 1e-7 else channel.value
-    return _Row(channel, span, mean, channel.squares - mark.squares, channel.roughness - mark.roughness)
+    return Row(channel, span, mean, channel.squares - mark.squares, channel.roughness - mark.roughness)
 
 
 def _weighed(
     structure: Structure,
     x: Array,
-    rows: list[tuple[_Row, SensorModel, int]],
+    rows: list[tuple[Row, SensorModel, int]],
     lasts: list[float],
     H_last: Array,
     stamp: int,
     dt: float,
-) -> Drive:
+    least_size: float,
+) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     count, rates, learned = len(rows), structure.rates, structure.has_fixes
     H, C, unseen = np.concatenate((H_last, H_last)), H_last[:, rates], []
     parts, numbers = np.zeros((len(structure.levels), 2 * count)), []
     sizes: dict[int, float] = {}  # of each quantity, by all accounts, or a reading of zero would always be the surest
     for (row, _, _), expected in zip(rows, C.dot(x[rates]).tolist(), strict=True):
         quantity = row.channel.quantity
-        sizes[quantity] = max(sizes.get(quantity, 0.0), abs(row.mean), abs(row.channel.value), abs(expected))
+        sizes[quantity] = max(sizes.get(quantity, least_size), abs(row.mean), abs(row.channel.value), abs(expected))
     for i, ((channel, span, mean, squares, roughness), sensor, axis) in enumerate(rows):
         if (scale := sensor.scale(axis)) is not None:
             H[i, scale] = -mean
@@ -170,7 +178,7 @@ def _weighed(
     K, covered = np.zeros((len(x), count)), np.zeros((len(x), len(x)))
     K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot) * weight.min()).dot(weighted) * is_new
     covered[rates, rates] = (gain * sure).dot(C)
-    return Drive(table[:2].ravel(), H, J, K, span, covered, parts)
+    return table[:2].ravel(), H, J, K, span, covered, parts
 
 
 @lru_cache(maxsize=8)

@@ -87,9 +87,7 @@ class FaultTable:
         self.counted = np.zeros((len(rows), structure.faults))  # picks each learned fault's count
         self.counted[learned, structure.counts[key] + np.array(numbers)[learned]] = 1.0
         self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
-        self.sudden = np.array(
-            [not fault.ends and fault.per not in ('review', 'speed change') for fault in rows]
-        )
+        self.sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
         self.sudden[0] = False
 
     def chances(self, bank: Bank, exposure: Exposure) -> Array:

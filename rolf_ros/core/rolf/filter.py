@@ -35,6 +35,7 @@ class RolfFilter(Filter[Belief]):
         super().configure(settings)
         self._predictor = Predictor(settings, self._hooks, self._points)
         self._corrector = Corrector(self._predictor)
+        self._outputs = published.Outputs(self._predictor)
         self._rates = Rates(self._predictor, self._corrector)
 
     def _fuse(self, snapshot: Snapshot[Belief], measurement: Measurement) -> tuple[Snapshot[Belief], Update]:
@@ -60,7 +61,7 @@ class RolfFilter(Filter[Belief]):
         return placing.with_compass_offsets(belief, key) if key[1] in ('fix', 'attitude') else belief, key
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None = None) -> Robot:
-        return published.robot(self._predictor, snapshot, stamp)
+        return self._outputs.robot(snapshot, stamp)
 
     def insight(self, belief: Belief) -> Insight:
         return published.insight(belief)

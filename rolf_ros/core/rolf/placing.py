@@ -132,7 +132,9 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
     robot = len(structure.robot.layout)
     x[robot:], variance[:robot] = 0.0, start.first_belief(settings, structure.robot)[1].diagonal()
     variance[layout.indices('orientation')] = KNOWN_HEADING
-    variance[structure.position] = belief.bank.mixture.Sigma.diagonal()[structure.position]  # for axes that the fix lacks
+    variance[structure.position] = belief.bank.mixture.Sigma.diagonal()[
+        structure.position
+    ]  # for axes that the fix lacks
     for (_, role), last in belief.readings.items():
         if role == 'accelerometer' and len(model.axes['orientation']) == 3 and len(last.axes) == 3 and last.gravity:
             x = _upright(structure, x, last)

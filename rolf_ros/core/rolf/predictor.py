@@ -68,10 +68,12 @@ class Predictor:
             if FORWARD not in measured(belief.channels, stamp) or self._travels(belief, stamp):
                 moved = (x[0] - bank.x[0])[structure.position].tolist()
                 travel = [so_far + step for so_far, step in zip(travel, (*moved, 0.0), strict=False)]
-        bank = bank.with_states(x, sandwich(F, bank.Sigma) + transition.Q(bank.levels))
+        Q, own = transition.Q(bank.levels), len(structure.robot.layout)
+        growth = Q[0, :own, :own] / dt if tuned.POOL_TIME / 2 < dt < 2 * tuned.LONGEST_STEP else belief.growth
+        bank = bank.with_states(x, sandwich(F, bank.Sigma) + Q)
         omega2 = losses.weight(step)
         belief = belief._replace(
-            stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel
+            stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel, growth=growth
         )
         return belief, 1.0 if omega2 is None else omega2
 

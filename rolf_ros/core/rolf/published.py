@@ -6,10 +6,11 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Robot, Snapshot
-from rolf_ros.core.geometry import Array, cross, rotate, to_matrix
+from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
 from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.records import Insight
-from rolf_ros.core.rolf import conditions, episodes, heading
+from rolf_ros.core.rolf import conditions, episodes, extrapolation, heading
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.drive import NOT_FELT
 from rolf_ros.core.rolf.predictor import Predictor
@@ -18,35 +19,75 @@ from rolf_ros.core.rolf.structure import HEADING_LOST, MOTION_LEVELS
 from rolf_ros.core.start import ANY_ANGLE
 
 
-def robot(predictor: Predictor, snapshot: Snapshot[Belief], stamp: int | None) -> Robot:
+class Outputs:
     """The dominant cluster's mean, and the second moment of all hypotheses about it."""
-    belief = snapshot.belief
-    structure, (x, Sigma, elsewhere, modes) = belief.structure, belief.bank.mixture
-    if stamp is None:
-        stamp = belief.stamp
-    else:
-        x, Sigma = predictor.preview(snapshot, x, Sigma, max(stamp, belief.stamp))
-    standing = belief.standing and is_witnessed(belief.channels, stamp)
-    own, covariance = _own_states(predictor, belief, x, Sigma, stamp, standing)
 
-    if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
-        own = structure.robot.transition(own, lag, NOT_FELT)[0]
-    plane, (bias, rivals, stray) = structure.position[:2], belief.unobserved
-    if belief.fixed and heading.is_unsure(structure, Sigma):
-        covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[: len(own), : len(own)]
-    if lost := modes.item(HEADING_LOST):  # the base is then anywhere on a circle round the sensor of the fixes
-        covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
-        covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
-    if change := conditions.speed_change(belief, belief.fixed_by, stamp):  # the next fix will branch on a slip
-        way = change * conditions.elapsed(belief, belief.fixed_by, stamp)
-        ahead = np.dot(rotate(structure.robot.pose(x).rotation, (way, 0.0, 0.0)), structure.robot.basis('pose')[:3])
-        covariance += tuned.SLIP_CHANCE * outer(ahead)
-    if bias:
-        covariance[structure.position, structure.position] += bias
-    for offset in rivals:  # each as likely as not
-        covariance += outer(offset) / 2
-    in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and stamp - belief.fixed < conditions.RECENT)
-    return Robot(stamp, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+        self._prepared: tuple[Belief, extrapolation.Extrapolation | None] | None = None  # a cache, for the last step
+
+    def robot(self, snapshot: Snapshot[Belief], stamp: int | None) -> Robot:
+        belief, predictor = snapshot.belief, self._predictor
+        (x, Sigma, elsewhere, _), (_, rivals, stray) = belief.bank.mixture, belief.unobserved
+        now = belief.stamp if stamp is None else max(stamp, belief.stamp)
+        standing, robot = belief.standing and is_witnessed(belief.channels, now), belief.structure.robot
+        quick = self._extrapolation(belief) if 0 < now - belief.stamp < extrapolation.LONGEST else None
+        if quick and not snapshot.command and standing == belief.standing:
+            own, covariance = quick.at(belief, now)
+        else:
+            moved = (x, Sigma) if stamp is None else predictor.preview(snapshot, x, Sigma, now)
+            own, covariance = self._own_states(belief, *moved, standing)
+
+        if robot.accelerates:
+            own = _without_gravity(robot, own, predictor.felt(belief, now).inertial)
+        if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
+            own = robot.transition(own, lag, NOT_FELT)[0]
+        if change := conditions.speed_change(belief, belief.fixed_by, now):  # the next fix will branch on a slip
+            way = change * conditions.elapsed(belief, belief.fixed_by, now)
+            ahead = np.dot(rotate(robot.pose(own).rotation, (way, 0.0, 0.0)), robot.basis('pose')[:3])
+            covariance = covariance + tuned.SLIP_CHANCE * outer(ahead)
+        in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and now - belief.fixed < conditions.RECENT)
+        return Robot(now, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
+
+    def _extrapolation(self, belief: Belief) -> extrapolation.Extrapolation | None:
+        if belief.growth is None or (belief.standing and belief.structure.robot.accelerates):
+            return None
+        last = self._prepared and self._prepared[0]
+        if not (last and last.bank is belief.bank and last.marks is belief.marks and last.standing == belief.standing):
+            x, Sigma, _, _ = belief.bank.mixture
+            own = self._own_states(belief, x, Sigma, belief.standing)
+            self._prepared = belief, extrapolation.prepared(belief, x, *own, self._predictor.felt(belief, belief.stamp))
+        return self._prepared and self._prepared[1]
+
+    def _own_states(self, belief: Belief, x: Array, Sigma: Array, standing: bool) -> tuple[Array, Array]:
+        """With the velocity over the ground, and with the terms of Σ that a Gaussian state cannot hold."""
+        structure, robot, size = belief.structure, belief.structure.robot, len(belief.structure.robot.layout)
+        twist, view = robot.basis('twist'), identity(len(x))[:size].copy()
+        if standing:
+            view[:, :size] -= twist.T.dot(twist)
+        if structure.has_fixes:
+            unseen = robot.basis('pose')[:3].dot(self._predictor.motion(structure).unseen[:size])
+            view += twist[:3].T.dot(to_matrix(robot.pose(x).rotation).T).dot(unseen)
+        covariance, plane = view.dot(Sigma).dot(view.T), structure.position[:2]
+
+        if belief.fixed and heading.is_unsure(structure, Sigma):
+            covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[:size, :size]
+        if lost := belief.bank.mixture.modes.item(HEADING_LOST):  # the base is anywhere on a circle round the sensor
+            covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
+            covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
+        if belief.unobserved.bias:
+            covariance[structure.position, structure.position] += belief.unobserved.bias
+        for offset in belief.unobserved.rivals:  # each as likely as not
+            covariance += outer(offset) / 2
+        return view.dot(x), covariance
+
+
+def _without_gravity(robot: Model, own: Array, inertial: Inertial) -> Array:
+    """Along an axis that no accelerometer feels, the acceleration is that of the turn."""
+    A, twist = robot.basis('acceleration'), robot.basis('twist').dot(own).tolist()
+    up = rotate(conjugate(robot.pose(own).rotation), (0.0, 0.0, inertial.gravity))
+    unfelt = np.subtract(cross(twist[3:], twist[:3]), A.dot(own))
+    return own + (unfelt - inertial.felt.dot(unfelt + up)).dot(A)
 
 
 def _lag_of_odometry(belief: Belief, x: Array) -> float:
@@ -57,26 +98,6 @@ def _lag_of_odometry(belief: Belief, x: Array) -> float:
     """
     wheels = conditions.wheels(belief)
     return -min([*map(x.item, belief.structure.lags), wheels[1].period / 2]) if wheels and belief.fixed else 0.0
-
-
-def _own_states(
-    predictor: Predictor, belief: Belief, x: Array, Sigma: Array, stamp: int, standing: bool
-) -> tuple[Array, Array]:
-    """With the velocity over the ground, and the acceleration without gravity."""
-    robot, size = belief.structure.robot, len(belief.structure.robot.layout)
-    twist, view = robot.basis('twist'), identity(len(x))[:size].copy()
-    if standing:
-        view[:, :size] -= twist.T.dot(twist)
-    if belief.structure.has_fixes or robot.accelerates:
-        to_base = to_matrix(robot.pose(x).rotation).T
-        unseen = robot.basis('pose')[:3].dot(predictor.motion(belief.structure).unseen[:size])
-        view += twist[:3].T.dot(to_base).dot(unseen)
-    own = view.dot(x)
-    if robot.accelerates:
-        (felt, gravity), A, rates = predictor.felt(belief, stamp).inertial, robot.basis('acceleration'), twist.dot(own)
-        unfelt = np.subtract(cross(rates[3:].tolist(), rates[:3].tolist()), A.dot(own))
-        own += (unfelt - felt.dot(unfelt + gravity * to_base[:, 2])).dot(A)
-    return own, view.dot(Sigma).dot(view.T)
 
 
 def insight(belief: Belief) -> Insight:

@@ -30,12 +30,13 @@ def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
 
     elsewhere = (d * d / np.minimum(variance, variance[0])).dot(structure.motion) > tuned.ELSEWHERE**2
     left = (elsewhere | (weight > weight[0] * math.exp(-tuned.FORGOTTEN / 2))).tolist()
+    faint, room = (~elsewhere & (weight < tuned.DOUBT / 2)).tolist(), tuned.LOOK_ALIKES
     leader, same = int(share.argmax()), _alike(bank, d, variance).tolist() if merges else None
     groups: list[list[int]] = []
     left[leader] = True
     for i in (leader, *range(len(left))):
-        if left[i] and len(groups) < tuned.HYPOTHESES:
-            left[i] = False
+        if left[i] and len(groups) < tuned.HYPOTHESES and (room > 0 or not faint[i]):
+            left[i], room = False, room - faint[i]
             groups.append([i, *(j for j, alike in enumerate(same[i] if same else ()) if alike and left[j])])
             for j in groups[-1]:
                 left[j] = False
@@ -45,7 +46,9 @@ def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
 def _alike(bank: Bank, d: Array, variance: Array) -> NDArray[np.bool_]:
     """Which pairs have the same modes, and nearly the same means, variances and levels."""
     both, on = variance[:, None] + variance, bank.ages > 0
-    divergence = (np.square(d[:, None] - d) / both + np.log(both * both / (4 * variance[:, None] * variance))).sum(axis=2)
+    divergence = (np.square(d[:, None] - d) / both + np.log(both * both / (4 * variance[:, None] * variance))).sum(
+        axis=2
+    )
     close = divergence + abs(bank.levels[:, None] - bank.levels).max(axis=2) / 2 < tuned.MERGED
     return np.asarray(close & (on[:, None] == on).all(axis=2))
 
@@ -53,6 +56,8 @@ def _alike(bank: Bank, d: Array, variance: Array) -> NDArray[np.bool_]:
 def _merged(bank: Bank, groups: list[list[int]]) -> Bank:
     """Each group as one Gaussian with its moments."""
     firsts = [group[0] for group in groups]
+    if firsts == list(range(len(bank.x))):
+        return bank
     if len(groups) == sum(map(len, groups)):
         kept = bank.rows(firsts)
         return kept.with_weights(kept.weight / kept.weight.sum(), kept.share / kept.share.sum())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, identity, inverse, sandwich, spread
+from rolf_ros.core.kalman import Observation, identity, inverse, joseph, sandwich, spread
 from rolf_ros.core.rolf.bank import padded
 
 
@@ -34,6 +34,7 @@ class Sensitivities(NamedTuple):
     def corrected(self, Sigma: Array, observation: Observation, K: Array, R_parts: Array) -> 'Sensitivities':
         """After an update with the gain K. `R_parts` holds the variance of each row, by level."""
         e, H, R = observation
-        u, A = inverse(sandwich(H, Sigma) + R) @ e, identity(len(K)) - K @ H
-        dx = (self.dx + self.dSigma @ (u @ H)) @ A.T - (R_parts * u) @ K.T
-        return Sensitivities(dx, sandwich(A, self.dSigma) + spread(K, R_parts), self.information)
+        u = inverse(H.dot(Sigma).dot(H.T) + R).dot(e)
+        dx = self.dx + self.dSigma @ u.dot(H)
+        dx -= (dx.dot(H.T) + R_parts * u).dot(K.T)
+        return Sensitivities(dx, joseph(self.dSigma, K, H, R_parts[:, :, None] * identity(len(e))), self.information)

@@ -63,7 +63,7 @@ def _with_biases(belief: Belief, rest: Rest) -> Belief:
     biases, values, variances = zip(*rows, strict=True)
     bank, H = belief.bank, identity(belief.bank.x.shape[1])[list(biases)]
     observation = Observation(values - bank.x @ H.T, H[None], np.diag(variances)[None])
-    return belief.updated(observation, 0.0, np.zeros((bank.levels.shape[1], len(rows))), restraint(bank))
+    return belief.updated(observation, None, np.zeros((bank.levels.shape[1], len(rows))), restraint(bank))
 
 
 def _bias(belief: Belief, key: ChannelKey) -> tuple[float, float]:
