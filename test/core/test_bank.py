@@ -188,7 +188,12 @@ class World:
             A = eye - G @ on(PUSH)
             x, P = A @ x, A @ P @ A.T + square(unsure @ on(PUSH) @ x)
         elif name == 'current':
-            P = P + sum(0.4**2 * square(P @ row / (row @ P @ row)) for row in pick(CURRENT))
+            prior = self.table._structure.prior_variances @ pick(CURRENT)[0]
+
+            def widened(variance):
+                return max(1 / (max(1 / variance - 1 / prior, 0) + 1 / 0.4**2) - variance, 0)
+
+            P = P + sum(widened(row @ P @ row) * square(P @ row / (row @ P @ row)) for row in pick(CURRENT))
         elif name == 'slip':  # of the whole change of speed, give or take a half
             w = SPEED_CHANGE * (pick(SLIP)[0] - pick('linear_velocity')[0])
             x, P = x + G @ w, P + square(G @ w / 2) + square(unsure @ w)
@@ -201,7 +206,7 @@ class World:
         for fault, mixture in zip(self.table.faults, self.table.scale_weights, strict=True):
             if fault.name not in chances:
                 continue
-            assert mixture.sum() == pytest.approx(1)
+            assert mixture.sum() == pytest.approx(1) or '.offset' in fault.steps  # the smallest offsets count as none
             options = []
             for scale, share in zip(SCALES, mixture, strict=True):
                 if share:

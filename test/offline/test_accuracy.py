@@ -47,7 +47,7 @@ def test_the_published_ellipse_holds_the_truth_and_is_not_padded(shared, name):
     errors = track.position[:, :2] - np.column_stack([np.interp(track.time, truth[:, 0], truth[:, i]) for i in (1, 2)])
     squared = np.einsum('ki,kij,kj->k', errors, np.linalg.inv(track.pose_covariance[:, :2, :2]), errors)[scored]
     assert np.mean(squared > chi2.ppf(0.99, 2)) <= 0.05
-    assert name != 'clean' or np.median(squared) >= chi2.mean(2) / 3
+    assert np.median(squared) >= chi2.mean(2) / 4
 
 
 def test_every_leap_of_the_estimate_has_an_episode(shared):

@@ -135,11 +135,11 @@ def test_recorded_commands_drive_the_prediction(stamped):
         for k in range(11)
     ]
     drive += [
-        (at(1.05), '/odom', wheels(1.05, speed=0.6)._replace(twist_covariance=diagonal(1e5))),
+        (at(1.05), '/odom', wheels(1.05, speed=0.0)),
         (at(1.2), '/x', pose(0, 0)),
     ]
-    assert track(drive)[-1, 1] < 0.01
-    assert track(drive, settings=['control.axes=[linear_velocity.x]'])[-1, 1] > 0.2
+    assert track(drive)[:, 1].max() < 0.01
+    assert track(drive, settings=['control.axes=[linear_velocity.x]'])[:, 1].max() > 0.2
 
 
 @pytest.mark.parametrize('topic', ['/tf_static', '/tf'])
@@ -225,7 +225,7 @@ def test_memory_does_not_grow_with_the_bag(monkeypatch):
             tracemalloc.stop()
 
     peak(1)  # imports and caches
-    assert peak(40) < peak(12) + 100_000
+    assert peak(60) < peak(30) + 100_000  # by then the bank has its usual size
 
 
 def test_evo_reads_both_outputs():

@@ -75,7 +75,8 @@ class Bank:
         d -= mean
         Sigma = (self.weight @ self.Sigma.reshape(len(d), -1)).reshape(self.Sigma[0].shape) + (d.T * self.weight) @ d
         pose = structure.position + structure.heading
-        distances = (d[:, pose] ** 2 / (diagonal(self.Sigma[0])[pose] + 1e-12)).sum(axis=1)
+        variances = diagonal(self.Sigma)[:, pose]
+        distances = (d[:, pose] ** 2 / (variances + variances[0] + 1e-12)).sum(axis=1)
         elsewhere = float(self.weight @ (distances > tuned.ELSEWHERE**2))
         return Mixture(structure.model.plus(self.x[0], mean), Sigma, elsewhere, modes)
 

@@ -182,7 +182,7 @@ class _Effects:
         bank, table, evidence = self._bank, self._table, self._evidence
         # A fault began a while ago, so a change of velocity has moved the pose. How far is unsure, as its time is.
         since = view @ self._rate[parents] * np.maximum(table.ages[rows], evidence.age)[:, None, None]
-        G, B = view @ bank.structure.with_clones + since, table.B[rows]
+        G, B = view @ bank.structure.with_clones + since, table.B(rows)
         undone = table.undoes[rows] * evidence.speed_change
         w = times(B, bank.x[parents]) + undone
         A = view + G @ B

@@ -45,7 +45,7 @@ class StepRecord(NamedTuple):
 def after_rate(runs: Runs, update: Update, size: float, axis: int, confirmed: bool) -> Told:
     """`size` is the error on the worst `axis`. A reading that is `confirmed` shows that the last one was real."""
     stamp, sensor, block = update.measurement[:3]
-    if update.outcome != 'fused':
+    if update.outcome in ('outlier', 'frozen'):
         latest = Episode(update.outcome, sensor, stamp, stamp, size, _UNITS[block][axis // 3], 1)
         return _extended(runs, (sensor, block), Run(latest, True)), ()
     return _without(runs, (sensor, block)), () if confirmed else _told(runs.get((sensor, block)))

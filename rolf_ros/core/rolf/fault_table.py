@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.faults import Clock, Fault
@@ -16,7 +17,8 @@ from rolf_ros.core.start import ANY_ANGLE
 CLOCKS: tuple[Clock, ...] = get_args(Clock)
 # Variances over a fault's own unit. The last is for a reading that is wild beyond all measure.
 SCALES = tuned.SCALE_STEP ** (2 * np.array([0.0, 1.0, 2.0, 3.0, 4.0, 8.0]))
-# The weights of those scales. An offset of the smallest is too like an error of the model to be waited out.
+# The weights of those scales. An offset of the smallest is too like an error of the model to be waited out, so
+# that share of offsets counts as none.
 _ANY_SIZE = (tuned.SMALLEST_SHARE, *(1 - tuned.SMALLEST_SHARE) * np.array([0.3, 0.27, 0.22, 0.2, 0.01]))
 _LARGE = (tuned.LARGEST_SHARE, *_ANY_SIZE[1:])
 _BOUNDED = (*[(1 - tuned.LARGEST_SHARE) / 2] * 2, tuned.LARGEST_SHARE, 0, 0, 0)
@@ -45,7 +47,9 @@ class FaultTable:
         self.faults: tuple[Fault, ...] = rows
         modes = len(structure.modes)
 
-        self.B = np.array([self._clearing(fault) for fault in rows])  # A − I
+        clearing = [fault for fault in rows if fault.clears]
+        self._B = np.array([self._clearing(fault) for fault in (_NOTHING, *clearing)])
+        self._B_of = np.array([1 + clearing.index(fault) if fault.clears else 0 for fault in rows])
         self.undoes = np.array([self._vector(fault.undoes) for fault in rows])
         self.opens = np.array([self._vector(fault.opens) ** 2 for fault in rows])
         self.reopens = np.array([self._vector(fault.reopens) ** 2 for fault in rows])
@@ -89,6 +93,10 @@ class FaultTable:
         self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
         self.sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
         self.sudden[0] = False
+
+    def B(self, rows: NDArray[np.intp]) -> Array:
+        """A − I, for each of those rows."""
+        return self._B[self._B_of[rows]]
 
     def chances(self, bank: Bank, exposure: Exposure) -> Array:
         """The probability of each fault since the last reading, for each hypothesis.
@@ -163,7 +171,7 @@ class FaultTable:
         return _BOUNDED if fault.kicks or fault.raises else _ONE_SIZE
 
 
-fault_table = lru_cache(maxsize=256)(FaultTable)
+fault_table = lru_cache(maxsize=64)(FaultTable)
 
 
 def _offset_hazard(age: Array, exposure: Exposure) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import roles, start
+from rolf_ros.core.control import Command
 from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
@@ -49,6 +50,15 @@ class RolfFilter(Filter[Belief]):
     def _begin_increment(self, snapshot: Snapshot[Belief], measurement: Measurement) -> Snapshot[Belief]:
         belief, key = self._with_source(snapshot.belief, measurement)
         return snapshot.with_belief(self._predictor.advance(snapshot, belief, measurement.stamp).cloned(key))
+
+    def obey(self, snapshot: Snapshot[Belief], command: Command) -> Snapshot[Belief]:
+        """A robot that is told to move is not at rest."""
+        after = super().obey(snapshot, command)
+        belief = after.belief
+        if belief.rest is None or after.command is not command or not any(command.twist):
+            return after
+        kept_back = rest.kept_back(belief.rest, belief.channels) if belief.standing else {}
+        return after.with_belief(belief._replace(rest=None, marks={**belief.marks, **kept_back}))
 
     def _with_source(self, belief: Belief, measurement: Measurement) -> tuple[Belief, SourceKey]:
         sensor, model = self.settings.sensors[measurement.sensor], self.settings.motion_model

@@ -15,7 +15,7 @@ from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.drive import NOT_FELT
 from rolf_ros.core.rolf.predictor import Predictor
 from rolf_ros.core.rolf.rest import is_witnessed
-from rolf_ros.core.rolf.structure import HEADING_LOST, MOTION_LEVELS
+from rolf_ros.core.rolf.structure import HEADING_LOST, MOTION_LEVELS, POSITION_DRIFT, RATE_NOISE
 from rolf_ros.core.start import ANY_ANGLE
 
 
@@ -47,7 +47,7 @@ class Outputs:
             ahead = np.dot(rotate(robot.pose(own).rotation, (way, 0.0, 0.0)), robot.basis('pose')[:3])
             covariance = covariance + tuned.SLIP_CHANCE * outer(ahead)
         in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and now - belief.fixed < conditions.RECENT)
-        return Robot(now, own, tuned.MARGIN * covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
+        return Robot(now, own, covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
 
     def _extrapolation(self, belief: Belief) -> extrapolation.Extrapolation | None:
         if belief.growth is None or (belief.standing and belief.structure.robot.accelerates):
@@ -79,7 +79,8 @@ class Outputs:
             covariance[structure.position, structure.position] += belief.unobserved.bias
         for offset in belief.unobserved.rivals:  # each as likely as not
             covariance += outer(offset) / 2
-        return view.dot(x), covariance
+        worse = math.exp(max(0.0, *belief.bank.levels[0, [RATE_NOISE, RATE_NOISE + 1, POSITION_DRIFT]].tolist()))
+        return view.dot(x), covariance * (tuned.MARGIN - (tuned.MARGIN - 1) / worse)
 
 
 def _without_gravity(robot: Model, own: Array, inertial: Inertial) -> Array:

@@ -21,7 +21,7 @@ def judged(belief: Belief, channels: Channels, keys: Sequence[ChannelKey], stamp
     if belief.rest is None:
         for key in keys:
             channel = channels[key]
-            if channel.quantity == FORWARD and abs(channel.value) < tuned.CLEARLY * resting.deviation(channel):
+            if channel.quantity == FORWARD and abs(channel.raw) < tuned.CLEARLY * resting.deviation(channel):
                 return resting.begun(channels, stamp), {}
         return None, {}
     rest = resting.including(belief.rest, channels, keys)
