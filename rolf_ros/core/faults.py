@@ -24,7 +24,7 @@ class Fault(NamedTuple):
     name: str
     rate: float
     per: Clock
-    when: str = ''  # the conditions under which it can happen; `-` negates one. See `rolf/conditions.py`
+    when: str = ''  # the conditions under which it can happen; `-` negates one. See `rolf/steps/conditions.py`
     ignores: tuple[str, ...] = ()  # parts of the reading that lose their weight
     steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`

@@ -13,12 +13,12 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.faults import CURRENT, PUSH, SLIP, Fault
 from rolf_ros.core.kalman import Observation, rolf_step
 from rolf_ros.core.models import MODELS
-from rolf_ros.core.rolf import heading
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.branching import Evidence, branches
-from rolf_ros.core.rolf.fault_table import CLOCKS, RISE, SCALES, Exposure, FaultTable
-from rolf_ros.core.rolf.reduction import reduced
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses import heading
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.branching import Evidence, branches
+from rolf_ros.core.rolf.hypotheses.fault_table import CLOCKS, RISE, SCALES, Exposure, FaultTable
+from rolf_ros.core.rolf.hypotheses.reduction import reduced
+from rolf_ros.core.rolf.hypotheses.structure import Structure
 from rolf_ros.core.sensors import Fix
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.start import ANY_ANGLE
@@ -146,7 +146,8 @@ class World:
                 expected[fault.name] = fault.rate * DT * ('.offset' not in story.modes)
             elif not (fault.undoes and fault.begins in story.modes):
                 events = tuned.PRIOR_EVENTS + story.faults.count(fault.name)
-                expected[fault.name] = max(events / (tuned.PRIOR_EVENTS / fault.rate + k * DT), fault.rate) * DT
+                least = 0 if fault.undoes else fault.rate  # only the rate of slips falls below its prior
+                expected[fault.name] = max(events / (tuned.PRIOR_EVENTS / fault.rate + k * DT), least) * DT
         total = sum(expected.values())
         return {'nothing': math.exp(-total)} | {
             name: (1 - math.exp(-total)) * each / total for name, each in expected.items() if each

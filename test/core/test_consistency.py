@@ -23,7 +23,7 @@ from support.measurements import (
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import Sensor, Settings
 

@@ -13,7 +13,7 @@ from rolf_ros.core.geometry import IDENTITY
 from rolf_ros.core.layout import State
 from rolf_ros.core.models import MODELS, observable_axes
 from rolf_ros.core.models.base import Inertial
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses.structure import Structure
 from rolf_ros.core.sensors import KINDS
 from rolf_ros.core.sensors.base import Source
 

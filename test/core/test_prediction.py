@@ -11,12 +11,12 @@ from support.measurements import GRAVITY, PLANE, acceleration, at, configured, e
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.models import MODELS
-from rolf_ros.core.rolf.channels import heard
-from rolf_ros.core.rolf.drive import drive, felt
-from rolf_ros.core.rolf.learning import gauss_newton
-from rolf_ros.core.rolf.motion import Inputs, Motion
-from rolf_ros.core.rolf.sensitivities import Sensitivities
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses.learning import gauss_newton
+from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
+from rolf_ros.core.rolf.hypotheses.structure import Structure
+from rolf_ros.core.rolf.prediction.channels import heard
+from rolf_ros.core.rolf.prediction.drive import drive, felt
+from rolf_ros.core.rolf.prediction.motion import Inputs, Motion
 from rolf_ros.core.sensors.base import Source
 
 PERIOD, STEP = 0.01, 10  # s between readings, and readings in one step

@@ -13,6 +13,7 @@ LAYERS = ['errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion', '
 LAYERS += ['api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'estimators', 'status']
 FUSION_LAYERS += ['outputs', 'runtime', 'pipeline']
+ROLF_LAYERS = ['__init__', 'hypotheses', 'prediction', 'episodes', 'follower', 'belief', 'steps', 'outputs', 'filter']
 
 DEPENDENCIES = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').iter('exec_depend')]
 ROS = {name for name in DEPENDENCIES if not name.startswith('python3-')}
@@ -59,6 +60,15 @@ def test_imports_point_one_way_within_fusion(layer):
     allowed = FUSION_LAYERS[: FUSION_LAYERS.index(layer) + 1]
     within = [(path, name) for path, name in imports_of(f'fusion/{layer}') if name[:2] == ['rolf_ros', 'fusion']]
     assert not [(path, name) for path, name in within if name[2] not in allowed]
+
+
+@pytest.mark.parametrize('layer', ROLF_LAYERS)
+def test_imports_point_one_way_within_the_default_method(layer):
+    method = PACKAGE / 'core/rolf'
+    assert {path.relative_to(method).parts[0].removesuffix('.py') for path in method.rglob('*.py')} == {*ROLF_LAYERS}
+    allowed = ROLF_LAYERS[: ROLF_LAYERS.index(layer) + 1]
+    within = [(path, name) for path, name in imports_of(f'core/rolf/{layer}') if name[1:3] == ['core', 'rolf']]
+    assert not [(path, name) for path, name in within if name[3] not in allowed]
 
 
 def test_every_folder_of_modules_is_a_package_that_setup_py_finds():

@@ -9,14 +9,14 @@ from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.kalman import Observation, rolf_step
 from rolf_ros.core.records import Measurement, Update
 from rolf_ros.core.references import Reference
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.channels import Channels
-from rolf_ros.core.rolf.drive import Readings
 from rolf_ros.core.rolf.episodes import Runs
 from rolf_ros.core.rolf.follower import Follower
-from rolf_ros.core.rolf.rest import Rest
-from rolf_ros.core.rolf.sensitivities import Sensitivities
-from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
+from rolf_ros.core.rolf.prediction.channels import Channels
+from rolf_ros.core.rolf.prediction.drive import Readings
+from rolf_ros.core.rolf.prediction.rest import Rest
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.schema import Vector
 

@@ -10,15 +10,17 @@ from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.records import Insight, Measurement, Update
-from rolf_ros.core.rolf import noise, placing, published, rest
-from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import Channels
-from rolf_ros.core.rolf.corrections import Corrector
-from rolf_ros.core.rolf.heading import with_lost_heading
-from rolf_ros.core.rolf.predictor import Predictor
-from rolf_ros.core.rolf.rates import Rates
-from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
+from rolf_ros.core.rolf.outputs import published
+from rolf_ros.core.rolf.prediction import noise, rest
+from rolf_ros.core.rolf.prediction.channels import Channels
+from rolf_ros.core.rolf.steps import placing
+from rolf_ros.core.rolf.steps.corrections import Corrector
+from rolf_ros.core.rolf.steps.predictor import Predictor
+from rolf_ros.core.rolf.steps.rates import Rates
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.schema import Settings
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import diagonal, outer
-from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.hypotheses.bank import Bank
 
 
 def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.rolf.bank import Bank
+from rolf_ros.core.rolf.hypotheses.bank import Bank
 
 
 def restraint(bank: Bank, teaches_gyros: bool = True) -> Array:

@@ -11,8 +11,8 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import ChannelKey
-from rolf_ros.core.rolf.drive import Felt, drive, since
+from rolf_ros.core.rolf.prediction.channels import ChannelKey
+from rolf_ros.core.rolf.prediction.drive import Felt, drive, since
 
 LONGEST = 2 * tuned.LONGEST_STEP * SECOND
 

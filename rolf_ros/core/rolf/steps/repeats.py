@@ -5,10 +5,11 @@ import math
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
-from rolf_ros.core.rolf import conditions, episodes
+from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import FORWARD, measured
-from rolf_ros.core.rolf.structure import SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey
+from rolf_ros.core.rolf.prediction.channels import FORWARD, measured
+from rolf_ros.core.rolf.steps import conditions
 
 
 def is_repeat(belief: Belief, key: SourceKey, reading: Measurement) -> bool:

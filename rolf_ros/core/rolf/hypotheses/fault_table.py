@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.faults import Clock, Fault
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.structure import SourceKey, Structure
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
 from rolf_ros.core.start import ANY_ANGLE
 
 CLOCKS: tuple[Clock, ...] = get_args(Clock)

@@ -10,12 +10,15 @@ from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.records import Insight
-from rolf_ros.core.rolf import conditions, episodes, extrapolation, heading
+from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.drive import NOT_FELT
-from rolf_ros.core.rolf.predictor import Predictor
-from rolf_ros.core.rolf.rest import is_witnessed
-from rolf_ros.core.rolf.structure import HEADING_LOST, MOTION_LEVELS, POSITION_DRIFT, RATE_NOISE
+from rolf_ros.core.rolf.hypotheses import heading
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, MOTION_LEVELS, POSITION_DRIFT, RATE_NOISE
+from rolf_ros.core.rolf.outputs import extrapolation
+from rolf_ros.core.rolf.prediction.drive import NOT_FELT
+from rolf_ros.core.rolf.prediction.rest import is_witnessed
+from rolf_ros.core.rolf.steps import conditions
+from rolf_ros.core.rolf.steps.predictor import Predictor
 from rolf_ros.core.start import ANY_ANGLE
 
 

@@ -8,13 +8,14 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.kalman import identity, sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
-from rolf_ros.core.rolf import episodes, slow_rates, standstill
+from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import ACCELERATION, Channel, heard
-from rolf_ros.core.rolf.corrections import Corrector
-from rolf_ros.core.rolf.noise import PROCESS_NOISE
-from rolf_ros.core.rolf.predictor import Hooked, Predictor
-from rolf_ros.core.rolf.structure import SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Channel, heard
+from rolf_ros.core.rolf.prediction.noise import PROCESS_NOISE
+from rolf_ros.core.rolf.steps import slow_rates, standstill
+from rolf_ros.core.rolf.steps.corrections import Corrector
+from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
 from rolf_ros.schema import BLOCKS
 
 _SLOW = tuned.SLOW_PERIOD * SECOND

@@ -12,13 +12,13 @@ from rolf_ros.core.geometry import Array, Transform, to_matrix
 from rolf_ros.core.kalman import Observation, diagonal, identity, outer, sandwich, spread
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement, Update
-from rolf_ros.core.rolf import placing
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import ACCELERATION, Channel, ChannelKey, Channels
-from rolf_ros.core.rolf.drive import density
-from rolf_ros.core.rolf.predictor import Predictor
-from rolf_ros.core.rolf.restraint import restraint
-from rolf_ros.core.rolf.structure import RATE_NOISE, SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import RATE_NOISE, SourceKey
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Channel, ChannelKey, Channels
+from rolf_ros.core.rolf.prediction.drive import density
+from rolf_ros.core.rolf.steps import placing
+from rolf_ros.core.rolf.steps.predictor import Predictor
+from rolf_ros.core.rolf.steps.restraint import restraint
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.sensors.increment import Increment
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, inverse, joseph, sandwich, spread
-from rolf_ros.core.rolf.bank import padded
+from rolf_ros.core.rolf.hypotheses.bank import padded
 
 
 class Sensitivities(NamedTuple):

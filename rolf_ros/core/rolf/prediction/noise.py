@@ -7,9 +7,9 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array, cross
 from rolf_ros.core.kalman import identity
-from rolf_ros.core.rolf import structure as level
-from rolf_ros.core.rolf.drive import Felt
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses import structure as level
+from rolf_ros.core.rolf.hypotheses.structure import Structure
+from rolf_ros.core.rolf.prediction.drive import Felt
 from rolf_ros.schema import PerQuantity, Settings
 
 PROCESS_NOISE = PerQuantity((0.0,) * 3, (0.0,) * 3, (tuned.TWIST_NOISE,) * 3, (tuned.TWIST_NOISE,) * 3, (20.0,) * 3)

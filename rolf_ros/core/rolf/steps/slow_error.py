@@ -8,8 +8,8 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.sensitivities import Sensitivities
-from rolf_ros.core.rolf.structure import SourceKey
+from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey
 
 
 def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool) -> Belief:

@@ -11,8 +11,8 @@ from rolf_ros.core.geometry import ZERO, Array, Transform, skew, to_matrix
 from rolf_ros.core.kalman import inverse
 from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf.channels import ACCELERATION, LEAST_NOISE, Channel, ChannelKey, Channels
-from rolf_ros.core.rolf.structure import FIXED, RATE_NOISE, SourceKey, Structure
+from rolf_ros.core.rolf.hypotheses.structure import FIXED, RATE_NOISE, SourceKey, Structure
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, LEAST_NOISE, Channel, ChannelKey, Channels
 from rolf_ros.core.sensors.base import SensorModel
 
 Readings = Mapping[SourceKey, Measurement]  # the last of each source of rates

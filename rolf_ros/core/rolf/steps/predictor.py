@@ -14,13 +14,13 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks, Losses
 from rolf_ros.core.kalman import Observation, Prediction, sandwich
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf import heading
-from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import ACCELERATION, FORWARD, measured
-from rolf_ros.core.rolf.drive import Felt, drive, felt
-from rolf_ros.core.rolf.motion import Inputs, Motion, Transition
-from rolf_ros.core.rolf.structure import HEADING_LOST, Structure
+from rolf_ros.core.rolf.hypotheses import heading
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measured
+from rolf_ros.core.rolf.prediction.drive import Felt, drive, felt
+from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import Settings
 

@@ -1,8 +1,8 @@
 """What the fixes leave open although the bank has settled: errors that nothing can observe, and a wide slow error."""
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.rolf import conditions
 from rolf_ros.core.rolf.belief import Belief, Unobserved
+from rolf_ros.core.rolf.steps import conditions
 
 
 def unobserved(belief: Belief) -> Unobserved:

@@ -11,10 +11,10 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, inverse, sandwich
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.branching import Branches, Evidence
-from rolf_ros.core.rolf.sensitivities import Sensitivities
-from rolf_ros.core.rolf.structure import FIXED, PROCESS_NOISE, TURN_PROCESS_NOISE
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence
+from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
+from rolf_ros.core.rolf.hypotheses.structure import FIXED, PROCESS_NOISE, TURN_PROCESS_NOISE
 
 
 def learned(

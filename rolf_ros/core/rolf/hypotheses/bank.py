@@ -9,7 +9,7 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import diagonal, sandwich
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses.structure import Structure
 
 
 class Mixture(NamedTuple):

@@ -7,7 +7,7 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import NO_ROTATION, normalised
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.structure import SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey
 
 
 def pooled(

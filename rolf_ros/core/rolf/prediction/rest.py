@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.records import SECOND
-from rolf_ros.core.rolf.channels import (
+from rolf_ros.core.rolf.prediction.channels import (
     ACCELERATION,
     FORWARD,
     LEAST_NOISE,

@@ -11,13 +11,13 @@ from rolf_ros.core.geometry import Array, Transform, conjugate, from_euler, rota
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.readout import KNOWN_HEADING
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.rolf.bank import Bank
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.conditions import others_than
 from rolf_ros.core.rolf.follower import Follower
-from rolf_ros.core.rolf.heading import with_lost_heading
-from rolf_ros.core.rolf.sensitivities import Sensitivities
-from rolf_ros.core.rolf.structure import HEADING_LOST, SourceKey, Structure
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
+from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, SourceKey, Structure
+from rolf_ros.core.rolf.steps.conditions import others_than
 from rolf_ros.schema import Settings
 
 _UNKNOWN_HEADING = 1.0  # rad²

@@ -7,11 +7,11 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.kalman import Observation, identity
-from rolf_ros.core.rolf import rest as resting
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.channels import FORWARD, LEAST_NOISE, ChannelKey, Channels
-from rolf_ros.core.rolf.rest import Rest
-from rolf_ros.core.rolf.restraint import restraint
+from rolf_ros.core.rolf.prediction import rest as resting
+from rolf_ros.core.rolf.prediction.channels import FORWARD, LEAST_NOISE, ChannelKey, Channels
+from rolf_ros.core.rolf.prediction.rest import Rest
+from rolf_ros.core.rolf.steps.restraint import restraint
 
 _FEWEST_READINGS = 3
 

@@ -11,16 +11,18 @@ from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, outer, sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
-from rolf_ros.core.rolf import conditions, episodes, follower, heading, learning, placing, pooling, repeats, slow_error
+from rolf_ros.core.rolf import episodes, follower
 from rolf_ros.core.rolf.belief import Belief, History
-from rolf_ros.core.rolf.branching import Branches, Evidence, branches
-from rolf_ros.core.rolf.channels import YAW_RATE, measured
-from rolf_ros.core.rolf.fault_table import fault_table
-from rolf_ros.core.rolf.predictor import Hooked, Predictor
-from rolf_ros.core.rolf.reduction import reduced
-from rolf_ros.core.rolf.restraint import restraint
-from rolf_ros.core.rolf.structure import PUSHED, RATE_NOISE, SLIPPING, SourceKey
-from rolf_ros.core.rolf.unobserved import unobserved
+from rolf_ros.core.rolf.hypotheses import heading, learning
+from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence, branches
+from rolf_ros.core.rolf.hypotheses.fault_table import fault_table
+from rolf_ros.core.rolf.hypotheses.reduction import reduced
+from rolf_ros.core.rolf.hypotheses.structure import PUSHED, RATE_NOISE, SLIPPING, SourceKey
+from rolf_ros.core.rolf.prediction.channels import YAW_RATE, measured
+from rolf_ros.core.rolf.steps import conditions, placing, pooling, repeats, slow_error
+from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
+from rolf_ros.core.rolf.steps.restraint import restraint
+from rolf_ros.core.rolf.steps.unobserved import unobserved
 from rolf_ros.core.sensors.base import SensorModel
 from rolf_ros.schema import PerQuantity
 

@@ -12,8 +12,8 @@ import numpy as np
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.structure import HEADING_LOST, Structure
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
 from rolf_ros.schema import Vector
 
 HEADINGS = 6  # each is within 30° of the truth, where an EKF converges

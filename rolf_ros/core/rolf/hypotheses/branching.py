@@ -26,8 +26,8 @@ from rolf_ros.core.kalman import (
     spread,
     times,
 )
-from rolf_ros.core.rolf.bank import Bank
-from rolf_ros.core.rolf.fault_table import RISE, SCALES, Exposure, FaultTable
+from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.fault_table import RISE, SCALES, Exposure, FaultTable
 
 Rows = NDArray[np.intp]
 _UNLIKELY = 1e-3

@@ -9,9 +9,9 @@ from rolf_ros.core import faults
 from rolf_ros.core.coasting import halted
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity, outer, spread
-from rolf_ros.core.rolf.drive import Drive, Felt
-from rolf_ros.core.rolf.noise import Columns, ProcessNoise
-from rolf_ros.core.rolf.structure import Structure
+from rolf_ros.core.rolf.hypotheses.structure import Structure
+from rolf_ros.core.rolf.prediction.drive import Drive, Felt
+from rolf_ros.core.rolf.prediction.noise import Columns, ProcessNoise
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import Settings
 

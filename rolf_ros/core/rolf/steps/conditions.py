@@ -21,9 +21,9 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief, History
-from rolf_ros.core.rolf.channels import FORWARD, YAW_RATE, Channel, measured
-from rolf_ros.core.rolf.fault_table import CLOCKS, Exposure
-from rolf_ros.core.rolf.structure import SourceKey
+from rolf_ros.core.rolf.hypotheses.fault_table import CLOCKS, Exposure
+from rolf_ros.core.rolf.hypotheses.structure import SourceKey
+from rolf_ros.core.rolf.prediction.channels import FORWARD, YAW_RATE, Channel, measured
 
 RECENT = tuned.RECENT * SECOND
 
