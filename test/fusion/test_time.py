@@ -58,6 +58,15 @@ def test_an_offset_follows_a_drifting_clock_and_ends_when_it_is_set_right():
     assert drive.diagnostic('wheels').level == OK
 
 
+@pytest.mark.parametrize('offset', [80.0, -80.0])
+def test_messages_that_are_held_up_keep_the_offset_of_their_clock(offset):
+    events = stream('wheels', 10, 10, lambda t: odometry(t + offset))
+    events = [(7.0 if 3 < t < 7 else t, name, message) for t, name, message in events]
+    drive = Drive(native({'wheels': WHEELS})).play(events, until=10)
+    fused = [update.measurement.stamp for update in drive.updates if update.outcome == 'fused']
+    assert fused == pytest.approx([ns(t) for t in times(10, 10, start=0.5)], abs=ns(0.005) - ns(0), rel=0)
+
+
 def test_a_slow_localiser_is_not_mistaken_for_a_wrong_clock():
     events = base_events(6, pose0=None) + stream('pose0', 10, 4, lambda t: pose(t, t), delay=2.0)
     drive = Drive(base_settings()).play(events)

@@ -105,6 +105,17 @@ def test_odometry_with_only_a_pose_is_fused_as_increments(init):
     assert (sensors['/odom'].differential, settings.base_link_frame) == (True, 'base_footprint')
 
 
+def test_odometry_with_a_gap_has_its_pose_fused_and_follows_it(init, tmp_path):
+    entries = [
+        (t, '/odom', Odometry(t, 'odom', 'base_link', pose, diagonal(0.0), twist, diagonal(0.0)))
+        for t, pose, twist in true_poses()
+    ]
+    settings, sensors, _ = init(entries[: len(entries) // 5] + entries[-len(entries) // 5 :])
+    assert (settings.world, sensors['/odom'].fuse[:3]) == ('odom', ('position.x', 'position.y', 'orientation.z'))
+    track, truth = np.loadtxt(tmp_path / 'track.tum'), recording()[0].truth
+    assert math.dist(track[0, 1:3], track[-1, 1:3]) == pytest.approx(math.dist(truth[0, 1:3], truth[-1, 1:3]), abs=0.05)
+
+
 def test_a_pose_with_no_covariance_gets_the_measured_one(init):
     _, sensors, _ = init(changed('/pose', lambda message: message._replace(covariance=None)))
     assert sensors['/pose'].variance.position[0] == pytest.approx(0.01, rel=0.6)

@@ -44,6 +44,8 @@ class StampJudge:
         if offset is not None:
             self._problems.note('clock_offset', now, seconds=-offset / SECOND)
             return stamp + offset
+        if (own := self._offsets.get(self._name)) is not None and lag > own:
+            return stamp + own  # held up on its way, and still on the sensor's clock
         if lag > 0 and started:
             return stamp  # the node may have stalled; the estimator knows whether its history still reaches there
         self._problems.note('too_old' if lag > 0 else 'future_stamp', now, seconds=abs(lag) / SECOND)

@@ -52,8 +52,11 @@ def gives_velocity(profile: Profile) -> bool:
     """Some odometry fills in only its pose."""
     if profile.kind != 'odometry':
         return profile.kind == 'twist'
-    travels = np.ptp(np.nan_to_num(profile.values('pose')), axis=0).any()
-    return bool(twist_variances(profile)[0] < NOT_MEASURED and (moves(profile) or not travels))
+    return bool(twist_variances(profile)[0] < NOT_MEASURED and (moves(profile) or not _travels(profile)))
+
+
+def _travels(profile: Profile) -> bool:
+    return bool(np.ptp(np.nan_to_num(profile.values('pose')), axis=0).any())
 
 
 def leaves_the_plane(profile: Profile) -> bool:
@@ -74,14 +77,18 @@ def velocities(profile: Profile, spatial: bool) -> Choice:
     axes = (variances < NOT_MEASURED) & (spatial | _PLANAR_AXES)
     axes[3:] &= values[:, 3:].any(axis=0) | (variances[3:] > 0)
     reasons, variance = ['Its velocities are fused, on the axes that it measures.'], PerQuantity()
-    if profile.kind == 'odometry':
+    bridges = profile.kind == 'odometry' and profile.frame != 'map' and profile.has_gaps() and _travels(profile)
+    if bridges:
+        reasons.append('Its messages have gaps, and its pose holds the motion within them.')
+    elif profile.kind == 'odometry':
         reasons.append('Its pose is only their sum, and drifts.')
     if axes[0] and not axes[1] and not values[:, 1].any():
         axes[1], variance = True, PerQuantity(linear_velocity=(0.0, _SIDEWAYS_VARIANCE, 0.0))
         reasons.append('Its sideways speed is always zero, which is taken to mean that the robot cannot slide.')
     if axes[0] and variances[0] <= 0:
         reasons.append(_NO_VARIANCE)
-    return Choice(Sensor(profile.kind, profile.topic, _fuse(axes, 'twist'), variance=variance), reasons)
+    fuse = _fuse(axes & bridges, 'pose') + _fuse(axes, 'twist')
+    return Choice(Sensor(profile.kind, profile.topic, fuse, variance=variance), reasons)
 
 
 def poses(profile: Profile, spatial: bool, drifting: bool) -> Choice:

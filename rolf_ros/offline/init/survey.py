@@ -67,6 +67,11 @@ class Profile:
         """Seconds from stamp to receipt."""
         return np.array([(at - (m.stamp or at)) / SECOND for at, m in zip(self.arrivals, self.samples, strict=True)])
 
+    def has_gaps(self) -> bool:
+        """Whether the stamps ever skip half a second, and several times their usual step."""
+        steps = np.diff([(m.stamp or at) / SECOND for at, m in zip(self.arrivals, self.samples, strict=True)])
+        return bool(steps.size and steps.max() > max(0.5, 3 * np.median(steps)))
+
     def _commonest(self, name: str) -> str:
         frames = [getattr(message, name, '').lstrip('/') for message in self.samples]
         return max(sorted(set(frames)), key=frames.count, default='')
