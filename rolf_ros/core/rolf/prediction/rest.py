@@ -96,6 +96,13 @@ def kept_back(rest: Rest, channels: Channels) -> Channels:
     return {key: (rest.start if quantity in crawled else rest.older)[key] for key, quantity in quantities.items()}
 
 
+def crawl(rest: Rest, channels: Channels, key: ChannelKey) -> float:
+    """The share of what wheels have read at rest that is motion, and not noise: James and Stein's shrinkage."""
+    overall, count = mean(rest.newer[key], rest.start[key])
+    noise = (tuned.CLEARLY / 3 * scatter(channels[key], rest.start[key])) ** 2 / max(count, 1)
+    return 1 - noise / max(overall**2, noise)
+
+
 def scatter(channel: Channel, mark: Channel) -> float:
     """The deviation of its readings since the mark. The noise of slow wheels is mixed up with their manoeuvres."""
     overall, count = mean(channel, mark)

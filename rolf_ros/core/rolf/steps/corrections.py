@@ -72,9 +72,10 @@ class Corrector:
         return belief, seen, update._replace(measurement=arrived)
 
     def fuse_speeds(
-        self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
+        self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement, is_steady: bool
     ) -> tuple[Belief, Update]:
-        belief, mean, age = pooling.pooled(belief, key, reading, tuned.LONGEST_STEP - tuned.POOL_TIME / 2)
+        """Only steady speeds are pooled: the mean over part of a stride is not the speed in the middle of it."""
+        belief, mean, age = pooling.pooled(belief, key, reading, is_steady * (tuned.LONGEST_STEP - tuned.POOL_TIME / 2))
         if mean is None:
             return belief, belief.histories[key].as_before(reading)
         belief = self._predictor.advance(snapshot, belief, reading.stamp)

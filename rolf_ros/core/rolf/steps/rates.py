@@ -116,17 +116,18 @@ class Rates:
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, update: Update
     ) -> tuple[Belief, Update]:
         """The accelerometer drives the velocity, so the speeds correct it. The bank judges which of the two errs."""
-        reading, axes, covariance = update.measurement, [], [0.0] * 36
+        reading, axes, covariance, is_steady = update.measurement, [], [0.0] * 36, True
         felt, values = self._predictor.felt(belief, reading.stamp).quantities, list(reading.values)
         for axis in reading.axes:
             channel = belief.channels[(*key, axis)]
             if channel.quantity in felt and not (channel.frozen or channel.overruled):
                 values[axis], covariance[7 * axis] = channel.value, channel.variance(learned=True)
+                is_steady &= (channel.value - channel.smooth) ** 2 < tuned.SURPRISE**2 * channel.variance(learned=True)
                 axes.append(axis)
         if not axes:
             return belief, update
         speeds = reading._replace(axes=tuple(axes), values=values, covariance=covariance)
-        belief, corrected = self._corrector.fuse_speeds(snapshot, belief, key, speeds)
+        belief, corrected = self._corrector.fuse_speeds(snapshot, belief, key, speeds, is_steady)
         return belief, update._replace(inflation=corrected.inflation, episodes=corrected.episodes)
 
 
