@@ -86,6 +86,7 @@ LONGEST_STEP = 0.2  # s over which rates are averaged; half that with an acceler
 LONGEST_TURN = 0.1  # rad; likewise
 POOL_TIME = 0.045  # s over which fast attitudes and increments make one update
 REST_BLOCK = 1.0  # s of rest that must follow a gyro's readings before they count as its bias
+HIDDEN_TURN = 0.1  # odds that a rest is a turn too slow for the wheels to show: most stops are real
 
 # The follower
 FOLLOWER_NOISE = 4.0  # (m/s)²/s; loose enough for any vehicle

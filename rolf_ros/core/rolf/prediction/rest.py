@@ -4,6 +4,7 @@ While it holds, the rates are kept back and not thrown away. They count as a gyr
 rest has followed them, and are given back as motion if the test fails before that.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -96,11 +97,16 @@ def kept_back(rest: Rest, channels: Channels) -> Channels:
     return {key: (rest.start if quantity in crawled else rest.older)[key] for key, quantity in quantities.items()}
 
 
-def crawl(rest: Rest, channels: Channels, key: ChannelKey) -> float:
-    """The share of what wheels have read at rest that is motion, and not noise: James and Stein's shrinkage."""
-    overall, count = mean(rest.newer[key], rest.start[key])
-    noise = (tuned.CLEARLY / 3 * scatter(channels[key], rest.start[key])) ** 2 / max(count, 1)
-    return 1 - noise / max(overall**2, noise)
+def hidden_turn(channel: Channel, mark: Channel) -> float:
+    """The share of the wheels' mean turn rate at rest that is a turn, and not their noise.
+
+    It is the posterior mean, under a prior that is mostly zero and otherwise as wide as a gyro's bias.
+    """
+    overall, count = mean(channel, mark)
+    variance = scatter(channel, mark) ** 2 / max(count, 1)
+    gain = tuned.GYRO_BIAS**2 / (tuned.GYRO_BIAS**2 + variance)
+    odds_against = math.exp(-gain * overall**2 / variance / 2) / (tuned.HIDDEN_TURN * math.sqrt(1 - gain))
+    return gain / (1 + odds_against)
 
 
 def scatter(channel: Channel, mark: Channel) -> float:

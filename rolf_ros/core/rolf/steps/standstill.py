@@ -55,7 +55,8 @@ def _with_biases(belief: Belief, rest: Rest) -> Belief:
             variance = max(gyro.noise, LEAST_NOISE) / count
             if not rest.from_the_start and (wheels := resting.wheels_beside(gyro, belief.channels)):
                 turn, readings = resting.mean(rest.newer[wheels], rest.older[wheels])
-                value -= resting.crawl(rest, belief.channels, wheels) * turn * gyro.sign * belief.channels[wheels].sign
+                turn *= resting.hidden_turn(belief.channels[wheels], rest.start[wheels])
+                value -= turn * gyro.sign * belief.channels[wheels].sign
                 variance += resting.scatter(belief.channels[wheels], rest.start[wheels]) ** 2 / max(readings, 1)
             rows.append((_bias_entry(belief, key), value, variance))
     if not rows:
