@@ -5,7 +5,7 @@ A field's path through these dataclasses is its dotted ROS name, such as `robust
 `None` means that the user has not said.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,12 +17,18 @@ BLOCKS = {
     'twist': ('linear_velocity', 'angular_velocity'),
     'acceleration': ('linear_acceleration',),
 }
-SENSOR_QUANTITIES = {
+# What each block of a message holds: those above, and three that measure the state only through its geometry.
+MEASURED = {**BLOCKS, 'velocity': ('linear_velocity',), 'range': ('range',), 'sighting': ('position', 'orientation')}
+SENSOR_QUANTITIES: dict[str, tuple[str, ...]] = {
     'odometry': ('position', 'orientation', 'linear_velocity', 'angular_velocity'),
     'pose': ('position', 'orientation'),
     'twist': ('linear_velocity', 'angular_velocity'),
     'imu': ('orientation', 'angular_velocity', 'linear_acceleration'),
     'gnss': ('position',),
+    'heading': ('orientation',),
+    'pressure': ('position.z',),
+    'range': ('range',),
+    'landmark': ('position', 'orientation'),
 }
 METHODS = ('rolf', 'ekf', 'wolf', 'stf', 'rolf_paper')
 
@@ -36,7 +42,7 @@ class Spec:
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     live: bool = False
 
 
@@ -57,6 +63,18 @@ class PerQuantity:
 
 
 @dataclass(frozen=True)
+class Variances(PerQuantity):
+    range: float | None = parameter(None, 'Of a range, or of the distance to a landmark.', unit='m²')
+    bearing: float | None = parameter(None, 'Of the direction to a landmark.', unit='rad²')
+
+
+@dataclass(frozen=True)
+class Place:
+    position: Vector | None = parameter(None, 'Its position in the map frame.', unit='m')
+    orientation: Vector | None = parameter(None, 'Its roll, pitch and yaw in the map frame.', unit='rad')
+
+
+@dataclass(frozen=True)
 class Mount:
     position: Vector | None = parameter(None, "The sensor's origin in the base frame.", unit='m')
     orientation: Vector | None = parameter(None, "The sensor's roll, pitch and yaw in the base frame.", unit='rad')
@@ -64,14 +82,14 @@ class Mount:
 
 @dataclass(frozen=True)
 class Thresholds:
-    pose: float | None = parameter(None, 'For position and orientation.')
+    pose: float | None = parameter(None, 'For position and orientation, and for ranges and sightings.')
     twist: float | None = parameter(None, 'For linear and angular velocity.')
     acceleration: float | None = parameter(None, 'For linear acceleration.')
 
 
 @dataclass(frozen=True)
 class Sensor:
-    type: str = parameter('', 'The kind of message.', choices=tuple(SENSOR_QUANTITIES))
+    type: str = parameter('', 'The kind of message.', choices=SENSOR_QUANTITIES.keys())
     topic: str = parameter('', "The topic, relative to the node's namespace unless it starts with `/`.")
     fuse: tuple[str, ...] = parameter(
         (), "What to fuse, in the sensor's axes: a quantity such as `position`, or one axis such as `position.x`."
@@ -83,6 +101,25 @@ class Sensor:
         "on the axes where the same message's twist is not fused.",
     )
     relative: bool = parameter(False, 'Fuse the pose relative to its first value.')
+    own_origin: bool = parameter(
+        False,
+        'The poses are in a map of their own, as those of SLAM and of visual or lidar odometry are. The place of that '
+        'map in the world frame is estimated.',
+    )
+    origin: Place = parameter(Place(), 'With `own_origin`: pins that map, so that nothing is estimated.')
+    world_axes: bool = parameter(
+        False, "The linear velocity is in the world's axes (east, north, up), as a GNSS receiver gives it."
+    )
+    clockwise_from_north: bool | None = parameter(
+        None,
+        "A `heading`'s yaw is a compass bearing, as nmea_navsat_driver sends it. Unset: it counts anticlockwise from "
+        'east, until a turn shows the opposite.',
+    )
+    fluid: str = parameter(
+        '',
+        'What a `pressure` is measured in. Unset: air, until the readings could only come from water.',
+        choices=('air', 'fresh_water', 'sea_water'),
+    )
     pose_use_child_frame: bool = parameter(
         True, "An odometry pose is that of the message's `child_frame_id`, and is carried to the base."
     )
@@ -95,8 +132,8 @@ class Sensor:
     queue_size: int = parameter(
         100, 'Depth of the subscription. The node uses at least 1000.', at_least=1, at_most=100_000
     )
-    variance: PerQuantity = parameter(
-        PerQuantity(), "Replaces the message's variances; 0 keeps an axis as the message has it.", at_least=0, live=True
+    variance: Variances = parameter(
+        Variances(), "Replaces the message's variances; 0 keeps an axis as the message has it.", at_least=0, live=True
     )
     mount: Mount = parameter(Mount(), "Where the sensor sits, used when TF does not have the sensor's frame.")
     rejection_threshold: Thresholds = parameter(
@@ -109,13 +146,22 @@ class Sensor:
     @property
     def may_be_increments(self) -> bool:
         """Its pose is fused as increments, or will be if its frame turns out to drift."""
-        return self.differential or (self.differential is None and self.type == 'odometry')
+        return self.differential or (self.differential is None and self.type == 'odometry' and not self.own_origin)
+
+    @property
+    def estimates_origin(self) -> bool:
+        return self.own_origin and self.origin == Place()
 
     def axes(self, block: str) -> tuple[int, ...]:
         """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
+        if block == 'range':
+            return (0,) * ('range' in self.fuse)
+        if (block == 'sighting') != (self.type == 'landmark') or (block == 'velocity' and not self.world_axes):
+            return ()
         return tuple(
             3 * i + j
-            for i, quantity in enumerate(BLOCKS[block])
+            for i, quantity in enumerate(MEASURED[block])
+            if not (self.world_axes and block == 'twist' and i == 0)
             for j, axis in enumerate('xyz')
             if quantity in self.fuse or f'{quantity}.{axis}' in self.fuse
         )
@@ -189,6 +235,11 @@ class Settings:
         30.0, "Output rate. 0 publishes after each input that advances the filter's time.", unit='Hz', at_least=0
     )
     motion_model: str = parameter('planar', 'How the robot moves.', choices=('planar', 'spatial', 'point'))
+    nonholonomic: bool = parameter(
+        False,
+        'The robot moves along its x axis, mostly forwards, as cars, mowers and differential drives do. Its course '
+        'then gives its heading, with no wheel odometry.',
+    )
     filter: str = parameter('ekf', 'How the models are linearised.', choices=('ekf', 'ukf', 'ckf'))
 
     map_frame: str = parameter('map', 'The frame that may jump but does not drift.')
@@ -240,6 +291,9 @@ class Settings:
     control: Control = parameter(Control(), 'Velocity commands as an input to the prediction.')
     status: StatusLimits = parameter(StatusLimits(), 'When `status` says lost.', live=True)
     sensors: Mapping[str, Sensor] = field(default_factory=dict, metadata={'spec': Spec('The inputs, by name.')})
+    landmarks: Mapping[str, Place] = field(
+        default_factory=dict, metadata={'spec': Spec('The surveyed anchors and tags, by the names of their frames.')}
+    )
 
     @property
     def world(self) -> str:

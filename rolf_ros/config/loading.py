@@ -12,7 +12,7 @@ from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
 _ROS_OWN = ('use_sim_time', 'qos_overrides', 'start_type_description_service', 'diagnostic_updater')
-_GROUPS = {name.partition('.')[0] for name in defaults(['any']) if '.' in name}
+_GROUPS = {name.partition('.')[0] for name in defaults(['any'], ['any']) if '.' in name}
 _MAX_UNKNOWN = 40  # keys that get a warning each
 
 
@@ -148,7 +148,10 @@ class _Reader:
 
     def _settings(self) -> Settings:
         translation = self._translation
-        schema = defaults([*robot_localization.input_names(self._keys), *_sensor_names(self._keys)])
+        landmarks = (key.partition('.')[2].rpartition('.')[0] for key in self._keys if key.startswith('landmarks.'))
+        schema = defaults(
+            [*robot_localization.input_names(self._keys), *_sensor_names(self._keys)], filter(None, landmarks)
+        )
         inputs = [*self._keys, *robot_localization.FIRST_INPUTS] if self._its_form else _sensor_names(self._keys)
         self._check_keys([*schema, *robot_localization.valid_keys(inputs)])
         values = dict(self._values)

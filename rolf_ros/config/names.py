@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, NamedTuple, get_args
 
 from rolf_ros.config.values import as_bool, as_integer, as_list, as_number, as_numbers, as_text, is_list
-from rolf_ros.schema import PerQuantity, Sensor, Settings, Spec, Vector
+from rolf_ros.schema import QUANTITIES, PerQuantity, Place, Sensor, Settings, Spec, Vector
 
 _KINDS: dict[object, str] = {
     bool: 'bool',
@@ -47,14 +47,19 @@ def parameters(settings: Settings) -> list[Parameter]:
     return list(_walk(settings, '', None))
 
 
-def defaults(sensors: Iterable[str] = ()) -> dict[str, Parameter]:
-    """Every valid name for a filter with these inputs, with its default."""
-    return {p.name: p for p in parameters(Settings(sensors=dict.fromkeys(sensors, Sensor())))}
+def defaults(sensors: Iterable[str] = (), landmarks: Iterable[str] = ()) -> dict[str, Parameter]:
+    """Every valid name for a filter with these inputs and landmarks, with its default."""
+    settings = Settings(sensors=dict.fromkeys(sensors, Sensor()), landmarks=dict.fromkeys(landmarks, Place()))
+    return {p.name: p for p in parameters(settings)}
 
 
 def with_value(group: Any, name: str, value: object) -> Any:
     """A copy of the settings, or of a group in them, with one dotted name set. Nothing is validated."""
     head, _, rest = name.partition('.')
+    if head == 'landmarks' and isinstance(group, Settings):
+        landmark, _, key = rest.rpartition('.')
+        place = with_value(group.landmarks.get(landmark, Place()), key, value)
+        return replace(group, landmarks={**group.landmarks, landmark: place})
     if isinstance(group, Mapping):
         return {**group, head: with_value(group.get(head, Sensor()), rest, value)}
     return replace(group, **{head: with_value(getattr(group, head), rest, value) if rest else value})
@@ -68,7 +73,7 @@ def _walk(group: Any, prefix: str, outer: Spec | None) -> Iterator[Parameter]:
                 yield from _walk(sensor, f'{name}.{key}.', None)
         elif is_dataclass(value):
             yield from _walk(value, f'{name}.', spec)
-        elif isinstance(group, PerQuantity):
+        elif isinstance(group, PerQuantity) and member.name in QUANTITIES:
             yield Parameter(name, value, spec, '1 or 3 numbers')
         else:
             yield Parameter(name, value, spec, _KINDS.get(member.type) or _KINDS[get_args(member.type)[0]])

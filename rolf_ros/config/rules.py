@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rolf_ros.config.values import BadParameter, nearest, shown
-from rolf_ros.schema import BLOCKS, SENSOR_QUANTITIES, Sensor, Settings
+from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Sensor, Settings
 
 FRAME_KEYS = ('map_frame', 'odom_frame', 'base_link_frame', 'base_link_frame_output', 'world_frame')
 
@@ -93,7 +93,7 @@ def _check_sensor(key: str, sensor: Sensor) -> None:
 
 
 def _check_selection(key: str, selection: Sequence[str], quantities: Sequence[str], owner: str) -> None:
-    valid = [quantity + axis for quantity in quantities for axis in ('', '.x', '.y', '.z')]
+    valid = [*quantities, *(f'{each}.{axis}' for each in quantities if each in QUANTITIES for axis in 'xyz')]
     for entry in selection:
         if entry not in valid:
             angle = _ANGLES.get(entry.removeprefix('orientation.'))

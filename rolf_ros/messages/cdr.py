@@ -4,6 +4,7 @@
 opens with four bytes that give the byte order. Each later field is aligned to its size, counted from there.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, wraps
 from struct import Struct
@@ -12,7 +13,19 @@ from typing import Any, TypeVar
 
 from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
-from rolf_ros.messages.types import Accel, Imu, NavSatFix, Odometry, Pose, SensorMessage, StampedTransform, Twist
+from rolf_ros.messages.types import (
+    Accel,
+    Heading,
+    Imu,
+    NavSatFix,
+    Odometry,
+    Pose,
+    Pressure,
+    Range,
+    SensorMessage,
+    StampedTransform,
+    Twist,
+)
 
 Message = TypeVar('Message')
 _START = 4
@@ -31,7 +44,8 @@ class _Layout:
         self.status = Struct(order + 'b')
         self.service = Struct(order + 'H')
         self.fix = Struct(order + '12dB')
-        self.doubles = {n: Struct(f'{order}{n}d') for n in (6, 7, 37, 42, 43, 85)}
+        self.doubles = {n: Struct(f'{order}{n}d') for n in (2, 4, 6, 7, 37, 42, 43, 85)}
+        self.floats = {n: Struct(f'{order}{n}f') for n in (4, 5)}
 
 
 _LITTLE_ENDIAN = b'\0\1\0\0'
@@ -138,6 +152,27 @@ def decode_fix(data: bytes, layout: _Layout) -> NavSatFix:
 
 
 @_decoder
+def decode_heading(data: bytes, layout: _Layout) -> Heading:
+    stamp, frame, at = _header(data, layout)
+    return Heading(stamp, frame, _doubles(data, layout, at, 4))
+
+
+@_decoder
+def decode_pressure(data: bytes, layout: _Layout) -> Pressure:
+    stamp, frame, at = _header(data, layout)
+    return Pressure(stamp, frame, *_doubles(data, layout, at, 2))
+
+
+@_decoder
+def decode_range(data: bytes, layout: _Layout) -> Range:
+    """Only the length tells whether the message has a variance."""
+    stamp, frame, at = _header(data, layout)
+    at += 1 + -(at + 1) % 4  # the radiation type
+    _, least, most, distance, *variance = layout.floats[5 if len(data) >= at + 20 else 4].unpack_from(data, at)
+    return Range(stamp, frame, least, most, distance, sum(variance, 0.0))
+
+
+@_decoder
 def decode_transforms(data: bytes, layout: _Layout) -> list[StampedTransform]:
     transforms = []
     at = _START + 4
@@ -159,6 +194,9 @@ DECODERS: dict[str, Callable[[bytes], Any]] = {
     'geometry_msgs/msg/Twist': decode_twist,
     'sensor_msgs/msg/Imu': decode_imu,
     'sensor_msgs/msg/NavSatFix': decode_fix,
+    'geometry_msgs/msg/QuaternionStamped': decode_heading,
+    'sensor_msgs/msg/FluidPressure': decode_pressure,
+    'sensor_msgs/msg/Range': decode_range,
     'tf2_msgs/msg/TFMessage': decode_transforms,
 }
 
@@ -234,6 +272,24 @@ def encode_fix(message: NavSatFix) -> bytes:
     return bytes(out + _LITTLE.fix.pack(*place, *message.covariance, message.covariance_type))
 
 
+def encode_heading(message: Heading) -> bytes:
+    out = _open(message.stamp, message.frame)
+    _put_doubles(out, *message.orientation)
+    return bytes(out)
+
+
+def encode_pressure(message: Pressure) -> bytes:
+    out = _open(message.stamp, message.frame)
+    _put_doubles(out, message.pressure, message.variance)
+    return bytes(out)
+
+
+def encode_range(message: Range) -> bytes:
+    """With the variance, which a reader on Humble passes over. The field of view is a full turn."""
+    out = _open(message.stamp, message.frame) + b'\0'
+    return bytes(out + bytes(-len(out) % 4) + _LITTLE.floats[5].pack(math.tau, *message[2:]))
+
+
 def encode_accel(message: Accel) -> bytes:
     out = _open(message.stamp, message.frame)
     _put_doubles(out, *message.accel, *message.covariance)
@@ -264,6 +320,12 @@ def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, by
         return 'sensor_msgs/msg/Imu', encode_imu(message)
     if isinstance(message, NavSatFix):
         return 'sensor_msgs/msg/NavSatFix', encode_fix(message)
+    if isinstance(message, Heading):
+        return 'geometry_msgs/msg/QuaternionStamped', encode_heading(message)
+    if isinstance(message, Pressure):
+        return 'sensor_msgs/msg/FluidPressure', encode_pressure(message)
+    if isinstance(message, Range):
+        return 'sensor_msgs/msg/Range', encode_range(message)
     if not isinstance(message, Pose | Twist):
         return 'tf2_msgs/msg/TFMessage', encode_transforms(message)
     form = '' if message.stamp is None else 'Stamped' if message.covariance is None else 'WithCovarianceStamped'

@@ -57,6 +57,32 @@ class NavSatFix(NamedTuple):
     covariance_type: int  # 0: unknown
 
 
+class Heading(NamedTuple):
+    """QuaternionStamped."""
+
+    stamp: int
+    frame: str
+    orientation: Sequence[float]
+
+
+class Pressure(NamedTuple):
+    """FluidPressure."""
+
+    stamp: int
+    frame: str
+    pressure: float  # Pa
+    variance: float  # 0: unknown
+
+
+class Range(NamedTuple):
+    stamp: int
+    frame: str  # names the anchor
+    min_range: float
+    max_range: float
+    range: float
+    variance: float  # 0: unknown, as always before ROS 2 Iron
+
+
 class Accel(NamedTuple):
     """AccelWithCovarianceStamped."""
 
@@ -75,7 +101,8 @@ class StampedTransform(NamedTuple):
     transform: Transform
 
 
-SensorMessage = Odometry | Pose | Twist | Imu | NavSatFix
+Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Pressure | Range
+SensorMessage = Stamped | list[StampedTransform]  # the list is a TFMessage, which may hold sightings of landmarks
 
 SENSOR_TYPES: dict[str, tuple[str, ...]] = {
     'odometry': ('nav_msgs/msg/Odometry',),
@@ -83,5 +110,9 @@ SENSOR_TYPES: dict[str, tuple[str, ...]] = {
     'twist': ('geometry_msgs/msg/TwistWithCovarianceStamped', 'geometry_msgs/msg/TwistStamped'),
     'imu': ('sensor_msgs/msg/Imu',),
     'gnss': ('sensor_msgs/msg/NavSatFix',),
+    'heading': ('geometry_msgs/msg/QuaternionStamped',),
+    'pressure': ('sensor_msgs/msg/FluidPressure',),
+    'range': ('sensor_msgs/msg/Range',),
+    'landmark': ('tf2_msgs/msg/TFMessage',),
 }
 """The ROS types that each kind of sensor accepts, the usual one first."""
