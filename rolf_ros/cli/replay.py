@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_bag(parser)
     options.add_filter(parser)
     add = parser.add_argument
-    add('--truth', metavar='TOPIC', help='score the estimate against this pose or odometry topic')
+    add('--truth', metavar='TOPIC', help='score against this pose, odometry or transform topic, or this frame on /tf')
     add('--tum', metavar='FILE', help='write the trajectory in the TUM format')
     add('--output', metavar='BAG', help="write the node's topics as an MCAP bag folder")
     add('--report', metavar='FILE.html', help='write a page of findings and plots')
@@ -99,10 +99,11 @@ def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, sco
     from rolf_ros.core.records import SECOND
     from rolf_ros.offline.summary import describe_errors, summary_lines
 
-    bag = wiring.bag
+    bag, own = wiring.bag, wiring.bag.timeline
     seconds = (bag.end - bag.start) / SECOND
     lines = [
         f'{bag.path}: {seconds:.1f} s, {result.outputs} estimates. Times count from the start of the bag.',
+        *([f"The inputs are not on the recorder's clock, so time follows {own.source}."] if own else []),
         '',
         *summary_lines(result.summary, bag.start),
     ]

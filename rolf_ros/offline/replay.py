@@ -4,7 +4,7 @@
     for now, output in Replay(pipeline, settings).run(events):
         ...
 
-An event is (receive time in ns, channel, message). The channel is an input's name, or one of the constants below.
+An event is (the bag's time in ns, channel, message). The channel is an input's name, or one of the constants below.
 """
 
 from collections.abc import Callable, Iterable, Iterator

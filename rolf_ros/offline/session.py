@@ -17,7 +17,7 @@ from rolf_ros.schema import Settings
 
 
 class Observer:
-    """Sees a replay and cannot change it. `now` is the bag's receive time, ns."""
+    """Sees a replay and cannot change it. `now` is the bag's time, ns."""
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         """A message, before the filter has it."""

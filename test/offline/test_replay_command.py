@@ -11,6 +11,7 @@ from rosbags.highlevel import AnyReader
 from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros.core.geometry import Transform, from_yaw
+from rolf_ros.messages import cdr
 from rolf_ros.messages.types import NavSatFix, StampedTransform, Twist
 from rolf_ros.offline import session
 
@@ -66,6 +67,48 @@ def test_the_truth_never_changes_the_estimate():
     assert (track(drive, '--truth', '/truth') == track(drive)).all()
     result = replay(drive, '--truth', '/pose')
     assert result.status == 2 and 'must not be an input' in result.err
+
+
+def frame_drive():
+    """The truth is 0.3 m to the left, as a transform topic, and as a frame 1 m ahead of a marker in a room."""
+    drive = [*straight_drive(), (at(0), '/tf_static', transform(0, 'map', 'room', 2.0))]
+    drive += [(at(0), '/tf_static', transform(0, 'marker', 'true_base', 1.0))]
+    for t in np.arange(51) / 10:
+        marker = [StampedTransform(at(t), 'room', 'marker', Transform((t - 3, 0.3, 0.0)))]
+        start = cdr.encode_odometry(wheels(t)._replace(frame='map', pose=pose(t, t, 0.3).pose))[: -8 * 78]
+        drive += [(at(t), '/tf', marker), (at(t), '/mocap', marker), (at(t), '/tf', transform(t, 'base_link', 'arm'))]
+        drive += [(at(t), '/vicon', ('geometry_msgs/msg/TransformStamped', start))]
+    return drive
+
+
+@pytest.mark.parametrize(
+    ('truth', 'storage', 'rmse'),
+    [
+        ('/vicon', 'mcap', 0.3),
+        ('/vicon', 'ros1', 0.3),
+        ('true_base', 'mcap', 0.3),
+        ('/tf:true_base', 'ros1', 0.3),
+        ('/tf:room.true_base', 'mcap', np.hypot(2, 0.3)),
+        ('/mocap', 'mcap', np.hypot(1, 0.3)),
+    ],
+)
+def test_the_truth_may_be_a_transform_or_a_frame(truth, storage, rmse):
+    out = replay(frame_drive(), '--truth', truth, storage=storage).out
+    assert 'at 31 stamps' in out and f'RMSE {rmse:.3f} m;' in out
+
+
+@pytest.mark.parametrize(
+    ('truth', 'words'),
+    [
+        ('/tf', '/tf:FRAME'),
+        ('nowhere', 'no topic /nowhere'),
+        ('/tf:room', 'no frame room'),
+        ('/tf:arm.marker', 'in arm'),
+    ],
+)
+def test_a_true_frame_that_is_not_there_gets_a_list_of_those_that_are(truth, words):
+    result = replay(frame_drive(), '--truth', truth)
+    assert result.status == 2 and words in result.err and 'Frames that move: arm, marker.' in result.err
 
 
 def test_a_truth_that_cannot_score_is_pointed_out():

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +14,13 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
 from rolf_ros.files import PathLike
 from rolf_ros.messages import cdr
-from rolf_ros.offline.bags import ros1, storage
+from rolf_ros.messages.types import SENSOR_TYPES
+from rolf_ros.offline.bags import decoders, storage
+from rolf_ros.offline.bags.timeline import ENOUGH, Timeline, find_timeline, longest_delay
 
 TF_TYPE = 'tf2_msgs/msg/TFMessage'
 _RENAMED_TYPES = {'tf/msg/tfMessage': TF_TYPE}
+_SENSOR_OF_TYPE = {name: sensor for sensor, names in SENSOR_TYPES.items() for name in names if name != TF_TYPE}
 _MAX_OPEN_FILES = 32  # the files of a longer bag are opened in turn
 
 
@@ -30,6 +34,9 @@ class Bag:
 
     It needs no type definitions, and never touches the messages of topics that are not asked for. Of a damaged bag it
     reads what it can and says so in `warnings`, which may grow while messages are read.
+
+    Times are the receive times, unless all the inputs are stamped on another clock: see `timeline`. Every topic of a
+    sensor's type counts as an input until `set_inputs` says which are.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -40,6 +47,8 @@ class Bag:
         self._mixed: set[str] = set()
         self._parts: list[_Part] = []
         self._cleanup = ExitStack()
+        self._delays: Mapping[str, int] = {}
+        self._landmarks: Collection[str] = ()
 
     def __enter__(self) -> Bag:
         with ExitStack() as cleanup:
@@ -52,6 +61,11 @@ class Bag:
                 by_type[type_name] = by_type.get(type_name, 0) + count
         self.topics = {topic: Topic(*max(counts[topic].items(), key=itemgetter(1))) for topic in sorted(counts)}
         self._mixed = {topic for topic, types in counts.items() if sum(map(bool, types.values())) > 1}
+        self._delays = {
+            name: longest_delay(_SENSOR_OF_TYPE[topic.type])
+            for name, topic in self.topics.items()
+            if topic.type in _SENSOR_OF_TYPE and topic.messages >= ENOUGH  # a few poses are goals, not a sensor's
+        }
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -62,28 +76,60 @@ class Bag:
         """All that an output must not replace. For one file out of a bag's folder, that includes the others."""
         return [self.path, *storage.companions(self.path)]
 
+    def set_inputs(self, delays: Mapping[str, int], landmarks: Collection[str] = ()) -> None:
+        """The topics whose stamps decide the bag's time, each with the longest delay that can be real, ns."""
+        self._delays, self._landmarks = delays, landmarks
+        self.__dict__.pop('timeline', None)
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        """None for a bag that runs on its receive times. Finding any other takes a pass over the inputs."""
+        clocks = [name for name, topic in self.topics.items() if topic.type == decoders.CLOCK_TYPE and topic.messages]
+        return find_timeline(self._received, self._delays, self._landmarks, min(clocks, key=len, default=''))
+
     @property
     def start(self) -> int:
-        """The first receive time, ns."""
-        return int(self._parts[0].start)
+        """The earliest time, ns."""
+        first = int(self._parts[0].start)
+        return min(self.timeline.at(first), self.timeline.earliest) if self.timeline else first
 
     @property
     def end(self) -> int:
-        """The last receive time, ns. It moves earlier if reading meets damage."""
-        return int(max(part.end for part in self._parts))
+        """The latest time, ns. It moves earlier if reading meets damage."""
+        return max(self.last, self.timeline.latest) if self.timeline else self.last
+
+    @property
+    def last(self) -> int:
+        """The time of the last message: the end, unless the bag's time jumps back."""
+        last = int(max(part.end for part in self._parts))
+        return self.timeline.at(last) if self.timeline else last
 
     def messages(
         self, topics: Collection[str], wanted_frames: Callable[[], frozenset[str] | None] | None = None
     ) -> Iterator[tuple[int, str, Any]]:
-        """(receive time, topic, message) for those of `topics` whose type is in `cdr.DECODERS`.
+        """(time, topic, message) for those of `topics` whose type has a decoder.
 
         Bytes that do not decode give a `MalformedMessage` in the message's place. With `wanted_frames`, a TFMessage
         on a topic named `tf` may be left out if it names none of them.
         """
+        for topic in self._mixed.intersection(topics):
+            if (type_name := self.topics[topic].type) in decoders.ROS2:
+                self._warn(f'{self.path}: {topic} has messages of several types. Only {type_name} is read.')
+        timeline, received = self.timeline, self._received(topics, wanted_frames)
+        return received if timeline is None else self._retimed(received, timeline)
+
+    def _retimed(self, received: Iterator[tuple[int, str, Any]], timeline: Timeline) -> Iterator[tuple[int, str, Any]]:
+        for receipt, topic, message in received:
+            now = timeline.at(receipt)
+            if topic not in self._delays or isinstance(message, list):
+                message = timeline.restamped(message, receipt, now)
+            yield now, topic, message
+
+    def _received(
+        self, topics: Collection[str], wanted_frames: Callable[[], frozenset[str] | None] | None = None
+    ) -> Iterator[tuple[int, str, Any]]:
         types = {topic: self.topics[topic].type for topic in topics if topic in self.topics}
-        types = {topic: type_name for topic, type_name in types.items() if type_name in cdr.DECODERS}
-        for topic in types.keys() & self._mixed:
-            self._warn(f'{self.path}: {topic} has messages of several types. Only {types[topic]} is read.')
+        types = {topic: type_name for topic, type_name in types.items() if type_name in decoders.ROS2}
         if len(self._parts) == 1:
             return self._parts[0].messages(types, wanted_frames)
         streams = (_announced(part.start, part.messages(types, wanted_frames)) for part in self._parts)
@@ -141,13 +187,13 @@ class _Part:
         if reopened:
             self._reader.open()
             self._is_open = True
-        decoders = ros1.DECODERS if self._kind == 'ros1' else cdr.DECODERS
+        by_type = decoders.ROS1 if self._kind == 'ros1' else decoders.ROS2
         routes, connections = {}, []
         for connection in self._reader.connections:
             topic, type_name = _describe(connection)
             if types.get(topic) == type_name:
                 skippable = type_name == TF_TYPE and topic.endswith('/tf') and self._kind != 'ros1'
-                routes[connection.id] = topic, decoders[type_name], wanted_frames if skippable else None
+                routes[connection.id] = topic, by_type[type_name], wanted_frames if skippable else None
                 connections.append(connection)
         for connection, arrival, data in self._readable(connections):
             topic, decode, frames = routes[connection.id]

@@ -8,7 +8,7 @@ from typing import Any
 from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
 from rolf_ros.messages.cdr import MalformedMessage
-from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, StampedTransform, Twist
+from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Pressure, Range, StampedTransform, Twist
 
 
 class _Fields:
@@ -49,6 +49,13 @@ def _fix(f: _Fields) -> NavSatFix:
     return NavSatFix(stamp, frame, status, service, latitude, longitude, altitude, f.doubles(9), f.take('B', 1)[0])
 
 
+def _range(f: _Fields) -> Range:
+    """ROS 1's has no variance."""
+    stamp, frame = f.header()
+    _, _, least, most, distance = f.take('B4f', 17)
+    return Range(stamp, frame, least, most, distance, 0.0)
+
+
 def _transforms(f: _Fields) -> list[StampedTransform]:
     (count,) = f.take('I', 4)
     return [StampedTransform(*f.header(), f.string(), Transform(f.doubles(3), f.doubles(4))) for _ in range(count)]
@@ -75,5 +82,8 @@ DECODERS = {
     'geometry_msgs/msg/Twist': _decoder(lambda f: Twist(None, '', f.doubles(6), None)),
     'sensor_msgs/msg/Imu': _decoder(_imu),
     'sensor_msgs/msg/NavSatFix': _decoder(_fix),
+    'geometry_msgs/msg/QuaternionStamped': _decoder(lambda f: Heading(*f.header(), f.doubles(4))),
+    'sensor_msgs/msg/FluidPressure': _decoder(lambda f: Pressure(*f.header(), *f.doubles(2))),
+    'sensor_msgs/msg/Range': _decoder(_range),
     'tf2_msgs/msg/TFMessage': _decoder(_transforms),
 }
