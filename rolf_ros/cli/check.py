@@ -9,6 +9,7 @@ from rolf_ros import config
 from rolf_ros.config import conversion, review
 from rolf_ros.config.loading import load_section
 from rolf_ros.config.sections import ParameterFile
+from rolf_ros.config.values import shown
 from rolf_ros.schema import Settings
 
 HELP = 'Validate a parameter file and say what is fused.'
@@ -38,13 +39,15 @@ def run(args: argparse.Namespace) -> int:
             for objection in file.objections[:_SHOWN_OBJECTIONS]
         ]
     notes = review.notes(loaded.settings) + ([] if merged else _file_notes(file, loaded, args.convert))
+    if args.convert:
+        notes += _unused_heights(loaded.settings)
     converted = _converted(loaded, remarks) if args.convert else None
 
     if args.json:
         result = {**_facts(loaded), 'warnings': warnings, 'notes': notes + remarks}
         print(json.dumps(result if converted is None else {**result, 'converted': converted}, indent=2))
         return 0
-    print(converted or _summary(loaded), end='', flush=True)
+    print(converted or _summary(loaded, not file.objections), end='', flush=True)
     for line in (*(f'warning: {text}' for text in warnings), *(f'note: {text}' for text in notes)):
         print(line, file=sys.stderr if args.convert else sys.stdout)
     return 0
@@ -62,6 +65,16 @@ def _file_notes(file: ParameterFile, loaded: config.Loaded, converting: bool) ->
     if converting and len(file.sections) > 1:
         notes.append(f'only what the file gives {loaded.node} is converted; keep the sections of other nodes')
     return notes
+
+
+def _unused_heights(settings: Settings) -> list[str]:
+    """The summary says what the model lacks, but a conversion prints no summary."""
+    return [
+        f'{name} selects position.z, which the {settings.motion_model} model drops; for height, use '
+        '`motion_model: spatial`'
+        for name, sensor in settings.sensors.items()
+        if 'position.z' in review.beyond_model(sensor, settings.motion_model)
+    ]
 
 
 def _converted(loaded: config.Loaded, remarks: list[str]) -> str:
@@ -86,14 +99,15 @@ def _facts(loaded: config.Loaded) -> dict[str, object]:
     }
 
 
-def _summary(loaded: config.Loaded) -> str:
+def _summary(loaded: config.Loaded, ros_reads_it: bool) -> str:
     settings = loaded.settings
     form = 'robot_localization' if loaded.robot_localization else 'native'
+    model = f'{settings.motion_model} model{", nonholonomic" * settings.nonholonomic}'
     rate = f'at {settings.frequency:g} Hz' if settings.frequency else 'after each input'
     broadcast = ' and '.join(f'{parent} -> {child}' for parent, child in _transforms(settings)) or 'no transform'
     lines = [
-        f'{loaded.node}: valid, in the {form} form',
-        f'  {settings.motion_model} model, method {settings.robust.method}, filter {settings.filter}',
+        f'{shown(loaded.node)}: {"valid" if ros_reads_it else "ROS cannot read it as written"}, in the {form} form',
+        f'  {model}, method {settings.robust.method}, filter {settings.filter}',
         f'  publishes {settings.base_link_frame} in {settings.world} {rate}, and broadcasts {broadcast}',
         *(f'  {line}' for line in config.describe(settings)),
     ]

@@ -75,6 +75,9 @@ class _Merger:
             self._assumed('map→odom should be post-dated by the native default; transform_time_offset was 0')
         if world.start.position is not None:
             self._dropped('the pose in initial_state, since the map is now east, north, up at the datum')
+        if local.motion_model != world.motion_model:
+            lost = ', and with it z, roll and pitch' if local.motion_model == 'spatial' else ''
+            self._dropped(f'the {local.motion_model} model of {self._local.node}{lost}')
         self._dropped(f'the noise, timing, start and control settings of {self._local.node}')
         if unused := sorted(self._navsat.keys() - {'datum', 'wait_for_datum', 'zero_altitude', 'use_sim_time'}):
             self._dropped(f"navsat's {', '.join(unused)}; no utm frame is broadcast")
@@ -89,6 +92,7 @@ class _Merger:
             start_variance=replace(world.start_variance, position=None, orientation=None),
             datum=datum,
             sensors=sensors,
+            landmarks={**local.landmarks, **world.landmarks},
         )
 
     def _sensors(self) -> dict[str, Sensor]:
@@ -131,17 +135,28 @@ class _Merger:
         if old.differential or old.relative:
             self._dropped(f'differential and relative on {name}; the fixes are absolute')
         height = 'position.z' in fused_axes(old) and not self._flag('zero_altitude')
-        fuse = ('position',) if height else ('position.x', 'position.y')
-        return Sensor(type='gnss', topic=FIX_TOPIC, fuse=fuse, rejection_threshold=old.rejection_threshold)
+        if height and self._world.settings.motion_model == 'spatial':
+            self._assumed("z is the height above the datum's altitude")
+        elif 'position.z' in fused_axes(old) and not height:
+            self._dropped(
+                f"position.z of {name}, which navsat's zero_altitude held at 0; fuse the receiver's position.z for the "
+                'real height, or use `motion_model: planar` to stay at 0'
+            )
+        if rest := sorted(axis for axis in fused_axes(old) if not axis.startswith('position')):
+            self._dropped(f'{", ".join(rest)} of {name}, which a fix does not have')
+        receiver = Sensor('gnss', FIX_TOPIC, ('position',) if height else ('position.x', 'position.y'), old.enabled)
+        return replace(receiver, variance=old.variance, rejection_threshold=old.rejection_threshold)
 
     def _in_true_map(self, name: str, sensor: Sensor) -> Sensor:
         """navsat turned the fixes to fit the filter's frame. Now the frame is fixed, and the other inputs must fit."""
         axes = fused_axes(sensor)
-        if sensor.differential or not sensor.axes('pose'):
+        if sensor.differential or sensor.own_origin or not sensor.axes('pose'):
             return sensor
         if sensor.type == 'odometry' and not is_fix(sensor):
             self._assumed(f'the pose of {name} drifts, so it is fused as increments')
             return replace(sensor, differential=None, relative=False)
+        if sensor.type in ('heading', 'pressure'):
+            return sensor
         if sensor.type != 'imu':
             self._assumed(f'the poses of {name} are east, north, up at the datum')
             return sensor

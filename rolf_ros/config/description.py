@@ -11,13 +11,20 @@ def describe(settings: Settings) -> list[str]:
 
 
 def _input(sensor: Sensor, settings: Settings) -> str:
-    has_pose = bool(sensor.axes('pose'))
+    has_pose, places = bool(sensor.axes('pose')), len(settings.landmarks)
     remarks = {
         'pose as increments': has_pose and sensor.differential,
         'pose as increments unless it is in the map frame': (
-            has_pose and sensor.type == 'odometry' and sensor.differential is None
+            has_pose and sensor.may_be_increments and not sensor.differential
         ),
         'pose relative to its first value': has_pose and sensor.relative,
+        f'in a map of its own, whose origin is {"estimated" if sensor.estimates_origin else "pinned"}': (
+            sensor.own_origin
+        ),
+        "velocity in the world's axes": sensor.world_axes,
+        'clockwise from north': sensor.clockwise_from_north,
+        f'in {sensor.fluid.replace("_", " ")}': sensor.fluid,
+        f'{places} surveyed {"place" if places == 1 else "places"}': sensor.type in ('range', 'landmark'),
         'a localiser': sensor.localiser,
         'gravity removed': sensor.axes('acceleration') and sensor.remove_gravity,
         f'only the part that the {settings.motion_model} model has': beyond_model(sensor, settings.motion_model),

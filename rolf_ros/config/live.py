@@ -14,7 +14,10 @@ def change(settings: Settings, name: str, value: object) -> Settings:
     current = {parameter.name: parameter for parameter in parameters(settings)}
     foreign = robot_localization.valid_keys(settings.sensors)
     if name in current:
-        changes = {name: defaults(settings.sensors)[name].value if is_unset(value) else current[name].read(value)}
+        default = defaults(settings.sensors, settings.landmarks)[name].value
+        changes = {name: default if is_unset(value) else current[name].read(value)}
+    elif name.startswith('landmarks.'):
+        changes = {}
     elif name in foreign:
         changes = _translated(settings, name, value)
     else:

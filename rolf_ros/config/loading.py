@@ -9,9 +9,10 @@ from rolf_ros.config.reading import FilePath
 from rolf_ros.config.sections import ParameterFile, plain
 from rolf_ros.config.values import BadParameter, is_unset, nearest, shown
 from rolf_ros.errors import InputError
-from rolf_ros.schema import Settings
+from rolf_ros.schema import Place, Settings
 
 _ROS_OWN = ('use_sim_time', 'qos_overrides', 'start_type_description_service', 'diagnostic_updater')
+_FILE_KEY = 'params_file'  # the node's own, which `ros2 param dump` lists with the rest
 _GROUPS = {name.partition('.')[0] for name in defaults(['any'], ['any']) if '.' in name}
 _MAX_UNKNOWN = 40  # keys that get a warning each
 
@@ -101,9 +102,9 @@ def unknown_key(key: str, valid: Collection[str]) -> str:
             return f'unknown key, in robot_localization too; did you mean {key.removesuffix(wrong)}{right}?'
     groups = dict.fromkeys(name.rpartition('.')[0] for name in valid if '.' in name)
     misplaced = [name for name in valid if name.endswith(f'.{key}')]
-    guess = (
-        next(iter(misplaced), None) or nearest(key, [*valid, *groups]) or nearest(key.partition('.')[0], _GROUPS, 0.8)
-    )
+    group = nearest(key.partition('.')[0], _GROUPS, 0.8)
+    near = [name for name in (*valid, *groups) if not (group and '.' in key) or name.partition('.')[0] == group]
+    guess = next(iter(misplaced), None) or nearest(key, near) or group
     return f'unknown key; did you mean {guess}?' if guess else 'unknown key'
 
 
@@ -126,14 +127,17 @@ class _Reader:
         shared: Collection[str],
     ) -> None:
         self._ros = {key: value for key, value in values.items() if key.partition('.')[0] in _ROS_OWN}
-        self._keys = [key for key in values if key not in self._ros]
+        self._keys = [key for key in values if key not in self._ros and key != _FILE_KEY]
         self._values = {key: values[key] for key in self._keys if not is_unset(values[key])}
         self._source = source
         self._places = places
         self._overridden = overridden
-        self._shared = shared
+        # A dump also holds whatever a launch file gave to all its nodes.
+        self._shared = values.keys() - set(overridden) | set(shared) if _FILE_KEY in values else shared
         self._its_form = robot_localization.is_its_form(self._keys)
         self._translation = robot_localization.Translation(self._values)
+        if not is_unset(values.get(_FILE_KEY)):
+            self._translation.warnings.append((_FILE_KEY, 'the file that it names is not read with this one'))
 
     def read(self, recorded: bool) -> Loaded:
         try:
@@ -148,10 +152,9 @@ class _Reader:
 
     def _settings(self) -> Settings:
         translation = self._translation
-        landmarks = (key.partition('.')[2].rpartition('.')[0] for key in self._keys if key.startswith('landmarks.'))
-        schema = defaults(
-            [*robot_localization.input_names(self._keys), *_sensor_names(self._keys)], filter(None, landmarks)
-        )
+        landmarks = {key: _landmark_name(key) for key in self._keys if key.startswith('landmarks.')}
+        sensors = [*robot_localization.input_names(self._keys), *_sensor_names(self._keys)]
+        schema = defaults(sensors, landmarks.values())
         inputs = [*self._keys, *robot_localization.FIRST_INPUTS] if self._its_form else _sensor_names(self._keys)
         self._check_keys([*schema, *robot_localization.valid_keys(inputs)])
         values = dict(self._values)
@@ -163,7 +166,7 @@ class _Reader:
                 translation.amend(name)
         if self._its_form or 'tf_prefix' in values:
             values.update(robot_localization.reinterpreted(values))
-        translation.node_options(str(values.get('robust.method', Settings().robust.method)))
+        translation.node_options(str(values.get('robust.method', Settings().robust.method)).lower())
         self._check_inputs_exist()
         if 'datum' in values and self._datum_is_navsats():
             del values['datum']
@@ -172,7 +175,8 @@ class _Reader:
         for key, value in values.items():
             if key in schema and (key in self._overridden or translation.origins.get(key) not in self._overridden):
                 native[key] = schema[key].read(value)
-        settings = Settings()
+        named = (name for key, name in landmarks.items() if key in schema or key not in self._shared)
+        settings = Settings(landmarks=dict.fromkeys(named, Place()))
         for key, value in native.items():
             settings = with_value(settings, key, value)
         return settings
@@ -183,7 +187,8 @@ class _Reader:
         unknown = [key for key in self._keys if key not in known and (key in self._values or key not in empty_groups)]
         for count, key in enumerate(unknown):
             if self._is_surely_ours(key):
-                raise BadParameter(key, unknown_key(key, known if key != 'sensors' else defaults(['NAME'])))
+                hints = defaults(['NAME'], ['NAME']) if key in ('sensors', 'landmarks') else known
+                raise BadParameter(key, unknown_key(key, hints))
             self._values.pop(key, None)
             if count < _MAX_UNKNOWN:
                 self._translation.warnings.append((key, f'ignored: {unknown_key(key, [*known, _ROS_OWN[0]])}'))
@@ -209,7 +214,8 @@ class _Reader:
     def _datum_is_navsats(self) -> bool:
         """navsat_transform_node's `datum` reaches us through a wildcard or flat file, and ends in a yaw."""
         cause = "is taken to be navsat_transform_node's, whose third entry is a yaw where ours is an altitude"
-        if self._its_form and not any(key.endswith('.type') and v == 'gnss' for key, v in self._values.items()):
+        types = {str(value).lower() for key, value in self._values.items() if key.endswith('.type')}
+        if self._its_form and 'gnss' not in types:
             self._translation.warnings.append(('datum', f'ignored: it {cause}'))
             return True
         nearby = [key for key in self._keys if 'datum' in self._shared or key not in self._shared]
@@ -218,8 +224,18 @@ class _Reader:
         return False
 
     def _located(self, key: str, text: str) -> str:
-        return f'{self._places.get(key, self._source)}: {shown(key)}: {text}'
+        """A key that is missing is placed at the first line of its landmark."""
+        group = f'landmarks.{_landmark_name(key)}'
+        beside = (place for other, place in self._places.items() if f'{other}.'.startswith(f'{group}.'))
+        return f'{self._places.get(key) or next(beside, self._source)}: {shown(key)}: {text}'
 
 
 def _sensor_names(keys: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(key.split('.')[1] for key in keys if key.startswith('sensors.')))
+
+
+def _landmark_name(key: str) -> str:
+    """A name may hold dots, so it ends at `position` or `orientation`, or else before the last part."""
+    parts = key.split('.')[1:]
+    ends = [i for i, part in enumerate(parts) if i and part in ('position', 'orientation')]
+    return '.'.join(parts[: ends[-1] if ends else -1] or parts)

@@ -36,7 +36,8 @@ class Parameter(NamedTuple):
         if self.kind == 'text':
             return as_text(key, value, self.spec)
         if self.kind == 'names':
-            return tuple(dict.fromkeys(as_text(key, v) for v in (as_list(key, value) if is_list(value) else [value])))
+            entries = as_list(key, value) if is_list(value) else [value]
+            return tuple(dict.fromkeys(as_text(key, entry).lower() for entry in entries))
         if self.kind == '1 or 3 numbers' and not is_list(value):
             return (as_number(key, value, self.spec),) * 3
         return as_numbers(key, value, 6 if self.kind == '6 numbers' else 3, spec=self.spec)
@@ -69,8 +70,8 @@ def _walk(group: Any, prefix: str, outer: Spec | None) -> Iterator[Parameter]:
     for member in fields(group):
         name, value, spec = prefix + member.name, getattr(group, member.name), _within(member.metadata['spec'], outer)
         if isinstance(value, Mapping):
-            for key, sensor in value.items():
-                yield from _walk(sensor, f'{name}.{key}.', None)
+            for key, entry in value.items():
+                yield from _walk(entry, f'{name}.{key}.', None)
         elif is_dataclass(value):
             yield from _walk(value, f'{name}.', spec)
         elif isinstance(group, PerQuantity) and member.name in QUANTITIES:

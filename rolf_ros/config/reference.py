@@ -7,7 +7,7 @@ from typing import Any
 from rolf_ros.config import reading, sections
 from rolf_ros.config.names import Parameter, defaults
 from rolf_ros.config.values import range_text
-from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, PerQuantity, Sensor, Settings
+from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, PerQuantity, Place, Sensor, Settings
 
 _INTRODUCTION = """\
 # Parameters
@@ -31,6 +31,10 @@ Each takes `[x, y, z]`, or one number for all three, in SI units or their square
 are roll, pitch and yaw. robot_localization's keys are in [migration.md](migration.md).
 """
 
+_LANDMARKS = """\
+The surveyed anchors and tags of `range` and `landmark` inputs. `NAME` is the name of the frame in the messages, such as
+`anchor_1` or `tag36h11:0`. Each needs a `position`. [recipes.md](recipes.md) has whole files."""
+
 _FILES = f"""\
 ## Checking a file
 
@@ -50,8 +54,9 @@ An unknown key is reported with the nearest valid one. ROS's own, such as `use_s
 | In a `/**` beside other sections, or from `-p` or a whole launch | A warning, except under the name of an input |
 
 The warnings also cover settings that are valid but will not work: an axis with no source, an absolute fix in the odom
-frame, a map frame with no fix, data fused twice, and `stf` or `rolf_paper` with several sensors. They go by the file
-alone, so a sensor mounted on its side can make a warning about axes wrong.
+frame, a map frame with no fix, a heading that nothing can give, data fused twice, AMCL's pose with no `localiser`, and
+`stf` or `rolf_paper` with several sensors. They go by the file alone, so a sensor mounted on its side can make a
+warning about axes wrong. An option on an input that it cannot apply to, such as `fluid` on an IMU, is an error.
 
 ## How files are read
 
@@ -61,6 +66,10 @@ alone, so a sensor mounted on its side can make a warning about axes wrong.
 | A repeated key or section | The last value wins, with a warning | The last value wins |
 | Keys `name`, `/ns/name`, `/**`, `/**/name`, or nested | Matching sections merge in order | The same |
 | A mixed list such as `[0.05, 0]`, a list of rows, an alias, a key with no value | Read | Refused, with the mend |
+| A key that is no node's name, such as `my-ekf` | Read | Refused, with the mend |
+| A nested group with a dot in its name | Read | ROS misreads the keys after it; `rolf check` warns |
+| What `ros2 param dump` prints | Read | Read |
+| A choice in another letter case, such as `PLANAR` | Read | Read |
 | A ROS 1 file, with no `ros__parameters` | Read | Refused, with the mend |
 | A bare `y`, `n`, `on` or `off` as a name | Read | Refused: put it in quotes |
 | A tab as indent, invalid YAML, text or NaN for a number | Refused by line or key | Refused |
@@ -78,7 +87,7 @@ Leading slashes are removed from frame names. Offline commands refuse a file bey
 
 
 def page() -> str:
-    schema = defaults(['NAME'])
+    schema = defaults(['NAME'], ['NAME'])
     rows = dict(_rows(Settings(), '', schema))
     groups = [member for member in fields(Settings) if is_dataclass(member.default) and member.type is not PerQuantity]
     parts = [
@@ -89,6 +98,7 @@ def page() -> str:
         + ''.join(
             f'| `{kind}` | {", ".join(f"`{q}`" for q in offered)} |\n' for kind, offered in SENSOR_QUANTITIES.items()
         ),
+        _table('`landmarks`', _LANDMARKS, [row for _, row in _rows(Place(), 'landmarks.NAME.', schema)]),
     ]
     for group in groups:
         text = f'{group.metadata["spec"].help} {_docstring(group.default)}'.strip()
@@ -106,8 +116,10 @@ def _docstring(group: Any) -> str:
 def _rows(group: Any, prefix: str, schema: dict[str, Parameter], context: str = '') -> Iterator[tuple[str, str]]:
     for member in fields(group):
         name, help = prefix + member.name, member.metadata['spec'].help
-        if member.type is PerQuantity:
+        if isinstance(member.default, PerQuantity):
             yield name, _row(f'{name}.QUANTITY', schema[f'{name}.position'], help)
+            for extra in fields(member.default)[len(QUANTITIES) :]:
+                yield name, _row(f'{name}.{extra.name}', schema[f'{name}.{extra.name}'], extra.metadata['spec'].help)
         elif is_dataclass(member.default):
             yield from _rows(member.default, f'{name}.', schema, f'{help} ' if prefix else '')
         elif name in schema:

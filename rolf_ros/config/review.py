@@ -6,6 +6,8 @@ from itertools import combinations
 
 from rolf_ros.schema import BLOCKS, QUANTITIES, Sensor, Settings, Thresholds
 
+_SURVEYED = ('range', 'landmark')
+_POSITION, _ATTITUDE = ({f'{quantity}.{axis}' for axis in 'xyz'} for quantity in BLOCKS['pose'])
 _PLANE = {'position.x', 'position.y', 'linear_velocity.x', 'linear_velocity.y'}
 _MODEL_AXES = {
     'point': _PLANE,
@@ -13,7 +15,15 @@ _MODEL_AXES = {
     'spatial': {f'{quantity}.{axis}' for quantity in QUANTITIES for axis in 'xyz'},
 }
 _FIX_TOPIC = re.compile('gps|gnss|navsat|amcl|rtk|uwb', re.IGNORECASE)
+_AMCL_TOPIC = re.compile(r'(^|/)amcl_pose$')
 _TIGHT_GATE = 2.0  # standard deviations
+# Process noise from which a calibration is several times less sure after a minute's drive, and what it then hides.
+_DROWNING_NOISE = {
+    'position': (1e-2, "the odometry's scale"),
+    'orientation': (1e-3, "the gyro's bias and the scale of turns"),
+    'linear_velocity': (1.0, "the odometry's scale"),
+    'angular_velocity': (1.0, "the gyro's bias and the scale of turns"),
+}
 
 
 def fused_axes(sensor: Sensor) -> set[str]:
@@ -21,17 +31,29 @@ def fused_axes(sensor: Sensor) -> set[str]:
     return {name for entry in sensor.fuse for name in ([entry] if '.' in entry else [f'{entry}.{a}' for a in 'xyz'])}
 
 
+def observed_axes(sensor: Sensor) -> set[str]:
+    """The axes of the robot's state that an input tells of, for a sensor mounted upright.
+
+    A range or a sighting bears on the whole position, and the direction to a landmark on the attitude too.
+    """
+    if sensor.type == 'range':
+        return _POSITION
+    if sensor.type == 'landmark':
+        return _ATTITUDE | (_POSITION if any(entry.startswith('position') for entry in sensor.fuse) else set())
+    return fused_axes(sensor)
+
+
 def beyond_model(sensor: Sensor, motion_model: str) -> set[str]:
     """The selected axes that the model lacks, for a sensor mounted upright."""
-    return fused_axes(sensor) - _MODEL_AXES[motion_model]
+    return set() if sensor.type in _SURVEYED else fused_axes(sensor) - _MODEL_AXES[motion_model]
 
 
 def is_fix(sensor: Sensor) -> bool:
     """Whether the input looks like absolute positions that do not drift. Only the messages' frame can say for sure."""
-    axes = fused_axes(sensor)
-    if sensor.differential or not axes & {'position.x', 'position.y'}:
+    axes = observed_axes(sensor)
+    if sensor.differential or sensor.estimates_origin or not axes & {'position.x', 'position.y'}:
         return False
-    if sensor.type != 'odometry' or sensor.localiser or _FIX_TOPIC.search(sensor.topic):
+    if sensor.type != 'odometry' or sensor.localiser or sensor.own_origin or _FIX_TOPIC.search(sensor.topic):
         return True
     return all(axis.startswith('position') for axis in axes) and sensor.differential is not None
 
@@ -41,7 +63,7 @@ def doubts(settings: Settings) -> list[str]:
     inputs = {name: sensor for name, sensor in settings.sensors.items() if sensor.enabled}
     if not inputs:
         return ['every input is switched off, so nothing is fused']
-    checks = (_method, _missing_sources, _frames, _each_input, _counted_twice)
+    checks = (_method, _missing_sources, _frames, _each_input, _landmarks, _counted_twice)
     return [text for check in checks for text in check(settings, inputs)]
 
 
@@ -56,7 +78,35 @@ def notes(settings: Settings) -> list[str]:
         )
     if settings.datum is None and any(sensor.type == 'gnss' for sensor in settings.sensors.values()):
         found.append('with no `datum`, the world origin is wherever the first fixes agree, and moves at each start')
-    return found
+    found += [
+        f'{name} has no `fluid`, so its pressure is taken to be in air until the readings could only come from water; '
+        'set air, fresh_water or sea_water'
+        for name, sensor in settings.sensors.items()
+        if sensor.type == 'pressure' and not sensor.fluid
+    ]
+    return found + list(_drowned_calibration(settings))
+
+
+def _drowned_calibration(settings: Settings) -> Iterator[str]:
+    """Under `rolf` a stated process noise is a floor, and explains away the drift that would show a scale or a bias."""
+    sensors = settings.sensors.values()
+    moves = any(s.axes('twist') or (s.may_be_increments and s.axes('pose')) for s in sensors)
+    if settings.robust.method != 'rolf' or not moves or len(sensors) < 2:
+        return
+    anchored = any(is_fix(s) or (s.type in ('imu', 'heading') and s.axes('pose')) for s in sensors)
+    drowned = {
+        f'process_noise.{quantity}': what
+        for quantity, (limit, what) in _DROWNING_NOISE.items()
+        if max(getattr(settings.process_noise, quantity) or (0.0,)) >= limit
+        and (anchored or quantity not in BLOCKS['pose'])
+    }
+    if drowned:
+        hidden = ', and '.join(sorted({*drowned.values()}))
+        yield (
+            f'the process noise in {", ".join(drowned)} (process_noise_covariance) is a floor under `robust.method: '
+            f'rolf`, and is large enough to slow or stop the calibration of {hidden}; '
+            'leave it out, and the noise is learned'
+        )
 
 
 def _method(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
@@ -66,6 +116,8 @@ def _method(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
             f'robust.method: {method} can diverge with several sensors, because it also inflates what the sensor '
             'at hand does not observe; use rolf'
         )
+    if settings.nonholonomic and method != 'rolf':
+        yield f'nonholonomic has no effect under `robust.method: {method}`; only rolf uses it'
     for name, sensor in inputs.items():
         limits = [limit for block in BLOCKS if (limit := getattr(sensor.rejection_threshold, block))]
         if method != 'rolf' and limits and min(limits) < _TIGHT_GATE:
@@ -76,7 +128,10 @@ def _method(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
 
 
 def _missing_sources(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
-    seen = {axis for sensor in inputs.values() for axis in fused_axes(sensor)}
+    seen = {axis for sensor in inputs.values() for axis in observed_axes(sensor)}
+    steers = settings.nonholonomic and settings.robust.method == 'rolf'
+    if steers:
+        seen.add('linear_velocity.y')
     spatial = settings.motion_model == 'spatial'
     blind = [a for a in ('xyz' if spatial else 'xy') if not seen & {f'position.{a}', f'linear_velocity.{a}'}]
     if blind:
@@ -89,12 +144,18 @@ def _missing_sources(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterat
             f'linear_velocity on that axis{hints.get(blind[0], "")}'
         )
     has_fix = any(map(is_fix, inputs.values()))
-    if settings.motion_model != 'point' and not seen & {'orientation.z', 'angular_velocity.z'}:
+    turns = seen & {'orientation.z', 'angular_velocity.z'} or (steers and has_fix) or _has_baseline(inputs)
+    if settings.motion_model != 'point' and not turns:
         effect = 'is found only from the track of the fixes' if has_fix else 'has no source'
         yield f'the heading {effect}; fuse orientation.z or angular_velocity.z'
     tilt = {'x': 'linear_acceleration.y', 'y': 'linear_acceleration.x'}
     if spatial and any(not seen & {f'orientation.{a}', f'angular_velocity.{a}', tilt[a]} for a in 'xy'):
         yield 'roll or pitch has no source; fuse orientation or angular_velocity, or use `motion_model: planar`'
+
+
+def _has_baseline(inputs: Mapping[str, Sensor]) -> bool:
+    """Whether two receivers may give the heading. Their places may be in TF, which the file cannot show."""
+    return len({sensor.topic for sensor in inputs.values() if sensor.type == 'gnss'}) > 1
 
 
 def _frames(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
@@ -105,7 +166,7 @@ def _frames(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
                 f'{name}: an absolute fix is fused into the odom frame ({settings.odom_frame}), which will then jump; '
                 f'set `world_frame: {settings.map_frame}`, with `publish_odom_frame: true` to keep odom continuous'
             )
-    if any(not s.differential and fused_axes(s) & {'position.x', 'position.y'} for s in inputs.values()):
+    if any(not s.differential and observed_axes(s) & {'position.x', 'position.y'} for s in inputs.values()):
         return
     if settings.world == settings.map_frame:
         yield f'world_frame is {settings.world}, but no input is a source of absolute position, so the map will drift'
@@ -118,16 +179,36 @@ def _each_input(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[st
         yield 'datum is set, but no input has `type: gnss`'
     for name, sensor in inputs.items():
         axes = fused_axes(sensor)
-        if not axes & _MODEL_AXES[settings.motion_model]:
+        if not observed_axes(sensor) & _MODEL_AXES[settings.motion_model]:
+            unless = '' if sensor.type == 'pressure' else ', unless the sensor is mounted on its side'
+            wanted = 'planar' if observed_axes(sensor) & _MODEL_AXES['planar'] else 'spatial'
             yield (
-                f'{name}: selects nothing that the {settings.motion_model} model has, unless the sensor is mounted '
-                'on its side; use `motion_model: spatial`'
+                f'{name}: selects nothing that the {settings.motion_model} model has{unless}; use '
+                f'`motion_model: {wanted}`'
             )
+        if _AMCL_TOPIC.search(sensor.topic) and not (sensor.localiser or sensor.differential):
+            yield (
+                f'{name}: AMCL publishes only on motion, so {sensor.topic} will seem stale at rest and its latched '
+                f'pose is missed; set `sensors.{name}.localiser: true`'
+            )
+        for key, types in (('range', _SURVEYED), ('bearing', ('landmark',))):
+            if getattr(sensor.variance, key) and sensor.type not in types:
+                yield f'{name}: variance.{key} has no effect on type {sensor.type}'
         if settings.motion_model == 'spatial' and 'linear_acceleration.z' in axes and not sensor.remove_gravity:
             yield (
                 f'{name}: acceleration is fused with no gravity removal, which is right only if the driver removes '
                 'it; otherwise set remove_gravity (remove_gravitational_acceleration) to true'
             )
+
+
+def _landmarks(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
+    if settings.landmarks and not any(sensor.type in _SURVEYED for sensor in settings.sensors.values()):
+        yield 'landmarks are listed, but no input has `type: range` or `type: landmark`'
+    if any(place.orientation is not None for place in settings.landmarks.values()):
+        return
+    for name, sensor in inputs.items():
+        if sensor.type == 'landmark' and not is_fix(sensor):
+            yield f'{name}: fuses only orientation, which no landmark has; fuse position, or survey the orientations'
 
 
 def _counted_twice(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
@@ -143,11 +224,11 @@ def _counted_twice(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator
         if sensor.type == 'odometry'
         and sensor.differential is False
         and 'position.x' in fused_axes(sensor)
-        and not is_fix(sensor)
+        and not (is_fix(sensor) or sensor.own_origin)
     ]
     absolute = [name for name, sensor in inputs.items() if is_fix(sensor)]
     if drifting and len(drifting + absolute) > 1:
         yield (
             f'{", ".join(drifting + absolute)} are all fused as absolute positions, but odometry drifts away from the '
-            f'rest; fuse the velocities of {", ".join(drifting)} instead, or set differential to true'
+            f'rest; fuse the velocities of {", ".join(drifting)} instead, or set differential or own_origin to true'
         )

@@ -265,7 +265,8 @@ def reinterpreted(values: Mapping[str, object]) -> dict[str, object]:
         changed['sensor_timeout'] = 1e-9
     if prefix := as_text('tf_prefix', values.get('tf_prefix', '')).strip('/'):
         for key in FRAME_KEYS:
-            if frame := as_text(key, values.get(key, getattr(Settings(), key))).lstrip('/'):
+            frame = as_text(key, values.get(key, getattr(Settings(), key))).lstrip('/')
+            if frame and not frame.startswith(f'{prefix}/'):  # `ros2 param dump` gives the prefix and its result
                 changed[key] = f'{prefix}/{frame}'
     return changed
 

@@ -1,29 +1,51 @@
 """What must hold between parameters, and of names, for a filter to be possible at all."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rolf_ros.config.values import BadParameter, nearest, shown
-from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Sensor, Settings
+from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Place, Sensor, Settings
 
 FRAME_KEYS = ('map_frame', 'odom_frame', 'base_link_frame', 'base_link_frame_output', 'world_frame')
 
 _TOPIC = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
 _ANGLES = {'roll': 'orientation.x', 'pitch': 'orientation.y', 'yaw': 'orientation.z'}
+_TYPES_OF_OPTION = {
+    'own_origin': ('pose', 'odometry'),
+    'world_axes': ('twist', 'odometry'),
+    'clockwise_from_north': ('heading',),
+    'fluid': ('pressure',),
+}
+_ALWAYS_ABSOLUTE = {
+    'gnss': 'GNSS; `datum` sets the origin',
+    'pressure': 'a pressure, whose offset is estimated',
+    'range': 'a range; `landmarks` sets the origin',
+    'landmark': 'a sighting; `landmarks` sets the origin',
+}
 
 
 def checked(settings: Settings) -> Settings:
-    """The settings with frame names tidied, or a `BadParameter`."""
+    """The settings with names tidied, or a `BadParameter`."""
     frames = {key: _frame(key, getattr(settings, key)) for key in FRAME_KEYS}
     settings = replace(settings, **frames)  # type: ignore[arg-type]
     _check_frames(settings)
     if settings.datum is not None:
         check_datum(*settings.datum)
     _check_selection('control.axes', settings.control.axes, BLOCKS['twist'], 'a command')
-    for name, sensor in settings.sensors.items():
+    if settings.nonholonomic and settings.motion_model == 'point':
+        raise BadParameter('nonholonomic', 'needs a heading, which the point model lacks; use `motion_model: planar`')
+    sensors = {name: _with_height_spelt_out(sensor) for name, sensor in settings.sensors.items()}
+    for name, sensor in sensors.items():
         _check_sensor(f'sensors.{name}', sensor)
-    return settings
+        _check_options(f'sensors.{name}', sensor)
+        if sensor.type in ('range', 'landmark') and not settings.landmarks:
+            raise BadParameter(
+                f'sensors.{name}.type',
+                f'a {sensor.type} input needs `landmarks`; give each surveyed place, by the name of its frame, as '
+                '`landmarks.NAME.position: [x, y, z]`',
+            )
+    return replace(settings, sensors=sensors, landmarks=_landmarks(settings))
 
 
 def check_datum(latitude: float, longitude: float, altitude: float) -> None:
@@ -74,6 +96,31 @@ def _check_frames(settings: Settings) -> None:
         raise BadParameter('publish_odom_frame', f'needs `world_frame: {settings.map_frame}`')
 
 
+def _landmarks(settings: Settings) -> Mapping[str, Place]:
+    """By the names of their frames, which have no leading slash."""
+    own = {getattr(settings, key): key for key in FRAME_KEYS[:4]}
+    places: dict[str, Place] = {}
+    for name, place in settings.landmarks.items():
+        key = f'landmarks.{name}.position'
+        frame = _frame(key, name)
+        if '' in frame.split('.'):
+            raise BadParameter(key, f'{name!r} cannot be part of the name of a parameter')
+        if frame in own:
+            raise BadParameter(key, f'{frame!r} is the {own[frame]}, and cannot be a landmark')
+        if place.position is None:
+            raise BadParameter(key, 'is missing; give the surveyed [x, y, z] in the map frame')
+        if places.setdefault(frame, place) != place:
+            raise BadParameter(key, f'gives {frame!r} a second place; a leading slash is no part of a name')
+    return places
+
+
+def _with_height_spelt_out(sensor: Sensor) -> Sensor:
+    """All that a pressure has of a position is its z."""
+    if sensor.type != 'pressure':
+        return sensor
+    return replace(sensor, fuse=tuple(dict.fromkeys('position.z' if e == 'position' else e for e in sensor.fuse)))
+
+
 def _check_sensor(key: str, sensor: Sensor) -> None:
     if not key.isprintable():
         raise BadParameter(key, "an input's name must be printable")
@@ -85,9 +132,25 @@ def _check_sensor(key: str, sensor: Sensor) -> None:
     if not sensor.fuse:
         raise BadParameter(f'{key}.fuse', f'is missing or empty; choose from {", ".join(quantities)}')
     _check_selection(f'{key}.fuse', sensor.fuse, quantities, f'type {sensor.type}')
-    if sensor.type == 'gnss' and (sensor.differential or sensor.relative):
-        option = 'differential' if sensor.differential else 'relative'
-        raise BadParameter(f'{key}.{option}', 'does not apply to GNSS; `datum` sets the origin')
+
+
+def _check_options(key: str, sensor: Sensor) -> None:
+    for option, types in _TYPES_OF_OPTION.items():
+        if getattr(sensor, option) and sensor.type not in types:
+            raise BadParameter(f'{key}.{option}', f'applies to type {" or ".join(types)}, not to {sensor.type}')
+    if sensor.own_origin and not sensor.axes('pose'):
+        raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
+    if sensor.world_axes and not sensor.axes('velocity'):
+        raise BadParameter(f'{key}.world_axes', 'applies to a linear velocity; add linear_velocity to `fuse`')
+    if sensor.origin != Place() and not sensor.own_origin:
+        part = 'orientation' if sensor.origin.position is None else 'position'
+        raise BadParameter(f'{key}.origin.{part}', "pins a map of the input's own, and so needs `own_origin: true`")
+    if sensor.differential or sensor.relative:
+        option = f'{key}.{"differential" if sensor.differential else "relative"}'
+        if sensor.type in _ALWAYS_ABSOLUTE:
+            raise BadParameter(option, f'does not apply to {_ALWAYS_ABSOLUTE[sensor.type]}')
+        if sensor.own_origin:
+            raise BadParameter(option, 'cannot be true together with `own_origin`; choose one')
     if sensor.differential and sensor.relative:
         raise BadParameter(f'{key}.relative', 'cannot be true together with `differential`; choose one')
 
@@ -98,8 +161,9 @@ def _check_selection(key: str, selection: Sequence[str], quantities: Sequence[st
         if entry not in valid:
             angle = _ANGLES.get(entry.removeprefix('orientation.'))
             guess = angle if angle in valid else nearest(entry, valid, 0.75)
+            by_axis = ', whole or with .x, .y or .z' if len(valid) > len(quantities) else ''
             raise BadParameter(
                 key,
-                f'{shown(entry[:80])} is not something that {owner} offers; choose from {", ".join(quantities)}, '
-                f'whole or with .x, .y or .z{f"; did you mean {guess}?" if guess else ""}',
+                f'{shown(entry[:80])} is not something that {owner} offers; choose from {", ".join(quantities)}'
+                f'{by_axis}{f"; did you mean {guess}?" if guess else ""}',
             )

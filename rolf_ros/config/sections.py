@@ -19,7 +19,8 @@ MAX_SECTIONS = 500
 MAX_NAME = 255
 
 _INPUT = re.compile(r'(odom|pose|twist|imu)\d+(_config)?|sensors\..+\.(type|topic|fuse)')
-_KNOWN = {name.partition('.')[0] for name in defaults(['any'])} | set(robot_localization.NODE_KEYS)
+_NODE_KEY = re.compile(r'/?(([A-Za-z_]\w*|\*\*?)/)*([A-Za-z_]\w*|\*\*?)', re.ASCII)
+_KNOWN = {name.partition('.')[0] for name in defaults(['any'], ['any'])} | set(robot_localization.NODE_KEYS)
 
 
 @dataclass
@@ -138,6 +139,12 @@ class ParameterFile:
         if len(self._sections) >= MAX_SECTIONS or len(key) > MAX_NAME:
             limits = f'{MAX_SECTIONS} sections, with names of {MAX_NAME} characters'
             raise InputError(f'{self.path}: line {line}: beyond the limit of {limits}')
+        written = '/'.join([*(part.removesuffix('/') for part in path[:-1]), *path[-1:]])
+        if path and not is_node_key(written):
+            self.objections.append(
+                f"line {line}: ROS refuses the key {shown(written)}; write the node's name, in letters, digits and "
+                '`_` between single slashes, or /** for every node'
+            )
         repeated = key.strip('/') in self._sections
         section = self._sections.setdefault(key.strip('/'), Section(key))
         if repeated:
@@ -151,6 +158,11 @@ class ParameterFile:
                 limits = f'{MAX_PARAMETERS} parameters in a section, with names of {MAX_NAME} characters'
                 raise InputError(f'{self.path}: line {line}: beyond the limit of {limits}')
             if child.entries is not None:
+                if prefix and '.' in key and node.entries and child is not node.entries[-1][2]:
+                    self.objections.append(
+                        f'line {line}: ROS misreads the keys after {shown(key)}, a nested group with a dot in its '
+                        'name; give each part of the name a level of its own'
+                    )
                 self._flatten(section, child, f'{name}.', seen)
                 continue
             if name in seen:
@@ -159,6 +171,11 @@ class ParameterFile:
                 self.objections.append(f'line {line}: {shown(name)}: {objection}')
             seen[name] = section.lines[name] = line
             section.values[name] = plain(child)
+
+
+def is_node_key(key: str) -> bool:
+    """Whether ROS takes it as the key of a section."""
+    return bool(_NODE_KEY.fullmatch(key))
 
 
 def plain(node: Node) -> object:

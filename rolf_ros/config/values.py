@@ -83,11 +83,13 @@ def as_text(key: str, value: object, spec: Spec | None = None) -> str:
     if not isinstance(value, str):
         hint = '; put it in quotes' if isinstance(value, Real) else ''
         raise BadParameter(key, f'needs a name, not {_quoted(value)}{hint}')
-    if spec is not None and spec.choices and value not in spec.choices:
+    if spec is None or not spec.choices:
+        return value
+    if value.lower() not in spec.choices:
         guess = nearest(value, spec.choices)
         hint = f'; did you mean {guess}?' if guess else ''
         raise BadParameter(key, f'{_quoted(value)} is not one of {", ".join(spec.choices)}{hint}')
-    return value
+    return value.lower()
 
 
 def is_list(value: object) -> bool:

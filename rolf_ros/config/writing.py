@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from rolf_ros.config.names import defaults, parameters
-from rolf_ros.config.sections import FLAT, MARKER
+from rolf_ros.config.sections import MARKER, is_node_key
 from rolf_ros.config.values import FALSE_WORDS, NUMBER, TRUE_WORDS, is_unset
 from rolf_ros.schema import Settings
 
@@ -23,18 +23,18 @@ def to_yaml(
 ) -> str:
     """All that differs from the defaults. `comments` go above their dotted name, and that of `''` above the file."""
     comments = comments or {}
-    unchanged = defaults(settings.sensors)
+    unchanged = defaults(settings.sensors, settings.landmarks)
     tree: dict[str, Any] = {
         key: _untyped(value) for key, value in (ros_parameters or {}).items() if not is_unset(value)
     }
     for name, value, _, kind in parameters(settings):
         if value not in (None, '', ()) and (value != unchanged[name].value or name in (*_ALWAYS_WRITTEN, *comments)):
-            *groups, key = name.split('.')
+            *groups, key = name.split('.')  # a landmark's name too: ROS misreads what follows a dotted group
             branch = tree
             for group in groups:
                 branch = branch.setdefault(group, {})
             branch[key] = _value(value[0] if kind == '1 or 3 numbers' and len(set(value)) == 1 else value, kind)
-    key = '/**' if node in ('', FLAT) else node
+    key = node if is_node_key(node) else '/**'
     lines = [*comment(comments.get('', '')), f'{_text(key)}:', f'  {MARKER}:', *_lines(tree, '', '    ', comments)]
     return '\n'.join(lines) + '\n'
 

@@ -1,5 +1,6 @@
 """`rolf check`, as a user runs it."""
 
+import functools
 import json
 
 import pytest
@@ -8,7 +9,10 @@ from support.parameter_files import CLASSIC, GYRO, NATIVE, TAGS, WHEELS, dual, f
 
 from rolf_ros import config
 from rolf_ros.cli.main import main
+from rolf_ros.config.loading import flatten
 from rolf_ros.schema import Sensor, Settings
+
+MARKED = NATIVE + '  uwb: {type: range, topic: uwb, fuse: [range]}\nlandmarks: {/a: {position: [1.0, 2.0, 3.0]}}'
 
 
 @pytest.fixture
@@ -135,3 +139,61 @@ def test_public_dual_files_convert(check, load, shared, name):
     out = check((shared / 'configs' / f'{name}.yaml').read_bytes(), '--convert').out
     assert 'gnss' in load(out).settings.sensors
     assert 'warning' not in check(out).out
+
+
+def findings(check, body):
+    result = json.loads(check(section(body), '--json').out)
+    return ' '.join(result['warnings']), ' '.join(result['notes'])
+
+
+@pytest.mark.parametrize('key', ['++/**', 'my-ekf', '1st', '/ns//ekf', '/ns/ekf/', '/ns/ek*', '<ns>/ekf', '~/ekf'])
+def test_a_top_key_that_ros_refuses_is_not_called_valid(check, key):
+    out = check(section(NATIVE, key)).out
+    assert 'valid' not in out.splitlines()[0] and f'ROS refuses the key {key}' in out
+    mended = '/ns/ekf' if key == '/ns//ekf' else '/**'
+    assert list(yaml.safe_load(check(section(NATIVE, key), '--convert').out)) == [mended]
+
+
+@pytest.mark.parametrize('key', ['/**', '"**/ekf"', '/*/ekf', 'ns/ekf', '/ns/**', '_ekf2'])
+def test_a_top_key_that_ros_takes_is_valid(check, key):
+    out = check(section(NATIVE, key)).out
+    assert ': valid' in out and 'warning' not in out
+
+
+@pytest.mark.parametrize('body', [NATIVE, CLASSIC + 'tf_prefix: r1\nimu0_relative: true', MARKED])
+def test_a_dump_of_the_running_node_means_the_same(check, load, body):
+    """As `ros2 param dump` prints it: all that the node declares and all that it was given, nested at each dot."""
+    settings = load(section(body)).settings
+    given = flatten(yaml.safe_load(body)) | {'params_file': '', 'use_sim_time': False, 'robot_name': 'r1'}
+    declared = {
+        p.name: list(p.value) or None if isinstance(p.value, tuple) else p.value for p in config.parameters(settings)
+    }
+    tree = {}
+    for name, value in (given | declared).items():
+        *groups, key = name.split('.')
+        functools.reduce(lambda branch, group: branch.setdefault(group, {}), groups, tree)[key] = value
+    dump = yaml.dump({'/rolf': {'ros__parameters': tree}}, default_flow_style=False)
+    assert load(dump).settings == settings
+    (warning,) = json.loads(check(dump, '--json').out)['warnings']
+    assert 'robot_name: ignored' in warning
+
+
+def test_amcl_is_known_for_a_localiser(check):
+    amcl = CLASSIC + 'sensors.pose0.topic: /r1/amcl_pose\n'
+    assert '`sensors.pose0.localiser: true`' in findings(check, amcl)[0]
+    assert findings(check, amcl + 'sensors.pose0.localiser: true') == ('', '')
+
+
+def test_process_noise_that_stops_the_calibration_is_named(check):
+    note = findings(check, CLASSIC + f'process_noise_covariance: {[0.1] * 3 + [0.0] * 12}')[1]
+    assert 'process_noise.position' in note and "calibration of the odometry's scale;" in note
+    assert findings(check, CLASSIC + 'process_noise.position: 1e-4') == ('', '')
+    assert findings(check, CLASSIC + 'process_noise.position: 0.1\nrobust.method: ekf') == ('', '')
+
+
+def test_a_height_that_conversion_drops_is_named(check):
+    heights = dual().replace(flags(0, 1), flags(0, 1, 2))
+    assert 'Dropped: position.z of odom1' in check(heights, '--convert').out
+    assert 'position.z' not in ''.join(check(dual(), '--convert'))
+    assert 'gnss selects position.z' in check(heights.replace('zero_altitude: true', ''), '--convert').err
+    assert 'and with it z' in check(dual().replace('two_d_mode: true', '', 1), '--convert').out

@@ -7,6 +7,7 @@ from support.parameter_files import CLASSIC, NATIVE, section
 
 from rolf_ros import config
 from rolf_ros.config import reference
+from rolf_ros.config.robot_localization import DEFAULT_PROCESS_NOISE
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
@@ -74,6 +75,14 @@ def test_typed_values_from_ros_give_the_same_settings(load):
     assert config.from_parameters({}, 'node').settings == Settings()
     with pytest.raises(InputError, match=r'node: odom_frame: .*put it in quotes'):
         config.from_parameters({'odom_frame': True}, 'node')
+
+
+def test_a_choice_may_be_in_any_letter_case(load):
+    shouted = CLASSIC + 'motion_model: PLANAR\nrobust.method: Ekf\nsensors.pose0: {type: Pose, fuse: [Position.X]}'
+    noise = f'\nprocess_noise_covariance: {list(DEFAULT_PROCESS_NOISE)}'
+    assert load(section(shouted + noise)).settings == load(section(shouted.lower() + noise)).settings
+    assert load(section(CLASSIC + 'robust.method: ROLF' + noise)).settings == load(section(CLASSIC)).settings
+    assert config.change(Settings(), 'robust.method', 'WoLF').robust.method == 'wolf'
 
 
 def test_live_changes(load):
