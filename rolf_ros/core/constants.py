@@ -14,6 +14,7 @@ DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches 
 
 MARGIN = 1.5  # on the published covariance where odometry has proved far worse than it states: that is no white noise
 RECENT = 10.0  # s for which a source of poses that has fallen silent still counts
+SLOTS = 12  # anchors or landmarks of one input that have states at a time
 VOUCHED = 5  # fixes that a source or the follower must get right before it is believed over another
 
 # Faults: how often
@@ -25,6 +26,7 @@ PUSH_RATE = 0.01  # per second; also of a manoeuvre, and of a current
 SLIP_CHANCE = 0.2  # that a sudden change of the wheels' speed is false
 NOISE_RISE_RATE = 1e-3  # per tick
 BAD_START = 0.05  # chance that the first fix was wrong; it halves with each new fix
+MOVED_CHANCE = 0.005  # that a landmark which comes into view has been moved
 PRIOR_EVENTS = 0.3  # each of these rates counts as this many events seen, so that the first real one teaches much
 
 # Faults: how large, and how long
@@ -39,6 +41,8 @@ UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own 
 CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
 CURRENT_TIME = 1500.0  # s in which one changes by its own size
 SUDDEN_CHANGE = 0.2  # share of the wheels' speed, or rad of an attitude, that is a step and no trend
+LANDMARK_PATIENCE = 10.0  # times the patience: unlike an offset, a tag that has been moved stays so
+REVERSING = 2.0  # m driven backwards that count as much against a heading as a factor of e
 REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
 
 # Calibration: deviation before anything is learned
@@ -53,6 +57,12 @@ ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
 COMPASS_OFFSET = 0.1  # rad; declination and mounting
 CALIBRATION_TIME = 2e4  # s in which each of those drifts by its own deviation
 UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias, in a model with no tilt
+RANGE_SCALE = 0.05  # a radio's clock, or a tag's printed size
+RANGE_BIAS = 0.15  # m; one anchor's antenna delay and survey
+DENSITY = 0.03  # of air or water, against the standard one
+SURFACE = 0.2  # m of water by which the weather moves a depth's zero
+WEATHER = 5e-3  # m²/s by which it moves a barometer's: 4 m in an hour
+AXLE = 0.3  # m from the base to the axle that does not steer
 
 # Noise, before its level is learned
 TWIST_NOISE = 0.2  # (m/s)²/s and (rad/s)²/s, where nothing measures the twist
@@ -63,6 +73,8 @@ CRAWL = 0.3  # m/s or rad/s; under this, drift no longer falls with the speed
 SLOW_ERROR = 0.025  # share of a fix's stated variance that is a Gauss-Markov error
 SLOW_ERROR_TIME = 25.0  # s; its time constant, as for satellite geometry
 NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
+MAP_DRIFT = 1e-4  # m² for each metre; of SLAM, and of good visual odometry
+SLIP_ANGLE = 0.02  # rad; of tyres, doubled at 2 m/s² of cornering
 
 # Learning
 LEVEL_DEVIATION = 2.0  # of a noise level's logarithm, before any fix

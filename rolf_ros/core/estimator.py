@@ -22,7 +22,7 @@ from rolf_ros.schema import Settings
 _MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
 _REMEMBERED_EPISODES = 256
 _NO_HOOKS = Hooks()
-_identity = attrgetter('kind', 'sensor', 'start')  # of an episode, which a rewind may find again
+_identity = attrgetter('kind', 'sensor', 'start', 'landmark')  # of an episode, which a rewind may find again
 T = TypeVar('T')
 
 
@@ -55,7 +55,7 @@ class Estimator:
         self._base: Snapshot | None = None  # before the first entry; None while that is the very start
         self._closed: int | None = None  # stamps up to this one can no longer be fused
         self._serial = 0
-        self._told: dict[tuple[str, str, int], None] = {}
+        self._told: dict[tuple[str, str, int, str], None] = {}
         self._unreported: list[Update] = []
 
     @property
@@ -67,7 +67,7 @@ class Estimator:
         return max(newest.belief.stamp, self._entries[-1].stamp if self._entries else newest.belief.stamp)
 
     def add(self, measurement: Measurement) -> None:
-        self._enqueue(measurement.sensor, measurement.block, measurement.values, measurement)
+        self._enqueue(measurement.sensor, measurement.block + measurement.landmark, measurement.values, measurement)
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
         self._enqueue('', '', twist, Command(stamp, twist))

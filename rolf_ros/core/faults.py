@@ -14,7 +14,9 @@ from rolf_ros.core.start import ANY_ANGLE
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
 
-Clock = Literal['reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience']
+Clock = Literal[
+    'reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience', 'new sight'
+]
 _NONE: Mapping[str, float] = MappingProxyType({})
 OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
 _ANY = ANY_ANGLE**0.5
@@ -69,6 +71,22 @@ OFFSETS = (
         into='position orientation',
         ends='.offset',
     ),
+)
+
+_ANY_OFFSET = tuple(fault for fault in OFFSETS if fault.begins and 'position' in fault.when.split())
+MOVED_LANDMARKS = (
+    *(fault._replace(rate=tuned.MOVED_CHANCE, per='new sight') for fault in _ANY_OFFSET),
+    *(fault._replace(rate=tuned.JUMP_RATE / 4) for fault in _ANY_OFFSET),
+    *(fault for fault in OFFSETS if not fault.begins),
+    Fault('offset ends', tuned.PRIOR_EVENTS, 'new sight', clears='.offset .turned', ends='.offset'),
+)
+# A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.
+MOVED_MAPS = (
+    Fault('map moved', OFFSET_RATE, 'tick', steps=('.map place',)),
+    Fault('map moved', OFFSET_RATE, 'tick', steps=('.map place',), opens={'.map yaw': _ANY}),
+    Fault('map drifts', tuned.NOISE_RISE_RATE, 'tick', 'anchored', raises='.drift'),
+    Fault('jump', tuned.JUMP_RATE / 10, 'tick', 'anchored', steps=('position',)),
+    Fault('turned jump', tuned.JUMP_RATE / 10, 'tick', 'anchored', steps=('position',), opens={'orientation': _ANY}),
 )
 
 # The motion's fault: the prediction opens.
@@ -159,4 +177,13 @@ NOISE_RISES = (
     Fault('drift rises', tuned.PUSH_RATE, 'early', 'travels turns', raises='turn_noise'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
     Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
+)
+
+# A height says nothing of the other axes, so its faults leave them alone.
+OF_A_HEIGHT = (
+    OUTLIERS[0],
+    *(fault for fault in OFFSETS if not (fault.opens or fault.renews)),
+    Fault('jump', tuned.JUMP_RATE, 'tick', steps=('height',)),
+    Fault('manoeuvre', tuned.PUSH_RATE, 'second', kicks=('climb',)),
+    *(fault for fault in NOISE_RISES if fault.raises == '.noise'),
 )

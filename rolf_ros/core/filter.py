@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from rolf_ros.core import coasting, references, start
+from rolf_ros.core import coasting, multilateration, references, start
 from rolf_ros.core.control import Command
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
@@ -31,7 +32,7 @@ Belief = TypeVar('Belief', bound=Stamped)
 class Snapshot(Generic[Belief]):
     """All that affects the future of the filter. Nothing in it is ever changed, so keeping it is taking a copy."""
 
-    __slots__ = ('belief', 'command', 'periods', 'references', 'seen')
+    __slots__ = ('belief', 'command', 'periods', 'ranges', 'references', 'seen')
 
     def __init__(
         self,
@@ -40,18 +41,22 @@ class Snapshot(Generic[Belief]):
         periods: coasting.Periods,
         references: Mapping[str, references.Reference],
         command: Command | None = None,
+        ranges: multilateration.Ranges = MappingProxyType({}),
     ) -> None:
         self.belief, self.seen, self.periods, self.references, self.command = belief, seen, periods, references, command
+        self.ranges = ranges
 
     def with_belief(self, belief: Belief) -> 'Snapshot[Belief]':
-        return Snapshot(belief, self.seen, self.periods, self.references, self.command)
+        return Snapshot(belief, self.seen, self.periods, self.references, self.command, self.ranges)
 
     def coasting(self, now: int, dt: float, limit: float) -> float:
         """For how much of the `dt` seconds from `now` the estimate may move."""
         return dt if dt <= limit and not self.command else coasting.allowed(self.periods, now, dt, limit)
 
     def after(self, measurement: Measurement, belief: Belief, seen: start.Axes) -> 'Snapshot[Belief]':
-        return Snapshot(belief, seen, coasting.heard(self.periods, measurement), self.references, self.command)
+        return Snapshot(
+            belief, seen, coasting.heard(self.periods, measurement), self.references, self.command, self.ranges
+        )
 
 
 class Robot(NamedTuple):
@@ -98,6 +103,12 @@ class Filter(ABC, Generic[Belief]):
 
     def step(self, snapshot: Snapshot[Belief], measurement: Measurement) -> tuple[Snapshot[Belief], Update]:
         """Predict to the measurement and fuse it."""
+        if measurement.block == 'range':
+            snapshot, update = self._fuse(snapshot, measurement)
+            ranges = multilateration.with_range(snapshot.ranges, measurement)
+            return Snapshot(
+                snapshot.belief, snapshot.seen, snapshot.periods, snapshot.references, snapshot.command, ranges
+            ), update
         relative = self.settings.sensors[measurement.sensor].relative
         if measurement.block != 'pose' or not (relative or measurement.differential or measurement.drifting):
             return self._fuse(snapshot, measurement)
@@ -113,7 +124,9 @@ class Filter(ABC, Generic[Belief]):
             measurement, before, origin, base, self.settings.motion_model, self.LEAST_SPAN
         )
         anchors = {**snapshot.references, measurement.sensor: reference}
-        snapshot = Snapshot(snapshot.belief, snapshot.seen, snapshot.periods, anchors, snapshot.command)
+        snapshot = Snapshot(
+            snapshot.belief, snapshot.seen, snapshot.periods, anchors, snapshot.command, snapshot.ranges
+        )
         if resolved is not None:
             snapshot, update = self._fuse(snapshot, resolved)
         elif reference is before:  # the next increment includes it
@@ -128,7 +141,7 @@ class Filter(ABC, Generic[Belief]):
         if dt > coasting.allowed(snapshot.periods, snapshot.belief.stamp, dt, self.settings.coasting_limit):
             return snapshot
         belief = self._predict(snapshot, command.stamp)
-        return Snapshot(belief, snapshot.seen, snapshot.periods, snapshot.references, command)
+        return Snapshot(belief, snapshot.seen, snapshot.periods, snapshot.references, command, snapshot.ranges)
 
     def set_pose(self, snapshot: Snapshot[Belief], stamp: int, pose: Transform, covariance: Array) -> Snapshot[Belief]:
         """Replace the pose. Velocities and calibration stay; relative inputs move along, and the rest start anew."""

@@ -19,6 +19,7 @@ class State(NamedTuple):
     lifetime: float = math.inf  # s; time constant of its decay to zero
     change: float = 0.0  # variance gained each second, over its own square
     clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
+    in_world: str = ''  # `position` or `orientation`, if it is one of something else that turns with the world
     needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
     shared: bool = False  # the robot has one, whichever sensors declare it
 
@@ -52,6 +53,10 @@ class Layout:
     def column(self, field: str) -> Array:
         """One field of `State`, for each entry."""
         return np.array([getattr(state, field) for state in self.states for _ in range(state.size)], float)
+
+    def in_world(self, name: str) -> list[str]:
+        """All that has to turn when the robot's heading is found."""
+        return [state.name for state in self.states if name in (state.name, state.clone_of, state.in_world)]
 
     def with_clones(self, name: str) -> list[str]:
         return [state.name for state in self.states if name in (state.name, state.clone_of)]

@@ -8,7 +8,7 @@ from rolf_ros.core.geometry import Array, cross
 from rolf_ros.core.kalman import identity, symmetric
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Estimate
-from rolf_ros.core.roles import absolute_axes
+from rolf_ros.core.roles import absolute_axes, can_find_heading
 from rolf_ros.schema import Settings
 
 _ORDINARY = 1e3  # total variance below which rounding does no harm
@@ -23,7 +23,8 @@ class Readout:
         has = model.basis('pose').sum(axis=1)
         self._awaited = [axis for axis in sorted(fixed) if has[axis]]
         self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
-        self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed))
+        self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed or start.selected(settings, 'velocity')))
+        self._can_find_heading = can_find_heading(settings)
         self._blocks = np.vstack([model.basis(block) for block in ('pose', 'twist', 'acceleration')])
 
     def estimate(self, robot: Robot, seen: start.Axes) -> Estimate:
@@ -33,12 +34,15 @@ class Readout:
 
         # Until its source is heard, an axis counts from an arbitrary origin.
         awaited = [
-            axis for axis in self._awaited if ('pose', axis) not in seen and not (axis == 5 and robot.seeks_heading)
+            axis
+            for axis in self._awaited
+            if ('pose', axis) not in seen and ('height', axis) not in seen and not (axis == 5 and robot.seeks_heading)
         ]
         for axis in awaited:
             covariance[axis, axis] += start.UNKNOWN_POSITION if axis < 3 else start.ANY_ANGLE
         if not self._model.inertial:
             ax, ay, az = (a + b for a, b in zip((ax, ay, az), cross((wx, wy, wz), (vx, vy, vz)), strict=True))
+        has_source = self._can_find_heading or ('pose', 5) in seen  # an EKF's variance shrinks even with none
         return Estimate(
             stamp=robot.stamp,
             pose=self._model.pose(robot.x),
@@ -49,7 +53,7 @@ class Readout:
             linear_acceleration=(ax, ay, az) if accelerates else None,
             acceleration_covariance=covariance[12:, 12:] if accelerates else None,
             position_known=not any(axis in self._needed for axis in awaited),
-            heading_known=not self._seeks_heading or covariance.item(5, 5) < KNOWN_HEADING,
+            heading_known=not self._seeks_heading or (covariance.item(5, 5) < KNOWN_HEADING and has_source),
             in_doubt=robot.in_doubt,
             standing=robot.standing,
             bridged=robot.bridged,

@@ -17,6 +17,9 @@ class Measurement(NamedTuple):
     | `pose`         | x, y, z, qx, qy, qz, qw | 6 x 6, in `frame`     |
     | `twist`        | vx, vy, vz, wx, wy, wz  | 6 x 6, sensor's axes  |
     | `acceleration` | ax, ay, az              | 3 x 3, sensor's axes  |
+    | `velocity`     | as a twist              | 6 x 6, world's axes   |
+    | `range`        | the distance            | 1 x 1                 |
+    | `sighting`     | as a pose, from the sensor | 6 x 6 diagonal: along the line of sight, twice across it, angles |
 
     Every value is finite and the quaternion has unit length; what is absent is zero or the identity. The
     covariance is positive definite on `axes`, and is not read elsewhere.
@@ -29,18 +32,21 @@ class Measurement(NamedTuple):
     values: Sequence[float]
     covariance: Sequence[float]
     mount: Transform = IDENTITY  # the sensor's frame in the base frame
-    frame: Transform = IDENTITY  # pose: the frame of the values in the world frame
+    frame: Transform = IDENTITY  # in the world frame: that of a pose's values, or the anchor or landmark
     differential: bool = False  # pose: fuse the increment since this sensor's previous pose
     drifting: bool = False  # pose: dead reckoning, which may restart from zero
     gravity: float = 0.0  # acceleration: the magnitude of the gravity that the values still include
     span: int = 0  # twist: it was made from two poses this long apart, and is their chord and turn over that time
     path: 'Measurement | None' = None  # twist: the pose in the same message, which is the twist's own integral
+    landmark: str = ''  # the name of the anchor or landmark
+    role: str = ''  # where the kind of message settles it; see `roles.py`
 
 
 class Episode(NamedTuple):
     """Something that the estimator noticed.
 
-    Kinds: `outlier`, `offset`, `displaced`, `pushed`, `slip`, `frozen`, `disagreement`, `restart`, `recovered`.
+    Kinds: `outlier`, `offset`, `displaced`, `pushed`, `slip`, `frozen`, `disagreement`, `restart`, `recovered`,
+    `moved` (a landmark) and `map moved`.
     """
 
     kind: str
@@ -52,13 +58,15 @@ class Episode(NamedTuple):
     readings: int = 0  # that were ignored, or that showed it
     followed: bool = False  # `offset`: the estimate had gone with the sensor, and has come back
     text: str = ''  # one sentence that names the input and the size, but no time; `fusion` writes it
+    landmark: str = ''  # the anchor or landmark that it is about
 
 
 class Update(NamedTuple):
     """What became of one measurement.
 
     Outcomes: `fused`; `outlier` (weight under a half); `gated` (by a rejection threshold); `frozen`; `reference`
-    (it only primed an increment); `late` (older than the history or a pose reset); `non_finite` (undone).
+    (it primed an increment, or waits for more to start from); `late` (older than the history or a pose reset);
+    `non_finite` (undone).
     """
 
     measurement: Measurement

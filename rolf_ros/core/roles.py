@@ -9,20 +9,28 @@
 | `odometer`      | a twist                                               |
 | `gyro`          | an IMU's turn rates                                   |
 | `accelerometer` | an IMU's acceleration                                 |
+| `own map`       | a pose in a map whose place is to be found            |
+| `range`, `sighting` | the distance to an anchor, or where a landmark is seen |
+| `barometer`, `depth gauge` | a height from a pressure                   |
+| `world velocity` | a velocity in the world's axes                       |
 """
 
 from rolf_ros.core.models import observable_axes
 from rolf_ros.core.records import Measurement
 from rolf_ros.schema import Sensor, Settings
 
+_OF_BLOCK = {'acceleration': 'accelerometer', 'range': 'range', 'sighting': 'sighting', 'velocity': 'world velocity'}
+
 
 def role_of(measurement: Measurement, sensor: Sensor, motion_model: str) -> str:
-    if measurement.block == 'acceleration':
-        return 'accelerometer'
+    if role := measurement.role or _OF_BLOCK.get(measurement.block):
+        return role
     if measurement.span or measurement.differential:
         return 'increment'
     if measurement.block == 'twist':
         return 'gyro' if sensor.type == 'imu' else 'odometer'
+    if sensor.estimates_origin:
+        return 'own map'
     return 'fix' if axes_of(measurement, sensor, motion_model)[0] < 3 else 'attitude'
 
 
@@ -35,7 +43,7 @@ def axes_of(measurement: Measurement, sensor: Sensor, motion_model: str) -> tupl
 
 def may_give_fixes(sensor: Sensor) -> bool:
     """Known from the file alone. Odometry shows by its frame whether it does."""
-    return any(axis < 3 for axis in sensor.axes('pose')) and not sensor.differential
+    return any(axis < 3 for axis in _in_world(sensor)) and not sensor.differential
 
 
 def gives_travel(sensor: Sensor) -> bool:
@@ -45,13 +53,15 @@ def gives_travel(sensor: Sensor) -> bool:
 
 
 def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:
-    """Whether it may make the estimate jump. Dead reckoning and an IMU's orientation belong to the odom frame."""
-    anchored = measurement.block == 'pose' and not (measurement.differential or measurement.drifting)
-    return anchored and sensor.type != 'imu'
+    """Whether it may make the estimate jump. Dead reckoning, IMUs and pressures belong to the odom frame."""
+    anchored = measurement.block not in ('twist', 'acceleration') and not (
+        measurement.differential or measurement.drifting
+    )
+    return anchored and sensor.type not in ('imu', 'pressure')
 
 
 def is_map_fix(measurement: Measurement, sensor: Sensor) -> bool:
-    return ties_to_map(measurement, sensor) and measurement.axes[0] < 3
+    return ties_to_map(measurement, sensor) and measurement.axes[0] < 3 and measurement.block != 'velocity'
 
 
 def absolute_axes(settings: Settings) -> set[int]:
@@ -59,6 +69,25 @@ def absolute_axes(settings: Settings) -> set[int]:
     return {
         axis
         for sensor in settings.sensors.values()
-        if not (sensor.may_be_increments or sensor.relative)
-        for axis in sensor.axes('pose')
+        if not (sensor.may_be_increments or sensor.relative or sensor.estimates_origin)
+        for axis in _in_world(sensor)
     }
+
+
+def can_find_heading(settings: Settings) -> bool:
+    """False if something ties the robot to the world, and nothing can tell which way it faces there."""
+    sensors, fixed = [each for each in settings.sensors.values() if each.enabled], absolute_axes(settings)
+    in_world = {0, 1} <= fixed or any(each.axes('velocity') for each in sensors)
+    if not in_world or 5 in fixed or settings.motion_model == 'point' or settings.start.orientation is not None:
+        return True
+    if settings.nonholonomic and settings.robust.method == 'rolf':
+        return True
+    places = [each for each in sensors if may_give_fixes(each)]
+    return len(places) > 1 or any(each.type == 'landmark' or gives_travel(each) for each in sensors)
+
+
+def _in_world(sensor: Sensor) -> tuple[int, ...]:
+    """The pose axes that it may give. A landmark may lack an orientation, and a pressure's zero may be anywhere."""
+    if sensor.type in ('range', 'pressure'):
+        return (0, 1, 2) * len(sensor.axes('range'))
+    return sensor.axes('pose') or tuple(axis for axis in sensor.axes('sighting') if axis < 3)

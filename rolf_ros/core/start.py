@@ -12,12 +12,13 @@ from rolf_ros.core.roles import absolute_axes
 from rolf_ros.schema import BLOCKS, PerQuantity, Settings
 
 Axes = frozenset[tuple[str, int]]  # block and axis
+HEIGHT = 'height', 2  # among those that have a start: a depth has given z, until a position does
 
 UNKNOWN_POSITION = 1e6  # m²
 ANY_ANGLE = np.pi**2 / 3  # rad²; the variance of an angle that could be anything
 _UNSTATED = 1e-9  # robot_localization's default start variance, which files repeat without meaning it
 _KNOWN = 0.1**2  # m² and rad²
-_OPEN = 1e6  # times a first reading's own variance, so that the reading decides alone
+OPEN = 1e6  # times a first reading's own variance, so that the reading decides alone
 
 
 def selected(settings: Settings, *blocks: str) -> Axes:
@@ -46,15 +47,21 @@ def first_belief(settings: Settings, model: Model) -> tuple[Array, Array]:
 
     position = _UNSTATED if start.position is None else _KNOWN
     tilt = heading = _UNSTATED if start.orientation is None else _KNOWN
-    if start.orientation is None and {0, 1} <= fixed and 5 not in fixed:
+    if start.orientation is None and ({0, 1} <= fixed or selected(settings, 'velocity')) and 5 not in fixed:
         heading = ANY_ANGLE
     if selected(settings, 'acceleration'):
         tilt = _KNOWN
-    speed = 1.0 if any(axis < 3 for _, axis in selected(settings, 'twist')) or not fixed else 100.0
+    in_world = fixed or selected(settings, 'velocity') or any(each.own_origin for each in settings.sensors.values())
+    speed = 1.0 if any(axis < 3 for _, axis in selected(settings, 'twist')) or not in_world else 100.0
     defaults = PerQuantity((position,) * 3, (tilt, tilt, heading), (speed,) * 3, (1.0,) * 3, (10.0,) * 3)
     variance = model.filled(np.zeros(len(x)), defaults)
     stated = model.filled(np.zeros(len(x)), settings.start_variance)
     return x, np.diag(np.where(stated > _UNSTATED, stated, variance))
+
+
+def unplaced(model: Model, seen: Axes) -> list[int]:
+    """The axes of the position that nothing has given yet."""
+    return [axis for axis in model.axes['position'] if ('pose', axis) not in seen and ('height', axis) not in seen]
 
 
 def place(
@@ -73,7 +80,7 @@ def place(
             directions = H @ pick.T @ pick
             x = model.plus(x, directions.T @ e)
             rest = np.eye(len(x)) - directions.T @ directions
-            Sigma = rest @ Sigma @ rest.T + _OPEN * directions.T @ R @ directions
+            Sigma = rest @ Sigma @ rest.T + OPEN * directions.T @ R @ directions
     return x, Sigma
 
 
@@ -88,5 +95,5 @@ def opened(model: Model, block: str, observation: Observation, rows: list[int]) 
     """The covariance to add so that the first reading of a rate sets it."""
     basis = model.basis(block)
     directions = observation.H[rows] @ basis.T @ basis
-    variance = _OPEN * observation.R.diagonal()[rows] + 100 * observation.e[rows] ** 2
+    variance = OPEN * observation.R.diagonal()[rows] + 100 * observation.e[rows] ** 2
     return np.asarray((directions.T * variance) @ directions)

@@ -10,7 +10,7 @@ from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.core.roles import ties_to_map
 from rolf_ros.fusion.frames.continuity import Continuity
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
-from rolf_ros.schema import Settings
+from rolf_ros.schema import Sensor, Settings
 
 
 def _for_world(settings: Settings) -> Settings:
@@ -20,12 +20,21 @@ def _for_world(settings: Settings) -> Settings:
     return replace(settings, history_length=settings.history_length + NORMAL_LEAD / SECOND)
 
 
+def _unanchored(sensor: Sensor) -> Sensor:
+    if sensor.world_axes:
+        fuse = tuple(entry for entry in sensor.fuse if not entry.startswith('linear_velocity'))
+        sensor = replace(sensor, fuse=fuse, world_axes=False)
+    if sensor.type in ('imu', 'twist', 'pressure'):
+        return sensor
+    return replace(sensor, differential=True, relative=False, own_origin=False)
+
+
 def _for_odom(settings: Settings) -> Settings:
     """The same robot, starting at the origin, with nothing that ties it to the map."""
     sensors = {
-        name: sensor if sensor.type in ('imu', 'twist') else replace(sensor, differential=True, relative=False)
+        name: _unanchored(sensor)
         for name, sensor in settings.sensors.items()
-        if sensor.type not in ('pose', 'gnss') or sensor.differential
+        if sensor.type in ('imu', 'twist', 'odometry', 'pressure') or sensor.differential
     }
     return replace(
         _for_world(settings),
@@ -63,9 +72,13 @@ class Estimators:
         if self.local:
             for measurement in measurements:
                 sensor = self.settings.sensors[measurement.sensor]
-                if measurement.block != 'pose' or sensor.type == 'imu':
+                if measurement.block in ('twist', 'acceleration') or sensor.type in ('imu', 'pressure'):
                     self.local.add(measurement)
-                elif not ties_to_map(measurement, sensor) and (sensor.type == 'odometry' or sensor.differential):
+                elif (
+                    measurement.block == 'pose'
+                    and (sensor.type == 'odometry' or sensor.differential)
+                    and (sensor.own_origin or not ties_to_map(measurement, sensor))
+                ):
                     self.local.add(measurement._replace(differential=True, frame=IDENTITY))
             self.local.advance()
         return self.world.advance()

@@ -39,6 +39,8 @@ class Pipeline:
         if now != state.now:
             now = read_clock(state, now)
         source = state.inputs[sensor]
+        if (message := source.reader.select(message)) is None:
+            return None
         source.stats.hear(now)
         if source.sensor.localiser:
             source.latched = message

@@ -1,10 +1,13 @@
 """One RoLF step for each measurement, with the paper's weight and inflation. Nothing is learned."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core import kalman, start
+from rolf_ros.core import constants as tuned
+from rolf_ros.core import kalman, multilateration, roles, start
 from rolf_ros.core.exact.motion import Motion
 from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
 from rolf_ros.core.geometry import Array, Transform
@@ -13,14 +16,17 @@ from rolf_ros.core.kalman import Observation, Prediction, sandwich
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.sensors import KINDS
-from rolf_ros.core.sensors.base import Source
-from rolf_ros.schema import PerQuantity, Settings
+from rolf_ros.core.sensors.base import SensorModel, Source
+from rolf_ros.schema import BLOCKS, PerQuantity, Settings
+
+_THRESHOLDS = {'range': 'pose', 'sighting': 'pose', 'velocity': 'twist'}
 
 
 class Gaussian(NamedTuple):
     stamp: int
     x: Array
     Sigma: Array
+    origins: Mapping[str, Transform] = MappingProxyType({})  # of inputs that have their own; each is fixed once
 
 
 def wolf_weight(observation: Observation, c: float) -> float:
@@ -47,8 +53,7 @@ class ExactFilter(Filter[Gaussian]):
         kind, felt = MODELS[settings.motion_model], {axis for _, axis in start.selected(settings, 'acceleration')}
         super().__init__(settings, hooks, kind(accelerates=bool(felt), inertial=felt >= set(kind.AXES['position'])))
         # An increment is fused as the twist that it implies, and no sensor has states of its own.
-        of_block = {'pose': 'fix', 'twist': 'odometer', 'acceleration': 'accelerometer'}
-        self._sensors = {block: KINDS[role](self.model, Source('', role, ())) for block, role in of_block.items()}
+        self._sensors = {role: kind(self.model, Source('', role, ())) for role, kind in KINDS.items()}
 
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
@@ -57,19 +62,27 @@ class ExactFilter(Filter[Gaussian]):
 
     def _fuse(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> tuple[Snapshot[Gaussian], Update]:
         block, seen, robust = measurement.block, snapshot.seen, self.settings.robust
-        new = [axis for axis in measurement.axes if (block, axis) not in seen]
-        if new:
-            seen = seen | {(block, axis) for axis in new}
-            if block == 'pose':
-                snapshot = self._place(snapshot, measurement._replace(axes=tuple(new)))
+        sensor, arrived, new = self._sensor(measurement), measurement, []
+        if block == 'range' and (free := start.unplaced(self.model, seen)):
+            snapshot, seen = self._multilaterate(snapshot, measurement, free)
+            return snapshot.after(measurement, snapshot.belief, seen), Update(measurement, 'reference')
+        if sensor.ORIGIN:
+            snapshot, measurement = self._with_origin(snapshot, sensor, measurement)
+            seen = snapshot.seen
+        elif sensor.PLACES or block in BLOCKS:
+            kind = 'pose' if sensor.PLACES else block
+            if new := [axis for axis in measurement.axes if (kind, axis) not in seen]:
+                seen = seen | {(kind, axis) for axis in new}
+                if sensor.PLACES:
+                    snapshot = self._place(snapshot, sensor, measurement._replace(axes=tuple(new)))
 
-        then, _, Sigma = snapshot.belief
+        then, _, Sigma, origins = snapshot.belief
         dt = (measurement.stamp - then) / SECOND
         prediction = self._prediction(snapshot, dt)
-        observation = self._observation(prediction, Sigma, measurement)
+        observation = self._observation(sensor, prediction, Sigma, measurement)
         step = self._losses.step(measurement, dt, observation, prediction, Sigma)
         propagated, Q = self._inflated(prediction, Sigma, dt, step)
-        if new and block != 'pose':
+        if new and not sensor.PLACES:
             Q = Q + start.opened(self.model, block, observation, [measurement.axes.index(axis) for axis in new])
 
         omega2, theta, callers = 1.0, 1.0, self._losses.weight(step)
@@ -83,17 +96,25 @@ class ExactFilter(Filter[Gaussian]):
 
         x, Sigma = prediction.x, propagated + Q
         S = sandwich(observation.H, Sigma) + observation.R
-        threshold = getattr(self.settings.sensors[measurement.sensor].rejection_threshold, block)
+        threshold = getattr(
+            self.settings.sensors[measurement.sensor].rejection_threshold, _THRESHOLDS.get(block, block)
+        )
         if threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2:
-            update = Update(measurement, 'gated', 0.0, 1.0, observation.e, S)
+            update = Update(arrived, 'gated', 0.0, 1.0, observation.e, S)
         else:
             dx, Sigma, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
-            update = Update(measurement, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
-        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma), seen), update
+            update = Update(arrived, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
+        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins), seen), update
+
+    def _sensor(self, measurement: Measurement) -> SensorModel:
+        if measurement.block == 'twist':
+            return self._sensors['odometer']
+        sensor = self.settings.sensors[measurement.sensor]
+        return self._sensors[roles.role_of(measurement, sensor, self.settings.motion_model)]
 
     def robot(self, snapshot: Snapshot[Gaussian], stamp: int | None = None) -> Robot:
-        return Robot(*(snapshot.belief if stamp is None else self._predict(snapshot, stamp)))
+        return Robot(*(snapshot.belief if stamp is None else self._predict(snapshot, stamp))[:3])
 
     def is_sound(self, snapshot: Snapshot[Gaussian], before: Snapshot[Gaussian] | None = None) -> bool:
         return is_sound(snapshot.belief.x, snapshot.belief.Sigma)
@@ -108,21 +129,45 @@ class ExactFilter(Filter[Gaussian]):
         return Gaussian(belief.stamp, *start.with_pose(self.model, belief.x, belief.Sigma, pose, covariance))
 
     def _predict(self, snapshot: Snapshot[Gaussian], stamp: int) -> Gaussian:
-        then, _, Sigma = snapshot.belief
+        then, _, Sigma, origins = snapshot.belief
         if stamp <= then:
             return snapshot.belief
         dt = (stamp - then) / SECOND
         prediction = self._prediction(snapshot, dt)
         propagated, Q = self._inflated(prediction, Sigma, dt)
-        return Gaussian(stamp, prediction.x, propagated + Q)
+        return Gaussian(stamp, prediction.x, propagated + Q, origins)
 
-    def _place(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> Snapshot[Gaussian]:
-        stamp, x, Sigma = self._predict(snapshot, measurement.stamp)
-        placed = start.place(self.model, self._sensors['pose'].residual, x, Sigma, measurement)
-        return snapshot.with_belief(Gaussian(stamp, *placed))
+    def _place(self, snapshot: Snapshot[Gaussian], sensor: SensorModel, measurement: Measurement) -> Snapshot[Gaussian]:
+        stamp, x, Sigma, _ = self._predict(snapshot, measurement.stamp)
+        return snapshot.with_belief(Gaussian(stamp, *start.place(self.model, sensor.residual, x, Sigma, measurement)))
+
+    def _multilaterate(
+        self, snapshot: Snapshot[Gaussian], reading: Measurement, free: list[int]
+    ) -> tuple[Snapshot[Gaussian], start.Axes]:
+        """One Gaussian cannot hold a mirror image, so this waits until there is none."""
+        stamp, x, Sigma, _ = belief = self._predict(snapshot, reading.stamp)
+        speed = float(np.linalg.norm(self.model.basis('twist')[:3].dot(x))) + tuned.CRAWL
+        ranges = multilateration.with_range(snapshot.ranges, reading).values()
+        found = multilateration.solutions(ranges, self.model.pose(x), free, speed)
+        if len(found) != 1:
+            return snapshot.with_belief(belief), snapshot.seen
+        placed = multilateration.placed(found[0], free, free, x, Sigma)
+        return snapshot.with_belief(Gaussian(stamp, *placed)), snapshot.seen | {('pose', axis) for axis in free}
+
+    def _with_origin(
+        self, snapshot: Snapshot[Gaussian], sensor: SensorModel, reading: Measurement
+    ) -> tuple[Snapshot[Gaussian], Measurement]:
+        """An origin is fixed by the first reading since the pose was last replaced. A first depth sets the height."""
+        if sensor.ZERO_ERROR is not None and not snapshot.seen & {('pose', 2), start.HEIGHT}:
+            placed = self._place(snapshot, sensor, reading).belief
+            snapshot = snapshot.after(reading, placed, snapshot.seen | {start.HEIGHT})
+        if (key := f'{reading.sensor} {sensor.ROLE}') not in snapshot.belief.origins:
+            origins = {**snapshot.belief.origins, key: sensor.origin(self._predict(snapshot, reading.stamp).x, reading)}
+            snapshot = snapshot.with_belief(snapshot.belief._replace(origins=origins))
+        return snapshot, reading._replace(frame=snapshot.belief.origins[key])
 
     def _prediction(self, snapshot: Snapshot[Gaussian], dt: float) -> Prediction:
-        stamp, x, Sigma = snapshot.belief
+        stamp, x, Sigma, _ = snapshot.belief
         coast = snapshot.coasting(stamp, dt, self.settings.coasting_limit)
         prediction = self._motion.predict(x, Sigma, coast, snapshot.command, stamp)
         return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
@@ -134,13 +179,15 @@ class ExactFilter(Filter[Gaussian]):
         (_, F, Q), (Lambda, Omega) = prediction, self._losses.inflations(dt, step)
         return sandwich(F if Lambda is None else Lambda @ F, Sigma), Q if Omega is None else sandwich(Omega, Q)
 
-    def _observation(self, prediction: Prediction, Sigma: Array, measurement: Measurement) -> Observation:
+    def _observation(
+        self, sensor: SensorModel, prediction: Prediction, Sigma: Array, measurement: Measurement
+    ) -> Observation:
         x, F, Q = prediction
-        residual = self._sensors[measurement.block].residual
+        residual = sensor.residual
         observation = residual(x, measurement)
         if self._points is None:
             return observation
-        angles = [row for row, axis in enumerate(measurement.axes) if measurement.block == 'pose' and axis >= 3]
+        angles = [row for row, axis in enumerate(measurement.axes) if measurement.block != 'twist' and axis >= 3]
 
         def changes(points: Array) -> Array:
             differences = observation.e - [residual(near, measurement).e for near in self.model.plus(x, points)]

@@ -1,6 +1,7 @@
 """All that `rolf` holds at one stamp. It is replaced and never changed, so a rewind restores all of it."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,13 @@ from rolf_ros.core.references import Reference
 from rolf_ros.core.rolf.episodes import Runs
 from rolf_ros.core.rolf.follower import Follower
 from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.heading import Pivot
 from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
 from rolf_ros.core.rolf.prediction.channels import Channels
 from rolf_ros.core.rolf.prediction.drive import Readings
 from rolf_ros.core.rolf.prediction.rest import Rest
 from rolf_ros.core.sensors.base import Source
-from rolf_ros.schema import Vector
 
 
 class History(NamedTuple):
@@ -49,6 +50,21 @@ class Unobserved(NamedTuple):
     stray: bool = False  # the estimate is far from all the fixes that it accepts
 
 
+class Parked(NamedTuple):
+    """The states of a landmark that has lost its slot."""
+
+    x: Array
+    Sigma: Array
+    offset_age: float
+
+
+class Course(NamedTuple):
+    """For `nonholonomic`, since the heading was last lost."""
+
+    lost_at: Sequence[float] = ZERO  # the travel then
+    ahead: float = 0.0  # m driven forwards, less those driven backwards
+
+
 class Belief(NamedTuple):
     stamp: int  # of the bank. Rates that are newer wait in the channels
     bank: Bank
@@ -65,10 +81,15 @@ class Belief(NamedTuple):
     support: float = np.inf  # different fixes since a start that rests on one unchecked fix
     fixed: int = 0  # stamp of the last fix
     fixed_by: SourceKey = ('', '')
-    arm: Vector = ZERO  # of its sensor
+    pivot: Pivot = Pivot()  # the point whose place it showed
     bridged: int = 0  # stamp at which an odometry pose last made up for a gap
     growth: Array | None = None  # of the robot's own Σ, each second, in the last step
     unobserved: Unobserved = Unobserved()
+    slots: Mapping[tuple[str, str], Source] = MappingProxyType({})  # by input and landmark
+    parked: Mapping[tuple[str, str], Parked] = MappingProxyType({})
+    tied: Mapping[SourceKey, Measurement] = MappingProxyType({})  # the latest of each source whose origin is in x
+    searched: int | None = None  # while some range is ignored: stamp of the last search for a better position
+    course: Course = Course()
 
     @property
     def structure(self) -> Structure:
@@ -82,7 +103,9 @@ class Belief(NamedTuple):
         readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
         return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest, *self[5:]))
 
-    def updated(self, observation: Observation, inflation: Array | None, R_parts: Array, restraint: Array) -> 'Belief':
+    def updated(
+        self, observation: Observation, inflation: Array | None, R_parts: Array, restraint: Array | None
+    ) -> 'Belief':
         """After a RoLF step with a rate, which favours no hypothesis. `R_parts` is the leader's R, by level."""
         bank, sensitivities = self.bank, self.sensitivities
         dx, Sigma, K = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)

@@ -12,6 +12,7 @@ _SHORTEST_OFFSET = 0.15 * SECOND
 _SHORTEST_FREEZE = SECOND
 _SURE, _OVER = 0.8, 0.3  # probability at which a spell of slip or push begins, and ends
 _UNITS = {'pose': ('m', 'rad'), 'twist': ('m/s', 'rad/s'), 'acceleration': ('m/s²',)}
+_SURELY_MOVED = 2 * SECOND, 5  # for how long a landmark has been off, and in how many sightings
 
 
 class Run(NamedTuple):
@@ -19,9 +20,10 @@ class Run(NamedTuple):
 
     episode: Episode
     notable: bool
+    of_sightings: bool = False
 
 
-Runs = Mapping[tuple[str, str], Run]  # by sensor and block; a spell has no sensor, and its kind for a block
+Runs = Mapping[tuple[str, str], Run]  # by sensor, and block with any landmark; a spell by no sensor, and its kind
 Told = tuple[Runs, tuple[Episode, ...]]
 
 
@@ -40,6 +42,7 @@ class StepRecord(NamedTuple):
     moved: Array  # by how much the leader's own prediction of the reading changed, on the reading's axes
     spells: tuple[Spell, ...]
     contested: bool  # this source has never agreed with the only other one
+    own_map: bool = False  # a step that its poses keep to is one of their map
 
 
 def after_rate(runs: Runs, update: Update, size: float, axis: int, confirmed: bool) -> Told:
@@ -52,12 +55,11 @@ def after_rate(runs: Runs, update: Update, size: float, axis: int, confirmed: bo
 
 
 def after_repeat(runs: Runs, update: Update, size: float) -> Runs:
-    stamp, sensor, block = update.measurement[:3]
-    return _extended(runs, (sensor, block), Run(Episode('frozen', sensor, stamp, stamp, size, 'm', 1), True))
+    return _extended(runs, _key(update), Run(_one('frozen', update, size, 'm'), True))
 
 
 def after_step(runs: Runs, record: StepRecord) -> Told:
-    runs, episodes = _steps(runs, record) if record.update.measurement.block == 'pose' else (runs, ())
+    runs, episodes = _steps(runs, record) if record.update.measurement.block != 'twist' else (runs, ())
     stamp = record.update.measurement.stamp
     for kind, sensor, probability, speed in record.spells:
         run = runs.get(('', kind))
@@ -70,35 +72,53 @@ def after_step(runs: Runs, record: StepRecord) -> Told:
 
 def ongoing(runs: Runs) -> tuple[Episode, ...]:
     """One rate that is overruled may be the start of a real change, and is not told yet."""
-    lasting = (run for (_, block), run in runs.items() if run.episode.readings > 1 or block == 'pose')
+    lasting = (
+        run
+        for (_, block), run in runs.items()
+        if run.episode.readings > 1 + bool(run.episode.landmark) or block == 'pose'
+    )
     return tuple(episode for run in lasting for episode in _told(run))
 
 
 def _steps(runs: Runs, record: StepRecord) -> Told:
     update = record.update
-    stamp, sensor, block = update.measurement[:3]
-    run = runs.get((sensor, block))
+    key, block = _key(update), update.measurement.block
+    run = runs.get(key)
     assert update.innovation is not None
     if update.outcome != 'fused':
         size, unit, notable = _size(update, update.innovation)
         kind = 'disagreement' if record.contested and run else 'outlier'
-        return _extended(runs, (sensor, block), Run(Episode(kind, sensor, stamp, stamp, size, unit, 1), notable)), ()
+        runs = _extended(runs, key, Run(_one(kind, update, size, unit), notable, block == 'sighting'))
+        return runs, _told(runs[key]) if _kind(runs[key]) == 'moved' and run and _kind(run) != 'moved' else ()
+    if record.fault == 'map moved' or (run and record.own_map and _size(update, update.innovation)[2]):
+        size, unit, _ = _size(update, update.innovation)
+        return _without(runs, key), (_one('map moved', update, size, unit)._replace(readings=0),)
 
     size, unit, notable = _size(update, record.moved)
     drifting = any(spell.probability > 0.5 or ('', spell.kind) in runs for spell in record.spells)
     episodes = _told(run)
-    if notable and not drifting and (run or record.fault not in ('manoeuvre', 'swerve', 'drift rises')):
-        start, ignored, came_back = (
-            run.episode.start if run else stamp,
-            run.episode.readings if run else 0,
-            record.fault == 'offset ends',
-        )
-        episodes = (
-            Episode('offset' if came_back else 'displaced', sensor, start, stamp, size, unit, ignored, came_back),
-        )
+    if (
+        notable
+        and block != 'velocity'
+        and not drifting
+        and (run or record.fault not in ('manoeuvre', 'swerve', 'drift rises'))
+    ):
+        came_back = record.fault == 'offset ends'
+        step = _one('offset' if came_back else 'displaced', update, size, unit)._replace(readings=0, followed=came_back)
+        episodes = (step._replace(start=run.episode.start, readings=run.episode.readings) if run else step,)
     elif drifting and run and run.episode.kind == 'outlier':
         episodes = ()  # what looked like outliers was the start of the spell
-    return _without(runs, (sensor, block)), episodes
+    return _without(runs, key), episodes
+
+
+def _key(update: Update) -> tuple[str, str]:
+    reading = update.measurement
+    return reading.sensor, f'{reading.block} {reading.landmark}'.rstrip()
+
+
+def _one(kind: str, update: Update, size: float, unit: str) -> Episode:
+    reading = update.measurement
+    return Episode(kind, reading.sensor, reading.stamp, reading.stamp, size, unit, 1, landmark=reading.landmark)
 
 
 def _size(update: Update, error: Array) -> tuple[float, str, bool]:
@@ -112,7 +132,11 @@ def _size(update: Update, error: Array) -> tuple[float, str, bool]:
     count = sum(axis < 3 for axis in measurement.axes)
     position, angle = sum(distances[:count]), sum(distances[count:])
     if position > min(angle, _WORTH_TELLING):
-        return math.hypot(*errors[:count]), 'm', position + angle > _WORTH_TELLING
+        return (
+            math.hypot(*errors[:count]),
+            'm/s' if measurement.block == 'velocity' else 'm',
+            position + angle > _WORTH_TELLING,
+        )
     return math.hypot(*errors[count:]), 'rad', position + angle > _WORTH_TELLING
 
 
@@ -122,7 +146,7 @@ def _extended(runs: Runs, key: tuple[str, str], latest: Run) -> Runs:
         so_far, now = run.episode, latest.episode
         largest = so_far if so_far.size > now.size else now
         episode = now._replace(start=so_far.start, size=largest.size, unit=largest.unit, readings=so_far.readings + 1)
-        latest = Run(episode, run.notable or latest.notable)
+        latest = latest._replace(episode=episode, notable=run.notable or latest.notable)
     return {**runs, key: latest}
 
 
@@ -134,7 +158,13 @@ def _told(run: Run | None) -> tuple[Episode, ...]:
     """The run as an episode, if it is worth one."""
     if run is None or not run.notable:
         return ()
+    episode = run.episode._replace(kind=_kind(run))
+    return () if episode.kind == 'frozen' and episode.end - episode.start < _SHORTEST_FREEZE else (episode,)
+
+
+def _kind(run: Run) -> str:
     episode, lasted = run.episode, run.episode.end - run.episode.start
-    if episode.kind == 'outlier' and episode.readings > 2 and lasted >= _SHORTEST_OFFSET:
-        return (episode._replace(kind='offset'),)
-    return () if episode.kind == 'frozen' and lasted < _SHORTEST_FREEZE else (episode,)
+    if episode.kind != 'outlier' or episode.readings <= 2 or lasted < _SHORTEST_OFFSET:
+        return episode.kind
+    moved = run.of_sightings and run.notable and lasted >= _SURELY_MOVED[0] and episode.readings >= _SURELY_MOVED[1]
+    return 'moved' if moved else 'offset'

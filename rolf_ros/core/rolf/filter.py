@@ -14,10 +14,10 @@ from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
-from rolf_ros.core.rolf.outputs import published
+from rolf_ros.core.rolf.outputs import learned, published
 from rolf_ros.core.rolf.prediction import noise, rest
 from rolf_ros.core.rolf.prediction.channels import Channels
-from rolf_ros.core.rolf.steps import placing
+from rolf_ros.core.rolf.steps import course, landmarks, placing
 from rolf_ros.core.rolf.steps.corrections import Corrector
 from rolf_ros.core.rolf.steps.predictor import Predictor
 from rolf_ros.core.rolf.steps.rates import Rates
@@ -32,7 +32,8 @@ class RolfFilter(Filter[Belief]):
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
         accelerates = bool(start.selected(settings, 'acceleration'))
         super().__init__(settings, hooks, MODELS[settings.motion_model](accelerates, inertial=True))
-        self._structure = Structure(self.model)
+        self._robot = Structure(self.model)
+        self._structure = self._robot.extended(course.SOURCE) if settings.nonholonomic else self._robot
 
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
@@ -43,8 +44,8 @@ class RolfFilter(Filter[Belief]):
 
     def _fuse(self, snapshot: Snapshot[Belief], measurement: Measurement) -> tuple[Snapshot[Belief], Update]:
         belief, key = self._with_source(snapshot.belief, measurement)
-        if measurement.block == 'pose':
-            belief, seen, update = self._corrector.fuse_pose(snapshot, belief, key, measurement)
+        if measurement.block not in ('twist', 'acceleration'):
+            belief, seen, update = self._corrector.fuse(snapshot, belief, key, measurement)
         else:
             seen, (belief, update) = snapshot.seen, self._rates.fuse(snapshot, belief, key, measurement)
         return snapshot.after(measurement, belief, seen), update
@@ -67,16 +68,27 @@ class RolfFilter(Filter[Belief]):
         key = measurement.sensor, roles.role_of(measurement, sensor, model)
         if key in belief.structure.sensors:
             return belief, key
-        belief = belief.with_source(Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser))
+        if slot := belief.slots.get((measurement.sensor, measurement.landmark)):
+            return belief, slot[:2]
+        source, known = Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser), belief.structure
+        if measurement.landmark:
+            belief, source = landmarks.with_slot(belief, source, measurement)
+            if any(each.input == source.input for each in known.sources):
+                return belief, source[:2]
+        else:
+            belief = belief.with_source(source)
+        key, kind = source[:2], belief.structure.sensors[source[:2]]
         if 0 not in roles.absolute_axes(self.settings):
             belief = placing.with_unknown_turn_scale(belief, key)
-        return placing.with_compass_offsets(belief, key) if key[1] in ('fix', 'attitude') else belief, key
+        return placing.with_compass_offsets(belief, key) if kind.PLACES or (
+            kind.TEACHES and not kind.ORIGIN
+        ) else belief, key
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None = None) -> Robot:
         return self._outputs.robot(snapshot, stamp)
 
     def insight(self, belief: Belief) -> Insight:
-        return published.insight(belief)
+        return learned.insight(belief)
 
     def is_sound(self, snapshot: Snapshot[Belief], before: Snapshot[Belief] | None = None) -> bool:
         belief = snapshot.belief
@@ -96,7 +108,7 @@ class RolfFilter(Filter[Belief]):
 
     def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief:
         Sigma, lost = placing.with_known_heading(self._structure, Sigma)
-        bank = with_lost_heading(Bank.single(self._structure, x, Sigma), lost)
+        bank = with_lost_heading(Bank.single(self._robot, x, Sigma), lost).extended(self._structure)
         listed = start.selected(self.settings, 'twist')
         parked = {('twist', 0), ('twist', 5)} <= listed and not (self.model.basis('twist') @ x).any()
         channels: Channels = {}

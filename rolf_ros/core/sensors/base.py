@@ -8,12 +8,15 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.faults import Fault
-from rolf_ros.core.geometry import Array
+from rolf_ros.core.faults import CURRENT, PUSH, Fault
+from rolf_ros.core.geometry import IDENTITY, Array, Transform, rotate
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
+from rolf_ros.schema import Vector
+
+_LINEAR = 0.05  # rad; the error is half its square, times the lever arm
 
 
 class Source(NamedTuple):
@@ -23,6 +26,12 @@ class Source(NamedTuple):
     role: str
     axes: tuple[int, ...]  # those that it may ever give
     localiser: bool = False
+    part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
+
+    @property
+    def input(self) -> str:
+        """Its levels of noise are this input's."""
+        return self.part_of or self.name
 
 
 class Level(NamedTuple):
@@ -39,12 +48,20 @@ class SensorModel(ABC):
 
     ROLE: ClassVar[str]
     FAULTS: ClassVar[tuple[Fault, ...]] = ()
+    LOCATES: ClassVar[bool] = False  # it shows where the robot is on the map, and has a slow error
+    TEACHES: ClassVar[bool] = False  # the calibration and the levels of noise are learned from it
+    PLACES: ClassVar[bool] = False  # its rows are axes of the pose, so its first reading can set them
+    POOLS: ClassVar[bool] = False  # fast readings may be averaged
+    PATIENCE: ClassVar[float] = 1.0  # with its offsets, over `robust.patience`
+    ORIGIN: ClassVar[tuple[str, ...]] = ()  # its states that a first reading sets, since it counts from anywhere
+    ZERO_ERROR: ClassVar[float | None] = None  # of that origin, if it is meant to be the world's
 
     def __init__(self, model: Model, source: Source) -> None:
         self.model, self.source = model, source
         self.clone: list[int] = []  # the entries of an earlier pose, if it keeps one
         self.own = cache(self._own)
-        angles = (name for name in model.layout.slices if name.endswith(('orientation', '.turned', '.compass_offset')))
+        curved = ('orientation', '.turned', '.compass_offset', '.map yaw')
+        angles = (name for name in model.layout.slices if name.endswith(curved))
         self.curved = model.layout.basis(*angles).sum(axis=0)  # 1 for each entry in which its residual is not linear
 
     @classmethod
@@ -61,6 +78,32 @@ class SensorModel(ABC):
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """e = y − h(x), H and R for one state, with a row for each of the reading's axes."""
 
+    def misfit(self, x: Array, Sigma: Array, reading: Measurement) -> Array | None:
+        """What the curvature of h adds to R, for each hypothesis."""
+        return None
+
+    def level(self, axis: int) -> str:
+        """The one of its `levels` that scales an axis's noise."""
+        return 'noise' if axis < 3 else 'angle noise'
+
+    def arm(self, reading: Measurement) -> Vector:
+        """The point whose place it shows, in the base frame."""
+        return reading.mount.translation
+
+    def origin(self, x: Array, reading: Measurement) -> Transform:
+        """With an `ORIGIN`: the frame in which this reading agrees with `x`."""
+        return IDENTITY
+
+    def lagged(self, x: Array, observation: Observation) -> Observation:
+        """Given that the reading shows where the robot was a moment ago."""
+        (e, H, R), lag = observation, self.own('lag')
+        if not lag:
+            return observation
+        twist, rotation = self.model.basis('twist').dot(x).tolist(), self.model.pose(x).rotation
+        rate = H.dot(np.dot((*rotate(rotation, twist[:3]), *rotate(rotation, twist[3:])), self.model.basis('pose')))
+        H[:, lag[0]] = -rate
+        return Observation(e + x.item(lag[0]) * rate, H, R)
+
     def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
         """y and H, with y − H x the residual near `x` at its attitude. A rate drives the prediction in this form."""
         e, H, _ = self.residual(x, reading)
@@ -68,8 +111,9 @@ class SensorModel(ABC):
         return (e + H.dot(x)).tolist(), H
 
     def _own(self, name: str) -> list[int]:
-        """The entries of one of its states; none if it lacks that."""
-        return self.model.layout.indices(f'{self.source.name}.{name}')
+        """The entries of one of its states, or of its input's; none if it lacks that."""
+        indices = self.model.layout.indices
+        return indices(f'{self.source.name}.{name}') or indices(f'{self.source.input}.{name}')
 
     def scale(self, axis: int) -> int | None:
         """The entry κ by which an axis is corrected: true = (1 + κ) reading."""
@@ -88,6 +132,31 @@ def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: fl
 def suspected(name: str, deviation: float, size: int = 1) -> State:
     """A constant that is zero on most robots, until a fault reopens it with that deviation."""
     return State(name, size, deviation / 1e3, needs_fixes=True)
+
+
+def for_input(source: Source, state: State) -> State:
+    """One for all the input's slots."""
+    return state._replace(name=f'{source.input}.{state.name}', shared=True)
+
+
+def unseen_motion(model: Model, source: Source) -> Iterator[State]:
+    """What only a sensor of the world can show: velocities that the odometry misses, and a lag between the two."""
+    size = len(model.axes['position'])
+    yield State(PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True)
+    yield suspected(CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.CURRENT_TIME, shared=True)
+    yield for_input(source, suspected('lag', tuned.LAG))
+
+
+def residuals(sensor: SensorModel, x: Array, reading: Measurement) -> Observation:
+    """e and H for each state, and the leader's R. Those that are near the leader share its linearisation."""
+    e0, H0, R = sensor.residual(x[0], reading)
+    if len(x) == 1:
+        return Observation(e0[None], H0[None], R)
+    d = sensor.model.minus(x, x[0])
+    e, H = e0 - d.dot(H0.T), np.repeat(H0[None], len(x), axis=0)
+    for k in np.flatnonzero(abs(d).dot(sensor.curved) > _LINEAR).tolist():
+        e[k], H[k], _ = sensor.residual(x[k], reading)
+    return Observation(e, H, R)
 
 
 def stated_noise(reading: Measurement) -> Array:

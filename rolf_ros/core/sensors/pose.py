@@ -1,6 +1,7 @@
 """Absolute poses: fixes, which have a position, and attitudes, which have none."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise, suspected
+from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise, unseen_motion
 
 _STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means little
 
@@ -33,14 +34,15 @@ _STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means littl
 class Pose(SensorModel):
     """The sensor is at p + R l with attitude R R_mount, and reads that plus its own errors."""
 
+    PLACES = True
+
     def __init__(self, model: Model, source: Source) -> None:
         super().__init__(model, source)
         self._errors = np.zeros((6, len(model.layout)))  # picks the error states of each axis
-        for name, axes in _error_states(model, source).items():
+        for name, axes in error_states(source).items():
             if entries := self.own(name):
                 self._errors[axes, entries] = 1.0
         self._errors[5, self.own('compass_offset')] = 1.0
-        self._lag = self.own('lag')
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """The innovation is in the axes of the message's frame."""
@@ -56,14 +58,6 @@ class Pose(SensorModel):
 
         axes = reading.axes
         some_tilt = (3 in axes or 4 in axes) and axes[-3:] != (3, 4, 5)
-        if self._lag:  # it shows where the robot was a moment ago
-            twist = self.model.basis('twist').dot(x).tolist()
-            rate = np.array((*rotate(pose.rotation, twist[:3]), *rotate(pose.rotation, twist[3:])))
-            e += x.item(self._lag[0]) * rate
-            if mount.translation != ZERO:
-                e[:3] -= x.item(self._lag[0]) * skew(rotate(pose.rotation, mount.translation)).dot(rate[3:])
-            H = H.copy()
-            H[:, self._lag[0]] = -rate
         if mount.translation != ZERO:
             H = H.copy()
             H[:3] -= skew(rotate(pose.rotation, mount.translation)).dot(H[3:])
@@ -87,14 +81,14 @@ class Pose(SensorModel):
         e = e.take(axes) - errors.dot(x)
         if axes[-1] == 5 and abs(e.item(-1)) > np.pi:  # the sensor's own offset may lie across the seam
             e[-1] = wrap(e.item(-1))
-        return Observation(e, H.take(axes, axis=0) + errors, stated_noise(reading))
+        return self.lagged(x, Observation(e, H.take(axes, axis=0) + errors, stated_noise(reading)))
 
 
 class Fix(Pose):
     """Beside white noise it has a slow error, which is a Gauss-Markov process, and at times an offset."""
 
-    ROLE = 'fix'
-    FAULTS = (
+    ROLE, LOCATES, TEACHES = 'fix', True, True
+    FAULTS: ClassVar[tuple[faults.Fault, ...]] = (
         *faults.OUTLIERS,
         *faults.OFFSETS,
         *faults.JUMPS,
@@ -117,20 +111,15 @@ class Fix(Pose):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
-        size = len(model.axes['position'])
-        yield State(
-            faults.PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True
-        )
-        yield suspected(faults.CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.CURRENT_TIME, shared=True)
-        yield suspected('lag', tuned.LAG)
-        for name, axes in _error_states(model, source).items():
+        yield from unseen_motion(model, source)
+        for name, axes in error_states(source).items():
             yield State(name, len(axes), needs_fixes=True)
 
 
 class Attitude(Pose):
     """A compass, or an IMU's own orientation. Its zero of yaw is unsure once fixes can show that."""
 
-    ROLE = 'attitude'
+    ROLE, POOLS = 'attitude', True
     FAULTS = (*faults.OUTLIERS, *faults.OFFSETS, *faults.JUMPS, *faults.PUSHES, *faults.NOISE_RISES[:2])
 
     @classmethod
@@ -144,7 +133,7 @@ class Attitude(Pose):
             yield calibration('compass_offset', tuned.COMPASS_OFFSET, needs_fixes=False)._replace(deviation=0.0)
 
 
-def _error_states(model: Model, source: Source) -> dict[str, list[int]]:
+def error_states(source: Source) -> dict[str, list[int]]:
     """The axes of the slow error and of the offset, for the position and for the orientation."""
     position, angles = [axis for axis in source.axes if axis < 3], [axis for axis in source.axes if axis >= 3]
     return {'slow error': position, 'slow angle': angles, 'offset': position, 'turned': angles}

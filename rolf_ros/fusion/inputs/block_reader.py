@@ -31,14 +31,14 @@ class BlockReader:
         self._placer = Placer(settings, sensor, part.block, tree)
         self._noise = NoiseScreen(sensor, part)
         self._largest = LARGEST_VALUE[part.block]
-        self._relative = sensor.relative
+        self._relative = sensor.relative or sensor.own_origin
         removes_gravity = part.block == 'acceleration' and sensor.remove_gravity
         self._gravity = settings.gravitational_acceleration if removes_gravity else 0.0
         self._placed_for: tuple[str, str, int] | None = None
         self._distance = 0.0  # of an unused drifting pose from its origin
 
-    def read(self, message: SensorMessage, stamp: int, now: int, without: int | None = None) -> Measurement | None:
-        """The usable part of this block, less the axis `without`. Whatever is skipped is counted."""
+    def read(self, message: SensorMessage, stamp: int, now: int, without: Axes = ()) -> Measurement | None:
+        """The usable part of this block, less the axes `without`. Whatever is skipped is counted."""
         part = self._part
         frames = part.sensor_frame(message), part.reference_frame(message), self._tree.version
         if frames != self._placed_for:
@@ -51,8 +51,8 @@ class BlockReader:
             if drifting:
                 self._watch_for_restart(values, now)
             return None
-        if without in axes:
-            axes = tuple(axis for axis in axes if axis != without)
+        if without:
+            axes = tuple(axis for axis in axes if axis not in without)
         axes, covariance, problems = self._noise.screen(covariance, axes, differential and drifting)
         for key, names in problems:
             self._problems.note(key, now, axes=names)
@@ -68,9 +68,10 @@ class BlockReader:
         gravity = self._gravity
         if gravity and isinstance(message, Imu):
             values, gravity = _without_gravity(values, message, gravity)
-        return Measurement(
+        found = Measurement(
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity
         )
+        return found._replace(role=part.role) if part.role else found
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:
         """The pose that gave way to the `twist` in its message, for a gap in the messages. It has the twist's noise."""

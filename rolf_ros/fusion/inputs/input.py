@@ -2,19 +2,26 @@
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.roles import may_give_fixes
-from rolf_ros.fusion.frames.gnss import Globe, has_altitude
+from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
-from rolf_ros.fusion.inputs.block_reader import BlockReader
-from rolf_ros.fusion.inputs.kinds import KINDS
+from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
+from rolf_ros.fusion.inputs.pressure import PressureReader
+from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
 from rolf_ros.fusion.inputs.stamps import DRIVER_DELAY, LOCALISER_DELAY, NORMAL_LEAD, StampJudge
 from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
-from rolf_ros.messages.types import NavSatFix, SensorMessage
+from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import Settings
 
-UP = 2
+_READERS: dict[str, type[Reader]] = {
+    'gnss': FixReader,
+    'heading': HeadingReader,
+    'pressure': PressureReader,
+    'range': RangeReader,
+    'landmark': SightingReader,
+}
 _PROBLEM_OF_OUTCOME = {'outlier': 'outlier', 'gated': 'gated', 'frozen': 'frozen', 'non_finite': 'state_recovered'}
 
 
@@ -25,8 +32,9 @@ class Input:
         self.name = name
         self.problems = ProblemTracker(log, name, settings.sensors[name].topic)
         self.stats = InputStatistics()
-        self._tree = tree
-        self._globe = globe
+        self.reader = _READERS.get(settings.sensors[name].type, Reader)(
+            settings, Context(name, tree, globe, self.problems)
+        )
         self._offsets = offsets
         self.configure(settings)
         sensor = self.sensor
@@ -34,18 +42,16 @@ class Input:
         self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
         by_increments = sensor.may_be_increments
         drifts = sensor.type in ('imu', 'odometry')
-        self.sets_odom_pose = drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative)
+        self.sets_odom_pose = (
+            drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
+        )
         self.latched: SensorMessage | None = None  # a localiser's last pose
         self.restart()
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
         self.sensor = settings.sensors[self.name]
-        self._readers = [
-            BlockReader(settings, self.name, part, self._tree, self.problems)
-            for part in KINDS[self.sensor.type]
-            if self.sensor.axes(part.block)
-        ]
+        self.reader.configure(settings)
 
     def restart(self) -> None:
         """Forget what belongs to one run of the estimator. The counts stay."""
@@ -57,7 +63,7 @@ class Input:
         self.has_measured = False
 
     def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
-        stamp = message.stamp
+        stamp = self.reader.stamp(message)
         if stamp and not now and stamp > NORMAL_LEAD:
             self.problems.note('before_clock', now)
             return []
@@ -66,41 +72,25 @@ class Input:
         stamp = self._judge.judge(stamp, now, started)
         if stamp is None:
             return []
-        if isinstance(message, NavSatFix):
-            measurements = self._read_fix(message, stamp, now)
-        else:
-            measurements = [found for reader in self._readers if (found := reader.read(message, stamp, now))]
-            if measurements and measurements[-1].block == 'twist' and self._readers[0].placement.in_twist:
-                measurements[-1] = measurements[-1]._replace(path=self._readers[0].path(message, measurements[-1]))
+        measurements = self.reader.read(message, stamp, now)
         if measurements:
             self.has_measured = True
-        elif not isinstance(message, NavSatFix) and not any(
-            reader.placement.axes or reader.placement.problem for reader in self._readers
-        ):
-            self.problems.note('unobservable', now, model=self._settings.motion_model)
         return measurements
-
-    def _read_fix(self, fix: NavSatFix, stamp: int, now: int) -> list[Measurement]:
-        pose = self._globe.to_pose(fix, self.problems, now)
-        if pose is None or not self._readers:
-            return []
-        reader = self._readers[0]
-        measurement = reader.read(pose, stamp, now, without=None if has_altitude(fix) else UP)
-        if not has_altitude(fix) and UP in reader.placement.axes:
-            self.problems.note('no_altitude', now)
-        if measurement is None:
-            return []
-        self._globe.note_fused(measurement.mount.translation[UP], UP in measurement.axes)
-        return [measurement]
 
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp
         if outcome in ('fused', 'outlier', 'gated'):
             self.stats.weigh(update, accepted=outcome == 'fused')
-        if outcome == 'outlier' and update.measurement.block != 'pose' and self._settings.robust.method == 'rolf':
+        if (
+            outcome == 'outlier'
+            and update.measurement.block in ('twist', 'acceleration')
+            and self._settings.robust.method == 'rolf'
+        ):
             self._doubted_weight = update.weight  # a sudden real change begins the same way; its episode will tell
         elif outcome in _PROBLEM_OF_OUTCOME:
             self.problems.note(_PROBLEM_OF_OUTCOME[outcome], now, weight=update.weight)
+        elif outcome == 'reference' and update.measurement.block == 'range':
+            self.problems.note('too_few_anchors', now)
         elif outcome == 'late':
             overtaken = pose_set_at is not None and stamp <= pose_set_at and now - stamp <= DRIVER_DELAY
             self.problems.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)

@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from rolf_ros.core.geometry import ZERO
+from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE
 
 Reading = tuple[Sequence[float], Sequence[float] | None]
 
@@ -22,18 +23,25 @@ class Part(NamedTuple):
     reference_frame: Callable[[Any], str] = _unnamed  # pose: the frame that the values are in; unnamed is the world
     stated: range = range(6)  # the axes of the block that the message's covariance covers
     may_be_absent: bool = False  # a covariance that starts with -1 says that the field is not filled in
+    default: Sequence[float] = ()  # the variance of each axis, where none is stated and the quantity's will not do
+    role: str = ''  # of its sensor model, if the block does not settle that
 
 
 _header = attrgetter('frame')
 _child = attrgetter('child_frame')
+_DOPPLER = (0.1**2, 0.1**2, 0.2**2)
 
 KINDS: dict[str, tuple[Part, ...]] = {
     'odometry': (
         Part('pose', attrgetter('pose', 'pose_covariance'), _child, _header),
+        Part('velocity', attrgetter('twist', 'twist_covariance'), _child, default=_DOPPLER),
         Part('twist', attrgetter('twist', 'twist_covariance'), _child),
     ),
     'pose': (Part('pose', attrgetter('pose', 'covariance'), reference_frame=_header),),
-    'twist': (Part('twist', attrgetter('twist', 'covariance'), _header),),
+    'twist': (
+        Part('velocity', attrgetter('twist', 'covariance'), _header, default=_DOPPLER),
+        Part('twist', attrgetter('twist', 'covariance'), _header),
+    ),
     'imu': (
         Part(
             'pose',
@@ -57,6 +65,10 @@ KINDS: dict[str, tuple[Part, ...]] = {
             may_be_absent=True,
         ),
     ),
-    # Read from the Pose that gnss.py makes of a fix.
-    'gnss': (Part('pose', attrgetter('pose', 'covariance'), _header, stated=range(3)),),
+    # These are read from the Pose that their `Reader` makes of a message.
+    'gnss': (Part('pose', attrgetter('pose', 'covariance'), _header, stated=range(3), default=DEFAULT_GNSS_VARIANCE),),
+    'heading': (Part('pose', attrgetter('pose', 'covariance'), _header, default=(0.02**2,) * 6),),
+    'pressure': (Part('pose', attrgetter('pose', 'covariance'), _header, stated=range(2, 3), default=(0.2**2,) * 3),),
+    'range': (),
+    'landmark': (),
 }

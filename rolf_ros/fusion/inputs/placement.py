@@ -49,6 +49,9 @@ class Placer:
             placement = self._mounted(sensor_frame, stamp)
         if not placement.axes:
             return placement
+        if sensor.own_origin:  # whatever its frame is called
+            position, orientation = sensor.origin.position, sensor.origin.orientation
+            return placement._replace(frame=Transform(position or ZERO, from_euler(*(orientation or ZERO))))
         if sensor.type == 'odometry' and reference_frame != self._settings.map_frame:
             if sensor.differential is None and not sensor.relative:
                 return self._as_increments(placement)
@@ -76,7 +79,10 @@ class Placer:
             return Placement(lasting=False, problem='no_mount', details=details)
         if stated:
             return Placement(self._observable(stated), stated)
-        if self._sensor.type == 'gnss':
+        if self._block == 'velocity' and in_world:
+            return Placement(self._observable(IDENTITY))
+        if self._sensor.type in ('gnss', 'heading', 'pressure') or self._block == 'velocity':
+            details['part'] = 'sensor' if self._sensor.type == 'pressure' else 'antenna'
             return Placement(self._observable(IDENTITY), problem='no_antenna', details=details)
         return Placement(problem='not_on_robot' if in_world else 'no_mount', details=details)
 

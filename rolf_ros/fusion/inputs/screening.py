@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rolf_ros.fusion.inputs.kinds import Part
-from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
-from rolf_ros.schema import BLOCKS, Sensor
+from rolf_ros.fusion.limits import NOT_MEASURED
+from rolf_ros.schema import MEASURED, Sensor
 
 Axes = tuple[int, ...]
 
@@ -31,7 +31,7 @@ class Noise(NamedTuple):
 
 def axis_names(block: str, axes: Sequence[int]) -> str:
     """As `fuse` spells them."""
-    return ', '.join(f'{BLOCKS[block][axis // 3]}.{"xyz"[axis % 3]}' for axis in axes)
+    return ', '.join(f'{MEASURED[block][axis // 3]}.{"xyz"[axis % 3]}' for axis in axes)
 
 
 def screen_values(values: Sequence[float], largest: float) -> tuple[tuple[float, ...], Axes]:
@@ -58,15 +58,11 @@ class NoiseScreen:
     """Screens the covariance of one block of one input. Most drivers repeat theirs, so the last answer is kept."""
 
     def __init__(self, sensor: Sensor, part: Part) -> None:
-        quantities = BLOCKS[part.block]
+        quantities = MEASURED['twist' if part.block == 'velocity' else part.block]
         self._part = part
         self._size = 3 * len(quantities)
         self._overrides = [value for name in quantities for value in getattr(sensor.variance, name) or (0.0,) * 3]
-        self._defaults: Sequence[float] = (
-            DEFAULT_GNSS_VARIANCE
-            if sensor.type == 'gnss'
-            else [DEFAULT_VARIANCE[name] for name in quantities for _ in range(3)]
-        )
+        self._defaults = part.default or [DEFAULT_VARIANCE[name] for name in quantities for _ in range(3)]
         self._question: tuple[tuple[float, ...] | None, Axes, bool] | None = None
         self._answer = Noise((), (), ())
 

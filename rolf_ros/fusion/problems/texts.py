@@ -179,7 +179,7 @@ GNSS = {
     ),
     'no_antenna': Entry(
         WARN,
-        "No transform from '{parent}' to '{child}', so the antenna is taken to have no offset.",
+        "No transform from '{parent}' to '{child}', so the {part} is taken to have no offset.",
         'Publish it on /tf_static, or set sensors.{input}.mount.',
         once=True,
         grace=1.0,
@@ -198,6 +198,53 @@ GNSS = {
     ),
     'heading_unknown': Entry(
         WARN, 'The heading is unknown.', 'Drive a few metres, or give start.orientation.', once=True, grace=5.0
+    ),
+    'no_heading': Entry(
+        ERROR,
+        'The heading is unknown, and no input can give it. The published one is arbitrary.',
+        'Set nonholonomic: true if the robot moves along its x axis. Else fuse a heading or odometry, or set '
+        'motion_model: point.',
+        once=True,
+    ),
+}
+
+LANDMARKS = {
+    'unknown_landmark': Entry(
+        WARN,
+        'Skipped readings of {names}, which the file does not list.',
+        'If it is fixed in place, add landmarks.NAME.position.',
+        once=True,
+    ),
+    'bad_range': Entry(
+        WARN,
+        "Skipped a range of {distance:g} m to '{anchor}': negative, not finite, or outside {least:g} to {most:g} m.",
+        'A few are normal, when a ranging fails.',
+    ),
+    'too_few_anchors': Entry(
+        WARN,
+        'The ranges do not give a position yet, and are not fused.',
+        'Come within reach of more anchors, or give start.position.',
+        once=True,
+        grace=3.0,
+    ),
+    'no_sighting': Entry(
+        WARN, 'No landmark has been seen on {topic}.', 'Check the detector, and the names in landmarks.'
+    ),
+    'unoriented_landmark': Entry(
+        WARN,
+        "Only the position of '{name}' is fused, since the file gives it no orientation.",
+        'Add landmarks.NAME.orientation, or fuse position alone.',
+        once=True,
+    ),
+}
+
+PRESSURE = {
+    'bad_pressure': Entry(WARN, 'Skipped a pressure of {pressure:g} Pa, which is impossible.', 'Check the driver.'),
+    'in_water': Entry(
+        WARN,
+        'The pressures cannot be of air, and are taken as depths in water.',
+        'Set sensors.{input}.fluid, so that they are right from the first.',
+        once=True,
     ),
 }
 
@@ -226,4 +273,4 @@ FILTER = {
     'toggled_off': Entry(WARN, 'The filter is toggled off, and its pose is frozen.', 'Call toggle with on: true.'),
 }
 
-PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **FILTER}
+PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **LANDMARKS, **PRESSURE, **FILTER}

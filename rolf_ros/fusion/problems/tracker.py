@@ -1,7 +1,7 @@
 """Counting problems, and deciding which of them earn a line in the log."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.problems.log import Log
@@ -50,6 +50,11 @@ class ProblemTracker:
         lasted = now - seen.since if now else (seen.count - 1) * SECOND
         if lasted >= entry.grace * SECOND and self._log.is_due((self._name, key), now, entry.burst):
             self._announce(key, seen)
+
+    def repeat(self, key: str, **details: object) -> None:
+        """Log a problem that has been noted once more, with other details."""
+        seen = self._seen[key]
+        self._announce(key, replace(seen, details=details, count=1))
 
     def hold(self, key: str, now: int, **details: object) -> None:
         """Report a condition that lasts until `clear`. Each spell counts once."""

@@ -53,5 +53,5 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
-        for condition in ('lost', 'heading_unknown'):
+        for condition in ('lost', 'heading_unknown', 'no_heading'):
             self.problems.clear(condition)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rolf_ros.core.records import SECOND, Estimate
+from rolf_ros.core.roles import can_find_heading
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.inputs.statistics import SHORTEST_PATIENCE
 from rolf_ros.fusion.problems.tracker import ProblemTracker
@@ -41,6 +42,7 @@ class Monitor:
         self._problems = problems
         self.informed_at: int | None = None  # when the estimator last learned anything
         self._oriented = False  # the heading has been known
+        self._heading_problem = 'heading_unknown' if can_find_heading(settings) else 'no_heading'
         self._began: int | None = None
         self._moment: Moment | None = None
         self._heard: dict[str, Moment] = {}  # localisers only
@@ -61,11 +63,13 @@ class Monitor:
         for source in self._inputs.values():
             problems, heard_at = source.problems, source.stats.heard_at
             explained = problems.is_open('no_publisher') or problems.is_open('wrong_type') or not source.sensor.enabled
-            if heard_at is None and not explained and now - (self._began or now) > FIRST_MESSAGE_PATIENCE:
-                problems.hold('silent', now)
+            sights = source.sensor.type == 'landmark'  # it may well be silent while nothing is in view
+            silent, unheard = ('no_sighting', not source.has_measured) if sights else ('silent', heard_at is None)
+            if unheard and not explained and now - (self._began or now) > FIRST_MESSAGE_PATIENCE:
+                problems.hold(silent, now)
             else:
-                problems.clear('silent')
-            if heard_at is not None and source.sensor.enabled and self._is_stale(source, heard_at, now):
+                problems.clear(silent)
+            if heard_at is not None and source.sensor.enabled and not sights and self._is_stale(source, heard_at, now):
                 problems.hold('stale', now, age=(now - heard_at) / SECOND)
             else:
                 problems.clear('stale')
@@ -81,9 +85,9 @@ class Monitor:
         self._move(estimate, now)
         if estimate.heading_known:
             self._oriented = True
-            self._problems.clear('heading_unknown')
+            self._problems.clear(self._heading_problem)
         else:
-            self._problems.hold('heading_unknown', now)
+            self._problems.hold(self._heading_problem, now)
         placed = estimate.position_known and (bool(self._fixed) or not self.has_fixes())
         reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, now)
         if reason:

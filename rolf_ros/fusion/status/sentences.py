@@ -28,6 +28,9 @@ _SENTENCES = {
         'robot pushed: {sensor} shows up to {size} of motion that the odometry misses',
         'robot pushed: {sensor} showed up to {size} of motion that the odometry missed, for {seconds:.1f} s',
     ),
+    'moved': ('landmark moved: {sensor} is {size} from its surveyed place, and is ignored',) * 2,
+    'map moved': ('map moved: {sensor} stepped by {size}, as at a loop closure or a reset; the estimate carries on',)
+    * 2,
     'restart': ('{sensor} restarted from zero, {size} from its last pose; the estimate carries on',) * 2,
     'recovered': ('a reading of {sensor} made the state non-finite; the filter went back to its last good state',) * 2,
 }
@@ -37,9 +40,10 @@ def worded(episode: Episode, ended: bool = True) -> Episode:
     seconds = (episode.end - episode.start) / SECOND
     wait = f' after ignoring {episode.readings} of its readings over {seconds:.1f} s' if episode.readings else ''
     sentence = _SENTENCES['followed' if episode.followed else episode.kind][ended]
+    sensor = f'{episode.landmark} of {episode.sensor}' if episode.landmark else episode.sensor
     size = f'{episode.size:.2f} {episode.unit}'
     return episode._replace(
-        text=sentence.format(sensor=episode.sensor, size=size, readings=episode.readings, seconds=seconds, wait=wait)
+        text=sentence.format(sensor=sensor, size=size, readings=episode.readings, seconds=seconds, wait=wait)
     )
 
 

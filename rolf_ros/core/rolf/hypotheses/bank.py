@@ -1,5 +1,6 @@
 """The hypotheses, stacked in arrays; and the one Gaussian that stands for them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -79,6 +80,17 @@ class Bank:
         distances = (d[:, pose] ** 2 / (variances + variances[0] + 1e-12)).sum(axis=1)
         elsewhere = float(self.weight @ (distances > tuned.ELSEWHERE**2))
         return Mixture(structure.model.plus(self.x[0], mean), Sigma, elsewhere, modes)
+
+
+def joined(banks: Sequence[Bank], odds: Sequence[float]) -> Bank:
+    """The hypotheses of them all. The likeliest bank comes first, and keeps the dominant cluster."""
+    order = sorted(range(len(banks)), key=lambda k: -odds[k])
+    weight = np.concatenate([banks[k].weight * odds[k] for k in order])
+    share = np.concatenate([banks[k].share * (k == order[0]) for k in order])
+    rest = (
+        np.concatenate([getattr(banks[k], name) for k in order]) for name in ('x', 'Sigma', 'levels', 'ages', 'counts')
+    )
+    return Bank(banks[0].structure, weight / weight.sum(), share, *rest)
 
 
 def padded(array: Array, *sizes: int) -> Array:

@@ -25,6 +25,7 @@ _BOUNDED = (*[(1 - tuned.LARGEST_SHARE) / 2] * 2, tuned.LARGEST_SHARE, 0, 0, 0)
 _ONE_SIZE = (1, 0, 0, 0, 0, 0)
 RISE = 2 * tuned.SCALE_STEP  # the unit by which a level of noise rises
 _NOTHING = Fault('nothing', 0.0, 'reading')
+_SINGLE_AXES = {'forward': ('linear_velocity', 0), 'climb': ('linear_velocity', 2), 'height': ('position', 2)}
 _LEARNED: tuple[Clock, ...] = ('reading', 'tick', 'second', 'speed change')
 
 
@@ -41,7 +42,7 @@ class FaultTable:
     """One row for each fault; the first is that nothing has happened."""
 
     def __init__(self, structure: Structure, key: SourceKey, axes: tuple[int, ...], conditions: frozenset[str]) -> None:
-        self._structure, self._source, self._conditions = structure, key[0], conditions
+        self._structure, self._sensor, self._conditions = structure, structure.sensors[key], conditions
         listed = enumerate(structure.sensors[key].FAULTS)
         numbers, rows = zip((0, _NOTHING), *((i, fault) for i, fault in listed if self._applies(fault)), strict=True)
         self.faults: tuple[Fault, ...] = rows
@@ -65,7 +66,7 @@ class FaultTable:
             [~self.on_position * ANY_ANGLE * ('orientation' in fault.ignores) for fault in rows]
         )
         self.raises = np.array(
-            [[self._named(fault.raises) == level.name for level in structure.levels] for fault in rows], float
+            [[self._level(fault.raises) == level.name for level in structure.levels] for fault in rows], float
         )
         self.all_along = np.array([bool(fault.raises) and not fault.renews for fault in rows])
         self.begins, self.ends = (
@@ -132,13 +133,19 @@ class FaultTable:
         return not changed or any(map(self._entries, changed))
 
     def _named(self, name: str) -> str:
-        return self._source + name if name.startswith('.') else name
+        return self._sensor.source.name + name if name.startswith('.') else name
+
+    def _level(self, name: str) -> str:
+        return self._sensor.source.input + name if name.startswith('.') else name
 
     def _entries(self, name: str) -> list[int]:
         layout = self._structure.model.layout
         if name.startswith('*'):
             return layout.indices(*(each for each in layout.slices if each.endswith(f'.{name[1:]}')))
-        return layout.indices('linear_velocity')[:1] if name == 'forward' else layout.indices(self._named(name))
+        if name in _SINGLE_AXES:
+            quantity, axis = _SINGLE_AXES[name]
+            return layout.indices(quantity)[axis : axis + 1]
+        return self._sensor.own(name[1:]) if name.startswith('.') else layout.indices(name)
 
     def _vector(self, values: Mapping[str, float]) -> Array:
         vector = np.zeros(len(self._structure.model.layout))
@@ -157,21 +164,18 @@ class FaultTable:
         if fault.into == 'forward':
             B[self._entries('forward'), cleared] = 1.0
         elif fault.into:  # the sensor's offset on each of its axes
-            key = next(
-                key for key in self._structure.sensors if key[0] == self._source and key[1] in ('fix', 'attitude')
-            )
-            B[:, cleared] += model.basis('pose')[list(self._structure.sensors[key].source.axes)].T
+            B[:, cleared] += model.basis('pose')[list(self._sensor.source.axes)].T
         return B
 
     def _mixture(self, fault: Fault) -> tuple[float, ...]:
-        if '.offset' in fault.steps:
+        if '.offset' in fault.steps and fault.per == 'tick':
             return _LARGE
         if self.on_position.any() and (fault.steps or 'position' in fault.ignores):
             return _ANY_SIZE
         return _BOUNDED if fault.kicks or fault.raises else _ONE_SIZE
 
 
-fault_table = lru_cache(maxsize=64)(FaultTable)
+fault_table = lru_cache(maxsize=256)(FaultTable)
 
 
 def _offset_hazard(age: Array, exposure: Exposure) -> Array:

@@ -42,14 +42,16 @@ class Structure:
             kind, prefix = KINDS[source.role], f'{source.name}.'
             states = kind.states(model, source)
             model = model.extended(each if each.shared else each._replace(name=prefix + each.name) for each in states)
-            self.levels += [level._replace(name=prefix + level.name) for level in kind.levels(source)]
-            self.modes += sorted({source.name + fault.begins for fault in kind.FAULTS if fault.begins.startswith('.')})
+            levels = (level._replace(name=f'{source.input}.{level.name}') for level in kind.levels(source))
+            self.levels += [level for level in levels if level not in self.levels]
+            modes = {source.name + fault.begins for fault in kind.FAULTS if fault.begins.startswith('.')}
+            self.modes += sorted(modes.difference(self.modes))
             self.counts[source.name, source.role], self.faults = self.faults, self.faults + len(kind.FAULTS)
         self.model, layout = model, model.layout
         self.sensors: dict[SourceKey, SensorModel] = {each[:2]: KINDS[each.role](model, each) for each in sources}
         self.level_of = {level.name: i for i, level in enumerate(self.levels)}
         self.bounds = np.log([(level.least, level.most) for level in self.levels]).T
-        self.has_fixes = any(source.role == 'fix' for source in sources)
+        self.has_fixes = any(sensor.TEACHES for sensor in self.sensors.values())
 
         self.position = layout.indices('position')
         self.heading = layout.indices('orientation')[-1:]
@@ -57,7 +59,7 @@ class Structure:
         self.rates = slice(self.twist[0], len(robot.layout))  # the twist and the acceleration
         self.motion = model.basis('pose').sum(axis=0) + model.basis('twist').sum(axis=0)  # 1 for each such entry
         self.needs_fixes = layout.column('needs_fixes') > 0
-        self.lags = [i for sensor in self.sensors.values() for i in sensor.own('lag')]
+        self.lags = sorted({i for sensor in self.sensors.values() for i in sensor.own('lag')})
         self.scales = layout.indices(*(name for name in layout.slices if name.endswith('_scale')))
         self.prior_variances = np.maximum(layout.column('deviation') ** 2, 1e-12)
         self.calibrates = layout.column('noise')
@@ -69,6 +71,8 @@ class Structure:
             if state.clone_of:
                 self.with_clones[layout.indices(state.name), layout.indices(state.clone_of)] = 1.0
         self.has_clones = any(state.clone_of for state in layout.states)
+        # The sum of the rows that pick each position in the world, on the plane's two axes.
+        self.places = sum(layout.basis(name)[:2] for name in layout.in_world('position'))
         self._longer: dict[Source, Structure] = {}
 
     def extended(self, source: Source) -> 'Structure':

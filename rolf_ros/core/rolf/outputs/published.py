@@ -1,4 +1,4 @@
-"""What the bank tells the outside: the robot's own states with their covariance, and what has been learned."""
+"""What the bank tells the outside: the robot's own states, with their covariance."""
 
 import math
 
@@ -9,11 +9,9 @@ from rolf_ros.core.filter import Robot, Snapshot
 from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.models.base import Inertial, Model
-from rolf_ros.core.records import Insight
-from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses import heading
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, MOTION_LEVELS, POSITION_DRIFT, RATE_NOISE
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, POSITION_DRIFT, RATE_NOISE
 from rolf_ros.core.rolf.outputs import extrapolation
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
 from rolf_ros.core.rolf.prediction.rest import is_witnessed
@@ -75,9 +73,9 @@ class Outputs:
 
         if belief.fixed and heading.is_unsure(structure, Sigma):
             covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[:size, :size]
-        if lost := belief.bank.mixture.modes.item(HEADING_LOST):  # the base is anywhere on a circle round the sensor
+        if lost := belief.bank.mixture.modes.item(HEADING_LOST):  # the base is anywhere on a circle round the pivot
             covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
-            covariance[plane, plane] += lost * math.hypot(*belief.arm[:2]) ** 2
+            covariance[plane, plane] += lost * abs(belief.pivot.place(robot.pose(x)) - complex(*x[plane])) ** 2
         if belief.unobserved.bias:
             covariance[structure.position, structure.position] += belief.unobserved.bias
         for offset in belief.unobserved.rivals:  # each as likely as not
@@ -102,23 +100,3 @@ def _lag_of_odometry(belief: Belief, x: Array) -> float:
     """
     wheels = conditions.wheels(belief)
     return -min([*map(x.item, belief.structure.lags), wheels[1].period / 2]) if wheels and belief.fixed else 0.0
-
-
-def insight(belief: Belief) -> Insight:
-    structure, x, Sigma = belief.structure, belief.bank.mixture.x, belief.bank.mixture.Sigma
-    calibration: dict[str, dict[str, tuple[float, float]]] = {}
-    for source in structure.sources:
-        for state in structure.model.layout.states:
-            name, i = state.name.removeprefix(f'{source.name}.'), structure.model.layout.slices[state.name].start
-            if name == state.name or not state.noise or (name == 'compass_offset' and not structure.has_fixes):
-                continue
-            value, deviation = x.item(i), math.sqrt(max(Sigma.item(i, i), 0.0))
-            if name.endswith('scale'):  # as the reading over the truth
-                value = 1 / max(1 + value, 1e-3)
-                deviation *= value * value
-            calibration.setdefault(source.name, {})[name] = value, deviation
-    factors = np.exp(belief.bank.levels[0]).tolist()
-    noise = {
-        level.name: factor for level, factor in zip(MOTION_LEVELS, factors, strict=False) if level.least < level.most
-    }
-    return Insight(calibration, episodes.ongoing(belief.runs), noise if structure.has_fixes else {})

@@ -12,6 +12,7 @@
 | `gyro`        | That sensor is a gyro.                                             |
 | `steadier`    | The source shows far less error than it states.                    |
 | `witness`     | Something else could show that the source is offset.               |
+| `anchored`    | Another live source gives positions in the world frame itself.     |
 """
 
 import math
@@ -31,7 +32,8 @@ RECENT = tuned.RECENT * SECOND
 def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool, awaited: bool) -> frozenset[str]:
     """`awaited`: odometry is listed. At a source's first reading it may just not have spoken yet."""
     quantities = measured(belief.channels, reading.stamp)
-    others = [history.reading for history in others_than(belief, key, reading.stamp)]
+    others, sensors = [history.reading for history in others_than(belief, key, reading.stamp)], belief.structure.sensors
+    live = [sensors[other] for other in _live(belief, key, reading.stamp)]
     odometry, has_heading = FORWARD in quantities, bool(belief.structure.heading)
     travels = odometry or inertial or (awaited and key not in belief.histories)
     facts = {
@@ -46,8 +48,9 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
             role == 'gyro' and each.quantity == YAW_RATE and each.is_live(reading.stamp)
             for (_, role, _), each in belief.channels.items()
         ),
-        'steadier': key[1] == 'fix' and shown(belief, key) < tuned.LEAST_FIX_NOISE + 2 * tuned.SLOW_ERROR,
-        'witness': travels or any(each.axes[0] < 3 for each in others),
+        'steadier': sensors[key].LOCATES and shown(belief, key) < tuned.LEAST_FIX_NOISE + 2 * tuned.SLOW_ERROR,
+        'witness': travels or any(each.TEACHES for each in live),
+        'anchored': any(each.LOCATES and not each.ORIGIN for each in live),
     }
     return frozenset(name for name, true in facts.items() if true)
 
@@ -55,16 +58,20 @@ def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: b
 def shown(belief: Belief, key: SourceKey) -> float:
     """The variance of position that a source of fixes has shown, over the one that it states."""
     level_of, levels = belief.structure.level_of, belief.bank.levels
-    return sum(math.exp(levels.item(0, level_of[f'{key[0]}.{name}'])) for name in ('noise', 'slow error'))
+    owner = belief.structure.sensors[key].source.input
+    return sum(math.exp(levels.item(0, level_of[f'{owner}.{name}'])) for name in ('noise', 'slow error'))
 
 
 def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
     """The other sources of poses that still count."""
+    sensors = belief.structure.sensors
     return [
-        history
-        for other, history in belief.histories.items()
-        if other != key and history.reading.block == 'pose' and stamp - history.reading.stamp < RECENT
+        belief.histories[each] for each in _live(belief, key, stamp) if sensors[each].LOCATES or sensors[each].PLACES
     ]
+
+
+def _live(belief: Belief, but: SourceKey, stamp: int) -> list[SourceKey]:
+    return [key for key, history in belief.histories.items() if key != but and stamp - history.reading.stamp < RECENT]
 
 
 def is_contested(belief: Belief, key: SourceKey) -> bool:
@@ -118,6 +125,11 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
         'start': 0.5 ** min(belief.support - 1, 1e4) if belief.support > 0 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,
         'patience': 1.0,
+        'new sight': float(
+            not history or history.reading.landmark != reading.landmark or seconds > tuned.REVIEW_PERIOD
+        ),
     }
     before = history.exposure if history else np.zeros(len(CLOCKS))
-    return Exposure(np.array([now[clock] for clock in CLOCKS]), before, tick, patience)
+    return Exposure(
+        np.array([now[clock] for clock in CLOCKS]), before, tick, patience * belief.structure.sensors[key].PATIENCE
+    )

@@ -1,4 +1,4 @@
-"""What becomes of a reading that the bank weighs: a fix, an attitude, or a speed beside an accelerometer."""
+"""What becomes of a reading that the bank weighs: any that is no rate, and a speed beside an accelerometer."""
 
 import math
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import faults, roles, start
+from rolf_ros.core import faults, multilateration, roles, start
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, outer, sandwich
@@ -17,17 +17,16 @@ from rolf_ros.core.rolf.hypotheses import heading, learning
 from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence, branches
 from rolf_ros.core.rolf.hypotheses.fault_table import fault_table
 from rolf_ros.core.rolf.hypotheses.reduction import reduced
-from rolf_ros.core.rolf.hypotheses.structure import PUSHED, RATE_NOISE, SLIPPING, SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, PUSHED, RATE_NOISE, SLIPPING, SourceKey
 from rolf_ros.core.rolf.prediction.channels import YAW_RATE, measured
-from rolf_ros.core.rolf.steps import conditions, placing, pooling, repeats, slow_error
+from rolf_ros.core.rolf.steps import conditions, origins, placing, pooling, ranging, repeats, slow_error
 from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
 from rolf_ros.core.rolf.steps.restraint import restraint
 from rolf_ros.core.rolf.steps.unobserved import unobserved
-from rolf_ros.core.sensors.base import SensorModel
+from rolf_ros.core.sensors.base import residuals
 from rolf_ros.schema import PerQuantity
 
 _NO_WEIGHT = 1e-12
-_LINEAR = 0.05  # rad; the error is half its square, times the lever arm
 
 
 class Corrector:
@@ -36,17 +35,18 @@ class Corrector:
         self._lists_odometry = any(map(roles.gives_travel, self._settings.sensors.values()))
         self._states_noise = self._settings.process_noise != PerQuantity()
 
-    def fuse_pose(
+    def fuse(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, arrived: Measurement
     ) -> tuple[Belief, start.Axes, Update]:
         predictor, reading, age, stamp = self._predictor, arrived, 0.0, arrived.stamp
-        if key[1] == 'attitude' and not predictor.has_hooks:
+        sensor = belief.structure.sensors[key]
+        if sensor.POOLS and not predictor.has_hooks:
             driven = YAW_RATE in measured(belief.channels, stamp)
             belief, mean, age = pooling.pooled(belief, key, arrived, tuned.POOL_TIME * (1 + driven))
             if mean is None:
                 return belief, snapshot.seen, belief.histories[key].as_before(arrived)
             reading = mean
-        residual, repeated = belief.structure.sensors[key].residual, repeats.is_repeat(belief, key, reading)
+        residual, repeated = sensor.residual, repeats.is_repeat(belief, key, reading)
         hooked = Hooked(reading, residual) if predictor.has_hooks else None
         belief, omega2 = predictor.advance_to(snapshot, belief, stamp, hooked)
         if repeated and (
@@ -54,8 +54,11 @@ class Corrector:
         ):
             return passed[0], snapshot.seen, passed[1]
 
-        belief, seen = placing.placed(belief, key, reading, snapshot.seen, self._settings.sensors[key[0]].relative)
-        if seen is not snapshot.seen:  # a first reading has nothing to be held against
+        is_first = bool(sensor.ORIGIN) and key not in belief.tied
+        if (ready := self._prepared(snapshot, belief, key, reading)) is None:
+            return belief, snapshot.seen, Update(arrived, 'reference')
+        belief, seen = ready
+        if is_first or seen is not snapshot.seen:  # a first reading has nothing to be held against
             omega2 = 1.0
         if omega2 < _NO_WEIGHT:
             return belief, seen, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e)
@@ -65,11 +68,33 @@ class Corrector:
         belief, update = self._correct(belief, key, reading, age, omega2, before)
 
         belief = belief._replace(support=belief.support + (not repeated and update.outcome == 'fused'))
-        if key[1] == 'fix':
+        if sensor.TEACHES and not (sensor.ORIGIN and belief.bank.ages[0, HEADING_LOST]):
             after_gap = reading.drifting and history and stamp - history.reading.stamp > 2 * tuned.SLOW_PERIOD * SECOND
-            bridged, arm = stamp if after_gap else belief.bridged, reading.mount.translation
-            belief = belief._replace(fixed=stamp, fixed_by=key, arm=arm, bridged=bridged, unobserved=unobserved(belief))
+            bridged = stamp if after_gap else belief.bridged
+            pivot = placing.pivot_of(belief, key, reading) if sensor.LOCATES else belief.pivot
+            belief = belief._replace(
+                fixed=stamp, fixed_by=key, pivot=pivot, bridged=bridged, unobserved=unobserved(belief)
+            )
         return belief, seen, update._replace(measurement=arrived)
+
+    def _prepared(
+        self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
+    ) -> tuple[Belief, start.Axes] | None:
+        """With a start for all that the reading is to be held against; or None if it has to wait for one."""
+        sensor, seen = belief.structure.sensors[key], snapshot.seen
+        if sensor.ORIGIN:
+            return origins.followed(belief, key, reading, seen, self._lists_odometry)
+        if reading.block == 'range':
+            ranges = multilateration.with_range(snapshot.ranges, reading)
+            if free := start.unplaced(sensor.model, seen):
+                if len(ranges) == len(snapshot.ranges):  # every anchor in reach has had its turn
+                    belief, seen = ranging.started(belief, ranges, seen, free)
+                return None if seen is snapshot.seen else (belief, seen)
+            belief = ranging.with_rivals(belief, ranges, reading, self._settings.robust.patience)
+        elif sensor.PLACES:
+            belief, seen = placing.placed(belief, key, reading, seen, self._settings.sensors[reading.sensor].relative)
+        second_point = sensor.LOCATES and ('pose', 0) in snapshot.seen
+        return placing.with_baseline(belief, key, reading) if second_point else belief, seen
 
     def fuse_speeds(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement, is_steady: bool
@@ -89,7 +114,7 @@ class Corrector:
         found = branches(belief.bank, evidence)
         bank, shares = reduced(found.bank, merges=len(found.bank.x) > len(belief.bank.x))
         bank, sensitivities = learning.learned(
-            bank, belief.sensitivities, found, evidence, key[1] == 'fix', self._states_noise
+            bank, belief.sensitivities, found, evidence, belief.structure.sensors[key].TEACHES, self._states_noise
         )
 
         update = _record(belief, key, reading, found, evidence, float(np.clip(shares @ found.honest, 0, 1)) * omega2)
@@ -102,20 +127,24 @@ class Corrector:
     def _evidence(
         self, belief: Belief, key: SourceKey, reading: Measurement, age: float, omega2: float
     ) -> tuple[Belief, Evidence]:
-        structure, is_fix, felt = belief.structure, key[1] == 'fix', self._predictor.felt(belief, reading.stamp)
+        structure, sensor = belief.structure, belief.structure.sensors[key]
+        is_fix, felt = sensor.LOCATES, self._predictor.felt(belief, reading.stamp)
         known = conditions.conditions(belief, key, reading, bool(felt.quantities), self._lists_odometry)
         if is_fix:
             belief = slow_error.advanced(belief, key, reading, 'witness' in known)
 
-        bank, names = belief.bank, [f'{key[0]}.{"noise" if axis < 3 else "angle noise"}' for axis in reading.axes]
-        rows = [structure.level_of[name] if reading.block == 'pose' else RATE_NOISE for name in names]
+        bank, names = belief.bank, [f'{sensor.source.input}.{sensor.level(axis)}' for axis in reading.axes]
+        rows = [RATE_NOISE if reading.block == 'twist' else structure.level_of[name] for name in names]
         x, F = structure.model.transition(bank.x, -age, felt.inertial) if age else (bank.x, None)
-        e, H, R = _residuals(structure.sensors[key], x, reading)
+        e, H, R = residuals(sensor, x, reading)
         deviations = np.exp(bank.levels[:, rows] / 2) / omega2**0.5
         observation = Observation(e, H if F is None else H @ F, R * outer(deviations))
-        if is_fix and reading.axes[:2] == (0, 1) and heading.is_unsure(structure, bank.Sigma):
-            bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, observation.H[:, :2]))
+        if is_fix and reading.axes[0] == 0 and not sensor.ORIGIN and heading.is_unsure(structure, bank.Sigma):
+            place = observation.H[:, :2] if reading.axes[:2] == (0, 1) else structure.model.basis('pose')[:2]
+            bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, place))
             belief = belief._replace(bank=bank)
+        if (misfit := sensor.misfit(bank.x, bank.Sigma, reading)) is not None:
+            observation = observation._replace(R=observation.R + misfit)
 
         elapsed, speed_change = (
             conditions.elapsed(belief, key, reading.stamp),
@@ -131,20 +160,8 @@ class Corrector:
             speed_change,
             belief.sensitivities.dSigma if belief.sensitivities else None,
             slow_error.usual(belief, key, reading) if is_fix and 'witness' in known else 0.0,
-            None if is_fix else restraint(bank, reading.block == 'pose' or len(structure.position) == 3),
+            None if sensor.TEACHES else restraint(bank, reading.block != 'twist' or len(structure.position) == 3),
         )
-
-
-def _residuals(sensor: SensorModel, x: Array, reading: Measurement) -> Observation:
-    """e and H for each state, and the stated R. Those with nearly the leader's attitude share its linearisation."""
-    e0, H0, R = sensor.residual(x[0], reading)
-    if len(x) == 1:
-        return Observation(e0[None], H0[None], R)
-    d = sensor.model.minus(x, x[0])
-    e, H = e0 - d.dot(H0.T), np.repeat(H0[None], len(x), axis=0)
-    for k in np.flatnonzero(abs(d).dot(sensor.curved) > _LINEAR).tolist():
-        e[k], H[k], _ = sensor.residual(x[k], reading)
-    return Observation(e, H, R)
 
 
 def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:
@@ -167,7 +184,11 @@ def _record(
     inflation = 1.0
     if found.fault.name != 'nothing' and weight >= 0.5:
         inflation = max(1.0, float(sandwich(H, found.Sigma).trace() / max((found.S - R).trace(), 1e-300)))
-    scale = conditions.shown(belief, key) if key[1] == 'fix' else math.exp(bank.levels[0] @ evidence.levels[:, 0])
+    scale = (
+        conditions.shown(belief, key)
+        if belief.structure.sensors[key].LOCATES
+        else math.exp(bank.levels[0] @ evidence.levels[:, 0])
+    )
     outcome = 'fused' if weight >= 0.5 else 'outlier'
     return Update(reading, outcome, weight, inflation, e + H[:, offsets] @ bank.x[0, offsets], found.S, scale)
 
@@ -176,7 +197,7 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
     reading, last, wheels = update.measurement, belief.histories.get(key), conditions.wheels(belief)
     last = last or History(reading._replace(values=()), reading.stamp, evidence.exposure.before)
     is_new, followed = last.reading.values != reading.values, None
-    if reading.block == 'pose' and reading.axes[:2] == (0, 1):
+    if key[1] == 'fix' and reading.axes[:2] == (0, 1):
         same_axes = last.reading.axes == reading.axes
         elapsed = conditions.elapsed(belief, key, reading.stamp)
         followed = follower.after(
@@ -200,10 +221,14 @@ def _with_episodes(belief: Belief, key: SourceKey, update: Update, fault: str, m
     bank, spells = belief.bank, []
     for kind, mode, state in (('slip', SLIPPING, faults.SLIP), ('pushed', PUSHED, faults.PUSH)):
         on = bank.weight * (bank.ages[:, mode] > 0)
-        if key[1] != 'attitude' and (on.any() or ('', kind) in belief.runs):
+        if not bank.structure.sensors[key].POOLS and (on.any() or ('', kind) in belief.runs):
             wheels = conditions.wheels(belief) if kind == 'slip' else None
             speed = math.hypot(*bank.x[on.argmax(), bank.structure.model.layout.slices[state]])
-            spells.append(episodes.Spell(kind, wheels[0] if wheels else key[0], float(on.sum()), speed))
+            spells.append(
+                episodes.Spell(kind, wheels[0] if wheels else update.measurement.sensor, float(on.sum()), speed)
+            )
     contested = update.outcome != 'fused' and conditions.is_contested(belief, key)
-    runs, told = episodes.after_step(belief.runs, episodes.StepRecord(update, fault, moved, tuple(spells), contested))
+    runs, told = episodes.after_step(
+        belief.runs, episodes.StepRecord(update, fault, moved, tuple(spells), contested, key[1] == 'own map')
+    )
     return belief._replace(runs=runs), update._replace(episodes=told)

@@ -1,5 +1,6 @@
 """Replacing the pose: at a first reading, by the user, or when the follower takes over."""
 
+import cmath
 import math
 from dataclasses import replace
 
@@ -11,36 +12,41 @@ from rolf_ros.core.geometry import Array, Transform, conjugate, from_euler, rota
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.readout import KNOWN_HEADING
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.belief import Belief, Course
 from rolf_ros.core.rolf.follower import Follower
+from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.hypotheses.bank import Bank
-from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
+from rolf_ros.core.rolf.hypotheses.heading import Pivot, with_lost_heading
 from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, SourceKey, Structure
 from rolf_ros.core.rolf.steps.conditions import others_than
 from rolf_ros.schema import Settings
 
-_UNKNOWN_HEADING = 1.0  # rad²
+UNKNOWN_HEADING = 1.0  # rad²
 
 
 def restarted(belief: Belief, x: Array, Sigma: Array, heading_lost: bool) -> Belief:
-    """One hypothesis, with no fault going on. What has been learned of noise and of faults stays."""
+    """One hypothesis, with no fault going on. What was learned of noise and faults stays; origins are tied anew."""
     layout = belief.structure.model.layout
     passing = (faults.PUSH, faults.SLIP, *(name for name in layout.slices if name.endswith(('.offset', '.turned'))))
     kept = 1 - layout.basis(*passing).sum(axis=0)
     leader = belief.bank.leader()
     bank = replace(leader, x=(x * kept)[None], Sigma=(Sigma * outer(kept))[None], ages=np.zeros_like(leader.ages))
     sensitivities = belief.sensitivities and belief.sensitivities.mapped(0 * identity(len(x)))
-    belief = belief._replace(bank=with_lost_heading(bank, heading_lost), sensitivities=sensitivities, runs={})
+    belief = belief._replace(bank=with_lost_heading(bank, heading_lost), sensitivities=sensitivities, runs={}, tied={})
+    belief = belief._replace(course=Course(belief.travel))
     return belief.cloned(*belief.clones)
 
 
 def with_known_heading(structure: Structure, Sigma: Array) -> tuple[Array, bool]:
     """Σ with an unknown heading taken as it is; and whether it was unknown."""
-    if not structure.heading or Sigma[structure.heading[0], structure.heading[0]] < _UNKNOWN_HEADING:
+    if not structure.heading or Sigma[structure.heading[0], structure.heading[0]] < UNKNOWN_HEADING:
         return Sigma, False
-    kept = 1 - identity(len(Sigma))[structure.heading[0]]
-    return Sigma * outer(kept), True
+    return without_heading(structure, Sigma), True
+
+
+def without_heading(structure: Structure, Sigma: Array) -> Array:
+    return Sigma * outer(1 - identity(len(Sigma))[structure.heading].sum(axis=0))
 
 
 def with_pose(belief: Belief, pose: Transform, covariance: Array) -> Belief:
@@ -63,18 +69,43 @@ def placed(
     if new == [5] and belief.fixed and not lost and _heading_variance(bank) < KNOWN_HEADING:
         return belief, seen  # the course has shown it already
 
-    residual = belief.structure.sensors[key].residual
-    x, Sigma = start.place(
-        belief.structure.model, residual, bank.x[0], bank.Sigma[0], reading._replace(axes=tuple(new))
-    )
+    residual, x, Sigma = belief.structure.sensors[key].residual, bank.x[0], bank.Sigma[0]
+    if new[0] >= 3 and new[-1] == 5 and lost and belief.fixed and belief.pivot != Pivot():
+        turn = residual(x, reading._replace(axes=(5,))).e.item()
+        x, Sigma = heading.turned(belief.structure, x, Sigma, turn, belief.pivot, inertial=False)
+    x, Sigma = start.place(belief.structure.model, residual, x, Sigma, reading._replace(axes=tuple(new)))
     on_the_plane = bool(belief.structure.heading) and new[:2] == [0, 1] and not (had_heading or relative)
     belief = restarted(belief, x, Sigma, 5 not in new and (lost or on_the_plane))
     return belief._replace(support=0 if new[0] < 3 or not belief.fixed else belief.support), seen
 
 
+def pivot_of(belief: Belief, key: SourceKey, reading: Measurement) -> Pivot:
+    seen_from_afar = reading.block == 'sighting'
+    return Pivot(belief.structure.sensors[key].arm(reading), reading.frame.translation if seen_from_afar else None)
+
+
+def with_baseline(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
+    """Split on an unknown heading when a second point is located, as by a second antenna or landmark."""
+    bank, sensor, last = belief.bank, belief.structure.sensors[key], belief.pivot
+    if not (belief.fixed and bank.ages[:, HEADING_LOST].any()):
+        return belief
+    now = pivot_of(belief, key, reading)
+    if now.landmark == last.landmark and (
+        now.landmark or math.dist(now.arm[:2], last.arm[:2]) ** 2 <= reading.covariance[0]
+    ):
+        return belief
+    turns = np.zeros(len(bank.x))
+    for k, x in enumerate(bank.x if reading.axes[:2] == (0, 1) else ()):
+        (e, H, _), pose = sensor.residual(x, reading._replace(axes=(0, 1))), sensor.model.pose(x)
+        baseline = complex(*pose.apply(now.arm)[:2]) - last.place(pose)
+        turns[k] = cmath.phase(baseline + complex(*e.dot(H[:, :2]))) - cmath.phase(baseline)
+    has_odometry = any(channel.quantity < 3 and channel.is_live(reading.stamp) for channel in belief.channels.values())
+    return belief._replace(bank=heading.split(bank, last, not (has_odometry or last.landmark), turns))
+
+
 def _telling(reading: Measurement) -> tuple[int, ...]:
     """Its axes, less any angle that it says could be anything."""
-    return tuple(axis for axis in reading.axes if axis < 3 or reading.covariance[7 * axis] < _UNKNOWN_HEADING)
+    return tuple(axis for axis in reading.axes if axis < 3 or reading.covariance[7 * axis] < UNKNOWN_HEADING)
 
 
 def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
@@ -84,7 +115,7 @@ def with_compass_offsets(belief: Belief, key: SourceKey) -> Belief:
     """
     structure, eye = belief.structure, identity(len(belief.structure.model.layout))
     offsets = eye[sorted({i for sensor in structure.sensors.values() for i in sensor.own('compass_offset')})]
-    fixes = [source for source in structure.sources if source.role == 'fix']
+    fixes = [sensor.source for sensor in structure.sensors.values() if sensor.TEACHES and not sensor.ORIGIN]
     if not fixes or not len(offsets):
         return belief
     variance = start.ANY_ANGLE if any(5 in source.axes for source in fixes) else tuned.COMPASS_OFFSET**2
@@ -125,6 +156,16 @@ def _upright(structure: Structure, x: Array, reading: Measurement) -> Array:
     return structure.model.placed(x, Transform(position, attitude))
 
 
+def reopened(belief: Belief, heading_lost: bool) -> Belief:
+    """The leader alone, with its sensors' own states as they began: they have been bent to a wrong position."""
+    structure, layout = belief.structure, belief.structure.model.layout
+    kept = (~structure.needs_fixes).astype(float)
+    Sigma = belief.bank.Sigma[0] * outer(kept) + np.diag(structure.needs_fixes * layout.column('deviation') ** 2)
+    return restarted(
+        belief, belief.bank.x[0] * kept, without_heading(structure, Sigma) if heading_lost else Sigma, heading_lost
+    )
+
+
 def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: Follower, settings: Settings) -> Belief:
     """Forget all that was learned, and reopen position, velocity and attitude from this fix."""
     structure, model, layout = belief.structure, belief.structure.model, belief.structure.model.layout
@@ -151,7 +192,7 @@ def taken_over(belief: Belief, key: SourceKey, reading: Measurement, follower: F
         5 in _telling(each) for each in (reading, *(other.reading for other in others_than(belief, key, reading.stamp)))
     )
     if not has_heading:
-        Sigma = Sigma * outer(1 - identity(len(x))[structure.heading].sum(axis=0))
+        Sigma = without_heading(structure, Sigma)
     fresh = Bank.single(structure, x, Sigma)
     histories = {each: history._replace(follower=None) for each, history in belief.histories.items()}
     none = Sensitivities.none(len(structure.levels), len(x))

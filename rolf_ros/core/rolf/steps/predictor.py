@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.core import constants as tuned
+from rolf_ros.core import roles
 from rolf_ros.core.control import Controller
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
@@ -17,12 +19,15 @@ from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.hypotheses.bank import Bank
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measured
 from rolf_ros.core.rolf.prediction.drive import Felt, drive, felt
 from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
+from rolf_ros.core.rolf.steps import course
 from rolf_ros.core.sigma_points import SigmaPoints
-from rolf_ros.schema import Settings
+from rolf_ros.schema import PerQuantity, Settings
+
+_INSTANT = 1e-6  # s
 
 Residual = Callable[[Array, Measurement], Observation]
 
@@ -37,6 +42,7 @@ class Hooked(NamedTuple):
 class Predictor:
     def __init__(self, settings: Settings, hooks: Hooks, points: SigmaPoints | None) -> None:
         self.settings, self.has_hooks, self._controller = settings, any(hooks), Controller(settings)
+        self._needs_course = not roles.can_find_heading(replace(settings, nonholonomic=False, start=PerQuantity()))
         self.motion = lru_cache(maxsize=8)(lambda structure: Motion(structure, settings, points))
         self._losses = lru_cache(maxsize=8)(lambda structure: Losses(structure.model, settings.robust, hooks))
 
@@ -75,6 +81,8 @@ class Predictor:
         belief = belief._replace(
             stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel, growth=growth
         )
+        if self.settings.nonholonomic and dt > _INSTANT:
+            belief = course.constrained(belief, dt, self._needs_course and bool(belief.fixed))
         return belief, 1.0 if omega2 is None else omega2
 
     def preview(self, snapshot: Snapshot[Belief], x: Array, Sigma: Array, stamp: int) -> tuple[Array, Array]:
@@ -115,14 +123,16 @@ class Predictor:
         )
 
     def _oriented(self, belief: Belief, stamp: int) -> Bank:
-        """Split on an unknown heading as soon as the motion begins to show it."""
-        bank = belief.bank
-        if not belief.fixed or belief.standing or not bank.ages[:, HEADING_LOST].any():
+        """Split on an unknown heading as soon as the motion begins to show it. Near one landmark it never does."""
+        bank, pivot = belief.bank, belief.pivot
+        if not belief.fixed or belief.standing or pivot.landmark or not bank.ages[:, HEADING_LOST].any():
             return bank
         if FORWARD in measured(belief.channels, stamp):
-            return heading.split(bank, belief.arm, inertial=False) if self._travels(belief, stamp, belief.arm) else bank
-        if self.felt(belief, stamp).quantities and _is_fast(bank.structure, bank.x[0], bank.Sigma[0]):
-            return heading.split(bank, belief.arm, inertial=True)
+            return heading.split(bank, pivot, inertial=False) if self._travels(belief, stamp, pivot.arm) else bank
+        if self.settings.nonholonomic:
+            return course.oriented(belief)
+        if self.felt(belief, stamp).quantities and heading.is_fast(bank):
+            return heading.split(bank, pivot, inertial=True)
         return bank
 
     def _travels(self, belief: Belief, stamp: int, arm: tuple[float, ...] = ()) -> bool:
@@ -134,11 +144,6 @@ class Predictor:
             and channel.is_moving
             for channel in belief.channels.values()
         )
-
-
-def _is_fast(structure: Structure, x: Array, Sigma: Array) -> bool:
-    velocity = structure.model.layout.indices('linear_velocity')
-    return bool(x[velocity] @ x[velocity] > tuned.ELSEWHERE**2 * Sigma[velocity, velocity].max())
 
 
 def _inflated(transition: Transition, Lambda: Array | None, Omega: Array | None) -> Transition:

@@ -14,7 +14,9 @@ from rolf_ros.core.rolf.steps import conditions
 
 def is_repeat(belief: Belief, key: SourceKey, reading: Measurement) -> bool:
     history = belief.histories.get(key)
-    return history is not None and reading.axes[:2] == (0, 1) and history.reading.values == reading.values
+    if history is None or reading.block == 'velocity':
+        return False
+    return (reading.axes[:2] == (0, 1) or reading.block == 'range') and history.reading.values == reading.values
 
 
 def passed_over(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool) -> tuple[Belief, Update] | None:
@@ -23,7 +25,7 @@ def passed_over(belief: Belief, key: SourceKey, reading: Measurement, inertial: 
     has_odometry = FORWARD in measured(belief.channels, reading.stamp)
     witnessed = has_odometry or any((other.changed or 0) > history.reading.stamp for other in others)
     moved_on = math.dist(belief.travel, history.travel) > tuned.ELSEWHERE * reading.covariance[0] ** 0.5
-    if history.changed and witnessed and moved_on:
+    if history.changed and witnessed and moved_on and reading.block != 'range':  # which holds on a circle
         e, H, R = belief.structure.sensors[key].residual(belief.bank.x[0], reading)
         update = Update(reading, 'frozen', 0.0, 1.0, e, sandwich(H, belief.bank.Sigma[0]) + R)
         return belief._replace(runs=episodes.after_repeat(belief.runs, update, math.hypot(*e[:2]))), update

@@ -16,12 +16,13 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
     """b ← φ b + w, since the source's last fix. With no `witness` it cannot be told from motion, and gains nothing."""
     bank, sensor, history = belief.bank, belief.structure.sensors[key], belief.histories.get(key)
     entries = dict(zip(sensor.source.axes, sensor.own('slow error') + sensor.own('slow angle'), strict=True))
+    history = history if history and history.reading.landmark == reading.landmark else None
     fade = math.exp((history.reading.stamp - reading.stamp) / SECOND / tuned.SLOW_ERROR_TIME) if history else 0.0
     kept, parts = np.ones(bank.x.shape[1]), np.zeros((bank.levels.shape[1], bank.x.shape[1]))
     for axis in reading.axes:
         stated, before = reading.covariance[7 * axis], history.reading.covariance[7 * axis] if history else 0.0
         kept[entries[axis]] = phi = fade * (1 / tuned.NEW_REGIME < before / stated < tuned.NEW_REGIME)
-        level = belief.structure.level_of[f'{key[0]}.{"slow error" if axis < 3 else "slow angle"}']
+        level = belief.structure.level_of[f'{sensor.source.input}.{"slow error" if axis < 3 else "slow angle"}']
         parts[level, entries[axis]] = (1 - phi * phi) * stated * witness
 
     factors, both, eye = np.exp(bank.levels), outer(kept), identity(len(kept))
@@ -37,5 +38,7 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
 
 def usual(belief: Belief, key: SourceKey, reading: Measurement) -> float:
     """Its variance."""
-    slow = math.exp(belief.bank.levels[0, belief.structure.level_of[f'{key[0]}.slow error']])
+    slow = math.exp(
+        belief.bank.levels[0, belief.structure.level_of[f'{belief.structure.sensors[key].source.input}.slow error']]
+    )
     return slow * reading.covariance[7 * reading.axes[0]]

@@ -1,0 +1,85 @@
+"""The positions that fit one range to each of several anchors. It finds them all, mirror images too, with no guess."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.geometry import Array, Transform, rotate
+from rolf_ros.core.kalman import identity, outer, times, transposed
+from rolf_ros.core.records import SECOND, Measurement
+
+Ranges = Mapping[tuple[str, str], Measurement]  # the latest of each input to each anchor
+
+_ITERATIONS = 40
+_LEAST_SPREAD = 0.3  # m between anchors, in a direction that they are to span
+
+
+class Solution(NamedTuple):
+    position: Array  # of the base
+    covariance: Array  # on the free axes
+    cost: float  # −2 log likelihood, with Cauchy errors
+    fits: bool  # every range, and there is one to spare
+
+
+def with_range(ranges: Ranges, reading: Measurement) -> Ranges:
+    recent = {key: each for key, each in ranges.items() if reading.stamp - each.stamp < tuned.RECENT * SECOND}
+    return {**recent, (reading.sensor, reading.landmark): reading}
+
+
+def solutions(readings: Iterable[Measurement], pose: Transform, free: Sequence[int], speed: float) -> list[Solution]:
+    """The likeliest first; none if they form a ring or a sphere. `pose` gives the attitude and the other axes.
+
+    Gauss-Newton on the position and the scale, from starts on every side of the anchors. The robot may have moved at
+    `speed`, in any direction, since each range.
+    """
+    ranges, free = list(readings), list(free)
+    anchors = np.array([np.subtract(r.frame.translation, rotate(pose.rotation, r.mount.translation)) for r in ranges])
+    centre = anchors[:, free].mean(axis=0)
+    spreads, directions = np.linalg.eigh((anchors[:, free] - centre).T @ (anchors[:, free] - centre))
+    if len(ranges) < len(free) or np.count_nonzero(spreads > _LEAST_SPREAD**2 / 2) < len(free) - 1:
+        return []
+    distances, now = np.array([r.values[0] for r in ranges]), max(r.stamp for r in ranges)
+    unsure = [r.covariance[0] + (speed * (now - r.stamp) / SECOND) ** 2 for r in ranges]
+    variances = np.add(unsure, tuned.RANGE_BIAS**2 + np.ptp([r.mount.translation for r in ranges], axis=0).max() ** 2)
+
+    reach = float(np.median(distances)) + _LEAST_SPREAD
+    steps = np.vstack([size * reach * directions.T for size in (-1.0, -0.3, 0.3, 1.0)])
+    positions, scales = np.tile(pose.translation, (len(steps), 1)).astype(float), np.zeros(len(steps))
+    positions[:, free] = centre + steps
+    # In the anchors' own plane a range has no slope across it, and bounds the position by its curvature alone.
+    bound = np.diag([*[1 / (8 * reach * variances.mean() ** 0.5)] * len(free), tuned.RANGE_SCALE**-2])
+    for _ in range(_ITERATIONS):
+        sight = positions[:, None] - anchors
+        length = np.maximum(np.linalg.norm(sight, axis=2), 1e-6)
+        e = distances - (1 + scales[:, None]) * length
+        J = np.dstack((sight[..., free] * ((1 + scales[:, None]) / length)[..., None], length))
+        weighted = transposed(J) / (variances + e * e / tuned.SURPRISE**2)[:, None]
+        covariance = np.linalg.inv(weighted @ J + bound)
+        step = times(covariance, times(weighted, e) - scales[:, None] * bound[-1])
+        positions[:, free] += step[:, :-1]
+        scales += step[:, -1]
+
+    errors = e * e / variances
+    costs = tuned.SURPRISE**2 * np.log1p(errors / tuned.SURPRISE**2).sum(axis=1) + (scales / tuned.RANGE_SCALE) ** 2
+    found: list[Solution] = []
+    for k in np.argsort(costs).tolist():
+        own = covariance[k, :-1, :-1]
+        apart = ((other.position - positions[k])[free] for other in found)
+        if costs[k] < costs.min() + 2 * tuned.FORGOTTEN and all(d @ np.linalg.solve(own, d) > 1 for d in apart):
+            fits = (
+                len(ranges) > len(free) and errors[k].max() < tuned.SURPRISE**2 > (scales[k] / tuned.RANGE_SCALE) ** 2
+            )
+            found.append(Solution(positions[k], own, float(costs[k]), bool(fits)))
+    return found
+
+
+def placed(
+    solution: Solution, entries: Sequence[int], free: Sequence[int], x: Array, Sigma: Array
+) -> tuple[Array, Array]:
+    """x and Σ with those entries of the position replaced. The ranges are fused again, so Σ is left wider."""
+    x, kept = x.copy(), 1 - identity(len(x))[list(entries)].sum(axis=0)
+    x[list(entries)], Sigma = solution.position[list(free)], Sigma * outer(kept)
+    Sigma[np.ix_(entries, entries)] = 4 * solution.covariance
+    return x, Sigma

@@ -1,0 +1,85 @@
+"""From one message to its measurements. Most kinds need only their `Part`s; the others extend `Reader`."""
+
+import math
+from typing import Any, NamedTuple
+
+from rolf_ros.core.geometry import NO_ROTATION, ZERO, from_yaw, multiply, normalised, yaw_of
+from rolf_ros.core.records import Measurement
+from rolf_ros.fusion.frames.gnss import Globe, has_altitude
+from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.block_reader import BlockReader
+from rolf_ros.fusion.inputs.kinds import KINDS
+from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.messages.types import Heading, NavSatFix, Pose
+from rolf_ros.schema import Settings
+
+UP = 2
+_NORTH = math.pi / 2
+
+
+class Context(NamedTuple):
+    """What the readers of one input share."""
+
+    name: str
+    tree: TransformTree
+    globe: Globe
+    problems: ProblemTracker
+
+
+class Reader:
+    def __init__(self, settings: Settings, context: Context) -> None:
+        self._context, self._problems = context, context.problems
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """What has been found out about the messages stays."""
+        name, tree, _, problems = self._context
+        self._settings, self._sensor = settings, settings.sensors[name]
+        parts = (part for part in KINDS[self._sensor.type] if self._sensor.axes(part.block))
+        self._blocks = [BlockReader(settings, name, part, tree, problems) for part in parts]
+
+    def select(self, message: Any) -> Any:
+        """The part of a message that is meant for this input; None if there is none."""
+        return message
+
+    def stamp(self, message: Any) -> int | None:
+        stamp: int | None = message.stamp
+        return stamp
+
+    def read(self, message: Any, stamp: int, now: int) -> list[Measurement]:
+        """`stamp` is the message's own, as it has been corrected."""
+        blocks = self._blocks
+        measurements = [found for block in blocks if (found := block.read(message, stamp, now))]
+        if not measurements:
+            if not any(block.placement.axes or block.placement.problem for block in blocks):
+                self._problems.note('unobservable', now, model=self._settings.motion_model)
+        elif measurements[-1].block == 'twist' and blocks[0].placement.in_twist:
+            measurements[-1] = measurements[-1]._replace(path=blocks[0].path(message, measurements[-1]))
+        return measurements
+
+
+class FixReader(Reader):
+    def read(self, message: NavSatFix, stamp: int, now: int) -> list[Measurement]:
+        globe = self._context.globe
+        pose = globe.to_pose(message, self._problems, now)
+        if pose is None or not self._blocks:
+            return []
+        block = self._blocks[0]
+        measurement = block.read(pose, stamp, now, without=() if has_altitude(message) else (UP,))
+        if not has_altitude(message) and UP in block.placement.axes:
+            self._problems.note('no_altitude', now)
+        if measurement is None:
+            return []
+        globe.note_fused(measurement.mount.translation[UP], UP in measurement.axes)
+        return [measurement]
+
+
+class HeadingReader(Reader):
+    def read(self, message: Heading, stamp: int, now: int) -> list[Measurement]:
+        """A roll and a pitch of exactly zero are no measurements: an NMEA heading has neither."""
+        rotation = normalised(message.orientation)
+        if rotation and self._sensor.clockwise_from_north:
+            rotation = multiply(from_yaw(_NORTH - 2 * yaw_of(rotation)), rotation)
+        pose = Pose(stamp, message.frame, (*ZERO, *(rotation or message.orientation)), None)
+        level = (rotation or NO_ROTATION)[:2] == (0.0, 0.0)
+        return [found for block in self._blocks if (found := block.read(pose, stamp, now, without=(3, 4) * level))]
