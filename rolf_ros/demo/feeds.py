@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from rolf_ros.config import to_yaml
 from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND
 from rolf_ros.demo.options import TARGET, Options, Stage
-from rolf_ros.messages.types import Odometry, Pose, SensorMessage
+from rolf_ros.messages.types import Odometry, Pose, Range, SensorMessage
+from rolf_ros.schema import Settings
 from rolf_ros.sim.robot import SCENARIOS, START, Fault, Run, simulate
 from rolf_ros.sim.robot.stream import BASE, MAP, ODOM, UNMEASURED, diagonal
 from rolf_ros.sim.target import Sample, Target
@@ -43,6 +46,8 @@ def make_feed(options: Callable[[], Options]) -> Feed:
 
 
 def shifted(message: Any, offset: int) -> Any:
+    if isinstance(message, list):
+        return [shifted(transform, offset) for transform in message]
     return message._replace(stamp=message.stamp + offset)
 
 
@@ -92,22 +97,34 @@ def _robot_events(run: Run, stage: Stage) -> list[Event]:
         truth = Odometry(stamp, stage.map_frame, stage.base_link_frame, pose, EXACT, twist, EXACT)
         events.append(Event(stamp, TRUTH, truth))
     for fault in run.faults:
-        if fault.kind != 'spike':
+        if fault.kind not in ('spike', 'misread'):
             events.append(Event(round(fault.start * SECOND) - start, '', _told(fault)))
+    if run.settings.landmarks:
+        events.append(Event(0, '', _with_landmarks(run.settings, stage)))
     events.sort(key=lambda event: event.due)
     return [*events, Event(events[-1].due, '', 'the run is over, and the robot is carried back to its start')]
 
 
 def _in_frames(message: Any, stage: Stage) -> SensorMessage:
-    """The message with frame names that no real robot has."""
+    """The message with frame names that no real robot has. A landmark keeps its name."""
+    if isinstance(message, list):
+        return [transform._replace(parent=f'sim_{transform.parent}') for transform in message]
+    if isinstance(message, Range):
+        return message
     names = {MAP: stage.map_frame, ODOM: stage.odom_frame, BASE: stage.base_link_frame}
     frames = {key: getattr(message, key) for key in ('frame', 'child_frame') if key in message._fields}
     return message._replace(**{key: names.get(name, f'sim_{name}') for key, name in frames.items()})
 
 
+def _with_landmarks(settings: Settings, stage: Stage) -> str:
+    """Each seed has other landmarks, so no shipped file can hold them."""
+    frames = {key: getattr(stage, key) for key in ('map_frame', 'odom_frame', 'base_link_frame')}
+    return f'this file fits the run:\n{to_yaml(replace(settings, world_frame=stage.map_frame, **frames), "rolf")}'
+
+
 def _told(fault: Fault) -> str:
     lasting = f' for {fault.end - fault.start:.1f} s' if fault.end > fault.start else ''
-    return f'{fault.sensor or "robot"}: {fault.kind}{lasting}'
+    return f'{fault.sensor or "robot"}: {fault.kind}{fault.landmark and f" ({fault.landmark})"}{lasting}'
 
 
 def _repeated(events: list[Event]) -> Iterator[Event]:

@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, QuaternionStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.time import Time
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import FluidPressure, Imu, NavSatFix, Range
+from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.demo.feeds import TRUTH, Event, make_feed, shifted
@@ -26,6 +27,11 @@ KINDS: dict[str, tuple[type, Callable[[Any], bytes]]] = {
     'pose': (PoseWithCovarianceStamped, cdr.encode_pose),
     'imu': (Imu, cdr.encode_imu),
     'gnss': (NavSatFix, cdr.encode_fix),
+    'twist': (TwistWithCovarianceStamped, cdr.encode_twist),
+    'heading': (QuaternionStamped, cdr.encode_heading),
+    'pressure': (FluidPressure, cdr.encode_pressure),
+    'range': (Range, cdr.encode_range),
+    'landmark': (TFMessage, cdr.encode_transforms),
 }
 PATH_LENGTH = 600  # poses
 PATH_PERIOD = SECOND // 4

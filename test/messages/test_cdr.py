@@ -5,11 +5,24 @@ import itertools
 
 import numpy as np
 import pytest
+from rosbags.typesys import Stores, get_typestore
 from support.bags import to_ros1, typestore
 
 from rolf_ros.core.geometry import Transform
 from rolf_ros.messages import cdr
-from rolf_ros.messages.types import SENSOR_TYPES, Accel, Imu, NavSatFix, Odometry, Pose, StampedTransform, Twist
+from rolf_ros.messages.types import (
+    SENSOR_TYPES,
+    Accel,
+    Heading,
+    Imu,
+    NavSatFix,
+    Odometry,
+    Pose,
+    Pressure,
+    Range,
+    StampedTransform,
+    Twist,
+)
 from rolf_ros.offline.bags import ros1
 
 STAMP = 1_700_000_000_123_456_789
@@ -32,6 +45,8 @@ def samples(frame, child):
         Twist(None, '', n(6), None),
         Imu(STAMP, frame, n(4), n(9), n(3), n(9), n(3), n(9)),
         NavSatFix(STAMP, frame, -1, 258, *n(3), n(9), 2),
+        Heading(STAMP, frame, n(4)),
+        Pressure(STAMP, frame, *n(2)),
         [StampedTransform(STAMP + i, frame, child + 'x' * i, Transform(n(3), n(4))) for i in range(3)],
         [],
     ]
@@ -68,6 +83,21 @@ def test_messages_that_are_only_written(frame):
     theirs = typestore().deserialize_cdr(cdr.encode_accel(accel), 'geometry_msgs/msg/AccelWithCovarianceStamped')
     assert leaves(theirs) == [STAMP, frame, *range(42)]
     assert typestore().deserialize_cdr(cdr.encode_string(frame), 'std_msgs/msg/String').data == frame
+
+
+@pytest.mark.parametrize('frame', NAMES)
+def test_a_range_is_read_with_and_without_its_variance(frame):
+    message = Range(STAMP, frame, 0.5, 60.0, 7.25, 0.125)
+    name, data = cdr.encode(message)
+    jazzy = get_typestore(Stores.ROS2_JAZZY)
+    theirs = jazzy.deserialize_cdr(data, name)
+    assert (theirs.header.frame_id, theirs.min_range, theirs.max_range, theirs.range, theirs.variance) == message[1:]
+    for little_endian in (True, False):
+        assert cdr.decode_range(jazzy.serialize_cdr(theirs, name, little_endian=little_endian)) == message
+    humble = bytes(typestore().serialize_cdr(typestore().deserialize_cdr(data[:-4], name), name))
+    assert cdr.decode_range(humble) == ros1.DECODERS[name](to_ros1(humble, name)) == message._replace(variance=0.0)
+    with pytest.raises(cdr.MalformedMessage):
+        cdr.decode_range(humble[:-1])
 
 
 def test_every_accepted_type_has_both_decoders():

@@ -41,7 +41,8 @@ def test_every_family_gives_a_causal_run(name):
     run = simulate(replace(SCENARIOS[name](2), duration=20.0), 2)
     arrivals = [arrival for arrival, _, _ in run.messages]
     assert arrivals == sorted(arrivals)
-    assert all(0 < arrival - message.stamp < 1e9 for arrival, _, message in run.messages)
+    parts = [(arrival, part) for arrival, _, m in run.messages for part in (m if isinstance(m, list) else [m])]
+    assert all(0 < arrival - part.stamp < 1e9 for arrival, part in parts)
     assert {sensor for _, sensor, _ in run.messages} == set(run.settings.sensors)
     assert np.isfinite(run.truth).all()
     assert all(START <= fault.start <= fault.end <= START + 20 for fault in run.faults)

@@ -15,7 +15,19 @@ from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.position_errors import position_errors
 from rolf_ros.offline.bench.workers import run_all
 from rolf_ros.schema import Robust, Settings
-from rolf_ros.sim.robot import SCENARIOS, Run, simulate
+from rolf_ros.sim.robot import (
+    SCENARIOS,
+    Barometer,
+    Camera,
+    Compass,
+    Fixes,
+    Ranging,
+    Run,
+    Scenario,
+    Slam,
+    Velocity,
+    simulate,
+)
 
 
 class Score(NamedTuple):
@@ -43,8 +55,16 @@ def run_trials(scenarios: Sequence[str], seeds: range, overrides: Sequence[str],
 
 def tested_settings(overrides: Sequence[str]) -> Settings:
     """The overrides applied to a robot that has every simulated input, which shows whether they are valid."""
-    robot = SCENARIOS['showcase'](0)
-    every_input = replace(robot, duration=1.0, fixes=SCENARIOS['two_sensors'](0).fixes)
+    every_input = Scenario(
+        duration=1.0,
+        fixes=(Fixes(), Fixes('beacons'), Fixes('rear', 'gnss')),
+        velocity=Velocity(),
+        compass=Compass(),
+        barometer=Barometer(),
+        ranging=Ranging(),
+        camera=Camera(),
+        slam=Slam(),
+    )
     return overridden(simulate(every_input, 0).settings, overrides)
 
 

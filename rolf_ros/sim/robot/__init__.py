@@ -5,7 +5,21 @@ from rolf_ros.sim.robot.description import describe
 from rolf_ros.sim.robot.events import Fault
 from rolf_ros.sim.robot.honest import KINDS, honest_robot, kind_of
 from rolf_ros.sim.robot.run import Run, simulate
-from rolf_ros.sim.robot.scenario import Drive, Fixes, Gait, Inertial, Recurring, Scenario, Wheels
+from rolf_ros.sim.robot.scenario import (
+    Barometer,
+    Camera,
+    Compass,
+    Drive,
+    Fixes,
+    Gait,
+    Inertial,
+    Ranging,
+    Recurring,
+    Scenario,
+    Slam,
+    Velocity,
+    Wheels,
+)
 from rolf_ros.sim.robot.stream import START
 
 __all__ = [
@@ -13,14 +27,20 @@ __all__ = [
     'KINDS',
     'SCENARIOS',
     'START',
+    'Barometer',
+    'Camera',
+    'Compass',
     'Drive',
     'Fault',
     'Fixes',
     'Gait',
     'Inertial',
+    'Ranging',
     'Recurring',
     'Run',
     'Scenario',
+    'Slam',
+    'Velocity',
     'Wheels',
     'describe',
     'honest_robot',

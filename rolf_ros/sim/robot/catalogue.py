@@ -23,12 +23,25 @@ from rolf_ros.sim.robot.draw import (
     add_wheel_spikes,
     ground_robot,
     ordinary_robot,
+    outdoor_robot,
+    own_map,
     with_drive,
     with_fixes,
     with_imu,
     with_wheels,
 )
-from rolf_ros.sim.robot.scenario import Drive, Fixes, Recurring, Scenario, Wheels
+from rolf_ros.sim.robot.scenario import (
+    Barometer,
+    Camera,
+    Compass,
+    Drive,
+    Fixes,
+    Ranging,
+    Recurring,
+    Scenario,
+    Velocity,
+    Wheels,
+)
 
 SCENARIOS: dict[str, Callable[[int], Scenario]] = {}
 DESCRIPTIONS: dict[str, str] = {}
@@ -339,6 +352,129 @@ def rough_flight(draw: Draw) -> Scenario:
     """As `flight`, with gusts, bursts, a jump and late poses."""
     robot = add_bursts(add_shoves(flight(draw), draw), draw, turning=draw.chance(0.4))
     return with_fixes(add_jumps(robot, draw, turning=draw.chance(0.5)), latency=draw.scale(0.02, 0.2))
+
+
+@family
+def no_wheels(draw: Draw) -> Scenario:
+    """A car or mower with GNSS, a gyro and `nonholonomic`, from any heading. It may reverse and skid; with spikes."""
+    robot = outdoor_robot(draw, draw.scale(1, 15))
+    robot = with_drive(robot, turning_radius=draw.scale(0.5, 5), skid=draw.between(0, 0.1))
+    return replace(add_spikes(robot, draw), wheels=None, nonholonomic=True)
+
+
+@family
+def receiver_velocity(draw: Draw) -> Scenario:
+    """As `no_wheels`, with plain GNSS and the receiver's velocity in the world's axes, which has spikes too."""
+    robot, noise = no_wheels(draw), draw.scale(0.3, 1.5)
+    robot = with_fixes(robot, noise=noise, spike_size=noise * draw.scale(10, 50), rate=draw.scale(1, 5))
+    fixes = robot.fixes[0]
+    velocity = Velocity(True, fixes.rate, draw.scale(0.03, 0.15), fixes.position, fixes.latency)
+    return replace(robot, velocity=replace(velocity, spike_chance=draw.scale(0.005, 0.03)))
+
+
+@family
+def two_antennas(draw: Draw) -> Scenario:
+    """Two RTK antennas 0.6 to 2 m apart, a gyro and no wheels, with long stops; with spikes, and gaps in one."""
+    robot = with_drive(outdoor_robot(draw, draw.scale(0.4, 3)), stops=0.5, crab=draw.between(0, 0.5))
+    half = draw.between(0.3, 1.0)
+    front = add_spikes(with_fixes(robot, noise=draw.scale(0.01, 0.02), position=(half, 0.0, 1.0)), draw).fixes[0]
+    rear = replace(front, name='rear', position=(-half, 0.0, 1.0), dropouts=Recurring(50.0, duration=draw.scale(3, 10)))
+    return replace(robot, wheels=None, fixes=(front, rear))
+
+
+@family
+def compass(draw: Draw) -> Scenario:
+    """A boat in a current, with GNSS, a gyro and an NMEA heading that is disturbed for seconds; with spikes."""
+    robot = outdoor_robot(draw, draw.scale(1, 5))
+    robot = with_drive(robot, current=(draw.signed(0.5), draw.signed(0.5), 0.0), skid=draw.between(0, 1))
+    robot = with_drive(robot, turn_rate=draw.scale(0.1, 0.4), ramp=draw.scale(2, 4))
+    disturbances = Recurring(draw.scale(25, 60), draw.scale(0.2, 1), draw.scale(1, 5))
+    heading = Compass(draw.scale(1, 10), draw.scale(0.003, 0.03), True, spike_chance=0.01, disturbances=disturbances)
+    return replace(add_spikes(robot, draw), wheels=None, compass=heading)
+
+
+@family
+def barometer(draw: Draw) -> Scenario:
+    """3D: a multirotor with a full IMU, GNSS with gaps, a compass, and a barometer that drifts and feels gusts."""
+    robot = with_drive(add_full_imu(outdoor_robot(draw, 1.0), draw), kind='flying', speed=draw.scale(2, 10))
+    robot = add_dropouts(add_spikes(with_fixes(robot, noise=draw.scale(0.2, 1)), draw), draw, 2, 4)
+    sensor = Barometer('air', draw.scale(5, 25), draw.scale(0.1, 0.4), draw.signed(2000), draw.scale(0.01, 0.05))
+    sensor = replace(sensor, spike_chance=0.005, disturbances=Recurring(25.0, draw.scale(1, 4), draw.scale(0.5, 3)))
+    return replace(robot, duration=60.0, wheels=None, compass=Compass(noise=0.03), barometer=sensor)
+
+
+@family
+def underwater(draw: Draw) -> Scenario:
+    """3D, with no fix: a full IMU, a compass, a Doppler log that loses the bottom, and a depth that drifts."""
+    robot = with_drive(add_full_imu(ordinary_robot(draw), draw), kind='flying', speed=draw.scale(1, 3), agility=0.3)
+    losses = Recurring(30.0, duration=draw.scale(0.5, 2))
+    log = Velocity(False, draw.scale(3, 10), draw.scale(0.005, 0.02), (-0.3, 0.0, -0.2), 0.05, 0.01, 1.0, losses)
+    fluid = 'sea_water' if draw.chance(0.5) else 'fresh_water'
+    depth = Barometer(fluid, noise=draw.scale(0.005, 0.03), weather=draw.signed(1000), drift=0.003, spike_chance=0.01)
+    robot = replace(robot, duration=60.0, wheels=None, fixes=(), height=-draw.between(10, 50), known_start=True)
+    return replace(robot, velocity=log, compass=Compass(), barometer=replace(depth, spike_size=2.0))
+
+
+@family
+def ranges(draw: Draw) -> Scenario:
+    """Ranges to 4 to 8 anchors in place of fixes, with a scale, a bias for each, blocked lines of sight and spikes."""
+    radio = Ranging(
+        anchors=int(draw.between(4, 9)),
+        rate=draw.scale(5, 30),
+        noise=draw.scale(0.03, 0.15),
+        scale=1 + draw.signed(0.02),
+        bias=draw.between(0, 0.15),
+        position=(draw.signed(0.3), draw.signed(0.3), draw.between(0.2, 1)),
+        stated=float(draw.chance(0.5)),
+        spike_chance=draw.scale(0.01, 0.05),
+        blockages=Recurring(draw.scale(12, 30), draw.scale(0.5, 3), draw.scale(2, 8)),
+    )
+    return replace(ground_robot(draw, draw.scale(0.4, 2)), fixes=(), ranging=radio)
+
+
+@family
+def tags(draw: Draw) -> Scenario:
+    """A camera that sees tags in place of fixes. Some ids are misread, and one tag is moved."""
+    camera = Camera(
+        tags=draw.between(2.5, 4),
+        rate=draw.scale(3, 10),
+        field_of_view=draw.between(1.1, 1.8),
+        bearing_noise=draw.scale(0.002, 0.008),
+        range_noise=draw.scale(0.002, 0.008),
+        angle_noise=draw.scale(0.005, 0.02),
+        misread_chance=draw.scale(0.005, 0.05),
+        moved=draw.scale(0.5, 2),
+    )
+    return replace(ground_robot(draw, draw.scale(0.4, 1.5)), fixes=(), camera=camera)
+
+
+@family
+def handover(draw: Draw) -> Scenario:
+    """From GNSS into a SLAM map that lies 47 m and 110° away, with 25 s of overlap; with spikes."""
+    robot = with_fixes(add_spikes(outdoor_robot(draw, draw.scale(1, 2)), draw), coverage=((0.0, 0.5),))
+    slam = replace(own_map(draw, 47.0, math.radians(110)), coverage=((0.25, 1.0),))
+    return replace(robot, duration=100.0, slam=slam)
+
+
+@family
+def in_and_out(draw: Draw) -> Scenario:
+    """From GNSS into a SLAM map and out again. The map drifts and closes loops; with spikes."""
+    robot = add_spikes(outdoor_robot(draw, draw.scale(0.8, 2)), draw)
+    slam = own_map(draw, draw.scale(5, 200), draw.signed(math.pi))
+    slam = replace(
+        slam, drift=draw.scale(0.01, 0.04), heading_drift=draw.scale(0.0005, 0.003), coverage=((0.15, 0.85),)
+    )
+    robot = with_fixes(robot, coverage=((0.0, 0.35), (0.75, 1.0)))
+    return replace(robot, duration=120.0, slam=replace(slam, loop_closures=Recurring(25.0)))
+
+
+@family
+def map_resets(draw: Draw) -> Scenario:
+    """Visual odometry that drifts and starts again from zero, beside GNSS with gaps, and no wheels; with spikes."""
+    robot = add_dropouts(add_spikes(outdoor_robot(draw, draw.scale(0.8, 3)), draw), draw, 4, 12)
+    slam = own_map(draw, draw.scale(5, 200), draw.signed(math.pi))
+    slam = replace(slam, drift=draw.scale(0.01, 0.04), heading_drift=draw.scale(0.001, 0.005), resets=Recurring(35.0))
+    return replace(robot, wheels=None, slam=slam)
 
 
 @family

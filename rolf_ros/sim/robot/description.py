@@ -4,6 +4,7 @@ import math
 
 from rolf_ros.sim.robot.scenario import POSE, TWIST, Drive, Fixes, Inertial, Scenario, Wheels
 
+_OTHERS = ('velocity', 'compass', 'barometer', 'ranging', 'camera', 'slam')
 _FORMS = {TWIST: 'twists', POSE: 'poses', POSE + TWIST: 'poses and twists'}
 
 
@@ -13,6 +14,7 @@ def describe(scenario: Scenario) -> str:
         _wheels(scenario.wheels) if scenario.wheels else 'no odometry',
         _imu(scenario.imu) if scenario.imu else 'no IMU',
         *(map(_fixes, scenario.fixes) if scenario.fixes else ['no fix']),
+        *(f'{name} {sensor.rate:.3g} Hz' for name in _OTHERS if (sensor := getattr(scenario, name))),
     ]
     return '; '.join(parts)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rolf_ros.schema import Vector
-from rolf_ros.sim.robot.scenario import Drive, Fixes, Inertial, Recurring, Scenario, Wheels
+from rolf_ros.sim.robot.scenario import Drive, Fixes, Inertial, Recurring, Scenario, Slam, Wheels
 
 
 class Draw:
@@ -81,6 +81,21 @@ def ground_robot(draw: Draw, speed: float) -> Scenario:
 
 def ordinary_robot(draw: Draw) -> Scenario:
     return ground_robot(draw, draw.scale(0.4, 3))
+
+
+def outdoor_robot(draw: Draw, speed: float) -> Scenario:
+    """A ground robot with a gyro, and with an RTK receiver for its fixes."""
+    robot = with_imu(ground_robot(draw, speed), gyro_bias=draw.vector(0.015))
+    antenna = draw.signed(0.6), draw.signed(0.4), draw.between(0.2, 1.5)
+    noise, latency = draw.scale(0.01, 0.1), draw.scale(0.02, 0.15)
+    return with_fixes(robot, kind='gnss', noise=noise, heading_noise=None, position=antenna, latency=latency)
+
+
+def own_map(draw: Draw, distance: float, turn: float) -> Slam:
+    """Sound poses in a map that lies this far from the world's origin, in any direction, and is turned by this much."""
+    direction = draw.signed(math.pi)
+    origin = distance * math.cos(direction), distance * math.sin(direction), turn
+    return Slam(origin, rate=draw.scale(5, 20), noise=draw.scale(0.01, 0.05), heading_noise=draw.scale(0.002, 0.01))
 
 
 def add_agility(robot: Scenario, draw: Draw) -> Scenario:

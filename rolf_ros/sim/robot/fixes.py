@@ -4,20 +4,16 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.messages.types import NavSatFix, Pose, SensorMessage
 from rolf_ros.schema import Mount, Sensor
 from rolf_ros.sim.robot import signals
-from rolf_ros.sim.robot.events import Fault, schedule
-from rolf_ros.sim.robot.motion import STEP, Motion
+from rolf_ros.sim.robot.events import Fault, Mask, outages, outside, schedule
+from rolf_ros.sim.robot.motion import Motion
 from rolf_ros.sim.robot.scenario import Fixes, Recurring, Scenario
-from rolf_ros.sim.robot.stream import MAP, UNMEASURED, Stream, diagonal, instants, stamps
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from rolf_ros.sim.robot.stream import MAP, UNMEASURED, Indices, Stream, diagonal, grid_rows, stamps
 
 # A localiser, after AMCL: it updates once the wheels have moved this far, and removes this share of its error.
 UPDATE_DISTANCE, UPDATE_ANGLE = 0.2, 0.2
@@ -27,8 +23,7 @@ CORRECTION = 0.3
 def fix_stream(fixes: Fixes, scenario: Scenario, motion: Motion, wheels: Array, random: np.random.Generator) -> Stream:
     """`wheels` holds the wheels' readings on the grid of `motion`."""
     spatial = scenario.drive.kind != 'flat'
-    # Fixes fall on the grid, so that none is interpolated across a jump.
-    rows = np.unique(np.rint(instants(fixes.rate, scenario.duration, random) / STEP).astype(np.intp))
+    rows = grid_rows(fixes.rate, scenario.duration, random)
     if fixes.kind == 'localiser':
         rows = _on_motion(rows, motion.time, wheels)
     errors = _Errors(fixes, motion.time[rows], scenario.duration, spatial, random)
@@ -40,7 +35,8 @@ def fix_stream(fixes: Fixes, scenario: Scenario, motion: Motion, wheels: Array, 
     poses[:, :3] = signals.rounded(poses[:, :3], fixes.resolution)
     for during in errors.spells(fixes.freezes, 'freeze'):
         poses[during] = poses[max(int(during.argmax()) - 1, 0)]
-    heard = np.ones(len(rows), dtype=bool)
+    uncovered = outages(fixes.coverage, fixes.name, scenario.duration)
+    heard = outside(errors.time, uncovered)
     for during in errors.spells(fixes.dropouts, 'dropout'):
         heard &= ~during
 
@@ -51,7 +47,7 @@ def fix_stream(fixes: Fixes, scenario: Scenario, motion: Motion, wheels: Array, 
         _message(fixes, stamp, pose, fixes.stated * factor**2, spatial, datum)
         for stamp, pose, factor in zip(stamps(time), poses.tolist(), widening.tolist(), strict=True)
     ]
-    return Stream(fixes.name, _sensor(fixes), arrivals, messages, errors.faults, {})
+    return Stream(fixes.name, _sensor(fixes), arrivals, messages, errors.faults + uncovered, {})
 
 
 class _Errors:
@@ -73,7 +69,7 @@ class _Errors:
     def spells(self, recurring: Recurring | None, kind: str) -> Iterator[Mask]:
         """Which fixes each occurrence of a fault covers. One that covers any is recorded as it is yielded."""
         for fault in schedule(recurring, kind, self.fixes.name, self.duration, self.random):
-            during = (self.time >= fault.start) & (self.time <= fault.end)
+            during = fault.covers(self.time)
             if during.any():
                 self.faults.append(fault)
                 yield during

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
+from rolf_ros.schema import Vector
 from rolf_ros.sim.robot import signals
 from rolf_ros.sim.robot.events import Fault, envelope, schedule
 from rolf_ros.sim.robot.scenario import Drive, Gait, Recurring, Scenario
@@ -27,6 +28,10 @@ class Motion(NamedTuple):
     commands: Array  # forward speed, turn rate and sideways speed, as asked for
     wheels: Array  # the same, as perfect encoders would read them
     faults: list[Fault]
+
+    def point(self, offset: Vector) -> Array:
+        """The path, in the world frame, of a point that is fixed to the robot."""
+        return self.position + signals.rotated(self.orientation, np.array([offset]))
 
 
 class _Course(NamedTuple):
@@ -63,7 +68,7 @@ def move(scenario: Scenario, random: np.random.Generator) -> Motion:
     angular_velocity = signals.body_rates(time, euler)
 
     # No rate sensor sees a jump, so it comes after the rates are taken.
-    displacement = np.tile((*scenario.start[:2], 0.0), (len(time), 1))
+    displacement = np.tile((*scenario.start[:2], scenario.height), (len(time), 1))
     euler[:, 2] += scenario.start[2]
     for jump, direction in zip(jumps, signals.directions(len(jumps), flying, fault_random), strict=True):
         displacement[time >= jump.start] += jump.size * direction

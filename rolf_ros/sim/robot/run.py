@@ -1,6 +1,6 @@
 """From a scenario and a seed to messages, the truth, and the settings of a filter for them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,14 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import PerQuantity, Settings
+from rolf_ros.sim.robot.aids import compass_stream, pressure_stream, velocity_stream
 from rolf_ros.sim.robot.events import Fault
 from rolf_ros.sim.robot.fixes import fix_stream
-from rolf_ros.sim.robot.motion import move
+from rolf_ros.sim.robot.landmarks import range_stream, tag_stream
+from rolf_ros.sim.robot.motion import Motion, move
 from rolf_ros.sim.robot.rates import imu_stream, wheel_readings, wheel_stream
 from rolf_ros.sim.robot.scenario import Scenario
+from rolf_ros.sim.robot.slam import slam_stream
 from rolf_ros.sim.robot.stream import MAP, ODOM, START, Stream
 
 
@@ -42,6 +45,7 @@ def simulate(scenario: Scenario, seed: int) -> Run:
         streams.append(imu_stream(scenario.imu, motion, spatial, imu_random))
     for fixes, random in zip(scenario.fixes, fix_randoms, strict=True):
         streams.append(fix_stream(fixes, scenario, motion, readings, random))
+    streams += _other_streams(scenario, motion, seed)
 
     messages = [(at, s.name, message) for s in streams for at, message in zip(s.arrivals, s.messages, strict=True)]
     faults = motion.faults + [fault for stream in streams for fault in stream.faults]
@@ -55,14 +59,34 @@ def simulate(scenario: Scenario, seed: int) -> Run:
     )
 
 
+def _other_streams(scenario: Scenario, motion: Motion, seed: int) -> Iterator[Stream]:
+    randoms = [np.random.default_rng(child) for child in np.random.SeedSequence([seed, 3]).spawn(6)]
+    spatial = scenario.drive.kind != 'flat'
+    if scenario.velocity:
+        yield velocity_stream(scenario.velocity, motion, spatial, randoms[0])
+    if scenario.compass:
+        yield compass_stream(scenario.compass, motion, randoms[1])
+    if scenario.barometer:
+        yield pressure_stream(scenario.barometer, motion, scenario.datum[2], randoms[2])
+    if scenario.ranging:
+        yield range_stream(scenario.ranging, motion, randoms[3])
+    if scenario.camera:
+        yield tag_stream(scenario.camera, motion, randoms[4])
+    if scenario.slam:
+        yield slam_stream(scenario.slam, motion, spatial, randoms[5])
+
+
 def _settings(scenario: Scenario, streams: list[Stream]) -> Settings:
     x, y, heading = scenario.start
-    start = PerQuantity(position=(x, y, 0.0), orientation=(0.0, 0.0, heading))
+    start = PerQuantity(position=(x, y, scenario.height), orientation=(0.0, 0.0, heading))
+    landmarks = {name: place for stream in streams for name, place in stream.landmarks.items()}
     return Settings(
         motion_model='planar' if scenario.drive.kind == 'flat' else 'spatial',
-        world_frame=MAP if scenario.fixes else ODOM,
+        nonholonomic=scenario.nonholonomic,
+        world_frame=MAP if scenario.fixes or landmarks else ODOM,
         publish_tf=False,
         start=start if scenario.known_start else PerQuantity(),
         datum=scenario.datum if any(fixes.kind == 'gnss' for fixes in scenario.fixes) else None,
         sensors={stream.name: stream.sensor for stream in streams},
+        landmarks=landmarks,
     )

@@ -1,13 +1,17 @@
 """What a simulated run is made of: a robot, its sensors and their faults. Noise is a standard deviation; all is SI."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rolf_ros.core.geometry import ZERO
-from rolf_ros.schema import Vector
+from rolf_ros.schema import Place, Vector
 
 # What a filter may be told to fuse of the odometry.
 TWIST = ('linear_velocity', 'angular_velocity.z')
 POSE = ('position.x', 'position.y', 'orientation.z')
+
+Coverage = tuple[tuple[float, float], ...]  # when a sensor is heard: from and to, as shares of the run
+ALWAYS: Coverage = ((0.0, 1.0),)
 
 
 @dataclass(frozen=True)
@@ -133,6 +137,7 @@ class Fixes:
     degraded: Recurring | None = None  # the noise grows by a factor of `size`, and the messages say so
     featureless: Recurring | None = None  # localiser: it follows the wheels, then corrects itself in one step
     resolution: float = 0.0  # the position is rounded to multiples of this
+    coverage: Coverage = ALWAYS
 
     @property
     def variance(self) -> float:
@@ -141,12 +146,111 @@ class Fixes:
 
 
 @dataclass(frozen=True)
+class Velocity:
+    """A linear velocity over the ground: a receiver's in the world's axes, or a Doppler log's in its own."""
+
+    world_axes: bool = True
+    rate: float = 5.0
+    noise: float = 0.05
+    position: Vector = ZERO  # in the base frame
+    latency: float = 0.02
+    spike_chance: float = 0.0
+    spike_size: float = 3.0  # m/s
+    dropouts: Recurring | None = None
+
+
+@dataclass(frozen=True)
+class Compass:
+    """A heading alone, which states no variance."""
+
+    rate: float = 5.0
+    noise: float = 0.01
+    clockwise_from_north: bool = False
+    latency: float = 0.02
+    spike_chance: float = 0.0
+    disturbances: Recurring | None = None  # it is off by `size` radians
+
+
+@dataclass(frozen=True)
+class Barometer:
+    """A pressure, in air or in water. Its errors are given as heights."""
+
+    fluid: str = 'air'
+    rate: float = 10.0
+    noise: float = 0.2
+    weather: float = 0.0  # Pa by which the air differs from the standard atmosphere
+    drift: float = 0.02  # of the bias, m in the square root of a second
+    latency: float = 0.005
+    spike_chance: float = 0.0
+    spike_size: float = 10.0
+    disturbances: Recurring | None = None  # a gust, a door or a thruster's wash; size: m
+
+
+@dataclass(frozen=True)
+class Ranging:
+    """A radio that ranges to one anchor after another."""
+
+    anchors: int | Mapping[str, Place] = 4  # so many around the robot's path, or these
+    rate: float = 10.0  # of all the ranges together
+    noise: float = 0.08
+    scale: float = 1.0  # the reading over the truth
+    bias: float = 0.0  # the deviation of each anchor's own
+    position: Vector = ZERO  # in the base frame
+    stated: float = 1.0  # 0: no variance, as before ROS 2 Iron
+    latency: float = 0.01
+    spike_chance: float = 0.0
+    spike_size: float = 5.0
+    blockages: Recurring | None = None  # one anchor has no line of sight, and reads `size` metres long
+
+
+@dataclass(frozen=True)
+class Camera:
+    """It looks forwards, and gives the poses of tags in its optical frame, as apriltag_ros does."""
+
+    tags: float | Mapping[str, Place] = 4.0  # one near the robot's path in each square of this side, or these
+    rate: float = 5.0
+    field_of_view: float = 1.5  # rad, across and up
+    reach: float = 8.0
+    bearing_noise: float = 0.004
+    range_noise: float = 0.003  # at 1 m; it grows with the square of the distance
+    angle_noise: float = 0.01  # of a tag's orientation at 1 m; it grows with the distance
+    position: Vector = (0.2, 0.0, 0.5)  # in the base frame
+    latency: float = 0.05
+    misread_chance: float = 0.0  # of a tag's being taken for another
+    moved: float = 0.0  # by how far the tag that is seen most is moved, a third of the way through the run
+
+
+@dataclass(frozen=True)
+class Slam:
+    """Poses in a map with an origin of its own, as from SLAM or from visual or lidar odometry."""
+
+    origin: Vector = ZERO  # x, y and heading of that map in the world frame
+    rate: float = 10.0
+    noise: float = 0.02
+    heading_noise: float = 0.005
+    drift: float = 0.0  # of the position, m in the square root of a metre travelled
+    heading_drift: float = 0.0  # rad, likewise
+    latency: float = 0.03
+    loop_closures: Recurring | None = None  # the drift is taken back in one step
+    resets: Recurring | None = None  # the map starts again where the robot is
+    coverage: Coverage = ALWAYS
+
+
+@dataclass(frozen=True)
 class Scenario:
     duration: float = 90.0
     drive: Drive = Drive()
     wheels: Wheels | None = Wheels()
     imu: Inertial | None = Inertial()
-    fixes: tuple[Fixes, ...] = (Fixes(),)  # with none, the world frame is odom
+    fixes: tuple[Fixes, ...] = (Fixes(),)  # with none, and no landmarks, the world frame is odom
     start: Vector = ZERO  # x, y and heading
     known_start: bool = False  # the filter is told
     datum: Vector = (48.2, 11.6, 500.0)  # for GNSS
+    height: float = 0.0  # at the start; a water's surface is at zero
+    nonholonomic: bool = False  # the filter is told
+    velocity: Velocity | None = None
+    compass: Compass | None = None
+    barometer: Barometer | None = None
+    ranging: Ranging | None = None
+    camera: Camera | None = None
+    slam: Slam | None = None

@@ -23,6 +23,11 @@ def gauss_markov(time: Array, time_constant: float, random: np.random.Generator)
     return values
 
 
+def random_walk(elapsed: Array, random: np.random.Generator) -> Array:
+    """From zero, gaining unit variance for each unit of `elapsed`."""
+    return np.cumsum(np.sqrt(np.diff(elapsed, prepend=elapsed[:1])) * random.standard_normal(len(elapsed)))
+
+
 def directions(count: int, spatial: bool, random: np.random.Generator) -> Array:
     """Unit vectors, level unless `spatial`."""
     vectors = random.standard_normal((count, 3)) * (1.0, 1.0, 0.5 * spatial)
@@ -61,6 +66,19 @@ def quaternions(euler: Array) -> Array:
     )
 
 
+def about_z(angles: Array) -> Array:
+    return quaternions(np.outer(angles, (0.0, 0.0, 1.0)))
+
+
+def headings(q: Array) -> Array:
+    forward = rotated(q, np.array([[1.0, 0.0, 0.0]]))
+    return np.asarray(np.arctan2(forward[:, 1], forward[:, 0]))
+
+
+def inverse(q: Array) -> Array:
+    return q * (-1.0, -1.0, -1.0, 1.0)
+
+
 def product(a: Array, b: Array) -> Array:
     """The rotations `b` followed by `a`."""
     vector = a[:, 3:] * b[:, :3] + b[:, 3:] * a[:, :3] + np.cross(a[:, :3], b[:, :3])
@@ -73,7 +91,7 @@ def rotated(q: Array, vectors: Array) -> Array:
 
 
 def unrotated(q: Array, vectors: Array) -> Array:
-    return rotated(q * (-1.0, -1.0, -1.0, 1.0), vectors)
+    return rotated(inverse(q), vectors)
 
 
 def body_rates(time: Array, euler: Array) -> Array:

@@ -1,6 +1,7 @@
 """What every simulated sensor has in common: its clock, and the form of its output."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,12 @@ from numpy.typing import NDArray
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
 from rolf_ros.messages.types import SensorMessage
-from rolf_ros.schema import Sensor
+from rolf_ros.schema import Place, Sensor
 from rolf_ros.sim.robot.events import Fault, schedule
+from rolf_ros.sim.robot.motion import STEP
 from rolf_ros.sim.robot.scenario import Inertial, Wheels
+
+Indices = NDArray[np.intp]
 
 START = 1000.0  # the clock's reading when a run starts, s. A stamp of zero would mean "unstamped".
 UNMEASURED = 1e6  # the variance of an axis that a sensor does not measure
@@ -28,12 +32,13 @@ class Stream(NamedTuple):
     messages: Sequence[SensorMessage]
     faults: list[Fault]
     calibration: Mapping[str, float]
+    landmarks: Mapping[str, Place] = MappingProxyType({})
 
 
 class Delivery(NamedTuple):
     """Which of a sensor's readings are heard, and when."""
 
-    rows: NDArray[np.intp]
+    rows: Indices
     stamps: list[int]
     arrivals: list[int]
     faults: list[Fault]
@@ -56,6 +61,11 @@ def deliver(
 def instants(rate: float, duration: float, random: np.random.Generator) -> Array:
     """Regular, and out of phase with the other sensors."""
     return np.arange(random.uniform(0.0, min(1 / rate, 0.5)), duration, 1 / rate, dtype=float)
+
+
+def grid_rows(rate: float, duration: float, random: np.random.Generator) -> Indices:
+    """As `instants`, but rows of the motion's grid, so that no reading is interpolated across a jump."""
+    return np.unique(np.rint(instants(rate, duration, random) / STEP).astype(np.intp))
 
 
 def stamps(time: Array) -> list[int]:
