@@ -8,6 +8,7 @@ from support.drive import RECEIVER, WHEELS, Drive, diagonal, fix, link, native, 
 
 from rolf_ros.core.geometry import wrap
 from rolf_ros.errors import InputError
+from rolf_ros.fusion.frames.gnss import goal_altitude
 from rolf_ros.fusion.geodesy import Datum
 
 NAN = math.nan
@@ -61,6 +62,19 @@ def test_geodesy_agrees_with_proj(datum):
 def test_bad_fixes_are_counted_and_never_become_the_datum(changes, problem):
     drive = gnss_drive(None).play(stream('gps', 5, 2, lambda t: fix_at(t, 0.0, **changes)))
     assert (drive.problems('gps'), drive.pipeline.datum, drive.outputs) == ({problem: 10}, None, [])
+
+
+def test_a_fix_whose_status_was_never_set_is_fused():
+    drive = gnss_drive().play(stream('gps', 5, 2, lambda t: fix_at(t, 7.0, status=-2)))
+    assert drive.error(lambda t: (7, 0)) < 0.001 and drive.problems('gps') == {}
+    assert drive.outputs[-1].fix.status == 0
+
+
+@pytest.mark.parametrize(
+    ('given', 'ground', 'used'), [(0.0, 1600.0, 1600.0), (NAN, 40.0, 40.0), (0.0, 40.0, 0.0), (5.0, 1600.0, 5.0)]
+)
+def test_a_goal_with_no_altitude_is_on_the_robots_level(given, ground, used):
+    assert goal_altitude(given, ground) == used
 
 
 @pytest.mark.parametrize('wild', [(), (0,), (0, 1), (2,)])

@@ -14,11 +14,13 @@ from rolf_ros.messages.types import NavSatFix, Pose
 from rolf_ros.schema import Settings, Vector
 
 UNKNOWN, APPROXIMATED, DIAGONAL_KNOWN, KNOWN = range(4)  # NavSatFix's covariance types
+STATUS_UNSET, STATUS_FIX = -2, 0  # what a driver that never sets the status sends: from Jazzy on, and before
 
 HIGHEST = 100_000.0  # m
 FAR = 100_000.0  # m from the datum, where distances on the flat map are short by more than 0.01 %
 WITNESSES, CANDIDATES = 3, 5  # so many of the last so many fixes must agree on a datum
 TOP_SPEED = 50.0  # m/s
+LOWLAND = 110.0  # m; the sea is everywhere within this of the ellipsoid
 
 
 class _Candidate(NamedTuple):
@@ -31,6 +33,18 @@ def checked_datum(latitude: float, longitude: float, altitude: float) -> Datum:
     if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(altitude) < HIGHEST):
         raise InputError(f'datum: [{latitude}, {longitude}, {altitude}] is not a latitude, longitude and altitude')
     return Datum(latitude, longitude, altitude)
+
+
+def has_fix(fix: NavSatFix) -> bool:
+    return fix.status >= STATUS_FIX or fix.status == STATUS_UNSET
+
+
+def goal_altitude(given: float, ground: float) -> float:
+    """The altitude of a place whose own may have been left at 0, for a robot at the altitude `ground`.
+
+    Verticals spread with height: 1600 m too low, a place 1 km from the datum is 0.25 m nearer to it on the map.
+    """
+    return ground if not abs(given) < 1e8 or (given == 0 and abs(ground) > LOWLAND) else given
 
 
 def has_altitude(fix: NavSatFix) -> bool:
@@ -62,7 +76,7 @@ class Globe:
 
     def to_pose(self, fix: NavSatFix, problems: ProblemTracker, now: int) -> Pose | None:
         """The antenna's position in the world frame, with a 3 x 3 covariance. `problems` is the receiver's."""
-        if fix.status < 0:
+        if not has_fix(fix):
             problems.note('no_fix', now)
             return None
         latitude, longitude = fix.latitude, fix.longitude
@@ -98,7 +112,8 @@ class Globe:
             place = self.datum.at_altitude(x, y, altitude)
             covariance[2] = covariance[5] = covariance[6] = covariance[7] = 0.0
             covariance[8] = NOT_MEASURED if self._altitude is None else _variance(self._last, 2)
-        return NavSatFix(estimate.stamp, frame, self._last.status, self._last.service, *place, covariance, KNOWN)
+        status = max(self._last.status, STATUS_FIX)
+        return NavSatFix(estimate.stamp, frame, status, self._last.service, *place, covariance, KNOWN)
 
     def _agree(self, fix: NavSatFix, now: int) -> Datum | None:
         """The middle one of the recent fixes, once enough of them are near it."""
