@@ -19,6 +19,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from rolf_ros.core.records import SECOND
+from rolf_ros.node.arrivals import ArrivalEstimator
 
 Arrival = tuple[int, bytes]  # system time in nanoseconds, serialised message
 
@@ -78,19 +79,25 @@ class _PolledFeed(Feed):
         self.subscription = subscription
         self._depth: int = subscription.qos_profile.depth
         self._last_sent = 0
+        self._asked_at = time.time_ns()
+        self._estimator = ArrivalEstimator()
 
     def take(self) -> Batch:
         take, message_type = self.subscription.handle.take_message, self.subscription.msg_type
+        asked_before, self._asked_at = self._asked_at, time.time_ns()
         taken = take(message_type, True)
         if taken is None:
             return NOTHING
-        first_sent, before = taken[1]['source_timestamp'], self._last_sent
-        arrivals = []
+        arrivals, sent = [], []
         while taken is not None:
             data, info = taken
-            arrivals.append((info['received_timestamp'] or time.time_ns(), data))  # some middlewares leave it zero
+            arrivals.append((info['received_timestamp'], data))
+            sent.append(info['source_timestamp'])
             taken = take(message_type, True) if len(arrivals) < self._depth else None
-        self._last_sent = info['source_timestamp']
+        if not 0 < arrivals[0][0] < self._asked_at:  # it is missing, or is that of the take
+            times = self._estimator.estimate(sent, asked_before, time.time_ns())
+            arrivals = [(at, data) for at, (_, data) in zip(times, arrivals, strict=True)]
+        first_sent, before, self._last_sent = sent[0], self._last_sent, sent[-1]
         if len(arrivals) < self._depth or not before or self._last_sent <= first_sent:
             return Batch(arrivals)
         # The middleware does not say how many it dropped, so count the messages that would fit into the gap.

@@ -10,6 +10,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
@@ -41,8 +42,10 @@ class Inputs:
     ) -> None:
         self._node, self._inbox, self._clock, self._pipeline, self._publish = node, inbox, clock, pipeline, publish
         self._held: deque[tuple[int, Receiver, SensorMessage]] = deque()  # for the next /clock message, by arrival
+        self._landmarks = frozenset(settings.landmarks)
         self._troubles: dict[Reader, tuple[str | None, str]] = {}
         self._wanted_frames: frozenset[str] | None = None
+        # A landmark input on /tf has a subscription of its own, which `_wanted_frames` does not filter.
         self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
         self._tf_static = inbox.subscribe(TFMessage, '/tf_static', Delivery.LATCHED.qos(SMALLEST_DEPTH))
         self._topics = self._open_topics(settings)
@@ -152,12 +155,18 @@ class Inputs:
             return
         now = self._clock.at(arrival)
         # A bag played fast moves /clock in long steps, and between them every message seems to be from the future.
-        early = self._clock.feed is not None and (message.stamp or 0) > now + CLOCK_SLACK
+        early = self._clock.feed is not None and self._stamp(message) > now + CLOCK_SLACK
         for reader in topic.readers:
             if early and reader.sensor is not None:
                 self._hold(arrival, reader.receive, message)
             else:
                 reader.receive(message, now)
+
+    def _stamp(self, message: SensorMessage) -> int:
+        """0 if it has none. Of a TFMessage only the sightings count, since other transforms may be post-dated."""
+        if isinstance(message, list):
+            return max((sent.stamp for sent in message if frame_name(sent.child) in self._landmarks), default=0)
+        return message.stamp or 0
 
     def _hold(self, arrival: int, receive: Receiver, message: SensorMessage) -> None:
         self._held.append((arrival, receive, message))
@@ -182,7 +191,7 @@ class Inputs:
             self.forget_held()
         while self._held and self._held[0][0] <= arrival:
             _, receive, message = self._held.popleft()
-            receipt = min(now, max(receipt, message.stamp or 0))
+            receipt = min(now, max(receipt, self._stamp(message)))
             receive(message, receipt)
 
     def _on_transforms(self, data: bytes, arrival: int) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import Lock
 
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from rolf_ros import config
 from rolf_ros.core.records import SECOND
@@ -83,10 +85,17 @@ class RolfNode(Node):
         else:
             self._inbox.wait(self._inputs.awaited_feeds(), 1 / CHORE_RATE)
 
+    def set_parameters_atomically(self, parameter_list: Sequence[Parameter]) -> SetParametersResult:
+        """The parameter services call this. rclpy alone would refuse a read-only parameter even its present value."""
+        changes = self._live_settings.real_changes(parameter_list)
+        return super().set_parameters_atomically(changes) if changes else SetParametersResult(successful=True)
+
     def _publish(self, output: Output) -> None:
         self._outputs.publish(output)
         self._trails.add_estimate(output.estimate)
         self._has_published = True
+        if output.fix is not None:
+            self._controls.altitude = output.fix.altitude
 
     def _do_chores(self, steady: int) -> None:
         self._inputs.follow_publishers()

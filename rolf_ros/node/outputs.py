@@ -16,7 +16,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.records import Diagnostic, Output
 from rolf_ros.messages.cdr import encode_accel, encode_fix, encode_odometry, encode_transforms
-from rolf_ros.node.topic import Delivery
+from rolf_ros.node.topic import Delivery, shared_and_private
 from rolf_ros.schema import Settings
 
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR, DiagnosticStatus.STALE)
@@ -38,7 +38,10 @@ class Outputs:
         self._fix = self._advertise(NavSatFix, 'gps/filtered') if uses_gnss(settings) else None
         self._tf = self._advertise(TFMessage, '/tf', 100) if settings.publish_tf else None
         self._diagnostics = self._advertise(DiagnosticArray, '/diagnostics')
-        self._status = node.create_publisher(String, 'status', Delivery.LATCHED.qos(1))
+        self._statuses = [
+            node.create_publisher(String, name, Delivery.LATCHED.qos(1))
+            for name in shared_and_private('status', node.resolve_topic_name)
+        ]
         self._last_status = ''
 
     def topics(self) -> set[str]:
@@ -60,7 +63,8 @@ class Outputs:
     def publish_status(self, status: str) -> None:
         if status != self._last_status:
             self._last_status = status
-            self._status.publish(String(data=status))
+            for publisher in self._statuses:
+                publisher.publish(String(data=status))
 
     def publish_diagnostics(self, diagnostics: Sequence[Diagnostic], now: int) -> None:
         if not self._diagnostics.get_subscription_count():

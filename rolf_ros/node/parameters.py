@@ -1,13 +1,16 @@
 """Declare the schema's parameters to ROS, and take or refuse changes while the node runs."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
+import yaml
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from rolf_ros import config
+from rolf_ros.config.values import is_unset
 from rolf_ros.errors import InputError
 from rolf_ros.node.startup import FILE_PARAMETER, given_parameters, plain_value
 from rolf_ros.schema import Settings
@@ -32,6 +35,21 @@ class Parameters:
             if not node.has_parameter(name):
                 self._declare(name, value, ParameterDescriptor(description=FOREIGN_HELP, dynamic_typing=True))
         node.add_on_set_parameters_callback(self._on_set)
+
+    def real_changes(self, requests: Sequence[Parameter]) -> list[Parameter]:
+        """Those that ask for something new. `ros2 param load` of a dump sets every parameter, live or not."""
+        return [request for request in map(_as_dumped, requests) if not self._is_in_force(request)]
+
+    def _is_in_force(self, request: Parameter) -> bool:
+        if not self._node.has_parameter(request.name):
+            return False
+        shown, wanted = plain_value(self._node.get_parameter(request.name)), plain_value(request)
+        if shown != wanted and not (is_unset(shown) and is_unset(wanted)):
+            return False
+        try:  # a robot_localization key still shows its value after the native one was changed
+            return self._changed(self._settings, request) == self._settings
+        except InputError:
+            return True
 
     def _declare(self, name: str, value: Any, descriptor: ParameterDescriptor) -> None:
         self._node.declare_parameter(name, value, descriptor, ignore_override=True)
@@ -73,6 +91,21 @@ class Parameters:
         if change.value is not self._node.get_parameter('use_sim_time').value:
             raise InputError('use_sim_time: cannot change while the filter runs; set it at the start')
         return settings
+
+
+def _as_dumped(request: Parameter) -> Parameter:
+    """`ros2 param load` prints each value and parses it again, which leaves None and numbers like 1e-05 as text."""
+    value = plain_value(request)
+    if value == 'None':
+        return Parameter(request.name, value='')
+    with suppress(ValueError, TypeError, yaml.YAMLError):
+        if isinstance(value, str) and value.startswith('['):
+            value = yaml.safe_load(value)
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, str) and 'e' in item for item in items):
+            numbers = [float(item) for item in items]
+            return Parameter(request.name, value=numbers if isinstance(value, list) else numbers[0])
+    return request
 
 
 def _for_ros(value: Any) -> Any:

@@ -13,9 +13,11 @@ from std_srvs.srv import Empty
 
 from rolf_ros.core.geometry import normalised, yaw_of
 from rolf_ros.errors import InputError
+from rolf_ros.fusion.frames.gnss import goal_altitude
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.messages.cdr import decode_pose_with_covariance
 from rolf_ros.messages.types import Pose
+from rolf_ros.node.topic import shared_and_private
 
 NOWHERE = (math.nan, math.nan, math.nan)
 
@@ -45,10 +47,13 @@ class Services:
         self._node, self._pipeline, self._exclusive, self._on_reset = node, pipeline, exclusive, on_reset
         self._request_pose, self._gnss = set_pose, gnss
         self._conversions: list[Any] | None = None
+        self.altitude: float | None = None  # the robot's, once fixes have shown it
         self._offer(Empty, 'reset', self._reset)
-        self._offer(Empty, 'enable', lambda *_: pipeline.enable())
         self._offer(peer_type('SetPose'), 'set_pose', self._set_pose)
-        self._offer(peer_type('ToggleFilterProcessing'), 'toggle', self._toggle)
+        for name in shared_and_private('enable', node.resolve_service_name):
+            self._offer(Empty, name, lambda *_: pipeline.enable())
+        for name in shared_and_private('toggle', node.resolve_service_name):
+            self._offer(peer_type('ToggleFilterProcessing'), name, self._toggle)
         if gnss:
             self._offer(peer_type('SetDatum'), 'datum', self._set_datum)
         if peer_type('SetPose') is None:
@@ -86,6 +91,7 @@ class Services:
 
     def _reset(self, request: Any, response: Any, now: int) -> None:
         self._pipeline.reset()
+        self.altitude = None
         self._on_reset()
 
     def _set_pose(self, request: Any, response: Any, now: int) -> None:
@@ -120,7 +126,7 @@ class Services:
         if datum is None or not (abs(place.latitude) <= 90 and abs(place.longitude) <= 360):
             x, y, z = self._nowhere(given)
         else:
-            altitude = place.altitude if abs(place.altitude) < 1e8 else datum.altitude
+            altitude = goal_altitude(place.altitude, datum.altitude if self.altitude is None else self.altitude)
             x, y, z = map(float, datum.to_world(place.latitude, place.longitude, altitude))
         return Point(x=x, y=y, z=z)
 

@@ -58,6 +58,11 @@ def with_resolved_topics(node: Node, settings: Settings) -> Settings:
     return replace(settings, sensors=sensors)
 
 
+def shared_and_private(name: str, resolve: Callable[[str], str]) -> list[str]:
+    """`name` and `~/name`, or only the first if a remapping makes them one."""
+    return [name] if resolve(name) == resolve(f'~/{name}') else [name, f'~/{name}']
+
+
 class Topic:
     """All readers of a topic share one subscription, because DDS allows a process one type for each topic."""
 

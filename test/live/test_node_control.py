@@ -4,10 +4,14 @@ import math
 import os
 
 import pytest
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters, SetParametersAtomically
+import rclpy.parameter
+import yaml
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message
+from std_msgs.msg import String
 from std_srvs.srv import Empty
+from support.live import LATCHED
 from support.player import (
     at,
     base_parameters,
@@ -84,18 +88,20 @@ def test_a_pose_set_before_the_clock_runs_is_where_the_robot_starts(ros):
 
 def test_enable_toggle_and_reset(ros):
     node, player = start(ros, base_parameters(pose=False, disabled_at_startup=True))
+    own_status = ros.listen(String, 'rolf/status', LATCHED)
     player.play(straight_drive(0, 1, pose=False), answered=False)
     player.wait_for_diagnostic('filter', 'disabled')
-    assert not player.outputs and player.statuses[-1].data == 'initialising'
+    assert not player.outputs and player.statuses[-1].data == ros.wait(own_status.copy)[-1].data == 'initialising'
 
-    ros.call(Empty, 'enable')
+    assert '/enable' in dict(ros.node.get_service_names_and_types_by_node('rolf', '/'))
+    ros.call(Empty, 'rolf/enable')
     player.play(straight_drive(1, 3, pose=False))
     assert distance(player.outputs[-1], 2, 0) < 0.2
 
     assert [ros.call(peer().ToggleFilterProcessing, 'toggle', on=False).status for _ in range(2)] == [True, False]
     player.play(straight_drive(3, 4, pose=False))
     assert distance(player.outputs[-1], 2, 0) < 0.2
-    assert ros.call(peer().ToggleFilterProcessing, 'toggle', on=True).status
+    assert ros.call(peer().ToggleFilterProcessing, 'rolf/toggle', on=True).status
 
     ros.call(Empty, 'reset')
     player.play(straight_drive(4, 5, pose=False))
@@ -158,10 +164,35 @@ def test_parameters_are_described_changed_and_refused(ros):
     assert (report['received'], report['fused']) == ('30', '20')
 
 
+def dump(ros, name='rolf'):
+    """The values that `ros2 param dump` writes."""
+    names = ros.call(ListParameters, f'{name}/list_parameters').result.names
+    found = ros.call(GetParameters, f'{name}/get_parameters', names=names).values
+    return dict(zip(names, map(rclpy.parameter.parameter_value_to_python, found), strict=True))
+
+
+@pytest.mark.skipif(not hasattr(rclpy.parameter, 'parameter_dict_from_yaml_file'), reason='needs Iron or later')
+def test_a_dump_of_the_parameters_loads_again_and_starts_a_node(ros):
+    noise = {'position': [1e-5, 0.1, 0.1], 'orientation': [1e-5] * 3}
+    ros.start_node(base_parameters(pose0_rejection_threshold=5.0, process_noise=noise, sigma_points={'alpha': 1e-5}))
+    before = dump(ros)
+    (file := ros.folder / 'dump.yaml').write_text(yaml.dump({'/**': {'ros__parameters': before}}))
+    ros.start_node(file, '-r', '__node:=second')
+    for name, value in [('robust.c', 9.0), ('process_noise.position', 1.0), ('status.max_position_error', 2.0)]:
+        assert set_parameter(ros, name, value).successful
+
+    loaded = rclpy.parameter.parameter_dict_from_yaml_file(str(file), use_wildcard=True)  # as `ros2 param load` does
+    results = ros.call(SetParameters, 'rolf/set_parameters', parameters=list(loaded.values())).results
+    assert [result.reason for result in results if not result.successful] == []
+    assert dump(ros) == before | {'status.max_position_error': ''}
+    assert dump(ros, 'second') == before
+
+
 def test_the_node_runs_without_robot_localization(ros):
     (ros.folder / 'robot_localization.py').write_text('raise ImportError')
     path = os.pathsep.join([str(ros.folder), *filter(None, [os.environ.get('PYTHONPATH')])])
-    node, _ = start(ros, base_parameters(), env={'PYTHONPATH': path})
+    node = ros.start_node(base_parameters(), '-r', 'status:=~/status', env={'PYTHONPATH': path})
     ros.call(Empty, 'reset')
+    assert ros.wait(lambda: ros.node.count_publishers('/rolf/status')) == 1  # a remapping makes no second
     assert 'are not offered' in node.log
     assert '/toggle' not in dict(ros.node.get_service_names_and_types())

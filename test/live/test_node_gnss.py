@@ -13,7 +13,7 @@ from rolf_ros.messages.types import NavSatFix
 peer = pytest.importorskip('robot_localization.srv', reason="needs robot_localization's service types")
 geographic = pytest.importorskip('geographic_msgs.msg')
 
-PLACE = (-33.8568, 151.2153, 12.0)
+PLACE = (-33.8568, 151.2153, 1600.0)
 SENSORS = {
     'wheels': {'type': 'odometry', 'topic': 'odom', 'fuse': ['linear_velocity', 'angular_velocity.z']},
     'gnss': {'type': 'gnss', 'topic': 'gps/fix', 'fuse': ['position']},
@@ -48,12 +48,15 @@ def test_a_fix_comes_back_as_the_same_place_and_no_point_is_invented(ros):
     assert (filtered[-1].latitude, filtered[-1].longitude) == pytest.approx(PLACE[:2], abs=1e-7)
     ros.wait_for_log(node, 'datum: [-33.8568')
 
-    nearby = (PLACE[0] + 0.001, PLACE[1] - 0.002, 20.0)
+    nearby = (PLACE[0] + 0.001, PLACE[1] - 0.002, 1608.0)
     point = ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(*nearby)).map_point
-    assert (point.x, point.y, point.z) == pytest.approx((-185.1, 110.9, 8.0), abs=0.1)
+    assert (point.x, point.y, point.z) == pytest.approx((-185.1, 110.95, 8.0), abs=0.1)
     back = ros.call(peer.ToLL, 'toLL', map_point=point).ll_point
     assert (back.latitude, back.longitude) == pytest.approx(nearby[:2], abs=1e-9)
-    assert back.altitude == pytest.approx(20.0, abs=1e-3)
+    assert back.altitude == pytest.approx(1608.0, abs=1e-3)
+    far = ros.call(peer.ToLL, 'toLL', map_point=Point(x=1000.0)).ll_point
+    goal = ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(far.latitude, far.longitude, 0.0)).map_point
+    assert (goal.x, goal.y) == pytest.approx((1000.0, 0.0), abs=0.001)
     assert math.isnan(ros.call(peer.ToLL, 'toLL', map_point=Point(x=math.inf)).ll_point.latitude)
     if hasattr(peer, 'FromLLArray'):
         places = [geo_point(*nearby), geo_point(91.0, 0.0, 0.0)]

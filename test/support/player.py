@@ -1,16 +1,13 @@
 """Play messages to a live node on simulated time, as fast as the node answers."""
 
+import importlib
 import math
 import struct
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
-from geometry_msgs.msg import Twist as TwistMessage
 from nav_msgs.msg import Odometry as OdometryMessage
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu as ImuMessage
-from sensor_msgs.msg import NavSatFix as FixMessage
 from std_msgs.msg import String
 from support.live import LATCHED, RELIABLE
 from tf2_msgs.msg import TFMessage
@@ -18,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from rolf_ros.core.geometry import Transform, from_yaw, yaw_of
 from rolf_ros.core.records import SECOND
 from rolf_ros.messages import cdr
-from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, Twist
+from rolf_ros.messages.types import Imu, Odometry, Pose
 from rolf_ros.node.inbox import PolledInbox
 from rolf_ros.node.topic import Delivery
 
@@ -86,19 +83,10 @@ def distance(odometry, x, y):
 
 
 def serialised(message):
-    """The ROS type of one of our messages, and its bytes. A list is a TFMessage."""
-    if isinstance(message, Pose):
-        return PoseStamped if message.covariance is None else PoseWithCovarianceStamped, cdr.encode_pose(message)
-    if isinstance(message, Twist):
-        stamped = TwistStamped if message.covariance is None else TwistWithCovarianceStamped
-        return TwistMessage if message.stamp is None else stamped, cdr.encode_twist(message)
-    kind, encode = {
-        Odometry: (OdometryMessage, cdr.encode_odometry),
-        Imu: (ImuMessage, cdr.encode_imu),
-        NavSatFix: (FixMessage, cdr.encode_fix),
-        list: (TFMessage, cdr.encode_transforms),
-    }[type(message)]
-    return kind, encode(message)
+    """The ROS type of one of our messages, and its bytes. A list is a TFMessage, and a pair is (type name, bytes)."""
+    name, data = message if type(message) is tuple else cdr.encode(message)
+    package, _, kind = name.split('/')
+    return getattr(importlib.import_module(f'{package}.msg'), kind), data
 
 
 class Player:
