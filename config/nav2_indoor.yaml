@@ -1,9 +1,10 @@
-# An indoor robot under Nav2. This node broadcasts odom -> base_link from the wheels and the gyro, and the localiser
+# An indoor robot under Nav2. This node broadcasts odom -> base from the wheels and the gyro, and the localiser
 # (AMCL or slam_toolbox) keeps map -> odom. Set `enable_odom_tf: false` in the wheel driver. See docs/nav2.md.
 /**/rolf:
   ros__parameters:
     motion_model: planar
     world_frame: odom
+    base_link_frame: base_footprint  # the root of the URDF; base_link if yours has no base_footprint
     frequency: 50.0               # at least the rate of the laser and of Nav2's controller
     sensors:
       wheels:

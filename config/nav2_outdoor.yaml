@@ -1,9 +1,10 @@
-# An outdoor robot under Nav2, with GNSS and no compass. This one node broadcasts a continuous odom -> base_link and
+# An outdoor robot under Nav2, with GNSS and no compass. This one node broadcasts a continuous odom -> base and
 # map -> odom, which takes the corrections. Set `enable_odom_tf: false` in the wheel driver. See docs/nav2.md.
 /**/rolf:
   ros__parameters:
     motion_model: planar
     world_frame: map
+    base_link_frame: base_footprint  # the root of the URDF; base_link if yours has no base_footprint
     publish_odom_frame: true      # also publishes odometry/local, for Nav2's odom_topic
     frequency: 50.0
     # Without a datum the map moves at each start. The node prints the line that pins it.

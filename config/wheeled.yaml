@@ -1,6 +1,6 @@
 # A wheeled robot with wheel odometry, a gyro and absolute poses. Watch it slip and recover:
 #   scripts/demo --params config/wheeled.yaml
-#   ros2 launch rolf_ros rolf.launch.py params_file:=config/wheeled.yaml sim:=true compare:=true
+#   ros2 launch rolf_ros rolf.launch.py params_file:=wheeled sim:=true compare:=true
 # For your own robot, change the three topics and the frames, and leave out `sim:=true`.
 
 rolf:

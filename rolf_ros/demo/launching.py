@@ -19,11 +19,12 @@ from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
 ARGUMENTS = {
-    'params_file': 'A parameter file, native or from robot_localization. Default: config/rolf.yaml, the demo.',
+    'params_file': 'A parameter file, native or from robot_localization, or a shipped one by name. Default: the demo.',
     'sim': 'Start the simulator. Default: true without params_file, false with it.',
     'rviz': 'Start rviz2, if it is installed and there is a display. Default: true.',
     'compare': 'Also run ekf, wolf and rolf_paper, each in a namespace of that name, with no TF. Default: false.',
     'namespace': 'The namespace of every node. Default: none.',
+    'remap_tf': "Use the namespace's own tf and tf_static, as Nav2's launch files do. Default: false.",
     'use_sim_time': 'Follow /clock. Default: as the parameter file says.',
 }
 """Each is empty unless given, since a launch argument that is passed on overrides the file."""
@@ -63,7 +64,7 @@ class Plan(NamedTuple):
 def plan(arguments: Mapping[str, str], share: Path) -> Plan:
     """`share` holds the shipped `config` folder."""
     own_file = arguments.get('params_file', '')
-    file = ParameterFile(Path(own_file).expanduser().absolute() if own_file else share / 'config/rolf.yaml')
+    file = ParameterFile(find_file(own_file, share) if own_file else share / 'config/rolf.yaml')
     namespace = _namespace(arguments.get('namespace', ''))
     loaded = _load_filter(file, namespace)
     namespace = namespace or loaded.namespace
@@ -89,7 +90,23 @@ def plan(arguments: Mapping[str, str], share: Path) -> Plan:
 
     use_sim_time = _flag(arguments, 'use_sim_time', _flag(loaded.ros_parameters, 'use_sim_time', False))
     nodes = [replace(node, parameters={**node.parameters, 'use_sim_time': use_sim_time}) for node in nodes]
+    if _flag(arguments, 'remap_tf', False):  # by full name, since the other methods have namespaces of their own
+        own_tf = {topic: f'{namespace}{topic}' for topic in ('/tf', '/tf_static')}
+        nodes = [replace(node, remappings={**node.remappings, **own_tf}) for node in nodes]
     return Plan(nodes, notes, settings)
+
+
+def find_file(name: str, share: Path) -> Path:
+    """The file at that path, or else the shipped one whose path ends so, with or without `.yaml`."""
+    path = Path(name).expanduser()
+    if path.is_absolute() or path.is_file():
+        return path.absolute()
+    shipped = sorted((share / 'config').rglob('*.yaml'), key=lambda file: (len(file.parts), file))
+    for file in shipped:
+        if any(form.parts[-len(path.parts) :] == path.parts for form in (file, file.with_suffix(''))):
+            return file
+    names = ', '.join(str(file.relative_to(share / 'config').with_suffix('')) for file in shipped)
+    raise InputError(f'{path.absolute()}: there is no such parameter file. The shipped ones are: {names}')
 
 
 def _flag(arguments: Mapping[str, object], name: str, default: bool) -> bool:
@@ -129,7 +146,7 @@ def _baseline(method: str, main: NodePlan, settings: Settings) -> NodePlan:
         publish_odom_frame=False,
         sensors={name: replace(sensor, topic=resolved(sensor.topic)) for name, sensor in settings.sensors.items()},
     )
-    unchanged = defaults(settings.sensors)
+    unchanged = defaults(settings.sensors, settings.landmarks)
     parameters = {name: value for name, value, _, _ in config.parameters(settings) if value != unchanged[name].value}
     remappings = {f'rostopic://{topic}': resolved(topic) for topic in ('set_pose', 'initialpose', 'cmd_vel')}
     return NodePlan('rolf_node', FILTER, f'{main.namespace}/{method}', parameters, remappings)
@@ -161,12 +178,15 @@ def _why_no_rviz() -> str | None:
 
 def _rviz(main: NodePlan, settings: Settings, share: Path) -> NodePlan:
     """The layout's topics are relative, so they follow the namespace."""
+    remappings = {f'{FILTER}/{topic}': f'{main.name}/{topic}' for topic in ('path', 'fixes')}
+    if settings.world != settings.map_frame:  # the pose tool then speaks in the odom frame, which no localiser takes
+        remappings['initialpose'] = 'set_pose'
     return NodePlan(
         'rviz2',
         'rolf_rviz',
         main.namespace,
         parameters={},
-        remappings={f'{FILTER}/{topic}': f'{main.name}/{topic}' for topic in ('path', 'fixes')},
+        remappings=remappings,
         package='rviz2',
         arguments=('--display-config', str(share / 'config/rolf.rviz'), '--fixed-frame', settings.world),
     )

@@ -23,7 +23,7 @@ from tqdm import tqdm
 
 from rolf_ros.demo import results
 from rolf_ros.demo.feeds import FIXES, TRUTH
-from rolf_ros.demo.launching import BASELINES, NodePlan, Plan, plan
+from rolf_ros.demo.launching import BASELINES, NodePlan, Plan, find_file, plan
 from rolf_ros.errors import InputError
 from rolf_ros.files import atomic_file, check_output
 from rolf_ros.node.spin import Running, run
@@ -164,6 +164,7 @@ def main() -> int:
     args = _arguments()
     choices = {'params_file': str(args.params), 'sim': 'true', 'compare': 'true', 'rviz': 'false'}
     try:
+        args.params = find_file(str(args.params), CHECKOUT)
         check_output(args.plot, [args.params])
         launch = plan({**choices, 'use_sim_time': 'false'}, CHECKOUT)
         return run(partial(Recorder, launch), partial(_demonstrate, args, launch), argv=['demo'])

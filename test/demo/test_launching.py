@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import pytest
+import yaml
 from support.checkout import CHECKOUT
 
 from rolf_ros import config
-from rolf_ros.demo.launching import plan
+from rolf_ros.demo.launching import find_file, plan
 from rolf_ros.errors import InputError
 
 EKF = """
@@ -104,7 +105,32 @@ def test_a_demo_in_a_namespace_has_frames_of_its_own():
 def test_rviz_follows_the_users_frame_and_node_name(write, desktop):
     rviz = planned(params_file=write('ekf'), rviz='').nodes[-1]
     assert rviz.arguments == ('--display-config', str(CHECKOUT / 'config/rolf.rviz'), '--fixed-frame', 'odom')
-    assert rviz.remappings == {'rolf/path': 'ekf/path', 'rolf/fixes': 'ekf/fixes'}
+    assert rviz.remappings == {'rolf/path': 'ekf/path', 'rolf/fixes': 'ekf/fixes', 'initialpose': 'set_pose'}
+
+
+def test_in_the_map_frame_the_pose_tool_speaks_on_the_localisers_topic(desktop):
+    tools = yaml.safe_load((CHECKOUT / 'config/rolf.rviz').read_text())['Visualization Manager']['Tools']
+    assert [tool['Topic']['Value'] for tool in tools if 'Topic' in tool] == ['initialpose']
+    assert 'initialpose' not in planned(params_file='nav2_outdoor', rviz='true').nodes[-1].remappings
+
+
+def test_every_node_can_use_the_namespaces_tf(write, desktop):
+    arguments = {'params_file': write('ekf'), 'namespace': 'a', 'compare': 'true', 'rviz': 'true'}
+    assert not any('/tf' in node.remappings for node in planned(**arguments).nodes)
+    nodes = planned(**arguments, remap_tf='true').nodes
+    assert [(node.remappings['/tf'], node.remappings['/tf_static']) for node in nodes] == [
+        ('/a/tf', '/a/tf_static')
+    ] * 5
+
+
+def test_a_shipped_file_is_found_by_name_from_any_folder_unless_that_has_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file in (CHECKOUT / 'config').rglob('*.yaml'):
+        for name in (file.stem, file.name, file.relative_to(CHECKOUT), file.relative_to(CHECKOUT / 'config')):
+            assert find_file(str(name), CHECKOUT) == file
+    assert planned(params_file='config/nav2_indoor.yaml').settings.base_link_frame == 'base_footprint'
+    (tmp_path / 'wheeled.yaml').touch()
+    assert find_file('wheeled.yaml', CHECKOUT) == tmp_path / 'wheeled.yaml'
 
 
 @pytest.mark.parametrize(('variable', 'cause'), [('PATH', 'not installed'), ('DISPLAY', 'no display')])
@@ -118,7 +144,7 @@ def test_the_launch_carries_on_without_rviz(desktop, monkeypatch, variable, caus
 @pytest.mark.parametrize(
     ('arguments', 'message'),
     [
-        ({'params_file': 'missing.yaml'}, 'missing.yaml'),
+        ({'params_file': 'missing.yaml'}, 'missing.yaml.*shipped ones are: .*nav2_indoor'),
         ({'compare': 'maybe'}, 'compare: needs true or false'),
         ({'namespace': '1st robot'}, 'namespace: 1st robot'),
     ],

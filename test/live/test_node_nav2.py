@@ -23,6 +23,7 @@ SPEED, TURN, HEADING = 1.0, 0.05, 2.0
 DISPLACEMENT, RESTART, OUTAGE, END = 15, 27, (30, 33), 45  # s
 ANTENNA = Transform((0.3, 0.0, 0.5))
 MOUNTS = [
+    StampedTransform(START, 'base_footprint', 'base_link', Transform((0.0, 0.0, 0.01))),
     StampedTransform(START, 'base_link', 'imu_link', Transform()),
     StampedTransform(START, 'base_link', 'gps_link', ANTENNA),
 ]
@@ -63,7 +64,7 @@ def receiver():
 
 def localise(player, seconds):
     """What AMCL does: the map→odom that makes our odom→base agree with the map, post-dated."""
-    link = player.links('base_link')[-1]
+    link = player.links('base_footprint')[-1]
     correction = truth((link.stamp - START) / SECOND).compose(link.transform.inverse())
     player.send('/tf', [StampedTransform(at(seconds + 1), 'map', 'odom', correction)])
     return correction
@@ -102,14 +103,14 @@ def test_indoors_we_keep_odom_smooth_under_the_localiser(ros):
         corrections.append(localise(player, second + 1))
     player.diagnostics()
 
-    links = player.links('base_link')
+    links = player.links('base_footprint')
     assert_no_step(links)
     assert [(link.stamp, planar(link.transform)) for link in links] == [(o.stamp, planar(o)) for o in player.outputs]
     assert all((link.stamp - START) % SECOND == 0 for link in player.links('odom'))  # all are the localiser's
     moves = [math.dist(a.translation, b.translation) for a, b in pairwise(corrections)]
     assert moves[DISPLACEMENT - 2] + moves[DISPLACEMENT - 1] > 5.5 and max(moves[RESTART - 2 : RESTART + 1]) < 0.3
     assert 'lost' in [status.data for status in player.statuses] and player.statuses[-1].data != 'lost'
-    assert_rival_is_reported(node, player, 'odom', 'base_link', 'enable_odom_tf')
+    assert_rival_is_reported(node, player, 'odom', 'base_footprint', 'enable_odom_tf')
 
 
 def test_outdoors_map_to_odom_takes_the_corrections(ros):
@@ -124,8 +125,8 @@ def test_outdoors_map_to_odom_takes_the_corrections(ros):
     player.wait_for_status('ok')
     player.diagnostics()
 
-    assert_no_step(player.links('base_link'))
-    rows = zip(player.outputs, local, player.links('odom'), player.links('base_link'), strict=True)
+    assert_no_step(player.links('base_footprint'))
+    rows = zip(player.outputs, local, player.links('odom'), player.links('base_footprint'), strict=True)
     for output, odometry, map_to_odom, odom_to_base in rows:
         assert odom_to_base.stamp == output.stamp == map_to_odom.stamp - SECOND // 10
         assert planar(odometry) == pytest.approx(planar(odom_to_base.transform))
