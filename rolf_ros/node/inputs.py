@@ -42,7 +42,7 @@ class Inputs:
     ) -> None:
         self._node, self._inbox, self._clock, self._pipeline, self._publish = node, inbox, clock, pipeline, publish
         self._held: deque[tuple[int, Receiver, SensorMessage]] = deque()  # for the next /clock message, by arrival
-        self._landmarks = frozenset(settings.landmarks)
+        self._world_frames = settings.map_frame, settings.odom_frame
         self._troubles: dict[Reader, tuple[str | None, str]] = {}
         self._wanted_frames: frozenset[str] | None = None
         # A landmark input on /tf has a subscription of its own, which `_wanted_frames` does not filter.
@@ -163,9 +163,9 @@ class Inputs:
                 reader.receive(message, now)
 
     def _stamp(self, message: SensorMessage) -> int:
-        """0 if it has none. Of a TFMessage only the sightings count, since other transforms may be post-dated."""
+        """0 if it has none. Transforms from the map or odom frame do not count: they may be post-dated."""
         if isinstance(message, list):
-            return max((sent.stamp for sent in message if frame_name(sent.child) in self._landmarks), default=0)
+            return max((one.stamp for one in message if frame_name(one.parent) not in self._world_frames), default=0)
         return message.stamp or 0
 
     def _hold(self, arrival: int, receive: Receiver, message: SensorMessage) -> None:

@@ -36,6 +36,8 @@ def typestore(ros=2):
 
 
 def to_ros1(data, name):
+    if name == 'sensor_msgs/msg/Range' and cdr.decode_range(data).variance:  # which ROS 1 lacks
+        data = data[:-4]
     return bytes(typestore().cdr_to_ros1(data, name))
 
 
