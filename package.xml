@@ -27,6 +27,8 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-scipy</test_depend>
+  <test_depend>python3-tqdm</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -49,11 +50,24 @@ class ModuleWithoutRos(pytest.Module):
         pytest.skip('needs ROS 2: run it with scripts/test')
 
 
-def pytest_pycollect_makemodule(module_path, parent):
-    """Skip the live tests, without importing them, where there is no rclpy."""
-    if TESTS / 'live' in module_path.parents and importlib.util.find_spec('rclpy') is None:
-        return ModuleWithoutRos.from_parent(parent, path=module_path)
-    return None
+if importlib.util.find_spec('rclpy') is None:  # Humble's pytest 6 would refuse this form of the hook
+
+    def pytest_pycollect_makemodule(module_path, parent):
+        """Skip the live tests, without importing them."""
+        return ModuleWithoutRos.from_parent(parent, path=module_path) if TESTS / 'live' in module_path.parents else None
+
+
+class SkipWithoutLibrary:
+    """The last finder: a test that imports a library which package.xml does not declare is skipped if it is absent."""
+
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        if name in ('rosbags', 'filterpy', 'plotly', 'matplotlib'):
+            pytest.skip(f'needs {name}: run it with scripts/test', allow_module_level=True)
+
+
+if 'ROLF_ENV' not in os.environ:  # scripts/env has them all, so there a missing one is a failure
+    sys.meta_path.append(SkipWithoutLibrary)
 
 
 @pytest.fixture(scope='session')

@@ -1,5 +1,6 @@
 """scripts/env and scripts/isolate. The ROS 2 that runs these tests plays the one that a user has sourced."""
 
+import importlib.util
 import os
 import shutil
 import signal
@@ -15,6 +16,7 @@ PIPES = {'stdout': subprocess.PIPE, 'stderr': subprocess.PIPE, 'text': True}
 WHERE = 'import os, rclpy, rolf_ros; print(os.getcwd(), *rolf_ros.__path__, sep="\\n")'
 
 
+@pytest.mark.skipif(not importlib.util.find_spec('ensurepip'), reason='needs python3-venv')
 def test_env_survives_interruption_and_rivals_and_follows_its_pins(tmp_path):
     clone = tmp_path / 'a clone'
     for folder in ('scripts', 'rolf_ros'):

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import venv
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from packaging.requirements import Requirement
@@ -53,16 +54,16 @@ class Venv:
     def __init__(self, folder):
         venv.create(folder, symlinks=True)
         self.folder, self.site = folder, next(folder.glob('lib/python3*/site-packages'))
-        self._lend(['pip', 'setuptools', 'wheel'])
+        self.lend(['pip', 'setuptools', 'wheel'])
 
     def pip(self, *arguments):
         return run(self.folder / 'bin/python', '-m', 'pip', *arguments, env=NO_ROS, cwd=self.folder)
 
     def install(self, what):
         self.pip('install', *OFFLINE, '--no-compile', what)
-        self._lend(importlib.metadata.PathDistribution(next(self.site.glob('rolf_ros-*.dist-info'))).requires)
+        self.lend(importlib.metadata.PathDistribution(next(self.site.glob('rolf_ros-*.dist-info'))).requires)
 
-    def _lend(self, requirements):
+    def lend(self, requirements):
         for requirement in map(Requirement, requirements or []):
             if requirement.marker and not requirement.marker.evaluate({'extra': ''}):
                 continue
@@ -73,7 +74,7 @@ class Venv:
             for top in new:
                 (self.site / top).symlink_to(library.locate_file(top))
             if new:
-                self._lend(library.requires)
+                self.lend(library.requires)
 
 
 def assert_complete(source, package, share):
@@ -119,6 +120,16 @@ def test_a_git_url_installs(source, tmp_path):
     share = target.folder / 'share/rolf_ros'
     assert_complete(source, target.site / 'rolf_ros', share)
     assert_checks([target.folder / 'bin/rolf'], share, env=NO_ROS, cwd=tmp_path)
+
+
+def test_the_tests_load_with_only_the_libraries_that_package_xml_declares(tmp_path):
+    """As under `colcon test`. Those that need more are skipped."""
+    keys = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').getroot() if 'depend' in entry.tag]
+    target = Venv(tmp_path / 'venv')
+    target.lend(key.removeprefix('python3-').replace('yaml', 'PyYAML') for key in keys if key.startswith('python3-'))
+    options = ('--collect-only', '--quiet', '--assert=plain', '-p', 'no:cacheprovider')
+    found = run(target.folder / 'bin/python', '-m', 'pytest', *options, env=NO_ROS, cwd=CHECKOUT)
+    assert 'test/core/test_consistency.py::' in found and 'needs rosbags' in found
 
 
 @pytest.mark.skipif(not importlib.util.find_spec('colcon_ros'), reason='needs colcon')
