@@ -99,6 +99,10 @@ JUMPS = (
     Fault('bad start', tuned.BAD_START, 'start', 'position', steps=('position',)),
     Fault('bad start', tuned.BAD_START, 'start', 'orientation', steps=('position',), opens={'orientation': _ANY}),
 )
+# It swings a distant landmark along an arc. The reading loses weight for what the tangent misses.
+MISSED_TURN = Fault(
+    'missed turn', tuned.PUSH_RATE, 'second', 'position', ignores=('position',), opens={'heading': _ANY / 3}
+)
 _TWIST = ('linear_velocity', 'angular_velocity')
 PUSHES = (
     Fault('push', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),

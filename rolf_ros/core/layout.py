@@ -21,6 +21,7 @@ class State(NamedTuple):
     clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
     in_world: str = ''  # `position` or `orientation`, if it is one of something else that turns with the world
     needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
+    steady: bool = False  # its noise is as stated, whatever is learned of the drift of other calibration
     shared: bool = False  # the robot has one, whichever sensors declare it
 
 

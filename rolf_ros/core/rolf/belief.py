@@ -58,6 +58,13 @@ class Parked(NamedTuple):
     offset_age: float
 
 
+class Search(NamedTuple):
+    """For other positions that fit the ranges."""
+
+    stamp: int = 0  # of the last
+    doubted: int | None = None  # since when some range has been ignored
+
+
 class Course(NamedTuple):
     """For `nonholonomic`, since the heading was last lost."""
 
@@ -88,7 +95,7 @@ class Belief(NamedTuple):
     slots: Mapping[tuple[str, str], Source] = MappingProxyType({})  # by input and landmark
     parked: Mapping[tuple[str, str], Parked] = MappingProxyType({})
     tied: Mapping[SourceKey, Measurement] = MappingProxyType({})  # the latest of each source whose origin is in x
-    searched: int | None = None  # while some range is ignored: stamp of the last search for a better position
+    search: Search = Search()
     course: Course = Course()
 
     @property

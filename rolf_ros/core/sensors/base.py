@@ -129,6 +129,11 @@ def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: fl
     return State(name, 1, deviation, noise + deviation**2 / tuned.CALIBRATION_TIME, needs_fixes=needs_fixes)
 
 
+def geometry(name: str, deviation: float) -> State:
+    """A constant of the layout or the medium. Unlike a bias of a MEMS chip, it is known not to drift fast."""
+    return calibration(name, deviation)._replace(steady=True)
+
+
 def suspected(name: str, deviation: float, size: int = 1) -> State:
     """A constant that is zero on most robots, until a fault reopens it with that deviation."""
     return State(name, size, deviation / 1e3, needs_fixes=True)

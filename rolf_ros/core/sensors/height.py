@@ -11,7 +11,7 @@ from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise
+from rolf_ros.core.sensors.base import Level, SensorModel, Source, geometry, stated_noise
 
 
 class Barometer(SensorModel):
@@ -24,7 +24,7 @@ class Barometer(SensorModel):
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
         yield State('height_bias', noise=cls.DRIFT)
-        yield calibration('height_scale', tuned.DENSITY)
+        yield geometry('height_scale', tuned.DENSITY)
         yield State('offset')
 
     @classmethod

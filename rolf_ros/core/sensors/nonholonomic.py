@@ -10,7 +10,7 @@ from rolf_ros.core.kalman import Observation, identity
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.sensors.base import SensorModel, Source, calibration
+from rolf_ros.core.sensors.base import SensorModel, Source, geometry
 
 
 class Nonholonomic(SensorModel):
@@ -23,7 +23,7 @@ class Nonholonomic(SensorModel):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
-        yield calibration('base_ahead_of_axle', tuned.AXLE)
+        yield geometry('base_ahead_of_axle', tuned.AXLE)
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """The reading stands for its `span`."""

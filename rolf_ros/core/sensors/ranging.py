@@ -12,7 +12,7 @@ from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, for_input, stated_noise, unseen_motion
+from rolf_ros.core.sensors.base import Level, SensorModel, Source, for_input, geometry, stated_noise, unseen_motion
 
 _NEAREST = 0.1  # m; at the anchor itself a range has no direction
 
@@ -28,28 +28,29 @@ class Range(SensorModel):
         *faults.PUSHES,
         *faults.SLIPS,
         *faults.STEADY_ERRORS,
+        faults.Fault('anchor bias', tuned.PUSH_RATE / 4, 'review', reopens={'.bias': tuned.WRONG_BIAS}),
+        faults.Fault('tag bias', tuned.PUSH_RATE, 'review', reopens={'.common_bias': tuned.WRONG_BIAS}),
         *faults.NOISE_RISES,
     )
 
     def __init__(self, model: Model, source: Source) -> None:
         super().__init__(model, source)
-        self._errors = model.layout.basis(*(f'{source.name}.{name}' for name in ('bias', 'slow error', 'offset'))).sum(
-            0
-        )
+        self._errors = np.zeros(len(model.layout))
+        self._errors[[i for name in ('common_bias', 'bias', 'slow error', 'offset') for i in self.own(name)]] = 1.0
         self._scale = self.own('range_scale')
         self.curved = self.curved + model.layout.basis('position').sum(axis=0) / 4
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
         yield from unseen_motion(model, source)
-        yield for_input(source, calibration('range_scale', tuned.RANGE_SCALE))
-        yield calibration('bias', tuned.RANGE_BIAS)
+        yield for_input(source, geometry('range_scale', tuned.RANGE_SCALE))
+        yield for_input(source, geometry('common_bias', tuned.RANGE_BIAS))
+        yield geometry('bias', tuned.RANGE_BIAS)
         yield from (State(name, needs_fixes=True) for name in ('slow error', 'offset'))
 
     @classmethod
     def levels(cls, source: Source) -> tuple[Level, ...]:
-        slow = tuned.SLOW_ERROR
-        return Level('noise', least=tuned.LEAST_FIX_NOISE**2), Level('slow error', 4 * slow, slow / 16)
+        return Level('noise', least=tuned.LEAST_FIX_NOISE), Level('slow error', 2 * tuned.MULTIPATH, tuned.MULTIPATH)
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         arm, sight = self._line_of_sight(x, reading)

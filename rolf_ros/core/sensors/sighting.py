@@ -1,7 +1,7 @@
 """Sightings of surveyed landmarks and tags. Each landmark is a source of its own, so one can have been moved."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from rolf_ros.core.kalman import Observation, identity, outer
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, for_input, unseen_motion
+from rolf_ros.core.sensors.base import Level, SensorModel, Source, for_input, geometry, suspected, unseen_motion
 from rolf_ros.core.sensors.pose import error_states
 from rolf_ros.schema import Vector
 
 
 class Sighting(SensorModel):
     """The landmark at L is seen at y from the sensor: L = p + offset + R (l + (1 + κ) R_mount y).
+
+    The scale κ is a constant, plus a distortion that grows with the angle off the sensor's axis.
 
     The rows of position are level and along the line of sight, level and across it, and up. A tag's orientation gives
     the base's attitude, R_tag (R_mount R_y)ᵀ.
@@ -29,9 +31,11 @@ class Sighting(SensorModel):
         *faults.OUTLIERS,
         *faults.MOVED_LANDMARKS,
         *faults.JUMPS,
+        faults.MISSED_TURN,
         *faults.PUSHES,
         *faults.SLIPS,
         *faults.STEADY_ERRORS,
+        faults.Fault('distortion', tuned.PUSH_RATE, 'review', reopens={'.distortion': tuned.DISTORTION}),
         *faults.NOISE_RISES,
         faults.NOISE_RISES[0]._replace(raises='.bearing noise'),
     )
@@ -42,18 +46,19 @@ class Sighting(SensorModel):
         for name, axes in error_states(source).items():
             if entries := self.own(name):
                 (self._moved if name == 'offset' else self._errors)[axes, entries] = 1.0
-        self._scale = self.own('range_scale')
+        self._scale = self.own('range_scale') + self.own('distortion')
         self.curved = self.curved + model.layout.basis('position').sum(axis=0) / 10
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
         yield from unseen_motion(model, source)
-        yield for_input(source, calibration('range_scale', tuned.RANGE_SCALE))
+        yield for_input(source, geometry('range_scale', tuned.RANGE_SCALE))
+        yield for_input(source, suspected('distortion', tuned.DISTORTION))
         yield from (State(name, len(axes), needs_fixes=True) for name, axes in error_states(source).items())
 
     @classmethod
     def levels(cls, source: Source) -> tuple[Level, ...]:
-        least, slow = tuned.LEAST_FIX_NOISE**2, tuned.SLOW_ERROR
+        least, slow = tuned.LEAST_FIX_NOISE, tuned.SLOW_ERROR
         white = (Level(name, least=least) for name in ('noise', 'bearing noise', 'angle noise'))
         return *white, Level('slow error', 4 * slow, slow / 16), Level('slow angle', 4 * slow, slow / 16)
 
@@ -69,7 +74,8 @@ class Sighting(SensorModel):
         sight = np.array(rotate(rotation, rotate(mount.rotation, reading.values[:3])))
         rows = to_matrix(from_yaw(-math.atan2(sight.item(1), sight.item(0))))
         expected = np.subtract(landmark.translation, position) - self._moved.dot(x)
-        seen = (1 + sum(map(x.item, self._scale))) * sight + rotate(rotation, mount.translation)
+        terms = np.array((1.0, _off_axis(reading.values[:3])))[: len(self._scale)]
+        seen = (1 + x[self._scale].dot(terms)) * sight + rotate(rotation, mount.translation)
         if len(self.model.axes['position']) == 2:
             expected[2] = seen[2]
 
@@ -80,8 +86,14 @@ class Sighting(SensorModel):
         H = np.vstack((rows.dot(skew(expected.tolist()).dot(basis[3:]) - basis[:3] - self._moved), basis[3:]))
         H += self._errors
         along = rows.dot(sight)
-        H[:3, self._scale] = -along[:, None]
+        H[:3, self._scale] = -along[:, None] * terms
 
         stated, R = reading.covariance, np.diag(reading.covariance[::7]).astype(float)
         R[:3, :3] = stated[7] * identity(3) + (stated[0] - stated[7]) * outer(along) / max(along.dot(along), 1e-12)
         return self.lagged(x, Observation(e[axes], H[axes], R[axes][:, axes]))
+
+
+def _off_axis(seen: Sequence[float]) -> float:
+    """1 / cos − 1, up to 45°. The axis is x, or z in an optical frame."""
+    distance = math.hypot(*seen)
+    return distance / max(abs(seen[0]), abs(seen[2]), distance / 2**0.5) - 1

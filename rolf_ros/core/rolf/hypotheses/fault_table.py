@@ -142,6 +142,8 @@ class FaultTable:
         layout = self._structure.model.layout
         if name.startswith('*'):
             return layout.indices(*(each for each in layout.slices if each.endswith(f'.{name[1:]}')))
+        if name == 'heading':
+            return self._structure.heading
         if name in _SINGLE_AXES:
             quantity, axis = _SINGLE_AXES[name]
             return layout.indices(quantity)[axis : axis + 1]

@@ -36,7 +36,8 @@ class ProcessNoise:
         self._steady = np.zeros((len(structure.levels), len(layout)))  # variance a second, by level
         self._steady[level.PROCESS_NOISE] = self.density * (1 - turns)
         self._steady[level.TURN_PROCESS_NOISE] = self.density * turns
-        self._steady[level.CALIBRATION_DRIFT] = layout.column('noise')
+        self._steady[level.FIXED] = layout.column('noise') * layout.column('steady')
+        self._steady[level.CALIBRATION_DRIFT] = layout.column('noise') - self._steady[level.FIXED]
 
     def walks(self, leader: Array, F: Array, free: Array, dt: float, standing: bool) -> list[Columns]:
         """Random walks of the states. `free` projects onto those that no reading has set.

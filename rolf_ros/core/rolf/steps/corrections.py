@@ -90,7 +90,7 @@ class Corrector:
                 if len(ranges) == len(snapshot.ranges):  # every anchor in reach has had its turn
                     belief, seen = ranging.started(belief, ranges, seen, free)
                 return None if seen is snapshot.seen else (belief, seen)
-            belief = ranging.with_rivals(belief, ranges, reading, self._settings.robust.patience)
+            belief = ranging.with_rivals(belief, ranges, reading.stamp, self._settings.robust.patience)
         elif sensor.PLACES:
             belief, seen = placing.placed(belief, key, reading, seen, self._settings.sensors[reading.sensor].relative)
         second_point = sensor.LOCATES and ('pose', 0) in snapshot.seen

@@ -1,4 +1,4 @@
-"""Where ranges put the robot when one Gaussian cannot say: at the start, and when the bank has lost their solution."""
+"""Where ranges put the robot when one Gaussian cannot say: at the start, near a mirror image, and when lost."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,16 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import multilateration, start
+from rolf_ros.core.geometry import conjugate, rotate
+from rolf_ros.core.kalman import outer
 from rolf_ros.core.multilateration import Ranges, Solution
-from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.records import SECOND
+from rolf_ros.core.rolf.belief import Belief, Search
 from rolf_ros.core.rolf.hypotheses.bank import Bank, joined
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.steps import conditions, placing
 
+_NEAR = 2.0  # m between a place and its mirror image
 _NEARER_THE_GROUND = 0.5  # log odds for the lower of two mirror images, so that the published one does not flicker
 
 
@@ -30,33 +33,54 @@ def started(belief: Belief, ranges: Ranges, seen: start.Axes, free: Sequence[int
     return belief, seen | {('pose', axis) for axis in free}
 
 
-def with_rivals(belief: Belief, ranges: Ranges, reading: Measurement, patience: float) -> Belief:
-    """Once in each patience while some range is ignored: a position that fits them all becomes a hypothesis."""
+def with_rivals(belief: Belief, ranges: Ranges, stamp: int, patience: float) -> Belief:
+    """Now and then, a position that fits the ranges and that no hypothesis holds becomes one."""
+    searched, doubted = belief.search
+    if stamp - searched < tuned.VOUCHED * tuned.TICK * SECOND / 2:
+        return belief
     weights = [
         history.weight
         for history in belief.histories.values()
-        if history.reading.block == 'range' and (history.reading.sensor, history.reading.landmark) in ranges
+        if (history.reading.sensor, history.reading.landmark) in ranges
     ]
-    if min(weights, default=1.0) >= 0.5:
-        return belief if belief.searched is None else belief._replace(searched=None)
-    if belief.searched is None:
-        return belief._replace(searched=reading.stamp)
-    if reading.stamp - belief.searched < max(patience, tuned.VOUCHED * tuned.TICK) * SECOND:
-        return belief
-    belief, structure, free = (
-        belief._replace(searched=reading.stamp),
-        belief.structure,
+    ignored = float(np.mean(np.less(weights or [1.0], 0.5)))
+    doubted = (doubted or stamp) if ignored else None
+    is_due = doubted is not None and stamp - doubted >= patience * SECOND
+    belief, free = (
+        belief._replace(search=Search(stamp, None if is_due else doubted)),
         belief.structure.model.axes['position'],
     )
-    all_ignored = max(weights) < 0.5
-    found = [each for each in _solutions(belief, ranges, free) if each.fits or all_ignored]
-    if not found:
+    found = _solutions(belief, ranges, free)
+    if is_due and (fitting := [each for each in found if each.fits or ignored == 1]):
+        return _with_fresh_start(belief, fitting, min(max(2 * ignored - 0.5, tuned.DOUBT / 4), 0.5))
+    return _with_mirror_image(belief, found) if len(found) > 1 else belief
+
+
+def _with_fresh_start(belief: Belief, found: Sequence[Solution], chance: float) -> Belief:
+    """The robot has been carried off, or the bank has bent its biases to a wrong place."""
+    poses = (history.reading for history in conditions.others_than(belief, ('', ''), belief.stamp))
+    lost = bool(belief.structure.heading) and not any(5 in each.axes for each in poses)
+    fresh = _at(placing.reopened(belief, lost).bank, found, belief.structure.model.axes['position'])
+    return belief._replace(bank=joined([belief.bank, fresh], [1 - chance, chance]))
+
+
+def _with_mirror_image(belief: Belief, found: Sequence[Solution]) -> Belief:
+    """Near the plane of the anchors, one Gaussian has to choose a side. The other is the likelier the nearer it is."""
+    bank, model, position = belief.bank, belief.structure.model, belief.structure.position
+    places = np.array([each.position[position] for each in found])
+    own = int(np.linalg.norm(places - bank.x[0, position], axis=1).argmin())
+    other = int(own == 0)
+    shift = places[other] - places[own]
+    size, image = float(np.linalg.norm(shift)), bank.x[0, position] + shift
+    if np.linalg.norm(bank.x[:, position] - image, axis=1).min() < size / 2:
         return belief
-    poses = (history.reading for history in conditions.others_than(belief, ('', ''), reading.stamp))
-    lost = bool(structure.heading) and not any(5 in each.axes for each in poses)
-    fresh = placing.reopened(belief, lost).bank
-    chance = min(max(2 * (1 - float(np.mean(weights))) - 0.5, tuned.DOUBT / 4), 0.5)  # a half, if half are ignored
-    return belief._replace(bank=joined([belief.bank, _at(fresh, found, free)], [1 - chance, chance]))
+    normal = rotate(conjugate(model.pose(bank.x[0]).rotation), (*(shift / size), 0.0)[:3])
+    across = np.dot(normal, model.basis('twist')[:3])
+    x = bank.x[0] + belief.structure.with_clones[:, position].dot(shift)
+    Sigma = bank.Sigma[0] + (tuned.CRAWL**2 + 4 * across.dot(x) ** 2) * outer(across)
+    Sigma[np.ix_(position, position)] += found[other].covariance
+    odds = tuned.DOUBT / 4 * math.exp(min(found[own].cost - found[other].cost, 0.0) / 2 - (size / _NEAR) ** 2 / 2)
+    return belief._replace(bank=joined([bank, bank.leader().with_states(x[None], Sigma[None])], [1.0, odds + 1e-9]))
 
 
 def _solutions(belief: Belief, ranges: Ranges, free: Sequence[int]) -> list[Solution]:

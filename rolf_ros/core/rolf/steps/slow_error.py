@@ -18,6 +18,8 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
     entries = dict(zip(sensor.source.axes, sensor.own('slow error') + sensor.own('slow angle'), strict=True))
     history = history if history and history.reading.landmark == reading.landmark else None
     fade = math.exp((history.reading.stamp - reading.stamp) / SECOND / tuned.SLOW_ERROR_TIME) if history else 0.0
+    if history and reading.landmark:
+        fade *= math.exp(-math.dist(belief.travel, history.travel) / tuned.SLOW_ERROR_WAY)
     kept, parts = np.ones(bank.x.shape[1]), np.zeros((bank.levels.shape[1], bank.x.shape[1]))
     for axis in reading.axes:
         stated, before = reading.covariance[7 * axis], history.reading.covariance[7 * axis] if history else 0.0
