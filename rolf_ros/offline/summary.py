@@ -1,7 +1,7 @@
 """The closing summary of a replay, as text."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
@@ -10,16 +10,38 @@ from rolf_ros.offline.scoring import Errors
 
 INPUT_COLUMNS = ('input', 'topic', 'received', 'rate Hz', 'fused', 'outliers', 'mean weight')
 _MOST_EPISODES = 12
+_START_UP = 10 * SECOND
 
 
-def worth_telling(problems: Sequence[Problem]) -> list[Problem]:
-    """All but outliers, which have their own counts, and a heading that was unknown only at the very start."""
+def worth_telling(problems: Sequence[Problem], start: int) -> list[Problem]:
+    """All but outliers, which have their own counts, and what is briefly missing at every start."""
 
     def is_routine(problem: Problem) -> bool:
-        brief = problem.last - problem.first < PROBLEM_TEXTS[problem.key].grace * SECOND
-        return problem.key == 'outlier' or (problem.key == 'heading_unknown' and brief)
+        if problem.key in ('heading_unknown', 'too_few_anchors'):  # these begin with the filter, whenever that is
+            return is_brief(problem)
+        return problem.key == 'outlier' or (problem.key == 'no_odom_transform' and is_start_up(problem, start))
 
     return [problem for problem in problems if not is_routine(problem)]
+
+
+def is_brief(problem: Problem) -> bool:
+    """It was over before the node would have logged it."""
+    return problem.last - problem.first < PROBLEM_TEXTS[problem.key].grace * SECOND
+
+
+def is_start_up(problem: Problem, start: int) -> bool:
+    return is_brief(problem) and problem.first - start < _START_UP
+
+
+def origin_lines(name: str, learned: Mapping[str, tuple[float, float]]) -> list[str]:
+    """The parameters that pin the estimated origin of an input's own map; none if it has no such estimate."""
+    if 'origin.yaw' not in learned:
+        return []
+    x, y, z, yaw = (learned.get(f'origin.{axis}', (0.0, 0.0))[0] for axis in ('x', 'y', 'z', 'yaw'))
+    return [
+        f'sensors.{name}.origin.position: [{x:.3f}, {y:.3f}, {z:.3f}]',
+        f'sensors.{name}.origin.orientation: [0.0, 0.0, {yaw:.6f}]',
+    ]
 
 
 def input_row(name: str, summary: InputSummary) -> tuple[str, ...]:
@@ -54,6 +76,8 @@ def summary_lines(summary: Summary, start: int) -> Iterator[str]:
         for name, (value, deviation) in sorted(learned.items())
     ]
     yield from _section('Calibration', calibration)
+    origins = [line for item in summary.insight.calibration.items() for line in origin_lines(*item)]
+    yield from _section('Origins (to pin them, add these to the parameters)', origins)
     if (datum := summary.datum) is not None:
         yield from _section('Datum', [f'datum: {datum}'])
 
@@ -77,8 +101,8 @@ def _problems(summary: Summary, start: int) -> Iterator[str]:
     for name, entry in summary.inputs.items():
         if not entry.fused:
             yield f'{name}: this input went unused: nothing on {entry.topic} was fused.'
-        yield from (line(name, problem) for problem in worth_telling(entry.problems))
-    yield from (line('filter', problem) for problem in worth_telling(summary.problems))
+        yield from (line(name, problem) for problem in worth_telling(entry.problems, start))
+    yield from (line('filter', problem) for problem in worth_telling(summary.problems, start))
 
 
 def _episodes(summary: Summary, start: int) -> Iterator[str]:

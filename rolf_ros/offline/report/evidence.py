@@ -11,6 +11,8 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.fusion.frames.tf_tree import frame_name
+from rolf_ros.fusion.inputs.landmarks import NEAREST
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import Odometry, Pose
@@ -18,7 +20,7 @@ from rolf_ros.offline.report.sketches import Histogram, Series
 from rolf_ros.offline.scoring import Comparison, Row, Scorer, pose_row
 from rolf_ros.offline.session import Observer
 from rolf_ros.offline.wiring import RECORDED, TRUTH
-from rolf_ros.schema import Settings
+from rolf_ros.schema import MEASURED, Settings
 
 TRACK_ROWS = 6000
 INPUT_ROWS = 12_000  # shared among the inputs
@@ -108,7 +110,7 @@ class Input:
         self.timing = Timing()
         self.weights = Series(2, rows)  # weight, inflation
         self.fixes = Series(5, rows)  # x, y, z, weight, size of the innovation
-        self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by block and axis
+        self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by quantity and axis
         self.pooled: dict[str, int] = defaultdict(int)  # by block: readings that wait to be fused as one
         self.learned_scale = Histogram()  # of the position's variance, over the stated one
         self.lever_arm = 0.0  # m; the fixes may lie this far from the robot's origin, and be right
@@ -137,14 +139,15 @@ class Evidence(Observer):
         self.unowned = Input(0)  # for the episodes that belong to no input
         self.tracks = {TRUTH: Track(), RECORDED: Track()}
         self.frames: dict[str, str] = {}  # of those tracks
+        self._landmarks = set(map(frame_name, settings.landmarks))
 
     def seconds(self, stamp: int) -> float:
         return (stamp - self.start) / SECOND
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         if channel in self.inputs and not isinstance(message, MalformedMessage):
-            delay = (now - message.stamp) / SECOND if message.stamp else None
-            self.inputs[channel].timing.add(self.seconds(now), delay)
+            if (stamp := self._stamp(message)) is not None:
+                self.inputs[channel].timing.add(self.seconds(now), (now - stamp) / SECOND if stamp else None)
         elif channel in self.tracks and isinstance(message, Odometry | Pose):
             row = pose_row(self.seconds(message.stamp or now), message.pose)
             self.tracks[channel].add(row)
@@ -178,8 +181,16 @@ class Evidence(Observer):
         groups = (kept for entry in (*self.inputs.values(), self.unowned) for kept in entry.episodes.values())
         return sorted((episode for kept in groups for _, episode in kept), key=lambda episode: episode.start)
 
+    def _stamp(self, message: Any) -> int | None:
+        """0 if it has none, and None for transforms among which is no surveyed landmark."""
+        if isinstance(message, list):
+            return max((each.stamp for each in message if frame_name(each.child) in self._landmarks), default=None)
+        return message.stamp or 0
+
     def _is_fix(self, measurement: Measurement) -> bool:
-        absolute = not measurement.differential and not self.settings.sensors[measurement.sensor].relative
+        """Whether it is a position in the world frame."""
+        sensor = self.settings.sensors[measurement.sensor]
+        absolute = not (measurement.differential or sensor.relative or sensor.estimates_origin)
         return absolute and measurement.block == 'pose' and measurement.axes[:2] == (0, 1)
 
 
@@ -194,6 +205,9 @@ def _add_scatter(entry: Input, update: Update) -> None:
     for axis, innovation, variance in zip(measurement.axes, update.innovation.tolist(), variances, strict=False):
         stated = measurement.covariance[axis * stride]
         predicted = max(0.0, readings * variance - stated * update.noise_scale)
-        entry.scatter[measurement.block, axis].add(innovation * math.sqrt(readings), stated, predicted)
+        quantity, per = MEASURED[measurement.block][axis // 3], 1.0
+        if measurement.block == 'sighting' and axis < 3:  # along the line of sight, or across it as an angle
+            quantity, per = ('bearing', max(math.hypot(*measurement.values[:3]), NEAREST)) if axis else ('range', 1.0)
+        entry.scatter[quantity, axis].add(innovation * math.sqrt(readings) / per, stated / per**2, predicted / per**2)
     if measurement.block == 'pose' and measurement.axes[0] < 3:
         entry.learned_scale.add(update.noise_scale)

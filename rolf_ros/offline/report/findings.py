@@ -9,7 +9,7 @@ from rolf_ros.fusion.records import ERROR, OK, WARN, InputSummary, Problem, Summ
 from rolf_ros.offline.report.evidence import MOST_GAPS, Evidence, Input, Scatter
 from rolf_ros.offline.scoring import Shift
 from rolf_ros.offline.summary import period, worth_telling
-from rolf_ros.schema import BLOCKS, Settings
+from rolf_ros.schema import Settings
 
 MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
 MEDIAN_IN_PLANE = 1.1774  # the same for the length of an error on two axes
@@ -23,6 +23,8 @@ MOST_LISTED = 6
 _UNITS = {
     'position': 'm',
     'orientation': 'rad',
+    'range': 'm',
+    'bearing': 'rad',
     'linear_velocity': 'm/s',
     'angular_velocity': 'rad/s',
     'linear_acceleration': 'm/s²',
@@ -53,6 +55,14 @@ _EPISODES = {  # what happened to {name}, and what to do
         '{name} disagreed with another input',
         'Check that both are in the same frame, and that their mountings are right.',
     ),
+    'moved': (
+        'A landmark that {name} sees is not where it was surveyed, and was ignored',
+        'Survey it again, and correct its entry in landmarks.',
+    ),
+    'map moved': (
+        'The map of {name} moved, and the estimate carried on',
+        'Nothing, if it closed a loop or was reset at these times.',
+    ),
     'restart': ('{name} restarted from zero, and the estimate carried on', 'Find out why its driver restarted.'),
     'recovered': (
         'The state stopped being finite at a reading of {name}, and was restored',
@@ -78,16 +88,19 @@ def findings(
     for name, entry in evidence.inputs.items():
         counts = summary.inputs[name]
         found += _unused(name, counts, evidence.settings)
-        gaps = [] if evidence.settings.sensors[name].localiser else list(_gaps(name, entry, duration))
+        sensor = evidence.settings.sensors[name]
+        gaps = [] if sensor.localiser or sensor.type == 'landmark' else list(_gaps(name, entry, duration))
         told = {*entry.episodes, *(['stale'] if gaps else [])}
-        problems = [problem for problem in worth_telling(counts.problems) if problem.key not in told]
+        problems = [problem for problem in worth_telling(counts.problems, evidence.start) if problem.key not in told]
         found += [_problem(name, problem, evidence.start) for problem in problems]
         found += _episodes(name, entry, evidence.start)
         found += _ignored(name, entry, counts)
         found += _covariances(name, entry, by_truth=shift is None)
         found += _lateness(name, entry, evidence.settings)
         found += gaps
-    found += [_problem('The filter', problem, evidence.start) for problem in worth_telling(summary.problems)]
+    found += [
+        _problem('The filter', problem, evidence.start) for problem in worth_telling(summary.problems, evidence.start)
+    ]
     found += _episodes('the filter', evidence.unowned, evidence.start)
     if all(finding.level == OK for finding in found):
         found.insert(0, Finding(OK, 'No faults were found', ['The inputs agree with each other.'], 'Nothing.'))
@@ -146,9 +159,9 @@ class _Noise(NamedTuple):
 
 def _covariances(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
     by_quantity: dict[str, list[Scatter]] = {}
-    for (block, axis), scatter in entry.scatter.items():
+    for (quantity, _), scatter in entry.scatter.items():
         if scatter.stated.count >= ENOUGH_SAMPLES:
-            by_quantity.setdefault(BLOCKS[block][axis // 3], []).append(scatter)
+            by_quantity.setdefault(quantity, []).append(scatter)
     for quantity, axes in by_quantity.items():
         noise = _position_noise(entry, axes, by_truth) if quantity == 'position' else _scatter_noise(axes)
         if noise.least > FAR_TOO_SURE or noise.most < FAR_TOO_UNSURE:
@@ -223,7 +236,10 @@ def _calibration(summary: Summary) -> Iterator[Finding]:
         details, clear = [], []
         for key, (value, deviation) in sorted(learned.items()):
             details.append(f'{key}: {value:.5g} ± {deviation:.2g}')
-            if abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation:
+            if (
+                not key.startswith('origin.')
+                and abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation
+            ):
                 clear.append(key)
         action = 'Nothing: this bag shows no clear error.'
         if clear:

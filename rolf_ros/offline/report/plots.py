@@ -46,6 +46,8 @@ def track_figure(evidence: Evidence, runs: Mapping[str, Run], height: bool = Fal
         if len(rows := track.series.rows()):
             trace = _trace(name, rows[:, across], rows[:, up], hover)
             traces.append({**trace, 'line': line, 'customdata': _numbers(rows[:, :1])})
+    if not height and evidence.settings.landmarks:
+        traces.append(_landmarks(evidence))
     if height:
         return _figure(traces, 340, xaxis=_axis('time (s)'), yaxis=_axis('z (m)'), coloraxis=_WEIGHT_AXIS)
     return _figure(traces, 680, xaxis=_axis('x (m)'), yaxis=_axis('y (m)', scaleanchor='x'), coloraxis=_WEIGHT_AXIS)
@@ -94,6 +96,13 @@ def _tracks(evidence: Evidence, runs: Mapping[str, Run]) -> list[tuple[str, Trac
         *reversed(filters),
         ('truth', evidence.tracks[TRUTH], {'color': _TRUTH, 'width': 1, 'dash': 'dot'}),
     ]
+
+
+def _landmarks(evidence: Evidence) -> Json:
+    places = np.array([place.position or (0.0, 0.0, 0.0) for place in evidence.settings.landmarks.values()])
+    trace = _trace('landmarks', places[:, 0], places[:, 1], '%{text}: x %{x:.3f} m, y %{y:.3f} m')
+    names = [_text(name) for name in evidence.settings.landmarks]
+    return {**trace, 'mode': 'markers+text', 'text': names, 'textposition': 'top center', 'marker': {'symbol': 'star'}}
 
 
 def _episode_marks(evidence: Evidence, episodes: Sequence[Episode]) -> Json:
