@@ -6,13 +6,25 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rolf_ros.core.geometry import NO_ROTATION, Array, from_euler
+from rolf_ros.core.geometry import NO_ROTATION, Array, Transform, from_euler
 from rolf_ros.errors import InputError
-from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, SensorMessage, Twist
-from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, Settings
+from rolf_ros.messages.types import (
+    Heading,
+    Imu,
+    NavSatFix,
+    Odometry,
+    Pose,
+    Pressure,
+    Range,
+    SensorMessage,
+    StampedTransform,
+    Twist,
+)
+from rolf_ros.schema import SENSOR_QUANTITIES, Settings
 
 Variance = ArrayLike | Mapping[str, ArrayLike] | None
 
+_OFFERED = {**SENSOR_QUANTITIES, 'pressure': ('pressure',)}
 _ANGULAR = ('orientation', 'angular_velocity')
 _ABSENT = (-1.0,) + (0.0,) * 8
 _KNOWN_COVARIANCE = 3  # NavSatFix.COVARIANCE_TYPE_KNOWN
@@ -27,16 +39,27 @@ class Reading:
         self._settings, self._name, self._values = settings, name, values
         self._sensor = settings.sensors[name]
         self._variances = variance if isinstance(variance, Mapping) else dict.fromkeys(values, variance)
-        offered = SENSOR_QUANTITIES[self._sensor.type]
+        kind = self._sensor.type
+        offered = _OFFERED[kind]
         if extra := [quantity for quantity in (*values, *self._variances) if quantity not in offered]:
-            raise InputError(f'{name}: a {self._sensor.type} input has {", ".join(offered)}, but no {extra[0]}')
-        fused = {entry.partition('.')[0] for entry in self._sensor.fuse}
-        if missing := [quantity for quantity in QUANTITIES if quantity in fused and quantity not in values]:
+            raise InputError(f'{name}: a {kind} input has {", ".join(offered)}, but no {extra[0]}')
+        fused = offered if kind == 'pressure' else {entry.partition('.')[0] for entry in self._sensor.fuse}
+        if missing := [quantity for quantity in offered if quantity in fused and quantity not in values]:
             raise InputError(f'{name}: the input fuses {missing[0]}, which was not given')
+        if kind in ('heading', 'landmark') and variance is not None:
+            raise InputError(f'{name}: a {kind} message has no variance; set the parameter sensors.{name}.variance')
 
-    def message(self, stamp: int, frame: str | None) -> SensorMessage:
+    def message(self, stamp: int, frame: str | None, landmark: str | None) -> SensorMessage:
         """With no frame named for the sensor, the pipeline takes its mount from the parameters."""
         kind, settings = self._sensor.type, self._settings
+        if kind in ('range', 'landmark'):
+            return self._to_landmark(stamp, landmark)
+        if landmark is not None:
+            raise InputError(f'{self._name}: a {kind} input sees no landmark')
+        if kind == 'heading':
+            return Heading(stamp, '', self._orientation())
+        if kind == 'pressure':
+            return Pressure(stamp, '', *self._scalar('pressure'))
         if kind == 'gnss':
             latitude, longitude, altitude = self._vector('position')
             covariance = self._covariance('position')
@@ -60,6 +83,21 @@ class Reading:
         if kind == 'twist':
             return Twist(stamp, '', *twist)
         return Odometry(stamp, frame or settings.odom_frame, settings.base_link_frame, *pose, *twist)
+
+    def _to_landmark(self, stamp: int, landmark: str | None) -> SensorMessage:
+        if landmark is None:
+            raise InputError(f'{self._name}: give `landmark`, the name of the anchor or tag')
+        if self._sensor.type == 'range':
+            return Range(stamp, str(landmark), 0.0, math.inf, *self._scalar('range'))
+        x, y, z = self._vector('position')
+        qx, qy, qz, qw = self._orientation()
+        return [StampedTransform(stamp, '', str(landmark), Transform((x, y, z), (qx, qy, qz, qw)))]
+
+    def _scalar(self, quantity: str) -> tuple[float, float]:
+        """The value, and its variance or zero."""
+        variance = self._variances.get(quantity)
+        stated = self._array(f'the variance of {quantity}', 0.0 if variance is None else variance, ((),))
+        return float(self._array(quantity, self._values[quantity], ((),))), float(stated)
 
     def _array(self, what: str, value: ArrayLike, shapes: tuple[tuple[int, ...], ...]) -> Array:
         try:

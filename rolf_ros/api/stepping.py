@@ -16,6 +16,7 @@ from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.schema import QUANTITIES
 
+_ARGUMENTS = (*QUANTITIES, 'pressure', 'range')
 _FIRST_STAMP = 1_000_000 * SECOND  # to the pipeline a stamp of 0 means unset, so the caller's time is shifted
 
 
@@ -40,19 +41,20 @@ class Outcome:
 
     time: float
     sensor: str
-    block: str  # pose, twist or acceleration
+    block: str  # pose, twist, acceleration, velocity, range or sighting
     result: str  # fused, outlier, gated, frozen, reference, late or non_finite
     weight: float  # ω²
     inflation: float
     innovation: Array | None
     episodes: tuple[str, ...]  # those that ended here, in plain words
+    landmark: str = ''  # the anchor or tag of a range or a sighting
 
     @classmethod
     def _of(cls, update: Update, time: float) -> 'Outcome':
-        sensor, block = update.measurement.sensor, update.measurement.block
+        sensor, block, landmark = update.measurement.sensor, update.measurement.block, update.measurement.landmark
         episodes = tuple(episode.text for episode in update.episodes)
         innovation = None if update.innovation is None else update.innovation.copy()
-        return cls(time, sensor, block, update.outcome, update.weight, update.inflation, innovation, episodes)
+        return cls(time, sensor, block, update.outcome, update.weight, update.inflation, innovation, episodes, landmark)
 
 
 class Filter:
@@ -80,6 +82,9 @@ class Filter:
         linear_velocity: ArrayLike | None = None,
         angular_velocity: ArrayLike | None = None,
         linear_acceleration: ArrayLike | None = None,
+        pressure: float | None = None,
+        range: float | None = None,
+        landmark: str | None = None,
         variance: Variance = None,
         frame: str | None = None,
     ) -> list[Outcome]:
@@ -87,11 +92,11 @@ class Filter:
 
         There is one outcome for each block that was usable. `notices` says why another was not.
         """
-        given = (position, orientation, linear_velocity, angular_velocity, linear_acceleration)
-        values = {quantity: value for quantity, value in zip(QUANTITIES, given, strict=True) if value is not None}
+        given = (position, orientation, linear_velocity, angular_velocity, linear_acceleration, pressure, range)
+        values = {name: value for name, value in zip(_ARGUMENTS, given, strict=True) if value is not None}
         reading = Reading(self._settings, sensor, values, variance)
         stamp = self._stamp(time)
-        message = reading.message(stamp, frame)
+        message = reading.message(stamp, frame, landmark)
         self._now = max(self._now, stamp)
         self._updates.clear()
         self._pipeline.receive(sensor, message, self._now)
@@ -118,6 +123,14 @@ class Filter:
             estimate.twist_covariance.copy(),
             bool(estimate.in_doubt),
         )
+
+    def calibration(self) -> dict[str, dict[str, tuple[float, float]]]:
+        """What has been learned of each input, such as a bias or the origin of its map: values and deviations."""
+        learned = self._pipeline.summary().insight.calibration
+        return {
+            sensor: {name: (value, deviation) for name, (value, deviation) in each.items()}
+            for sensor, each in learned.items()
+        }
 
     def notices(self) -> list[str]:
         """What the node would have logged since the last call."""

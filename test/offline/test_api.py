@@ -30,7 +30,7 @@ def single(kind, *fuse, mount=None, **settings):
 
 def test_the_examples_on_the_page_run(files):
     examples = re.findall(r'```python\n(.*?)```', PAGE, re.DOTALL)
-    assert len(examples) == 3
+    assert len(examples) == 4
     exec('\n'.join(examples), {})
 
 
@@ -92,6 +92,71 @@ def test_each_kind_of_input():
     tracker = single('odometry', 'position', 'orientation', motion_model='spatial')
     tracker.update('a', 0.0, position=(1, 2, 3), orientation=(0.0, 0.0, 1.0), variance=1e-4, frame='map')
     assert (*tracker.estimate().position, tracker.estimate().yaw) == pytest.approx((1, 2, 3, 1), abs=1e-3)
+
+
+PLACES = {'tag36h11:0': {'position': (5, 0, 0), 'orientation': (0, 0, 1)}, 7: {'position': (0, 5, 0)}}
+
+
+def test_a_heading_and_a_velocity_in_the_worlds_axes():
+    compass = {'type': 'heading', 'fuse': ['orientation.z'], 'clockwise_from_north': True}
+    receiver = {'type': 'twist', 'fuse': ['linear_velocity'], 'world_axes': True}
+    boat = Filter({'sensors': {'compass': compass, 'receiver': receiver}})
+    for k in range(30):  # facing north, and drifting east
+        boat.update('compass', k / 10, orientation=0.0)
+        (outcome,) = boat.update('receiver', k / 10, linear_velocity=(1.0, 0.0), variance=1e-4)
+    assert outcome.block == 'velocity'
+    assert (boat.estimate().yaw, *boat.estimate().linear_velocity[:2]) == pytest.approx((np.pi / 2, 0, -1), abs=0.05)
+
+
+def test_a_pressure_gives_the_depth():
+    diver = Filter(
+        {'motion_model': 'spatial', 'sensors': {'a': {'type': 'pressure', 'fuse': 'position', 'fluid': 'fresh_water'}}}
+    )
+    for k in range(51):  # down at 0.5 m/s
+        diver.update('a', k / 10, pressure=101_325 + 9_790 * (2 + 0.05 * k), variance=100.0)
+    assert diver.estimate().position[2] == pytest.approx(-4.5, abs=0.05)
+
+
+def test_a_sighting_places_the_robot_and_names_its_landmark():
+    robot = single('landmark', 'position', 'orientation', mount={'position': (0.5, 0, 0)}, landmarks=PLACES)
+    for k in range(10):
+        (outcome,) = robot.update('a', k / 10, position=(2.0, 0.0), orientation=1.0, landmark='tag36h11:0')
+    assert (outcome.block, outcome.landmark) == ('sighting', 'tag36h11:0')
+    assert (*robot.estimate().position[:2], robot.estimate().yaw) == pytest.approx((2.5, 0, 0), abs=0.02)
+
+
+def test_an_unknown_anchor_and_a_negative_range_are_skipped():
+    robot = single('range', 'range', landmarks=PLACES)
+    assert robot.update('a', 0.0, range=3.0, landmark='elsewhere') == []
+    assert robot.update('a', 0.1, range=-3.0, landmark=7) == []
+    assert 'elsewhere' in ' '.join(robot.notices())
+
+
+def test_the_origin_of_a_map_is_in_the_calibration():
+    poses = {'type': 'pose', 'fuse': ['position', 'orientation']}
+    robot = Filter({'world_frame': 'map', 'sensors': {'fixes': poses, 'slam': {**poses, 'own_origin': True}}})
+    for k in range(50):  # north along x = 10, which is the x axis of the other map
+        robot.update('fixes', k / 10, position=(10.0, 20 + k / 10), orientation=np.pi / 2, variance=1e-4)
+        robot.update('slam', k / 10, position=(k / 10, 0.0), orientation=0.0, variance=1e-4)
+    origin = [robot.calibration()['slam'][f'origin.{name}'][0] for name in ('x', 'y', 'yaw')]
+    assert origin == pytest.approx([10, 20, np.pi / 2], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ('kind', 'fuse', 'values', 'cause'),
+    [
+        ('range', 'range', {'range': 1.0}, 'give `landmark`'),
+        ('range', 'range', {'landmark': '7'}, 'fuses range'),
+        ('range', 'range', {'range': [1, 2], 'landmark': '7'}, 'range has the shape'),
+        ('pressure', 'position.z', {'position': [0, 0, 1]}, 'has pressure, but no position'),
+        ('pressure', 'position.z', {}, 'fuses pressure'),
+        ('heading', 'orientation', {'orientation': 0.0, 'variance': 1.0}, 'set the parameter sensors.a.variance'),
+        ('pose', 'position', {'position': [0, 0], 'landmark': '7'}, 'sees no landmark'),
+    ],
+)
+def test_a_wrong_argument_of_the_other_kinds_is_named(kind, fuse, values, cause):
+    with pytest.raises(InputError, match=cause):
+        single(kind, fuse, landmarks=PLACES).update('a', 0.0, **values)
 
 
 def test_a_bad_value_is_skipped_and_reported():
