@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations
 
+from rolf_ros.core.geometry import ZERO, from_euler, to_matrix
+from rolf_ros.core.roles import can_find_heading
 from rolf_ros.schema import BLOCKS, QUANTITIES, Sensor, Settings, Thresholds
 
 _SURVEYED = ('range', 'landmark')
@@ -32,7 +35,7 @@ def fused_axes(sensor: Sensor) -> set[str]:
 
 
 def observed_axes(sensor: Sensor) -> set[str]:
-    """The axes of the robot's state that an input tells of, for a sensor mounted upright.
+    """The axes of the robot's state that an input tells of.
 
     A range or a sighting bears on the whole position, and the direction to a landmark on the attitude too.
     """
@@ -40,12 +43,28 @@ def observed_axes(sensor: Sensor) -> set[str]:
         return _POSITION
     if sensor.type == 'landmark':
         return _ATTITUDE | (_POSITION if any(entry.startswith('position') for entry in sensor.fuse) else set())
-    return fused_axes(sensor)
+    return _in_base_axes(sensor)
+
+
+def _in_base_axes(sensor: Sensor) -> set[str]:
+    """The selected axes, with the rates turned by a stated `mount` onto the nearest axes of the base."""
+    if _is_gyro_on_its_side(sensor):
+        return {'angular_velocity.z'}
+    rotation = to_matrix(from_euler(*(sensor.mount.orientation or ZERO)))
+    turned = dict(zip('xyz', ('xyz'[row] for row in abs(rotation).argmax(axis=0)), strict=True))
+    fixed = (*BLOCKS['pose'], *['linear_velocity'] * sensor.world_axes)
+    return {name if name[:-2] in fixed else name[:-1] + turned[name[-1]] for name in fused_axes(sensor)}
+
+
+def _is_gyro_on_its_side(sensor: Sensor) -> bool:
+    """A lone rate about x or y is of use only as the turn rate, with the mounting in TF."""
+    lone = sensor.fuse in (('angular_velocity.x',), ('angular_velocity.y',))
+    return lone and sensor.type == 'imu' and sensor.mount.orientation is None
 
 
 def beyond_model(sensor: Sensor, motion_model: str) -> set[str]:
-    """The selected axes that the model lacks, for a sensor mounted upright."""
-    return set() if sensor.type in _SURVEYED else fused_axes(sensor) - _MODEL_AXES[motion_model]
+    """The selected axes that the model lacks."""
+    return set() if sensor.type in _SURVEYED else _in_base_axes(sensor) - _MODEL_AXES[motion_model]
 
 
 def is_fix(sensor: Sensor) -> bool:
@@ -83,6 +102,11 @@ def notes(settings: Settings) -> list[str]:
         'set air, fresh_water or sea_water'
         for name, sensor in settings.sensors.items()
         if sensor.type == 'pressure' and not sensor.fluid
+    ]
+    found += [
+        f'{name} fuses {sensor.fuse[0]} alone, which is the turn rate only if TF has the sensor on its side'
+        for name, sensor in settings.sensors.items()
+        if _is_gyro_on_its_side(sensor)
     ]
     return found + list(_drowned_calibration(settings))
 
@@ -145,7 +169,13 @@ def _missing_sources(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterat
         )
     has_fix = any(map(is_fix, inputs.values()))
     turns = seen & {'orientation.z', 'angular_velocity.z'} or (steers and has_fix) or _has_baseline(inputs)
-    if settings.motion_model != 'point' and not turns:
+    if not can_find_heading(replace(settings, sensors=inputs)):
+        ties = '`nonholonomic: true`' + ' and `robust.method: rolf`' * (settings.robust.method != 'rolf')
+        yield (
+            f'nothing can give the heading, so it will stay unknown; set {ties} if the robot moves along its x axis, '
+            'or add an input of `type: heading`, or use `motion_model: point`'
+        )
+    elif settings.motion_model != 'point' and not turns:
         effect = 'is found only from the track of the fixes' if has_fix else 'has no source'
         yield f'the heading {effect}; fuse orientation.z or angular_velocity.z'
     tilt = {'x': 'linear_acceleration.y', 'y': 'linear_acceleration.x'}

@@ -150,6 +150,11 @@ def test_a_sound_robot_gets_no_warning(load, names, extra):
         ('wheels gnss baro', '', 'baro: selects nothing that the planar model has; use `motion_model: spatial`'),
         ('gnss compass', 'motion_model: point', 'compass: selects nothing that the point model has'),
         ('wheels gnss', 'nonholonomic: true\nrobust.method: ekf', 'nonholonomic has no effect'),
+        ('gnss gyro', '', 'nothing can give the heading, so it will stay unknown; set `nonholonomic: true` if'),
+        ('gnss gyro vel', '', 'nothing can give the heading'),
+        ('gyro uwb', '', 'nothing can give the heading'),
+        ('gnss gyro compass', 'sensors.compass.enabled: false', 'nothing can give the heading'),
+        ('gnss gyro', 'robust.method: ekf', '`nonholonomic: true` and `robust.method: rolf`'),
         ('wheels gnss', PLACE, 'no input has `type: range`'),
         ('wheels gnss tags', 'sensors.tags.fuse: [orientation]', 'which no landmark has'),
         ('wheels uwb', 'sensors.uwb.variance.bearing: 0.1', 'variance.bearing has no effect'),
@@ -158,6 +163,18 @@ def test_a_sound_robot_gets_no_warning(load, names, extra):
 def test_settings_that_will_not_work(load, names, extra, warning):
     (found,) = config.doubts(load(robot(names, extra)).settings)
     assert warning in found
+
+
+def test_a_gyro_on_its_side_is_judged_by_its_mount_or_noted(load):
+    def settings(extra):
+        return load(
+            robot('gyro', f'world_frame: odom\nsensors.v: {{type: twist, topic: v, fuse: linear_velocity}}\n{extra}')
+        ).settings
+
+    about_y, rolled = 'sensors.gyro.fuse: [angular_velocity.y]\n', 'sensors.gyro.mount.orientation: [1.57, 0.0, 0.0]'
+    assert config.doubts(settings(about_y + rolled)) == review.notes(settings(about_y + rolled)) == []
+    assert 'the heading has no source' in config.doubts(settings(rolled))[0]
+    assert config.doubts(settings(about_y)) == [] and 'only if TF has' in review.notes(settings(about_y))[0]
 
 
 def test_an_unset_fluid_is_noted(load):
