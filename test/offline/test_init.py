@@ -1,6 +1,7 @@
 """`rolf init` takes the sensors, and nothing else, and `rolf replay` accepts what it prints."""
 
 import math
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -11,11 +12,26 @@ from support.bags import at, diagonal, pose, rolf, straight_drive, write_bag
 
 from rolf_ros import config
 from rolf_ros.core.geometry import Transform, from_euler
-from rolf_ros.messages.types import Imu, Odometry, Pose, StampedTransform
-from rolf_ros.sim.robot import SCENARIOS, Scenario, simulate
+from rolf_ros.messages.types import Heading, Imu, Odometry, Pose, Pressure, Range, StampedTransform
+from rolf_ros.sim.robot import (
+    SCENARIOS,
+    Barometer,
+    Compass,
+    Drive,
+    Fixes,
+    Inertial,
+    Ranging,
+    Scenario,
+    Slam,
+    Velocity,
+    simulate,
+)
 
 ROBOT = Scenario(duration=10.0)
-TOPICS = {'odometry': '/odom', 'imu': '/imu', 'pose': '/pose', 'gnss': '/fix'}
+TOPICS = {'odometry': '/odom', 'imu': '/imu', 'pose': '/pose', 'gnss': '/fix', 'twist': '/vel', 'heading': '/heading'}
+TOPICS |= {'pressure': '/pressure', 'range': '/uwb', 'landmark': '/tf'}
+RECEIVER = Fixes(kind='gnss', noise=0.02, heading_noise=None)
+CAR = Scenario(30.0, Drive(speed=3.0, stops=0.0, manoeuvres=0.0), None, Inertial(20.0), (RECEIVER,), (0.0, 0.0, 2.5))
 
 
 @cache
@@ -47,6 +63,7 @@ def init(tmp_path):
         assert replay.status == 0, replay.err
         assert config.explain_file(tmp_path / 'params.yaml', next(iter(yaml.safe_load(result.out)))) is None
         settings = config.load(tmp_path / 'params.yaml', recorded=True).settings
+        assert config.doubts(settings) == []
         return settings, {sensor.topic: sensor for sensor in settings.sensors.values()}, result.out
 
     return init
@@ -151,6 +168,18 @@ def test_gnss_gets_a_datum_from_its_good_fixes(init):
     assert init(unlocked + entries)[0].datum[:2] == pytest.approx(scenario.datum[:2], abs=0.01)
 
 
+def test_a_fix_whose_status_is_unset_counts_and_one_with_no_fix_does_not(init):
+    entries = recording(replace(CAR, duration=3.0))[1]
+    fixes = [
+        (now, name, m._replace(status=status))
+        for now, topic, m in entries
+        if topic == '/fix'
+        for name, status in (('/a', -2), ('/b', -1))
+    ]
+    _, sensors, text = init(fixes)
+    assert list(sensors) == ['/a'] and 'Left out /b: the receiver never has a fix' in text
+
+
 def test_late_fixes_get_a_longer_history(init):
     entries = [(now + 2 * 10**9 * (topic == '/pose'), topic, message) for now, topic, message in recording()[1]]
     assert init(entries)[0].history_length == 3
@@ -197,3 +226,143 @@ def test_replay_accepts_the_file_whatever_the_names(tmp_path, topic, frame, used
     (tmp_path / 'params.yaml').write_text(rolf('init', bag).out)
     result = rolf('replay', bag, '--params', tmp_path / 'params.yaml')
     assert result.status == 0 and ('pose' in result.out) == used
+
+
+def final_errors(tmp_path, scenario):
+    """Of the distance travelled from 10 s on, and of the last heading. The datum's place does not matter to them."""
+    track, truth = np.loadtxt(tmp_path / 'track.tum'), recording(scenario)[0].truth
+    ends = [rows[np.searchsorted(rows[:, 0], track[[300, -10], 0])] for rows in (track, truth)]
+    travel, heading = ([rows[1, 1:3] - rows[0, 1:3] for rows in ends], [2 * math.atan2(*rows[1, 6:]) for rows in ends])
+    return math.dist(*travel), abs(math.remainder(heading[0] - heading[1], math.tau))
+
+
+def test_gnss_and_a_gyro_alone_are_taken_for_a_car(init, tmp_path):
+    settings, _, text = init(recording(CAR)[1])
+    assert settings.nonholonomic and 'Assumed' in text and 'is found once' not in text
+    assert max(final_errors(tmp_path, CAR)) < 0.15
+
+
+def test_an_imu_on_its_side_is_not_taken_for_the_base(init):
+    settings, sensors, _ = init(
+        [(t, topic, on_its_side(m) if topic == '/imu' else m) for t, topic, m in recording(CAR)[1]]
+    )
+    assert (settings.base_link_frame, sensors['/imu'].fuse) == ('base_link', ('angular_velocity.y',))
+
+
+def as_nmea(scenario):
+    """With the frame, and the lack of a covariance, of nmea_navsat_driver."""
+    changes = {'/vel': {'frame': 'gps', 'covariance': None}, '/heading': {'frame': 'gps'}, '/fix': {'frame': 'gps'}}
+    return [(now, topic, m._replace(**changes.get(topic, {}))) for now, topic, m in recording(scenario)[1]]
+
+
+@pytest.mark.parametrize('clockwise', [True, False])
+def test_the_track_shows_which_way_a_heading_counts(init, tmp_path, clockwise):
+    boat = replace(CAR, compass=Compass(clockwise_from_north=clockwise), velocity=Velocity())
+    settings, sensors, _ = init(as_nmea(boat))
+    assert (sensors['/heading'].clockwise_from_north, sensors['/vel'].world_axes) == (clockwise, True)
+    assert (settings.nonholonomic, settings.base_link_frame) == (False, 'base_link')
+    assert max(final_errors(tmp_path, boat)) < 0.15
+
+
+def test_at_rest_a_heading_is_known_by_its_driver_and_another_quaternion_is_left_out(init):
+    entries = as_nmea(replace(CAR, duration=0.4, compass=Compass(clockwise_from_north=True)))
+    entries += [(now, '/attitude', Heading(m.stamp, 'imu', m.orientation)) for now, t, m in entries if t == '/heading']
+    _, sensors, text = init(entries)
+    assert sensors['/heading'].clockwise_from_north and 'Left out /attitude' in text
+
+
+def test_a_receivers_velocity_in_the_robots_axes_is_not_taken_for_east_and_north(init):
+    assert 'Left out /vel: its x and y are not' in init(as_nmea(replace(CAR, velocity=Velocity(world_axes=False))))[2]
+
+
+def test_two_antennas_that_tf_places_give_the_heading(init):
+    entries = recording(replace(CAR, duration=3.0))[1]
+    entries = entries + [(now, '/rear', m._replace(frame='rear')) for now, topic, m in entries if topic == '/fix']
+    links = [
+        StampedTransform(at(0), 'base_link', frame, Transform((x, 0, 0))) for frame, x in (('fixes', 0), ('rear', -1))
+    ]
+    settings, _, text = init([(at(0), '/tf_static', links), *entries])
+    assert not settings.nonholonomic and 'antenna it gives the heading' in ' '.join(text.replace('#', '').split())
+
+
+FLYER = Scenario(15.0, Drive('flying', speed=12.0), None, Inertial(25.0), (RECEIVER,), height=-20.0)
+
+
+@pytest.mark.parametrize('fluid', ['air', 'sea_water'])
+def test_the_fluid_is_told_from_the_pressures(init, fluid):
+    settings, sensors, _ = init(recording(replace(FLYER, barometer=Barometer(fluid)))[1])
+    assert (settings.motion_model, sensors['/pressure'].fluid) == ('spatial', fluid)
+
+
+@pytest.mark.parametrize(
+    ('value', 'cause'),
+    [(101_325.0, 'it gives a height'), (1013.25, 'its values are too small'), (math.nan, 'its values')],
+)
+def test_a_pressure_of_no_use_is_left_out(init, value, cause):
+    pressures = [(at(t), '/pressure', Pressure(at(t), '', value, 0.0)) for t in range(10)]
+    assert f'Left out /pressure: {cause}' in init(recording()[1] + pressures)[2]
+
+
+def test_a_pose_beside_gnss_has_an_origin_of_its_own(init, tmp_path):
+    robot = replace(CAR, slam=Slam((30.0, -20.0, 2.0)))
+    settings, sensors, _ = init(recording(robot)[1])
+    assert (sensors['/pose'].own_origin, settings.world, settings.nonholonomic) == (True, 'map', False)
+    assert max(final_errors(tmp_path, robot)) < 0.15
+
+
+@pytest.mark.parametrize('name', ['ranges', 'tags'])
+def test_anchors_and_tags_are_proposed_as_lines_to_fill_in(init, tmp_path, name):
+    run, entries = recording(replace(SCENARIOS[name](1), duration=10.0))
+    wheel = [(at(t), '/tf', [StampedTransform(at(t), 'base_link', 'wheel_1', Transform())]) for t in range(10)]
+    settings, _, text = init(entries + wheel)
+    assert not settings.landmarks and 'wheel_1' not in text
+    head, _, tail = text.rpartition('world_frame: map` as well.')
+    tail = re.sub(
+        r'"(.*)\.position": \[X, Y, Z\]',
+        lambda match: match[0].replace('[X, Y, Z]', str(list(run.settings.landmarks[match[1]].position))),
+        tail.replace('# ', ''),
+    )
+    (tmp_path / 'filled.yaml').write_text(head.replace('world_frame: odom', 'world_frame: map') + tail)
+    filled = config.load(tmp_path / 'filled.yaml').settings
+    assert config.doubts(filled) == [] and config.explain_file(tmp_path / 'filled.yaml', '/rolf') is None
+    assert list(filled.sensors.values())[-1].type == run.settings.sensors[name].type
+    assert filled.landmarks and all(
+        p.position == run.settings.landmarks[n].position for n, p in filled.landmarks.items()
+    )
+
+
+@pytest.mark.parametrize(('topic', 'frames'), [('/range', 'ab'), ('/sonar', 'cd'), ('/range', 'c'), ('/uwb', 'a')])
+def test_a_rangefinder_is_no_anchor(init, topic, frames):
+    links = [StampedTransform(at(0), 'base_link', frame, Transform()) for frame in 'ab']
+    ranges = [(at(t), topic, Range(at(t), frame, 0.1, 40.0, 2.0, 0.0)) for t in range(10) for frame in frames]
+    text = init([(at(0), '/tf_static', links), *recording()[1], *ranges])[2]
+    assert f'Left out {topic}' in text and 'landmarks' not in text
+
+
+def test_a_bag_of_ranges_alone_names_what_it_lacks(tmp_path):
+    result = rolf(
+        'init', write_bag(tmp_path / 'bag', recording(Scenario(3.0, Drive(), None, None, (), ranging=Ranging()))[1])
+    )
+    assert result.status == 2 and 'the surveyed places of anchor_0, anchor_1' in result.err
+
+
+def test_an_imu_alone_is_refused_with_the_cause(tmp_path):
+    result = rolf('init', write_bag(tmp_path / 'bag', [entry for entry in recording()[1] if entry[1] == '/imu']))
+    assert (result.status, result.out) == (2, '') and 'position x, y has no source' in result.err
+
+
+@pytest.mark.parametrize(('turn_rate', 'fused'), [(0.0, 'angular_velocity.z'), (0.3, 'orientation.z')])
+def test_odometry_with_no_turn_rate_still_gives_a_heading(init, turn_rate, fused):
+    def odometry(t):
+        where = (t, 0.0, 0.0, *from_euler(0, 0, turn_rate * t))
+        return Odometry(at(t), 'odom', 'base_link', where, diagonal(0.0), (1.0, *[0.0] * 5), diagonal(0.0))
+
+    settings, sensors, _ = init([(at(k / 10), '/odom', odometry(k / 10)) for k in range(30)])
+    assert settings.motion_model == 'planar' and fused in sensors['/odom'].fuse
+
+
+def test_positions_that_climb_with_no_attitude_get_a_model_that_works(init):
+    settings, _, text = init(
+        [(at(t), '/pose', Pose(at(t), 'map', (t, 0, t, 0, 0, 0, 1), diagonal(0.01))) for t in range(20)]
+    )
+    assert settings.motion_model == 'point' and 'The poses climb' in text

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rolf_ros.config.review import is_fix
 from rolf_ros.config.robot_localization import selection
 from rolf_ros.core.geometry import ZERO, Array, Quaternion, from_euler, normalised, to_matrix
 from rolf_ros.offline.init.selection import moves, named
 from rolf_ros.offline.init.survey import NOT_MEASURED, Profile
-from rolf_ros.schema import BLOCKS, Mount, PerQuantity, Sensor, Vector
+from rolf_ros.schema import BLOCKS, Mount, Sensor, Variances, Vector
 
 _PLANAR_AXES = np.array([True, True, False, False, False, True])
 _SIDEWAYS_VARIANCE = 1e-3  # (m/s)²
-_NO_VARIANCE = 'It states no variance, so a default stands in; `rolf tune` can fit one.'
+NO_VARIANCE = 'It states no variance, so a default stands in; `rolf tune` can fit one.'
 _GRAVITY = (8.0, 12.0)  # m/s²: a mean acceleration in this range includes it
 _QUARTER = math.pi / 2
 _UPRIGHT_MOUNTS: list[Vector] = [
@@ -72,26 +73,34 @@ def leaves_the_plane(profile: Profile) -> bool:
     return bool(climbs or tilts)
 
 
-def velocities(profile: Profile, spatial: bool) -> Choice:
+def velocities(profile: Profile, spatial: bool, has_gyro: bool) -> Choice:
+    """A turn rate that is always zero and has no variance may not be measured, so a gyro is preferred to it."""
     variances, values = twist_variances(profile), np.nan_to_num(profile.values('twist'))
     axes = (variances < NOT_MEASURED) & (spatial | _PLANAR_AXES)
     axes[3:] &= values[:, 3:].any(axis=0) | (variances[3:] > 0)
-    reasons, variance = ['Its velocities are fused, on the axes that it measures.'], PerQuantity()
+    reasons, variance = ['Its velocities are fused, on the axes that it measures.'], Variances()
     bridges = profile.kind == 'odometry' and profile.frame != 'map' and profile.has_gaps() and _travels(profile)
-    if bridges:
+    bridges &= not is_fix(Sensor(profile.kind, profile.topic, ('position', 'linear_velocity')))  # it would pass for one
+    in_pose = axes & bridges
+    if profile.kind == 'odometry' and not (axes[5] or has_gyro):
+        in_pose[5] = bool(has_heading(profile) and np.ptp(np.nan_to_num(profile.values('pose')[:, 5])))
+        axes[5] = not in_pose[5] and variances[5] < NOT_MEASURED
+    if in_pose[5] and not axes[5]:
+        reasons.append('Only its pose shows its turns.')
+    elif bridges:
         reasons.append('Its messages have gaps, and its pose holds the motion within them.')
     elif profile.kind == 'odometry':
         reasons.append('Its pose is only their sum, and drifts.')
     if axes[0] and not axes[1] and not values[:, 1].any():
-        axes[1], variance = True, PerQuantity(linear_velocity=(0.0, _SIDEWAYS_VARIANCE, 0.0))
+        axes[1], variance = True, Variances(linear_velocity=(0.0, _SIDEWAYS_VARIANCE, 0.0))
         reasons.append('Its sideways speed is always zero, which is taken to mean that the robot cannot slide.')
     if axes[0] and variances[0] <= 0:
-        reasons.append(_NO_VARIANCE)
-    fuse = _fuse(axes & bridges, 'pose') + _fuse(axes, 'twist')
+        reasons.append(NO_VARIANCE)
+    fuse = _fuse(in_pose, 'pose') + _fuse(axes, 'twist')
     return Choice(Sensor(profile.kind, profile.topic, fuse, variance=variance), reasons)
 
 
-def poses(profile: Profile, spatial: bool, drifting: bool) -> Choice:
+def poses(profile: Profile, spatial: bool, drifting: bool, own_origin: bool = False) -> Choice:
     variances = pose_variances(profile)
     axes = (variances < NOT_MEASURED) & (spatial | _PLANAR_AXES)
     axes[3:] &= has_heading(profile)
@@ -101,11 +110,17 @@ def poses(profile: Profile, spatial: bool, drifting: bool) -> Choice:
         if drifting
         else 'It gives absolute fixes.'
     ]
+    if own_origin:
+        sensor = replace(sensor, own_origin=True)
+        reasons[0] = (
+            'Its map may not agree with the world frame, so the offset and the turn between them are estimated. If '
+            'they do agree, leave `own_origin` out. Its node must not broadcast the transform that this one does.'
+        )
     if not axes[5]:
         reasons.append('It measures no heading.')
     if variances[0] <= 0 and not drifting:
         variance = float(f'{profile.jitter() ** 2:.2g}')
-        sensor = replace(sensor, variance=PerQuantity(position=(variance,) * 3))
+        sensor = replace(sensor, variance=Variances(position=(variance,) * 3))
         reasons.append('It states no variance, so this one is measured from its jitter.')
     if named('amcl', profile.topic):
         sensor = replace(sensor, localiser=True)
@@ -114,7 +129,7 @@ def poses(profile: Profile, spatial: bool, drifting: bool) -> Choice:
 
 
 def fixes(profile: Profile, spatial: bool, mounted: bool) -> Choice:
-    reasons = ['It gives absolute fixes; driving finds the heading.']
+    reasons = ['It gives absolute fixes.']
     if not mounted:
         reasons.append(
             f'TF lacks {profile.frame}, so the antenna is taken to be at the base; `mount.position` moves it.'
@@ -122,11 +137,18 @@ def fixes(profile: Profile, spatial: bool, mounted: bool) -> Choice:
     return Choice(Sensor('gnss', profile.topic, ('position',) if spatial else ('position.x', 'position.y')), reasons)
 
 
+def upright_mount(profile: Profile) -> Vector | None:
+    """The quarter turns that bring an IMU's mean acceleration upright. None unless that is gravity, in m/s²."""
+    mean = np.median(np.nan_to_num(profile.values('linear_acceleration')), axis=0)
+    if profile.variances('linear_acceleration_covariance')[0] < 0 or not _GRAVITY[0] < math.hypot(*mean) < _GRAVITY[1]:
+        return None
+    return max(_UPRIGHT_MOUNTS, key=lambda angles: float(to_matrix(from_euler(*angles))[2] @ mean))
+
+
 def inertial(profile: Profile, spatial: bool, rotation: Quaternion | None) -> Choice | None:
     """`rotation` is the mounting from TF. Without it, gravity may show enough of it for the yaw rate."""
-    mean = np.median(np.nan_to_num(profile.values('linear_acceleration')), axis=0)
-    accelerates = profile.variances('linear_acceleration_covariance')[0] >= 0 and bool(mean.any())
-    feels_gravity = accelerates and _GRAVITY[0] < float(np.linalg.norm(mean)) < _GRAVITY[1]
+    angles = upright_mount(profile)
+    feels_gravity = angles is not None
     sensor, reasons = Sensor('imu', profile.topic), []
     if spatial and rotation is not None:
         fuse = ('angular_velocity', 'linear_acceleration') if feels_gravity else ('angular_velocity',)
@@ -137,9 +159,8 @@ def inertial(profile: Profile, spatial: bool, rotation: Quaternion | None) -> Ch
         )
     else:
         if rotation is None:
-            if not feels_gravity:
+            if angles is None:
                 return None
-            angles = max(_UPRIGHT_MOUNTS, key=lambda angles: float(to_matrix(from_euler(*angles))[2] @ mean))
             sensor, rotation = replace(sensor, mount=Mount(ZERO, angles)), from_euler(*angles)
             reasons.append(f'TF lacks {profile.frame}. This mount is from gravity, and is good for the yaw rate alone.')
         axis = 'xyz'[int(np.abs(to_matrix(rotation)[2]).argmax())]
@@ -151,7 +172,7 @@ def inertial(profile: Profile, spatial: bool, rotation: Quaternion | None) -> Ch
     ):
         reasons.append('Its orientation is left out, since a bag cannot show whether its yaw is a true compass.')
     if max(profile.variances('angular_velocity_covariance')) <= 0:
-        reasons.append(_NO_VARIANCE)
+        reasons.append(NO_VARIANCE)
     return Choice(replace(sensor, fuse=fuse), reasons)
 
 

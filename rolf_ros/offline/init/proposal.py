@@ -9,13 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from rolf_ros import config
+from rolf_ros.config.review import observed_axes
 from rolf_ros.config.values import shown
+from rolf_ros.config.writing import comment
+from rolf_ros.core import roles
+from rolf_ros.core.geometry import ZERO
 from rolf_ros.errors import InputError
 from rolf_ros.offline.bags.reader import Bag
-from rolf_ros.offline.init import inputs, selection
+from rolf_ros.offline.init import aids, inputs, landmarks, selection
+from rolf_ros.offline.init.course import Course
 from rolf_ros.offline.init.survey import Profile, Survey, namespaces, survey
 from rolf_ros.schema import Sensor, Settings
 
+_KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure')
 _COMMENT_WIDTH = 108
 _LONGEST_HISTORY = 10.0  # s; a greater delay is a clock that is off
 
@@ -26,19 +32,33 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
     space = f'/{namespace.strip("/")}'.rstrip('/') if namespace is not None else next(iter(robots), '')
     others = tuple(f'{robot}/' for robot in robots if robot != space)
     alone = namespace is not None or bool(others)
-    proposal = _Proposal(survey(bag, lambda name: name.startswith(f'{space}/') if alone else True))
-    settings = proposal.settings()
+    proposal = _soundest(survey(bag, lambda name: name.startswith(f'{space}/') if alone else True))
+    settings = proposal.settings
     left_out = [f'Left out {shown(topic)}: {reason}.' for topic, reason in proposal.left_out.items()]
     if not settings.sensors:
         found = ' '.join(left_out) or f'It has: {", ".join(map(shown, list(bag.topics)[:40]))}.'
         under = f' under {space}' if alone else ''
-        raise InputError(f'{bag.path}: no odometry, pose, twist, IMU or GNSS topic{under} can be an input. {found}')
+        raise InputError(f'{bag.path}: no topic{under} can be an input. {found}')
+    if proposal.doubts:
+        topics = ', '.join(shown(sensor.topic) for sensor in settings.sensors.values())
+        cause = f'{bag.path}: no filter can work with {topics} alone: {shown(proposal.doubts[0])}.'
+        raise InputError(' '.join([cause, *left_out]))
     header = [f'A starting point for {shown(str(bag.path))}, from `rolf init`. Check it against your robot.']
     if others:
         header.append(f'This is for {shown(space or "/")}; --namespace chooses among {", ".join(map(shown, robots))}.')
     comments = {'': [*header, *left_out], **{key: [text] for key, text in proposal.reasons.items()}}
     node = f'{space}/rolf' if space else 'rolf'
-    return config.to_yaml(settings, node, comments={key: _wrapped(lines) for key, lines in comments.items()})
+    text = config.to_yaml(settings, node, comments={key: _wrapped(lines) for key, lines in comments.items()})
+    return text + ''.join(f'{line}\n' for line in comment(proposal.to_survey(), '    '))
+
+
+def _soundest(found: Survey) -> '_Proposal':
+    """With the fullest motion model that `rolf check` has nothing against; failing that, the planar one."""
+    for profile in found.profiles:
+        if profile.kind == 'twist' and selection.from_receiver(profile):
+            profile.kind = 'velocity'
+    proposals = (_Proposal(found, model) for model in ('spatial', 'planar', 'point'))
+    return next((each for each in proposals if not each.doubts), None) or _Proposal(found, 'planar')
 
 
 def _wrapped(paragraphs: Iterable[str]) -> str:
@@ -46,8 +66,10 @@ def _wrapped(paragraphs: Iterable[str]) -> str:
 
 
 class _Proposal:
-    def __init__(self, found: Survey) -> None:
-        self._survey = found
+    """The file for a bag, with no fuller a motion model than `fullest`."""
+
+    def __init__(self, found: Survey, fullest: str) -> None:
+        self._survey, self._fullest = found, fullest
         self.reasons: dict[str, str] = {}  # by parameter
         self.left_out = {p.topic: reason for p in found.profiles if (reason := selection.objection(p))}
         self._sensors: dict[str, Sensor] = {}
@@ -55,17 +77,55 @@ class _Proposal:
         self._wheels = odometry[0] if odometry else None
         self._odom = (self._wheels.frame if self._wheels else '') or 'odom'
         self._base = self._base_frame()
+        self._course = Course(next(iter(self._candidates('gnss')), None))
+        self._own_maps: list[Profile] = []
+        self._unsurveyed = self._landmarks()
+        self.settings = self._settings()
+        self.doubts = config.doubts(self.settings)
 
-    def settings(self) -> Settings:
+    def to_survey(self) -> str:
+        """The lines for anchors and tags, which are of use once their places are filled in."""
+        if not self._unsurveyed:
+            return ''
+        advice = 'To fuse these too, give each surveyed place in metres, and take the `# ` off the lines below.'
+        if self.settings.world != self.settings.map_frame:
+            advice += f' Set `world_frame: {self.settings.map_frame}` as well.'
+        names = [self._name(each.topic, each.kind) for each in self._unsurveyed]
+        return '\n'.join([_wrapped([advice]), *landmarks.lines(self._unsurveyed, names)])
+
+    def _settings(self) -> Settings:
         self._leave_out_other_frames()
         self._leave_out_repeats()
-        spatial = any(inputs.leaves_the_plane(p) for p in self._candidates('pose', 'odometry'))
-        for profile in self._candidates('odometry', 'twist', 'imu', 'pose', 'gnss'):
-            self._add(profile, spatial)
+        climb = self._climb()
+        for profile in self._candidates(*_KINDS):
+            self._add(profile, bool(climb) and self._fullest == 'spatial')
         if not self._sensors:
             return Settings()
-        settings = Settings(motion_model=self._motion_model(spatial), sensors=self._sensors)
-        return self._with_history(self._with_datum(self._with_frames(settings)))
+        settings = Settings(motion_model=self._motion_model(climb), sensors=self._sensors)
+        return self._with_history(self._with_datum(self._with_frames(self._with_heading(settings))))
+
+    def _landmarks(self) -> list[landmarks.Unsurveyed]:
+        found = []
+        for p in self._candidates('range'):
+            if objection := landmarks.range_objection(p, self._survey, self._base):
+                self.left_out[p.topic] = objection
+            else:
+                found.append(landmarks.Unsurveyed('range', p.topic, sorted(filter(None, p.frames))))
+        found += landmarks.sightings(self._survey, self._base)
+        for kind, topic, names in found:
+            listed = ', '.join(map(shown, names[:5])) + ' and others' * (len(names) > 5)
+            self.left_out[topic] = f'as a {kind} input it needs `landmarks`, the surveyed places of {listed}'
+        return found
+
+    def _climb(self) -> str:
+        """What shows that the robot leaves the plane, if anything does. A robot on wheels is not taken to fly."""
+        if any(inputs.leaves_the_plane(p) for p in self._candidates('pose', 'odometry')):
+            return 'The poses climb or tilt'
+        if any(map(aids.in_water, self._candidates('pressure'))):
+            return 'The robot is under water'
+        if not self._wheels and any(map(aids.climbs, self._candidates('pressure'))):
+            return 'The pressure shows a climb'
+        return ''
 
     def _candidates(self, *kinds: str) -> list[Profile]:
         """Those not left out so far; of each kind, the likeliest first."""
@@ -77,16 +137,23 @@ class _Proposal:
         return frame == self._odom or selection.named('odom', frame)
 
     def _absolute(self) -> list[Profile]:
-        return [
+        """The first is the one whose frame is the world's."""
+        found = [
             p
             for p in self._candidates('gnss', 'pose', 'odometry')
             if p.kind == 'gnss' or (selection.is_world(p.frame) if p.kind == 'odometry' else not self._drifts(p.frame))
         ]
+        return sorted(found, key=lambda p: (p.kind != 'gnss', p.kind != 'gnss' and not selection.is_world(p.frame)))
 
     def _base_frame(self) -> str:
         """The top of the robot's own part of the TF tree."""
         frames = [self._wheels.child_frame] if self._wheels else []
-        frames += [p.frame for p in self._candidates('twist', 'imu')]
+        frames += [p.frame for p in self._candidates('twist')]
+        frames += [  # an IMU that lies on its side cannot stand for the robot
+            p.frame
+            for p in self._candidates('imu')
+            if p.frame in self._survey.links or inputs.upright_mount(p) in (None, ZERO)
+        ]
         if 'base_link' in self._survey.links or any(parent == 'base_link' for parent, _ in self._survey.links.values()):
             frames.insert(1 if self._wheels else 0, 'base_link')
         base, *above = self._survey.ancestry(next(filter(None, frames), 'base_link'))
@@ -109,14 +176,20 @@ class _Proposal:
         absolute = self._absolute()
         for p in absolute[1:]:
             first = absolute[0]
-            if p.kind != 'gnss' and (first.kind == 'gnss' or p.frame != first.frame):
+            if p.kind == 'gnss' or (first.kind != 'gnss' and p.frame == first.frame):
+                continue
+            if first.kind == 'gnss' and (selection.from_receiver(p) or selection.named('utm|enu', p.frame)):
+                self.left_out[p.topic] = f'it may be the same sensor as {first.topic}, counted twice'
+            elif inputs.has_heading(p):
+                self._own_maps.append(p)
+            else:
                 self.left_out[p.topic] = f'its frame {p.frame} may not agree with that of {first.topic}'
 
     def _leave_out_repeats(self) -> None:
         """One sensor is often recorded twice, raw and processed, and must not count twice."""
         sources: list[tuple[list[Profile], Callable[[Profile], str]]] = [
             (self._candidates('imu'), lambda p: p.frame),
-            (self._candidates('gnss'), lambda p: p.frame),
+            *((self._candidates(kind), lambda p: p.frame) for kind in ('gnss', 'velocity', 'pressure')),
             (
                 [p for p in self._candidates('odometry', 'twist', 'pose') if p not in self._absolute()],
                 self._moving_part,
@@ -128,10 +201,10 @@ class _Proposal:
                 if first.setdefault(origin(p), p) is not p:
                     self.left_out[p.topic] = f'it may be the same sensor as {first[origin(p)].topic}, counted twice'
         poses = [p for p in self._absolute() if p.kind != 'gnss']
-        noisiest = max(poses, key=Profile.jitter, default=None)
         for p in poses:
+            noisiest = max((other for other in poses if other.frame == p.frame), key=Profile.jitter)
             stated = math.sqrt(max(inputs.pose_variances(p)[0], 0.0))
-            if noisiest is not None and p.jitter() < 0.2 * min(stated, noisiest.jitter()):
+            if p.jitter() < 0.2 * min(stated, noisiest.jitter()):
                 self.left_out[p.topic] = f'it is far smoother than it claims, so it may be {noisiest.topic} filtered'
 
     def _moving_part(self, profile: Profile) -> str:
@@ -141,40 +214,82 @@ class _Proposal:
         choice = self._choice(profile, spatial)
         if choice is None:
             self.left_out[profile.topic] = f'neither TF nor gravity shows how {profile.frame} is mounted; give `mount`'
+        elif isinstance(choice, str):
+            self.left_out[profile.topic] = choice
         elif not choice.sensor.fuse:
             self.left_out[profile.topic] = 'its covariance says that nothing of use is measured'
         else:
-            name = re.sub(r'\W+', '_', profile.topic, flags=re.ASCII).strip('_')[-60:] or profile.kind
-            while name in self._sensors:
-                name += '_'
+            name = self._name(profile.topic, profile.kind)
             self._sensors[name] = choice.sensor
             facts = f'{profile.count} messages at {profile.rate:.3g} Hz, in {profile.frame or "no frame"}.'
             self.reasons[f'sensors.{name}'] = ' '.join([facts, *choice.reasons])
 
-    def _choice(self, profile: Profile, spatial: bool) -> inputs.Choice | None:
+    def _name(self, topic: str, kind: str) -> str:
+        name = re.sub(r'\W+', '_', topic, flags=re.ASCII).strip('_')[-60:] or kind
+        while name in self._sensors:
+            name += '_'
+        return name
+
+    def _choice(self, profile: Profile, spatial: bool) -> inputs.Choice | str | None:
+        if profile.kind == 'heading':
+            return aids.heading(profile, self._course)
+        if profile.kind == 'velocity':
+            return aids.receiver_velocity(profile, spatial, self._course)
+        if profile.kind == 'pressure':
+            return aids.pressure(profile, spatial)
         if profile.kind == 'imu':
             return inputs.inertial(profile, spatial, self._survey.rotation(profile.frame, self._base))
         if profile.kind == 'gnss':
             return inputs.fixes(profile, spatial, self._mounted(profile.frame))
         if profile in self._absolute():
-            return inputs.poses(profile, spatial, drifting=False)
+            return inputs.poses(profile, spatial, drifting=False, own_origin=profile in self._own_maps)
         if inputs.gives_velocity(profile):
-            return inputs.velocities(profile, spatial)
+            return inputs.velocities(profile, spatial, has_gyro=bool(self._candidates('imu')))
         return inputs.poses(profile, spatial, drifting=True)
 
-    def _motion_model(self, spatial: bool) -> str:
-        if all(entry.startswith('position') for s in self._sensors.values() for entry in s.fuse) and not spatial:
-            model, reason = 'point', 'The inputs give positions only, so there is no heading to estimate.'
-        elif spatial:
-            model, reason = 'spatial', 'The poses climb or tilt.'
+    def _motion_model(self, climb: str) -> str:
+        no_heading = all(s.world_axes or all(e.startswith('position') for e in s.fuse) for s in self._sensors.values())
+        if climb and self._fullest == 'spatial':
+            model, reason = 'spatial', f'{climb}.'
+        elif self._fullest == 'point' or (no_heading and not self._has_baseline()):
+            model, reason = 'point', 'No input tells of the heading, so there is none to estimate.'
         else:
-            model, reason = 'planar', 'No pose climbs or tilts much. Use spatial if height or slope matters.'
-        self.reasons['motion_model'] = reason
+            model, reason = (
+                'planar',
+                '' if climb else 'Nothing shows a climb or a tilt. Use spatial if height or slope matters.',
+            )
+        if climb and model != 'spatial':
+            reason += f' {climb}, but the inputs do not give the height and the whole attitude that spatial needs.'
+        self.reasons['motion_model'] = reason.strip()
         return model
+
+    def _has_baseline(self) -> bool:
+        return sum(bool(p.frame) and self._mounted(p.frame) for p in self._candidates('gnss')) > 1
+
+    def _with_heading(self, settings: Settings) -> Settings:
+        """Fixes with no heading beside them need something that ties the heading to their track."""
+        fixes = [name for name, s in settings.sensors.items() if roles.may_give_fixes(s) and not s.may_be_increments]
+        if settings.motion_model == 'point' or not fixes or 5 in roles.absolute_axes(settings):
+            return settings
+        spare = [name for name in fixes[1:] if not settings.sensors[name].own_origin]
+        alone = replace(settings, sensors={name: s for name, s in settings.sensors.items() if name not in spare})
+        turns = any(observed_axes(s) & {'orientation.z', 'angular_velocity.z'} for s in settings.sensors.values())
+        if self._has_baseline():
+            self.reasons[f'sensors.{fixes[0]}'] += ' With the other antenna it gives the heading, even at rest.'
+        elif turns and roles.can_find_heading(alone):
+            self.reasons[f'sensors.{fixes[0]}'] += ' The heading is found once the robot moves.'
+        elif settings.motion_model == 'planar':
+            self.reasons['nonholonomic'] = (
+                f'Assumed, since nothing else can give the heading: the robot moves along the x axis of {self._base}, '
+                'mostly forwards, as a car or a mower does. If it can move sideways, leave this out, and add a heading '
+                'input or use `motion_model: point`.'
+            )
+            return replace(settings, nonholonomic=True)
+        return settings
 
     def _with_frames(self, settings: Settings) -> Settings:
         absolute = self._absolute()
-        world = next((p.frame for p in absolute if p.kind != 'gnss' and p.frame), 'map')
+        world = next((p.frame for p in absolute if p.kind != 'gnss' and p.frame and p not in self._own_maps), 'map')
         odom = self._odom if self._odom not in (world, self._base) else f'{self._base}_odom'
         settings = replace(settings, map_frame=world, odom_frame=odom, base_link_frame=self._base)
         recorded = self._survey.links.get(self._base, ('',))[0] == odom
@@ -193,6 +308,8 @@ class _Proposal:
             self.reasons['publish_odom_frame'] = (
                 f'Nothing in the bag broadcasts {odom} → {self._base}, so this node does.'
             )
+            if not any(map(roles.gives_travel, self._sensors.values())):
+                self.reasons['publish_odom_frame'] += f" With no odometry, {odom} does not show the robot's travel."
             settings = replace(settings, publish_odom_frame=True)
         else:
             self.reasons['publish_tf'] = f'There is no odometry, and so no {odom} frame to correct.'
@@ -212,7 +329,7 @@ class _Proposal:
         return replace(settings, datum=(round(latitude, 7), round(longitude, 7), round(altitude, 2)))
 
     def _with_history(self, settings: Settings) -> Settings:
-        delays = {p.topic: p.delays() for p in self._candidates('odometry', 'twist', 'imu', 'pose', 'gnss')}
+        delays = {p.topic: p.delays() for p in self._candidates(*_KINDS)}
         soonest = min(float(np.median(seconds)) for seconds in delays.values())
         lag, topic = max((float(np.percentile(seconds, 99)) - soonest, topic) for topic, seconds in delays.items())
         if not 0.8 * settings.history_length < lag < _LONGEST_HISTORY:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rolf_ros.fusion.frames.gnss import has_fix
+from rolf_ros.messages.types import NavSatFix
 from rolf_ros.offline.init.survey import NOT_MEASURED, Profile
 
 _TRUTH = 'truth|groundtruth|gt|true|ideal|perfect|ref|reference|mocap|vicon|optitrack|vrpn|qualisys|gazebo|p3d'
@@ -17,6 +19,7 @@ _ESTIMATE = (
 )
 _COMMAND = 'cmd|commands?|goal|setpoint|target|desired|waypoint|plan|teleop|joy|initialpose|initial pose|set pose'
 _WORLD = 'map|world|earth|utm|enu|global'
+_RECEIVER = 'gps|gnss|fix|navsat|ublox|nmea|rtk'
 _EXACT = 1.01e-6  # m²: a millimetre
 _SMOOTH = 1e-3  # m of jitter
 
@@ -31,16 +34,25 @@ def is_world(frame: str) -> bool:
     return named(_WORLD, frame) and not named('odom', frame)
 
 
+def from_receiver(profile: Profile) -> bool:
+    return named(_RECEIVER, f'{profile.topic} {profile.frame}')
+
+
 def moves(profile: Profile) -> bool:
     """Whether the twist is ever anything but zero."""
     return bool(np.nan_to_num(profile.values('twist')).any())
+
+
+def is_good(fix: NavSatFix) -> bool:
+    on_earth = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180
+    return has_fix(fix) and on_earth and bool(fix.latitude or fix.longitude)
 
 
 def good_fixes(profile: Profile) -> list[tuple[float, float, float]]:
     return [
         (fix.latitude, fix.longitude, fix.altitude if abs(fix.altitude) < 12_000 else 0.0)
         for fix in profile.samples
-        if fix.status >= 0 and abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180 and (fix.latitude or fix.longitude)
+        if is_good(fix)
     ]
 
 
@@ -56,7 +68,7 @@ def objection(profile: Profile) -> str | None:
         return 'its name says that it is a command or a goal, not a measurement'
     if named(_ESTIMATE, profile.topic) and profile.kind != 'imu':
         return "its name says that it is an estimator's output"
-    return _BY_CONTENT[profile.kind](profile)
+    return _BY_CONTENT[profile.kind](profile) if profile.kind in _BY_CONTENT else None
 
 
 def _odometry(profile: Profile) -> str | None:
@@ -87,8 +99,8 @@ def _pose(profile: Profile) -> str | None:
 
 
 def _twist(profile: Profile) -> str | None:
-    if is_world(profile.frame) or named('gps|gnss|fix|navsat|ublox', f'{profile.topic} {profile.frame}'):
-        return "its velocity seems to be in the world's axes, not the robot's"
+    if is_world(profile.frame):
+        return "its velocity seems to be in the world's axes; if a sensor measures it, add it with `world_axes: true`"
     return None
 
 

@@ -15,7 +15,8 @@ from rolf_ros.offline.bags.reader import TF_TYPE, Bag
 
 NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way of saying so
 
-_KINDS = {name: kind for kind, names in SENSOR_TYPES.items() for name in names}
+_KINDS = {name: kind for kind, names in SENSOR_TYPES.items() for name in names if name != TF_TYPE}
+_MOST_FRAMES = 200  # of anchors or tags on one topic
 _SAMPLES = 2000
 _HUGE = 1e100
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0]) / np.sqrt(20)  # keeps white noise at its size, and removes motion
@@ -27,10 +28,11 @@ class Profile:
     """What one topic's messages look like."""
 
     topic: str
-    kind: str  # the sensor type that would read it
+    kind: str  # the sensor type that would read it, or `velocity` for a receiver's
     samples: list[Any] = field(default_factory=list)  # evenly spread over the bag
     arrivals: list[int] = field(default_factory=list)
     runs: list[list[Sequence[float]]] = field(default_factory=list)  # four consecutive positions before each sample
+    frames: set[str] = field(default_factory=set)  # of all its messages, if they are ranges
     count: int = 0
     rate: float = 0.0
 
@@ -63,6 +65,10 @@ class Profile:
         noise = np.abs(_THIRD_DIFFERENCE @ runs[(np.abs(runs) < _HUGE).all(axis=(1, 2))])
         return float(np.median(noise)) / _MEDIAN_OF_NORMAL if noise.size else 0.0
 
+    def times(self) -> Array:
+        """Of the samples' receipt, in seconds: the stamps of two drivers may be on different clocks."""
+        return np.array(self.arrivals) / SECOND
+
     def delays(self) -> Array:
         """Seconds from stamp to receipt."""
         return np.array([(at - (m.stamp or at)) / SECOND for at, m in zip(self.arrivals, self.samples, strict=True)])
@@ -81,6 +87,7 @@ class Profile:
 class Survey:
     profiles: list[Profile]
     links: dict[str, tuple[str, Quaternion]]  # child frame → its parent, and its first rotation there
+    moving: dict[str, dict[str, str]]  # each topic of transforms that is not static → child frame → its parent
 
     def ancestry(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root."""
@@ -122,6 +129,7 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
     ]
     recent: dict[str, deque[Sequence[float]]] = {name: deque(maxlen=4) for name in profiles}
     links: dict[str, tuple[str, Quaternion]] = {}
+    moving: dict[str, dict[str, str]] = {name: {} for name in trees if not name.endswith('tf_static')}
     for arrival, topic, message in bag.messages([*profiles, *trees]):
         if isinstance(message, MalformedMessage):
             continue
@@ -129,14 +137,18 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
             _add(profiles[topic], arrival, message, recent[topic], bag.topics[topic].messages // _SAMPLES + 1)
             continue
         for _, parent, child, transform in message:
+            if topic in moving and len(moving[topic]) < _MOST_FRAMES:
+                moving[topic].setdefault(child.lstrip('/'), parent.lstrip('/'))
             if child.lstrip('/') not in links and (rotation := normalised(transform.rotation)):
                 links[child.lstrip('/')] = parent.lstrip('/'), rotation
-    return Survey(list(profiles.values()), links)
+    return Survey(list(profiles.values()), links, moving)
 
 
 def _add(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
     if hasattr(message, 'pose'):
         recent.append(message.pose[:2])
+    if profile.kind == 'range' and len(profile.frames) < _MOST_FRAMES:
+        profile.frames.add(message.frame.lstrip('/'))
     if profile.count % stride == 0:
         profile.samples.append(message)
         profile.arrivals.append(arrival)
