@@ -15,13 +15,13 @@ from rolf_ros import config
 from rolf_ros.errors import InputError
 from rolf_ros.messages.types import Pose
 from rolf_ros.offline.replay import END
-from rolf_ros.offline.tune.knobs import sensor_knobs
+from rolf_ros.offline.tune.knobs import process_knobs, sensor_knobs
 from rolf_ros.offline.tune.objective import Objective
 from rolf_ros.offline.tune.trial import Course
 from rolf_ros.offline.tune.tuner import tune
 from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import PerQuantity, Robust, Sensor, Settings
-from rolf_ros.sim.robot import Fixes, Scenario, Wheels, simulate
+from rolf_ros.sim.robot import Camera, Compass, Fixes, Ranging, Scenario, Velocity, Wheels, simulate
 
 ROBOT = Scenario(duration=30.0, wheels=Wheels(rate=10.0), imu=None, fixes=(Fixes(spike_chance=0.05),))
 
@@ -58,6 +58,21 @@ def test_a_bad_file_is_mended_for_another_run_too(tmp_path, options):
     assert config.explain_file(tmp_path / 'tuned.yaml', '/ekf') is None
     untuned, other_run = robot_run(2)
     assert rmse(other_run, tuned.settings) < 0.6 * rmse(other_run, replace(untuned, robust=tuned.settings.robust))
+
+
+def test_landmarks_count_as_fixes_and_a_heading_and_a_velocity_are_fitted():
+    others = {'ranging': Ranging(), 'camera': Camera(2.0), 'compass': Compass(), 'velocity': Velocity(noise=0.2)}
+    run = simulate(replace(ROBOT, duration=12.0, fixes=(), **others), 1)
+    course = Course(run.messages, run.settings)
+    knobs, remarks = sensor_knobs(run.settings, course)
+    levels = {knob.name: 10**knob.level for knob in knobs}
+    assert levels['sensors.velocity.variance.linear_velocity'] == pytest.approx(0.04)
+    assert 'sensors.compass.variance.orientation' in levels
+    assert 'sensors.ranges.variance is not fitted' in ' '.join(remarks)
+    assert 'process_noise.position' in [knob.name for knob in process_knobs(run.settings, course)]
+    sightings = [m for m in course.measurements if m.block == 'sighting']
+    assert course.counts['tags', 'sighting', 0] == len(sightings) > len({m.stamp for m in sightings})
+    assert course.is_fix.sum() > course.counts['ranges', 'range', 0] > 50
 
 
 def walk(noise, stated, count=500):

@@ -12,7 +12,7 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Measurement
 from rolf_ros.offline.tune.trial import Course
-from rolf_ros.schema import BLOCKS, Settings
+from rolf_ros.schema import BLOCKS, MEASURED, Settings
 
 _PROCESS_RANGE = (-9.0, 2.0)  # log10 of variance a second
 _SENSOR_REACH = 3.0  # decades from the stated variance
@@ -45,7 +45,7 @@ def turned(settings: Settings, knobs: Sequence[Knob], levels: Sequence[float]) -
 
 def process_knobs(settings: Settings, course: Course) -> Iterator[Knob]:
     core = make_filter(settings, Hooks())
-    pose_axes = {axis for _, block, axis in course.counts if block == 'pose'}
+    pose_axes = {axis for _, block, axis in course.counts if block in ('pose', 'range', 'sighting')}
     observed = {'position': bool(pose_axes & {0, 1, 2}), 'orientation': bool(pose_axes)}
     for quantity in core.model.axes:
         if observed.get(quantity, True):
@@ -59,7 +59,12 @@ def sensor_knobs(settings: Settings, course: Course) -> tuple[list[Knob], list[s
     """The knobs, and a sentence for each variance that is left as the messages state it."""
     knobs, remarks = [], []
     for name, sensor in settings.sensors.items():
-        for block, quantities in BLOCKS.items():
+        if sensor.type in ('range', 'landmark'):
+            remarks.append(
+                f'sensors.{name}.variance is not fitted: `robust.method: rolf` learns the noise of landmarks.'
+            )
+            continue
+        for block, quantities in {**BLOCKS, 'velocity': MEASURED['velocity']}.items():
             for i, quantity in enumerate(quantities):
                 selected = [axis for axis in sensor.axes(block) if axis // 3 == i]
                 axes = [axis for axis in selected if course.counts[name, block, axis] >= _LEAST_READINGS]
@@ -91,7 +96,7 @@ def _variance_knob(key: str, variances: Mapping[int, float], may_fall: bool) -> 
 
 def _stated(readings: Sequence[Measurement], axes: Sequence[int]) -> Array:
     """The low, usual and high variance with which each axis reached the filter."""
-    step = 3 * len(BLOCKS[readings[0].block]) + 1
+    step = math.isqrt(len(readings[0].covariance)) + 1
     columns = [[m.covariance[step * axis] for m in readings if axis in m.axes] for axis in axes]
     return np.transpose([np.percentile(column, [0.5, 50, 99.5]) for column in columns])
 

@@ -19,7 +19,8 @@ from rolf_ros.schema import Settings
 _TICK_RATE = 10.0  # Hz. The state does not depend on it, and ticks cost time.
 _FEW_READINGS = 100  # an input with fewer counts for less than the others
 
-_Key = tuple[str, str, int, int]  # sensor, block, stamp, axis
+_Key = tuple[str, str, int, int, str]  # sensor, block, stamp, axis, landmark
+_FIX_BLOCKS = ('pose', 'range', 'sighting')
 
 
 class Trial(NamedTuple):
@@ -43,14 +44,14 @@ class Course:
         self.has_truth = any(channel == TRUTH for _, channel, _ in events)
         self.measurements: list[Measurement] = []
         self._places: dict[_Key, int] = {}
-        self._last: dict[tuple[str, str], Measurement] = {}
+        self._last: dict[tuple[str, str, str], Measurement] = {}
         self._arrivals: list[int] = []
         self._now = self._first = 0
         errors, self.shift = self._run(settings, math.inf, self._enrol)
         self.truth_times = errors[:, 0]
         self.times = (np.array(self._arrivals, dtype=np.int64) - self._start) / SECOND
-        self.is_fix = np.array([block == 'pose' and axis < 3 for _, block, _, axis in self._places], dtype=bool)
-        self.counts = Counter((sensor, block, axis) for sensor, block, _, axis in self._places)
+        self.is_fix = np.array([block in _FIX_BLOCKS and axis < 3 for _, block, _, axis, _ in self._places], dtype=bool)
+        self.counts = Counter((sensor, block, axis) for sensor, block, _, axis, _ in self._places)
         streams = Counter(key[:2] for key in self._places)
         self.weights = np.array([1 / max(streams[key[:2]], _FEW_READINGS) for key in self._places])
 
@@ -63,7 +64,7 @@ class Course:
             if update.innovation is None or update.innovation_covariance is None:
                 return
             for row, axis in enumerate(axes):
-                if (place := places.get((sensor, block, stamp, axis))) is not None:
+                if (place := places.get((sensor, block, stamp, axis, update.measurement.landmark))) is not None:
                     innovations[place], variances[place] = (
                         update.innovation[row],
                         update.innovation_covariance[row, row],
@@ -99,14 +100,15 @@ class Course:
     def _enrol(self, update: Update) -> None:
         measurement = update.measurement
         stamp, sensor, block, axes, values = measurement[:5]
-        last, self._last[sensor, block] = self._last.get((sensor, block)), measurement
+        stream = sensor, block, measurement.landmark
+        last, self._last[stream] = self._last.get(stream), measurement
         self._first = self._first or self._now
         if last is None or update.innovation is None or self._now - self._first < SETTLING_TIME * SECOND:
             return
         self.measurements.append(measurement)
         for axis in axes:
-            entries = slice(3, 7) if block == 'pose' and axis >= 3 else slice(axis, axis + 1)
-            key = sensor, block, stamp, axis
+            entries = slice(3, 7) if block in _FIX_BLOCKS and axis >= 3 else slice(axis, axis + 1)
+            key = sensor, block, stamp, axis, measurement.landmark
             if tuple(values[entries]) != tuple(last.values[entries]) and key not in self._places:
                 self._places[key] = len(self._places)
                 self._arrivals.append(self._now)
