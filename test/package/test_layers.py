@@ -93,6 +93,8 @@ def test_the_node_needs_only_what_package_xml_lists():
 
 
 def test_all_but_the_nodes_import_where_there_is_no_ros():
+    for library in ('rosbags', 'plotly', 'matplotlib'):
+        pytest.importorskip(library)
     modules = [
         '.'.join(path.relative_to(CHECKOUT).with_suffix('').parts).removesuffix('.__init__')
         for path in PACKAGE.rglob('*.py')
