@@ -4,7 +4,7 @@ None is critical: `benchmarks/sensitivity.py` scales them all at random, and sco
 """
 
 # The bank
-HYPOTHESES = 12  # kept after each reading: enough for six headings, each with a rival
+RIVALS = 6  # hypotheses kept after each reading, beyond the six that an unknown heading takes
 FORGOTTEN = 12.0  # log odds against the likeliest hypothesis at which one is dropped; half that if it looks the same
 LOOK_ALIKES = 2  # kept beside the leader however faint, since a steady error needs time to show; each costs CPU
 MERGED = 0.5  # divergence under which two hypotheses are one
@@ -77,6 +77,7 @@ SLOW_ERROR_TIME = 25.0  # s; its time constant, as for satellite geometry
 MULTIPATH = 0.25  # the least such share of a range's: at rest it never shows, and would be taken for a bias
 SLOW_ERROR_WAY = 0.3  # m of travel over which that of a range or a sighting changes, as reflections and views do
 NEW_REGIME = 4.0  # factor on a stated variance that means another kind of fix, as from RTK to plain GNSS
+SLOPE = 0.1  # rad and rad/s; the mean tilt over a second, and its rate, where nothing measures them
 MAP_DRIFT = 1e-4  # m² for each metre; of SLAM, and of good visual odometry
 SLIP_ANGLE = 0.02  # rad; of tyres, doubled at 2 m/s² of cornering
 

@@ -6,14 +6,14 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, Prediction, identity
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
 from rolf_ros.errors import InputError
-from rolf_ros.schema import PerQuantity, Robust
+from rolf_ros.schema import QUANTITIES, PerQuantity, Robust
 
 
 class Step(NamedTuple):
@@ -43,7 +43,7 @@ class Losses:
     """Applies the user's Λ, Ω and W. A function takes the place of the file's constant."""
 
     def __init__(self, model: Model, robust: Robust, hooks: Hooks) -> None:
-        self._hooks, self._size = hooks, len(model.layout)
+        self._hooks, self._own = hooks, model.layout.basis(*QUANTITIES).sum(axis=0) > 0
         self._slices = MappingProxyType(model.layout.slices)
         self._Lambda = _constant(model, robust.state_inflation)
         self._Omega = _constant(model, robust.noise_inflation)
@@ -61,12 +61,11 @@ class Losses:
         """Λ and Ω; None is the identity."""
         if dt == 0.0:
             return None, None
-        size = self._size
         Lambda, Omega = self._Lambda, self._Omega
         if step and self._hooks.state_inflation:
-            Lambda = _matrix('state_inflation', _call('state_inflation', self._hooks.state_inflation, step), size)
+            Lambda = _matrix('state_inflation', _call('state_inflation', self._hooks.state_inflation, step), self._own)
         if step and self._hooks.noise_inflation:
-            Omega = _matrix('noise_inflation', _call('noise_inflation', self._hooks.noise_inflation, step), size)
+            Omega = _matrix('noise_inflation', _call('noise_inflation', self._hooks.noise_inflation, step), self._own)
         return Lambda, Omega
 
     def weight(self, step: Step | None) -> float | None:
@@ -91,11 +90,12 @@ def _constant(model: Model, diagonal: PerQuantity) -> Array | None:
     return None if diagonal == PerQuantity() else np.diag(model.filled(np.ones(len(model.layout)), diagonal))
 
 
-def _matrix(name: str, value: ArrayLike, size: int) -> Array:
-    array = np.asarray(value, dtype=float)
+def _matrix(name: str, value: ArrayLike, own: NDArray[np.bool_]) -> Array:
+    """One number stands for the robot's `own` states, as the file's constants do, and not for its sensors'."""
+    array, size = np.asarray(value, dtype=float), len(own)
     if array.shape not in ((), (size,), (size, size)) or not np.isfinite(array).all():
         raise InputError(f'the {name} hook must return a finite number, {size} of them, or a {size} x {size} matrix')
-    return array if array.ndim == 2 else array * identity(size)
+    return array if array.ndim == 2 else np.where(own | bool(array.ndim), array, 1.0) * identity(size)
 
 
 def _read_only(array: Array) -> Array:

@@ -11,6 +11,7 @@
 | `accelerometer` | an IMU's acceleration                                 |
 | `own map`       | a pose in a map whose place is to be found            |
 | `range`, `sighting` | the distance to an anchor, or where a landmark is seen |
+| `height`        | z alone, which says nothing of the other axes         |
 | `barometer`, `depth gauge` | a height from a pressure                   |
 | `world velocity` | a velocity in the world's axes                       |
 """
@@ -31,7 +32,8 @@ def role_of(measurement: Measurement, sensor: Sensor, motion_model: str) -> str:
         return 'gyro' if sensor.type == 'imu' else 'odometer'
     if sensor.estimates_origin:
         return 'own map'
-    return 'fix' if axes_of(measurement, sensor, motion_model)[0] < 3 else 'attitude'
+    axes = axes_of(measurement, sensor, motion_model)
+    return 'height' if axes == (2,) else 'fix' if axes[0] < 3 else 'attitude'
 
 
 def axes_of(measurement: Measurement, sensor: Sensor, motion_model: str) -> tuple[int, ...]:

@@ -18,7 +18,7 @@ KINDS: dict[str, type[SensorModel]] = {
     kind.ROLE: kind
     for kind in (
         *(pose.Fix, pose.Attitude, own_map.OwnMap, ranging.Range, sighting.Sighting),
-        *(height.Barometer, height.DepthGauge, velocity.WorldVelocity, nonholonomic.Nonholonomic),
+        *(height.Height, height.Barometer, height.DepthGauge, velocity.WorldVelocity, nonholonomic.Nonholonomic),
         *(twist.Odometer, twist.Gyro, accelerometer.Accelerometer, increment.Increment, increment.Bridge),
     )
 }

@@ -28,6 +28,7 @@ from rolf_ros.core.kalman import (
 )
 from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.rolf.hypotheses.fault_table import RISE, SCALES, Exposure, FaultTable
+from rolf_ros.core.rolf.hypotheses.heading import MOST_HYPOTHESES
 
 Rows = NDArray[np.intp]
 _UNLIKELY = 1e-3
@@ -92,7 +93,7 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         raise OverflowError('no hypothesis has a finite weight')
     weight = np.exp(log_weight - best)
     plausible = np.count_nonzero(log_weight - best > -(tuned.FORGOTTEN if forgotten is None else forgotten))
-    kept = np.argsort(-weight, kind='stable')[: min(plausible, most or 3 * tuned.HYPOTHESES)]
+    kept = np.argsort(-weight, kind='stable')[: min(plausible, most or 3 * MOST_HYPOTHESES)]
     parents, rows, scales = parents[kept], rows[kept], scales[kept]
 
     before = bank.rows(parents)

@@ -19,6 +19,7 @@ from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
 from rolf_ros.schema import Vector
 
 HEADINGS = 6  # each is within 30° of the truth, where an EKF converges
+MOST_HYPOTHESES = HEADINGS + tuned.RIVALS
 _STRAIGHT = 0.1**2  # rad²; under this the second-order term is a hundredth of the first
 _LEAD = 0.1  # log odds for the heading that was being published, so that it stays until there is evidence
 

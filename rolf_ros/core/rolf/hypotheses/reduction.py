@@ -9,6 +9,8 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import diagonal, outer
 from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.heading import MOST_HYPOTHESES
+from rolf_ros.core.rolf.hypotheses.structure import MODES
 
 
 def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
@@ -31,11 +33,14 @@ def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
     elsewhere = (d * d / np.minimum(variance, variance[0])).dot(structure.motion) > tuned.ELSEWHERE**2
     left = (elsewhere | (weight > weight[0] * math.exp(-tuned.FORGOTTEN / 2))).tolist()
     faint, room = (~elsewhere & (weight < tuned.DOUBT / 2)).tolist(), tuned.LOOK_ALIKES
+    # An offset is no steady error: the next reading will test it. So the likeliest one of each source is never faint.
+    for mode in np.flatnonzero((offset := bank.ages[:, len(MODES) :] > 0).any(axis=0)).tolist():
+        faint[int(offset[:, mode].argmax())] = False
     leader, same = int(share.argmax()), _alike(bank, d, variance).tolist() if merges else None
     groups: list[list[int]] = []
     left[leader] = True
     for i in (leader, *range(len(left))):
-        if left[i] and len(groups) < tuned.HYPOTHESES and (room > 0 or not faint[i]):
+        if left[i] and len(groups) < MOST_HYPOTHESES and (room > 0 or not faint[i]):
             left[i], room = False, room - faint[i]
             groups.append([i, *(j for j, alike in enumerate(same[i] if same else ()) if alike and left[j])])
             for j in groups[-1]:

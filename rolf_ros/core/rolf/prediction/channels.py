@@ -37,6 +37,7 @@ class Channel(NamedTuple):
     reversals: int = 0  # of direction, in the last run without a repeat, as only noise makes
     overruled: bool = False
     frozen: bool = False
+    withheld: float = 0.0  # variance of the value, from what a caller's W has kept out
 
     def is_live(self, stamp: int) -> bool:
         return not self.frozen and stamp - self.stamp <= max(2 * tuned.SLOW_PERIOD, 3 * self.period) * SECOND
@@ -86,7 +87,7 @@ def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0
 def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_increment: bool) -> Channel:
     """This runs for every axis of every reading, so it spells out `min` and `max`."""
     (quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth,
-     count, total, power, integral, squares, roughness, repeats, reversals, suspect, _) = last  # fmt: skip
+     count, total, power, integral, squares, roughness, repeats, reversals, suspect, _, withheld) = last  # fmt: skip
     dt, longest = (stamp - then) / SECOND, 4 * period + tuned.SLOW_PERIOD  # a gap says little about the period
     period = dt if count == 1 else period + ((dt if dt < longest else longest) - period) / (count if count < 16 else 16)
     scatter = stated if stated < _POOR else _POOR
@@ -105,6 +106,7 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     if gain < 1.0:  # what a caller's W keeps out may have been real, for as long as it lasts
         value = held + gain * (value - held)
         roughness += min((raw - value) ** 2, tuned.TWIST_NOISE) * dt
+    withheld = (1 - gain) ** 2 * (withheld + tuned.TWIST_NOISE * dt)
 
     # A second difference of white noise has six times its variance, and smooth motion adds almost nothing.
     change = value - held
@@ -121,7 +123,7 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     return tuple.__new__(Channel, (
         quantity, sign, stamp, value, raw, stated, noise, period, change, smooth + (value - smooth) * dt / (1 + dt),
         count + 1, total + value, power + value * value, integral + (held + value) * dt / 2, squares + dt * dt,
-        roughness, repeats, reversals, overruled, False,
+        roughness, repeats, reversals, overruled, False, withheld,
     ))  # fmt: skip
 
 

@@ -164,6 +164,7 @@ def _weighed(
             C[i, : len(structure.twist)] = 0.0
         variance, level = channel.variance(learned), RATE_NOISE + channel.quantity // 3
         parts[level, i], parts[level, count + i], parts[FIXED, i] = variance * squares, variance, roughness
+        parts[FIXED, count + i] = channel.withheld
         silent = (stamp - channel.stamp) / SECOND - tuned.SLOW_PERIOD
         sure = 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9))
         weight = 1 / density(channel, sensor.unsteadiness(axis), sizes[channel.quantity])
@@ -193,4 +194,4 @@ def density(channel: Channel, scale_variance: float, size: float) -> float:
     """
     white = max(channel.stated, channel.noise * (channel.period <= tuned.SLOW_PERIOD)) * channel.period
     missed = tuned.TWIST_NOISE * channel.period**2 / 12
-    return max(white + missed + scale_variance * size * size, LEAST_NOISE)
+    return max(white + missed + channel.withheld + scale_variance * size * size, LEAST_NOISE)

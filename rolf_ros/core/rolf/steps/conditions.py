@@ -66,7 +66,7 @@ def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:
     """The other sources of poses that still count."""
     sensors = belief.structure.sensors
     return [
-        belief.histories[each] for each in _live(belief, key, stamp) if sensors[each].LOCATES or sensors[each].PLACES
+        belief.histories[each] for each in _live(belief, key, stamp) if sensors[each].LOCATES or each[1] == 'attitude'
     ]
 
 

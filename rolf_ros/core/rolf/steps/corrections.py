@@ -21,7 +21,7 @@ from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, PUSHED, RATE_N
 from rolf_ros.core.rolf.prediction.channels import YAW_RATE, measured
 from rolf_ros.core.rolf.steps import conditions, origins, placing, pooling, ranging, repeats, slow_error
 from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
-from rolf_ros.core.rolf.steps.restraint import restraint
+from rolf_ros.core.rolf.steps.restraint import about_the_vertical, restraint
 from rolf_ros.core.rolf.steps.unobserved import unobserved
 from rolf_ros.core.sensors.base import residuals
 from rolf_ros.schema import PerQuantity
@@ -160,8 +160,16 @@ class Corrector:
             speed_change,
             belief.sensitivities.dSigma if belief.sensitivities else None,
             slow_error.usual(belief, key, reading) if is_fix and 'witness' in known else 0.0,
-            None if sensor.TEACHES else restraint(bank, reading.block != 'twist' or len(structure.position) == 3),
+            None if sensor.TEACHES else _restraint(belief, reading),
         )
+
+
+def _restraint(belief: Belief, reading: Measurement) -> Array:
+    structure, is_speed = belief.structure, reading.block == 'twist'
+    blind = about_the_vertical(structure, belief.channels) if 5 not in reading.axes else []
+    if reading.axes == (2,) and not is_speed:
+        blind += structure.heading
+    return restraint(belief.bank, not is_speed or len(structure.position) == 3, blind)
 
 
 def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:

@@ -23,7 +23,7 @@ from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measured
 from rolf_ros.core.rolf.prediction.drive import Felt, drive, felt
 from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
-from rolf_ros.core.rolf.steps import course
+from rolf_ros.core.rolf.steps import course, upright
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import PerQuantity, Settings
 
@@ -43,6 +43,7 @@ class Predictor:
     def __init__(self, settings: Settings, hooks: Hooks, points: SigmaPoints | None) -> None:
         self.settings, self.has_hooks, self._controller = settings, any(hooks), Controller(settings)
         self._needs_course = not roles.can_find_heading(replace(settings, nonholonomic=False, start=PerQuantity()))
+        self._lacks_tilt = upright.lacks_tilt(settings)
         self.motion = lru_cache(maxsize=8)(lambda structure: Motion(structure, settings, points))
         self._losses = lru_cache(maxsize=8)(lambda structure: Losses(structure.model, settings.robust, hooks))
 
@@ -83,6 +84,8 @@ class Predictor:
         )
         if self.settings.nonholonomic and dt > _INSTANT:
             belief = course.constrained(belief, dt, self._needs_course and bool(belief.fixed))
+        if self._lacks_tilt and dt > _INSTANT:
+            belief = upright.constrained(belief, dt)
         return belief, 1.0 if omega2 is None else omega2
 
     def preview(self, snapshot: Snapshot[Belief], x: Array, Sigma: Array, stamp: int) -> tuple[Array, Array]:
