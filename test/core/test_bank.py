@@ -19,8 +19,8 @@ from rolf_ros.core.rolf.hypotheses.branching import Evidence, branches
 from rolf_ros.core.rolf.hypotheses.fault_table import CLOCKS, RISE, SCALES, Exposure, FaultTable
 from rolf_ros.core.rolf.hypotheses.reduction import reduced
 from rolf_ros.core.rolf.hypotheses.structure import Structure
-from rolf_ros.core.sensors import Fix
 from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.sensors.pose import Fix
 from rolf_ros.core.start import ANY_ANGLE
 
 

@@ -71,7 +71,8 @@ def holds(rest: Rest, channels: Channels, keys: Iterable[ChannelKey], bias: Bias
                 allowed = min(allowed, tuned.GYRO_BIAS / 2)  # more could be a slow turn on the spot
         if (
             abs(channel.raw - level) > tuned.CLEARLY * sigma * (1 + 1 / level_count) ** 0.5
-            or abs(recent - level) > limit * sigma * (1 / recent_count + 1 / level_count) ** 0.5
+            or abs(recent - level)
+            > min(limit * sigma, 3 * tuned.POOR_RATE) * (1 / recent_count + 1 / level_count) ** 0.5
             or abs(overall - expected) > allowed + limit * steady / count**0.5
         ):
             return False
