@@ -78,8 +78,8 @@ class SensorModel(ABC):
     def residual(self, x: Array, reading: Measurement) -> Observation:
         """e = y − h(x), H and R for one state, with a row for each of the reading's axes."""
 
-    def misfit(self, x: Array, Sigma: Array, reading: Measurement) -> Array | None:
-        """What the curvature of h adds to R, for each hypothesis."""
+    def misfit(self, x: Array, Sigma: Array, reading: Measurement, seen: Observation) -> Array | None:
+        """What is added to R for each hypothesis, where h is curved or the noise is not Gaussian."""
         return None
 
     def level(self, axis: int) -> str:

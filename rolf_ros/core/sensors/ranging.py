@@ -8,7 +8,7 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.geometry import Array, cross, rotate
-from rolf_ros.core.kalman import Observation
+from rolf_ros.core.kalman import Observation, sandwich
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
@@ -61,13 +61,20 @@ class Range(SensorModel):
         e = np.array([reading.values[0] - scale * distance - self._errors.dot(x)])
         return self.lagged(x, Observation(e, H[None], stated_noise(reading)))
 
-    def misfit(self, x: Array, Sigma: Array, reading: Measurement) -> Array:
-        """The second-order term. An error d across the line of sight lengthens the range by d² / 2 r."""
+    def misfit(self, x: Array, Sigma: Array, reading: Measurement, seen: Observation) -> Array:
+        """The second-order term. An error d across the line of sight lengthens the range by d² / 2 r.
+
+        And a reflection can only lengthen it, so the noise has a heavy tail on that side.
+        """
         _, sight = self._line_of_sight(x[0], reading)
         position, distance = self.model.layout.slices['position'], max(math.hypot(*sight), _NEAREST)
         along, P = np.array(sight[: position.stop]) / distance, Sigma[:, position, position]
         across = np.maximum(P.trace(axis1=1, axis2=2) - P @ along @ along, 0.0)
-        return np.minimum(across**2 / (2 * distance**2), across)[:, None, None]
+        longer = np.maximum(seen.e[..., None] - np.sqrt(sandwich(seen.H, Sigma) + seen.R), 0.0)
+        return (
+            np.minimum(across**2 / (2 * distance**2), across)[:, None, None]
+            + 2 * np.minimum(longer, tuned.WRONG_BIAS) ** 2
+        )
 
     def _line_of_sight(self, x: Array, reading: Measurement) -> tuple[tuple[float, ...], list[float]]:
         """R l, and the vector from the anchor to the sensor."""

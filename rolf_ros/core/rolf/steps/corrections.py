@@ -143,7 +143,7 @@ class Corrector:
             place = observation.H[:, :2] if reading.axes[:2] == (0, 1) else structure.model.basis('pose')[:2]
             bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, place))
             belief = belief._replace(bank=bank)
-        if (misfit := sensor.misfit(bank.x, bank.Sigma, reading)) is not None:
+        if (misfit := sensor.misfit(bank.x, bank.Sigma, reading, observation)) is not None:
             observation = observation._replace(R=observation.R + misfit)
 
         elapsed, speed_change = (
