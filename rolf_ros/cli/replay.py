@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from rolf_ros.cli import options
 from rolf_ros.cli.text import printable, warn
 from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
+    from rolf_ros.offline.findings.analysis import Conclusion
+    from rolf_ros.offline.findings.history import Smoothed
+    from rolf_ros.offline.report.report import Report
     from rolf_ros.offline.scoring import Scorer
-    from rolf_ros.offline.session import Observer, Result
+    from rolf_ros.offline.session import Observer, Result, Window
     from rolf_ros.offline.wiring import Wiring
+    from rolf_ros.schema import Settings
 
 HELP = 'Filter a bag as the node would have, with no ROS installed.'
 
@@ -22,15 +27,20 @@ HELP = 'Filter a bag as the node would have, with no ROS installed.'
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_bag(parser)
     options.add_filter(parser)
+    options.add_window(parser)
     add = parser.add_argument
     add('--truth', metavar='TOPIC', help='score against this pose, odometry or transform topic, or this frame on /tf')
     add('--tum', metavar='FILE', help='write the trajectory in the TUM format')
     add('--output', metavar='BAG', help="write the node's topics as an MCAP bag folder")
     add('--report', metavar='FILE.html', help='write a page of findings and plots')
+    add('--json', metavar='FILE', help='write the summary and the findings as JSON')
+    add('--csv', metavar='FILE', help='write the track as CSV, for spreadsheets')
+    add('--gpx', metavar='FILE', help='write the track as GPX, for maps; it needs a datum')
+    add('--strict', action='store_true', help='exit with status 1 if a finding is an error, such as an unused input')
 
 
 def run(args: argparse.Namespace) -> int:
-    from rolf_ros import config, files
+    from rolf_ros import config
     from rolf_ros.offline import session
     from rolf_ros.offline.bags.reader import Bag
     from rolf_ros.offline.progress import progress
@@ -40,47 +50,92 @@ def run(args: argparse.Namespace) -> int:
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
     warn(loaded.warnings)
     _refuse_shared_outputs(args)
-    with Bag(args.bag) as bag, ExitStack() as outputs:
+    with Bag(args.bag) as bag, ExitStack() as stack:
         wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
-        inputs = [args.params, *bag.paths]
-        observers = _open_writers(args, wiring, inputs, outputs)
-        scorer = report = None
+        window = options.window(args, bag)
+        outputs = _Outputs(args, wiring, loaded.settings, window, stack)
+        scorer = None
         if args.truth is not None:
             wiring.add_truth(args.truth)
-            observers.append(scorer := Scorer(loaded.settings, bag.start))
-        if args.report is not None:
-            from rolf_ros.offline.report.report import Report
-
-            page = outputs.enter_context(files.atomic_file(args.report, inputs))
-            report = Report(wiring, loaded.settings)
-            observers += report.observers
+            outputs.observers.append(scorer := Scorer(loaded.settings, bag.start))
+        outputs.open_report()
         with progress(bag, 'Replaying') as bar:
-            result = session.run(wiring, loaded.settings, [*observers, *bar])
+            result = session.run(wiring, loaded.settings, [*outputs.observers, *bar], window=window)
         doubts = [f'{args.params}: {doubt}' for doubt in config.doubts(loaded.settings)]
         warnings = [*doubts, *result.warnings, *(scorer.warnings() if scorer else ())]
-        if report is not None:
-            html = report.render(result.summary, [*loaded.warnings, *warnings], args.params)
-            page.write_text(html, encoding='utf-8', errors='backslashreplace')  # a path need not be UTF-8
+        conclusion = outputs.finish(result, [*loaded.warnings, *warnings])
     warn(warnings)
-    _print_summary(args, wiring, result, scorer)
-    return 0
+    _print_summary(args, wiring, window, result, scorer)
+    if not (args.strict and conclusion and conclusion.failures):
+        return 0
+    for finding in conclusion.failures:
+        print(f'error: {printable(finding.text)}', file=sys.stderr)
+    return 1
 
 
-def _open_writers(
-    args: argparse.Namespace, wiring: Wiring, inputs: list[str | os.PathLike[str]], outputs: ExitStack
-) -> list[Observer]:
-    from rolf_ros.files import atomic_file
-    from rolf_ros.offline.tum import TumWriter
+class _Outputs:
+    """The files that were asked for. Each is opened before the replay, and appears when `stack` closes normally."""
 
-    writers: list[Observer] = []
-    if args.tum is not None:
-        draft = outputs.enter_context(atomic_file(args.tum, inputs))
-        writers.append(TumWriter(outputs.enter_context(draft.open('w', encoding='ascii'))))
-    if args.output is not None:
-        from rolf_ros.offline.recording import output_bag
+    def __init__(
+        self, args: argparse.Namespace, wiring: Wiring, settings: Settings, window: Window, stack: ExitStack
+    ) -> None:
+        from rolf_ros.offline.exports.csv_track import CsvWriter
+        from rolf_ros.offline.exports.gpx_track import GpxWriter
+        from rolf_ros.offline.findings.analysis import Analysis
+        from rolf_ros.offline.tum import TumWriter
 
-        writers.append(outputs.enter_context(output_bag(args.output, inputs, wiring)))
-    return writers
+        self._args, self._stack, self._inputs = args, stack, [args.params, *wiring.bag.paths]
+        self.observers: list[Observer] = []
+        self._files: list[TextIO] = []
+        self._gpx = self._analysis = None
+        self._report: tuple[Report, TextIO] | None = None
+        if args.tum is not None:
+            self.observers.append(TumWriter(self._open(args.tum)))
+        if args.csv is not None:
+            self.observers.append(CsvWriter(self._open(args.csv), settings, wiring.bag.start))
+        if args.gpx is not None:
+            self._gpx = GpxWriter(self._open(args.gpx), settings, str(wiring.bag.path))
+            self.observers.append(self._gpx)
+        if args.output is not None:
+            from rolf_ros.offline.recording import output_bag
+
+            self.observers.append(stack.enter_context(output_bag(args.output, self._inputs, wiring)))
+        self._json = None if args.json is None else self._open(args.json)
+        if args.strict or args.json is not None or args.report is not None:
+            self._analysis = Analysis(wiring, settings, window)
+            self.observers += self._analysis.observers
+
+    def open_report(self) -> None:
+        """After the truth is wired, since the report takes a recorded estimate that is not the truth."""
+        if self._analysis is not None and self._args.report is not None:
+            from rolf_ros.offline.report.report import Report
+
+            self._report = Report(self._analysis), self._open(self._args.report)
+
+    def finish(self, result: Result, warnings: list[str], smoothed: Smoothed | None = None) -> Conclusion | None:
+        from rolf_ros.offline.exports.json_summary import as_json
+
+        if self._gpx is not None:
+            self._gpx.finish(result.summary)
+        conclusion = None
+        if self._analysis is not None:
+            conclusion = self._analysis.conclude(result.summary, warnings, smoothed)
+            if self._json is not None:
+                self._json.write(as_json(self._analysis, conclusion, self._args.params, result.outputs))
+            if self._report is not None:
+                report, file = self._report
+                file.write(report.render(conclusion, self._args.params))
+        for file in self._files:  # a full disk must show before any of them is put in place
+            file.flush()
+        return conclusion
+
+    def _open(self, path: str) -> TextIO:
+        from rolf_ros.files import atomic_file
+
+        draft = self._stack.enter_context(atomic_file(path, self._inputs))
+        file = draft.open('w', encoding='utf-8', errors='backslashreplace', newline='')  # a path need not be UTF-8
+        self._files.append(self._stack.enter_context(file))
+        return file
 
 
 def _refuse_shared_outputs(args: argparse.Namespace) -> None:
@@ -92,20 +147,25 @@ def _refuse_shared_outputs(args: argparse.Namespace) -> None:
 
 
 def _outputs(args: argparse.Namespace) -> dict[str, str]:
-    return {option: path for option in ('tum', 'output', 'report') if (path := getattr(args, option)) is not None}
+    names = 'tum', 'csv', 'gpx', 'json', 'output', 'report'
+    return {option: path for option in names if (path := getattr(args, option)) is not None}
 
 
-def _print_summary(args: argparse.Namespace, wiring: Wiring, result: Result, scorer: Scorer | None) -> None:
+def _print_summary(
+    args: argparse.Namespace, wiring: Wiring, window: Window, result: Result, scorer: Scorer | None
+) -> None:
     from rolf_ros.core.records import SECOND
     from rolf_ros.offline.summary import describe_errors, summary_lines
 
     bag, own = wiring.bag, wiring.bag.timeline
     seconds = (bag.end - bag.start) / SECOND
+    first, last = window.span(bag)
+    part = '' if (first, last) == (0, seconds) else f'{first:.1f} to {last:.1f} s of '
     lines = [
-        f'{bag.path}: {seconds:.1f} s, {result.outputs} estimates. Times count from the start of the bag.',
+        f'{bag.path}: {part}{seconds:.1f} s, {result.outputs} estimates. Times count from the start of the bag.',
         *([f"The inputs are not on the recorder's clock, so time follows {own.source}."] if own else []),
         '',
-        *summary_lines(result.summary, bag.start),
+        *summary_lines(result.summary, bag.start, window.start),
     ]
     if scorer is not None and (errors := scorer.errors()) is not None:
         lines += ['', f'Errors against {args.truth}, at {errors.samples} stamps', f'  {describe_errors(errors)}']

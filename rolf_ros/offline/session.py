@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from rolf_ros.core.records import SECOND, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output, Summary
-from rolf_ros.offline.replay import LONGEST_SILENCE, Event, Replay
+from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.replay import END, LONGEST_SILENCE, TF_STATIC, Event, Replay
 from rolf_ros.offline.wiring import Wiring
 from rolf_ros.schema import Settings
 
@@ -38,8 +40,37 @@ class Result(NamedTuple):
     warnings: tuple[str, ...]  # about the bag and the replay; those about an input are in the summary
 
 
-def run(wiring: Wiring, settings: Settings, observers: Sequence[Observer], hooks: Hooks | None = None) -> Result:
-    """Replay the whole bag. A replay that gives no estimate is an `InputError` that says why."""
+class Window(NamedTuple):
+    """The part of a bag to replay, in s from its start."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+    def span(self, bag: Bag) -> tuple[float, float]:
+        return self.start, min(self.end, (bag.end - bag.start) / SECOND)
+
+    def select(self, events: Iterable[Event], origin: int) -> Iterator[Event]:
+        """What a node that ran only then would have got. Static transforms are latched, so the earlier ones count."""
+        first, last = origin + round(self.start * SECOND), origin + round(min(self.end, 1e12) * SECOND)
+        for now, channel, message in events:
+            if now > last:
+                yield last, END, None
+                return
+            if now >= first or channel == TF_STATIC:
+                yield max(now, first), channel, message
+
+
+WHOLE = Window()
+
+
+def run(
+    wiring: Wiring,
+    settings: Settings,
+    observers: Sequence[Observer],
+    hooks: Hooks | None = None,
+    window: Window = WHOLE,
+) -> Result:
+    """Replay the bag. A replay that gives no estimate is an `InputError` that says why."""
 
     def on_update(update: Update) -> None:
         for observer in observers:
@@ -50,7 +81,8 @@ def run(wiring: Wiring, settings: Settings, observers: Sequence[Observer], hooks
             observer.on_second(now, pipeline)
 
     def events() -> Iterator[Event]:
-        for event in wiring.events(pipeline.wanted_frames):
+        every = wiring.events(pipeline.wanted_frames)
+        for event in every if window == WHOLE else window.select(every, wiring.bag.start):
             for observer in observers:
                 observer.on_event(*event)
             yield event

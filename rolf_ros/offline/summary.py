@@ -13,15 +13,23 @@ _MOST_EPISODES = 12
 _START_UP = 10 * SECOND
 
 
-def worth_telling(problems: Sequence[Problem], start: int) -> list[Problem]:
-    """All but outliers, which have their own counts, and what is briefly missing at every start."""
+def worth_telling(problems: Sequence[Problem], began: int) -> list[Problem]:
+    """All but outliers, which have their own counts, and what is briefly missing when a replay `began`, ns."""
 
     def is_routine(problem: Problem) -> bool:
         if problem.key in ('heading_unknown', 'too_few_anchors'):  # these begin with the filter, whenever that is
             return is_brief(problem)
-        return problem.key == 'outlier' or (problem.key == 'no_odom_transform' and is_start_up(problem, start))
+        return problem.key == 'outlier' or (problem.key == 'no_odom_transform' and is_start_up(problem, began))
 
-    return [problem for problem in problems if not is_routine(problem)]
+    return [_in_hindsight(problem) for problem in problems if not is_routine(problem)]
+
+
+def _in_hindsight(problem: Problem) -> Problem:
+    """A heading that keeps slipping over the limit is one weakness of the set-up, and not many failures to start."""
+    if problem.key != 'heading_unknown' or problem.count == 1:
+        return problem
+    cause = 'The heading was found, but the inputs do not keep it certain.'
+    return problem._replace(count=1, cause=cause, fix='Fuse a gyro or a heading, or more frequent fixes.')
 
 
 def is_brief(problem: Problem) -> bool:
@@ -29,8 +37,8 @@ def is_brief(problem: Problem) -> bool:
     return problem.last - problem.first < PROBLEM_TEXTS[problem.key].grace * SECOND
 
 
-def is_start_up(problem: Problem, start: int) -> bool:
-    return is_brief(problem) and problem.first - start < _START_UP
+def is_start_up(problem: Problem, began: int) -> bool:
+    return is_brief(problem) and problem.first - began < _START_UP
 
 
 def origin_lines(name: str, learned: Mapping[str, tuple[float, float]]) -> list[str]:
@@ -64,10 +72,10 @@ def describe_errors(errors: Errors) -> str:
     )
 
 
-def summary_lines(summary: Summary, start: int) -> Iterator[str]:
-    """Times are counted from `start`, ns."""
+def summary_lines(summary: Summary, start: int, skipped: float = 0.0) -> Iterator[str]:
+    """Times are counted from `start`, ns. The replay began `skipped` seconds after it."""
     yield from _table([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
-    yield from _section('Problems', list(_problems(summary, start)))
+    yield from _section('Problems', list(_problems(summary, start, start + round(skipped * SECOND))))
     counts = ', '.join(f'{count} {kind}' for kind, count in sorted(summary.episode_counts.items()))
     yield from _section(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
     calibration = [
@@ -94,15 +102,15 @@ def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
         yield from ('', title, *(f'  {line}' for line in lines))
 
 
-def _problems(summary: Summary, start: int) -> Iterator[str]:
+def _problems(summary: Summary, start: int, began: int) -> Iterator[str]:
     def line(owner: str, problem: Problem) -> str:
         return f'{owner}: {problem.text} ({problem.count}×, {period(problem.first, problem.last, start)})'
 
     for name, entry in summary.inputs.items():
         if not entry.fused:
             yield f'{name}: this input went unused: nothing on {entry.topic} was fused.'
-        yield from (line(name, problem) for problem in worth_telling(entry.problems, start))
-    yield from (line('filter', problem) for problem in worth_telling(summary.problems, start))
+        yield from (line(name, problem) for problem in worth_telling(entry.problems, began))
+    yield from (line('filter', problem) for problem in worth_telling(summary.problems, began))
 
 
 def _episodes(summary: Summary, start: int) -> Iterator[str]:

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
 
-from rolf_ros.offline.report import evidence, plots
-from rolf_ros.offline.report.sketches import Histogram, Series
+from rolf_ros.offline.findings import evidence
+from rolf_ros.offline.findings.sketches import Histogram, Series
+from rolf_ros.offline.report import timeline
 
 MARKUP = '</script><a href="x">%{x}<img src=x onerror=alert(1)>'
 
@@ -67,10 +68,17 @@ def test_the_findings_say_what_happened(troubled):
 
 def test_the_plots_hold_the_spike_and_every_track(troubled):
     shown = figures(troubled)
-    fixes, _, recorded, plain, estimate, truth = shown['track']['data']
+    fixes, _, recorded, plain, estimate, truth, start, *_ = shown['track']['data']
     assert fixes['marker']['color'][fixes['y'].index(25.0)] < 0.01
     assert max(plain['y']) > 1 > 0.3 > max(estimate['y']) and (set(recorded['y']), set(truth['y'])) == ({1.0}, {0.0})
-    assert shown['timeline']['data'][-1]['y'] == ['outlier'] and len(shown['errors']['data']) == 2
+    assert start['x'] == estimate['x'][:1] and all(
+        arrow['ax'] < -8 for arrow in shown['track']['layout']['annotations']
+    )
+    assert shown['timeline']['layout']['yaxis']['ticktext'] == ['status', 'outage', 'outlier']
+    assert [max(trace['y']) > 1 for trace in shown['errors']['data']] == [True, False]
+    assert np.median(shown['speed']['data'][0]['y']) == pytest.approx(1.0, abs=0.05)
+    (outage,) = shown['position']['layout']['shapes']
+    assert (outage['x0'], outage['x1']) == (10.3, 13.3)
 
 
 def test_names_from_the_bag_stay_text(troubled):
@@ -79,7 +87,36 @@ def test_names_from_the_bag_stay_text(troubled):
     assert '<' not in figures(troubled)['track']['data'][2]['name']
 
 
-def test_the_page_draws_offline_with_a_clean_console(troubled, tmp_path):
+STEER = b"""<script>drawn.then(async () => {
+  const settled = async () => { do await new Promise(done => setTimeout(done)); while (steering); };
+  const state = () => ({
+    times: timePlots.map(plot => plot.layout.xaxis.range),
+    x: track.layout.xaxis.range, y: track.layout.yaxis.range, stretch: track.data[0].x,
+    marks: document.querySelectorAll('.moment:not([hidden])').length,
+  });
+  const seen = {before: structuredClone(state())};
+  [...document.querySelectorAll('article h3')].find(title => title.textContent.includes('wild')).click();
+  await settled();
+  seen.clicked = structuredClone(state());
+  const speed = document.getElementById('speed'), axis = speed._fullLayout.xaxis;
+  const clientX = speed.getBoundingClientRect().left + axis._offset + axis._length / 2;
+  speed.dispatchEvent(new MouseEvent('mousemove', {clientX}));
+  seen.read = Object.fromEntries(plots.map(plot => [plot.id, part(plot, 'output').textContent]));
+  await Plotly.relayout(speed, {'xaxis.range[0]': 15, 'xaxis.range[1]': 17});
+  await settled();
+  seen.zoomed = structuredClone(state());
+  document.getElementById('reset').click();
+  await settled();
+  seen.reset = state();
+  document.body.append(Object.assign(document.createElement('pre'), {id: 'seen', textContent: JSON.stringify(seen)}));
+  console.log('drawn');
+});</script>"""
+
+
+@pytest.fixture(scope='module')
+def browsed(troubled, tmp_path_factory):
+    """The page in a browser with no network, after a click on a finding, a move of the mouse, a zoom and a reset."""
+    tmp_path = tmp_path_factory.mktemp('browser')
     browser = next(filter(None, map(shutil.which, ('chromium', 'chromium-browser', 'google-chrome'))), None)
     if browser is None:
         pytest.skip('needs Chromium on PATH')
@@ -88,15 +125,39 @@ def test_the_page_draws_offline_with_a_clean_console(troubled, tmp_path):
     flags += ['--host-resolver-rules=MAP * ~NOTFOUND', *(['--no-sandbox'] if os.geteuid() == 0 else [])]
     # The one line that is logged on purpose shows that the console is being heard.
     page = tmp_path / 'page.html'
-    page.write_bytes(troubled.read_bytes() + b'<script>console.log("drawn")</script>')
-    run = subprocess.run([browser, *flags, '--dump-dom', page.as_uri()], capture_output=True, text=True, timeout=180)
+    page.write_bytes(troubled.read_bytes() + STEER)
+    flags += ['--window-size=1400,900', '--virtual-time-budget=5000', '--dump-dom']
+    return subprocess.run([browser, *flags, page.as_uri()], capture_output=True, text=True, timeout=180)
+
+
+def test_a_click_on_a_finding_moves_the_track_and_every_plot(browsed):
+    seen = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', browsed.stdout)[1]))
+    before, clicked, zoomed = seen['before'], seen['clicked'], seen['zoomed']
+    count = len(before['times'])
+    assert count >= 7 and before['times'] == [pytest.approx([0, 20.3])] * count and before['y'][1] < 25
+    assert clicked['times'] == [[3, 9]] * count and clicked['marks'] == count + 1
+    assert np.mean(clicked['x']) == pytest.approx(6, abs=0.3) and clicked['y'][1] > 25  # the spike is in view
+    assert clicked['stretch'][:: len(clicked['stretch']) - 1] == pytest.approx([3, 9], abs=0.3)
+    assert zoomed['times'] == [[15, 17]] * count and np.mean(zoomed['x']) == pytest.approx(16, abs=0.3)
+    assert seen['reset'] == before
+
+
+def test_one_cursor_reads_every_plot(browsed):
+    read = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', browsed.stdout)[1]))['read']
+    x, y = map(float, re.fullmatch(r'x (\S+) m · y (\S+) m', read['position']).groups())
+    assert (x, y) == pytest.approx((6, 0), abs=0.2) and float(read['track'][:-2]) == pytest.approx(6, abs=0.05)
+    assert read['weights'] == 'wheels (odom) 1.00 · tags (pose) 0.00' and read['timeline'] == 'ok'
+
+
+def test_the_page_draws_offline_with_a_clean_console(troubled, browsed):
+    run, page = browsed, troubled
     # The browser's own pages log too, about their fonts when the machine is slow.
     console = [line for line in run.stderr.splitlines() if 'CONSOLE' in line and 'source: chrome' not in line]
     assert [line.partition('] ')[2][:7] for line in console if 'Slow network is detected' not in line] == ['"drawn"']
     assert b'@font-face' not in page.read_bytes()
     drawn = re.sub(r'<script.*?</script>', '', run.stdout, flags=re.DOTALL)
-    assert drawn.count('js-plotly-plot"') == 3 and drawn.count('class="js-line"') == 2 * 6  # each also in the legend
-    assert drawn.count('class="point"') > 500
+    assert drawn.count('js-plotly-plot"') == len(figures(troubled)) and drawn.count('class="js-line"') > 20
+    assert drawn.count('class="point"') > 400
     assert '<img' not in drawn and '<a href="x"' not in drawn and 'xlink:href="x"' not in drawn
 
 
@@ -110,7 +171,7 @@ def test_a_covariance_far_from_the_observed_one_is_found(tmp_path, options):
 def test_a_lever_arm_is_not_taken_for_an_error(tmp_path):
     drive = [(t, topic, pose(m.pose[0], m.pose[0] - 1) if topic == '/truth' else m) for t, topic, m in noisy_drive(0.1)]
     page = report(tmp_path, drive, '--truth', '/truth', '--set', 'sensors.tags.mount.position=[1.0, 0.0, 0.0]')
-    assert 'No faults were found' in findings(page)
+    assert '<p>No faults were found.</p>' in page.read_text('utf-8')
 
 
 def test_an_unused_input_comes_first(tmp_path):
@@ -133,9 +194,10 @@ def test_thinning_keeps_every_lone_spike_even_across_a_leap_of_the_clock():
 def test_the_fullest_plots_fit_in_ten_megabytes(troubled):
     """With every series at its limit, and numbers as long as UTM coordinates and a day's seconds make them."""
     time, place, share = len('86400.1234,'), len('-5412345.1234,'), len('0.1234,')
-    track_point = 2 * (time + 2 * place + 2)  # in the view from above, and in the height
-    size = troubled.stat().st_size + 4 * evidence.TRACK_ROWS * track_point + 2 * evidence.TRACK_ROWS * 2 * time
-    size += evidence.INPUT_ROWS * (track_point + 4 * share + 2 * (time + share)) + plots.MOST_MARKED * 200
+    track_point, line_point = time + 2 * place + 2 * len('-179.1234567,') + 2, time + place
+    size = troubled.stat().st_size + 4 * evidence.TRACK_ROWS * track_point + 3 * evidence.TRACK_ROWS * line_point
+    size += evidence.INPUT_ROWS * (track_point + share + 2 * (time + share)) + timeline.MOST_MARKED * 300
+    size += 8 * timeline.ROWS * line_point
     assert size < 10_000_000
 
 

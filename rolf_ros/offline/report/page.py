@@ -1,45 +1,30 @@
-"""Lays the report out as one HTML page that fetches nothing."""
+"""Lays the report out as one HTML page that fetches nothing. Each function escapes the text that it is given."""
 
 import json
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib import resources
 from typing import Any
 
 from plotly.offline import get_plotlyjs
 
-from rolf_ros.offline.report.findings import Finding
+from rolf_ros.offline.findings.finding import LEVELS, MOST_LISTED, NOTE, Finding, Moment
 
-_LEVELS = ('note', 'warning', 'error')
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-_STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
-h1, h3, p, li, td { overflow-wrap: anywhere }
-h1 { font-size: 1.5rem }
-h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae1 }
-article { border-left: 4px solid #7b8794; background: #f6f8fa; padding: .5rem .9rem; margin: .6rem 0 }
-article.warning { border-color: #e69f00 }
-article.error { border-color: #d7191c }
-article h3 { font-size: 1rem; margin: 0 }
-article small { float: right; color: #56616e; margin-left: 1rem }
-article p, article ul { margin: .25rem 0 0 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .25rem 1.4rem .25rem 0; border-bottom: 1px solid #e4e8ec }
-"""
-_DRAW = """
-for (const plot of document.querySelectorAll('.plot')) {
-  const figure = JSON.parse(plot.nextElementSibling.textContent);
-  const config = {responsive: true, displaylogo: false, showSendToCloud: false};
-  Plotly.newPlot(plot, figure.data, figure.layout, config);
-}
-"""
 
 
-def heading(text: str) -> str:
-    return f'<h2>{escape(text)}</h2>'
+def heading(text: str, hint: str = '', reset: bool = False) -> str:
+    button = '<button id="reset" type="button">Show all</button>' if reset else ''
+    return f'<h2>{escape(text)} <small>{escape(hint)}</small>{button}</h2>'
 
 
-def paragraph(text: str) -> str:
-    return f'<p>{escape(text)}</p>'
+def small_print(text: str) -> str:
+    return f'<p class="small">{escape(text)}</p>'
+
+
+def verdict(lines: Sequence[str], found: Sequence[Finding]) -> str:
+    level = LEVELS[found[0].level if found else NOTE]
+    return f'<section id="verdict" class="{level}">{"".join(f"<p>{escape(line)}</p>" for line in lines)}</section>'
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -49,25 +34,50 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return '<table>' + row(columns, 'th') + ''.join(row(cells, 'td') for cells in rows) + '</table>'
 
 
-def card(finding: Finding) -> str:
-    level = _LEVELS[finding.level]
-    details = ''.join(f'<li>{escape(detail)}</li>' for detail in finding.details)
+def findings(found: Sequence[Finding]) -> str:
+    return '<div id="findings">' + ('\n'.join(map(_card, found)) or '<p>There are none.</p>') + '</div>'
+
+
+def _card(finding: Finding) -> str:
+    """The worst moment shows, and the next ones fold out."""
+    level, listed = LEVELS[finding.level], finding.moments[:MOST_LISTED]
+    items = [f'<li{_steering(moment)}>{escape(moment.sentence)}</li>' for moment in listed]
+    body = ''.join([*items[:1], *(f'<li>{escape(detail)}</li>' for detail in finding.details)])
+    more = ''
+    if len(items) > 1:
+        rest = finding.occurrences - 1
+        label = f'{rest} more' if rest == len(items) - 1 else f'The next {len(items) - 1} of {rest} more'
+        more = f'<details><summary>{label}</summary><ul>{"".join(items[1:])}</ul></details>'
     action = f'<p><b>What to do:</b> {escape(finding.action)}</p>' if finding.action else ''
     title = f'<small>{level}</small><h3>{escape(finding.title)}</h3>'
-    return f'<article class="{level}">{title}<ul>{details}</ul>{action}</article>'
+    steering = _steering(listed[0]) if listed else ''
+    return f'<article class="{level}"{steering}>{title}<ul>{body}</ul>{more}{action}</article>'
 
 
-def plot(name: str, figure: dict[str, Any]) -> str:
+def _steering(moment: Moment) -> str:
+    return f' data-start="{moment.start:.3f}" data-end="{moment.end:.3f}" tabindex="0"'
+
+
+def plot(name: str, title: str, figure: dict[str, Any]) -> str:
     data = json.dumps(figure, separators=(',', ':'), allow_nan=False).replace('<', '\\u003c')  # no </script> in it
-    return f'<div class="plot" id="{name}"></div><script type="application/json">{data}</script>'
+    return (
+        f'<figure><figcaption><b>{escape(title)}</b><output></output></figcaption><div class="frame">'
+        f'<div class="plot" id="{name}"></div><script type="application/json">{data}</script>'
+        '<div class="moment" hidden></div><div class="cursor" hidden></div></div></figure>'
+    )
 
 
-def document(title: str, parts: Iterable[str]) -> str:
-    """The whole page. `parts` come from the functions above, which escape what they are given."""
+def document(title: str, top: Iterable[str], beside: Iterable[str], main: Iterable[str]) -> str:
+    """The whole page, from parts that the functions above made. `beside` stays in view while `main` scrolls."""
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
-        f'<title>{escape(title)}</title><style>{_STYLE}</style>'
+        f'<title>{escape(title)}</title><style>{_asset("page.css")}</style>'
     )
-    body = '\n'.join([f'<h1>{escape(title)}</h1>', *parts, f'<script>{get_plotlyjs()}</script>'])
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}\n<script>{_DRAW}</script></body></html>\n'
+    body = [f'<header><h1>{escape(title)}</h1>', *top, '</header><aside>', *beside, '</aside><main>', *main, '</main>']
+    body += [f'<script>{get_plotlyjs()}</script>', f'<script>{_asset("page.js")}</script>']
+    return '\n'.join(['<!DOCTYPE html>', f'<html lang="en"><head>{head}</head><body>', *body, '</body></html>\n'])
+
+
+def _asset(name: str) -> str:
+    return resources.files('rolf_ros.offline.report').joinpath(name).read_text(encoding='utf-8')

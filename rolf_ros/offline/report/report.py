@@ -1,81 +1,66 @@
-"""Puts the report together: watches the replay, runs a plain EKF beside it, and orders the sections."""
+"""Puts the report together: runs a plain EKF beside the replay, and orders the sections."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from rolf_ros.fusion.records import Summary
+from rolf_ros.errors import InputError
 from rolf_ros.offline import session
+from rolf_ros.offline.findings.analysis import Analysis, Conclusion
+from rolf_ros.offline.findings.evidence import Run
 from rolf_ros.offline.progress import progress
-from rolf_ros.offline.report import page, plots
-from rolf_ros.offline.report.evidence import Evidence, Run
-from rolf_ros.offline.report.findings import findings
+from rolf_ros.offline.report import page
+from rolf_ros.offline.report.timeline import time_plots
+from rolf_ros.offline.report.track import track_figure
 from rolf_ros.offline.summary import INPUT_COLUMNS, input_row
-from rolf_ros.offline.wiring import Wiring
-from rolf_ros.schema import Robust, Settings, Thresholds
+from rolf_ros.schema import Robust, Thresholds
 
 
 class Report:
-    """Give `observers` to the replay, then call `render` while the bag is still open."""
+    """Make it before the replay that `analysis` watches, and call `render` while the bag is still open."""
 
-    def __init__(self, wiring: Wiring, settings: Settings) -> None:
-        self._wiring, self._settings = wiring, settings
-        wiring.add_recorded_estimate(settings.world == settings.map_frame)
-        self._evidence = Evidence(settings, wiring.bag.start)
-        self._own = Run(settings, wiring.bag.start)
-        self._runs = {f'estimate ({settings.robust.method})': self._own}
-        self.observers: list[session.Observer] = [self._evidence, self._own]
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, settings = analysis, analysis.settings
+        analysis.wiring.add_recorded_estimate(settings.world == settings.map_frame)
+        self._runs = {f'estimate ({settings.robust.method})': analysis.run}
 
-    def render(self, summary: Summary, warnings: Sequence[str], parameter_file: str) -> str:
-        evidence, settings, bag = self._evidence, self._settings, self._wiring.bag
+    def render(self, conclusion: Conclusion, parameter_file: str) -> str:
+        analysis, settings, summary = self._analysis, self._analysis.settings, conclusion.summary
         self._run_plain_ekf()
-        for episode in summary.insight.ongoing:
-            evidence.add_episode(episode._replace(text=f'{episode.text} It had not ended when the bag did.'))
-        duration, errors = evidence.seconds(bag.end), self._own.scorer.errors()
-        parts = [
-            page.paragraph(
-                f'{duration:.1f} s, replayed with {parameter_file}: method {settings.robust.method}, '
-                f'{settings.motion_model} model, in the frame {settings.world}. Times count from the start of the bag.'
-            ),
-            page.heading('Findings'),
-            *map(page.card, findings(evidence, summary, warnings, duration, errors.shift if errors else None)),
-            *self._track(summary),
-            *self._timeline(),
-            *self._errors(),
+        errors = list(self._errors())  # before the plots, since it completes the scores
+        datum = '' if summary.datum is None else f' Its datum (latitude °, longitude °, altitude m) is {summary.datum}.'
+        setting = (
+            f'{conclusion.span[0]:.1f} to {conclusion.span[1]:.1f} s from the start of the bag, replayed with '
+            f'{parameter_file}: method {settings.robust.method}, {settings.motion_model} model, in the frame '
+            f'{settings.world}.{datum}'
+        )
+        beside = [
+            page.heading('Findings', 'Click one, or any of its times, to see it on the track and in the plots.'),
+            page.findings(conclusion.findings),
+            page.plot('track', 'Track', track_figure(analysis.evidence, self._runs, conclusion)),
+        ]
+        main = [
+            page.heading('Over time', 'Drag to zoom. Grey bands are outages, and amber ones episodes.', reset=True),
+            *(page.plot(*plot) for plot in time_plots(analysis, self._runs, conclusion)),
             page.heading('Inputs'),
             page.table(INPUT_COLUMNS, (input_row(name, entry) for name, entry in summary.inputs.items())),
+            *errors,
         ]
-        return page.document(f'Replay of {bag.path}', parts)
+        top = [page.verdict(conclusion.verdict, conclusion.findings), page.small_print(setting)]
+        return page.document(f'Replay of {analysis.wiring.bag.path}', top, beside, main)
 
     def _run_plain_ekf(self) -> None:
         """The same inputs and noise, with no weight, inflation or gate."""
-        settings = self._settings
+        settings, wiring = self._analysis.settings, self._analysis.wiring
         ungated = {name: replace(sensor, rejection_threshold=Thresholds()) for name, sensor in settings.sensors.items()}
         plain = replace(settings, filter='ekf', robust=Robust(method='ekf'), sensors=ungated)
         if plain != settings:
-            run = self._runs['plain EKF'] = Run(plain, self._wiring.bag.start)
-            with progress(self._wiring.bag, 'Plain EKF') as bar:
-                session.run(self._wiring, plain, [run, *bar])
-
-    def _track(self, summary: Summary) -> Iterator[str]:
-        yield page.heading('Track')
-        yield page.paragraph(
-            'Drag to zoom, double-click to zoom out, and click a name to hide its line. A red fix was ignored. '
-            'Long series are thinned, keeping their extremes.'
-        )
-        if (datum := summary.datum) is not None:
-            yield page.paragraph(f'x is east and y is north of the datum {datum}.')
-        yield page.plot('track', plots.track_figure(self._evidence, self._runs))
-        if self._settings.motion_model == 'spatial':
-            yield page.plot('height', plots.track_figure(self._evidence, self._runs, height=True))
-
-    def _timeline(self) -> Iterator[str]:
-        yield page.heading('Weights and inflation')
-        yield page.paragraph(
-            'A weight near 0 means that the filter doubted a reading. Inflation means that it doubted its own '
-            'prediction, and widened its covariance by that factor. Bands mark the episodes other than single outliers.'
-        )
-        yield page.plot('timeline', plots.timeline_figure(self._evidence))
+            run = Run(plain, wiring.bag.start)
+            # The comparison is an extra: where the EKF cannot start, the report does without it.
+            with progress(wiring.bag, 'Plain EKF') as bar, suppress(InputError):
+                session.run(wiring, plain, [run, *bar], window=self._analysis.window)
+                self._runs['plain EKF'] = run
 
     def _errors(self) -> Iterator[str]:
         rows = []
@@ -84,6 +69,5 @@ class Report:
                 heading = '-' if errors.heading_rmse is None else f'{math.degrees(errors.heading_rmse):.2f}'
                 rows.append((name, f'{errors.rmse:.3f}', f'{errors.tail:.3f}', f'{errors.worst:.3f}', heading))
         if rows:
-            yield page.heading('Errors')
+            yield page.heading('Errors against the truth')
             yield page.table(('filter', 'RMSE m', 'mean of the worst 5 %, m', 'worst m', 'heading RMSE °'), rows)
-            yield page.plot('errors', plots.error_figure(self._evidence, self._runs))

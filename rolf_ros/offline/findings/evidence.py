@@ -1,10 +1,10 @@
-"""Gathers, during a replay, what the report's findings and plots are made from. Times are s from the bag's start."""
+"""Gathers, during a replay, what the findings and the plots are made from. Times count from the bag's start."""
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from rolf_ros.fusion.inputs.landmarks import NEAREST
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import Odometry, Pose
-from rolf_ros.offline.report.sketches import Histogram, Series
+from rolf_ros.offline.findings.sketches import Bursts, Histogram, Series, keep_largest
 from rolf_ros.offline.scoring import Comparison, Row, Scorer, pose_row
 from rolf_ros.offline.session import Observer
 from rolf_ros.offline.wiring import RECORDED, TRUTH
@@ -26,6 +26,8 @@ TRACK_ROWS = 6000
 INPUT_ROWS = 12_000  # shared among the inputs
 MOST_GAPS = 50  # for each input
 MOST_EPISODES = 100  # for each input and kind
+MOST_UNEXPLAINED = 10_000  # outliers of one input that wait for their episode
+SURPRISING = 7.0  # standard deviations of an innovation
 
 
 class Track:
@@ -79,8 +81,7 @@ class Timing:
             self.first = time
         else:
             self.periods.add(time - self.last)
-            push = heapq.heappush if len(self.gaps) < MOST_GAPS else heapq.heappushpop
-            push(self.gaps, (time - self.last, self.last))
+            keep_largest(self.gaps, (time - self.last, self.last), MOST_GAPS)
         self.last = time
         if delay is not None:
             self.delays.add(delay)
@@ -118,11 +119,27 @@ class Input:
         self.against_truth = Comparison(self._add_offsets)
         self.episodes: dict[str, list[tuple[float, Episode]]] = defaultdict(list)  # the largest of each kind
         self.episode_counts: dict[str, int] = defaultdict(int)
+        self.outliers = 0
+        self.explained: dict[str, int] = defaultdict(int)  # outliers, by the kind of episode that they were part of
+        self.unexplained: deque[tuple[float, str]] = deque(maxlen=MOST_UNEXPLAINED)  # the others: time, landmark
+        self.surprises = Bursts()  # of positions that an exact method fused though they were far off, m
 
-    def add_episode(self, episode: Episode) -> None:
-        kept = self.episodes[episode.kind]
-        (heapq.heappush if len(kept) < MOST_EPISODES else heapq.heappushpop)(kept, (episode.size, episode))
+    @cached_property
+    def delay(self) -> float:
+        """The usual time from stamp to receipt. Read it once the replay is over."""
+        return self.timing.delays.quantile(0.5)
+
+    def add_episode(self, episode: Episode, start: float, end: float) -> None:
+        keep_largest(self.episodes[episode.kind], (episode.size, episode), MOST_EPISODES)
         self.episode_counts[episode.kind] += 1
+        others = []
+        while self.unexplained and self.unexplained[-1][0] >= start:
+            time, landmark = outlier = self.unexplained.pop()
+            if time <= end and episode.landmark in ('', landmark):
+                self.explained[episode.kind] += 1
+            else:
+                others.append(outlier)
+        self.unexplained.extend(reversed(others))
 
     def _add_offsets(self, offsets: Array) -> None:
         for distance in np.hypot(offsets[:, 1], offsets[:, 2]).tolist():
@@ -157,12 +174,17 @@ class Evidence(Observer):
                     entry.against_truth.add_to_track(row)
 
     def on_update(self, update: Update) -> None:
+        measurement = update.measurement
+        entry, time = self.inputs[measurement.sensor], self.seconds(measurement.stamp)
+        if update.outcome in ('outlier', 'gated'):
+            entry.outliers += 1
+            entry.unexplained.append((time, measurement.landmark))
         for episode in update.episodes:
             self.add_episode(episode)
         if update.outcome in ('reference', 'late'):
             return
-        measurement = update.measurement
-        entry, time = self.inputs[measurement.sensor], self.seconds(measurement.stamp)
+        if update.outcome == 'fused' and self.settings.robust.method != 'rolf' and (size := _surprise(update)):
+            entry.surprises.add(time, size)
         entry.weights.add((time, update.weight, update.inflation))
         if self._is_fix(measurement):
             x, y, z = measurement.frame.apply(measurement.values[:3])
@@ -174,12 +196,8 @@ class Evidence(Observer):
             _add_scatter(entry, update)
 
     def add_episode(self, episode: Episode) -> None:
-        self.inputs.get(episode.sensor, self.unowned).add_episode(episode)
-
-    def episodes(self) -> list[Episode]:
-        """Those that were kept, in order of time."""
-        groups = (kept for entry in (*self.inputs.values(), self.unowned) for kept in entry.episodes.values())
-        return sorted((episode for kept in groups for _, episode in kept), key=lambda episode: episode.start)
+        entry = self.inputs.get(episode.sensor, self.unowned)
+        entry.add_episode(episode, self.seconds(episode.start), self.seconds(episode.end))
 
     def _stamp(self, message: Any) -> int | None:
         """0 if it has none, and None for transforms among which is no surveyed landmark."""
@@ -192,6 +210,17 @@ class Evidence(Observer):
         sensor = self.settings.sensors[measurement.sensor]
         absolute = not (measurement.differential or sensor.relative or sensor.estimates_origin)
         return absolute and measurement.block == 'pose' and measurement.axes[:2] == (0, 1)
+
+
+def _surprise(update: Update) -> float:
+    """The length of a position's innovation, if noise cannot explain it; else 0."""
+    measurement, innovation, covariance = update.measurement, update.innovation, update.innovation_covariance
+    if measurement.block not in ('pose', 'range', 'sighting') or innovation is None or covariance is None:
+        return 0.0
+    count = sum(axis < 3 for axis in measurement.axes)
+    errors, variances = innovation[:count].tolist(), covariance.diagonal()[:count].tolist()
+    is_far = any(error * error > SURPRISING**2 * variance for error, variance in zip(errors, variances, strict=True))
+    return math.hypot(*errors) if is_far else 0.0
 
 
 def _add_scatter(entry: Input, update: Update) -> None:

@@ -1,0 +1,1 @@
+"""The result of a replay for other programs: CSV, GPX and JSON."""

@@ -1,0 +1,121 @@
+"""The live estimate over time, and what a stretch of it cost. Times are s from the start of the bag."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rolf_ros.core.geometry import Array, rotate
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.records import Output
+from rolf_ros.offline.findings.sketches import Spells
+from rolf_ros.offline.session import Observer
+
+_WIDTH = 12  # time, pose, velocity in the world's axes, and the position's standard deviation
+
+
+class Smoothed(NamedTuple):
+    """The best track given the whole bag, in the world frame. It is compared best at the stamps of the outputs."""
+
+    stamps: Sequence[int] | NDArray[np.integer[Any]]  # n, ns
+    poses: Array  # n x 7: x, y, z, qx, qy, qz, qw
+    covariances: Array  # n x 6 x 6
+
+
+class Course(NamedTuple):
+    """A track as columns, in order of time."""
+
+    time: Array
+    position: Array  # n x 3
+    rotation: Array  # n x 4
+    deviation: Array  # m: the root of the trace of the horizontal covariance
+    velocity: Array | None = None  # n x 3, in the world's axes
+
+    @classmethod
+    def of_rows(cls, rows: Array) -> Course:
+        """From time, pose, deviation and, if there is one, velocity."""
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = rows[np.argsort(rows[:, 0], kind='stable')]
+        return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8], rows[:, 8], rows[:, 9:] if rows.shape[1] > 9 else None)
+
+    @classmethod
+    def of_smoothed(cls, smoothed: Smoothed, start: int) -> Course:
+        time = (np.asarray(smoothed.stamps, dtype=np.int64) - start) / SECOND
+        variance = np.trace(np.reshape(smoothed.covariances, (-1, 6, 6))[:, :2, :2], axis1=1, axis2=2)
+        return cls.of_rows(np.column_stack([time, np.reshape(smoothed.poses, (-1, 7)), np.sqrt(variance.clip(0))]))
+
+    def attitude(self) -> Array:
+        """Roll, pitch and yaw, n x 3."""
+        x, y, z, w = self.rotation.T
+        roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+        yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        return np.column_stack([roll, np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)), yaw])
+
+    def at(self, time: Array) -> Array:
+        return np.column_stack([np.interp(time, self.time, column) for column in self.position.T])
+
+
+class History(Observer):
+    """Keeps every output since the robot was placed, and the spells of each status."""
+
+    def __init__(self, start: int) -> None:
+        self._start = start
+        self._rows = array('d')
+        self._placed = False
+        self.status = Spells()
+        self.heading = Spells()  # `known` or `unknown`
+
+    def on_output(self, now: int, output: Output) -> None:
+        estimate, time = output.estimate, (output.odometry.stamp - self._start) / SECOND
+        if estimate.position_known and not self._placed:  # until the first fix it waited at the origin
+            self._rows, self._placed = array('d'), True
+        covariance, velocity = output.odometry.pose_covariance, rotate(estimate.pose.rotation, estimate.linear_velocity)
+        self._rows.extend((time, *output.odometry.pose, math.sqrt(max(covariance[0] + covariance[7], 0.0)), *velocity))
+        self.status.add((now - self._start) / SECOND, output.status)
+        self.heading.add((now - self._start) / SECOND, 'known' if estimate.heading_known else 'unknown')
+
+    def course(self) -> Course:
+        return Course.of_rows(np.frombuffer(self._rows).reshape(-1, _WIDTH))
+
+
+class Costs:
+    """How far off the live estimate was during a stretch of time.
+
+    With a smoothed track that is its distance from that track. Without one it is how far the estimate was corrected,
+    beyond the motion that its own velocity explains. That misses an error which was never corrected.
+    """
+
+    def __init__(self, live: Course, smoothed: Course | None, axes: int) -> None:
+        assert live.velocity is not None
+        self._time = live.time
+        explained = (live.velocity[1:] + live.velocity[:-1]) / 2 * np.diff(live.time)[:, None]
+        self._corrected = (live.position - np.vstack([np.zeros(3), explained.cumsum(axis=0)]))[:, :axes]
+        self.distance: Array | None = None  # rows of time and distance from the smoothed track
+        if smoothed is not None:
+            shared = (smoothed.time[0] <= live.time) & (live.time <= smoothed.time[-1])
+            offsets = live.position[shared] - smoothed.at(live.time[shared])
+            self.distance = np.column_stack([live.time[shared], np.linalg.norm(offsets[:, :axes], axis=1)])
+
+    def of_followed(self, start: float, end: float) -> float:
+        """For a fault that the estimate went with, or had to catch up with."""
+        if self.distance is not None:
+            return float(self.distance[_during(self.distance[:, 0], start, end), 1].max(initial=0.0))
+        corrected = self._corrected[_during(self._time, start, end)]
+        return float(np.linalg.norm(corrected - corrected[:1], axis=1).max(initial=0.0))
+
+    def of_ignored(self, start: float, end: float) -> float:
+        """For a fault that the estimate rode out: by how much its error grew meanwhile. Only hindsight shows that."""
+        if self.distance is None:
+            return 0.0
+        distance = self.distance[_during(self.distance[:, 0], start, end), 1]
+        return float((distance - distance[:1]).max(initial=0.0))
+
+
+def _during(time: Array, start: float, end: float) -> slice:
+    """With the last row before `start`."""
+    return slice(max(int(np.searchsorted(time, start)) - 1, 0), int(np.searchsorted(time, end, side='right')))

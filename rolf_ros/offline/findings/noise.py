@@ -1,0 +1,80 @@
+"""Findings about stated variances that are far from the observed ones."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rolf_ros.fusion.records import WARN
+from rolf_ros.offline.findings.evidence import Input, Scatter
+from rolf_ros.offline.findings.finding import NOTE, Finding, rounded
+
+MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
+MEDIAN_IN_PLANE = 1.1774  # the same for the length of an error on two axes
+FAR_TOO_SURE, FAR_TOO_UNSURE = 2.0, 0.2  # observed standard deviation over the stated one
+ENOUGH_SAMPLES = 30
+
+_UNITS = {
+    'position': 'm',
+    'orientation': 'rad',
+    'range': 'm',
+    'bearing': 'rad',
+    'linear_velocity': 'm/s',
+    'angular_velocity': 'rad/s',
+    'linear_acceleration': 'm/s²',
+}
+# A rate is predicted from its own last reading, so it may be smooth and still be far from the truth.
+_RATES = ('linear_velocity', 'angular_velocity', 'linear_acceleration')
+
+
+class _Noise(NamedTuple):
+    """Standard deviations of one quantity. `least` and `most` bound the real one over the stated one."""
+
+    stated: float
+    observed: float
+    least: float
+    most: float
+    basis: str  # a sentence with a place for `observed`
+
+
+def of_noise(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
+    by_quantity: dict[str, list[Scatter]] = {}
+    for (quantity, _), scatter in entry.scatter.items():
+        if scatter.stated.count >= ENOUGH_SAMPLES:
+            by_quantity.setdefault(quantity, []).append(scatter)
+    for quantity, axes in by_quantity.items():
+        noise = _position_noise(entry, axes, by_truth) if quantity == 'position' else _scatter_noise(axes)
+        if noise.least > FAR_TOO_SURE or (noise.most < FAR_TOO_UNSURE and quantity not in _RATES):
+            yield _covariance(name, quantity, noise)
+
+
+def _scatter_noise(axes: Sequence[Scatter]) -> _Noise:
+    """On the worst axis. Medians, so that outliers do not count."""
+    worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
+    sizes = (worst.observed, worst.against_expected, worst.against_stated)
+    observed, least, most = (size.quantile(0.5) / MEDIAN_OF_GAUSSIAN for size in sizes)
+    basis = "Its readings scatter by {} around the filter's predictions."
+    return _Noise(worst.stated.quantile(0.5), observed, least, most, basis)
+
+
+def _position_noise(entry: Input, axes: Sequence[Scatter], by_truth: bool) -> _Noise:
+    """Scatter misses an error that changes slowly. The truth shows it, and the default method learns it."""
+    entry.against_truth.flush()
+    if by_truth and entry.true_error.count >= ENOUGH_SAMPLES:
+        stated, error = max(scatter.stated.quantile(0.5) for scatter in axes[:2]), entry.true_error.quantile(0.5)
+        least, most = ((error + arm) / MEDIAN_IN_PLANE / stated for arm in (-entry.lever_arm, entry.lever_arm))
+        return _Noise(stated, error / MEDIAN_IN_PLANE, least, most, 'Against the truth, it is off by {} on each axis.')
+    noise, learned = _scatter_noise(axes), math.sqrt(entry.learned_scale.quantile(0.5))
+    if learned > max(1.0, noise.least):
+        return _Noise(noise.stated, noise.stated * learned, learned, learned, 'The filter found its errors to be {}.')
+    return noise
+
+
+def _covariance(name: str, quantity: str, noise: _Noise) -> Finding:
+    words, unit, key = quantity.replace('_', ' '), _UNITS[quantity], f'sensors.{name}.variance.{quantity}'
+    observed = noise.basis.format(f'{rounded(round(noise.observed, 9))} {unit}')
+    detail = f'It states a standard deviation of {rounded(noise.stated)} {unit}. {observed}'
+    if noise.least > FAR_TOO_SURE:
+        action = f'Correct the covariance in its driver, or set {key} to about {rounded(noise.observed**2)}.'
+        return Finding(WARN, 'noisy', name, f'{name} is worse in {words} than it claims', [detail], action)
+    action = f'Nothing, if the stated figure allows for a slow error or a rare one. Otherwise lower {key}.'
+    return Finding(NOTE, 'steady', name, f'{name} is steadier in {words} than it claims', [detail], action)

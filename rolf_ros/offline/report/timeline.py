@@ -1,0 +1,163 @@
+"""The plots over time. They have the same margins, so that one instant is at one place in all of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.offline import wiring
+from rolf_ros.offline.findings.analysis import Analysis, Conclusion
+from rolf_ros.offline.findings.evidence import Evidence, Run
+from rolf_ros.offline.findings.finding import NOTE, Moment
+from rolf_ros.offline.findings.history import Course
+from rolf_ros.offline.findings.sketches import thinned
+from rolf_ros.offline.report import figures
+from rolf_ros.offline.report.figures import Json, axis, input_colour, text, trace
+
+ROWS = 4000  # of each line
+MOST_MARKED = 1000
+MOST_SHADED = 60
+_HEIGHT = 135  # px
+_AXIS_COLOURS = ('#c2452d', '#2e8b57', figures.ESTIMATE)
+_STATUS_COLOURS = {
+    'ok': '#5fb89a',
+    'initialising': '#b8c0ca',
+    'in doubt': '#f4c430',
+    'dead reckoning': '#56b4e9',
+    'lost': '#d7191c',
+}
+
+
+class Plot(NamedTuple):
+    name: str  # its id in the page
+    title: str
+    figure: Json
+
+
+def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusion) -> Iterator[Plot]:
+    evidence, live, smoothed = analysis.evidence, conclusion.live, conclusion.smoothed
+    model, bands = analysis.settings.motion_model, _bands(conclusion)
+
+    def plot(name: str, title: str, unit: str, traces: list[Json], height: int = _HEIGHT, **y_axis: Any) -> Plot:
+        layout = {
+            'xaxis': axis('', range=list(conclusion.span), ticksuffix=' s'),
+            'yaxis': axis('degrees' if unit == '°' else unit, fixedrange=True, tickformat='~r', **y_axis),
+            'margin': {'l': 100, 'r': 12, 't': 22, 'b': 20, 'autoexpand': False},
+            'meta': {'unit': unit, 'fixed': 'range' in y_axis},
+        }
+        return Plot(name, title, figures.figure(traces, height=height, shapes=bands, **layout))
+
+    lanes, marks = _lanes(analysis, conclusion)
+    labels = {'tickvals': list(range(len(lanes))), 'ticktext': lanes, 'range': [len(lanes) - 0.4, -0.6]}
+    yield plot('timeline', 'Status and episodes', '', marks, 50 + 18 * len(lanes), **labels)
+    if conclusion.errors is not None:
+        errors = [(name, run.errors.rows()) for name, run in runs.items()]
+        colours = zip(errors, (figures.ESTIMATE, figures.EKF), strict=False)
+        lines = [_line(name, rows[:, 0], rows[:, 1], colour) for (name, rows), colour in colours]
+        yield plot('errors', 'Distance from the truth', 'm', lines[::-1], rangemode='tozero')
+    if (distance := conclusion.costs.distance) is not None:
+        lines = [_line('live estimate', distance[:, 0], distance[:, 1], figures.ESTIMATE)]
+        yield plot('hindsight', 'Distance from the smoothed track', 'm', lines, rangemode='tozero')
+    courses = [('', live, 'solid'), *([] if smoothed is None else [(', smoothed', smoothed, 'dot')])]
+    lines = [
+        _line('xy'[k] + suffix, course.time, course.position[:, k], _AXIS_COLOURS[k], dash)
+        for suffix, course, dash in courses
+        for k in (0, 1)
+    ]
+    yield plot('position', 'Position', 'm', lines)
+    if model == 'spatial':
+        yield plot('height', 'Height', 'm', list(_heights(evidence, courses)))
+    if model != 'point':
+        lines = [line for suffix, course, dash in courses for line in _angles(course, model == 'spatial', suffix, dash)]
+        yield plot('attitude', 'Attitude' if model == 'spatial' else 'Heading, anticlockwise from x', '°', lines)
+    assert live.velocity is not None
+    lines = [_line('speed', live.time, np.linalg.norm(live.velocity, axis=1), figures.ESTIMATE)]
+    yield plot('speed', 'Speed', 'm/s', lines, rangemode='tozero')
+    lines = [_line('σ' + suffix, each.time, each.deviation, figures.ESTIMATE, dash) for suffix, each, dash in courses]
+    yield plot('deviation', 'Standard deviation of the position', 'm', lines, type='log')
+    yield plot('weights', 'Weight: near 0, a reading was doubted', '', _weights(evidence, 1), range=[-0.08, 1.08])
+    if inflation := _weights(evidence, 2):
+        yield plot('inflation', 'Inflation: over 1, the prediction was doubted', '', inflation, type='log')
+
+
+def _line(name: str, time: Array, values: Array, colour: str, dash: str = 'solid', wraps: bool = False) -> Json:
+    rows = thinned(np.column_stack([time, values]), ROWS)
+    if wraps:  # no stroke across the plot at ±180°
+        seams = np.flatnonzero(np.abs(np.diff(rows[:, 1])) > 180)
+        rows = np.insert(rows, seams + 1, np.column_stack([rows[seams, 0], np.full(len(seams), np.nan)]), axis=0)
+    return trace(name, rows[:, 0], rows[:, 1], line={'color': colour, 'width': 1.3, 'dash': dash}, hoverinfo='skip')
+
+
+def _heights(evidence: Evidence, courses: Sequence[tuple[str, Course, str]]) -> Iterator[Json]:
+    for index, (name, entry) in enumerate(evidence.inputs.items()):
+        if 2 in evidence.settings.sensors[name].axes('pose') and len(rows := entry.fixes.rows()):
+            rows = thinned(rows[rows[:, 4] >= 0.5][:, [0, 3]], ROWS // 4)
+            marker = {'color': input_colour(index), 'size': 3, 'opacity': 0.5}
+            yield trace(f'fused fixes of {name}', *rows.T, mode='markers', marker=marker, hoverinfo='skip')
+    for suffix, course, dash in courses:
+        yield _line('z' + suffix, course.time, course.position[:, 2], figures.ESTIMATE, dash)
+    if len(rows := evidence.tracks[wiring.TRUTH].series.rows()):
+        yield _line('truth', rows[:, 0], rows[:, 3], figures.TRUTH, 'dot')
+
+
+def _angles(course: Course, all_three: bool, suffix: str, dash: str) -> Iterator[Json]:
+    angles = np.degrees(course.attitude()).round(2)
+    for k in (0, 1, 2) if all_three else (2,):
+        yield _line(('roll', 'pitch', 'yaw')[k] + suffix, course.time, angles[:, k], _AXIS_COLOURS[k], dash, True)
+
+
+def _weights(evidence: Evidence, column: int) -> list[Json]:
+    """Column 1 is the weight, and 2 the inflation, which is drawn only where there was any."""
+    traces = []
+    for index, (name, entry) in enumerate(evidence.inputs.items()):
+        rows = entry.weights.rows()
+        if len(rows := rows[rows[:, 2] > 1] if column == 2 else rows):
+            style = {'mode': 'markers', 'marker': {'color': input_colour(index), 'size': 3.5}, 'hoverinfo': 'skip'}
+            traces.append(
+                trace(f'{name} ({evidence.settings.sensors[name].topic})', rows[:, 0], rows[:, column], **style)
+            )
+    return traces
+
+
+def _lanes(analysis: Analysis, conclusion: Conclusion) -> tuple[list[str], list[Json]]:
+    """A lane for the status, and one for each kind of finding that has moments of a fault."""
+    lanes, traces, spells = ['status'], [], analysis.history.status.longest()
+    for status, colour in _STATUS_COLOURS.items():
+        if moments := [Moment(start, end, status) for start, end, state in spells if state == status]:
+            traces.append({**_bars(moments, 0, colour), 'name': status, 'mode': 'lines', 'meta': 'status'})
+    left = MOST_MARKED
+    for finding in conclusion.findings:
+        if left and (finding.size or finding.kind == 'outage'):
+            lanes += [] if finding.kind in lanes else [finding.kind]
+            moments = [each._replace(text=f'{finding.input or "the filter"}: {each.text}') for each in finding.moments]
+            bars = _bars(moments[:left], lanes.index(finding.kind), figures.LEVEL_COLOURS[finding.level])
+            traces.append({**bars, 'showlegend': False, 'meta': 'moments'})
+            left -= len(moments[:left])
+    return lanes, traces
+
+
+def _bars(moments: Sequence[Moment], lane: int, colour: str) -> Json:
+    spans = [[round(moment.start, 3), round(moment.end, 3)] for moment in moments]
+    return {
+        'x': [time for span in spans for time in (*span, None)],
+        'y': [lane, lane, None] * len(spans),
+        'text': [words for moment in moments for words in (text(moment.text), text(moment.text), '')],
+        'customdata': [each for span in spans for each in (span, span, [])],
+        'hovertemplate': '%{text}<extra></extra>',
+        'mode': 'lines+markers',
+        'line': {'color': colour, 'width': 9},
+        'marker': {'color': colour, 'symbol': 'line-ns-open', 'size': 7, 'line': {'width': 2}},
+    }
+
+
+def _bands(conclusion: Conclusion) -> list[Json]:
+    """Grey for outages, and amber for the episodes of warnings."""
+    style = {'type': 'rect', 'yref': 'paper', 'y0': 0, 'y1': 1, 'layer': 'below'}
+    bands = []
+    for finding in conclusion.findings:
+        if finding.level > NOTE and (finding.size or finding.kind == 'outage'):
+            colour = '#e6e9ed' if finding.kind == 'outage' else '#fdeccf'
+            paint = {**style, 'fillcolor': colour, 'line': {'color': colour, 'width': 1}}
+            bands += [{**paint, 'x0': round(each.start, 3), 'x1': round(each.end, 3)} for each in finding.moments]
+    return bands[:MOST_SHADED]

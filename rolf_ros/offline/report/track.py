@@ -1,0 +1,137 @@
+"""The view from above. The first entry of a point's `customdata` is its time."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.offline import wiring
+from rolf_ros.offline.exports.places import on_earth
+from rolf_ros.offline.findings.analysis import Conclusion
+from rolf_ros.offline.findings.evidence import TRACK_ROWS, Evidence, Run
+from rolf_ros.offline.findings.finding import NOTE
+from rolf_ros.offline.findings.history import Course
+from rolf_ros.offline.findings.sketches import thinned
+from rolf_ros.offline.report import figures
+from rolf_ros.offline.report.figures import Json, axis, numbers, text, trace
+
+MOST_MARKS = 200
+MOST_NAMED = 20  # landmarks; beyond this their names show on hover only
+ARROWS = 16
+_GOOD_FIX = '#8fcfb8'
+_SYMBOLS = ('circle', 'diamond', 'square', 'triangle-up', 'cross')
+_WEIGHT_AXIS = {
+    'cmin': 0,
+    'cmax': 1,
+    'colorscale': [[0, '#d7191c'], [0.5, '#f4c430'], [1, _GOOD_FIX]],
+    'colorbar': {'title': {'text': 'weight'}, 'thickness': 10, 'len': 0.6},
+}
+
+
+def track_figure(evidence: Evidence, runs: Mapping[str, Run], conclusion: Conclusion) -> Json:
+    """The script reads each trace's `meta`: it follows the `estimate`, and keeps those that `frame` the view in it."""
+    traces = [*_fixes(evidence, conclusion), *_lines(evidence, runs, conclusion), *_marks(evidence, conclusion)]
+    east, north = ('', '') if conclusion.summary.datum is None else (', east', ', north')
+    frame = evidence.settings.world
+    return figures.figure(
+        traces,
+        xaxis=axis(f'x in {frame}{east} (m)'),
+        yaxis=axis(f'y in {frame}{north} (m)', scaleanchor='x'),
+        coloraxis=_WEIGHT_AXIS,
+        annotations=list(_arrows(conclusion.live)),
+        modebar={'orientation': 'v', 'remove': ['lasso', 'select']},
+        margin={'l': 55, 'r': 10, 't': 30, 'b': 40},
+    )
+
+
+def _points(name: str, rows: Array, evidence: Evidence, conclusion: Conclusion, on_globe: bool = True) -> Json:
+    """`rows` begin with time, x, y and z."""
+    hover, data = '%{customdata[0]:.2f} s: x %{x:.3f} m, y %{y:.3f} m', rows[:, :1].round(3)
+    if on_globe and (datum := conclusion.summary.datum) is not None:
+        has_height = evidence.settings.motion_model == 'spatial'
+        data = np.column_stack([data, [on_earth(datum, row, has_height)[:2] for row in rows[:, 1:4].tolist()]])
+        hover += '<br>latitude %{customdata[1]:.7f}°, longitude %{customdata[2]:.7f}°'
+    return trace(name, rows[:, 1], rows[:, 2], customdata=numbers(data, 7), hovertemplate=hover)
+
+
+def _fixes(evidence: Evidence, conclusion: Conclusion) -> Iterator[Json]:
+    for index, (name, entry) in enumerate(item for item in evidence.inputs.items() if len(item[1].fixes.rows())):
+        rows = entry.fixes.rows()
+        rows = rows[np.argsort(-rows[:, 4], kind='stable')]  # the ignored ones on top
+        symbol = _SYMBOLS[index % len(_SYMBOLS)]
+        marker = {'color': numbers(rows[:, 4], 2), 'coloraxis': 'coloraxis', 'size': 5, 'symbol': symbol}
+        points = _points(f'fixes of {name}', rows, evidence, conclusion)
+        points.update(mode='markers', legendgroup=str(index))
+        hover = points['hovertemplate'] + '<br>weight %{marker.color:.2f}'
+        yield {**points, 'marker': marker, 'hovertemplate': hover, 'showlegend': False, 'meta': 'fixes'}
+        # The legend cannot draw a colour scale, so an empty trace stands there for the fixes.
+        yield {**points, 'x': [None], 'y': [None], 'customdata': [], 'marker': {'color': _GOOD_FIX, 'symbol': symbol}}
+
+
+def _lines(evidence: Evidence, runs: Mapping[str, Run], conclusion: Conclusion) -> Iterator[Json]:
+    """From the bottom to the top."""
+    (own, _), *others = runs.items()
+    if len(rows := evidence.tracks[wiring.RECORDED].series.rows()):
+        name = f'recorded estimate, in {evidence.frames.get(wiring.RECORDED)}'
+        yield {**_points(name, rows, evidence, conclusion, False), 'line': {'color': figures.RECORDED, 'width': 1.3}}
+    lines: list[tuple[str, Array, Json, str]] = [
+        (name, run.track.series.rows(), {'color': figures.EKF, 'width': 1}, '') for name, run in others
+    ]
+    lines.append((own, _rows(conclusion.live), {'color': figures.ESTIMATE, 'width': 2}, 'estimate'))
+    if conclusion.smoothed is not None:
+        lines.append(('smoothed', _rows(conclusion.smoothed), {'color': figures.SMOOTHED, 'width': 1.5}, 'frame'))
+    truth = evidence.tracks[wiring.TRUTH].series.rows()
+    lines.append(('truth', truth, {'color': figures.TRUTH, 'width': 1, 'dash': 'dot'}, 'frame'))
+    for name, rows, line, role in lines:
+        if len(rows):
+            yield {**_points(name, rows, evidence, conclusion), 'line': line, 'meta': role}
+
+
+def _rows(course: Course) -> Array:
+    """The length of each step is a column, so that thinning keeps the jumps."""
+    steps = np.linalg.norm(np.diff(course.position, axis=0, prepend=course.position[:1]), axis=1)
+    return thinned(np.column_stack([course.time, course.position, steps]), TRACK_ROWS)
+
+
+def _marks(evidence: Evidence, conclusion: Conclusion) -> Iterator[Json]:
+    live, surveyed = conclusion.live, evidence.settings.landmarks
+    if surveyed:
+        places = np.array([place.position or (0.0, 0.0, 0.0) for place in surveyed.values()])
+        yield {
+            **trace('landmarks', places[:, 0], places[:, 1], meta='landmarks', textposition='top center'),
+            'mode': 'markers+text' if len(surveyed) <= MOST_NAMED else 'markers',
+            'text': [text(name) for name in surveyed],
+            'marker': {'symbol': 'star', 'size': 10, 'color': '#7a4fa3'},
+            'hovertemplate': '%{text}: x %{x:.3f} m, y %{y:.3f} m',
+        }
+    start = _points('start', np.column_stack([live.time, live.position])[:1], evidence, conclusion)
+    ring = {'size': 12, 'color': 'white', 'line': {'color': figures.ESTIMATE, 'width': 3}}
+    yield {**start, 'mode': 'markers', 'marker': ring}
+    marked = [
+        (finding, moment)
+        for finding in conclusion.findings
+        if finding.level > NOTE
+        for moment in finding.moments
+        if moment.size or moment.cost
+    ][:MOST_MARKS]
+    if marked:
+        places = live.at(np.array([moment.start for _, moment in marked]))
+        yield {
+            **trace('episodes', places[:, 0], places[:, 1], mode='markers', meta='moments'),
+            'text': [text(f'{finding.kind}, {finding.input or "the filter"}') for finding, _ in marked],
+            'customdata': [[round(moment.start, 3), round(moment.end, 3)] for _, moment in marked],
+            'marker': {'symbol': 'diamond-open', 'size': 10, 'color': figures.LEVEL_COLOURS[1], 'line': {'width': 2}},
+            'hovertemplate': '%{customdata[0]:.2f} s: %{text}<extra></extra>',
+        }
+
+
+def _arrows(live: Course) -> Iterator[Json]:
+    """The direction of travel, at even distances along the track."""
+    assert live.velocity is not None
+    speed = np.hypot(live.velocity[:, 0], live.velocity[:, 1])
+    travelled = np.cumsum(speed * np.diff(live.time, prepend=live.time[:1]))
+    for row in np.unique(np.searchsorted(travelled, (np.arange(ARROWS) + 0.5) / ARROWS * travelled[-1])):
+        if speed[row] > 1e-3:
+            (x, y), (east, north) = numbers(live.position[row, :2]), numbers(9 * live.velocity[row, :2] / speed[row])
+            head = {'arrowhead': 2, 'arrowsize': 1.2, 'arrowwidth': 1.6, 'arrowcolor': figures.ESTIMATE}
+            yield {'x': x, 'y': y, 'ax': -east, 'ay': north, 'text': '', **head}

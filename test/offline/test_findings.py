@@ -1,0 +1,122 @@
+"""The findings: their levels, their order and their counts, with and without a smoothed track."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.bags import PARAMS, at, pose, rolf, straight_drive, write_bag
+
+from rolf_ros import config
+from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
+from rolf_ros.fusion.records import ERROR, WARN, Problem
+from rolf_ros.offline import session
+from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.findings import problems
+from rolf_ros.offline.findings.analysis import Analysis
+from rolf_ros.offline.findings.finding import NOTE
+from rolf_ros.offline.findings.history import Smoothed
+from rolf_ros.offline.findings.sketches import Spells
+from rolf_ros.offline.report.report import Report
+from rolf_ros.offline.wiring import Wiring
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path('params.yaml').write_text(PARAMS)
+
+
+def summary(entries, *options):
+    result = rolf('replay', write_bag(Path('bag'), entries), '--params', 'params.yaml', '--json', 'out.json', *options)
+    assert result.status == 0, result.err
+    return json.loads(Path('out.json').read_text())
+
+
+def faulty_drive():
+    """A spike of 30 m at 3 s, an offset of 9 m from 6 to 7 s, and a kidnap by 4 m at 10 s."""
+    return straight_drive(17.0, fix=lambda t, x: pose(t, x, 30.0 * (t == 3) + 9.0 * (6 <= t <= 7) + 4.0 * (t >= 10)))
+
+
+def test_what_cost_the_most_comes_first_and_the_outliers_add_up():
+    data = summary(faulty_drive())
+    kidnap, offset, spike = (each for each in data['findings'] if each['size'])
+    assert data['findings'][0] == kidnap and kidnap['title'] in data['verdict'][0]
+    assert [(each['level'], each['kind'], each['input'], each['start']) for each in (kidnap, offset, spike)] == [
+        ('warning', 'displaced', 'tags', 10.0),
+        ('warning', 'offset', 'tags', 6.0),
+        ('note', 'outlier', 'tags', 3.0),
+    ]
+    assert (kidnap['cost'], offset['cost'], offset['size']) == pytest.approx((4, 0, 9), abs=0.1)
+    assert (offset['outliers'], spike['outliers']) == (6, 1)
+    assert sum(each['outliers'] for each in data['findings']) == data['inputs']['tags']['outliers']
+
+
+def test_a_clean_drive_has_no_warning_and_smooth_odometry_is_not_called_steady():
+    data = summary(straight_drive())
+    assert data['verdict'][0] == 'No faults were found.'
+    assert {each['kind'] for each in data['findings'] if each['input'] == 'wheels'} == {'calibration'}
+
+
+def test_an_exact_method_is_not_said_to_have_met_no_faults():
+    data = summary(faulty_drive(), '--set', 'robust.method=ekf')
+    first = data['findings'][0]
+    assert (first['level'], first['kind'], first['start']) == ('warning', 'inconsistent', 3.0)
+    assert first['size'] == pytest.approx(30, abs=0.1) and 'does not look for faults' in data['verdict'][1]
+
+
+def test_an_error_that_only_the_truth_shows_is_a_warning():
+    drive = [
+        (t, topic, pose(4, 4.0, 3.0) if (t, topic) == (at(4), '/truth') else m) for t, topic, m in straight_drive()
+    ]
+    first = summary(drive, '--truth', '/truth')['findings'][0]
+    assert (first['level'], first['kind'], first['start']) == ('warning', 'far_from_truth', 4.0)
+
+
+def test_hindsight_ranks_by_the_distance_from_the_smoothed_track_and_is_drawn():
+    """In this hindsight the fixes from 6 to 7 s were right, so ignoring them cost more than the kidnap did."""
+    time = np.arange(171) / 10
+    poses = np.zeros((len(time), 7))
+    poses[:, 0], poses[:, 1], poses[:, 6] = time, 9.0 * ((time >= 6) & (time <= 7)) + 4.0 * (time >= 10), 1.0
+    smoothed = Smoothed([at(t) for t in time], poses, np.tile(0.02 * np.eye(6), (len(time), 1, 1)))
+    loaded = config.load('params.yaml')
+    with Bag(write_bag(Path('bag'), faulty_drive())) as bag:
+        analysis = Analysis(Wiring.for_file(bag, loaded, 'params.yaml'), loaded.settings)
+        report = Report(analysis)
+        result = session.run(analysis.wiring, loaded.settings, analysis.observers)
+        conclusion = analysis.conclude(result.summary, smoothed=smoothed)
+        page = report.render(conclusion, 'params.yaml')
+    assert [each.kind for each in conclusion.findings[:2]] == ['offset', 'displaced']
+    assert [each.cost for each in conclusion.findings[:2]] == pytest.approx([9, 4], abs=0.1)
+    found = re.findall(r'id="(\w+)"></div><script type="application/json">(.*?)</script>', page)
+    figures = {name: {trace.get('name'): trace for trace in json.loads(data)['data']} for name, data in found}
+    distance = dict(zip(*(figures['hindsight']['live estimate'][axis] for axis in 'xy'), strict=True))
+    assert [distance[t] for t in (5.0, 6.5, 10.0, 17.0)] == pytest.approx([0, 9, 4, 0], abs=0.1)
+    assert figures['track']['smoothed']['y'] == poses[:, 1].tolist()
+    assert set(figures['deviation']['σ, smoothed']['y']) == {0.2}
+
+
+def test_every_error_of_an_input_is_an_error_finding_but_an_outage():
+    errors = [key for key, entry in PROBLEM_TEXTS.items() if entry.level == ERROR]
+    seen = [Problem(key, ERROR, 5, at(0), at(30), '', '') for key in errors]
+    levels = {each.kind: each.level for each in problems.of_problems('imu', seen, at(0), at(0), ())}
+    assert levels == {**dict.fromkeys(errors, ERROR), 'stale': WARN, 'silent': WARN, 'lost': WARN}
+
+
+@pytest.mark.parametrize(('told', 'level'), [((), NOTE), (('unused',), ERROR)])
+def test_a_mounting_that_comes_a_moment_late_is_no_error(told, level):
+    (finding,) = problems.of_problems(
+        'imu', [Problem('no_mount', ERROR, 3, at(0), at(0.1), '', '')], at(0), at(0), told
+    )
+    assert finding.level == level
+
+
+def test_a_heading_that_keeps_becoming_uncertain_is_one_finding_with_its_time():
+    heading = Spells()
+    for k in range(6101):
+        heading.add(k / 10, 'unknown' if k % 100 < 5 and k < 6100 else 'known')
+    problem = Problem('heading_unknown', WARN, 61, at(0), at(600.4), 'The heading is unknown.', 'Drive.')
+    (finding,) = problems.of_heading([problem], at(0), heading)
+    assert re.fullmatch(r'The heading was uncertain for 3[01] s, 5 % of the time', finding.title)
+    assert finding.level == NOTE and 'Fuse a gyro' in finding.action
