@@ -7,7 +7,7 @@ A field's path through these dataclasses is its dotted ROS name, such as `robust
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 Vector = tuple[float, float, float]
 
@@ -88,6 +88,33 @@ class Thresholds:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """A scale is the reading over the truth, and a bias is the reading less the truth."""
+
+    speed_scale: float | None = parameter(None, "Odometry's speed, over the true one.", at_least=0.1, at_most=10)
+    turn_scale: float | None = parameter(None, "Odometry's turn rate, over the true one.", at_least=0.1, at_most=10)
+    veer: float | None = parameter(
+        None, "Odometry's yaw rate while it drives straight ahead.", unit='rad/s', at_least=-1, at_most=1
+    )
+    gyro_scale: float | None = parameter(None, "A gyro's reading, over the true rate.", at_least=0.1, at_most=10)
+    gyro_bias: Vector | None = parameter(
+        None, "A gyro's reading at rest; 0 leaves an axis unknown.", unit='rad/s', at_least=-1, at_most=1
+    )
+    accelerometer_bias: Vector | None = parameter(
+        None, 'The reading less the truth; 0 leaves an axis unknown.', unit='m/s²', at_least=-10, at_most=10
+    )
+    compass_offset: float | None = parameter(
+        None, 'The yaw that is read, less the true one.', unit='rad', at_least=-7, at_most=7
+    )
+    range_scale: float | None = parameter(
+        None, 'A range, or the distance to a landmark, over the true one.', at_least=0.1, at_most=10
+    )
+    range_bias: float | None = parameter(
+        None, 'What the range to every anchor reads too long.', unit='m', at_least=-1000, at_most=1000
+    )
+
+
+@dataclass(frozen=True)
 class Sensor:
     type: str = parameter('', 'The kind of message.', choices=SENSOR_QUANTITIES.keys())
     topic: str = parameter('', "The topic, relative to the node's namespace unless it starts with `/`.")
@@ -136,6 +163,9 @@ class Sensor:
         Variances(), "Replaces the message's variances; 0 keeps an axis as the message has it.", at_least=0, live=True
     )
     mount: Mount = parameter(Mount(), "Where the sensor sits, used when TF does not have the sensor's frame.")
+    calibration: Calibration = parameter(
+        Calibration(), 'Known errors of the sensor. `rolf` starts from them and goes on learning; other methods do not.'
+    )
     rejection_threshold: Thresholds = parameter(
         Thresholds(),
         'Mahalanobis distance at which the four exact methods drop a reading. `rolf` makes its own decision.',
@@ -269,6 +299,10 @@ class Settings:
     )
     reset_on_time_jump: bool = parameter(True, 'Start again when the clock goes back. Otherwise the pose is kept.')
     disabled_at_startup: bool = parameter(False, 'Fuse and publish nothing until `enable` is called.')
+    lifecycle_managed_node: bool = parameter(False, 'The node waits for lifecycle transitions.')
+    state_file: str = parameter(
+        '', 'Where the node keeps its calibration, datum and poses across a restart. Empty: nothing is written.'
+    )
 
     gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
     datum: Vector | None = parameter(
@@ -294,6 +328,8 @@ class Settings:
     landmarks: Mapping[str, Place] = field(
         default_factory=dict, metadata={'spec': Spec('The surveyed anchors and tags, by the names of their frames.')}
     )
+
+    native_form: ClassVar[bool] = False
 
     @property
     def world(self) -> str:

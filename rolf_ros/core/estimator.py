@@ -13,6 +13,7 @@ from rolf_ros.core.exact.filter import ExactFilter
 from rolf_ros.core.filter import Filter, Snapshot, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.priors import Priors
 from rolf_ros.core.readout import Readout
 from rolf_ros.core.records import SECOND, Episode, Estimate, Insight, Measurement, Update
 from rolf_ros.core.rolf.filter import RolfFilter
@@ -55,6 +56,7 @@ class Estimator:
         self._base: Snapshot | None = None  # before the first entry; None while that is the very start
         self._closed: int | None = None  # stamps up to this one can no longer be fused
         self._serial = 0
+        self._stored: Priors = {}
         self._told: dict[tuple[str, str, int, str], None] = {}
         self._unreported: list[Update] = []
 
@@ -78,6 +80,15 @@ class Estimator:
         stamp = max(stamp, self.time or stamp)
         self._start_from(self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance))
 
+    def know(self, stored: Priors) -> None:
+        """Take an earlier run's calibration, before the first input."""
+        self._stored = stored
+        self._filter.know(stored)
+
+    def resume(self, stamp: int, pose: Transform, covariance: Array, sure: bool) -> None:
+        """Begin from an earlier run's pose. Unless that is sure, the first fixes overrule it."""
+        self._start_from(self._filter.resume(stamp, pose, covariance, sure))
+
     def reconfigure(self, settings: Settings) -> None:
         """Another method takes over the pose and the twist, and nothing that the old one has learned."""
         if settings.robust.method == self._filter.settings.robust.method:
@@ -85,6 +96,7 @@ class Estimator:
             return
         self._unreported, old = self.advance(), self._filter
         self._filter = make_filter(settings, self._hooks)
+        self._filter.know(self._stored)
         self._readout = Readout(settings, self._filter.model)
         if newest := self._newest():
             self._start_from(self._filter.take_over(newest, old.robot(newest, self.time or 0), old.model))

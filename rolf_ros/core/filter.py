@@ -10,10 +10,11 @@ import numpy as np
 
 from rolf_ros.core import coasting, multilateration, references, start
 from rolf_ros.core.control import Command
-from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.kalman import diagonal
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.priors import Priors, merged
 from rolf_ros.core.records import SECOND, Insight, Measurement, Update
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import PerQuantity, Settings
@@ -80,6 +81,7 @@ class Filter(ABC, Generic[Belief]):
     def __init__(self, settings: Settings, hooks: Hooks, model: Model) -> None:
         self.model, self._hooks = model, hooks
         self._points = None
+        self._priors = merged(settings, {})
         if settings.filter != 'ekf':
             self._points = SigmaPoints(settings, len(model.layout), model.layout.indices('orientation'))
         self.configure(settings)
@@ -87,6 +89,10 @@ class Filter(ABC, Generic[Belief]):
     def configure(self, settings: Settings) -> None:
         """Take the settings that may change while running."""
         self.settings = settings
+
+    def know(self, stored: Priors) -> None:
+        """Take an earlier run's calibration, for the sources that have still to speak."""
+        self._priors = merged(self.settings, stored)
 
     def begin(self, stamp: int) -> Snapshot[Belief]:
         seen = start.given(self.settings)
@@ -118,7 +124,12 @@ class Filter(ABC, Generic[Belief]):
             return self.model.pose(self.robot(so_far, measurement.stamp).x)
 
         origin = None
-        if relative and before is None:  # it counts from zero, unless the pose has been set some other way
+        counts_on = relative or (
+            measurement.drifting and not measurement.differential and measurement.frame == IDENTITY
+        )
+        if counts_on and before is None and start.RESUMED in snapshot.seen:  # its driver may have restarted too
+            origin = base()
+        elif relative and before is None:  # it counts from zero, unless the pose has been set some other way
             origin = base() if all(('pose', axis) in snapshot.seen for axis in measurement.axes) else Transform()
         reference, resolved, episodes = references.resolve(
             measurement, before, origin, base, self.settings.motion_model, self.LEAST_SPAN
@@ -150,8 +161,13 @@ class Filter(ABC, Generic[Belief]):
         relative = (name for name in snapshot.references if self.settings.sensors[name].relative)
         kept = {name: references.moved(snapshot.references[name], shift) for name in relative}
         belief = self._with_pose(self._predict(snapshot, stamp), pose, covariance)
-        seen = snapshot.seen | {('pose', axis) for axis in range(6)}
+        seen = snapshot.seen - {start.RESUMED} | {('pose', axis) for axis in range(6)}
         return Snapshot(belief, seen, snapshot.periods, kept, snapshot.command)
+
+    def resume(self, stamp: int, pose: Transform, covariance: Array, sure: bool) -> Snapshot[Belief]:
+        """Begin from an earlier run's pose. Unless that is sure, the first reading of each axis replaces it."""
+        placed = self.set_pose(self.begin(stamp), stamp, pose, covariance)
+        return Snapshot(placed.belief, (placed.seen if sure else frozenset()) | {start.RESUMED}, {}, {})
 
     def _begin_increment(self, snapshot: Snapshot[Belief], measurement: Measurement) -> Snapshot[Belief]:
         """The source's next increment counts from this pose."""

@@ -35,7 +35,7 @@ class Readout:
         # Until its source is heard, an axis counts from an arbitrary origin.
         awaited = [
             axis
-            for axis in self._awaited
+            for axis in (() if start.RESUMED in seen else self._awaited)
             if ('pose', axis) not in seen and ('height', axis) not in seen and not (axis == 5 and robot.seeks_heading)
         ]
         for axis in awaited:

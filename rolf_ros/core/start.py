@@ -13,6 +13,7 @@ from rolf_ros.schema import BLOCKS, PerQuantity, Settings
 
 Axes = frozenset[tuple[str, int]]  # block and axis
 HEIGHT = 'height', 2  # among those that have a start: a depth has given z, until a position does
+RESUMED = 'resumed', 0  # among them too: the pose is an earlier run's. It stands in for any axis that has no start yet
 
 UNKNOWN_POSITION = 1e6  # m²
 ANY_ANGLE = np.pi**2 / 3  # rad²; the variance of an angle that could be anything

@@ -6,9 +6,10 @@ from dataclasses import replace
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
+from rolf_ros.core.priors import Priors
 from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.core.roles import ties_to_map
-from rolf_ros.fusion.frames.continuity import Continuity
+from rolf_ros.fusion.frames.continuity import LONGEST_RECKONING, Continuity
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Sensor, Settings
 
@@ -54,6 +55,17 @@ class Estimators:
         self.local = Estimator(_for_odom(settings), hooks) if both else None
         self.continuity = Continuity()
         self.waiting_commands = 0
+        self._stored: Priors = {}
+        self._asked_for: int | None = None  # the stamp of the last estimates
+
+    def know(self, stored: Priors) -> None:
+        """Take an earlier run's calibration. A compass's offset is the one against the map."""
+        self._stored = stored
+        self.world.know(stored)
+        if self.local:
+            self.local.know(
+                {name: {k: v for k, v in known.items() if k != 'compass_offset'} for name, known in stored.items()}
+            )
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
@@ -63,6 +75,7 @@ class Estimators:
 
     def restart_world(self) -> None:
         self.world = Estimator(_for_world(self.settings), self._hooks)
+        self.world.know(self._stored)
 
     def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:
         """What became of each measurement in the world frame."""
@@ -96,11 +109,23 @@ class Estimators:
 
     def estimates(self, stamp: int, has_fixes: bool) -> tuple[Estimate | None, Estimate | None]:
         """What to publish in the world frame and, if that is the map, in the odom frame."""
-        estimate = self.world.estimate(stamp)
+        estimate, measured = self.world.estimate(stamp), self._ends_stall(stamp)
         if self.local:
             local = self.local.estimate(stamp)
-            return estimate, local and self.continuity.follow(local)
+            return estimate, local and self.continuity.follow(local, measured)
         if estimate and self.settings.world == self.settings.odom_frame and not has_fixes:
-            return self.continuity.follow(estimate), None
+            return self.continuity.follow(estimate, measured), None
         self.continuity.release()
         return estimate, None
+
+    def hold(self, stamp: int) -> None:
+        """The last estimates have been published again, at this stamp."""
+        self._asked_for = stamp
+        self.continuity.hold(stamp)
+
+    def _ends_stall(self, stamp: int) -> bool:
+        """Whether outputs were missed. The readings of that time have been fused, though no twist now tells of them."""
+        before, self._asked_for, frequency = self._asked_for, stamp, self.settings.frequency
+        if before is None or not frequency:
+            return False
+        return (stamp - before) / SECOND > max(LONGEST_RECKONING, 3 / frequency)

@@ -12,9 +12,10 @@ from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.records import Diagnostic, Notice, Output, Summary
-from rolf_ros.fusion.runtime import control, reports
+from rolf_ros.fusion.runtime import control, remembering, reports, resuming
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
+from rolf_ros.fusion.runtime.memory import Memory
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.messages.types import Pose, SensorMessage, StampedTransform, Twist
 from rolf_ros.schema import Settings
@@ -47,8 +48,10 @@ class Pipeline:
             state.monitor.note_heard(sensor, now)
         if not (state.enabled and state.on and source.sensor.enabled):
             return None
-        waiting = state.backlog.waiting
-        waiting += source.read(message, now, state.first_fused_at is not None)
+        waiting, measurements = state.backlog.waiting, source.read(message, now, state.first_fused_at is not None)
+        waiting += measurements
+        if state.recall and measurements:
+            remembering.note_own_pose(state, state.recall, message, measurements)
         if not state.settings.frequency:
             return self._publish_on_input(now)
         if len(waiting) > CAPACITY:  # ticks are far apart, or the clock has stopped
@@ -158,6 +161,24 @@ class Pipeline:
     def set_datum(self, latitude: float, longitude: float, altitude: float) -> None:
         """Move the world's origin. The robot stays where it is on the earth. Raises InputError for a bad datum."""
         control.set_datum(self._state, latitude, longitude, altitude)
+
+    # Across a restart
+
+    def restore(self, memory: Memory | None, absence: float = 0.0) -> None:
+        """Keep a memory from now on, and carry on from this one, which is at least `absence` seconds old.
+
+        It comes before the first message, and holds only inputs that the settings have.
+        """
+        resuming.restore(self._state, memory, absence)
+
+    def remember(self) -> Memory | None:
+        """None while there is nothing newer than what was restored."""
+        state = self._state
+        return remembering.remember(state, state.recall) if state.recall else None
+
+    def report_storage(self, problem: str | None, detail: str = '') -> None:
+        """`state_set_aside`, `state_shared` or `state_unwritable`; None clears the last."""
+        reports.note_storage(self._state, problem, detail)
 
     # Reports
 

@@ -16,7 +16,7 @@ from rolf_ros.fusion.records import Output
 from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
 from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
 from rolf_ros.node.clock import Clock, SimulatedClock
-from rolf_ros.node.inbox import Feed, Inbox
+from rolf_ros.node.inbox import Inbox
 from rolf_ros.node.overload import fair_share
 from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic
 from rolf_ros.schema import Settings
@@ -77,12 +77,17 @@ class Inputs:
     def forget_held(self) -> None:
         self._held.clear()
 
-    def awaited_feeds(self) -> list[Feed]:
-        """Those on which a message can lead to an output at once, when `frequency` is 0."""
+    def close(self) -> None:
+        for feed in (self._tf, self._tf_static, *(topic.feed for topic in self._topics)):
+            if feed is not None:
+                self._inbox.unsubscribe(feed)
+
+    def wait(self, seconds: float) -> None:
+        """For a message that can lead to an output at once, when `frequency` is 0."""
         feeds = [topic.feed for topic in self._topics if self._clock.started]
         if self._held or not self._clock.started:
             feeds.append(self._clock.feed)
-        return [feed for feed in feeds if feed is not None]
+        self._inbox.wait([feed for feed in feeds if feed is not None], seconds)
 
     def follow_publishers(self) -> None:
         for topic in self._topics:

@@ -2,7 +2,6 @@
 
 import gc
 from concurrent.futures import ThreadPoolExecutor
-from threading import Event
 
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
@@ -16,25 +15,24 @@ def serve(node: RolfNode, running: Running) -> None:
     """Run until told to stop. An exception on either thread ends both, so that no half of the node lives on."""
     gc.collect()
     gc.freeze()  # a full collection would otherwise walk every imported module between two outputs
-    stopping = Event()
     wake = node.create_guard_condition(lambda: None)
     with ThreadPoolExecutor(1, 'services') as pool:
-        answering = pool.submit(_answer, node, stopping)
+        answering = pool.submit(_answer, node)
         try:
             while running() and not answering.done():
                 node.turn()
                 node.rest()
         finally:
-            stopping.set()
+            node.stopping = True
             wake.trigger()
         answering.result()
 
 
-def _answer(node: RolfNode, stopping: Event) -> None:
+def _answer(node: RolfNode) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        while not stopping.is_set():
+        while not node.stopping:
             try:
                 executor.spin_once()
             except InvalidHandle:

@@ -1,4 +1,4 @@
-"""Publish the estimate, its transforms, the status and the diagnostics."""
+"""Publish the estimate, its transforms, the status, the diagnostics and the log."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
-from rolf_ros.fusion.records import Diagnostic, Output
+from rolf_ros.fusion.records import OK, WARN, Diagnostic, Output
 from rolf_ros.messages.cdr import encode_accel, encode_fix, encode_odometry, encode_transforms
 from rolf_ros.node.topic import Delivery, shared_and_private
 from rolf_ros.schema import Settings
@@ -25,6 +25,16 @@ LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR, Di
 def uses_gnss(settings: Settings) -> bool:
     """Otherwise `gps/filtered` and the GNSS services are left to a navsat_transform_node, if there is one."""
     return settings.datum is not None or any(sensor.type == 'gnss' for sensor in settings.sensors.values())
+
+
+def log(node: Node, level: int, text: str) -> None:
+    """rclpy ties each place in the code to one severity."""
+    if level == OK:
+        node.get_logger().info(text)
+    elif level == WARN:
+        node.get_logger().warning(text)
+    else:
+        node.get_logger().error(text)
 
 
 class Outputs:

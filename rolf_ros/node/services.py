@@ -41,17 +41,19 @@ class Services:
         pipeline: Pipeline,
         exclusive: Callable[[], AbstractContextManager[int]],
         set_pose: Callable[[Pose, int], None],
+        enable: Callable[[], None],
         on_reset: Callable[[], None],
         gnss: bool,
     ) -> None:
         self._node, self._pipeline, self._exclusive, self._on_reset = node, pipeline, exclusive, on_reset
         self._request_pose, self._gnss = set_pose, gnss
         self._conversions: list[Any] | None = None
+        self._offered: list[Any] = []
         self.altitude: float | None = None  # the robot's, once fixes have shown it
         self._offer(Empty, 'reset', self._reset)
         self._offer(peer_type('SetPose'), 'set_pose', self._set_pose)
         for name in shared_and_private('enable', node.resolve_service_name):
-            self._offer(Empty, name, lambda *_: pipeline.enable())
+            self._offer(Empty, name, lambda *_: enable())
         for name in shared_and_private('toggle', node.resolve_service_name):
             self._offer(peer_type('ToggleFilterProcessing'), name, self._toggle)
         if gnss:
@@ -74,8 +76,13 @@ class Services:
             ]
         elif self._pipeline.datum is None and self._conversions is not None:
             for service in filter(None, self._conversions):
+                self._offered.remove(service)
                 self._node.destroy_service(service)
             self._conversions = None
+
+    def close(self) -> None:
+        while self._offered:
+            self._node.destroy_service(self._offered.pop())
 
     def _offer(self, service_type: type | None, name: str, handler: Handler) -> Any:
         def serve(request: Any, response: Any) -> Any:
@@ -87,7 +94,10 @@ class Services:
                 self.follow_datum()
             return response
 
-        return None if service_type is None else self._node.create_service(service_type, name, serve)
+        if service_type is None:
+            return None
+        self._offered.append(self._node.create_service(service_type, name, serve))
+        return self._offered[-1]
 
     def _reset(self, request: Any, response: Any, now: int) -> None:
         self._pipeline.reset()

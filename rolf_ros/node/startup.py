@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -12,6 +13,8 @@ from rclpy.parameter import Parameter
 from rolf_ros import config
 from rolf_ros.config.sections import ParameterFile
 from rolf_ros.errors import InputError
+from rolf_ros.node.state_file import place_of
+from rolf_ros.schema import Settings
 
 FILE_PARAMETER = 'params_file'
 
@@ -41,7 +44,16 @@ def read_settings(node: Node, ros_files: Sequence[str]) -> config.Loaded:
         loaded = config.from_parameters(values, ', '.join(ros_files) or 'the command line', shared)
     if not loaded.settings.sensors:
         raise InputError(_explain_no_inputs(name, ros_files, loaded.warnings))
+    _check_state_file(loaded.settings, [*ros_files, *filter(None, [str(path)])])
     return replace(loaded, warnings=(*loaded.warnings, *config.doubts(loaded.settings)))
+
+
+def _check_state_file(settings: Settings, inputs: Sequence[str]) -> None:
+    """A parameter file would be taken for a corrupt state file, and moved."""
+    if not settings.state_file.isprintable():
+        raise InputError(f'state_file: {settings.state_file!r} is not the name of a file')
+    if settings.state_file and any(place_of(settings) == Path(source).resolve() for source in inputs):
+        raise InputError(f'state_file: {settings.state_file} is a parameter file. Choose another name.')
 
 
 def _read_file(path: str, name: str, values: Mapping[str, Any], shared: set[str]) -> config.Loaded:

@@ -28,6 +28,14 @@ def test_a_hiccup_costs_no_data():
     assert all(kept == offered for offered, kept, _ in turns(Budget(1 / 30), 260, 3e-4, 5, stall=3))
 
 
+def test_all_is_kept_after_a_stall_but_not_in_every_turn_of_a_starved_node():
+    budget, allowances = Budget(1 / 30), []
+    for now, worked in ((10.0, 1.0), (15.0, 1.1), (17.0, 1.9), (19.0, 3.8)):
+        budget.allow_for_stall(now, worked)
+        allowances.append(budget.allowance())
+    assert [allowance > 100_000 for allowance in allowances] == [False, True, False, False]
+
+
 def test_in_a_lasting_overload_each_turn_still_fits_its_period():
     settled = list(turns(Budget(1 / 30), 10_000, 3e-4, 10))[-100:]
     assert all(kept < offered and 0.5 / 30 < busy < 1 / 30 for offered, kept, busy in settled)

@@ -106,6 +106,21 @@ class Player:
         self._clock = ros.node.create_publisher(Clock, '/clock', RELIABLE)
         self._wait(lambda: self.statuses and self._clock.get_subscription_count(), 'the node to start')
 
+    def attach(self, node):
+        """Play to a new node, in place of one that was killed. DDS goes on counting that one's subscriptions."""
+        self._node, count = node, len(self.statuses)
+        self._wait(lambda: len(self.statuses) > count, 'the node to start')
+
+        def hears_the_clock():
+            self.set_clock(self.now)
+            return self._diagnostics and self._diagnostics[-1].header.stamp.sec == self.now // SECOND
+
+        self._diagnostics.clear()
+        self._wait(hears_the_clock, 'the node to hear the clock')
+        self._ros.spin(0.3)
+        self._collect()
+        self.outputs.clear()
+
     def record(self, kind, topic, decode):
         messages = []
         self._feeds.append((self._inbox.subscribe(kind, self._full(topic), RELIABLE), decode, messages))

@@ -17,7 +17,7 @@ from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
 from rolf_ros.core.rolf.outputs import learned, published
 from rolf_ros.core.rolf.prediction import noise, rest
 from rolf_ros.core.rolf.prediction.channels import Channels
-from rolf_ros.core.rolf.steps import course, landmarks, placing
+from rolf_ros.core.rolf.steps import calibrating, course, landmarks, placing
 from rolf_ros.core.rolf.steps.corrections import Corrector
 from rolf_ros.core.rolf.steps.predictor import Predictor
 from rolf_ros.core.rolf.steps.rates import Rates
@@ -71,15 +71,17 @@ class RolfFilter(Filter[Belief]):
         if slot := belief.slots.get((measurement.sensor, measurement.landmark)):
             return belief, slot[:2]
         source, known = Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser), belief.structure
+        before = belief
         if measurement.landmark:
             belief, source = landmarks.with_slot(belief, source, measurement)
             if any(each.input == source.input for each in known.sources):
-                return belief, source[:2]
+                return calibrating.with_priors(belief, self._priors, before), source[:2]
         else:
             belief = belief.with_source(source)
         key, kind = source[:2], belief.structure.sensors[source[:2]]
         if 0 not in roles.absolute_axes(self.settings):
             belief = placing.with_unknown_turn_scale(belief, key)
+        belief = calibrating.with_priors(belief, self._priors, before)
         return placing.with_compass_offsets(belief, key) if kind.PLACES or (
             kind.TEACHES and not kind.ORIGIN
         ) else belief, key

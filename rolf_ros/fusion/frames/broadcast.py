@@ -51,10 +51,13 @@ class Broadcaster:
         for stamp, parent, child, transform in transforms:
             parent, child = frame_name(parent), frame_name(child)
             if child in self._own:
-                if not recorded and (static or _identity(stamp, child, transform) not in self._sent):
-                    report = self._problems.hold if static else self._problems.note
+                report = self._problems.hold if static else self._problems.note
+                from_world = parent in (self._settings.odom_frame, self._settings.map_frame)
+                if child == output_frame(self._settings) and not from_world:  # a bag's URDF is no earlier run of ours
+                    report('second_parent', now, parent=parent, child=child)
+                elif not recorded and (static or _identity(stamp, child, transform) not in self._sent):
                     report('second_broadcaster', now, parent=parent, child=child)
-                if parent in (self._settings.odom_frame, self._settings.map_frame):
+                if from_world:
                     continue
             reason = self._tree.add(stamp, parent, child, transform, static)
             if reason:

@@ -65,10 +65,10 @@ class Continuity:
         if self._before:
             self._before = self._before._replace(stamp=stamp)
 
-    def follow(self, estimate: Estimate) -> Estimate:
-        """The estimate with the pose to publish."""
+    def follow(self, estimate: Estimate, measured: bool = False) -> Estimate:
+        """The estimate with the pose to publish. `measured`: all its change since the last one is motion."""
         before, self._before = self._before, estimate
-        if before and estimate.bridged != before.bridged:  # measured motion, however late it is known
+        if before and (measured or estimate.bridged != before.bridged):  # measured motion, however late it is known
             if any(self.behind):
                 estimate = estimate._replace(pose=self._published.compose(before.pose.inverse()).compose(estimate.pose))
         elif before:

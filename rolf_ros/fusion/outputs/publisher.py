@@ -33,6 +33,8 @@ class Publisher:
         previous, self.last = self.last and self.last[0], (estimate, local)
         status = self._monitor.status(estimate, frozen, now)
         withheld = status == 'lost' and settings.status.stop_tf_when_lost
+        if settings.native_form and settings.world != settings.odom_frame and not self._monitor.is_placed(estimate):
+            withheld = True  # it would put the robot at the map's origin
         return Output(
             estimate,
             to_odometry(estimate, settings.world, base),
@@ -44,13 +46,12 @@ class Publisher:
         )
 
     def _estimates(self, stamp: int, now: int, frozen: bool) -> tuple[Estimate | None, Estimate | None]:
-        continuity = self._estimators.continuity
         if self.last and frozen:
-            continuity.hold(stamp)
+            self._estimators.hold(stamp)
             estimate, local = self.last
             return estimate._replace(stamp=stamp), local and local._replace(stamp=stamp)
         estimates = self._estimators.estimates(stamp, self._monitor.has_fixes())
-        metres, radians = continuity.behind
+        metres, radians = self._estimators.continuity.behind
         if max(metres, radians) > NOTABLE_CORRECTION:
             self._problems.note('catching_up', now, metres=metres, radians=radians)
         return estimates

@@ -146,6 +146,12 @@ FRAMES = {
         "Another node also broadcasts '{child}', from '{parent}'. A frame must have one broadcaster.",
         f'Switch one off: {_SWITCHES}, or our publish_tf.',
     ),
+    'second_parent': Entry(
+        ERROR,
+        "'{child}' already hangs from '{parent}', so our transform gives it a second parent.",
+        'Set base_link_frame: {parent}, or whichever frame is the root of the URDF. AMCL and slam_toolbox default to '
+        'base_footprint.',
+    ),
     'no_odom_transform': Entry(
         ERROR,
         "The transform from '{parent}' to '{child}' is missing, so '{world}' to '{parent}' is not broadcast.",
@@ -187,7 +193,7 @@ GNSS = {
     'awaiting_datum': Entry(OK, 'Fixes are not fused until a few agree on a datum.', once=True),
     'automatic_datum': Entry(
         WARN,
-        'The datum comes from the first fixes, so the map moves at each start.',
+        'The datum comes from the first fixes, so without a state_file the map moves at each start.',
         'To pin it, add datum: {datum}',
         burst=5,
     ),
@@ -273,4 +279,25 @@ FILTER = {
     'toggled_off': Entry(WARN, 'The filter is toggled off, and its pose is frozen.', 'Call toggle with on: true.'),
 }
 
-PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **LANDMARKS, **PRESSURE, **FILTER}
+STATE = {
+    'stored_pose': Entry(
+        WARN,
+        'The pose is one that was stored {seconds:.0f} s before the start. The robot may have been moved since.',
+        'Wait for a fix, or set the pose.',
+        once=True,
+    ),
+    'state_set_aside': Entry(
+        WARN, 'The state file cannot be used, so the node starts afresh. {detail}', 'Delete it if it is not needed.'
+    ),
+    'state_unwritable': Entry(
+        WARN,
+        'The state is not being saved. {detail}',
+        'Free some space, or give state_file a folder that can be written.',
+        once=True,
+    ),
+    'state_shared': Entry(
+        ERROR, 'Two nodes have the same state file. {detail}', 'Give each its own state_file.', once=True
+    ),
+}
+
+PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **LANDMARKS, **PRESSURE, **FILTER, **STATE}

@@ -7,8 +7,11 @@ from rolf_ros.fusion.inputs import requests
 from rolf_ros.fusion.inputs.backlog import Backlog
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.records import OK
+from rolf_ros.fusion.runtime import remembering
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
+from rolf_ros.fusion.runtime.memory import Recall
+from rolf_ros.fusion.runtime.resuming import resume
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.messages.types import Pose, Twist
 from rolf_ros.schema import Settings
@@ -38,6 +41,8 @@ def set_pose(state: State, message: Pose, now: int) -> str | None:
     except InputError as refusal:
         state.problems.note('refused_pose', now, reason=str(refusal))
         return f'The pose was not set: {refusal}.'
+    if state.recall:
+        resume(state, state.recall, at_once=True)
     fuse(state, now)
     state.estimators.set_pose(stamp, pose, covariance, in_odom=frame == settings.odom_frame)
     if not is_local:
@@ -59,6 +64,11 @@ def _note_pose_set(state: State, now: int) -> None:
 
 
 def reset(state: State) -> None:
+    if recall := state.recall:  # the calibration stays
+        recall.pending = recall.pending and recall.pending._replace(world=None, local=None)
+        resume(state, recall, at_once=True)
+        priors = remembering.without_origins(remembering.learned(state, recall))
+        state.recall = Recall(priors=priors, priors_at=state.now)
     state.globe.reset()
     for source in state.inputs.values():
         if source.problems.is_open('stale'):  # the robot has moved on since that localiser's last pose
@@ -95,12 +105,15 @@ def set_datum(state: State, latitude: float, longitude: float, altitude: float) 
     fuse(state, state.now + NORMAL_LEAD)
     state.globe.pin(new)
     state.log.say(OK, f'The datum was set to {new}.')
+    if state.recall and old != new:
+        state.recall.priors = remembering.without_origins(state.recall.priors)
     estimate = state.estimators.world.estimate()
     if old is None or old == new or estimate is None:
         return
-    if estimate.position_known and estimate.heading_known:
+    if estimate.position_known and estimate.heading_known and not state.monitor.is_unconfirmed:
         pose = new.frame_of(old).compose(estimate.pose)
         state.estimators.world.set_pose(estimate.stamp, pose, estimate.pose_covariance)
         state.pose_set_at = estimate.stamp
     else:
         state.estimators.restart_world()
+        state.monitor.forget_start()

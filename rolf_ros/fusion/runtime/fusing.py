@@ -1,11 +1,14 @@
 """Fusing the measurements that are due, and recording what became of each."""
 
 from rolf_ros.core.roles import is_map_fix
+from rolf_ros.fusion.runtime.resuming import resume
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.fusion.status.sentences import worded_update
 
 
 def fuse(state: State, until: int) -> None:
+    if state.recall and not resume(state, state.recall):
+        return
     due, now = state.backlog.take(until), state.now
     if due and state.first_fused_at is None:
         state.first_fused_at = now

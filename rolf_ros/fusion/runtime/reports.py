@@ -6,6 +6,7 @@ from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.fusion.status import diagnostics
 from rolf_ros.fusion.status.sentences import worded_insight
+from rolf_ros.version import version
 
 
 def note_problem(state: State, sensor: str, problem: str | None, detail: str = '', count: int = 1) -> None:
@@ -18,6 +19,15 @@ def note_problem(state: State, sensor: str, problem: str | None, detail: str = '
             problems.hold(condition, state.now, detail=detail)
         else:
             problems.clear(condition)
+
+
+def note_storage(state: State, problem: str | None, detail: str) -> None:
+    if problem is None:
+        state.problems.clear('state_unwritable')
+    elif problem in ('state_unwritable', 'state_shared'):
+        state.problems.hold(problem, state.now, detail=detail)
+    else:
+        state.problems.note('state_set_aside', state.now, detail=detail)
 
 
 def status(state: State, now: int) -> str:
@@ -39,6 +49,7 @@ def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
     if not state.enabled:
         state.problems.hold('disabled', now)
     values = {
+        'version': version(),
         'method': state.settings.robust.method,
         **diagnostics.estimate_values(estimate, inputs, state.monitor.time_without_fix(now)),
         **diagnostics.datum_values(state.globe),

@@ -14,6 +14,7 @@ from rolf_ros.fusion.outputs.cadence import Cadence
 from rolf_ros.fusion.outputs.publisher import Publisher
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.fusion.runtime.memory import Recall
 from rolf_ros.fusion.status.episodes import EpisodeHistory
 from rolf_ros.fusion.status.monitor import Monitor
 from rolf_ros.schema import Settings
@@ -39,11 +40,15 @@ class State:
         self.on = True
         self.now = 0
         self.began: int | None = None
+        self.recall: Recall | None = None  # None unless the caller keeps a memory
         self.restart()
 
     def restart(self) -> None:
         """All that a reset renews."""
         self.estimators = Estimators(self.settings, self.hooks)
+        if self.recall:
+            self.estimators.know(self.recall.priors)
+            self.recall.own_poses.clear()
         self.backlog = Backlog()
         self.monitor = Monitor(self.settings, self.inputs, self.problems)
         self.publisher = Publisher(self.estimators, self.monitor, self.broadcaster, self.globe, self.problems)
@@ -53,5 +58,5 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
-        for condition in ('lost', 'heading_unknown', 'no_heading'):
+        for condition in ('lost', 'heading_unknown', 'no_heading', 'stored_pose'):
             self.problems.clear(condition)

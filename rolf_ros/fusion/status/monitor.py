@@ -41,6 +41,7 @@ class Monitor:
         self._inputs = inputs
         self._problems = problems
         self.informed_at: int | None = None  # when the estimator last learned anything
+        self._believed = False  # the start was a stored pose that nothing vouched for
         self._oriented = False  # the heading has been known
         self._heading_problem = 'heading_unknown' if can_find_heading(settings) else 'no_heading'
         self._began: int | None = None
@@ -53,6 +54,37 @@ class Monitor:
 
     def note_fix(self, name: str | None, now: int) -> None:
         self._fixed[name] = self._at(now)
+        self._problems.clear('stored_pose')
+
+    def note_resumed(self, sure: bool, age: float, now: int) -> None:
+        """The estimate starts from a pose that was stored `age` seconds ago."""
+        self.informed_at, self._believed = now, not sure
+        if sure:
+            self.note_fix(None, now)
+        elif self.is_unconfirmed:
+            self._problems.hold('stored_pose', now, seconds=age)
+
+    def forget_start(self) -> None:
+        self._believed = False
+        self._problems.clear('stored_pose')
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        """The estimate rests on a stored pose alone. The origin of the odom frame needs no confirming."""
+        return self._believed and not self._fixed and self._expects_fixes()
+
+    def is_placed(self, estimate: Estimate) -> bool:
+        """Whether its position counts from the world frame's origin, and not from wherever the robot woke."""
+        if not estimate.position_known:
+            return False
+        if self._fixed or self._believed or self.settings.start.position is not None:
+            return True
+        in_map = self.settings.world != self.settings.odom_frame
+        return not any(
+            source.sensor.enabled
+            and (source.gives_fixes or (in_map and source.fuses_position and not source.has_measured))
+            for source in self._inputs.values()
+        )
 
     def has_fixes(self) -> bool:
         return any(source.gives_fixes and source.sensor.enabled for source in self._inputs.values())
@@ -88,7 +120,7 @@ class Monitor:
             self._problems.clear(self._heading_problem)
         else:
             self._problems.hold(self._heading_problem, now)
-        placed = estimate.position_known and (bool(self._fixed) or not self.has_fixes())
+        placed = estimate.position_known and (bool(self._fixed) or self._believed or not self.has_fixes())
         reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, now)
         if reason:
             self._problems.hold('lost', now, reason=reason)
@@ -96,7 +128,7 @@ class Monitor:
         self._problems.clear('lost')
         if not (placed and self._oriented):
             return 'initialising'
-        if estimate.in_doubt:
+        if estimate.in_doubt or self.is_unconfirmed:
             return 'in doubt'
         if self._expects_fixes() and not self._has_fresh_fix(now):
             return 'dead reckoning'

@@ -1,0 +1,52 @@
+"""Calibration that is known before a sensor speaks: from the parameter file, or from an earlier run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import NamedTuple
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.schema import Calibration, Settings
+
+GIVEN_SHARE = 1 / 3  # of its usual deviation, which a given value keeps: tyres wear, and a gyro wakes with a new bias
+SAME_RUN = 30.0  # s; after a longer absence the sensors may have been switched off, and the robot moved
+
+# For each parameter of `Calibration`: the name of its state, and the deviation of that when nothing is known.
+STATES = {
+    'speed_scale': ('speed_scale', tuned.WHEEL_SCALE),
+    'turn_scale': ('turn_scale', tuned.WHEEL_SCALE),
+    'veer': ('veer', tuned.VEER),
+    'gyro_scale': ('gyro_scale', tuned.GYRO_SCALE),
+    'gyro_bias': ('gyro_bias', tuned.GYRO_BIAS),
+    'accelerometer_bias': ('accelerometer_bias', tuned.ACCELEROMETER_BIAS),
+    'compass_offset': ('compass_offset', tuned.COMPASS_OFFSET),
+    'range_scale': ('range_scale', tuned.RANGE_SCALE),
+    'range_bias': ('common_bias', tuned.RANGE_BIAS),
+}
+
+
+class Prior(NamedTuple):
+    """As in `Insight.calibration`, where a scale is the reading over the truth."""
+
+    value: float
+    deviation: float
+    age: float = 0.0  # s since it was that sure
+
+
+Priors = Mapping[str, Mapping[str, Prior]]  # by input, then by the name in `Insight.calibration`
+
+
+def merged(settings: Settings, stored: Priors) -> Priors:
+    """What an earlier run learned began from what the file gives, and so replaces it."""
+    return {
+        name: {**dict(_given(sensor.calibration)), **stored.get(name, {})} for name, sensor in settings.sensors.items()
+    }
+
+
+def _given(calibration: Calibration) -> Iterator[tuple[str, Prior]]:
+    for member in fields(calibration):
+        value, (name, usual) = getattr(calibration, member.name), STATES[member.name]
+        if isinstance(value, tuple):
+            parts = zip('xyz', value, strict=True)
+            yield from ((f'{name}.{axis}', Prior(part, GIVEN_SHARE * usual)) for axis, part in parts if part)
+        elif value is not None:
+            yield name, Prior(value, GIVEN_SHARE * usual * (value if name.endswith('scale') else 1.0))

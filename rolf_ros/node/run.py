@@ -1,0 +1,167 @@
+"""One run of the filter in the node: its pipeline, subscriptions and services, and what it does in each turn."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from threading import Lock
+
+from rclpy.node import Node
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.fusion.records import OK, Output
+from rolf_ros.node.clock import Clock, Schedule
+from rolf_ros.node.inbox import Inbox
+from rolf_ros.node.inputs import Inputs
+from rolf_ros.node.keeper import Keeper
+from rolf_ros.node.outputs import Outputs, log, uses_gnss
+from rolf_ros.node.overload import Budget
+from rolf_ros.node.services import Services
+from rolf_ros.node.topic import with_resolved_topics
+from rolf_ros.node.trails import Trails
+from rolf_ros.schema import Settings
+
+CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
+DIAGNOSTIC_RATE = 1.0
+HEAD_START = 4 * SECOND // 1000  # the bulk of the fusing comes this long before the tick, and so adds no latency
+FASTEST_WITH_HEAD_START = 40.0  # Hz; above this, ticks have too little to do to be worth a second wake-up
+# For DDS to find the publishers, before their absence is reported. A newcomer may miss them until they next announce
+# themselves, which Fast DDS does every 3 s.
+DISCOVERY_TIME = 3200 * SECOND // 1000
+DRAIN_TIME = 0.2  # s for the middleware, which may have stalled with us, to move what it holds into our queues
+
+
+class Run:
+    """It fuses and publishes nothing until it is activated."""
+
+    def __init__(
+        self, node: Node, settings: Settings, inbox: Inbox, clock: Clock, outputs: Outputs, trails: Trails
+    ) -> None:
+        self._node, self._time, self._outputs, self._trails = node, clock, outputs, trails
+        self.active, self._enabled = False, not settings.disabled_at_startup
+        self._pipeline_lock = Lock()
+        resolved = replace(with_resolved_topics(node, settings), disabled_at_startup=True)
+        self._pipeline = Pipeline(resolved, on_update=trails.add_update)
+        self._inputs = Inputs(node, inbox, clock, settings, self._pipeline, self._publish)
+        self._keeper = (
+            Keeper(resolved, node.get_fully_qualified_name(), self._pipeline) if settings.state_file else None
+        )
+        if self._keeper and self._keeper.news:
+            log(node, OK, self._keeper.news)
+        self._controls = Services(
+            node,
+            self._pipeline,
+            self._exclusive,
+            self._inputs.set_pose,
+            self._enable,
+            self._forget,
+            uses_gnss(settings),
+        )
+        self._budget = Budget(1 / max(settings.frequency, CHORE_RATE) if settings.frequency else 0.0)
+        self._has_published = False  # since the last chores
+        self._ticks = Schedule(settings.frequency) if settings.frequency else None
+        is_early = clock.feed is None and 0 < settings.frequency <= FASTEST_WITH_HEAD_START
+        self._head_start = HEAD_START if is_early else 0
+        self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
+        self._settles_at, self._settled = time.monotonic_ns() + DISCOVERY_TIME, False
+
+    def activate(self) -> None:
+        with self._pipeline_lock:
+            self.active = True
+            if self._enabled:
+                self._pipeline.enable()
+
+    def close(self) -> None:
+        with self._pipeline_lock:
+            if self._keeper:
+                self._keeper.close()
+            self._controls.close()
+            self._inputs.close()
+            self._trails.clear()
+            if self.active:  # a latched `ok` must not outlast the estimate
+                self._outputs.publish_status('initialising')
+
+    def turn(self) -> None:
+        """Fuse what has arrived, and publish whatever is due."""
+        with self._pipeline_lock:
+            if self._budget.allow_for_stall(time.monotonic(), time.thread_time()):
+                time.sleep(DRAIN_TIME)
+            start = time.monotonic()
+            messages = self._inputs.deliver(self._budget.allowance())
+            if self.active and not self._budget.has_stalled(time.monotonic(), time.thread_time()):
+                self._fuse()
+            self._budget.follow_clock(self._time.step / SECOND)
+            if not self._budget.has_stalled(time.monotonic(), time.thread_time()):
+                self._budget.spend(start, time.monotonic(), messages)
+            if self._keeper:
+                self._keeper.follow(self._time.schedule_time())
+            steady = time.monotonic_ns()
+            if self._chores.due(steady):
+                self._do_chores(steady)
+
+    def rest(self) -> None:
+        """Sleep until the next turn has something to do."""
+        if self._ticks:
+            early = self._ticks.next - self._head_start
+            self._time.sleep_until(early if self._time.schedule_time() < early else self._ticks.next, 1 / CHORE_RATE)
+        else:
+            self._inputs.wait(1 / CHORE_RATE)
+
+    def reconfigure(self, settings: Settings) -> None:
+        with self._exclusive():
+            self._pipeline.reconfigure(with_resolved_topics(self._node, settings))
+
+    def _fuse(self) -> None:
+        if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
+            output = self._pipeline.tick(self._time.now())
+            if output is not None:
+                self._publish(output)
+        elif self._head_start:
+            self._pipeline.catch_up(self._time.now())
+
+    def _publish(self, output: Output) -> None:
+        self._outputs.publish(output)
+        self._trails.add_estimate(output.estimate)
+        self._has_published = True
+        if output.fix is not None:
+            self._controls.altitude = output.fix.altitude
+
+    def _do_chores(self, steady: int) -> None:
+        self._inputs.follow_publishers()
+        self._controls.follow_datum()
+        if self.active:
+            self._trails.publish()
+            if not self._has_published:  # each output brings the status with it
+                self._outputs.publish_status(self._pipeline.status(self._time.now()))
+            self._has_published = False
+            was_settled, self._settled = self._settled, steady > self._settles_at
+            if self._reports.due(steady) or self._settled != was_settled:
+                self._diagnose()
+        for notice in self._pipeline.take_notices():
+            log(self._node, notice.level, notice.text)
+
+    def _diagnose(self) -> None:
+        if self._settled:
+            self._inputs.report_silence()
+        now = self._time.now()
+        self._outputs.publish_diagnostics(self._pipeline.diagnostics(now), now)
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[int]:
+        """For the executor's thread: the pipeline, with all that arrived before the call, and the time."""
+        with self._pipeline_lock:
+            self._inputs.deliver(self._budget.allowance())
+            yield self._time.now()
+
+    def _enable(self) -> None:
+        self._enabled = True
+        if self.active:
+            self._pipeline.enable()
+
+    def _forget(self) -> None:
+        """What a reset clears outside the pipeline."""
+        self._inputs.forget_held()
+        self._trails.clear()
+        if self._keeper:
+            self._keeper.save()

@@ -1,0 +1,63 @@
+"""What a replay has learned of the sensors, as settings for the next run."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from rolf_ros import config
+from rolf_ros.config.values import shown
+from rolf_ros.core.geometry import wrap
+from rolf_ros.core.priors import STATES
+from rolf_ros.core.records import Insight
+from rolf_ros.errors import InputError
+from rolf_ros.schema import Calibration, Settings
+
+LEARNED_SHARE = 0.5  # of its usual deviation, under which a constant counts as learned
+
+
+def check_method(settings: Settings) -> None:
+    if settings.robust.method != 'rolf':
+        raise InputError(f'the method {settings.robust.method} learns no calibration. Add --set robust.method=rolf.')
+
+
+def calibrated(settings: Settings, insight: Insight) -> tuple[Settings, list[str]]:
+    """The settings with each constant that the drive has shown, and lines that list those."""
+    sensors, lines = dict(settings.sensors), []
+    for name, sensor in settings.sensors.items():
+        changes: dict[str, Any] = {}
+        for member in fields(Calibration):
+            given, spec = getattr(sensor.calibration, member.name), member.metadata['spec']
+            found = _learned(insight.calibration.get(name, {}), member.name, spec.at_least, spec.at_most)
+            if '' in found:
+                changes[member.name] = found[''][0]
+            elif found:
+                before = zip(('.x', '.y', '.z'), given or (0.0, 0.0, 0.0), strict=True)
+                changes[member.name] = tuple(found[axis][0] if axis in found else old for axis, old in before)
+            lines += [
+                f'  {shown(name)}: {member.name}{axis} {value:g} ± {deviation:.2g}'
+                for axis, (value, deviation) in found.items()
+            ]
+        sensors[name] = replace(sensor, calibration=replace(sensor.calibration, **changes))
+    heading = 'Calibration' if lines else 'No calibration was learned: a scale needs fixes, and a bias fixes or a stop.'
+    return replace(settings, sensors=sensors), [heading, *lines]
+
+
+def parameter_file(loaded: config.Loaded, insight: Insight, params: str, bag: str) -> tuple[str, list[str]]:
+    """The text of a native file for that filter with its calibration, and the lines that list it."""
+    settings, lines = calibrated(loaded.settings, insight)
+    header = '\n'.join([f'From {shown(params)}, calibrated by `rolf replay` on {shown(bag)}.', *lines])
+    return config.to_yaml(settings, loaded.node, ros_parameters=loaded.ros_parameters, comments={'': header}), lines
+
+
+def _learned(
+    known: Mapping[str, tuple[float, float]], parameter: str, least: float, most: float
+) -> dict[str, tuple[float, float]]:
+    """By axis, which is empty for a single number."""
+    (state, usual), found = STATES[parameter], {}
+    for axis in ('', '.x', '.y', '.z'):
+        if state + axis in known:
+            value, deviation = known[state + axis]
+            value = wrap(value) if parameter == 'compass_offset' else value
+            if least <= value <= most and deviation < LEARNED_SHARE * usual * (value if 'scale' in state else 1.0):
+                found[axis] = round(value, 6), deviation
+    return found
