@@ -192,7 +192,7 @@ def test_a_frame_name_cannot_break_the_log():
 
 @pytest.mark.parametrize('recorded', [False, True])
 def test_a_base_that_hangs_from_a_footprint_is_told_to_use_that(recorded):
-    drive = Drive(base_settings(world_frame='odom'))
+    drive = Drive(native({'wheels': WHEELS}))
     drive.pipeline.receive_transforms([link('base_footprint', 'base_link')], True, drive.now, recorded)
     assert drive.problems() == {'second_parent': 1}
     assert 'Set base_link_frame: base_footprint' in drive.diagnostic().message
