@@ -129,3 +129,11 @@ def test_a_window_replays_its_part_with_the_static_transforms_from_before():
     data = json.loads(Path('out.json').read_text())
     assert (data['start'], data['end'], data['inputs']['wheels']['fused']) == (3, 5, 41)
     assert data['verdict'][0] == 'No faults were found.' and '"name":"plain EKF"' in Path('out.html').read_text('utf-8')
+
+
+def test_each_spell_without_a_fix_has_its_own_times():
+    drive = straight_drive(8.0, fix=lambda t, x: fix(t, x, status=-(2 <= t < 4 or 6 <= t < 7)))
+    assert replay(drive, *GNSS, *DATUM, '--strict', '--json', 'out.json').status == 0
+    (finding,) = (each for each in json.loads(Path('out.json').read_text())['findings'] if each['level'] != 'note')
+    assert finding['kind'] == 'no_fix'
+    assert sorted((moment['start'], moment['end']) for moment in finding['moments']) == [(2, 4), (6, 7)]

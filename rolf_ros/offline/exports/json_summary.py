@@ -25,7 +25,6 @@ def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, est
         'start': conclusion.span[0],
         'end': conclusion.span[1],
         'estimates': estimates,
-        'smoothed': conclusion.smoothed is not None,
         'verdict': conclusion.verdict,
         'findings': [_finding(finding) for finding in conclusion.findings],
         'inputs': {

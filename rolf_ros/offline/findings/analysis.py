@@ -11,7 +11,7 @@ from rolf_ros.offline.findings import episodes, inputs, problems
 from rolf_ros.offline.findings.evidence import Evidence, Run
 from rolf_ros.offline.findings.finding import HARMFUL, LEVELS, NOTE, Finding, Moment, counted, ranked
 from rolf_ros.offline.findings.history import Costs, Course, History, Smoothed
-from rolf_ros.offline.findings.noise import of_noise
+from rolf_ros.offline.findings.noise import of_drift, of_noise
 from rolf_ros.offline.scoring import Errors
 from rolf_ros.offline.session import WHOLE, Observer, Window
 from rolf_ros.offline.summary import describe_errors
@@ -52,6 +52,7 @@ class Analysis:
     def conclude(self, summary: Summary, warnings: Sequence[str] = (), smoothed: Smoothed | None = None) -> Conclusion:
         """With a `smoothed` track, a fault's cost is the live estimate's distance from it."""
         evidence, live, errors = self.evidence, self.history.course(), self.run.scorer.errors()
+        evidence.close()
         for episode in summary.insight.ongoing:
             evidence.add_episode(episode._replace(text=f'{episode.text}. It had not ended when the replay did'))
         hindsight = None if smoothed is None else Course.of_smoothed(smoothed, evidence.start)
@@ -59,6 +60,7 @@ class Analysis:
         costs = Costs(live, hindsight, 3 if self.settings.motion_model == 'spatial' else 2)
         span = self.window.span(self.wiring.bag)
         found = list(self._of_inputs(summary, span, costs, by_truth=errors is None or errors.shift is None))
+        found += of_drift(summary.insight.motion_noise, self.settings)
         found += episodes.of_episodes(None, evidence.unowned, evidence, costs)
         found += problems.of_problems(None, summary.problems, evidence.start, self._began, ['heading_unknown'])
         found += problems.of_heading(summary.problems, self._began, self.history.heading)
@@ -78,6 +80,7 @@ class Analysis:
             found = list(inputs.of_use(name, counts, self.settings))
             if sensor.enabled and not sensor.localiser and sensor.type != 'landmark':  # those may well be silent
                 found += inputs.of_outages(name, entry, span, costs)
+            found += inputs.of_lost_fix(name, entry, costs) if sensor.enabled else ()
             found += episodes.of_episodes(name, entry, self.evidence, costs)
             told = {finding.kind for finding in found}
             told.update(problems.OUTAGES if told & {'outage', 'unused'} else ())
@@ -93,6 +96,8 @@ class Analysis:
         if any(level > NOTE for level in levels):
             counts = (counted(levels.count(level), LEVELS[level]) for level in (ERROR, WARN, NOTE) if level in levels)
             yield f'{", ".join(counts)}. The gravest: {found[0].title}.'
+            if others := [finding.title for finding in found[1:3] if finding.level > NOTE]:
+                yield f'Next: {"; ".join(others)}.'
         elif method == 'rolf':
             yield 'No lasting faults were found.' if any(each.size for each in found) else 'No faults were found.'
         if method != 'rolf':

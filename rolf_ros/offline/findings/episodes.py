@@ -19,7 +19,7 @@ _EPISODES = {  # what happened to {name}, and what to do
         'Nothing in the filter. If they cluster in one place or manoeuvre, look at the sensor there.',
     ),
     'offset': (
-        '{name} was off for a while, and was ignored until it came back',
+        '{name} was off for a while, and came back',
         'Look for multipath or a look-alike place there. If such runs last longer, raise robust.patience.',
     ),
     'displaced': (
@@ -64,7 +64,7 @@ def of_episodes(name: str | None, entry: Input, evidence: Evidence, costs: Costs
         level = WARN if harmful or kind in _ALWAYS_A_WARNING else NOTE
         count, discounted = entry.episode_counts[kind], entry.explained[kind]
         title = f'{title.format(name=name or "the filter")} ({times(count)})'
-        details = [f'This accounts for {discounted} of the {entry.outliers} outliers of {name}.'] if discounted else []
+        details = [f'Outliers of {name}: {discounted} here, of {entry.outliers} in all.'] if discounted else []
         yield Finding(level, kind, name, title, details, action, moments, count, discounted)
 
 
@@ -79,7 +79,7 @@ def of_other_outliers(name: str, entry: Input, counts: InputSummary) -> Iterator
         'discounted',
         name,
         f'{counted(rest, f"{more} reading".strip())} of {name} {"was" if rest == 1 else "were"} discounted',
-        [f'Its {counts.outliers + counts.fused} readings had {counted(counts.outliers, "outlier")} in all.'],
+        [f'Outliers of {name}: {rest} here, of {counts.outliers} in all.'],
         'Nothing, if they are scattered. A long run means that the filter and this input have parted ways.',
         [Moment(time, time, 'too far from the prediction for its stated variance') for time, _ in examples],
         rest,
@@ -113,8 +113,10 @@ def of_surprises(name: str, entry: Input, evidence: Evidence, costs: Costs) -> I
 def _moment(episode: Episode, entry: Input, evidence: Evidence, costs: Costs) -> Moment:
     start, end = evidence.seconds(episode.start), evidence.seconds(episode.end)
     if episode.kind in _FOLLOWED or episode.followed:
-        early = UNSEEN if episode.unit == 'm/s' else 0.0
-        cost = costs.of_followed(start - early, end + UNSEEN + entry.delay)
+        is_rate = episode.unit == 'm/s'
+        cost = costs.of_followed(start - UNSEEN * is_rate, end + UNSEEN + entry.delay)
+        if is_rate:  # a slight slip is not to blame for all else that was corrected meanwhile, as at the start
+            cost = min(cost, 2 * _metres(episode))
     else:
         cost = costs.of_ignored(start, end + entry.delay + UNSEEN * (episode.kind != 'outlier') + 0.1)
     return Moment(start, end, episode.text, _metres(episode), cost)

@@ -9,24 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.fusion.frames.gnss import has_fix
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.landmarks import NEAREST
 from rolf_ros.fusion.records import Output
+from rolf_ros.fusion.status.sentences import worded
 from rolf_ros.messages.cdr import MalformedMessage
-from rolf_ros.messages.types import Odometry, Pose
-from rolf_ros.offline.findings.sketches import Bursts, Histogram, Series, keep_largest
+from rolf_ros.messages.types import NavSatFix, Odometry, Pose
+from rolf_ros.offline.findings.sketches import Bursts, Histogram, Series, Spells, keep_largest
 from rolf_ros.offline.scoring import Comparison, Row, Scorer, pose_row
 from rolf_ros.offline.session import Observer
 from rolf_ros.offline.wiring import RECORDED, TRUTH
-from rolf_ros.schema import MEASURED, Settings
+from rolf_ros.schema import MEASURED, Settings, Vector
 
 TRACK_ROWS = 6000
 INPUT_ROWS = 12_000  # shared among the inputs
 MOST_GAPS = 50  # for each input
 MOST_EPISODES = 100  # for each input and kind
 MOST_UNEXPLAINED = 10_000  # outliers of one input that wait for their episode
+LONGEST_EXCURSION = 10 * SECOND  # two jumps that cancel within this are a fault of the sensor
 SURPRISING = 7.0  # standard deviations of an innovation
 
 
@@ -109,6 +112,7 @@ class Input:
 
     def __init__(self, rows: int) -> None:
         self.timing = Timing()
+        self.lock = Spells()  # of a receiver: `fix` or `no fix`
         self.weights = Series(2, rows)  # weight, inflation
         self.fixes = Series(5, rows)  # x, y, z, weight, size of the innovation
         self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by quantity and axis
@@ -156,6 +160,9 @@ class Evidence(Observer):
         self.unowned = Input(0)  # for the episodes that belong to no input
         self.tracks = {TRUTH: Track(), RECORDED: Track()}
         self.frames: dict[str, str] = {}  # of those tracks
+        self._jumps: dict[str, tuple[Episode, Array]] = {}  # each input's last, while it may still be undone
+        self._unpublished: list[Episode] = []  # jumps whose direction the next output will show
+        self._position: Vector = ZERO  # of the last output
         self._landmarks = set(map(frame_name, settings.landmarks))
 
     def seconds(self, stamp: int) -> float:
@@ -163,6 +170,8 @@ class Evidence(Observer):
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         if channel in self.inputs and not isinstance(message, MalformedMessage):
+            if isinstance(message, NavSatFix):
+                self.inputs[channel].lock.add(self.seconds(now), 'fix' if has_fix(message) else 'no fix')
             if (stamp := self._stamp(message)) is not None:
                 self.inputs[channel].timing.add(self.seconds(now), (now - stamp) / SECOND if stamp else None)
         elif channel in self.tracks and isinstance(message, Odometry | Pose):
@@ -180,7 +189,10 @@ class Evidence(Observer):
             entry.outliers += 1
             entry.unexplained.append((time, measurement.landmark))
         for episode in update.episodes:
-            self.add_episode(episode)
+            if (episode.kind, episode.unit) == ('displaced', 'm'):
+                self._unpublished.append(episode)
+            else:
+                self.add_episode(episode)
         if update.outcome in ('reference', 'late'):
             return
         if update.outcome == 'fused' and self.settings.robust.method != 'rolf' and (size := _surprise(update)):
@@ -195,9 +207,31 @@ class Evidence(Observer):
         if not measurement.differential:
             _add_scatter(entry, update)
 
+    def on_output(self, now: int, output: Output) -> None:
+        before, self._position = self._position, output.estimate.pose.translation
+        while self._unpublished:
+            self._add_jump(self._unpublished.pop(0), np.subtract(self._position, before))
+
     def add_episode(self, episode: Episode) -> None:
         entry = self.inputs.get(episode.sensor, self.unowned)
         entry.add_episode(episode, self.seconds(episode.start), self.seconds(episode.end))
+
+    def close(self) -> None:
+        """The replay is over, so the last jumps stand."""
+        for episode in (*(episode for episode, _ in self._jumps.values()), *self._unpublished):
+            self.add_episode(episode)
+        self._jumps, self._unpublished = {}, []
+
+    def _add_jump(self, episode: Episode, step: Array) -> None:
+        """A jump that the next one undoes was a bad fix, which the estimate followed and left again."""
+        if (last := self._jumps.pop(episode.sensor, None)) is not None:
+            before, back = last
+            cancels = 3 * np.linalg.norm(step + back) < before.size < 2 * np.linalg.norm(back)
+            if cancels and 0 <= episode.end - before.end <= LONGEST_EXCURSION:
+                self.add_episode(worded(before._replace(kind='offset', end=episode.end, followed=True)))
+                return
+            self.add_episode(before)
+        self._jumps[episode.sensor] = episode, step
 
     def _stamp(self, message: Any) -> int | None:
         """0 if it has none, and None for transforms among which is no surveyed landmark."""

@@ -48,6 +48,10 @@ class Finding(NamedTuple):
         return max((moment.size for moment in self.moments), default=0.0)
 
     @property
+    def is_outage(self) -> bool:
+        return self.kind in ('outage', 'no_fix')
+
+    @property
     def text(self) -> str:
         worst = [moment.sentence for moment in self.moments[:1]]
         return ' '.join([f'{self.title}.', *worst, *self.details, self.action]).strip()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, InputSummary
 from rolf_ros.offline.findings.episodes import UNSEEN
 from rolf_ros.offline.findings.evidence import MOST_GAPS, Input
@@ -57,6 +58,20 @@ def of_outages(name: str, entry: Input, span: tuple[float, float], costs: Costs)
         yield Finding(WARN, 'outage', name, title, details, action, moments, len(moments))
 
 
+def of_lost_fix(name: str, entry: Input, costs: Costs) -> Iterator[Finding]:
+    """A receiver goes on sending while it has no fix."""
+    after = UNSEEN + 2 * entry.timing.periods.quantile(0.5)
+    moments = by_harm(
+        Moment(start, end, f'no fix for {end - start:.1f} s', cost=costs.of_followed(start, end + after))
+        for start, end, state in entry.lock.longest()
+        if state == 'no fix'
+    )
+    if moments:
+        level = WARN if any(moment.end - moment.start > SHORTEST_GAP for moment in moments) else NOTE
+        title, action = f'{name} had no fix ({times(len(moments))})', PROBLEM_TEXTS['no_fix'].fix
+        yield Finding(level, 'no_fix', name, title, (), action, moments, len(moments))
+
+
 def of_calibration(name: str, learned: Mapping[str, tuple[float, float]]) -> Iterator[Finding]:
     if pins := origin_lines(name, learned):
         action = 'If its map is the same at each start, add these lines to the parameters to pin it.'
@@ -70,7 +85,7 @@ def of_calibration(name: str, learned: Mapping[str, tuple[float, float]]) -> Ite
     action = 'Nothing: this bag shows no clear error.'
     if clear:
         action = (
-            f'The filter already allows for {" and ".join(clear)}. A correction in the driver saves learning it '
+            f'The filter already allows for {", ".join(clear)}. A correction in the driver saves learning it '
             'at each start. Leave any other figure alone: it is within its uncertainty of no error.'
         )
     if details:

@@ -1,17 +1,19 @@
 """Findings about stated variances that are far from the observed ones."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rolf_ros.fusion.records import WARN
 from rolf_ros.offline.findings.evidence import Input, Scatter
 from rolf_ros.offline.findings.finding import NOTE, Finding, rounded
+from rolf_ros.schema import Settings
 
 MEDIAN_OF_GAUSSIAN = 0.6745  # the median size of a Gaussian error, in standard deviations
 MEDIAN_IN_PLANE = 1.1774  # the same for the length of an error on two axes
 FAR_TOO_SURE, FAR_TOO_UNSURE = 2.0, 0.2  # observed standard deviation over the stated one
 ENOUGH_SAMPLES = 30
+FAR_TOO_SURE_OF_A_RATE = 4.0  # it is learned from the fixes alone, and so is rougher
 
 _UNITS = {
     'position': 'm',
@@ -47,6 +49,18 @@ def of_noise(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
             yield _covariance(name, quantity, noise)
 
 
+def of_drift(motion_noise: Mapping[str, float], settings: Settings) -> Iterator[Finding]:
+    """Rates that are smooth but wrong. The default method learns one factor for all inputs of a quantity."""
+    for level, quantity, axes in (('speed_noise', _RATES[0], {0, 1, 2}), ('turn_noise', _RATES[1], {3, 4, 5})):
+        factor = math.sqrt(motion_noise.get(level, 1.0))
+        names = [name for name, each in settings.sensors.items() if each.enabled and axes & set(each.axes('twist'))]
+        if factor > FAR_TOO_SURE_OF_A_RATE and names:
+            title = f'{" or ".join(names)} is worse in {quantity.replace("_", " ")} than it claims'
+            detail = f'The fixes show errors of about {rounded(factor)} times its stated standard deviation.'
+            action = 'The filter has learned to allow for it. Check that the driver measures the motion, and its scale.'
+            yield Finding(WARN, 'noisy', names[0] if len(names) == 1 else None, title, [detail], action)
+
+
 def _scatter_noise(axes: Sequence[Scatter]) -> _Noise:
     """On the worst axis. Medians, so that outliers do not count."""
     worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
@@ -72,7 +86,7 @@ def _position_noise(entry: Input, axes: Sequence[Scatter], by_truth: bool) -> _N
 def _covariance(name: str, quantity: str, noise: _Noise) -> Finding:
     words, unit, key = quantity.replace('_', ' '), _UNITS[quantity], f'sensors.{name}.variance.{quantity}'
     observed = noise.basis.format(f'{rounded(round(noise.observed, 9))} {unit}')
-    detail = f'It states a standard deviation of {rounded(noise.stated)} {unit}. {observed}'
+    detail = f'It is fused with a standard deviation of {rounded(noise.stated)} {unit}. {observed}'
     if noise.least > FAR_TOO_SURE:
         action = f'Correct the covariance in its driver, or set {key} to about {rounded(noise.observed**2)}.'
         return Finding(WARN, 'noisy', name, f'{name} is worse in {words} than it claims', [detail], action)

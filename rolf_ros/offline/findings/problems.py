@@ -27,8 +27,8 @@ def of_problems(
             level = NOTE
         first, last = ((stamp - start) / SECOND for stamp in (problem.first, problem.last))
         title = f'{name or "The filter"}: {problem.key.replace("_", " ")}'
-        moments = [Moment(first, last, f'seen {times(problem.count)}')]
-        yield Finding(level, problem.key, name, title, [problem.cause], problem.fix, moments, problem.count)
+        moments = [Moment(first, last, f'{problem.cause} Seen {times(problem.count)}.')]
+        yield Finding(level, problem.key, name, title, (), problem.fix, moments, problem.count)
 
 
 def of_heading(problems: Sequence[Problem], began: int, heading: Spells) -> Iterator[Finding]:

@@ -75,10 +75,10 @@ def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusi
     lines = [_line('speed', live.time, np.linalg.norm(live.velocity, axis=1), figures.ESTIMATE)]
     yield plot('speed', 'Speed', 'm/s', lines, rangemode='tozero')
     lines = [_line('σ' + suffix, each.time, each.deviation, figures.ESTIMATE, dash) for suffix, each, dash in courses]
-    yield plot('deviation', 'Standard deviation of the position', 'm', lines, type='log')
+    yield plot('deviation', 'Standard deviation of the position', 'm', lines, type='log', dtick='D2')
     yield plot('weights', 'Weight: near 0, a reading was doubted', '', _weights(evidence, 1), range=[-0.08, 1.08])
     if inflation := _weights(evidence, 2):
-        yield plot('inflation', 'Inflation: over 1, the prediction was doubted', '', inflation, type='log')
+        yield plot('inflation', 'Inflation: over 1, the prediction was doubted', '', inflation, type='log', dtick='D2')
 
 
 def _line(name: str, time: Array, values: Array, colour: str, dash: str = 'solid', wraps: bool = False) -> Json:
@@ -128,7 +128,7 @@ def _lanes(analysis: Analysis, conclusion: Conclusion) -> tuple[list[str], list[
             traces.append({**_bars(moments, 0, colour), 'name': status, 'mode': 'lines', 'meta': 'status'})
     left = MOST_MARKED
     for finding in conclusion.findings:
-        if left and (finding.size or finding.kind == 'outage'):
+        if left and (finding.size or finding.is_outage):
             lanes += [] if finding.kind in lanes else [finding.kind]
             moments = [each._replace(text=f'{finding.input or "the filter"}: {each.text}') for each in finding.moments]
             bars = _bars(moments[:left], lanes.index(finding.kind), figures.LEVEL_COLOURS[finding.level])
@@ -156,8 +156,8 @@ def _bands(conclusion: Conclusion) -> list[Json]:
     style = {'type': 'rect', 'yref': 'paper', 'y0': 0, 'y1': 1, 'layer': 'below'}
     bands = []
     for finding in conclusion.findings:
-        if finding.level > NOTE and (finding.size or finding.kind == 'outage'):
-            colour = '#e6e9ed' if finding.kind == 'outage' else '#fdeccf'
+        if finding.level > NOTE and (finding.size or finding.is_outage):
+            colour = '#e6e9ed' if finding.is_outage else '#fdeccf'
             paint = {**style, 'fillcolor': colour, 'line': {'color': colour, 'width': 1}}
             bands += [{**paint, 'x0': round(each.start, 3), 'x1': round(each.end, 3)} for each in finding.moments]
     return bands[:MOST_SHADED]

@@ -16,7 +16,7 @@ from rolf_ros.offline.report import figures
 from rolf_ros.offline.report.figures import Json, axis, numbers, text, trace
 
 MOST_MARKS = 200
-MOST_NAMED = 20  # landmarks; beyond this their names show on hover only
+MOST_NAMED = 8  # landmarks; beyond this their names show on hover only
 ARROWS = 16
 _GOOD_FIX = '#8fcfb8'
 _SYMBOLS = ('circle', 'diamond', 'square', 'triangle-up', 'cross')
