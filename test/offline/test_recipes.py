@@ -1,0 +1,151 @@
+"""Each shipped recipe passes `rolf check`, and follows a simulated robot with faults as closely as its page says."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.bags import at, rolf, write_bag
+from support.checkout import CHECKOUT
+
+from rolf_ros import config, replay
+from rolf_ros.core.geometry import ZERO, Transform, from_euler
+from rolf_ros.messages.types import StampedTransform
+from rolf_ros.sim.robot import (
+    START,
+    Barometer,
+    Camera,
+    Compass,
+    Drive,
+    Fixes,
+    Inertial,
+    Ranging,
+    Recurring,
+    Scenario,
+    Slam,
+    Velocity,
+    Wheels,
+    signals,
+    simulate,
+)
+from rolf_ros.sim.robot.stream import BASE
+
+FILES = {path.stem: path for path in sorted((CHECKOUT / 'config/recipes').glob('*.yaml'))}
+SCORED_FROM = 20.0  # s
+
+ANTENNA = (0.4, 0.0, 1.2)
+RTK = Fixes(kind='gnss', noise=0.03, heading_noise=None, position=ANTENNA, latency=0.05, spike_chance=0.03)
+GYRO = Inertial(rate=25.0, gyro_noise=0.005)
+FULL_IMU = Inertial(gyro_bias=(0.01, -0.005, 0.005), accelerometer_bias=(0.1, -0.05, 0.1), fuse_acceleration=True)
+VELOCITY = Velocity(position=ANTENNA, latency=0.05, spike_chance=0.01)
+SLIPS = Recurring(30.0, 0.5, 2.0)
+INDOORS = Scenario(60.0, Drive(speed=0.5, turn_rate=0.9, slips=SLIPS), Wheels(), GYRO, (), (8.0, 6.0, 2.0))
+
+
+def robot(name, landmarks):
+    outdoors = Scenario(60.0, wheels=None, imu=GYRO, fixes=(RTK,), start=(0.0, 0.0, 2.5))
+    blockages, gusts = Recurring(15.0, 1.5, 4.0), Recurring(25.0, 2.0, 2.0)
+    return {
+        'car': replace(outdoors, drive=Drive(speed=4.0, turning_radius=2.0, skid=0.05), velocity=VELOCITY),
+        'boat': replace(
+            outdoors,
+            drive=Drive(speed=2.5, turn_rate=0.25, ramp=3.0, skid=0.5, current=(0.3, -0.4, 0.0)),
+            velocity=VELOCITY,
+            compass=Compass(clockwise_from_north=True, spike_chance=0.02, disturbances=Recurring(40.0, 0.5, 1.5)),
+        ),
+        'drone': replace(
+            outdoors,
+            drive=Drive('flying', speed=6.0),
+            imu=FULL_IMU,
+            fixes=(replace(RTK, noise=0.5, position=(0, 0, 0.1), spike_size=20.0, dropouts=Recurring(40, duration=2)),),
+            compass=Compass(noise=0.03),
+            barometer=Barometer(weather=-900.0, spike_chance=0.005, disturbances=gusts),
+        ),
+        'underwater': Scenario(
+            60.0,
+            Drive('flying', speed=2.0, agility=0.3),
+            None,
+            FULL_IMU,
+            (),
+            (0.0, 0.0, 2.5),
+            height=-20.0,
+            velocity=Velocity(False, 5.0, 0.01, (-0.3, 0.0, -0.2), 0.05, 0.01, 1.0, Recurring(30.0, duration=1.0)),
+            compass=Compass(),
+            barometer=Barometer('sea_water', noise=0.01, drift=0.003, spike_chance=0.01, spike_size=2.0),
+        ),
+        'warehouse_uwb': replace(
+            INDOORS,
+            ranging=Ranging(
+                landmarks, 20.0, 0.08, 1.01, 0.1, (0.1, 0, 0.6), 0.0, spike_chance=0.02, blockages=blockages
+            ),
+        ),
+        'warehouse_tags': replace(INDOORS, camera=Camera(landmarks, reach=10.0, misread_chance=0.02, moved=1.0)),
+        'in_and_out': replace(
+            outdoors,
+            duration=90.0,
+            drive=Drive(speed=1.5, slips=SLIPS),
+            wheels=Wheels(),
+            fixes=(replace(RTK, coverage=((0.0, 0.4), (0.8, 1.0))),),
+            slam=Slam(
+                (40.0, -25.0, 1.92),
+                5.0,
+                drift=0.02,
+                heading_drift=0.001,
+                loop_closures=Recurring(25.0),
+                coverage=((0.12, 0.9),),
+            ),
+        ),
+    }[name]
+
+
+def recorded(run, settings):
+    """On the file's topics, with each mounting in TF, and with no variance where the usual driver states none."""
+    topics = {sensor.type: '/' + sensor.topic.lstrip('/') for sensor in settings.sensors.values()}
+    base, links, entries = settings.base_link_frame, {}, []
+    for arrival, name, message in run.messages:
+        sensor = run.settings.sensors[name]
+        if sensor.type == 'odometry':
+            message = message._replace(child_frame=base)
+        elif sensor.type not in ('pose', 'range'):
+            frame = message[0].parent if sensor.type == 'landmark' else message.frame
+            links[frame] = Transform(sensor.mount.position or ZERO, from_euler(*(sensor.mount.orientation or ZERO)))
+        entries.append(
+            (arrival, topics[sensor.type], message._replace(covariance=None) if sensor.world_axes else message)
+        )
+    static = [
+        StampedTransform(at(0), base, frame, mount) for frame, mount in links.items() if (frame, base) != (BASE, BASE)
+    ]
+    return [(at(0), '/tf_static', static), *entries]
+
+
+def largest_errors(name, seed, folder):
+    """Of the position and of the heading."""
+    settings = config.load(FILES[name]).settings
+    scenario = robot(name, settings.landmarks)
+    run = simulate(scenario, seed)
+    assert run.faults
+    datum = [f'datum={list(scenario.datum)}'] if scenario.fixes else []
+    track = replay(write_bag(folder / 'bag', recorded(run, settings)), FILES[name], overrides=datum)
+    assert track.time[0] < START + SCORED_FROM and track.time[-1] > START + scenario.duration - 1
+    scored = track.time > START + SCORED_FROM
+    truth = run.truth[np.searchsorted(run.truth[:-1, 0], track.time[scored])]
+    offsets = (track.position[scored] - truth[:, 1:4])[:, : 3 if settings.motion_model == 'spatial' else 2]
+    turns = np.angle(np.exp(1j * (signals.headings(track.orientation[scored]) - signals.headings(truth[:, 4:]))))
+    return tuple(float(np.percentile(errors, 99)) for errors in (np.linalg.norm(offsets, axis=1), np.abs(turns)))
+
+
+@pytest.mark.parametrize('name', FILES)
+def test_check_has_no_warning(name):
+    result = rolf('check', FILES[name], '--json')
+    assert (result.status, json.loads(result.out)['warnings']) == (0, [])
+
+
+@pytest.mark.parametrize('name', FILES)
+def test_the_errors_are_within_those_on_the_page(name, tmp_path):
+    page = (CHECKOUT / 'docs/recipes.md').read_text(encoding='utf-8')
+    metres, radians = re.search(
+        rf'^\| `{name}\.yaml` \|.*\| ([\d.]+) m \| ([\d.]+) rad \|$', page, re.MULTILINE
+    ).groups()
+    position, heading = largest_errors(name, 0, tmp_path)
+    assert position < float(metres) and heading < float(radians)
