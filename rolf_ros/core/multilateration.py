@@ -42,9 +42,7 @@ def solutions(readings: Iterable[Measurement], pose: Transform, free: Sequence[i
         return []
     distances, now = np.array([r.values[0] for r in ranges]), max(r.stamp for r in ranges)
     unsure = [r.covariance[0] + (speed * (now - r.stamp) / SECOND) ** 2 for r in ranges]
-    variances = np.add(
-        unsure, tuned.RANGE_BIAS * tuned.WRONG_BIAS + np.ptp([r.mount.translation for r in ranges], axis=0).max() ** 2
-    )
+    variances = np.add(unsure, tuned.RANGE_BIAS**2 + np.ptp([r.mount.translation for r in ranges], axis=0).max() ** 2)
 
     reach = float(np.median(distances)) + _LEAST_SPREAD
     steps = np.vstack([size * reach * directions.T for size in (-1.0, -0.3, 0.3, 1.0)])

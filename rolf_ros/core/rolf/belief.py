@@ -63,6 +63,8 @@ class Search(NamedTuple):
 
     stamp: int = 0  # of the last
     doubted: int | None = None  # since when some range has been ignored
+    shifted: Sequence[float] = ()  # the position then, less the travel: the sum of all corrections
+    jumped: bool = False  # that had just changed by far
 
 
 class Course(NamedTuple):

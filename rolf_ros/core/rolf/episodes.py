@@ -86,10 +86,13 @@ def _steps(runs: Runs, record: StepRecord) -> Told:
     run = runs.get(key)
     assert update.innovation is not None
     if update.outcome != 'fused':
+        ended: tuple[Episode, ...] = ()
+        if run and run.of_sightings and _kind(run) != 'moved' and update.measurement.stamp - run.episode.end > SECOND:
+            runs, run, ended = _without(runs, key), None, _told(run)  # misread ids come singly
         size, unit, notable = _size(update, update.innovation)
         kind = 'disagreement' if record.contested and run else 'outlier'
         runs = _extended(runs, key, Run(_one(kind, update, size, unit), notable, block == 'sighting'))
-        return runs, _told(runs[key]) if _kind(runs[key]) == 'moved' and run and _kind(run) != 'moved' else ()
+        return runs, _told(runs[key]) if _kind(runs[key]) == 'moved' and run and _kind(run) != 'moved' else ended
     if record.fault == 'map moved' or (run and record.own_map and _size(update, update.innovation)[2]):
         size, unit, _ = _size(update, update.innovation)
         return _without(runs, key), (_one('map moved', update, size, unit)._replace(readings=0),)

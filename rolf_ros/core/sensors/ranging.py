@@ -24,7 +24,7 @@ class Range(SensorModel):
     FAULTS = (
         *faults.OUTLIERS,
         *(fault for fault in faults.OFFSETS if not fault.into),
-        *(fault for fault in faults.JUMPS if not fault.begins),
+        *(fault for fault in faults.JUMPS if not fault.begins),  # `steps/ranging.py` reopens the heading
         *faults.PUSHES,
         *faults.SLIPS,
         *faults.STEADY_ERRORS,

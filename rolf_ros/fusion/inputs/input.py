@@ -41,7 +41,7 @@ class Input:
         self.fuses_position = may_give_fixes(sensor)
         self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
         by_increments = sensor.may_be_increments
-        drifts = sensor.type in ('imu', 'odometry')
+        drifts = sensor.type in ('imu', 'odometry', 'heading', 'pressure')
         self.sets_odom_pose = (
             drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
         )

@@ -16,6 +16,7 @@ LARGEST = 2e8  # Pa; twice that of the deepest sea
 AIR = 20e3, 110e3  # Pa; from 12 km up to a deep mine
 LOWEST_SURFACE = 80e3  # Pa; a depth sensor that starts below this reads the excess over the atmosphere
 AIR_NOISE, AIR_RATE = 60.0, 250.0  # Pa and Pa/s; 5 m and 20 m/s, which a barometer does not keep exceeding
+FIRST_DESCENT, WAIT = 30.0, 3.0  # Pa above the first pressure, and s for which that is held back: a dive begins so
 WINDOW, PROOF = SECOND // 4, 0.6  # over which a rate is taken; s for which it must be impossible in air
 
 
@@ -32,7 +33,7 @@ class PressureReader(Reader):
         self._fluid = self._sensor.fluid
         self._first: float | None = None
         self._recent: deque[tuple[int, float]] = deque(maxlen=1000)
-        self._unlike_air = 0.0  # s
+        self._unlike_air = self._descending = 0.0  # s
 
     def read(self, message: Pressure, stamp: int, now: int) -> list[Measurement]:
         pressure = message.pressure
@@ -52,11 +53,11 @@ class PressureReader(Reader):
         return [each._replace(role=role) for each in super().read(pose, stamp, now)]
 
     def _is_usable(self, message: Pressure, stamp: int, now: int) -> bool:
-        """Settles the first pressure, as the median of three, and the fluid. What air cannot explain is held back."""
+        """Settles the first pressure and the fluid. What air cannot explain is held back."""
         recent, pressure = self._recent, message.pressure
         recent.append((stamp, pressure))
         if self._first is None:
-            if len(recent) < 3:
+            if len(recent) < 3 and self._fluid not in DENSITY:
                 return False
             self._first = statistics.median(each for _, each in recent)
             self._unlike_air = math.inf if not AIR[0] < self._first < AIR[1] else 0.0
@@ -74,4 +75,6 @@ class PressureReader(Reader):
         if self._unlike_air > PROOF:
             self._fluid = 'water'
             self._problems.note('in_water', now)
-        return like_air or bool(self._fluid)
+        is_lower = pressure > self._first + FIRST_DESCENT
+        self._descending += dt * is_lower
+        return bool(self._fluid) or (like_air and not (is_lower and self._descending < WAIT))

@@ -96,6 +96,12 @@ def elapsed(belief: Belief, key: SourceKey, stamp: int) -> float:
     return (stamp - history.reading.stamp) / SECOND if history else tuned.TICK
 
 
+def unwatched(belief: Belief, key: SourceKey, reading: Measurement) -> float:
+    """Seconds in which the robot could have been pushed unseen. Any other landmark would have shown that."""
+    own = elapsed(belief, key, reading.stamp)
+    return (reading.stamp - belief.fixed) / SECOND if reading.block == 'sighting' and belief.fixed else own
+
+
 def speed_change(belief: Belief, key: SourceKey, stamp: int) -> float:
     """The change of the wheels' speed since then if it is sudden, and else 0."""
     history, live = belief.histories.get(key), wheels(belief)
@@ -118,7 +124,7 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
     now = {
         'reading': 1.0,
         'tick': tick / tuned.TICK,
-        'second': min(seconds, tuned.PUSH_TIME),  # what began before that is over, or has shown
+        'second': min(unwatched(belief, key, reading), tuned.PUSH_TIME),  # what began before that is over, or has shown
         'review': tuned.REVIEW_PERIOD * is_review * unlikely,
         'early': tuned.REVIEW_PERIOD * unlikely**2,
         'speed change': float(sudden),

@@ -147,7 +147,7 @@ class Corrector:
             observation = observation._replace(R=observation.R + misfit)
 
         elapsed, speed_change = (
-            conditions.elapsed(belief, key, reading.stamp),
+            conditions.unwatched(belief, key, reading),
             conditions.speed_change(belief, key, reading.stamp),
         )
         return belief, Evidence(

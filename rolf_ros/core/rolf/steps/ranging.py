@@ -13,6 +13,7 @@ from rolf_ros.core.multilateration import Ranges, Solution
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.rolf.belief import Belief, Search
 from rolf_ros.core.rolf.hypotheses.bank import Bank, joined
+from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.steps import conditions, placing
 
@@ -35,7 +36,7 @@ def started(belief: Belief, ranges: Ranges, seen: start.Axes, free: Sequence[int
 
 def with_rivals(belief: Belief, ranges: Ranges, stamp: int, patience: float) -> Belief:
     """Now and then, a position that fits the ranges and that no hypothesis holds becomes one."""
-    searched, doubted = belief.search
+    searched, doubted, before, had_jumped = belief.search
     if stamp - searched < tuned.VOUCHED * tuned.TICK * SECOND / 2:
         return belief
     weights = [
@@ -46,21 +47,29 @@ def with_rivals(belief: Belief, ranges: Ranges, stamp: int, patience: float) -> 
     ignored = float(np.mean(np.less(weights or [1.0], 0.5)))
     doubted = (doubted or stamp) if ignored else None
     is_due = doubted is not None and stamp - doubted >= patience * SECOND
-    belief, free = (
-        belief._replace(search=Search(stamp, None if is_due else doubted)),
-        belief.structure.model.axes['position'],
-    )
-    found = _solutions(belief, ranges, free)
+    plane, bank = belief.structure.position[:2], belief.bank
+    shifted = np.subtract(bank.x[0, plane], belief.travel[:2]).tolist()
+    step = math.dist(shifted, before or shifted)
+    jumped = step > max(_NEAR / 2, tuned.CLEARLY * bank.Sigma[0, plane, plane].max() ** 0.5)
+    belief = belief._replace(search=Search(stamp, None if is_due else doubted, shifted, jumped))
+    if had_jumped and not jumped and _has_no_heading(belief):  # a robot that has been carried may have been turned
+        turned = placing.without_heading(belief.structure, bank.Sigma[0])
+        lost = with_lost_heading(bank.leader().with_states(bank.x[:1], turned[None]), True)
+        return belief._replace(bank=joined([bank, lost], [1.0, 1.0]))
+    found = _solutions(belief, ranges, belief.structure.model.axes['position'])
     if is_due and (fitting := [each for each in found if each.fits or ignored == 1]):
         return _with_fresh_start(belief, fitting, min(max(2 * ignored - 0.5, tuned.DOUBT / 4), 0.5))
     return _with_mirror_image(belief, found) if len(found) > 1 else belief
 
 
+def _has_no_heading(belief: Belief) -> bool:
+    poses = (history.reading for history in conditions.others_than(belief, ('', ''), belief.stamp))
+    return bool(belief.structure.heading) and not any(5 in each.axes for each in poses)
+
+
 def _with_fresh_start(belief: Belief, found: Sequence[Solution], chance: float) -> Belief:
     """The robot has been carried off, or the bank has bent its biases to a wrong place."""
-    poses = (history.reading for history in conditions.others_than(belief, ('', ''), belief.stamp))
-    lost = bool(belief.structure.heading) and not any(5 in each.axes for each in poses)
-    fresh = _at(placing.reopened(belief, lost).bank, found, belief.structure.model.axes['position'])
+    fresh = _at(placing.reopened(belief, _has_no_heading(belief)).bank, found, belief.structure.model.axes['position'])
     return belief._replace(bank=joined([belief.bank, fresh], [1 - chance, chance]))
 
 
