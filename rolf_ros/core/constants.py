@@ -41,7 +41,7 @@ UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own 
 CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
 CURRENT_TIME = 1500.0  # s in which one changes by its own size
 SUDDEN_CHANGE = 0.2  # share of the wheels' speed, or rad of an attitude, that is a step and no trend
-LANDMARK_PATIENCE = 10.0  # times the patience: unlike an offset, a tag that has been moved stays so
+LANDMARK_PATIENCE = 5.0  # times the patience: unlike an offset, a tag that has been moved stays so
 REVERSING = 2.0  # m driven backwards that count as much against a heading as a factor of e
 REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
 

@@ -76,8 +76,7 @@ OFFSETS = (
 _ANY_OFFSET = tuple(fault for fault in OFFSETS if fault.begins and 'position' in fault.when.split())
 MOVED_LANDMARKS = (
     *(fault._replace(rate=tuned.MOVED_CHANCE, per='new sight') for fault in _ANY_OFFSET),
-    *(fault._replace(rate=tuned.JUMP_RATE / 4) for fault in _ANY_OFFSET),
-    *(fault for fault in OFFSETS if not fault.begins),
+    *(fault for fault in OFFSETS if fault in _ANY_OFFSET or not fault.begins),
     Fault('offset ends', tuned.PRIOR_EVENTS, 'new sight', clears='.offset .turned', ends='.offset'),
 )
 # A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.

@@ -11,7 +11,7 @@ from support.drive import GYRO, diagonal, ns, pose, stream
 from rolf_ros.core.geometry import from_yaw
 from rolf_ros.messages.types import Heading
 
-SEEDS = range(int(__import__('os').environ.get('N', 2)))
+SEEDS = range(2)
 HEADING = {'type': 'heading', 'topic': 'heading', 'fuse': ['orientation']}
 
 

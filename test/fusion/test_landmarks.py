@@ -10,7 +10,7 @@ from support.drive import GYRO, link
 
 from rolf_ros.core.geometry import Transform, from_euler
 
-SEEDS = range(int(__import__('os').environ.get('N', 2)))
+SEEDS = range(2)
 CAMERA = Transform((0.2, 0.0, 0.5), from_euler(*OPTICAL))
 MOUNT = {'position': [0.2, 0.0, 0.5], 'orientation': list(OPTICAL)}
 RING = {f'tag36h11:{k}': (7 * math.cos(k * math.tau / 8), 7 * math.sin(k * math.tau / 8), 1.0) for k in range(8)}

@@ -8,7 +8,7 @@ from support.aids import SLAM, planar, slam
 from support.drawn import POSITIONS, SPEEDS, Errors, Sensor, anywhere, played, winding, wrapped
 from support.drive import GYRO
 
-SEEDS = range(int(__import__('os').environ.get('N', 2)))
+SEEDS = range(2)
 ORIGIN = planar(47 * 0.6, -47 * 0.8, math.radians(110))
 
 

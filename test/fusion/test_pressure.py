@@ -10,7 +10,7 @@ from support.drive import Drive, diagonal, imu, native, pose, seconds, stream
 
 from rolf_ros.core.geometry import Transform
 
-SEEDS = range(int(__import__('os').environ.get('N', 1)))
+SEEDS = range(1)
 
 
 def heights(events, sensors=None, fluid=None, **values):

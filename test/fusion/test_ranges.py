@@ -11,7 +11,7 @@ from support.drive import GYRO, ns
 from rolf_ros.core import constants
 from rolf_ros.messages.types import Range
 
-SEEDS = range(int(__import__('os').environ.get('N', 2)))
+SEEDS = range(2)
 HALL = {'a': (-12, -10, 2.5), 'b': (14, -11, 2.0), 'c': (13, 12, 2.5), 'd': (-11, 10, 3.0), 'e': (0, 15, 2.0)}
 
 

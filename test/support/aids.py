@@ -58,7 +58,7 @@ def slam(random, truth, origin, start=0.0, end=None, rate=5.0):
 
     def make(t):
         (x, y, _), rotation = origin(t).inverse().compose(truth.transform(t))
-        x, y, yaw = (x, y, yaw_of(rotation)) + random.normal(0, (0.03, 0.03, 0.005))
+        x, y, yaw = random.normal((x, y, yaw_of(rotation)), (0.03, 0.03, 0.005))
         return pose(t, x, y, yaw, frame='slam_map', covariance=diagonal(*[0.03**2] * 3, *[0.01**2] * 3))
 
     return stream('slam', rate, end or truth.end, make, start)

@@ -88,6 +88,7 @@ class Belief(NamedTuple):
     runs: Runs  # for the episodes; no estimate depends on them
     travel: Sequence[float] = ZERO  # the sum of the predicted changes of position
     support: float = np.inf  # different fixes since a start that rests on one unchecked fix
+    oriented_by: SourceKey = ('', '')  # the compass whose first reading set the heading
     fixed: int = 0  # stamp of the last fix
     fixed_by: SourceKey = ('', '')
     pivot: Pivot = Pivot()  # the point whose place it showed

@@ -73,7 +73,7 @@ class Range(SensorModel):
         longer = np.maximum(seen.e[..., None] - np.sqrt(sandwich(seen.H, Sigma) + seen.R), 0.0)
         return (
             np.minimum(across**2 / (2 * distance**2), across)[:, None, None]
-            + 2 * np.minimum(longer, tuned.WRONG_BIAS) ** 2
+            + 2 * np.minimum(longer, tuned.WRONG_BIAS / 2) ** 2
         )
 
     def _line_of_sight(self, x: Array, reading: Measurement) -> tuple[tuple[float, ...], list[float]]:

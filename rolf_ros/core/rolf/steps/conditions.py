@@ -112,6 +112,14 @@ def speed_change(belief: Belief, key: SourceKey, stamp: int) -> float:
     return now - before if abs(now - before) > usual else 0.0
 
 
+def _is_spoilt(belief: Belief, reading: Measurement) -> bool:
+    """The last range, or another landmark of the same image, has just been an outlier. Any two of them fit some pose."""
+    last = belief.histories.get(belief.fixed_by) if reading.landmark else None
+    if last is None or last.weight >= 0.5 or last.reading.sensor != reading.sensor:
+        return False
+    return reading.block == 'range' or last.reading.stamp == reading.stamp
+
+
 def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool, patience: float) -> Exposure:
     history, seconds = belief.histories.get(key), elapsed(belief, key, reading.stamp)
     period = round(tuned.REVIEW_PERIOD * SECOND)
@@ -121,14 +129,15 @@ def exposure(belief: Belief, key: SourceKey, reading: Measurement, sudden: bool,
     # A steady error shows early if it is there. Some may also begin later, as when a boat enters a river.
     heard_for = (reading.stamp - history.since) / SECOND if history else 0.0
     unlikely = 1 / (1 + heard_for * tuned.PUSH_RATE / tuned.PRIOR_EVENTS)
+    support = history.accepted if history and key == belief.oriented_by else belief.support
     now = {
-        'reading': 1.0,
+        'reading': 1.0 / tuned.OUTLIER_RATE if _is_spoilt(belief, reading) else 1.0,
         'tick': tick / tuned.TICK,
         'second': min(unwatched(belief, key, reading), tuned.PUSH_TIME),  # what began before that is over, or has shown
         'review': tuned.REVIEW_PERIOD * is_review * unlikely,
         'early': tuned.REVIEW_PERIOD * unlikely**2,
         'speed change': float(sudden),
-        'start': 0.5 ** min(belief.support - 1, 1e4) if belief.support > 0 else 0.0,
+        'start': 0.5 ** min(support - 1, 1e4) if support > 0 else 0.0,
         'first readings': 1 / (1 + (history.accepted if history else 0)) ** 2,
         'patience': 1.0,
         'new sight': float(

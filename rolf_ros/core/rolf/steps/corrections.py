@@ -93,6 +93,8 @@ class Corrector:
             belief = ranging.with_rivals(belief, ranges, reading.stamp, self._settings.robust.patience)
         elif sensor.PLACES:
             belief, seen = placing.placed(belief, key, reading, seen, self._settings.sensors[reading.sensor].relative)
+        elif not belief.fixed and ('pose', 5) not in seen and belief.structure.heading:  # a velocity in the world
+            belief = belief._replace(bank=heading.with_lost_heading(belief.bank, True))
         second_point = sensor.LOCATES and ('pose', 0) in snapshot.seen
         return placing.with_baseline(belief, key, reading) if second_point else belief, seen
 

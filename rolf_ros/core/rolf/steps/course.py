@@ -44,7 +44,7 @@ def constrained(belief: Belief, dt: float, alone: bool) -> Belief:
             return belief
         belief = _mostly_forwards(belief, dt)
         unsure = belief.bank.Sigma[0, structure.heading[0], structure.heading[0]] > placing.UNKNOWN_HEADING
-        if alone and (unsure or belief.course.ahead < -tuned.REVERSING):
+        if alone and (unsure or belief.course.ahead < -tuned.FORGOTTEN * tuned.REVERSING):
             Sigma = placing.without_heading(structure, belief.bank.Sigma[0])
             return placing.restarted(belief, belief.bank.x[0], Sigma, True)
     axes = tuple(axis for axis in structure.model.axes['linear_velocity'][1:] if axis not in quantities)

@@ -52,7 +52,7 @@ def without_heading(structure: Structure, Sigma: Array) -> Array:
 def with_pose(belief: Belief, pose: Transform, covariance: Array) -> Belief:
     x, Sigma = start.with_pose(belief.structure.model, belief.bank.x[0], belief.bank.Sigma[0], pose, covariance)
     histories = {key: history._replace(follower=None, pool=()) for key, history in belief.histories.items()}
-    belief = belief._replace(support=math.inf, histories=histories)
+    belief = belief._replace(support=math.inf, oriented_by=('', ''), histories=histories)
     return restarted(belief, x, *with_known_heading(belief.structure, Sigma))
 
 
@@ -76,6 +76,7 @@ def placed(
     x, Sigma = start.place(belief.structure.model, residual, x, Sigma, reading._replace(axes=tuple(new)))
     on_the_plane = bool(belief.structure.heading) and new[:2] == [0, 1] and not (had_heading or relative)
     belief = restarted(belief, x, Sigma, 5 not in new and (lost or on_the_plane))
+    belief = belief._replace(oriented_by=key) if new[0] >= 3 and new[-1] == 5 else belief
     return belief._replace(support=0 if new[0] < 3 or not belief.fixed else belief.support), seen
 
 
