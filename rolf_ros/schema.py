@@ -7,7 +7,7 @@ A field's path through these dataclasses is its dotted ROS name, such as `robust
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 Vector = tuple[float, float, float]
 
@@ -328,8 +328,7 @@ class Settings:
     landmarks: Mapping[str, Place] = field(
         default_factory=dict, metadata={'spec': Spec('The surveyed anchors and tags, by the names of their frames.')}
     )
-
-    native_form: ClassVar[bool] = False
+    native_form: bool = field(default=True, compare=False)  # no parameter; false for a robot_localization file
 
     @property
     def world(self) -> str:

@@ -31,11 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('--output', metavar='FILE', required=True, help='the new parameter file')
     add('--truth', metavar='TOPIC', help='also fit the estimate to this pose or odometry topic')
+    add('--calibration', action='store_true', help='also write the biases and scales that the drive shows')
     add('--messages', metavar='N', type=int, default=MESSAGES, help='use the first N input messages (%(default)s)')
     add('--jobs', metavar='N', type=int, help='processes to use (default: one for each core)')
 
 
 def run(args: argparse.Namespace) -> int:
+    from rolf_ros.offline import calibration
     from rolf_ros.offline.pool import cores
     from rolf_ros.offline.tune.tuner import tune
 
@@ -43,13 +45,18 @@ def run(args: argparse.Namespace) -> int:
         if getattr(args, option) is not None and getattr(args, option) < 1:
             raise InputError(f'--{option}: must be at least 1')
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
+    if args.calibration:
+        calibration.check_method(loaded.settings)
     with files.atomic_file(args.output, [args.params, args.bag]) as draft:
         events = _decode(args, loaded)
         with _progress() as progress:
             tuning = tune(events, loaded.settings, args.bag, args.jobs or cores(), progress)
-        summary = _summary(tuning, loaded.settings)
+        settings, summary = tuning.settings, _summary(tuning, loaded.settings)
+        if args.calibration:
+            settings, lines = calibration.calibrated(settings, calibration.learned_from(events, settings))
+            summary += lines
         header = '\n'.join([f'From {shown(args.params)}, by `rolf tune` on {shown(args.bag)}.', *summary])
-        text = config.to_yaml(tuning.settings, loaded.node, ros_parameters=loaded.ros_parameters, comments={'': header})
+        text = config.to_yaml(settings, loaded.node, ros_parameters=loaded.ros_parameters, comments={'': header})
         draft.write_text(text, encoding='utf-8')
     print(*summary, f'Wrote {shown(args.output)}, which holds this one filter in the native form.', sep='\n')
     return 0

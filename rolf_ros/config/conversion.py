@@ -39,7 +39,7 @@ def merge_dual(file: ParameterFile) -> tuple[Loaded, list[str]] | None:
         return None
     try:
         merger = _Merger(local, world, navsat)
-        settings = rules.checked(merger.settings())
+        settings = rules.checked(replace(merger.settings(), native_form=True))
     except BadParameter as error:
         raise InputError(f'{file.path}: {navsat.key}: {error}') from None
     prefix, slash, _ = world.node.rpartition('/')

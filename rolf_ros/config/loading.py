@@ -78,7 +78,8 @@ def overridden(settings: Settings, overrides: Sequence[str]) -> Settings:
     """Settings that came from no file, with `overrides` applied as `load` applies them."""
     changes = flatten(dict(map(_override, overrides)))
     values = {parameter.name: parameter.value for parameter in parameters(settings)}
-    return _Reader({**values, **changes}, '--set', {}, changes, ()).read(recorded=True).settings
+    changed = _Reader({**values, **changes}, '--set', {}, changes, ()).read(recorded=True).settings
+    return replace(changed, native_form=settings.native_form)
 
 
 def flatten(values: Mapping[str, object], prefix: str = '') -> dict[str, object]:
@@ -176,7 +177,7 @@ class _Reader:
             if key in schema and (key in self._overridden or translation.origins.get(key) not in self._overridden):
                 native[key] = schema[key].read(value)
         named = (name for key, name in landmarks.items() if key in schema or key not in self._shared)
-        settings = Settings(landmarks=dict.fromkeys(named, Place()))
+        settings = Settings(landmarks=dict.fromkeys(named, Place()), native_form=not self._its_form)
         for key, value in native.items():
             settings = with_value(settings, key, value)
         return settings

@@ -67,7 +67,7 @@ def with_value(group: Any, name: str, value: object) -> Any:
 
 
 def _walk(group: Any, prefix: str, outer: Spec | None) -> Iterator[Parameter]:
-    for member in fields(group):
+    for member in (member for member in fields(group) if 'spec' in member.metadata):
         name, value, spec = prefix + member.name, getattr(group, member.name), _within(member.metadata['spec'], outer)
         if isinstance(value, Mapping):
             for key, entry in value.items():

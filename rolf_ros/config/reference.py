@@ -114,7 +114,7 @@ def _docstring(group: Any) -> str:
 
 
 def _rows(group: Any, prefix: str, schema: dict[str, Parameter], context: str = '') -> Iterator[tuple[str, str]]:
-    for member in fields(group):
+    for member in (member for member in fields(group) if 'spec' in member.metadata):
         name, help = prefix + member.name, member.metadata['spec'].help
         if isinstance(member.default, PerQuantity):
             yield name, _row(f'{name}.QUANTITY', schema[f'{name}.position'], help)

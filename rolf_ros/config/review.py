@@ -7,7 +7,7 @@ from itertools import combinations
 
 from rolf_ros.core.geometry import ZERO, from_euler, to_matrix
 from rolf_ros.core.roles import can_find_heading
-from rolf_ros.schema import BLOCKS, QUANTITIES, Sensor, Settings, Thresholds
+from rolf_ros.schema import BLOCKS, QUANTITIES, Calibration, Sensor, Settings, Thresholds
 
 _SURVEYED = ('range', 'landmark')
 _POSITION, _ATTITUDE = ({f'{quantity}.{axis}' for axis in 'xyz'} for quantity in BLOCKS['pose'])
@@ -82,7 +82,7 @@ def doubts(settings: Settings) -> list[str]:
     inputs = {name: sensor for name, sensor in settings.sensors.items() if sensor.enabled}
     if not inputs:
         return ['every input is switched off, so nothing is fused']
-    checks = (_method, _missing_sources, _frames, _each_input, _landmarks, _counted_twice)
+    checks = (_method, _missing_sources, _frames, _each_input, _landmarks, _counted_twice, _unused_calibration)
     return [text for check in checks for text in check(settings, inputs)]
 
 
@@ -95,7 +95,11 @@ def notes(settings: Settings) -> list[str]:
             f'the rejection thresholds of {", ".join(gated)} are not a gate under `robust.method: rolf`, which '
             'weighs each reading itself and so cannot lock out; the four exact methods apply them'
         )
-    if settings.datum is None and any(sensor.type == 'gnss' for sensor in settings.sensors.values()):
+    if (
+        settings.datum is None
+        and not settings.state_file
+        and any(sensor.type == 'gnss' for sensor in settings.sensors.values())
+    ):
         found.append('with no `datum`, the world origin is wherever the first fixes agree, and moves at each start')
     found += [
         f'{name} has no `fluid`, so its pressure is taken to be in air until the readings could only come from water; '
@@ -109,6 +113,12 @@ def notes(settings: Settings) -> list[str]:
         if _is_gyro_on_its_side(sensor)
     ]
     return found + list(_drowned_calibration(settings))
+
+
+def _unused_calibration(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
+    given = [name for name, sensor in inputs.items() if sensor.calibration != Calibration()]
+    if given and settings.robust.method != 'rolf':
+        yield f'the calibration of {", ".join(given)} is ignored: only `robust.method: rolf` applies it'
 
 
 def _drowned_calibration(settings: Settings) -> Iterator[str]:

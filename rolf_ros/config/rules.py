@@ -17,6 +17,14 @@ _TYPES_OF_OPTION = {
     'clockwise_from_north': ('heading',),
     'fluid': ('pressure',),
 }
+_TYPES_OF_CALIBRATION = {
+    **dict.fromkeys(('speed_scale', 'veer'), ('odometry', 'twist', 'pose')),
+    'turn_scale': ('odometry', 'twist', 'pose', 'imu', 'heading'),
+    **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias'), ('imu',)),
+    'compass_offset': ('imu', 'heading', 'odometry', 'pose'),
+    'range_scale': ('range', 'landmark'),
+    'range_bias': ('range',),
+}
 _ALWAYS_ABSOLUTE = {
     'gnss': 'GNSS; `datum` sets the origin',
     'pressure': 'a pressure, whose offset is estimated',
@@ -138,6 +146,11 @@ def _check_options(key: str, sensor: Sensor) -> None:
     for option, types in _TYPES_OF_OPTION.items():
         if getattr(sensor, option) and sensor.type not in types:
             raise BadParameter(f'{key}.{option}', f'applies to type {" or ".join(types)}, not to {sensor.type}')
+    for name, types in _TYPES_OF_CALIBRATION.items():
+        if getattr(sensor.calibration, name) is not None and sensor.type not in types:
+            raise BadParameter(
+                f'{key}.calibration.{name}', f'applies to type {" or ".join(types)}, not to {sensor.type}'
+            )
     if sensor.own_origin and not sensor.axes('pose'):
         raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
     if sensor.world_axes and not sensor.axes('velocity'):

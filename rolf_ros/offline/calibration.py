@@ -1,6 +1,7 @@
 """What a replay has learned of the sensors, as settings for the next run."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,6 +11,8 @@ from rolf_ros.core.geometry import wrap
 from rolf_ros.core.priors import STATES
 from rolf_ros.core.records import Insight
 from rolf_ros.errors import InputError
+from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.offline.replay import Event, Replay
 from rolf_ros.schema import Calibration, Settings
 
 LEARNED_SHARE = 0.5  # of its usual deviation, under which a constant counts as learned
@@ -18,6 +21,13 @@ LEARNED_SHARE = 0.5  # of its usual deviation, under which a constant counts as 
 def check_method(settings: Settings) -> None:
     if settings.robust.method != 'rolf':
         raise InputError(f'the method {settings.robust.method} learns no calibration. Add --set robust.method=rolf.')
+
+
+def learned_from(events: Iterable[Event], settings: Settings) -> Insight:
+    settings = replace(settings, disabled_at_startup=False)
+    pipeline = Pipeline(settings)
+    deque(Replay(pipeline, settings).run(events), maxlen=0)
+    return pipeline.summary().insight
 
 
 def calibrated(settings: Settings, insight: Insight) -> tuple[Settings, list[str]]:

@@ -4,7 +4,20 @@ import math
 
 import numpy as np
 import pytest
-from support.drive import RECEIVER, WHEELS, Drive, diagonal, fix, link, native, odometry, stream
+from support.drive import (
+    FIXES,
+    RECEIVER,
+    WHEELS,
+    Drive,
+    base_settings,
+    diagonal,
+    fix,
+    link,
+    native,
+    odometry,
+    pose,
+    stream,
+)
 
 from rolf_ros.core.geometry import wrap
 from rolf_ros.errors import InputError
@@ -181,3 +194,20 @@ def test_a_new_datum_moves_the_map_and_not_the_robot():
     drive.play([event for event in events if event[0] >= 2])
     assert drive.error(lambda t: (t - 100, -50), start=2) < 0.02
     assert drive.problems('gps') == {}
+
+
+@pytest.mark.parametrize('case', ['native', 'started', 'robot_localization'])
+def test_in_the_native_form_map_to_odom_waits_for_the_first_fix_or_a_start(case):
+    frames = {'world_frame': 'map', 'publish_odom_frame': True}
+    start = {'start': {'position': [500, 0, 0]}} if case == 'started' else {}
+    settings = native({'odom0': WHEELS, 'pose0': FIXES}, **frames, **start)
+    if case == 'robot_localization':
+        settings = base_settings(without=['imu0'], **frames)
+    events = stream('odom0', 20, 2, odometry) + stream('pose0', 5, 2, lambda t: pose(t, 500 + t), 1)
+    outputs = Drive(settings).play(events).outputs
+    links = [{sent.child: sent.transform.translation[0] for sent in output.transforms} for output in outputs]
+    first = {'native': {}, 'started': {'odom': 500}, 'robot_localization': {'odom': 0}}[case]
+    assert links[0] == pytest.approx({'base_link': 0, **first}, abs=0.01)
+    assert links[-1]['odom'] == pytest.approx(500, abs=0.01)
+    if case == 'native':
+        assert min(link.get('odom', 500) for link in links) > 499.9

@@ -126,8 +126,10 @@ def test_outdoors_map_to_odom_takes_the_corrections(ros):
     player.diagnostics()
 
     assert_no_step(player.links('base_footprint'))
-    rows = zip(player.outputs, local, player.links('odom'), player.links('base_footprint'), strict=True)
-    for output, odometry, map_to_odom, odom_to_base in rows:
+    rows = list(zip(player.outputs, local, player.links('base_footprint'), strict=True))
+    waited = len(rows) - len(player.links('odom'))  # for the first fix
+    assert waited < 15
+    for (output, odometry, odom_to_base), map_to_odom in zip(rows[waited:], player.links('odom'), strict=True):
         assert odom_to_base.stamp == output.stamp == map_to_odom.stamp - SECOND // 10
         assert planar(odometry) == pytest.approx(planar(odom_to_base.transform))
         assert planar(map_to_odom.transform.compose(odom_to_base.transform)) == pytest.approx(planar(output), abs=1e-6)
