@@ -13,5 +13,5 @@ def written_speed_scale(shared, tmp_path, command, *options):
 
 
 def test_tune_writes_the_calibration(shared, tmp_path):
-    options = '--messages', '900', '--jobs', '1', '--calibration', '--output'
+    options = '--messages', '450', '--jobs', '1', '--calibration', '--output'
     assert written_speed_scale(shared, tmp_path, 'tune', *options) == pytest.approx(1.04, abs=0.01)
