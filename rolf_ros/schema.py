@@ -147,6 +147,13 @@ class Sensor:
         'What a `pressure` is measured in. Unset: air, until the readings could only come from water.',
         choices=('air', 'fresh_water', 'sea_water'),
     )
+    time_offset: float | None = parameter(
+        None,
+        "Added to the input's stamps. Unset: learned for a source of fixes, where the motion shows it.",
+        unit='s',
+        at_least=-60,
+        at_most=60,
+    )
     pose_use_child_frame: bool = parameter(
         True, "An odometry pose is that of the message's `child_frame_id`, and is carried to the base."
     )

@@ -14,11 +14,12 @@ from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Sensor, Settings
 
 
-def _for_world(settings: Settings) -> Settings:
-    """With no ticks a stamp ahead of the clock cannot wait, so the history must reach back that much further."""
-    if settings.frequency:
-        return settings
-    return replace(settings, history_length=settings.history_length + NORMAL_LEAD / SECOND)
+def _for_world(settings: Settings, lag: float = 0.0) -> Settings:
+    """The history reaches further back by what stamps are moved back. And with no ticks, by what they may be ahead."""
+    earlier = max([lag, *(-(sensor.time_offset or 0.0) for sensor in settings.sensors.values())])
+    return replace(
+        settings, history_length=settings.history_length + earlier + (not settings.frequency) * NORMAL_LEAD / SECOND
+    )
 
 
 def _unanchored(sensor: Sensor) -> Sensor:
@@ -56,6 +57,7 @@ class Estimators:
         self.continuity = Continuity()
         self.waiting_commands = 0
         self._stored: Priors = {}
+        self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
         self._asked_for: int | None = None  # the stamp of the last estimates
 
     def know(self, stored: Priors) -> None:
@@ -74,7 +76,7 @@ class Estimators:
             self.local.reconfigure(_for_odom(settings))
 
     def restart_world(self) -> None:
-        self.world = Estimator(_for_world(self.settings), self._hooks)
+        self.world = Estimator(_for_world(self.settings, self.lag), self._hooks)
         self.world.know(self._stored)
 
     def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:

@@ -12,7 +12,7 @@ from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.records import Diagnostic, Notice, Output, Summary
-from rolf_ros.fusion.runtime import control, remembering, reports, resuming
+from rolf_ros.fusion.runtime import checking, control, remembering, reports, resuming
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.memory import Memory
@@ -115,6 +115,7 @@ class Pipeline:
         if not state.enabled:
             state.problems.hold('disabled', now)
         elif state.on and now:
+            checking.check(state, now)
             for source in state.inputs.values():  # a latched pose comes once, perhaps before it could be used
                 if source.latched and source.sensor.enabled and not source.has_measured:
                     state.backlog.waiting += source.read(source.latched, now, started=False)

@@ -188,7 +188,8 @@ def test_the_status_through_an_outage_and_tf_stops_while_lost():
     drive = Drive(settings).play(events)
     assert changes_of_status(drive) == ['initialising', 'ok', 'dead reckoning', 'lost', 'ok']
     for output in drive.outputs:
-        assert [sent.parent for sent in output.transforms] == (['odom'] if output.status == 'lost' else ['odom', 'map'])
+        withheld = output.status in ('initialising', 'lost')
+        assert [sent.parent for sent in output.transforms] == (['odom'] if withheld else ['odom', 'map'])
     assert drive.logged('lost', 'max_time_without_fix')
 
 

@@ -1,9 +1,12 @@
 """One input: its messages in, its measurements out, and the account of what became of them."""
 
+from collections.abc import Callable, Sequence
+
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.roles import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
 from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
@@ -36,6 +39,8 @@ class Input:
             settings, Context(name, tree, globe, self.problems)
         )
         self._offsets = offsets
+        self.correction = NO_CORRECTION
+        self.record: Callable[[SensorMessage, int, Sequence[Measurement]], None] | None = None  # for the cross-checks
         self.configure(settings)
         sensor = self.sensor
         self.fuses_position = may_give_fixes(sensor)
@@ -72,10 +77,14 @@ class Input:
         stamp = self._judge.judge(stamp, now, started)
         if stamp is None:
             return []
+        if self.sensor.time_offset:  # only now, so that it makes no stamp late or early
+            stamp += round(self.sensor.time_offset * SECOND)
         measurements = self.reader.read(message, stamp, now)
+        if self.record:
+            self.record(message, stamp, measurements)
         if measurements:
             self.has_measured = True
-        return measurements
+        return measurements if self.correction is NO_CORRECTION else list(map(self.correction.applied, measurements))
 
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp

@@ -18,6 +18,8 @@ DEFAULT_VARIANCE = {
     'angular_velocity': 0.02**2,
     'linear_acceleration': 0.2**2,
 }
+PLACEHOLDER = 100.0  # no speed, turn rate or angle is that unsure
+LOST = 1e4  # times the least variance that such an axis has stated
 DEFAULT_STEP_VARIANCE = 0.001**2  # dead reckoning drifts, but from one pose to the next it is sharp
 
 
@@ -65,6 +67,8 @@ class NoiseScreen:
         self._defaults = part.default or [DEFAULT_VARIANCE[name] for name in quantities for _ in range(3)]
         self._question: tuple[tuple[float, ...] | None, Axes, bool] | None = None
         self._answer = Noise((), (), ())
+        self._least = [math.inf] * self._size
+        self._is_bounded = [name != 'position' for name in quantities for _ in range(3)]
 
     def screen(self, covariance: Sequence[float] | None, axes: Axes, stepwise: bool) -> Noise:
         """`stepwise` is for dead reckoning that is fused as increments."""
@@ -103,6 +107,11 @@ class NoiseScreen:
         if self._overrides[axis]:
             return max(self._overrides[axis], SMALLEST_VARIANCE), ''
         if 0 < stated < NOT_MEASURED:
+            self._least[axis] = least = min(self._least[axis], stated)
+            if stated >= PLACEHOLDER and self._is_bounded[axis] and not stepwise:  # which may state its whole path's
+                if stated > LOST * least:
+                    return 0.0, 'lost_variance'
+                return stated, 'placeholder_variance' * (least >= PLACEHOLDER)
             return max(stated, SMALLEST_VARIANCE), ''
         if stated == 0:
             return DEFAULT_STEP_VARIANCE if stepwise else self._defaults[axis], 'zero_variance'

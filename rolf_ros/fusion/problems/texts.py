@@ -4,19 +4,9 @@
 docs/troubleshooting.md against this table.
 """
 
-from typing import NamedTuple
-
+from rolf_ros.fusion.problems.entry import Entry
+from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.fusion.records import ERROR, OK, WARN
-
-
-class Entry(NamedTuple):
-    level: int
-    cause: str
-    fix: str = ''
-    once: bool = False  # logged only the first time
-    burst: int = 1  # how many in quick succession are logged
-    grace: float = 0.0  # seconds that it must last before it is logged, for races at start-up
-
 
 _SWITCHES = "AMCL's tf_broadcast, slam_toolbox's transform_publish_period (0 is off), the wheel driver's enable_odom_tf"
 
@@ -56,6 +46,19 @@ VALUES = {
         WARN,
         'The variance of {axes} is zero or missing, so a default floor is used.',
         'State it in the driver, or set sensors.{input}.variance.',
+        once=True,
+    ),
+    'placeholder_variance': Entry(
+        WARN,
+        'The variance of {axes} is 100 or more, which is likely a placeholder. Any other source will outweigh it.',
+        'State the true one in the driver, or set sensors.{input}.variance.',
+        once=True,
+        grace=5.0,
+    ),
+    'lost_variance': Entry(
+        WARN,
+        'Skipped {axes}: the variance has leapt to a value by which drivers say that they are lost.',
+        'See why the source loses track.',
         once=True,
     ),
     'bad_covariance': Entry(
@@ -300,4 +303,15 @@ STATE = {
     ),
 }
 
-PROBLEM_TEXTS = {**CONNECTION, **VALUES, **STAMPS, **FRAMES, **GNSS, **LANDMARKS, **PRESSURE, **FILTER, **STATE}
+PROBLEM_TEXTS = {
+    **CONNECTION,
+    **VALUES,
+    **STAMPS,
+    **FRAMES,
+    **GNSS,
+    **LANDMARKS,
+    **PRESSURE,
+    **SET_UP,
+    **FILTER,
+    **STATE,
+}

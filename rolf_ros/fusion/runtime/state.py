@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Update
+from rolf_ros.fusion.checks.crosscheck import CrossCheck
 from rolf_ros.fusion.estimators import Estimators
 from rolf_ros.fusion.frames.broadcast import Broadcaster
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.backlog import Backlog
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.outputs.cadence import Cadence
 from rolf_ros.fusion.outputs.publisher import Publisher
@@ -50,6 +52,7 @@ class State:
             self.estimators.know(self.recall.priors)
             self.recall.own_poses.clear()
         self.backlog = Backlog()
+        self.checks = CrossCheck(self.settings, self.inputs, self.tree)
         self.monitor = Monitor(self.settings, self.inputs, self.problems)
         self.publisher = Publisher(self.estimators, self.monitor, self.broadcaster, self.globe, self.problems)
         self.first_fused_at: int | None = None
@@ -58,5 +61,6 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
+            source.correction, source.record = NO_CORRECTION, self.checks.recorders[source.name].add
         for condition in ('lost', 'heading_unknown', 'no_heading', 'stored_pose'):
             self.problems.clear(condition)

@@ -41,6 +41,7 @@ class Monitor:
         self._inputs = inputs
         self._problems = problems
         self.informed_at: int | None = None  # when the estimator last learned anything
+        self.in_conflict = False  # an input that is set up wrongly steers the estimate
         self._believed = False  # the start was a stored pose that nothing vouched for
         self._oriented = False  # the heading has been known
         self._heading_problem = 'heading_unknown' if can_find_heading(settings) else 'no_heading'
@@ -128,7 +129,7 @@ class Monitor:
         self._problems.clear('lost')
         if not (placed and self._oriented):
             return 'initialising'
-        if estimate.in_doubt or self.is_unconfirmed:
+        if self.in_conflict or estimate.in_doubt or self.is_unconfirmed:
             return 'in doubt'
         if self._expects_fixes() and not self._has_fresh_fix(now):
             return 'dead reckoning'

@@ -113,7 +113,7 @@ def speed_change(belief: Belief, key: SourceKey, stamp: int) -> float:
 
 
 def _is_spoilt(belief: Belief, reading: Measurement) -> bool:
-    """The last range, or another landmark of the same image, has just been an outlier. Any two of them fit some pose."""
+    """The last range, or another landmark of the same image, has just been an outlier. Any two fit some pose."""
     last = belief.histories.get(belief.fixed_by) if reading.landmark else None
     if last is None or last.weight >= 0.5 or last.reading.sensor != reading.sensor:
         return False

@@ -1,0 +1,187 @@
+"""Which signals are held against which."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.fusion.checks import fitting, verdicts
+from rolf_ros.fusion.checks.fitting import Window, Windows
+from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along
+from rolf_ros.fusion.checks.verdicts import Verdict
+from rolf_ros.fusion.inputs.input import Input
+from rolf_ros.schema import Settings
+
+LEAST_TURN, LEAST_WAY = 0.12, 0.2  # rad and m, in a window
+MOST_OF_A_KIND = 4  # signals that are compared
+STRAIGHT = 1.05  # a path's length over its chord
+GRAVITY = '', 'gravity'
+
+Key = tuple[str, str]  # an input and one of its signals
+Pair = tuple[Key, Key]  # the suspect and the reference
+
+
+class Results(NamedTuple):
+    verdicts: dict[Pair, Verdict]
+    lags: dict[Pair, float]
+    tilts: dict[Pair, tuple[float, float]]
+
+
+class Comparisons:
+    def __init__(self, settings: Settings, inputs: Mapping[str, Input]) -> None:
+        self._settings, self._inputs = settings, inputs
+        self._windows: dict[tuple[Key, Key, str], Windows] = {}
+        self._straight: dict[Pair, deque[Window]] = {}
+        self._forces: dict[str, deque[list[float]]] = {}
+        self.results = Results({}, {}, {})
+
+    def advance(self, signals: Mapping[str, Signals]) -> None:
+        """Brings the `results` up to date. A verdict stands until there is another."""
+        fixes = [name for name, each in signals.items() if 'place' in each and self._inputs[name].gives_fixes]
+        fixes, moving = fixes[:MOST_OF_A_KIND], [name for name in signals if 'travel' in signals[name]][:MOST_OF_A_KIND]
+        found = (
+            *self._turns(signals, fixes),
+            *self._own_poses(signals, moving),
+            *self._speeds(signals, moving, fixes),
+            *self._headings(signals, moving, fixes),
+            *self._gravity(signals),
+        )
+        self.results.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
+
+    def forget(self, key: Key) -> None:
+        """That signal has been corrected, so what it showed along a heading no longer holds."""
+        for each in [each for each in self._windows if each[0] == key and each[1][1] == 'place']:
+            del self._windows[each]
+            self.results.verdicts.pop(each[:2], None)
+
+    def _cut(self, pair: Pair, suspect: Signal, reference: Signal, least: float, way: str = '') -> Windows | None:
+        """The pair's windows, if there are new ones."""
+        windows = self._windows.get((*pair, way)) or self._windows.setdefault((*pair, way), Windows(least))
+        before = windows.one_sided[-1] if windows.one_sided else None
+        is_new = windows.advance(suspect, reference) or (windows.one_sided and windows.one_sided[-1] is not before)
+        return windows if is_new else None
+
+    def _turns(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[tuple[Pair, Verdict | None]]:
+        """Gyros come first and courses last, since the first of a pair is the suspect."""
+        if self._settings.motion_model == 'point':
+            return
+        names = sorted(signals, key=lambda name: (self._inputs[name].sensor.type != 'imu', name in fixes))
+        turns: dict[Key, Signal] = {}
+        for kind in ('turn', 'yaw'):
+            turns.update(
+                [((name, kind), signals[name][kind]) for name in names if kind in signals[name]][:MOST_OF_A_KIND]
+            )
+        turns.update([((name, 'course'), course) for name in fixes[:1] if (course := _course(signals[name]['place']))])
+        for pair in combinations(turns, 2):
+            if windows := self._cut(pair, turns[pair[0]], turns[pair[1]], LEAST_TURN):
+                yield pair, (verdict := verdicts.of_turns(windows))
+                kinds = [(self._inputs[name].sensor.type == 'imu', kind) for name, kind in pair]
+                if verdict is verdicts.AGREE and kinds == [(True, 'turn'), (False, 'turn')]:
+                    is_flat = not any(each.reference[:2].any() for each in windows.both)
+                    if is_flat and (tilt := verdicts.tilt_of_a_gyro(windows)):
+                        self.results.tilts[pair] = tilt
+
+    def _own_poses(self, signals: Mapping[str, Signals], moving: list[str]) -> Iterator[tuple[Pair, Verdict | None]]:
+        for name in (name for name in moving if 'path' in signals[name] and not self._inputs[name].sensor.world_axes):
+            pair, own = ((name, 'travel'), (name, 'path')), signals[name]
+            self._cut(pair, own['travel'], own['place'], LEAST_WAY, 'in the world')
+            if windows := self._cut(pair, own['travel'], own['path'], LEAST_WAY):
+                yield pair, verdicts.of_twist_and_pose(windows, self._windows[(*pair, 'in the world')])
+
+    def _speeds(
+        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
+    ) -> Iterator[tuple[Pair, Verdict | None]]:
+        """Only where the fixes run straight, since a chord is shorter than its arc."""
+        for name, source in ((name, source) for name in moving for source in fixes if source != name):
+            pair, places = ((name, 'travel'), (source, 'place')), _level(signals[source]['place'])
+            windows = self._windows.setdefault((*pair, 'lagged'), Windows(LEAST_WAY, fitting.LAGS))
+            straight = self._straight.setdefault(pair, deque(maxlen=6 * fitting.KEPT))
+            cut = windows.advance(_level(signals[name]['travel']), places)
+            for window in cut:
+                if _is_straight(window, places, signals[name].get('turn')):
+                    straight.append(window)
+                else:
+                    windows.both = deque((each for each in windows.both if each is not window), windows.both.maxlen)
+            yield pair, verdicts.of_speeds(windows) if cut or not windows.both else None
+            if cut and pair not in self.results.lags and (lag := fitting.lag(straight)) is not None:
+                self.results.lags[pair] = lag
+
+    def _headings(
+        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
+    ) -> Iterator[tuple[Pair, Verdict | None]]:
+        """A yaw that is not fused as an absolute one may count from anywhere."""
+        wheels = next((name for name in moving if not self._inputs[name].sensor.world_axes), None)
+        if not fixes or not (wheels or self._settings.nonholonomic):
+            return
+        for name in [name for name in signals if 'yaw' in signals[name] and self._is_heading(name, fixes)][
+            :MOST_OF_A_KIND
+        ]:
+            source, yaw = name if name in fixes else fixes[0], signals[name]['yaw']
+            if name == wheels or (name == source and not wheels):
+                continue
+            places, mend = _level(signals[source]['place']), self._inputs[name].correction
+            travel = signals[wheels]['travel'] if wheels else _forwards(places)
+            inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
+            if inside.sum() < 2 or not yaw.covers(max(travel.time[inside][0], yaw.time[-1] - 2), yaw.time[-1]):
+                continue
+            times, steps = travel.time[inside], np.diff(travel.values[inside], axis=0)
+            facing = np.exp(1j * mend.yaw(yaw.at((times[1:] + times[:-1]) / 2)[:, 2], with_offset=False))
+            way = facing * (steps[:, 0] + 1j * steps[:, 1])
+            reckoned = along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
+            if windows := self._cut(((name, 'yaw'), (source, 'place')), reckoned, places, LEAST_WAY):
+                verdict = verdicts.of_heading_and_course(windows, is_lone=name != source)
+                of_heading = verdict is None or verdict.cause is None or verdict.angle
+                if of_heading and not (verdict and not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
+                    yield ((name, 'yaw'), (source, 'place')), verdict
+                elif wheels and (name == source or steps[:, 0].min() >= 0):
+                    yield ((wheels, 'travel'), (source, 'course')), verdict
+
+    def _is_heading(self, name: str, fixes: list[str]) -> bool:
+        sensor = self._inputs[name].sensor
+        is_absolute = not (sensor.differential or sensor.relative) and (sensor.type != 'odometry' or name in fixes)
+        return is_absolute and 5 in sensor.axes('pose') and (name in fixes or not sensor.own_origin)
+
+    def _gravity(self, signals: Mapping[str, Signals]) -> Iterator[tuple[Pair, Verdict | None]]:
+        for name in [name for name in signals if 'force' in signals[name]][:MOST_OF_A_KIND]:
+            force, sensor = signals[name]['force'], self._inputs[name].sensor
+            means = self._forces.setdefault(name, deque(maxlen=2 * fitting.FEWEST))
+            ends = force.time[-1] - np.array((1.0, 0.0))
+            if force.covers(*ends.tolist()) and (mean := np.diff(force.at(ends), axis=0)[0]).any():
+                means.append(mean.tolist())
+                is_fused, is_level = bool(sensor.axes('acceleration')), self._settings.motion_model != 'spatial'
+                verdict = verdicts.of_gravity(np.array(means), sensor.remove_gravity or not is_fused, is_level)
+                harmless = verdict and verdict.cause in verdicts.OF_REMOVAL and (is_level or not is_fused)
+                yield ((name, 'force'), GRAVITY), None if harmless else verdict
+
+
+def _level(signal: Signal) -> Signal:
+    return signal._replace(values=signal.values * (1.0, 1.0, 0.0))
+
+
+def _forwards(places: Signal) -> Signal:
+    """The travel of a robot that moves along its x axis, at the fixes' own speed."""
+    step = max(1, round(fitting.SHORTEST * len(places.time) / (places.time[-1] - places.time[0])))
+    chords = np.linalg.norm(np.diff(places.values[::step], axis=0), axis=1)
+    return along(places.time[::step], np.outer(chords, (1.0, 0.0, 0.0)))
+
+
+def _course(places: Signal) -> Signal | None:
+    """The direction of chords that are long against the noise. It has a period of a half turn, so reversing is none."""
+    step = max(1, round(fitting.SHORTEST * len(places.time) / (places.time[-1] - places.time[0])))
+    chords, times = places.values[step:] - places.values[:-step], (places.time[step:] + places.time[:-step]) / 2
+    lengths = np.hypot(chords[:, 0], chords[:, 1])
+    if (clear := lengths > max(fitting.CLEARLY * places.noise, LEAST_WAY / 2)).sum() < 3:
+        return None
+    angles = np.unwrap(2 * np.arctan2(chords[clear, 1], chords[clear, 0])) / 2
+    return Signal(times[clear], about_z(angles), places.noise / float(np.median(lengths[clear])) / 2)
+
+
+def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:
+    points = places.at(np.linspace(window.start, window.end, 4))
+    length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    is_one_step = np.count_nonzero((places.time > window.start) & (places.time < window.end)) < 2
+    if is_one_step and turn and abs(np.diff(turn.at(np.array(window[:2]))[:, 2]).item()) > 1.0:
+        return False
+    return bool(length <= STRAIGHT * np.linalg.norm(window.reference))

@@ -1,0 +1,119 @@
+"""The one mechanism of all cross-checks: cut two signals into windows, and fit a gain, a rotation and a lag to them.
+
+    change of the suspect signal = gain · Rotationᵀ · change of the reference, `lag` seconds later
+
+Medians and counts are used throughout, so slips, spikes and jumps are a minority that is outvoted.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array
+from rolf_ros.fusion.checks.signals import Signal
+
+SHORTEST, LONGEST = 0.5, 6.0  # s; of a window
+CLEARLY = 8.0  # deviations of noise by which a signal must change in one
+KEPT, FEWEST = 24, 6  # windows
+MOST = 0.8  # share of the windows that a fit must explain
+LAGS = np.arange(-0.3, 1.5, 0.025)  # s
+NO_LAGS = np.zeros(1)
+
+
+class Window(NamedTuple):
+    start: float
+    end: float
+    suspect: Array  # its change, for each lag
+    reference: Array
+
+
+class Fit(NamedTuple):
+    rotation: str  # its name
+    gain: float
+    share: float  # of the windows that it explains
+    windows: int
+
+
+class Windows:
+    """Each lasts until both signals have clearly changed. Those in which only one has are kept apart."""
+
+    def __init__(self, least: float, lags: Array = NO_LAGS) -> None:
+        self._least, self._lags, self._cursor = least, lags, -np.inf
+        self.both: deque[Window] = deque(maxlen=KEPT)
+        self.one_sided: deque[Window] = deque(maxlen=KEPT)
+        self.unlagged = int(abs(lags).argmin())
+
+    def advance(self, suspect: Signal, reference: Signal) -> list[Window]:
+        """Cuts the windows that have become complete, at the reference's own times. Returns those."""
+        times, lags, cut = reference.time, self._lags, []
+        times = times[(times >= max(self._cursor, suspect.time[0] + lags[-1])) & (times <= suspect.time[-1] + lags[0])]
+        needs = [max(self._least, CLEARLY * each.noise) for each in (suspect._replace(noise=0.0), reference)]
+        while len(times) > 1:
+            span = times[: np.searchsorted(times, times[0] + LONGEST) + 1]
+            a, b = (values - values[0] for values in (suspect.at(span), reference.at(span)))
+            sizes = np.linalg.norm(a, axis=1) / needs[0], np.linalg.norm(b, axis=1) / needs[1]
+            is_clear = (np.minimum(*sizes) >= 1) & (span >= span[0] + SHORTEST)
+            if not is_clear.any() and span[-1] < span[0] + LONGEST:
+                break
+            last = int(is_clear.argmax()) if is_clear.any() else len(span) - 1
+            start, end, times = span.item(0), span.item(last), times[last:]
+            self._cursor = end
+            if suspect.covers(start - lags[-1], end - lags[0]) and reference.covers(start, end):
+                window = Window(start, end, suspect.at(end - lags) - suspect.at(start - lags), b[last])
+                if is_clear.any():
+                    self.both.append(window)
+                    cut.append(window)
+                elif max(sizes[0][last], sizes[1][last]) >= 3:
+                    self.one_sided.append(window)
+        return cut
+
+    def changes(self) -> tuple[Array, Array]:
+        return np.array([each.suspect[self.unlagged] for each in self.both]), np.array(
+            [each.reference for each in self.both]
+        )
+
+
+def fit(a: Array, b: Array, rotations: Iterable[tuple[str, Array]], tolerance: float) -> Fit | None:
+    """The first of the rotations under which most `a` are one multiple of their `b`, to within that share of it."""
+    if len(a) < FEWEST:
+        return None
+    sizes = np.maximum(np.linalg.norm(b, axis=1), 1e-9)
+    for name, rotation in rotations:
+        turned = a @ rotation.T
+        gain = float(np.median((turned * b).sum(axis=1) / sizes**2))
+        share = float(np.mean(np.linalg.norm(turned - gain * b, axis=1) < tolerance * gain * sizes))
+        if share >= MOST and gain * np.median(sizes / np.maximum(np.linalg.norm(a, axis=1), 1e-9)) > 0.5:
+            return Fit(name, gain, share, len(a))
+    return None
+
+
+def plane_rotation(a: Array, b: Array) -> tuple[float, Array]:
+    """The commonest angle about z from `a` to `b`, and that rotation."""
+    angles = np.angle((b[:, 0] + 1j * b[:, 1]) * (a[:, 0] - 1j * a[:, 1]))
+    middle = angles[np.cos(angles[:, None] - angles).sum(axis=1).argmax()]
+    angle = float(np.angle(np.exp(1j * (middle + np.median(np.angle(np.exp(1j * (angles - middle))))))))
+    c, s = np.cos(angle), np.sin(angle)
+    return angle, np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 0.0]])
+
+
+def lag(windows: Iterable[Window]) -> float | None:
+    """Of the reference, by the lengths of the changes alone. None unless several windows plainly need it."""
+    rows = list(windows)
+    if len(rows) < 3 * FEWEST:
+        return None
+    a = np.linalg.norm([each.suspect for each in rows], axis=2)
+    b = np.linalg.norm([each.reference for each in rows], axis=1)[:, None]
+    errors = abs(a / np.median(a / b, axis=0) - b)
+    costs, none = errors.mean(axis=0), int(abs(LAGS).argmin())
+    best = int(costs.argmin())
+    noise = max(float(np.median(errors[:, best])), 1e-3)
+    helped = np.count_nonzero(errors[:, none] - errors[:, best] > 4 * noise)
+    harmed = np.count_nonzero(errors[:, best] - errors[:, none] > 4 * noise)
+    if not 0 < best < len(LAGS) - 1 or costs[best] > costs[none] / 2 or helped < FEWEST + 3 * harmed:
+        return None
+    before, at, after = (errors[:, best - 1 : best + 2] ** 2).mean(axis=0)
+    return float(
+        LAGS[best] + (LAGS[1] - LAGS[0]) * np.clip((before - after) / (2 * (before - 2 * at + after) + 1e-12), -1, 1)
+    )

@@ -1,0 +1,45 @@
+"""What the cross-checks have found an input to need, applied to its measurements."""
+
+import math
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rolf_ros.core.geometry import Array, conjugate, from_yaw, multiply, yaw_of
+from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.fusion.inputs.screening import DEFAULT_VARIANCE
+
+Angle = TypeVar('Angle', float, Array)
+
+
+class Correction(NamedTuple):
+    travel: float = 1.0  # the linear velocity that it reads, over the true one
+    turn: float = 1.0
+    clockwise: bool = False  # its yaw counts from north
+    yaw_offset: float = 0.0  # is added after that
+    lag: float = 0.0  # s by which its stamps are late
+
+    def yaw(self, read: Angle, with_offset: bool = True) -> Angle:
+        return (math.pi / 2 - read if self.clockwise else read) + self.yaw_offset * with_offset
+
+    def differences(self, other: 'Correction') -> list[str]:
+        return [name for name, mine, theirs in zip(self._fields, self, other, strict=True) if mine != theirs]
+
+    def applied(self, measurement: Measurement) -> Measurement:
+        stamp, _, block, _, values, covariance, mount = measurement[:7]
+        measurement = measurement._replace(stamp=stamp - round(self.lag * SECOND))
+        if block in ('twist', 'velocity') and (self.travel, self.turn) != (1, 1):
+            # Its variance may have been in the right unit all along, so it falls no lower than the default.
+            gains, stated = np.repeat((self.travel, self.turn), 3), np.array(covariance[::7])
+            usual = np.repeat((DEFAULT_VARIANCE['linear_velocity'], DEFAULT_VARIANCE['angular_velocity']), 3)
+            variances = np.diag(np.maximum(stated / gains**2, np.minimum(stated, usual)))
+            return measurement._replace(
+                values=(values / gains).tolist(), covariance=variances.ravel().tolist(), path=None
+            )
+        if block == 'pose' and (self.clockwise or self.yaw_offset):
+            read = yaw_of(multiply(values[3:], conjugate(mount.rotation)))
+            return measurement._replace(values=(*values[:3], *multiply(from_yaw(self.yaw(read) - read), values[3:])))
+        return measurement
+
+
+NO_CORRECTION = Correction()
