@@ -82,10 +82,16 @@ def can_find_heading(settings: Settings) -> bool:
     in_world = {0, 1} <= fixed or any(each.axes('velocity') for each in sensors)
     if not in_world or 5 in fixed or settings.motion_model == 'point' or settings.start.orientation is not None:
         return True
-    if settings.nonholonomic and settings.robust.method == 'rolf':
-        return True
+    return can_check_a_compass(settings)
+
+
+def can_check_a_compass(settings: Settings) -> bool:
+    """Whether the fixes, with the other inputs, show the heading in some other way."""
+    sensors = [each for each in settings.sensors.values() if each.enabled]
     places = [each for each in sensors if may_give_fixes(each)]
-    return len(places) > 1 or any(each.type == 'landmark' or gives_travel(each) for each in sensors)
+    if len(places) > 1 or (settings.nonholonomic and settings.robust.method == 'rolf'):
+        return True
+    return any(5 in each.axes('pose') or each.type == 'landmark' for each in places) or any(map(gives_travel, sensors))
 
 
 def _in_world(sensor: Sensor) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """The estimator of the world frame and, on request, a second one for the odom frame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rolf_ros.core.estimator import Estimator
@@ -12,6 +12,8 @@ from rolf_ros.core.roles import ties_to_map
 from rolf_ros.fusion.frames.continuity import LONGEST_RECKONING, Continuity
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.schema import Sensor, Settings
+
+OnEstimator = Callable[[Estimator], None]  # is given each new estimator of the world frame, before its first input
 
 
 def _for_world(settings: Settings, lag: float = 0.0) -> Settings:
@@ -48,16 +50,16 @@ def _for_odom(settings: Settings) -> Settings:
 
 
 class Estimators:
-    def __init__(self, settings: Settings, hooks: Hooks) -> None:
+    def __init__(self, settings: Settings, hooks: Hooks, on_estimator: OnEstimator | None = None) -> None:
         self.settings = settings
-        self._hooks = hooks
-        self.world = Estimator(_for_world(settings), hooks)
+        self._hooks, self._on_estimator = hooks, on_estimator
+        self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
+        self.world = self._new_world()
         both = settings.publish_odom_frame and settings.world != settings.odom_frame
         self.local = Estimator(_for_odom(settings), hooks) if both else None
         self.continuity = Continuity()
         self.waiting_commands = 0
         self._stored: Priors = {}
-        self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
         self._asked_for: int | None = None  # the stamp of the last estimates
 
     def know(self, stored: Priors) -> None:
@@ -76,8 +78,14 @@ class Estimators:
             self.local.reconfigure(_for_odom(settings))
 
     def restart_world(self) -> None:
-        self.world = Estimator(_for_world(self.settings, self.lag), self._hooks)
+        self.world = self._new_world()
         self.world.know(self._stored)
+
+    def _new_world(self) -> Estimator:
+        world = Estimator(_for_world(self.settings, self.lag), self._hooks)
+        if self._on_estimator:
+            self._on_estimator(world)
+        return world
 
     def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:
         """What became of each measurement in the world frame."""

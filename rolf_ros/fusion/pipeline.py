@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Update
+from rolf_ros.fusion.estimators import OnEstimator
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
@@ -28,9 +29,13 @@ NO_HOOKS = Hooks()
 
 class Pipeline:
     def __init__(
-        self, settings: Settings, hooks: Hooks = NO_HOOKS, on_update: Callable[[Update], None] | None = None
+        self,
+        settings: Settings,
+        hooks: Hooks = NO_HOOKS,
+        on_update: Callable[[Update], None] | None = None,
+        on_estimator: OnEstimator | None = None,
     ) -> None:
-        self._state = State(settings, hooks, on_update)
+        self._state = State(settings, hooks, on_update, on_estimator)
 
     # From messages to outputs
 

@@ -70,11 +70,13 @@ class RolfFilter(Filter[Belief]):
             return belief, key
         if slot := belief.slots.get((measurement.sensor, measurement.landmark)):
             return belief, slot[:2]
-        source, known = Source(*key, roles.axes_of(measurement, sensor, model), sensor.localiser), belief.structure
+        source = Source(
+            *key, roles.axes_of(measurement, sensor, model), sensor.localiser, sensor.time_offset is not None
+        )
         before = belief
         if measurement.landmark:
             belief, source = landmarks.with_slot(belief, source, measurement)
-            if any(each.input == source.input for each in known.sources):
+            if any(each.input == source.input for each in before.structure.sources):
                 return calibrating.with_priors(belief, self._priors, before), source[:2]
         else:
             belief = belief.with_source(source)
@@ -82,9 +84,9 @@ class RolfFilter(Filter[Belief]):
         if 0 not in roles.absolute_axes(self.settings):
             belief = placing.with_unknown_turn_scale(belief, key)
         belief = calibrating.with_priors(belief, self._priors, before)
-        return placing.with_compass_offsets(belief, key) if kind.PLACES or (
-            kind.TEACHES and not kind.ORIGIN
-        ) else belief, key
+        if (key[1] == 'attitude' or (kind.TEACHES and not kind.ORIGIN)) and roles.can_check_a_compass(self.settings):
+            belief = placing.with_compass_offsets(belief, key)
+        return belief, key
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None = None) -> Robot:
         return self._outputs.robot(snapshot, stamp)

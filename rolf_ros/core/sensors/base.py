@@ -26,6 +26,7 @@ class Source(NamedTuple):
     role: str
     axes: tuple[int, ...]  # those that it may ever give
     localiser: bool = False
+    timed: bool = False  # its lag is given
     part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
 
     @property
@@ -149,7 +150,8 @@ def unseen_motion(model: Model, source: Source) -> Iterator[State]:
     size = len(model.axes['position'])
     yield State(PUSH, size, 0.0, 0.0, 4 * tuned.PUSH_TIME, tuned.UNSEEN_CHANGE, needs_fixes=True, shared=True)
     yield suspected(CURRENT, tuned.CURRENT_SPEED, size)._replace(change=1 / tuned.CURRENT_TIME, shared=True)
-    yield for_input(source, suspected('lag', tuned.LAG))
+    if not source.timed:
+        yield for_input(source, suspected('lag', tuned.LAG))
 
 
 def residuals(sensor: SensorModel, x: Array, reading: Measurement) -> Observation:

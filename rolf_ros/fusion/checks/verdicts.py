@@ -75,7 +75,10 @@ def of_speeds(windows: Windows) -> Verdict | None:
     found = fit(a, b, [(SAME, np.eye(1))], TIGHT) if windows.both else None
     if found is None:
         return _of_an_empty_one(windows)
-    return (_of_speed(found.gain) if found.gain > 1 else None) or AGREE  # a current may well carry it faster
+    verdict, ways = _of_speed(found.gain), windows.changes()[1]
+    if verdict and verdict.cause not in causes.SPEED_UNITS and _angles(ways, ways[:, None]).max() < 0.8 * math.pi:
+        return None  # a current gives any factor, until the robot has come back against it
+    return verdict or AGREE
 
 
 def of_heading_and_course(windows: Windows, is_lone: bool) -> Verdict | None:

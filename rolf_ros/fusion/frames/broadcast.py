@@ -90,6 +90,8 @@ class Broadcaster:
         settings = self._settings
         found = self._tree.lookup(settings.odom_frame, settings.base_link_frame, estimate.stamp)
         if found is None or found.age > REACH:
+            if settings.publish_odom_frame:  # it is ours, and has yet to start
+                return None
             frames = {'parent': settings.odom_frame, 'child': settings.base_link_frame, 'world': settings.world}
             self._problems.note('no_odom_transform', now, 1, **frames)
             return None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Update
 from rolf_ros.fusion.checks.crosscheck import CrossCheck
-from rolf_ros.fusion.estimators import Estimators
+from rolf_ros.fusion.estimators import Estimators, OnEstimator
 from rolf_ros.fusion.frames.broadcast import Broadcaster
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
@@ -23,10 +23,16 @@ from rolf_ros.schema import Settings
 
 
 class State:
-    def __init__(self, settings: Settings, hooks: Hooks, on_update: Callable[[Update], None] | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        hooks: Hooks,
+        on_update: Callable[[Update], None] | None,
+        on_estimator: OnEstimator | None,
+    ) -> None:
         self.settings = settings
         self.hooks = hooks
-        self.on_update = on_update
+        self.on_update, self._on_estimator = on_update, on_estimator
         self.log = Log()
         self.problems = ProblemTracker(self.log)
         self.episodes = EpisodeHistory(self.log)
@@ -47,7 +53,7 @@ class State:
 
     def restart(self) -> None:
         """All that a reset renews."""
-        self.estimators = Estimators(self.settings, self.hooks)
+        self.estimators = Estimators(self.settings, self.hooks, self._on_estimator)
         if self.recall:
             self.estimators.know(self.recall.priors)
             self.recall.own_poses.clear()

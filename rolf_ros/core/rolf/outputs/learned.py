@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import rotate, wrap
 from rolf_ros.core.kalman import sandwich
 from rolf_ros.core.records import Insight
@@ -18,7 +19,7 @@ Entry = tuple[str, str, float, float]  # the input, the name, the value and its 
 
 def insight(belief: Belief) -> Insight:
     calibration: dict[str, dict[str, tuple[float, float]]] = {}
-    for owner, name, value, variance in (*_constants(belief), *_origins(belief)):
+    for owner, name, value, variance in (*_constants(belief), *_lags(belief), *_origins(belief)):
         calibration.setdefault(owner, {})[name] = value, math.sqrt(max(variance, 0.0))
     factors = np.exp(belief.bank.levels[0]).tolist()
     noise = {
@@ -41,6 +42,16 @@ def _constants(belief: Belief) -> Iterator[Entry]:
                 value = 1 / max(1 + value, 1e-3)
                 variance *= value**4
             yield owner, name + suffix, value, variance
+
+
+def _lags(belief: Belief) -> Iterator[Entry]:
+    """Those that are plainly not zero, as the parameter that would remove them."""
+    x, Sigma, _, _ = belief.bank.mixture
+    for owner, i in {
+        sensor.source.input: i for sensor in belief.structure.sensors.values() for i in sensor.own('lag')
+    }.items():
+        if x.item(i) ** 2 > tuned.SURPRISE**2 * Sigma.item(i, i) + (tuned.LAG / 30) ** 2:
+            yield owner, 'time_offset', -x.item(i), Sigma.item(i, i)
 
 
 def _origins(belief: Belief) -> Iterator[Entry]:
