@@ -3,6 +3,7 @@
 import warnings
 from array import array
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from rolf_ros.files import PathLike
 from rolf_ros.fusion.records import Output
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.smoothing import Smoothing
 from rolf_ros.offline.summary import summary_lines
 from rolf_ros.offline.wiring import Wiring
 
@@ -36,15 +38,19 @@ class Trajectory:
     summary: str  # as `rolf replay` prints it
 
 
-class _Collector(session.Observer):
+class _Weights(session.Observer):
     def __init__(self, sensors: Sequence[str]) -> None:
-        self.rows = array('d')
         self.weights = {name: array('d') for name in sensors}
 
     def on_update(self, update: Update) -> None:
         if update.outcome not in ('reference', 'late'):
             row = update.measurement.stamp / SECOND, update.weight, update.inflation
             self.weights[update.measurement.sensor].extend(row)
+
+
+class _Collector(session.Observer):
+    def __init__(self) -> None:
+        self.rows = array('d')
 
     def on_output(self, now: int, output: Output) -> None:
         stamp, _, _, pose, pose_covariance, twist, twist_covariance = output.odometry
@@ -59,13 +65,19 @@ def replay(
     overrides: Sequence[str] = (),
     namespace: str | None = None,
     hooks: Hooks | None = None,
+    smooth: bool = False,
 ) -> Trajectory:
-    """What `rolf replay` does, with the result in memory. Warnings about the bag go to `warnings`."""
+    """What `rolf replay` does, with the result in memory. Warnings about the bag go to `warnings`.
+
+    With `smooth`, each row is the best estimate given the whole bag.
+    """
     loaded = load(params, node, overrides)
-    collector = _Collector(list(loaded.settings.sensors))
-    with Bag(bag) as opened:
+    collector, weights = _Collector(), _Weights(list(loaded.settings.sensors))
+    with Bag(bag) as opened, closing(Smoothing(loaded.settings, [collector])) as smoothing:
         wiring = Wiring.for_file(opened, loaded, 'params', namespace)
-        result = session.run(wiring, loaded.settings, [collector], hooks)
+        result = session.run(wiring, loaded.settings, [weights, smoothing if smooth else collector], hooks)
+        if smooth:
+            result, _ = smoothing.finish(result)
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     table = np.frombuffer(collector.rows).reshape(-1, sum(_COLUMNS))
@@ -78,6 +90,6 @@ def replay(
         angular,
         of_pose.reshape(-1, 6, 6),
         of_twist.reshape(-1, 6, 6),
-        {name: np.array(rows).reshape(-1, 3) for name, rows in collector.weights.items()},
+        {name: np.array(rows).reshape(-1, 3) for name, rows in weights.weights.items()},
         '\n'.join(summary_lines(result.summary, opened.start)),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, TextIO
 
 from rolf_ros.cli import options
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_filter(parser)
     options.add_window(parser)
     add = parser.add_argument
+    add('--smooth', action='store_true', help='make every output the best estimate given the whole bag')
     add('--truth', metavar='TOPIC', help='score against this pose, odometry or transform topic, or this frame on /tf')
     add('--tum', metavar='FILE', help='write the trajectory in the TUM format')
     add('--output', metavar='BAG', help="write the node's topics as an MCAP bag folder")
@@ -43,8 +44,9 @@ def run(args: argparse.Namespace) -> int:
     from rolf_ros import config
     from rolf_ros.offline import session
     from rolf_ros.offline.bags.reader import Bag
-    from rolf_ros.offline.progress import progress
+    from rolf_ros.offline.progress import progress, share_done
     from rolf_ros.offline.scoring import Scorer
+    from rolf_ros.offline.smoothing import Smoothing
     from rolf_ros.offline.wiring import Wiring
 
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
@@ -59,11 +61,18 @@ def run(args: argparse.Namespace) -> int:
             wiring.add_truth(args.truth)
             outputs.observers.append(scorer := Scorer(loaded.settings, bag.start))
         outputs.open_report()
+        writers, smoothing, smoothed = outputs.observers, None, None
+        if args.smooth:
+            writers = [smoothing := stack.enter_context(closing(Smoothing(loaded.settings, writers)))]
         with progress(bag, 'Replaying') as bar:
-            result = session.run(wiring, loaded.settings, [*outputs.observers, *bar], window=window)
+            result = session.run(wiring, loaded.settings, [*writers, *outputs.live_observers, *bar], window=window)
+        if smoothing is not None:
+            with share_done('Smoothing') as on_progress:
+                result, smoothed = smoothing.finish(result, on_progress)
+            smoothed = smoothed._replace(errors=scorer.errors() if scorer else None)
         doubts = [f'{args.params}: {doubt}' for doubt in config.doubts(loaded.settings)]
         warnings = [*doubts, *result.warnings, *(scorer.warnings() if scorer else ())]
-        conclusion = outputs.finish(result, [*loaded.warnings, *warnings])
+        conclusion = outputs.finish(result, [*loaded.warnings, *warnings], smoothed)
     warn(warnings)
     _print_summary(args, wiring, window, result, scorer)
     if not (args.strict and conclusion and conclusion.failures):
@@ -86,6 +95,7 @@ class _Outputs:
 
         self._args, self._stack, self._inputs = args, stack, [args.params, *wiring.bag.paths]
         self.observers: list[Observer] = []
+        self.live_observers: list[Observer] = []  # they see the filter's own outputs, even with --smooth
         self._files: list[TextIO] = []
         self._gpx = self._analysis = None
         self._report: tuple[Report, TextIO] | None = None
@@ -103,7 +113,7 @@ class _Outputs:
         self._json = None if args.json is None else self._open(args.json)
         if args.strict or args.json is not None or args.report is not None:
             self._analysis = Analysis(wiring, settings, window)
-            self.observers += self._analysis.observers
+            self.live_observers += self._analysis.observers
 
     def open_report(self) -> None:
         """After the truth is wired, since the report takes a recorded estimate that is not the truth."""
@@ -161,8 +171,9 @@ def _print_summary(
     seconds = (bag.end - bag.start) / SECOND
     first, last = window.span(bag)
     part = '' if (first, last) == (0, seconds) else f'{first:.1f} to {last:.1f} s of '
+    kind = 'smoothed estimates' if args.smooth else 'estimates'
     lines = [
-        f'{bag.path}: {part}{seconds:.1f} s, {result.outputs} estimates. Times count from the start of the bag.',
+        f'{bag.path}: {part}{seconds:.1f} s, {result.outputs} {kind}. Times count from the start of the bag.',
         *([f"The inputs are not on the recorder's clock, so time follows {own.source}."] if own else []),
         '',
         *summary_lines(result.summary, bag.start, window.start),

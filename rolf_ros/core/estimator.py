@@ -10,13 +10,15 @@ import numpy as np
 
 from rolf_ros.core.control import Command
 from rolf_ros.core.exact.filter import ExactFilter
-from rolf_ros.core.filter import Filter, Snapshot, is_sound
+from rolf_ros.core.filter import Filter, Robot, Snapshot, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.priors import Priors
 from rolf_ros.core.readout import Readout
 from rolf_ros.core.records import SECOND, Episode, Estimate, Insight, Measurement, Update
 from rolf_ros.core.rolf.filter import RolfFilter
+from rolf_ros.core.smoothing.smoother import Smoother, Store
+from rolf_ros.core.smoothing.track import Knots, Track
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
@@ -59,6 +61,7 @@ class Estimator:
         self._stored: Priors = {}
         self._told: dict[tuple[str, str, int, str], None] = {}
         self._unreported: list[Update] = []
+        self._smoother: Smoother | None = None
 
     @property
     def time(self) -> int | None:
@@ -78,7 +81,7 @@ class Estimator:
         """Replace the pose, at `stamp` or at the filter's time if that is later. Older data cannot undo it."""
         self._unreported = self.advance()
         stamp = max(stamp, self.time or stamp)
-        self._start_from(self._filter.set_pose(self._newest() or self._filter.begin(stamp), stamp, pose, covariance))
+        self._start_from(self._filter.set_pose(self._newest() or self._begin(stamp), stamp, pose, covariance))
 
     def know(self, stored: Priors) -> None:
         """Take an earlier run's calibration, before the first input."""
@@ -113,6 +116,8 @@ class Estimator:
             with np.errstate(all='ignore'):
                 updates += self._replay(queue)
             self._forget()
+            if self._smoother is not None and self._base:
+                self._smoother.keep_up(self._snapshots[-1].belief.trails, self._base.belief.stamp)
         return updates
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
@@ -128,6 +133,33 @@ class Estimator:
     def insight(self) -> Insight:
         newest = self._newest()
         return self._filter.insight(newest.belief) if newest else Insight({}, (), {})
+
+    def keep_trail(self, store: Store) -> None:
+        """Prepare for `smoothed`, before the first input. The method must stay the same from then on."""
+        self._smoother = Smoother(store)
+
+    def smoothed(self, stamps: Sequence[int], on_progress: Callable[[float], None] | None = None) -> Track:
+        """The track given all inputs, at those stamps. It can be asked for once, after an input."""
+        newest, smoother = self._newest(), self._smoother
+        assert newest is not None
+        assert smoother is not None
+        with np.errstate(all='ignore'):
+            predict = partial(self._filter.predicted, newest, max([self.time or 0, *stamps]))
+            belief = (_attempt(predict, self._filter.is_sound) or newest).belief
+            knots = Knots(smoother.close(belief.trails[0], *belief.leader()))
+            for done, (knot, state) in enumerate(smoother.backwards()):
+                own = knot.scene.robot(*state) if knot.scene else state
+                size = len(self._filter.model.layout)
+                robot = Robot(knot.stamp, own[0][:size], own[1][:size, :size], seeks_heading=True)
+                causes = knot.scene.causes(state.x, knot.modes) if knot.scene else {}
+                knots.prepend(knot, self._readout.estimate(robot, newest.seen), causes)
+                if on_progress:
+                    on_progress(done / len(knots.values))
+            return Track(knots, stamps, self._filter.settings.coasting_limit)
+
+    def _begin(self, stamp: int) -> Snapshot:
+        first = self._filter.begin(stamp)
+        return first if self._smoother is None else first.with_belief(first.belief.traced(self._filter.model))
 
     def _start_from(self, snapshot: Snapshot) -> None:
         self._base, self._entries, self._snapshots, self._closed = snapshot, [], [], snapshot.belief.stamp - 1
@@ -146,7 +178,7 @@ class Estimator:
         ahead = sorted(self._entries[kept:] + queue)
         del self._entries[kept:], self._snapshots[kept:]
 
-        snapshot = self._newest() or self._filter.begin(ahead[0].stamp)
+        snapshot = self._newest() or self._begin(ahead[0].stamp)
         updates: list[Update] = []
         revealed: tuple[Episode, ...] = ()  # by measurements that were fused before, now that more is known
         for entry in ahead:

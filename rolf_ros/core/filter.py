@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
@@ -17,17 +17,32 @@ from rolf_ros.core.models.base import Model
 from rolf_ros.core.priors import Priors, merged
 from rolf_ros.core.records import SECOND, Insight, Measurement, Update
 from rolf_ros.core.sigma_points import SigmaPoints
+from rolf_ros.core.smoothing.trail import Break, Gaussian, Move
 from rolf_ros.schema import PerQuantity, Settings
 
 _NO_IDEA = 1e12  # a variance that says nothing, and still leaves room to compute
 
 
-class Stamped(Protocol):
+Belief = TypeVar('Belief', bound='Held')
+
+
+class Held(Protocol):
+    """What any method's belief offers. All but the stamp is for the smoother."""
+
     @property
     def stamp(self) -> int: ...
 
+    @property
+    def trails(self) -> Sequence[Move]:
+        """That of each hypothesis, the leader's first; none unless it is traced."""
 
-Belief = TypeVar('Belief', bound=Stamped)
+    def traced(self: Belief, model: Model) -> Belief: ...
+
+    def leader(self) -> tuple[Gaussian, tuple[str, ...]]:
+        """Its state, and the faults that are going on."""
+
+    def replacing(self: Belief, old: Belief, step: Break) -> Belief:
+        """As the sequel of the `old` one, some of whose states have been set anew."""
 
 
 class Snapshot(Generic[Belief]):
@@ -160,9 +175,13 @@ class Filter(ABC, Generic[Belief]):
         shift = self.model.pose(self.model.placed(x, pose)).compose(self.model.pose(x).inverse())
         relative = (name for name in snapshot.references if self.settings.sensors[name].relative)
         kept = {name: references.moved(snapshot.references[name], shift) for name in relative}
-        belief = self._with_pose(self._predict(snapshot, stamp), pose, covariance)
+        predicted = self._predict(snapshot, stamp)
+        belief = self._with_pose(predicted, pose, covariance).replacing(predicted, Break('rigid'))
         seen = snapshot.seen - {start.RESUMED} | {('pose', axis) for axis in range(6)}
         return Snapshot(belief, seen, snapshot.periods, kept, snapshot.command)
+
+    def predicted(self, snapshot: Snapshot[Belief], stamp: int) -> Snapshot[Belief]:
+        return snapshot.with_belief(self._predict(snapshot, stamp))
 
     def resume(self, stamp: int, pose: Transform, covariance: Array, sure: bool) -> Snapshot[Belief]:
         """Begin from an earlier run's pose. Unless that is sure, the first reading of each axis replaces it."""

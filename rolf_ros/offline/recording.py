@@ -13,10 +13,9 @@ from rosbags.typesys import Stores, get_typestore
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.files import PathLike, atomic_directory
-from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
 from rolf_ros.messages import cdr
-from rolf_ros.offline.session import Observer
+from rolf_ros.offline.session import Observer, Reports
 from rolf_ros.offline.wiring import Wiring, resolve
 
 _MARK = 'rolf_replay_output'  # in the metadata: only a bag that has it is ever replaced
@@ -72,7 +71,7 @@ class _Recorder(Observer):
             self._write('gps/filtered', 'sensor_msgs/msg/NavSatFix', now, cdr.encode_fix(output.fix))
         self._write_status(now, output.status)
 
-    def on_second(self, now: int, pipeline: Pipeline) -> None:
+    def on_second(self, now: int, pipeline: Reports) -> None:
         self._write_status(now, pipeline.status(now))
         types = self._store.types
         statuses = [

@@ -5,21 +5,33 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
-from rolf_ros.fusion.records import Output, Summary
+from rolf_ros.fusion.records import Diagnostic, Output, Summary
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.replay import END, LONGEST_SILENCE, TF_STATIC, Event, Replay
 from rolf_ros.offline.wiring import Wiring
 from rolf_ros.schema import Settings
 
 
+class Reports(Protocol):
+    """What a pipeline says of itself."""
+
+    def status(self, now: int) -> str: ...
+
+    def diagnostics(self, now: int) -> list[Diagnostic]: ...
+
+
 class Observer:
     """Sees a replay and cannot change it. `now` is the bag's time, ns."""
+
+    def on_estimator(self, estimator: Estimator) -> None:
+        """A new estimator of the world frame, before its first input."""
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         """A message, before the filter has it."""
@@ -30,7 +42,7 @@ class Observer:
     def on_output(self, now: int, output: Output) -> None:
         """What the node would have published."""
 
-    def on_second(self, now: int, pipeline: Pipeline) -> None:
+    def on_second(self, now: int, pipeline: Reports) -> None:
         """The node's diagnostics are due."""
 
 
@@ -76,6 +88,10 @@ def run(
         for observer in observers:
             observer.on_update(update)
 
+    def on_estimator(estimator: Estimator) -> None:
+        for observer in observers:
+            observer.on_estimator(estimator)
+
     def each_second(now: int) -> None:
         for observer in observers:
             observer.on_second(now, pipeline)
@@ -87,7 +103,7 @@ def run(
                 observer.on_event(*event)
             yield event
 
-    pipeline = Pipeline(replace(settings, disabled_at_startup=False), hooks or Hooks(), on_update)
+    pipeline = Pipeline(replace(settings, disabled_at_startup=False), hooks or Hooks(), on_update, on_estimator)
     replay = Replay(pipeline, settings, each_second)
     outputs = 0
     for now, output in replay.run(events()):

@@ -1,6 +1,7 @@
 """One RoLF step for each measurement, with the paper's weight and inflation. Nothing is learned."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -14,9 +15,12 @@ from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks, Losses, Step
 from rolf_ros.core.kalman import Observation, Prediction, sandwich
 from rolf_ros.core.models import MODELS
+from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.sensors import KINDS
 from rolf_ros.core.sensors.base import SensorModel, Source
+from rolf_ros.core.smoothing import trail
+from rolf_ros.core.smoothing.trail import Break, Move
 from rolf_ros.schema import BLOCKS, PerQuantity, Settings
 
 _THRESHOLDS = {'range': 'pose', 'sighting': 'pose', 'velocity': 'twist'}
@@ -27,6 +31,29 @@ class Gaussian(NamedTuple):
     x: Array
     Sigma: Array
     origins: Mapping[str, Transform] = MappingProxyType({})  # of inputs that have their own; each is fixed once
+    last: Move | None = None  # only for the smoother
+
+    @property
+    def trails(self) -> Sequence[Move]:
+        return (self.last,) if self.last else ()
+
+    def traced(self, model: Model) -> 'Gaussian':
+        return self._replace(last=trail.first_move(model, self.leader()[0], self.stamp))
+
+    def leader(self) -> tuple[trail.Gaussian, tuple[str, ...]]:
+        return trail.Gaussian(self.x, self.Sigma), ()
+
+    def moved(self, stamp: int, x: Array, Sigma: Array, F: Array, step: Break | None = None) -> 'Gaussian':
+        """After x ← f(x) + w."""
+        last = self.last
+        move = last and Move(last, last.model, self.leader()[0], F, trail.Gaussian(x, Sigma), stamp, step=step)
+        return Gaussian(stamp, x, Sigma, self.origins, move)
+
+    def replacing(self, old: 'Gaussian', step: Break) -> 'Gaussian':
+        if old.last is None:
+            return self
+        F = trail.untouched(old.leader()[0], self.leader()[0])
+        return self._replace(last=old.moved(self.stamp, self.x, self.Sigma, F, step).last)
 
 
 def wolf_weight(observation: Observation, c: float) -> float:
@@ -76,7 +103,7 @@ class ExactFilter(Filter[Gaussian]):
                 if sensor.PLACES:
                     snapshot = self._place(snapshot, sensor, measurement._replace(axes=tuple(new)))
 
-        then, _, Sigma, origins = snapshot.belief
+        then, _, Sigma, origins, last = snapshot.belief
         dt = (measurement.stamp - then) / SECOND
         prediction = self._prediction(snapshot, dt)
         observation = self._observation(sensor, prediction, Sigma, measurement)
@@ -99,13 +126,17 @@ class ExactFilter(Filter[Gaussian]):
         threshold = getattr(
             self.settings.sensors[measurement.sensor].rejection_threshold, _THRESHOLDS.get(block, block)
         )
-        if threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2:
+        is_gated = threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2
+        if last:
+            prior = Sigma if is_gated else Sigma + (theta - 1) * propagated
+            last = snapshot.belief.moved(measurement.stamp, x, prior, self._jacobian(prediction, dt, step)).last
+        if is_gated:
             update = Update(arrived, 'gated', 0.0, 1.0, observation.e, S)
         else:
             dx, Sigma, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
             update = Update(arrived, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
-        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins), seen), update
+        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins, last), seen), update
 
     def _sensor(self, measurement: Measurement) -> SensorModel:
         if measurement.block == 'twist':
@@ -129,30 +160,35 @@ class ExactFilter(Filter[Gaussian]):
         return Gaussian(belief.stamp, *start.with_pose(self.model, belief.x, belief.Sigma, pose, covariance))
 
     def _predict(self, snapshot: Snapshot[Gaussian], stamp: int) -> Gaussian:
-        then, _, Sigma, origins = snapshot.belief
+        then, _, Sigma = snapshot.belief[:3]
         if stamp <= then:
             return snapshot.belief
         dt = (stamp - then) / SECOND
         prediction = self._prediction(snapshot, dt)
         propagated, Q = self._inflated(prediction, Sigma, dt)
-        return Gaussian(stamp, prediction.x, propagated + Q, origins)
+        return snapshot.belief.moved(stamp, prediction.x, propagated + Q, self._jacobian(prediction, dt))
 
     def _place(self, snapshot: Snapshot[Gaussian], sensor: SensorModel, measurement: Measurement) -> Snapshot[Gaussian]:
-        stamp, x, Sigma, _ = self._predict(snapshot, measurement.stamp)
-        return snapshot.with_belief(Gaussian(stamp, *start.place(self.model, sensor.residual, x, Sigma, measurement)))
+        belief = self._predict(snapshot, measurement.stamp)
+        placed = Gaussian(belief.stamp, *start.place(self.model, sensor.residual, belief.x, belief.Sigma, measurement))
+        step = Break('shift' if ('pose', 0) in snapshot.seen else 'rigid', math.inf)
+        return snapshot.with_belief(placed.replacing(belief, step))
 
     def _multilaterate(
         self, snapshot: Snapshot[Gaussian], reading: Measurement, free: list[int]
     ) -> tuple[Snapshot[Gaussian], start.Axes]:
         """One Gaussian cannot hold a mirror image, so this waits until there is none."""
-        stamp, x, Sigma, _ = belief = self._predict(snapshot, reading.stamp)
+        belief = self._predict(snapshot, reading.stamp)
+        stamp, x, Sigma = belief[:3]
         speed = float(np.linalg.norm(self.model.basis('twist')[:3].dot(x))) + tuned.CRAWL
         ranges = multilateration.with_range(snapshot.ranges, reading).values()
         found = multilateration.solutions(ranges, self.model.pose(x), free, speed)
         if len(found) != 1:
             return snapshot.with_belief(belief), snapshot.seen
-        placed = multilateration.placed(found[0], free, free, x, Sigma)
-        return snapshot.with_belief(Gaussian(stamp, *placed)), snapshot.seen | {('pose', axis) for axis in free}
+        placed = Gaussian(stamp, *multilateration.placed(found[0], free, free, x, Sigma))
+        return snapshot.with_belief(placed.replacing(belief, Break('shift', math.inf))), snapshot.seen | {
+            ('pose', axis) for axis in free
+        }
 
     def _with_origin(
         self, snapshot: Snapshot[Gaussian], sensor: SensorModel, reading: Measurement
@@ -167,10 +203,15 @@ class ExactFilter(Filter[Gaussian]):
         return snapshot, reading._replace(frame=snapshot.belief.origins[key])
 
     def _prediction(self, snapshot: Snapshot[Gaussian], dt: float) -> Prediction:
-        stamp, x, Sigma, _ = snapshot.belief
+        stamp, x, Sigma = snapshot.belief[:3]
         coast = snapshot.coasting(stamp, dt, self.settings.coasting_limit)
         prediction = self._motion.predict(x, Sigma, coast, snapshot.command, stamp)
         return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
+
+    def _jacobian(self, prediction: Prediction, dt: float, step: Step | None = None) -> Array:
+        """Λ F"""
+        Lambda, _ = self._losses.inflations(dt, step)
+        return prediction.F if Lambda is None else Lambda @ prediction.F
 
     def _inflated(
         self, prediction: Prediction, Sigma: Array, dt: float, step: Step | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.kalman import Observation, rolf_step
+from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement, Update
 from rolf_ros.core.references import Reference
 from rolf_ros.core.rolf.episodes import Runs
@@ -20,6 +21,7 @@ from rolf_ros.core.rolf.prediction.channels import Channels
 from rolf_ros.core.rolf.prediction.drive import Readings
 from rolf_ros.core.rolf.prediction.rest import Rest
 from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.smoothing.trail import Break, Gaussian, Move
 
 
 class History(NamedTuple):
@@ -109,12 +111,30 @@ class Belief(NamedTuple):
     def standing(self) -> bool:
         return self.rest is not None and self.rest.standing
 
+    @property
+    def trails(self) -> Sequence[Move]:
+        return () if self.bank.trails is None else self.bank.trails.tolist()
+
+    def traced(self, model: Model) -> 'Belief':
+        return self._replace(bank=self.bank.traced(self.stamp))
+
+    def leader(self) -> tuple[Gaussian, tuple[str, ...]]:
+        return self.bank.gaussian(0), self.bank.modes(0)
+
+    def replacing(self, old: 'Belief', step: Break) -> 'Belief':
+        return self if old.bank.trails is None else self._replace(bank=self.bank.replacing(old.bank, step))
+
     def with_rates(self, channels: Channels, key: SourceKey, reading: Measurement, rest: Rest | None) -> 'Belief':
         readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
         return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest, *self[5:]))
 
     def updated(
-        self, observation: Observation, inflation: Array | None, R_parts: Array, restraint: Array | None
+        self,
+        observation: Observation,
+        inflation: Array | None,
+        R_parts: Array,
+        restraint: Array | None,
+        step: Break | None = None,
     ) -> 'Belief':
         """After a RoLF step with a rate, which favours no hypothesis. `R_parts` is the leader's R, by level."""
         bank, sensitivities = self.bank, self.sensitivities
@@ -123,6 +143,8 @@ class Belief(NamedTuple):
             first = Observation(*(part[0] for part in observation))
             prior = bank.Sigma[0] if inflation is None else bank.Sigma[0] + inflation[0]
             sensitivities = sensitivities.corrected(prior, first, K[0], R_parts)
+        if inflation is not None and bank.trails is not None:
+            bank = bank.moved(bank.x, bank.Sigma + inflation, np.ones(bank.x.shape[1]), step=step)
         bank = bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma)
         return self._replace(bank=bank, sensitivities=sensitivities)
 

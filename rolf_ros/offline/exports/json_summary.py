@@ -7,6 +7,7 @@ from typing import Any
 from rolf_ros.core.records import SECOND
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import LEVELS, Finding
+from rolf_ros.offline.scoring import Errors
 
 VERSION = 1  # it rises when a field is removed or changes its meaning
 
@@ -19,6 +20,7 @@ def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, est
         'bag': str(bag.path),
         'params': parameter_file,
         'method': settings.robust.method,
+        'smoothed': conclusion.smoothed is not None,
         'frame': settings.world,
         'datum': datum and [datum.latitude, datum.longitude, datum.altitude],
         'bag_start': bag.start / SECOND,
@@ -36,9 +38,14 @@ def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, est
             name: {key: {'value': value, 'deviation': deviation} for key, (value, deviation) in learned.items()}
             for name, learned in summary.insight.calibration.items()
         },
-        'errors': errors and {**errors._asdict(), 'shift': errors.shift and errors.shift.offset},
+        'errors': _errors(conclusion.smoothed_errors or errors),
+        'live_errors': _errors(errors),
     }
     return json.dumps(_finite(data), indent=2, allow_nan=False) + '\n'
+
+
+def _errors(errors: Errors | None) -> dict[str, Any] | None:
+    return None if errors is None else {**errors._asdict(), 'shift': errors.shift and errors.shift.offset}
 
 
 def _finding(finding: Finding) -> dict[str, Any]:

@@ -28,10 +28,11 @@ class Conclusion(NamedTuple):
     findings: list[Finding]  # the gravest first
     verdict: list[str]
     span: tuple[float, float]  # of the replay
-    errors: Errors | None  # against the truth
+    errors: Errors | None  # of the live estimate against the truth
     live: Course
     smoothed: Course | None
     costs: Costs
+    smoothed_errors: Errors | None = None
 
     @property
     def failures(self) -> list[Finding]:
@@ -53,6 +54,8 @@ class Analysis:
         """With a `smoothed` track, a fault's cost is the live estimate's distance from it."""
         evidence, live, errors = self.evidence, self.history.course(), self.run.scorer.errors()
         evidence.close()
+        if smoothed is not None and smoothed.episodes is not None:
+            evidence.replace_episodes(smoothed.episodes)
         for episode in summary.insight.ongoing:
             evidence.add_episode(episode._replace(text=f'{episode.text}. It had not ended when the replay did'))
         hindsight = None if smoothed is None else Course.of_smoothed(smoothed, evidence.start)
@@ -68,8 +71,9 @@ class Analysis:
         found += list(_of_truth(errors, live, found)) if errors else []
         found += [each for item in summary.insight.calibration.items() for each in inputs.of_calibration(*item)]
         found = ranked(found)
-        verdict = list(self._verdict(found, errors, costs))
-        return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs)
+        best = smoothed.errors if smoothed else None
+        verdict = list(self._verdict(found, errors, best, costs))
+        return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, best)
 
     def _of_inputs(
         self, summary: Summary, span: tuple[float, float], costs: Costs, by_truth: bool
@@ -91,7 +95,9 @@ class Analysis:
             yield from of_noise(name, entry, by_truth)
             yield from inputs.of_lateness(name, entry, self.settings)
 
-    def _verdict(self, found: Sequence[Finding], errors: Errors | None, costs: Costs) -> Iterator[str]:
+    def _verdict(
+        self, found: Sequence[Finding], errors: Errors | None, smoothed: Errors | None, costs: Costs
+    ) -> Iterator[str]:
         method, levels = self.settings.robust.method, [finding.level for finding in found]
         if any(level > NOTE for level in levels):
             counts = (counted(levels.count(level), LEVELS[level]) for level in (ERROR, WARN, NOTE) if level in levels)
@@ -113,7 +119,9 @@ class Analysis:
             rms = np.sqrt(np.mean(costs.distance[:, 1] ** 2))
             yield f'The live estimate against the smoothed track: RMS {rms:.3f} m; worst {worst:.3f} m at {time:.1f} s.'
         if errors is not None:
-            yield f'Against the truth: {describe_errors(errors)}.'
+            yield f'{"The live estimate against" if smoothed else "Against"} the truth: {describe_errors(errors)}.'
+        if smoothed is not None:
+            yield f'The smoothed track against the truth: {describe_errors(smoothed)}.'
 
 
 def _of_truth(errors: Errors, live: Course, found: Sequence[Finding]) -> Iterator[Finding]:

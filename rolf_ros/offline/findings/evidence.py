@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -124,6 +126,7 @@ class Input:
         self.episodes: dict[str, list[tuple[float, Episode]]] = defaultdict(list)  # the largest of each kind
         self.episode_counts: dict[str, int] = defaultdict(int)
         self.outliers = 0
+        self.discounted = array('d'), list[str]()  # the time and the landmark of each
         self.explained: dict[str, int] = defaultdict(int)  # outliers, by the kind of episode that they were part of
         self.unexplained: deque[tuple[float, str]] = deque(maxlen=MOST_UNEXPLAINED)  # the others: time, landmark
         self.surprises = Bursts()  # of positions that an exact method fused though they were far off, m
@@ -144,6 +147,23 @@ class Input:
             else:
                 others.append(outlier)
         self.unexplained.extend(reversed(others))
+
+    def add_outlier(self, time: float, landmark: str) -> None:
+        self.outliers += 1
+        self.unexplained.append((time, landmark))
+        self.discounted[0].append(time)
+        self.discounted[1].append(landmark)
+
+    def replace_episodes(self, episodes: Iterable[tuple[Episode, float, float]]) -> None:
+        """Each comes with its start and its end, in the order of the ends."""
+        waiting = sorted(zip(*self.discounted, strict=True), reverse=True)
+        for kept in (self.episodes, self.episode_counts, self.explained, self.unexplained):
+            kept.clear()
+        for episode, start, end in episodes:
+            while waiting and waiting[-1][0] <= end:
+                self.unexplained.append(waiting.pop())
+            self.add_episode(episode, start, end)
+        self.unexplained.extend(reversed(waiting))
 
     def _add_offsets(self, offsets: Array) -> None:
         for distance in np.hypot(offsets[:, 1], offsets[:, 2]).tolist():
@@ -186,8 +206,7 @@ class Evidence(Observer):
         measurement = update.measurement
         entry, time = self.inputs[measurement.sensor], self.seconds(measurement.stamp)
         if update.outcome in ('outlier', 'gated'):
-            entry.outliers += 1
-            entry.unexplained.append((time, measurement.landmark))
+            entry.add_outlier(time, measurement.landmark)
         for episode in update.episodes:
             if (episode.kind, episode.unit) == ('displaced', 'm'):
                 self._unpublished.append(episode)
@@ -221,6 +240,12 @@ class Evidence(Observer):
         for episode in (*(episode for episode, _ in self._jumps.values()), *self._unpublished):
             self.add_episode(episode)
         self._jumps, self._unpublished = {}, []
+
+    def replace_episodes(self, episodes: Sequence[Episode]) -> None:
+        """With those of hindsight, in the order of their ends."""
+        for entry in (*self.inputs.values(), self.unowned):
+            own = (each for each in episodes if self.inputs.get(each.sensor, self.unowned) is entry)
+            entry.replace_episodes((each, self.seconds(each.start), self.seconds(each.end)) for each in own)
 
     def _add_jump(self, episode: Episode, step: Array) -> None:
         """A jump that the next one undoes was a bad fix, which the estimate followed and left again."""

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rolf_ros.core.geometry import Array, rotate
-from rolf_ros.core.records import SECOND
+from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.records import Output
 from rolf_ros.offline.findings.sketches import Spells
+from rolf_ros.offline.scoring import Errors
 from rolf_ros.offline.session import Observer
 
 _WIDTH = 12  # time, pose, velocity in the world's axes, and the position's standard deviation
@@ -25,6 +26,8 @@ class Smoothed(NamedTuple):
     stamps: Sequence[int] | NDArray[np.integer[Any]]  # n, ns
     poses: Array  # n x 7: x, y, z, qx, qy, qz, qw
     covariances: Array  # n x 6 x 6
+    episodes: Sequence[Episode] | None = None  # all of them, as hindsight has them
+    errors: Errors | None = None  # against the truth
 
 
 class Course(NamedTuple):

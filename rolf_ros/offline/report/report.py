@@ -28,7 +28,7 @@ class Report:
     def render(self, conclusion: Conclusion, parameter_file: str) -> str:
         analysis, settings, summary = self._analysis, self._analysis.settings, conclusion.summary
         self._run_plain_ekf()
-        errors = list(self._errors())  # before the plots, since it completes the scores
+        errors = list(self._errors(conclusion))  # before the plots, since it completes the scores
         datum = '' if summary.datum is None else f' Its datum (latitude °, longitude °, altitude m) is {summary.datum}.'
         setting = (
             f'{conclusion.span[0]:.1f} to {conclusion.span[1]:.1f} s from the start of the bag, replayed with '
@@ -62,10 +62,10 @@ class Report:
                 session.run(wiring, plain, [run, *bar], window=self._analysis.window)
                 self._runs['plain EKF'] = run
 
-    def _errors(self) -> Iterator[str]:
-        rows = []
-        for name, run in self._runs.items():
-            if (errors := run.scorer.errors()) is not None:
+    def _errors(self, conclusion: Conclusion) -> Iterator[str]:
+        rows, scores = [], {name: run.scorer.errors() for name, run in self._runs.items()}
+        for name, errors in {'smoothed': conclusion.smoothed_errors, **scores}.items():
+            if errors is not None:
                 heading = '-' if errors.heading_rmse is None else f'{math.degrees(errors.heading_rmse):.2f}'
                 rows.append((name, f'{errors.rmse:.3f}', f'{errors.tail:.3f}', f'{errors.worst:.3f}', heading))
         if rows:

@@ -1,16 +1,20 @@
 """The hypotheses, stacked in arrays; and the one Gaussian that stands for them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import diagonal, sandwich
 from rolf_ros.core.rolf.hypotheses.structure import Structure
+from rolf_ros.core.smoothing.trail import Break, Gaussian, Move, Scene, first_move, untouched
+
+Trails = NDArray[np.object_]  # the last `Move` of each hypothesis
 
 
 class Mixture(NamedTuple):
@@ -32,6 +36,7 @@ class Bank:
     levels: Array  # logarithms of the factors on each kind of noise
     ages: Array  # for how long each mode has lasted; 0 if it is off
     counts: Array  # how often each fault of each source has happened
+    trails: Trails | None = None  # only for the smoother
 
     @classmethod
     def single(cls, structure: Structure, x: Array, Sigma: Array) -> 'Bank':
@@ -39,22 +44,76 @@ class Bank:
         return cls(structure, one, one, x[None], Sigma[None], structure.start_levels()[None], ages, counts)
 
     def with_states(self, x: Array, Sigma: Array) -> 'Bank':
-        return Bank(self.structure, self.weight, self.share, x, Sigma, self.levels, self.ages, self.counts)
+        return Bank(self.structure, self.weight, self.share, x, Sigma, self.levels, self.ages, self.counts, self.trails)
+
+    def traced(self, stamp: int) -> 'Bank':
+        """Keeping a trail from now on."""
+        moves = [first_move(self.structure.model, self.gaussian(k), stamp) for k in range(len(self.x))]
+        return replace(self, trails=np.array(moves, object))
+
+    def moved(
+        self,
+        x: Array,
+        Sigma: Array,
+        F: Array,
+        stamp: int | None = None,
+        scene: Scene | None = None,
+        step: Break | None = None,
+    ) -> 'Bank':
+        """With the states after x ← f(x) + w. F is one diagonal or matrix for all, or a matrix for each."""
+        after = self.with_states(x, Sigma)
+        if self.trails is None:
+            return after
+        rows = range(len(x))
+        moves = [self.move(k, after.gaussian(k), F[k].copy() if F.ndim == 3 else F, step, stamp, scene) for k in rows]
+        return replace(after, trails=np.array(moves, object))
+
+    def replacing(self, old: 'Bank', step: Break | None = None) -> 'Bank':
+        """As the sequel of the `old` leader, some of whose states have been set anew."""
+        if old.trails is None or self is old:
+            return self
+        states = map(self.gaussian, range(len(self.x)))
+        moves = [old.move(0, state, untouched(old.gaussian(0), state), step) for state in states]
+        return replace(self, trails=np.array(moves, object))
+
+    def move(
+        self,
+        k: int,
+        after: Gaussian,
+        F: Array,
+        step: Break | None,
+        stamp: int | None = None,
+        scene: Scene | None = None,
+    ) -> Move:
+        """The trail of hypothesis k, one move on."""
+        assert self.trails is not None
+        return Move(self.trails[k], self.structure.model, self.gaussian(k), F, after, stamp, self.modes(k), scene, step)
+
+    def gaussian(self, k: int) -> Gaussian:
+        """A copy, which does not keep the other rows in memory."""
+        return Gaussian(self.x[k].copy(), self.Sigma[k].copy())
+
+    def modes(self, k: int) -> tuple[str, ...]:
+        return tuple(mode for mode, age in zip(self.structure.modes, self.ages[k].tolist(), strict=True) if age > 0)
 
     def with_weights(self, weight: Array, share: Array) -> 'Bank':
-        return Bank(self.structure, weight, share, self.x, self.Sigma, self.levels, self.ages, self.counts)
+        return Bank(self.structure, weight, share, self.x, self.Sigma, self.levels, self.ages, self.counts, self.trails)
 
     def rows(self, which: Any) -> 'Bank':
         """Those hypotheses, with their weights as they are."""
         arrays = self.weight, self.share, self.x, self.Sigma, self.levels, self.ages, self.counts
-        return Bank(self.structure, *(array[which] for array in arrays))
+        weight, share, x, Sigma, levels, ages, counts = (array[which] for array in arrays)
+        return Bank(self.structure, weight, share, x, Sigma, levels, ages, counts, self.trails_of(which))
+
+    def trails_of(self, which: Any) -> Trails | None:
+        return None if self.trails is None else self.trails[which]
 
     def leader(self) -> 'Bank':
         return self.rows(slice(1)).with_weights(np.ones(1), np.ones(1))
 
     def mapped(self, A: Array) -> 'Bank':
         """After x ← A x, where A only copies or clears entries."""
-        return self.with_states(self.x @ A.T, sandwich(A, self.Sigma))
+        return self.moved(self.x @ A.T, sandwich(A, self.Sigma), A)
 
     def extended(self, structure: Structure) -> 'Bank':
         """With the states, levels, modes and faults of a new source."""
@@ -64,7 +123,8 @@ class Bank:
         levels = np.tile(structure.start_levels(), (len(self.x), 1))
         levels[:, : self.levels.shape[1]] = self.levels
         ages, counts = padded(self.ages, len(structure.modes)), padded(self.counts, structure.faults)
-        return Bank(structure, self.weight, self.share, padded(self.x, len(layout)), Sigma, levels, ages, counts)
+        x = padded(self.x, len(layout))
+        return Bank(structure, self.weight, self.share, x, Sigma, levels, ages, counts, self.trails)
 
     @cached_property
     def mixture(self) -> Mixture:
@@ -87,10 +147,12 @@ def joined(banks: Sequence[Bank], odds: Sequence[float]) -> Bank:
     order = sorted(range(len(banks)), key=lambda k: -odds[k])
     weight = np.concatenate([banks[k].weight * odds[k] for k in order])
     share = np.concatenate([banks[k].share * (k == order[0]) for k in order])
-    rest = (
+    x, Sigma, levels, ages, counts = (
         np.concatenate([getattr(banks[k], name) for k in order]) for name in ('x', 'Sigma', 'levels', 'ages', 'counts')
     )
-    return Bank(banks[0].structure, weight / weight.sum(), share, *rest)
+    trails = [each for k in order if (each := banks[k].trails) is not None]
+    bank = Bank(banks[0].structure, weight / weight.sum(), share, x, Sigma, levels, ages, counts)
+    return replace(bank, trails=np.concatenate(trails)) if trails else bank
 
 
 def padded(array: Array, *sizes: int) -> Array:

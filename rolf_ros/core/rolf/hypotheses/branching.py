@@ -29,6 +29,8 @@ from rolf_ros.core.kalman import (
 from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.rolf.hypotheses.fault_table import RISE, SCALES, Exposure, FaultTable
 from rolf_ros.core.rolf.hypotheses.heading import MOST_HYPOTHESES
+from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.smoothing.trail import Break, Gaussian
 
 Rows = NDArray[np.intp]
 _UNLIKELY = 1e-3
@@ -47,6 +49,7 @@ class Evidence(NamedTuple):
     dSigma: Array | None  # the part of Σ that each level accounts for
     usual: float = 0.0  # variance of the position that is no surprise, beyond that of the innovation
     restraint: Array | None = None
+    source: Source | None = None
 
 
 class Branches(NamedTuple):
@@ -99,7 +102,7 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
     before = bank.rows(parents)
     x, Sigma, levels, ages, counts = before.x, before.Sigma, before.levels, before.ages, before.counts
     e, H, R, inflation, A = e[parents], H[parents], R[parents], np.zeros_like(Sigma), None
-    raised = np.ones_like(levels)
+    raised, trails = np.ones_like(levels), before.trails
     if effects and len(faulty := np.flatnonzero(rows)):
         of, row, scale = parents[faulty], rows[faulty], scales[faulty, None, None]
         shift, maps, Sigma[faulty], unit = effects.on_state(identity(x.shape[1]), of, row)
@@ -111,11 +114,33 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         raised += table.raises[rows] * (RISE * scales[:, None])
         levels, counts = levels + np.log(raised), counts + table.counted[rows]
         ages = np.maximum(ages * ~table.ends[rows], 1e-9 * table.begins[rows])
+        if trails is not None:
+            for k, F in zip(faulty.tolist(), maps, strict=True):
+                fault, after_it = table.faults[rows[k]], Gaussian(x[k].copy(), Sigma[k] + inflation[k])
+                if _moves_the_state(fault):
+                    trails[k] = bank.move(parents[k], after_it, F.copy(), _break(fault, evidence))
 
-    prior = Bank(bank.structure, weight[kept], weight[kept], x, Sigma + inflation, levels, ages, counts)
+    prior = Bank(bank.structure, weight[kept], weight[kept], x, Sigma + inflation, levels, ages, counts, trails)
     after, honest, K = _stepped(prior, Observation(e, H, R), evidence)
     likeliest = table.faults[rows[0]], A, raised[0], prior.Sigma[0], Observation(e[0], H[0], R[0]), K
     return Branches(after, parents, honest & table.honest[rows], best + math.log(weight.sum()), S[0], *likeliest)
+
+
+def _moves_the_state(fault: Fault) -> bool:
+    """What has been so all along is no move: it revises the past through the same regression as a measurement does."""
+    return bool(fault.steps or fault.kicks or fault.opens or fault.renews or fault.undoes or fault.clears)
+
+
+def _break(fault: Fault, evidence: Evidence) -> Break:
+    """Where the fault's step of the pose belongs."""
+    name, sensor = (evidence.source.name, evidence.source.input) if evidence.source else ('', '')
+    if 'position' in fault.into:
+        return Break('shift', mode=name + fault.ends, fault=fault.name, sensor=sensor)
+    if fault.per == 'start':
+        return Break('rigid', math.inf, fault=fault.name, sensor=sensor)
+    if fault.steps or fault.begins == '.offset':
+        return Break('rigid', evidence.age, fault=fault.name, sensor=sensor)
+    return Break('ramp', 2 * max(fault.age, evidence.age), fault=fault.name, sensor=sensor)
 
 
 def _unbranched(bank: Bank, evidence: Evidence, log_weight: Array, S: Array) -> Branches:
@@ -151,7 +176,7 @@ def _stepped(prior: Bank, observation: Observation, evidence: Evidence) -> tuple
         ages = ages.copy()
         ages[~honest, offset] += evidence.exposure.tick
     weight = weight / weight.sum()
-    return Bank(structure, weight, weight, x, Sigma, prior.levels, ages, prior.counts), honest, K[0]
+    return Bank(structure, weight, weight, x, Sigma, prior.levels, ages, prior.counts, prior.trails), honest, K[0]
 
 
 class _Effects:

@@ -12,10 +12,12 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import rotations
+from rolf_ros.core.faults import LOST_HEADING
 from rolf_ros.core.geometry import ZERO, Array, Transform
 from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
 from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
+from rolf_ros.core.smoothing.trail import Break, untouched
 from rolf_ros.schema import Vector
 
 HEADINGS = 6  # each is within 30° of the truth, where an EKF converges
@@ -52,6 +54,10 @@ def split(bank: Bank, pivot: Pivot, inertial: bool, first: float | Array = 0.0) 
     for k in np.flatnonzero(lost[parents]).tolist():
         turn = turns[k] + np.broadcast_to(first, lost.shape).item(parents[k])
         wider.x[k], wider.Sigma[k] = turned(bank.structure, wider.x[k], wider.Sigma[k], turn, pivot, inertial)
+        if wider.trails is not None:
+            F = untouched(bank.gaussian(parents[k]), wider.gaussian(k))
+            step = Break('shift' if inertial else 'rigid', mode=LOST_HEADING)
+            wider.trails[k] = bank.move(parents[k], wider.gaussian(k), F, step)
     portion = np.where(lost[parents], np.exp(_LEAD * np.cos(turns)) / HEADINGS, 1.0)
     weight, share = wider.weight * portion, wider.share * (np.array(turns) == 0)
     return with_lost_heading(replace(wider, weight=weight / weight.sum(), share=share), False)

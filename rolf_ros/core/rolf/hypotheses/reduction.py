@@ -59,7 +59,7 @@ def _alike(bank: Bank, d: Array, variance: Array) -> NDArray[np.bool_]:
 
 
 def _merged(bank: Bank, groups: list[list[int]]) -> Bank:
-    """Each group as one Gaussian with its moments."""
+    """Each group as one Gaussian with its moments, and with the past of its first member."""
     firsts = [group[0] for group in groups]
     if firsts == list(range(len(bank.x))):
         return bank
@@ -76,5 +76,6 @@ def _merged(bank: Bank, groups: list[list[int]]) -> Bank:
     second = bank.Sigma + outer(d - member.T @ centre)
     Sigma = (mean @ second.reshape(len(d), -1)).reshape(-1, *second.shape[1:])
     x = bank.structure.model.plus(bank.x[firsts], centre)
-    rest = (mean @ array for array in (bank.levels, bank.ages, bank.counts))
-    return Bank(bank.structure, weight / weight.sum(), share / share.sum(), x, Sigma, *rest)
+    levels, ages, counts = (mean @ array for array in (bank.levels, bank.ages, bank.counts))
+    weight, share = weight / weight.sum(), share / share.sum()
+    return Bank(bank.structure, weight, share, x, Sigma, levels, ages, counts, bank.trails_of(firsts))

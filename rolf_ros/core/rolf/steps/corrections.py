@@ -24,6 +24,7 @@ from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
 from rolf_ros.core.rolf.steps.restraint import about_the_vertical, restraint
 from rolf_ros.core.rolf.steps.unobserved import unobserved
 from rolf_ros.core.sensors.base import residuals
+from rolf_ros.core.smoothing.trail import Break
 from rolf_ros.schema import PerQuantity
 
 _NO_WEIGHT = 1e-12
@@ -64,7 +65,8 @@ class Corrector:
             return belief, seen, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e)
         before, history = belief.bank.x[0], belief.histories.get(key)
         if history and history.follower and _is_locked_out(belief, key, self._settings.robust.patience):
-            belief = placing.taken_over(belief, key, reading, history.follower, self._settings)
+            restarted = placing.taken_over(belief, key, reading, history.follower, self._settings)
+            belief = restarted.replacing(belief, Break('rigid', fault='taken over', sensor=reading.sensor))
         belief, update = self._correct(belief, key, reading, age, omega2, before)
 
         belief = belief._replace(support=belief.support + (not repeated and update.outcome == 'fused'))
@@ -88,11 +90,13 @@ class Corrector:
             ranges = multilateration.with_range(snapshot.ranges, reading)
             if free := start.unplaced(sensor.model, seen):
                 if len(ranges) == len(snapshot.ranges):  # every anchor in reach has had its turn
-                    belief, seen = ranging.started(belief, ranges, seen, free)
+                    placed, seen = ranging.started(belief, ranges, seen, free)
+                    belief = placed.replacing(belief, _first_reading(belief, placed))
                 return None if seen is snapshot.seen else (belief, seen)
             belief = ranging.with_rivals(belief, ranges, reading.stamp, self._settings.robust.patience)
         elif sensor.PLACES:
-            belief, seen = placing.placed(belief, key, reading, seen, self._settings.sensors[reading.sensor].relative)
+            placed, seen = placing.placed(belief, key, reading, seen, self._settings.sensors[reading.sensor].relative)
+            belief = belief if placed is belief else placed.replacing(belief, _first_reading(belief, placed))
         elif not belief.fixed and ('pose', 5) not in seen and belief.structure.heading:  # a velocity in the world
             belief = belief._replace(bank=heading.with_lost_heading(belief.bank, True))
         second_point = sensor.LOCATES and ('pose', 0) in snapshot.seen
@@ -143,7 +147,8 @@ class Corrector:
         observation = Observation(e, H if F is None else H @ F, R * outer(deviations))
         if is_fix and reading.axes[0] == 0 and not sensor.ORIGIN and heading.is_unsure(structure, bank.Sigma):
             place = observation.H[:, :2] if reading.axes[:2] == (0, 1) else structure.model.basis('pose')[:2]
-            bank = bank.with_states(bank.x, bank.Sigma + heading.curvature(structure, bank.Sigma, place))
+            Sigma = bank.Sigma + heading.curvature(structure, bank.Sigma, place)
+            bank = bank.moved(bank.x, Sigma, np.ones(bank.x.shape[1]))
             belief = belief._replace(bank=bank)
         if (misfit := sensor.misfit(bank.x, bank.Sigma, reading, observation)) is not None:
             observation = observation._replace(R=observation.R + misfit)
@@ -163,7 +168,15 @@ class Corrector:
             belief.sensitivities.dSigma if belief.sensitivities else None,
             slow_error.usual(belief, key, reading) if is_fix and 'witness' in known else 0.0,
             None if sensor.TEACHES else _restraint(belief, reading),
+            sensor.source,
         )
+
+
+def _first_reading(before: Belief, after: Belief) -> Break:
+    """Until a fix, the track is dead reckoning from an arbitrary pose. After one, only the new axes are arbitrary."""
+    if before.fixed and before.bank.ages[0, HEADING_LOST] and not after.bank.ages[0, HEADING_LOST]:
+        return Break('shift', mode=faults.LOST_HEADING)
+    return Break('shift' if before.fixed else 'rigid', math.inf)
 
 
 def _restraint(belief: Belief, reading: Measurement) -> Array:

@@ -20,6 +20,7 @@ from rolf_ros.core.rolf.steps import placing
 from rolf_ros.core.rolf.steps.restraint import restraint
 from rolf_ros.core.sensors.base import Source, residuals
 from rolf_ros.core.sensors.nonholonomic import Nonholonomic
+from rolf_ros.core.smoothing.trail import Break
 
 SOURCE = Source(Nonholonomic.ROLE, Nonholonomic.ROLE, (1, 2))
 _LONGEST_REVERSE = 50  # times `REVERSING`
@@ -46,7 +47,7 @@ def constrained(belief: Belief, dt: float, alone: bool) -> Belief:
         unsure = belief.bank.Sigma[0, structure.heading[0], structure.heading[0]] > placing.UNKNOWN_HEADING
         if alone and (unsure or belief.course.ahead < -tuned.FORGOTTEN * tuned.REVERSING):
             Sigma = placing.without_heading(structure, belief.bank.Sigma[0])
-            return placing.restarted(belief, belief.bank.x[0], Sigma, True)
+            return placing.restarted(belief, belief.bank.x[0], Sigma, True).replacing(belief, Break('rigid'))
     axes = tuple(axis for axis in structure.model.axes['linear_velocity'][1:] if axis not in quantities)
     if not axes or belief.standing:
         return belief

@@ -43,4 +43,5 @@ def _exchanged(belief: Belief, slot: Source, leaving: tuple[str, str], coming: t
     x, Sigma, ages = bank.x * kept, bank.Sigma * outer(kept), bank.ages.copy()
     x[:, entries], Sigma[:, block[0], block[1]], ages[:, mode] = known
     sensitivities = belief.sensitivities and belief.sensitivities.mapped(np.diag(kept))
-    return belief._replace(bank=replace(bank, x=x, Sigma=Sigma, ages=ages), sensitivities=sensitivities, parked=parked)
+    bank = replace(bank.moved(x, Sigma, kept), ages=ages)
+    return belief._replace(bank=bank, sensitivities=sensitivities, parked=parked)

@@ -16,6 +16,7 @@ from rolf_ros.core.rolf.hypotheses.bank import joined
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, SourceKey
 from rolf_ros.core.sensors.base import SensorModel
 from rolf_ros.core.sensors.own_map import OwnMap
+from rolf_ros.core.smoothing.trail import Break
 
 _LEVER = 10.0  # m; a map's drift in yaw is its drift in position over this
 
@@ -50,11 +51,13 @@ def followed(
     if isinstance(sensor, OwnMap):
         unmeasured = [i for axis, i in enumerate(sensor.own('map place')) if axis not in reading.axes]
         variances[unmeasured + sensor.own('map yaw') * (reading.axes[-1] != 5)] = 0.0
-    bank = bank.with_states(x, bank.Sigma * outer(kept) + np.diag(variances))
+    bank = bank.moved(x, bank.Sigma * outer(kept) + np.diag(variances), kept)
     if turn_unknown:
         turn, count = identity(len(kept))[sensor.own('map yaw')[0]], heading.HEADINGS
         Sigma = bank.Sigma + (math.pi / count) ** 2 * outer(turn)
-        bank = joined([bank.with_states(x + turn * math.tau * k / count, Sigma) for k in range(count)], [1.0] * count)
+        bank = joined(
+            [bank.moved(x + turn * math.tau * k / count, Sigma, 1 - turn) for k in range(count)], [1.0] * count
+        )
     sensitivities = belief.sensitivities and belief.sensitivities.mapped(np.diag(kept))
     return belief._replace(bank=bank, sensitivities=sensitivities, tied={**belief.tied, key: reading}), seen
 
@@ -76,11 +79,13 @@ def _at_its_zero(
     x, Sigma = bank.x * (1 - bias), bank.Sigma * outer(1 - bias) + sensor.ZERO_ERROR**2 * outer(bias)
     if not seen & {('pose', 2), start.HEIGHT}:
         placed = [start.place(sensor.model, sensor.residual, *each, reading) for each in zip(x, Sigma, strict=True)]
-        belief = belief._replace(bank=bank.with_states(*map(np.array, zip(*placed, strict=True))))
+        x, Sigma = map(np.array, zip(*placed, strict=True))
+        kept = 1 - bias - sensor.model.basis('pose')[2]
+        belief = belief._replace(bank=bank.moved(x, Sigma, kept, step=Break('shift', math.inf)))
         return belief.cloned(*belief.clones), seen | {start.HEIGHT}, True
     e, H, R = sensor.residual(x[0], reading)
     agrees = e.item() ** 2 < tuned.CLEARLY**2 * (sandwich(H, Sigma[0]) + R).item()
-    return belief._replace(bank=bank.with_states(x, Sigma)), seen, agrees
+    return belief._replace(bank=bank.moved(x, Sigma, 1 - bias)), seen, agrees
 
 
 def _carried(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
@@ -98,7 +103,7 @@ def _carried(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
     parts[level, yaw] = drift / _LEVER**2
     factors, eye = np.exp(bank.levels), identity(x.shape[1])
     return belief._replace(
-        bank=bank.with_states(x, sandwich(F, bank.Sigma) + (factors @ parts)[:, :, None] * eye),
+        bank=bank.moved(x, sandwich(F, bank.Sigma) + (factors @ parts)[:, :, None] * eye, F),
         sensitivities=belief.sensitivities and belief.sensitivities.predicted(F[0], eye, parts * factors[0, :, None]),
         tied={**belief.tied, key: reading},
     )

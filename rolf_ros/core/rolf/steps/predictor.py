@@ -24,6 +24,7 @@ from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measur
 from rolf_ros.core.rolf.prediction.drive import Felt, drive, felt
 from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
 from rolf_ros.core.rolf.steps import course, upright
+from rolf_ros.core.rolf.steps.scene import Scene
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import PerQuantity, Settings
 
@@ -77,7 +78,8 @@ class Predictor:
                 travel = [so_far + step for so_far, step in zip(travel, (*moved, 0.0), strict=False)]
         Q, own = transition.Q(bank.levels), len(structure.robot.layout)
         growth = Q[0, :own, :own] / dt if tuned.POOL_TIME / 2 < dt < 2 * tuned.LONGEST_STEP else belief.growth
-        bank = bank.with_states(x, sandwich(F, bank.Sigma) + Q)
+        scene = None if bank.trails is None else Scene.of(belief, self.felt(belief, stamp).inertial)
+        bank = bank.moved(x, sandwich(F, bank.Sigma) + Q, F, stamp, scene)
         omega2 = losses.weight(step)
         belief = belief._replace(
             stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel, growth=growth

@@ -16,6 +16,7 @@ from rolf_ros.core.rolf.hypotheses.bank import Bank, joined
 from rolf_ros.core.rolf.hypotheses.heading import with_lost_heading
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.steps import conditions, placing
+from rolf_ros.core.smoothing.trail import Break
 
 _NEAR = 2.0  # m between a place and its mirror image
 _NEARER_THE_GROUND = 0.5  # log odds for the lower of two mirror images, so that the published one does not flicker
@@ -55,7 +56,7 @@ def with_rivals(belief: Belief, ranges: Ranges, stamp: int, patience: float) -> 
     if had_jumped and not jumped and _has_no_heading(belief):  # a robot that has been carried may have been turned
         turned = placing.without_heading(belief.structure, bank.Sigma[0])
         lost = with_lost_heading(bank.leader().with_states(bank.x[:1], turned[None]), True)
-        return belief._replace(bank=joined([bank, lost], [1.0, 1.0]))
+        return belief._replace(bank=joined([bank, lost.replacing(bank)], [1.0, 1.0]))
     found = _solutions(belief, ranges, belief.structure.model.axes['position'])
     if is_due and (fitting := [each for each in found if each.fits or ignored == 1]):
         return _with_fresh_start(belief, fitting, min(max(2 * ignored - 0.5, tuned.DOUBT / 4), 0.5))
@@ -70,6 +71,7 @@ def _has_no_heading(belief: Belief) -> bool:
 def _with_fresh_start(belief: Belief, found: Sequence[Solution], chance: float) -> Belief:
     """The robot has been carried off, or the bank has bent its biases to a wrong place."""
     fresh = _at(placing.reopened(belief, _has_no_heading(belief)).bank, found, belief.structure.model.axes['position'])
+    fresh = fresh.replacing(belief.bank, Break('rigid', fault='taken over'))
     return belief._replace(bank=joined([belief.bank, fresh], [1 - chance, chance]))
 
 
@@ -89,7 +91,8 @@ def _with_mirror_image(belief: Belief, found: Sequence[Solution]) -> Belief:
     Sigma = bank.Sigma[0] + (tuned.CRAWL**2 + 4 * across.dot(x) ** 2) * outer(across)
     Sigma[np.ix_(position, position)] += found[other].covariance
     odds = tuned.DOUBT / 4 * math.exp(min(found[own].cost - found[other].cost, 0.0) / 2 - (size / _NEAR) ** 2 / 2)
-    return belief._replace(bank=joined([bank, bank.leader().with_states(x[None], Sigma[None])], [1.0, odds + 1e-9]))
+    mirrored = bank.leader().moved(x[None], Sigma[None], np.ones(len(x)), step=Break('rigid'))
+    return belief._replace(bank=joined([bank, mirrored], [1.0, odds + 1e-9]))
 
 
 def _solutions(belief: Belief, ranges: Ranges, free: Sequence[int]) -> list[Solution]:

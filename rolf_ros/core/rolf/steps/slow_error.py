@@ -31,7 +31,7 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
     assert belief.sensitivities is not None
     dx, dSigma, information = belief.sensitivities
     return belief._replace(
-        bank=bank.with_states(bank.x * kept, bank.Sigma * both + (factors @ parts)[:, :, None] * eye),
+        bank=bank.moved(bank.x * kept, bank.Sigma * both + (factors @ parts)[:, :, None] * eye, kept),
         sensitivities=Sensitivities(
             dx * kept, dSigma * both + (factors[0, :, None] * parts)[:, :, None] * eye, information
         ),

@@ -21,6 +21,7 @@ from rolf_ros.core.rolf.steps.predictor import Predictor
 from rolf_ros.core.rolf.steps.restraint import restraint
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.sensors.increment import Increment
+from rolf_ros.core.smoothing.trail import Break
 
 _DECIDES = 1e6  # times a reading's variance: an inflation after which the reading decides alone
 _LINEAR, _MOST_ITERATIONS = 2e-3, 10  # rad
@@ -114,6 +115,7 @@ def _measure(
     directions = _turned(reading.mount, len(reading.values))[list(reading.axes)] @ structure.model.basis(reading.block)
     G = predictor.motion(structure).kinematics(bank.x, age, felt) @ directions.T
     unchallenged = alone * (belief.fixed <= since or age == 0.0)
+    step = Break('ramp', age) if age > tuned.SLOW_PERIOD else None
     if isinstance(sensor, Increment):
         own_turn = all(first for axis, first in zip(reading.axes, best.tolist(), strict=True) if axis >= 3)
         residual = partial(sensor.residual, reading=reading, own_turn=own_turn)
@@ -125,7 +127,7 @@ def _measure(
             ),
             strict=True,
         )
-        belief = belief._replace(bank=bank.with_states(np.array(moved), bank.Sigma))
+        belief = belief._replace(bank=bank.moved(np.array(moved), bank.Sigma, np.ones(bank.x.shape[1]), step=step))
     else:
         observations = tuple(sensor.residual(x, reading) for x in bank.x)
     e, H, stated = (
@@ -143,7 +145,9 @@ def _measure(
     R = outer(np.sqrt(variances / stated.diagonal())) * stated + np.diag(skid)
 
     inflation = spread(G, best * e * e + unchallenged * _DECIDES * (diagonal(R) + e * e))
-    after = belief.updated(Observation(e, H, R), inflation, levels * variances[0], restraint(bank, teaches_gyros=False))
+    after = belief.updated(
+        Observation(e, H, R), inflation, levels * variances[0], restraint(bank, teaches_gyros=False), step
+    )
     return after, e[0], sandwich(H[0], bank.Sigma[0]) + R[0]
 
 
