@@ -52,7 +52,6 @@ def main() -> None:
         folder / row['log']: float(row['must'])
         for folder in args.folders
         for row in csv.DictReader((folder / 'reference.tsv').read_text().splitlines(), delimiter='\t')
-        if row['released'] != '-'  # the others need sensors that no release has had
     }
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
     for trial in range(args.first_trial, args.first_trial + args.trials):

@@ -357,7 +357,7 @@ def with_no_heading(name):
 @pytest.mark.parametrize('name', ['planar', 'spatial'])
 def test_a_split_stands_for_a_robot_swung_by_any_angle_about_its_sensor(name):
     bank, random, count = with_no_heading(name), np.random.default_rng(3), 20_000
-    model, split = bank.structure.model, heading.split(bank, ARM, inertial=False)
+    model, split = bank.structure.model, heading.split(bank, heading.Pivot(ARM), inertial=False)
     assert not split.ages.any()
 
     position, attitude, _ = seen_from_outside(model, sampled(bank, count, random))
@@ -385,7 +385,7 @@ def test_a_split_stands_for_a_robot_swung_by_any_angle_about_its_sensor(name):
 @pytest.mark.parametrize('name', ['planar', 'spatial'])
 def test_a_split_keeps_the_velocity_in_the_frame_that_measured_it(name, inertial):
     bank = with_no_heading(name)
-    model, split = bank.structure.model, heading.split(bank, ARM, inertial)
+    model, split = bank.structure.model, heading.split(bank, heading.Pivot(ARM), inertial)
     before, after = (
         seen_from_outside(model, x)[2] if inertial else x @ model.basis('twist').T for x in (bank.x, split.x)
     )
@@ -396,7 +396,7 @@ def test_a_split_keeps_the_velocity_in_the_frame_that_measured_it(name, inertial
 def test_a_split_leaves_a_known_heading_alone():
     bank, _ = two_clusters('planar', 1.0, weights=(3, 1), first=(0,))
     bank.ages[1] = heading.with_lost_heading(bank, True).ages[1]
-    split = heading.split(bank, ARM, inertial=False)
+    split = heading.split(bank, heading.Pivot(ARM), inertial=False)
     assert len(split.x) == 1 + heading.HEADINGS
     assert split.weight[0] == pytest.approx(0.75, abs=0.01)
     np.testing.assert_array_equal(split.x[0], bank.x[0])

@@ -52,6 +52,7 @@ def test_a_dive_from_the_surface_shows_that_it_is_water(seed):
     events = pressures(16, lambda t: 101_325 + 1e4 * 3 * ramp(t, 2, 12) + random.normal(0, 5))
     drive, t, z = heights(events, world_frame='map')
     assert np.abs(z + 3 * ramp(t, 2, 12))[t > 6].max() < 0.25
+    assert z.min() > -4
     assert len(drive.logged('depths in water', 'fluid')) == 1
 
 

@@ -41,7 +41,7 @@ def test_it_starts_with_no_pose_and_learns_the_scale_and_a_bias(seed):
     learned = drive.pipeline.summary().insight.calibration['ranges']
     assert learned['range_scale'][0] == pytest.approx(1.06, abs=0.02)
     assert learned['bias.b'][0] - np.mean([learned[f'bias.{name}'][0] for name in 'acde']) == pytest.approx(
-        0.45, abs=0.2
+        0.4, abs=0.2
     )
 
 

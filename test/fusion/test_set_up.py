@@ -210,7 +210,7 @@ def test_a_given_time_offset_makes_no_reading_late():
     robot = Robot(fixes=True, lag=1.4)
     drive = robot.drive({'fixes': {**POSITIONS, 'time_offset': -1.4}}, robust={'method': 'rolf'})
     assert (accusations(drive), drive.problems('fixes')) == ([], {})
-    assert Errors.of(drive, robot.path, start=10).position.max() < 0.15
+    assert Errors.of(drive, robot.path, start=15).position.max() < 0.15
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,8 @@ class RolfFilter(Filter[Belief]):
         else:
             belief = belief.with_source(source)
         key, kind = source[:2], belief.structure.sensors[source[:2]]
+        if key[1] == 'depth gauge' and (key[0], 'barometer') in before.structure.sensors:
+            belief = placing.with_unknown_climb(belief)
         if 0 not in roles.absolute_axes(self.settings):
             belief = placing.with_unknown_turn_scale(belief, key)
         belief = calibrating.with_priors(belief, self._priors, before)

@@ -18,6 +18,7 @@ from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.schema import Settings
 
 PERIOD = SECOND
+WAIT = 10 * SECOND  # for the fixes to say which of two is wrong
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
 # What a signal is called, its problem, and the block and axes that it is fused by.
 _SIGNALS = {
@@ -35,7 +36,8 @@ class CrossCheck:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
         self._comparisons = Comparisons(settings, inputs)
-        self._told: dict[Key, Pair] = {}
+        self._told: dict[Key, bool] = {}  # and whether it was being corrected
+        self._unsure: dict[Pair, int] = {}  # since when nothing has said which of the two is wrong
         self._due = 0
         for source in inputs.values():  # after a reset, all is found anew
             for problem in SET_UP:
@@ -65,8 +67,12 @@ class CrossCheck:
             )
         for key in [key for key in self._told if key not in conflicts and not self._is_corrected(key)]:
             del self._told[key]
+            problems, is_innocent = (
+                self._inputs[key[0]].problems,
+                any(key in each[0] for found in conflicts.values() for each in found),
+            )
             for problem in (_SIGNALS[key[1]][1], 'unfused_conflict'):
-                self._inputs[key[0]].problems.clear(problem)
+                (problems.withdraw if is_innocent else problems.clear)(problem)
         for ((wheels, _), (name, _)), lag in lags.items():
             self._tell_lag(name, wheels, lag, now)
         for ((name, _), (wheels, _)), tilt in tilts.items():
@@ -116,12 +122,21 @@ class CrossCheck:
         source, (what, problem, _, _), cause = self._inputs[key[0]], _SIGNALS[key[1]], verdict.cause
         if key[1] == 'yaw' and cause is causes.TURN_SIGN:
             cause = causes.CLOCKWISE
-        is_fused = self._is_fused(key)
+        is_fused, before = self._is_fused(key), source.correction
         corrected = is_fused and (sureness == 2 or self._may_be_clockwise(key)) and self._correct(key, cause, verdict)
         self.steers |= not corrected and (is_fused or (not sureness and self._is_fused(other)))
-        if key in self._told and (self._told[key] == pair or not corrected):
+        has_fixes = any(each.gives_fixes and each.has_measured for each in self._inputs.values())
+        if (
+            sureness < 2
+            and not corrected
+            and key[1] in ('turn', 'yaw')
+            and has_fixes
+            and now - self._unsure.setdefault(pair, now) < WAIT
+        ):
             return
-        self._told[key], angle = pair, verdict.angle
+        if key in self._told and (self._told[key] or not corrected) and before == source.correction:
+            return
+        self._told[key], angle = corrected, verdict.angle
         fields = {'input': key[0], 'gain': abs(cause.gain), 'angle': angle, 'pinned': self._mount_yaw(key[0]) - angle}
         doubt = '' if sureness else f' With no third sensor, either may be wrong: check {other[0]} too.'
         source.problems.hold(

@@ -65,6 +65,10 @@ class ProblemTracker:
         if key in self._seen:
             self._seen[key].open = self._seen[key].lasting = False
 
+    def withdraw(self, key: str) -> None:
+        """It has proved untrue, and leaves the summary too."""
+        self._seen.pop(key, None)
+
     def close_events(self) -> None:
         """Take all but lasting conditions out of the diagnostics. Their counts stay."""
         for seen in self._seen.values():

@@ -136,6 +136,13 @@ def with_unknown_turn_scale(belief: Belief, key: SourceKey) -> Belief:
     return belief._replace(bank=belief.bank.with_states(belief.bank.x, Sigma))
 
 
+def with_unknown_climb(belief: Belief) -> Belief:
+    """A pressure that had been taken for one of air has turned out to be of water, so the climb was far overstated."""
+    climb = belief.structure.model.basis('twist')[2]
+    Sigma = belief.bank.Sigma * outer(1 - climb) + tuned.PUSH_SPEED**2 * outer(climb)
+    return belief._replace(bank=belief.bank.with_states(belief.bank.x * (1 - climb), Sigma))
+
+
 def levelled(belief: Belief, reading: Measurement, settings: Settings) -> Belief:
     """An accelerometer's first reading shows which way is up, unless something else does."""
     model, bank = belief.structure.model, belief.bank
