@@ -45,7 +45,7 @@ def test_base_run_is_accurate_and_has_nothing_to_report(base_run):
     assert base_run.outputs[-1].status == 'ok'
 
 
-def test_f01_nan():
+def test_values_that_are_not_finite_are_skipped_and_counted():
     def poses(t):
         if at(t, 7):
             return pose(t, t + 9, covariance=diagonal(NAN, *[0.01] * 5))
@@ -62,7 +62,7 @@ def test_f01_nan():
     assert drive.error() < 0.05
 
 
-def test_f02a_zero_covariance():
+def test_a_zero_covariance_gets_the_default_and_one_warning():
     events = base_events(SHORT, odom0=lambda t: odometry(t, twist_covariance=(0.0,) * 36))
     drive = Drive(base_settings()).play(events)
     assert drive.problems('odom0') == {'zero_variance': 600}
@@ -71,14 +71,14 @@ def test_f02a_zero_covariance():
     assert drive.error() < 0.05
 
 
-def test_f02b_huge_variance_on_unused_axes(base_run):
+def test_a_huge_variance_on_unused_axes_changes_nothing(base_run):
     covariance = diagonal(0.01, 0.01, HUGE, HUGE, HUGE, 0.01)
     drive = Drive(base_settings()).play(base_events(SHORT, pose0=lambda t: pose(t, t, covariance=covariance)))
     assert_same_output(drive, base_run)
     assert drive.problems('pose0') == {}
 
 
-def test_f02c_huge_variance_on_a_fused_axis():
+def test_a_huge_variance_on_a_fused_axis_skips_that_axis():
     covariance = diagonal(HUGE, *[0.01] * 5)
     drive = Drive(base_settings()).play(base_events(SHORT, pose0=lambda t: pose(t, 500.0, covariance=covariance)))
     assert {u.measurement.axes for u in drive.updates if u.measurement.sensor == 'pose0'} == {(1, 5)}
@@ -94,26 +94,26 @@ def at_rest(quaternion, **changes):
     return drive
 
 
-def test_f03a_long_quaternion():
+def test_a_long_quaternion_is_normalised_with_a_warning():
     drive = at_rest(lambda t: (0.0, 0.0, 1.05 * 0.2955, 1.05 * 0.9553))
     assert [notice.level for notice in drive.logged('pose0', 'normalised')] == [WARN]
 
 
-def test_f03b_zero_quaternion():
+def test_a_zero_quaternion_is_skipped_and_the_position_fused():
     drive = at_rest(lambda t: (0.0,) * 4 if t >= 5 else from_yaw(0.6))
     assert drive.problems('pose0')['bad_quaternion'] == 50
     last = next(update for update in reversed(drive.updates) if update.measurement.sensor == 'pose0')
     assert (last.measurement.axes, last.outcome) == ((0, 1), 'fused')
 
 
-def test_f03c_imu_without_orientation():
+def test_an_imu_without_an_orientation_still_gives_its_rate():
     drive = at_rest(lambda t: from_yaw(0.6), imu0_config=flags('yaw', 'vyaw'))
     assert drive.problems('imu0') == {'absent': 1000}
     assert drive.pipeline.summary().inputs['imu0'].fused == 1000
 
 
 @pytest.mark.parametrize('sign', [1, -1])
-def test_f04_yaw_wrap(sign):
+def test_the_yaw_crosses_its_seam_with_no_outlier(sign):
     def yaw(t):
         return wrap(sign * (3.0 + 0.5 * t))
 
@@ -129,7 +129,7 @@ def test_f04_yaw_wrap(sign):
     assert variance[13.2] < 1.1 * variance[12.5]  # the second crossing is at 12.85 s
 
 
-def test_f05_lock_out():
+def test_a_lasting_step_is_followed_despite_a_rejection_threshold():
     def truth(t):
         return t, 8.0 * (t >= 10)
 
@@ -145,7 +145,7 @@ def test_f05_lock_out():
     assert drive.diagnostic().values['displaced episodes'] == '1'
 
 
-def test_f06_jump_in_the_fixes():
+def test_a_spike_and_a_short_burst_in_the_fixes_are_ignored():
     events = base_events(15, pose0=lambda t: pose(t, t, 15.0 if at(t, 5) else 4.0 * (9.95 < t < 10.95)))
     drive = Drive(base_settings()).play(events)
     assert drive.error() < 0.3
@@ -155,7 +155,7 @@ def test_f06_jump_in_the_fixes():
     assert drive.weights('pose0', 10.95)[0] > 0.9 * usual
 
 
-def test_f07_out_of_order():
+def test_late_and_swapped_fixes_give_the_same_state_as_punctual_ones():
     rng = np.random.default_rng(7)
     events = base_events(
         21,
@@ -178,7 +178,7 @@ def test_f07_out_of_order():
     assert len(late.outputs) == len(in_order.outputs)
 
 
-def test_f08a_future_stamp():
+def test_one_future_stamp_is_dropped_and_does_not_block_its_input():
     events = base_events(SHORT, odom0=lambda t: odometry(t + 3600 * at(t, 5)))
     drive = Drive(base_settings()).play(events)
     assert drive.problems('odom0') == {'future_stamp': 1}
@@ -188,14 +188,14 @@ def test_f08a_future_stamp():
     assert not drive.weights('odom0', start=SHORT)
 
 
-def test_f08b_zero_stamps(base_run):
+def test_zero_stamps_are_fused_at_the_time_of_receipt(base_run):
     drive = Drive(base_settings()).play(base_events(SHORT, imu0=lambda t: imu(t, stamp=0)))
     assert drive.problems('imu0') == {'zero_stamp': 1200}
     assert len(drive.logged('imu0', 'stamp is zero')) == 1
     assert_same_output(drive, base_run)
 
 
-def test_f09a_bag_loop():
+def test_a_looping_bag_resets_the_filter_and_repeats_the_track():
     events = base_events(20, imu0=lambda t: imu(t, frame='imu_link'))
     events += stream('/tf', 10, 20, lambda t: link('odom', 'base_link', (t, 0.0, 0.0), t=t))
     drive = Drive(base_settings(reset_on_time_jump=True))
@@ -208,7 +208,7 @@ def test_f09a_bag_loop():
     assert not any(output.transforms for output in drive.outputs)  # the first pass's odom→base is gone
 
 
-def test_f09b_paused_clock(base_run):
+def test_nothing_changes_while_the_clock_is_paused(base_run):
     events = base_events(SHORT)
     drive = Drive(base_settings()).play([event for event in events if event[0] <= 10], until=10)
     before = drive.pipeline.diagnostics(ns(10))
@@ -220,7 +220,7 @@ def test_f09b_paused_clock(base_run):
     assert_same_output(drive.play([event for event in events if event[0] > 10]), base_run)
 
 
-def test_f11a_leading_slashes(base_run):
+def test_leading_slashes_in_frames_are_ignored(base_run):
     events = base_events(
         SHORT, lambda t: odometry(t, child_frame='/base_link'), imu, lambda t: pose(t, t, frame='/map')
     )
@@ -229,7 +229,7 @@ def test_f11a_leading_slashes(base_run):
     assert drive.outputs[-1].odometry[1:3] == ('map', 'base_link')
 
 
-def test_f11b_late_static_transform():
+def test_a_sensor_is_reported_and_unused_until_its_transform_comes():
     events = base_events(SHORT, imu0=lambda t: imu(t, frame='imu_link'))
     drive = Drive(base_settings()).play([event for event in events if event[0] < 5], until=4.99)
     report = drive.diagnostic('imu0')
@@ -244,7 +244,7 @@ def test_f11b_late_static_transform():
     assert drive.diagnostic('imu0').level == OK
 
 
-def test_f12_imu_upside_down():
+def test_an_inverted_imu_gives_the_right_turn_and_no_gravity():
     settings = base_settings(
         two_d_mode=False,
         imu0_config=flags('vyaw', 'az'),
@@ -265,7 +265,7 @@ def test_f12_imu_upside_down():
     assert abs(drive.outputs[-1].odometry.pose[2]) < 0.5
 
 
-def test_f13_sensors_die():
+def test_silent_sensors_end_in_lost_and_their_return_in_ok():
     drive = Drive(base_settings()).play(base_events(10), until=12)
     for name in ('odom0', 'imu0', 'pose0'):
         report = drive.diagnostic(name)
@@ -286,7 +286,7 @@ def test_f13_sensors_die():
 
 
 @pytest.mark.parametrize('stamp', [ns(10), 0, ns(10) + 10**9 * SECOND], ids=['stamped', 'zero', 'other clock'])
-def test_f14_set_pose(stamp):
+def test_set_pose_moves_the_estimate_whatever_its_stamp(stamp):
     request = (10.0, Pipeline.set_pose, pose(10, 50.0, -20.0, 1.0, stamp=stamp))
     events = [*base_events(12.1, pose0=None), request, (10.001, 'odom0', odometry(9.9))]
     drive = Drive(base_settings(without=['pose0'])).play(events)

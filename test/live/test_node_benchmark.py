@@ -19,7 +19,7 @@ def test_latency_runs_to_the_first_output_stamped_at_or_after_the_input(monkeypa
     assert list(record.lookup_waits()) == [11, 14, 4]
 
 
-def test_F16_the_benchmark_prints_a_row_for_each_node():
+def test_the_benchmark_prints_a_row_for_each_node():
     command = [sys.executable, BENCHMARKS / 'node.py', '--cases', 'clock', '--seconds', '1']
     table = subprocess.run(command, capture_output=True, text=True, check=True, timeout=200).stdout
     head, _, idle, rolf = ([cell.strip() for cell in line.split('|')] for line in table.splitlines()[2:])

@@ -25,7 +25,7 @@ def gaps(one, other):
     return np.hypot(*(one[:, axis] - np.interp(one[:, 0], other[:, 0], other[:, axis]) for axis in (1, 2)))
 
 
-def test_F09_a_looping_bag_resets_once_and_plays_the_same_again(ros):
+def test_a_looping_bag_resets_once_and_plays_the_same_again(ros):
     node, player = start(ros, base_parameters(reset_on_time_jump=True))
     player.send('/tf_static', [StampedTransform(START, 'base_link', 'imu_link', Transform((0.1, 0.0, 0.0)))])
     events = [*straight_drive(0, 20, imu_frame='imu_link'), (at(5.05), 'pose', fix(at(5.05), 5.0, 15.0))]
@@ -41,7 +41,7 @@ def test_F09_a_looping_bag_resets_once_and_plays_the_same_again(ros):
     assert node.log.count('jumped back') == 1
 
 
-def test_F09_nothing_changes_while_the_clock_is_paused(ros):
+def test_nothing_changes_while_the_clock_is_paused(ros):
     _, player = start(ros, base_parameters(publish_tf=False))
     player.play(straight_drive(0, 10), step=SECOND // 10)
     before, count = player.diagnostics(), len(player.outputs)

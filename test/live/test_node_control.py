@@ -50,7 +50,7 @@ def set_pose(ros, player, way, pose, topic='set_pose'):
 
 
 @pytest.mark.parametrize('way', ['topic', 'service', 'zero stamp'])
-def test_F14_set_pose(ros, way):
+def test_set_pose_moves_the_estimate_by_each_way_of_asking(ros, way):
     _, player = start(ros, base_parameters(pose=False))
     pose = fix(0 if way == 'zero stamp' else at(10), 50.0, -20.0, 1.0)
     topic = 'initialpose' if way == 'zero stamp' else 'set_pose'

@@ -35,7 +35,7 @@ def native(**sensors):
     return {'use_sim_time': True, 'world_frame': 'map', 'sensors': sensors}
 
 
-def test_F10_either_kind_of_publisher_is_heard_and_either_kind_of_subscriber_served(ros):
+def test_either_kind_of_publisher_is_heard_and_either_kind_of_subscriber_served(ros):
     """On the system clock and with typed messages, as a driver would send them."""
     ros.start_node(base_parameters(pose=False, use_sim_time=False, publish_acceleration=True))
     makers = {'odom': (wheels, RELIABLE), 'imu': (gyro, BEST_EFFORT)}
@@ -65,7 +65,7 @@ def test_a_publisher_is_not_missed_before_it_can_have_announced_itself(ros):
     assert missed - began > 3
 
 
-def test_F10_a_topic_with_no_publisher_or_the_wrong_type_is_named_in_full(ros):
+def test_a_topic_with_no_publisher_or_the_wrong_type_is_named_in_full(ros):
     parameters = base_parameters(odom0='wheel/odom', imu0='gyro')
     node, player = start(ros, parameters, '-r', '__ns:=/robot', '-r', 'gyro:=imu/raw', namespace='/robot')
     ros.node.create_publisher(Odometry, '/odom', 1)

@@ -36,14 +36,14 @@ def wheels_only(end):
     return [event for event in straight_drive(0, end) if event[1] == 'odom']
 
 
-def test_F15_an_integer_frequency_is_accepted_and_a_misspelt_key_gets_the_nearest(ros):
+def test_an_integer_frequency_is_accepted_and_a_misspelt_key_gets_the_nearest(ros):
     node, player = start(ros, write(ros, extra='    odom0_confg: [true]\n    odom0_queue_size: 2\n    extra: []\n'))
     player.play(wheels_only(1))
     assert 'did you mean odom0_config' in node.log
     assert 'odom0: odometry on /odom fuses' in node.log
 
 
-def test_F15_a_file_that_ros_refuses_gets_a_way_to_mend_it(ros):
+def test_a_file_that_ros_refuses_gets_a_way_to_mend_it(ros):
     log = refusal(ros.start_node(write(ros, extra=MIXED)))
     assert 'robot.yaml' in log and 'process_noise_covariance' in log and '0.0 for 0' in log and 'params_file' in log
 
@@ -55,7 +55,7 @@ def test_our_own_reader_loads_that_file_under_the_command_line(ros):
     assert player.outputs[-1].frame == 'wheel_odom'
 
 
-def test_F15_a_short_list_is_refused_with_its_key_and_length(ros):
+def test_a_short_list_is_refused_with_its_key_and_length(ros):
     log = refusal(ros.start_node(write(ros, selection=flags(6)[:14])))
     assert 'robot.yaml' in log and 'odom0_config' in log and '15' in log
 
@@ -63,7 +63,7 @@ def test_F15_a_short_list_is_refused_with_its_key_and_length(ros):
 @pytest.mark.parametrize(
     ('remap', 'name'), [('__node:=ekf_local', '/ekf_local'), ('__ns:=/robot1', '/robot1/ekf_filter_node')]
 )
-def test_F15_a_top_key_that_matches_no_node_is_pointed_at(ros, remap, name):
+def test_a_top_key_that_matches_no_node_is_pointed_at(ros, remap, name):
     log = refusal(ros.start_node(write(ros, 'ekf_filter_node'), '-r', remap, '-r', '__node:=ekf_filter_node'))
     assert 'no inputs are configured' in log and name in log and 'top key ekf_filter_node' in log
 
