@@ -44,8 +44,9 @@ def concluded(run: Run, smooth: bool) -> Conclusion:
 
 
 def cost(fault: Fault, run: Run, live: Course) -> float:
-    """By how much the live estimate's true error grew."""
-    time = np.arange(fault.start - 0.1, fault.end + NEAR, 0.02)
+    """By how much the live estimate's true error grew, until just after the fault or until the robot next jumped."""
+    jumps = (each.start for each in run.faults if KINDS.get(each.kind) == 'displaced' and each.start > fault.start)
+    time = np.arange(fault.start - 0.1, min([fault.end + NEAR, *jumps]) - 0.01, 0.02)
     truth = np.column_stack([np.interp(time, run.truth[:, 0], run.truth[:, axis]) for axis in (1, 2, 3)])
     errors = np.linalg.norm(live.at(time) - truth, axis=1)
     return float(errors.max() - errors[0])

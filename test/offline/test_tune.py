@@ -13,7 +13,7 @@ from support.bags import PARAMS, at, diagonal, rolf, straight_drive, write_bag
 
 from rolf_ros import config
 from rolf_ros.errors import InputError
-from rolf_ros.messages.types import Pose
+from rolf_ros.messages.types import NavSatFix, Pose
 from rolf_ros.offline.replay import END
 from rolf_ros.offline.tune.knobs import process_knobs, sensor_knobs
 from rolf_ros.offline.tune.objective import Objective
@@ -145,6 +145,29 @@ def test_a_variance_that_the_messages_vary_is_not_replaced():
     knobs, remarks = sensor_knobs(settings, Course(events, settings))
     assert knobs == []
     assert 'sensors.fixes.variance.position is not fitted' in remarks[0]
+
+
+def test_a_variance_of_poses_that_changes_a_little_is_not_replaced():
+    variances = np.repeat([0.01, 0.02], 100)
+    events, settings = walk(variances, variances, count=200)
+    assert sensor_knobs(settings, Course(events, settings))[0] == []
+
+
+@pytest.mark.parametrize(
+    ('covariance_type', 'in_file', 'fitted'),
+    [(2, None, False), (1, None, False), (0, None, True), (2, (1.0,) * 3, True)],
+)
+def test_a_variance_that_a_receiver_states_is_not_pinned_though_it_never_changes(covariance_type, in_file, fitted):
+    poses, settings = walk(0.01, 0.01, count=60)
+    events = [
+        (t, name, NavSatFix(t, '', 0, 1, *(48 + np.array(m.pose[:2]) / 1e5), 0.0, diagonal(0.01, 3), covariance_type))
+        for t, name, m in poses[:-1]
+    ]
+    receiver = Sensor('gnss', 'fix', ('position.x', 'position.y'), variance=PerQuantity(position=in_file))
+    settings = replace(settings, sensors={'fixes': receiver}, datum=(48.0, 48.0, 0.0))
+    knobs, remarks = sensor_knobs(settings, Course(events, settings))
+    assert [knob.name for knob in knobs] == ['sensors.fixes.variance.position'] * fitted
+    assert any('the receiver states it for each fix' in remark for remark in remarks) != fitted
 
 
 def test_a_smoothed_input_is_not_trusted_more():

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.core.smoothing.track import Step, Track
 from rolf_ros.core.smoothing.trail import Cause
 
-_PAUSE = SECOND  # two spells of unseen motion that are closer are one
-_ALONG = 0.2  # the most that a slip seems to move the robot sideways, over what it does along the wheels
+_PAUSE = SECOND  # two slips or two pushes that are closer are one
+_ALONG = 0.3  # the most that a slip seems to move the robot sideways, over what it does along the wheels
+_FAINT = 0.2  # of a spell's largest size
 _LEAST_STEP = 0.1  # m or rad
 _SIGNIFICANT = 5.0  # σ
 _JUMPS = ('jump', 'turned jump', 'blind turn', 'offset', 'turned offset', 'attitude offset', 'taken over')
@@ -28,14 +29,17 @@ class _Sample(NamedTuple):
 def episodes(track: Track) -> list[Episode]:
     """Of the kinds `slip`, `pushed`, `displaced` and `offset`, in order of their starts."""
     spells = _spells(track)
-    jumps = [step for step in track.steps if step.cause.fault in _JUMPS and _is_notable(step)]
-    unseen = _joined(spells.pop(faults.PUSH, []) + spells.pop(faults.SLIP, []))
-    found = [episode for spell in unseen for episode in _of_unseen_motion(spell)]
-    jumps = [step for step in jumps if not any(_is_part_of(step, each) for each in found)]
-    found += map(_of_jump, jumps)
+    unseen = spells.pop(faults.PUSH, []) + spells.pop(faults.SLIP, [])
+    moving = _joined([episode for spell in unseen if (episode := _of_unseen_motion(spell))])
+    jumps = (step for step in track.steps if step.cause.fault in _JUMPS and step.undoes is None and _is_notable(step))
+    found = [*moving, *(_of_jump(step) for step in jumps if not any(_is_part_of(step, each) for each in moving))]
     real = {(step.cause.mode, step.stamp) for step in track.steps}
     for mode, offsets in spells.items():
-        found += [_of_offset(spell) for spell in offsets if (mode, spell[-1].end) not in real]
+        found += [each for spell in offsets if (mode, spell[-1].end) not in real for each in _of_offset(spell)]
+    for step in track.steps:
+        if step.undoes is not None:
+            size = float(np.linalg.norm(step.shift))
+            found.append(Episode('offset', step.cause.sensor, step.undoes, step.stamp, size, 'm', followed=True))
     return sorted(found, key=lambda episode: episode.start)
 
 
@@ -52,42 +56,32 @@ def _spells(track: Track) -> dict[str, list[list[_Sample]]]:
     return spells
 
 
-def _joined(spells: list[list[_Sample]]) -> list[list[_Sample]]:
-    joined: list[list[_Sample]] = []
-    end = 0
-    for spell in sorted(spells, key=lambda each: each[0].start):
-        if joined and spell[0].start - end < _PAUSE:
-            joined[-1] += spell
-        else:
-            joined.append(list(spell))
-        end = max(end, spell[-1].end)
-    return joined
-
-
-def _of_unseen_motion(spell: Sequence[_Sample]) -> Iterator[Episode]:
+def _of_unseen_motion(spell: Sequence[_Sample]) -> Episode | None:
     """Wheels that spin overstate the motion, along their own direction. Anything else is a push.
 
     The filter has to choose at the first fixes, and either story can follow the rest. The whole spell tells more.
     """
-    times = np.unique([stamp for sample in spell for stamp in sample[:2]])
-    velocities, wheels = np.zeros((len(times), 3)), np.zeros(len(times))
-    for start, end, cause in spell:
-        if end > start:
-            row = np.searchsorted(times, start)
-            velocities[row] += cause.values
-            wheels[row] = cause.wheel_speed
-    dt, speeds = np.diff(times, append=times[-1]) / SECOND, np.linalg.norm(velocities, axis=1)
-    way: Array = dt @ velocities
-    if float(dt @ speeds) < _LEAST_STEP:
-        return
-    strong = np.flatnonzero(speeds > speeds.max() / 5)
-    start, end = int(times[strong[0]]), int(times[strong[-1] + 1])
-    overstated = -float(dt @ (velocities[:, 0] * np.sign(wheels)))
-    cause = spell[0].cause
-    if math.hypot(*way[1:]) < _ALONG * overstated:
-        yield Episode('slip', cause.wheels or cause.sensor, start, end, float(speeds.max()), 'm/s')
-    else:
-        yield Episode('pushed', cause.sensor, start, end, float(speeds.max()), 'm/s')
+    velocities = np.array([sample.cause.values for sample in spell])
+    wheels = np.array([sample.cause.wheel_speed for sample in spell])
+    dt = np.array([sample.end - sample.start for sample in spell]) / SECOND
+    speeds = np.linalg.norm(velocities, axis=1) * (dt > 0)
+    if dt @ speeds < _LEAST_STEP:
+        return None
+    strong, cause = np.flatnonzero(speeds > _FAINT * speeds.max()), spell[0].cause
+    overstated, sideways = -dt @ (velocities[:, 0] * np.sign(wheels)), math.hypot(*(dt @ velocities)[1:])
+    is_slip = sideways < _ALONG * overstated and overstated < (1 + _ALONG) * dt @ abs(wheels)
+    kind, sensor = ('slip', cause.wheels or cause.sensor) if is_slip else ('pushed', cause.sensor)
+    return Episode(kind, sensor, spell[strong[0]].start, spell[strong[-1]].end, float(speeds.max()), 'm/s')
+
+
+def _joined(spells: Sequence[Episode]) -> list[Episode]:
+    joined: list[Episode] = []
+    for spell in sorted(spells, key=lambda each: (each.kind, each.start)):
+        if joined and (last := joined[-1]).kind == spell.kind and spell.start - last.end < _PAUSE:
+            joined[-1] = last._replace(end=max(last.end, spell.end), size=max(last.size, spell.size))
+        else:
+            joined.append(spell)
+    return joined
 
 
 def _is_notable(step: Step) -> bool:
@@ -109,9 +103,17 @@ def _of_jump(step: Step) -> Episode:
     return Episode('displaced', step.cause.sensor, step.stamp, step.stamp, size, unit)
 
 
-def _of_offset(spell: Sequence[_Sample]) -> Episode:
+def _of_offset(spell: Sequence[_Sample]) -> Iterator[Episode]:
+    """An offset may step back to nothing and stay on, until it steps again."""
     cause = spell[0].cause
-    size = max(math.hypot(*sample.cause.values[:3]) for sample in spell)
-    turn = max(math.hypot(*sample.cause.values[3:]) for sample in spell)
-    size, unit = (size, 'm') if size > min(turn, _LEAST_STEP) else (turn, 'rad')
-    return Episode('offset', cause.sensor, spell[0].start, spell[-1].end, size, unit, landmark=cause.landmark)
+    shifts = [math.hypot(*sample.cause.values[:3]) for sample in spell]
+    turns = [math.hypot(*sample.cause.values[3:]) for sample in spell]
+    sizes, unit = (shifts, 'm') if max(shifts) > min(max(turns), _LEAST_STEP) else (turns, 'rad')
+    least = min(_FAINT * max(sizes), _SIGNIFICANT * _LEAST_STEP)
+    for is_off, rows in groupby(range(len(spell)), lambda k: sizes[k] > least):
+        if is_off:
+            run = list(rows)
+            size = max(sizes[k] for k in run)
+            yield Episode(
+                'offset', cause.sensor, spell[run[0]].start, spell[run[-1]].end, size, unit, landmark=cause.landmark
+            )

@@ -19,6 +19,8 @@ from rolf_ros.core.smoothing.trail import Break, Causes
 from rolf_ros.core.start import ANY_ANGLE
 
 Stamps = NDArray[np.int64]
+_EXCURSION = 10 * SECOND  # the longest between two steps that are taken for one offset
+_CANCELS = 0.25  # the most that they leave, as a share of one
 _OVERSHOOT = 1.5  # times the chord: the farthest that a knot's velocity is trusted to lead, across a silence
 
 
@@ -30,6 +32,7 @@ class Step(NamedTuple):
     shift: Array  # m, in the world's axes
     turn: float  # rad
     deviation: float  # m, of the position after it
+    undoes: int | None = None  # the stamp of an earlier step, which this one cancels
 
 
 class Knots:
@@ -74,7 +77,8 @@ class Track:
         self._values, self._of_pose = self._between(span / SECOND, coasting_limit)
         self._lost = np.array([LOST_HEADING in knot.modes for knot in self._knots])[self._left]
         breaks = [(i, knot.step) for i, knot in enumerate(self._knots) if knot.step]
-        self.steps = [self._move_earlier(i, step) for i, step in reversed(breaks)][::-1]
+        undone = dict(self._excursions(breaks))
+        self.steps = [self._move_earlier(i, step, undone.get(i)) for i, step in reversed(breaks)][::-1]
         self._of_pose[self._lost, 5, 5] += ANY_ANGLE
 
     def __len__(self) -> int:
@@ -143,13 +147,33 @@ class Track:
         of_pose[:, range(6), range(6)] += np.minimum(bridge * has, [np.inf] * 3 + [ANY_ANGLE] * 3)
         return values, of_pose
 
-    def _move_earlier(self, i: int, step: Break) -> Step:
-        """Let the track before the break at knot `i` lead to the pose after it."""
+    def _excursions(self, breaks: Sequence[tuple[int, Break]]) -> Iterator[tuple[int, int]]:
+        """The knots of a step, and of an earlier one that it cancels. No robot goes and returns so: its fixes did."""
+        recent: list[tuple[int, str, Array]] = []
+        for i, step in breaks:
+            before, after = self._knot_rows[i : i + 2]
+            shift = self._values[after, :3] - self._values[before, :3]
+            if not step.sensor or step.mode or step.age == np.inf:
+                continue
+            if shift @ shift < tuned.CLEARLY**2 * self._of_pose[after, :3, :3].trace():
+                continue
+            recent = [each for each in recent if self._knots[i].stamp - self._knots[each[0]].stamp <= _EXCURSION]
+            for k, sensor, earlier in reversed(recent):
+                if sensor == step.sensor and np.linalg.norm(shift + earlier) < _CANCELS * np.linalg.norm(shift):
+                    yield i, k
+                    recent = []
+                    break
+            else:
+                recent.append((i, step.sensor, shift))
+
+    def _move_earlier(self, i: int, step: Break, undone: int | None) -> Step:
+        """Let the track before the break at knot `i` lead to the pose after it, back to any that it has `undone`."""
         values, of_pose, stamp = self._values, self._of_pose, self._knots[i].stamp
         before, after = self._knot_rows[i], self._knot_rows[i + 1]
         shift, origin = values[after, :3] - values[before, :3], values[before, :3].copy()
         turn = rotations.log(rotations.multiply(values[after, 3:7], rotations.conjugate(values[before, 3:7])))
-        rows = slice(self._first_row(i, step), after)
+        step = step if undone is None else step._replace(how='shift')
+        rows = slice(self._first_row(i, step) if undone is None else self._knot_rows[undone + 1], after)
         moved, share = values[rows], np.ones((len(values[rows]), 1))
         if step.how == 'ramp':
             share -= (stamp - self._stamps[rows, None]) / SECOND / max(step.age, 1e-9)
@@ -166,7 +190,7 @@ class Track:
 
         if step.mode == LOST_HEADING:
             of_pose[rows] += of_pose[after, 5, 5] * outer(J[:, :, 5])
-        elif step.mode:
+        elif step.mode or undone is not None:
             of_pose[rows] += of_pose[after]
         elif step.age == np.inf:  # the way since is known about as well as that from the start
             of_pose[rows] = sandwich(J, of_pose[after] + of_pose[before])
@@ -177,7 +201,11 @@ class Track:
             of_pose[unsure] += outer(np.concatenate((shift, turn))) / (4 if step.how == 'rigid' else 12)
         if step.mode == LOST_HEADING or (step.age == np.inf and not self._lost[after]):
             self._lost[rows] = False
-        return Step(stamp, step, shift, float(np.linalg.norm(turn)), float(of_pose[after, :3, :3].trace()) ** 0.5)
+        deviation, undoes = (
+            abs(of_pose[after, :3, :3].trace()) ** 0.5,
+            None if undone is None else self._knots[undone].stamp,
+        )
+        return Step(stamp, step, shift, float(np.linalg.norm(turn)), deviation, undoes)
 
     def _first_row(self, i: int, step: Break) -> int:
         if not step.mode:

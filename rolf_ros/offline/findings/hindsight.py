@@ -64,7 +64,7 @@ class Revision(Observer):
         if episode.kind != 'offset':
             return worded(episode)
         ignored = _count(self._ignored[episode.sensor], episode.start, episode.end - 1)
-        followed = any(each.followed or each.kind == 'displaced' for each in own)
+        followed = episode.followed or any(each.followed or each.kind == 'displaced' for each in own)
         is_brief = _count(self._heard[episode.sensor], episode.start, episode.end - 1) < _FEWEST_READINGS
         is_slight = episode.size < HARMFUL and not any(each.kind == 'offset' for each in own)
         if (

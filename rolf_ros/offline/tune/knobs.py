@@ -18,6 +18,7 @@ _PROCESS_RANGE = (-9.0, 2.0)  # log10 of variance a second
 _SENSOR_REACH = 3.0  # decades from the stated variance
 _LEAST_READINGS = 30
 _STEADY = 4.0  # a stated variance that changes by more than this factor carries news, and is not replaced
+_STEADY_POSE = 1.1  # a rate's follows the speed, but a pose's changes only when the source knows why
 # How much more often successive changes oppose than agree. White noise gives 0.33 in a rate's first differences and
 # 0.46 in a pose's second; a random walk gives 0 and 0.33.
 _ZIGZAG = (0.2, 0.37)
@@ -74,7 +75,9 @@ def sensor_knobs(settings: Settings, course: Course) -> tuple[list[Knob], list[s
                 readings = [m for m in course.measurements if (m.sensor, m.block) == (name, block)]
                 low, usual, high = _stated(readings, axes)
                 given = getattr(sensor.variance, quantity)
-                if (high > _STEADY * low).any():
+                if name in course.receivers and not given:  # however steady here, it will change with the sky
+                    remarks.append(f'{key} is not fitted: the receiver states it for each fix.')
+                elif (high > (_STEADY_POSE if block == 'pose' else _STEADY) * low).any():
                     remarks.append(f'{key} is not fitted: its messages say how their variance changes.')
                 elif given and len(selected) > len(axes):
                     remarks.append(f'{key} is not fitted: the file sets it for an axis whose readings never change.')

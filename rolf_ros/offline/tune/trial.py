@@ -11,6 +11,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.messages.types import NavSatFix
 from rolf_ros.offline.replay import Event, Replay
 from rolf_ros.offline.scoring import SETTLING_TIME, Scorer, Shift
 from rolf_ros.offline.wiring import TRUTH
@@ -31,6 +32,10 @@ class Trial(NamedTuple):
     distances: Array  # from each of the course's true positions, m
 
 
+def _states_its_variance(message: object) -> bool:
+    return isinstance(message, NavSatFix) and message.covariance_type != 0 and message.covariance[0] > 0
+
+
 class Course:
     """The messages, and the readings in them on which every trial is scored. Times are seconds from the start.
 
@@ -42,6 +47,7 @@ class Course:
         self._events = events
         self._start = events[0][0]
         self.has_truth = any(channel == TRUTH for _, channel, _ in events)
+        self.receivers = {channel for _, channel, message in events if _states_its_variance(message)}
         self.measurements: list[Measurement] = []
         self._places: dict[_Key, int] = {}
         self._last: dict[tuple[str, str, str], Measurement] = {}
