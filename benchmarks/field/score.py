@@ -1,0 +1,72 @@
+"""Replay the logs that `convert` has built, and print the errors of position.
+
+    python -m benchmarks.field.score LOGS [NAME...] [--smooth] [--set KEY=VALUE]
+
+An error is the distance from the truth, at each of its stamps after the first two seconds. The tail is the mean of the
+largest 5 % of the errors.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from .writing import Array
+
+SETTLING_TIME = 2.0  # s
+LONGEST_SILENCE = 1.0  # s, so that a filter gains nothing by falling silent
+
+
+def score(truth: Array, estimate: Array) -> tuple[float, float]:
+    """The RMSE and the tail. The rows of both start t, x, y, z."""
+    truth = truth[truth[:, 0] >= truth[0, 0] + SETTLING_TIME]
+    if not estimate.size or not np.isfinite(estimate).all() or (np.diff(estimate[:, 0]) < 0).any():
+        raise ValueError('the estimate is empty or not finite, or its stamps go backwards')
+    stamps, (first, last) = estimate[:, 0], truth[[0, -1], 0]
+    if np.diff(np.r_[first, np.clip(stamps, first, last), last]).max() > LONGEST_SILENCE:
+        raise ValueError(f'the estimate is silent for over {LONGEST_SILENCE} s')
+    errors = np.linalg.norm([np.interp(truth[:, 0], stamps, estimate[:, i]) - truth[:, i] for i in (1, 2, 3)], axis=0)
+    return float(np.sqrt(np.mean(errors**2))), float(np.sort(errors)[-max(len(errors) // 20, 1) :].mean())
+
+
+def replay(log: Path, options: list[str]) -> Array:
+    with tempfile.TemporaryDirectory() as scratch:
+        track = Path(scratch) / 'estimate.tum'
+        command = ['rolf', 'replay', f'{log}/bag', '--params', f'{log}/params.yaml', '--tum', str(track), *options]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if done.returncode:
+            raise ValueError(done.stderr.strip())
+        return np.loadtxt(track, ndmin=2)
+
+
+def main() -> int:
+    """The exit status is 1 if a log could not be scored."""
+    parser = argparse.ArgumentParser(description='Replay the field logs, and print the errors of position in metres.')
+    parser.add_argument('logs', type=Path, metavar='LOGS', help='the folder that convert wrote')
+    parser.add_argument('names', nargs='*', default=[], metavar='NAME', help='the logs to score (default: all)')
+    parser.add_argument('--smooth', action='store_true', help='score the smoothed track')
+    parser.add_argument('--set', action='append', default=[], metavar='KEY=VALUE', help='override a parameter')
+    args = parser.parse_args()
+    names = args.names or sorted(path.parent.name for path in args.logs.glob('*/truth.tum'))
+    if not names:
+        parser.error(f'{args.logs} holds no logs; build them with python -m benchmarks.field.convert')
+    options = ['--smooth'] * args.smooth + [f'--set={each}' for each in args.set]
+
+    status = 0
+    print(f'{"log":26} {"rmse":>8} {"tail":>8}')
+    for name in names:
+        try:
+            rmse, tail = score(np.loadtxt(args.logs / name / 'truth.tum'), replay(args.logs / name, options))
+        except (OSError, ValueError) as why:
+            print(f'{name}: {why}', file=sys.stderr)
+            status = 1
+        else:
+            print(f'{name:26} {rmse:8.3f} {tail:8.3f}', flush=True)
+    return status
+
+
+if __name__ == '__main__':
+    sys.exit(main())
