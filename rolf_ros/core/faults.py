@@ -97,6 +97,15 @@ JUMPS = (
     ),
     Fault('bad start', tuned.BAD_START, 'start', 'position', steps=('position',)),
     Fault('bad start', tuned.BAD_START, 'start', 'orientation', steps=('position',), opens={'orientation': _ANY}),
+    # The velocity in the world was right all the same.
+    Fault(
+        'bad start',
+        tuned.BAD_START,
+        'start',
+        '-position -odometry',
+        kicks=('linear_velocity',),
+        opens={'orientation': _ANY},
+    ),
 )
 # It swings a distant landmark along an arc. The reading loses weight for what the tangent misses.
 MISSED_TURN = Fault(

@@ -44,8 +44,9 @@ def solutions(readings: Iterable[Measurement], pose: Transform, free: Sequence[i
     unsure = [r.covariance[0] + (speed * (now - r.stamp) / SECOND) ** 2 for r in ranges]
     variances = np.add(unsure, tuned.RANGE_BIAS**2 + np.ptp([r.mount.translation for r in ranges], axis=0).max() ** 2)
 
+    # No start lies in the anchors' own plane, which is a saddle.
     reach = float(np.median(distances)) + _LEAST_SPREAD
-    steps = np.vstack([size * reach * directions.T for size in (-1.0, -0.3, 0.3, 1.0)])
+    steps = np.vstack([size * reach * (directions.T + directions[:, 0] / 10) for size in (-1.0, -0.3, 0.3, 1.0)])
     positions, scales = np.tile(pose.translation, (len(steps), 1)).astype(float), np.zeros(len(steps))
     positions[:, free] = centre + steps
     # In the anchors' own plane a range has no slope across it, and bounds the position by its curvature alone.

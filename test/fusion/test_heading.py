@@ -150,3 +150,18 @@ def test_a_heading_with_no_tilt_does_not_level_the_robot():
     events = stream('heading', 5, 3, lambda t: Heading(ns(t), '', from_yaw(1.0)))
     drive = played({'heading': HEADING}, events, motion_model='spatial')
     assert {update.measurement.axes for update in drive.updates} == {(5,)}
+
+
+def boat(random, first_heading=0.0, velocity_first=False):
+    """A compass, fixes and a receiver's velocity, and nothing that could check the compass. A current carries it."""
+    path = winding(random, 20, (0.0, 0.0, 2.5), current=(0.4, -0.3))
+    events = [(t + 0.1, name, each) for t, name, each in headings(random, path, lambda yaw: yaw)]
+    events[0] = (*events[0][:2], Heading(ns(0.05), '', from_yaw(2.5 + first_heading)))
+    events += Sensor(random, 5, 0.02, 4e-4).fixes(path)[velocity_first:] + Sensor(random, 20, 0.005, 1e-4).gyro(path)
+    sensors = {'fixes': POSITIONS, 'gyro': GYRO, 'heading': HEADING, 'doppler': DOPPLER}
+    return Errors.of(played(sensors, events + doppler(random, path)), path, start=2)
+
+
+@pytest.mark.parametrize('changes', [{}, {'velocity_first': True}, {'first_heading': 1.0}], ids=str)
+def test_a_compass_that_nothing_can_check_is_believed_however_the_run_starts(changes):
+    assert boat(np.random.default_rng(0), **changes).angle.max() < 0.03

@@ -140,3 +140,12 @@ def test_bad_ranges_and_unknown_anchors_are_skipped_and_counted():
     assert (drive.problems('ranges')['bad_range'], drive.problems('ranges')['unknown_landmark']) == (5, 5)
     assert (len(drive.logged("'x'")), len(drive.logged("'y'"))) == (1, 1)
     assert Errors.of(drive, path, start=1).position.max() < 0.25
+
+
+def test_two_wild_ranges_in_a_row_do_not_move_the_robot():
+    random = np.random.default_rng(0)
+    path = inside(random, 12)
+    drive = drive_of(
+        random, path, HALL, reads=lambda t, name, distance: distance + 6 * (t % 1 < 0.1 and t > 6), frequency=16.0
+    )
+    assert Errors.of(drive, path, start=5).position.max() < 0.2

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from support.drawn import POSITIONS, Errors, Path, Sensor, played, ramp
-from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, stream
+from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, seconds, stream
 
 from rolf_ros.core.geometry import from_euler, from_yaw, rotate
 from rolf_ros.fusion.problems.set_up import SET_UP
@@ -149,6 +149,18 @@ def test_where_fixes_show_the_factor_it_is_applied_and_said(method, changes, nam
     assert errors.position.max() < 0.15
     assert errors.angle.max() < 0.1
     assert set(errors.statuses) == {'ok'}
+
+
+def test_a_correction_ends_when_the_driver_is_mended():
+    robot = Robot(fixes=True, twist=lambda t, v: v * (3.6 if t < 10 else 1, 1, 1, 1, 1, 1))
+    drive = robot.drive()
+    speeds = {
+        round(seconds(each.measurement.stamp), 1): each.measurement.values[0]
+        for each in drive.updates
+        if each.measurement.sensor == 'wheels'
+    }
+    assert [speeds[t] / surging(t) for t in (3.0, 9.5, 29.0)] == pytest.approx([3.6, 1.0, 1.0], rel=0.05)
+    assert 'km/h' not in drive.diagnostic('wheels').message
 
 
 def compass(path, reads):

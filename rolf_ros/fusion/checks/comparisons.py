@@ -36,6 +36,7 @@ class Comparisons:
         self._straight: dict[Pair, deque[Window]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
         self.results = Results({}, {}, {})
+        self.rounds = 0  # in which the robot moved enough for some verdict
 
     def advance(self, signals: Mapping[str, Signals]) -> None:
         """Brings the `results` up to date. A verdict stands until there is another."""
@@ -49,6 +50,7 @@ class Comparisons:
             *self._gravity(signals),
         )
         self.results.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
+        self.rounds += any(pair[1] != GRAVITY and verdict is not None for pair, verdict in found)
 
     def forget(self, key: Key) -> None:
         """That signal has been corrected, so what it showed along a heading no longer holds."""
@@ -105,7 +107,11 @@ class Comparisons:
                 else:
                     windows.both = deque((each for each in windows.both if each is not window), windows.both.maxlen)
             yield pair, verdicts.of_speeds(windows) if cut or not windows.both else None
-            if cut and pair not in self.results.lags and (lag := fitting.lag(straight)) is not None:
+            if (
+                cut
+                and name == moving[0]
+                and (lag := fitting.lag(straight, self.results.lags.get(pair, 0.0))) is not None
+            ):
                 self.results.lags[pair] = lag
 
     def _headings(

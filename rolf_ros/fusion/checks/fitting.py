@@ -98,15 +98,15 @@ def plane_rotation(a: Array, b: Array) -> tuple[float, Array]:
     return angle, np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 0.0]])
 
 
-def lag(windows: Iterable[Window]) -> float | None:
-    """Of the reference, by the lengths of the changes alone. None unless several windows plainly need it."""
+def lag(windows: Iterable[Window], held: float) -> float | None:
+    """Of the reference, by the lengths of the changes. None unless several plainly need another than is `held`."""
     rows = list(windows)
     if len(rows) < 3 * FEWEST:
         return None
     a = np.linalg.norm([each.suspect for each in rows], axis=2)
     b = np.linalg.norm([each.reference for each in rows], axis=1)[:, None]
     errors = abs(a / np.median(a / b, axis=0) - b)
-    costs, none = errors.mean(axis=0), int(abs(LAGS).argmin())
+    costs, none = errors.mean(axis=0), int(abs(LAGS - held).argmin())
     best = int(costs.argmin())
     noise = max(float(np.median(errors[:, best])), 1e-3)
     helped = np.count_nonzero(errors[:, none] - errors[:, best] > 4 * noise)

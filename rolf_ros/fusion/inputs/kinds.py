@@ -4,8 +4,11 @@ from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from rolf_ros.core import sensors
 from rolf_ros.core.geometry import ZERO
 from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE
+from rolf_ros.messages.types import SENSOR_TYPES
+from rolf_ros.schema import SENSOR_QUANTITIES
 
 Reading = tuple[Sequence[float], Sequence[float] | None]
 
@@ -72,3 +75,10 @@ KINDS: dict[str, tuple[Part, ...]] = {
     'range': (),
     'landmark': (),
 }
+
+
+def register(model: type[sensors.SensorModel], message: str, fuse: tuple[str, ...], part: Part) -> None:
+    """List a new kind of sensor in every table, with its role as its `type`. `message` is one that has a decoder."""
+    name = model.ROLE
+    sensors.KINDS[name], KINDS[name] = model, (part._replace(role=name),)
+    SENSOR_TYPES[name], SENSOR_QUANTITIES[name] = (message,), fuse

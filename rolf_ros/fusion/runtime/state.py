@@ -10,7 +10,6 @@ from rolf_ros.fusion.frames.broadcast import Broadcaster
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.backlog import Backlog
-from rolf_ros.fusion.inputs.correction import NO_CORRECTION
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.outputs.cadence import Cadence
 from rolf_ros.fusion.outputs.publisher import Publisher
@@ -67,6 +66,5 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
-            source.correction, source.record = NO_CORRECTION, self.checks.recorders[source.name].add
         for condition in ('lost', 'heading_unknown', 'no_heading', 'stored_pose'):
             self.problems.clear(condition)

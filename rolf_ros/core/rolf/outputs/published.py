@@ -98,5 +98,9 @@ def _lag_of_odometry(belief: Belief, x: Array) -> float:
     A stamp can be late and never early, so fixes that seem early show that the odometry lags. It may also lead by half
     its period, as a command does that holds until the next.
     """
-    wheels = conditions.wheels(belief)
-    return -min([*map(x.item, belief.structure.lags), wheels[1].period / 2]) if wheels and belief.fixed else 0.0
+    wheels, structure = conditions.wheels(belief), belief.structure
+    if not (wheels and belief.fixed and structure.lags):
+        return 0.0
+    return -min(
+        *map(x.item, structure.lags), 0.0 if any(each.timed for each in structure.sources) else wheels[1].period / 2
+    )
