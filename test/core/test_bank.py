@@ -304,6 +304,16 @@ def test_merging_keeps_the_weight_the_mean_and_the_second_moment(name, turn):
             np.testing.assert_allclose(a, b, atol=tolerance)
 
 
+def test_a_faint_offset_outlives_likelier_hypotheses_that_look_like_the_leader():
+    structure, count = structure_of('planar', ('fixes', 'fix', (0, 1))), tuned.LOOK_ALIKES + 3
+    size = len(structure.model.layout)
+    bank = bank_of(structure, [1.0, *np.linspace(0.04, 0.02, count - 1)], np.zeros((count, size)), np.eye(size))
+    bank.ages[-1, structure.modes.index('fixes.offset')] = 0.2
+    after, _ = reduced(bank, merges=False)
+    assert len(after.x) == tuned.LOOK_ALIKES + 2
+    assert after.ages[-1].any()
+
+
 def test_hypotheses_in_different_modes_are_not_merged():
     bank, _ = two_clusters('planar', 0.0)
     bank.ages[2, 0] = 1.0
