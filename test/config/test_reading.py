@@ -162,7 +162,7 @@ def test_what_ros_refuses_is_explained(write, line, mend):
     assert mend in config.explain_file(write(section(f'{WHEELS}{line}')), '/ekf_filter_node')
 
 
-def test_f15e_a_top_key_for_another_node_is_explained(write):
+def test_a_top_key_for_another_node_is_explained(write):
     path = write(section(WHEELS))
     assert config.explain_file(path, '/ekf_filter_node') is None
     assert config.explain_file(write(section(WHEELS, '/**/ekf')), '/a/b/ekf') is None

@@ -56,21 +56,21 @@ def test_one_of_its_keys_in_a_native_file_brings_no_other_default(load):
     assert settings.process_noise.position == (0.5, 0.5, 0.5)
 
 
-def test_f15a_an_integer_frequency(load):
+def test_an_integer_frequency(load):
     assert load(section(CLASSIC + 'frequency: 25')).settings.frequency == 25.0
 
 
-def test_f15b_a_mixed_list(load):
+def test_a_mixed_list(load):
     loaded = load(section(f'{CLASSIC}process_noise_covariance: [0.05, 0, 1e-3{", 1" * 12}]'))
     assert loaded.settings.process_noise.position == (0.05, 0.0, 0.001)
 
 
-def test_f15c_a_short_config(refusal):
+def test_a_short_config(refusal):
     text = section(CLASSIC.replace(flags(6, 7, 11), flags(6, length=14)))
     assert 'line 6: odom0_config: has 14 entries, but needs 15' in refusal(text)
 
 
-def test_f15d_a_misspelt_key(load, refusal):
+def test_a_misspelt_key(load, refusal):
     loaded = load(section(CLASSIC.replace('odom0_config', 'odom0_confg')))
     assert 'odom0_confg: ignored: unknown key; did you mean odom0_config?' in loaded.warnings[0]
     assert list(loaded.settings.sensors) == ['pose0', 'imu0']

@@ -102,3 +102,8 @@ def test_a_height_does_not_spoil_dead_reckoning(fuse):
         'z': {**POSITIONS, 'fuse': ['position.z']},
     }
     assert Errors.of(played(sensors, events, motion_model='spatial', world_frame='map'), path).position.max() < 0.5
+
+
+def test_a_pressure_in_hectopascals_is_named():
+    drive, _, _ = heights(pressures(1, lambda t: 1009.0), fluid='sea_water')
+    assert len(drive.logged('hPa')) == 1

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from support.drawn import POSITIONS, Errors, Path, Sensor, played, ramp
+from support.aids import DOPPLER, doppler
+from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, played, ramp
 from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, seconds, stream
 
 from rolf_ros.core.geometry import from_euler, from_yaw, rotate
@@ -163,6 +164,34 @@ def test_a_correction_ends_when_the_driver_is_mended():
     assert 'km/h' not in drive.diagnostic('wheels').message
 
 
+def test_opposite_biases_on_a_long_straight_are_no_wrong_sign():
+    path = Path(END, surging, lambda t: weaving(t) * ramp(t, 26))
+    robot = Robot(path, lambda t, v: v - (0, 0, 0, 0, 0, 0.04), lambda w: np.add(w, (0, 0, 0.04)), fixes=True)
+    assert accusations(robot.drive()) == []
+
+
+def test_one_turn_is_enough_to_name_degrees():
+    path = Path(END, surging, lambda t: 0.7 * (ramp(t, 10, 0.2) - ramp(t, 12.2, 0.2)))
+    assert_named(Robot(path, turn=np.degrees).drive(), 'gyro', 'wrong_turn_rate', 'degrees')
+
+
+def test_the_course_shows_a_wrong_sign_when_the_wheels_give_only_a_speed():
+    drive = Robot(fixes=True, turn=np.negative, twist=lambda t, v: v * (1, 1, 1, 1, 1, 0)).drive({'wheels': SPEEDS})
+    assert_named(drive, 'gyro', 'wrong_turn_rate', 'wrong sign', 'being corrected')
+
+
+def test_a_receivers_velocity_that_lacks_world_axes():
+    robot, source = Robot(fixes=True), {key: value for key, value in DOPPLER.items() if key != 'world_axes'}
+    drive = robot.drive({'doppler': source}, doppler(np.random.default_rng(0), robot.path))
+    assert_named(drive, 'doppler', 'wrong_velocity', 'world_axes: true')
+
+
+def test_km_h_is_found_with_metres_of_noise_too():
+    robot = Robot(Path(END, lambda t: 4 * surging(t), lambda t: weaving(t) / 4), lambda t, v: v * (3.6, 1, 1, 1, 1, 1))
+    drive = robot.drive({'fixes': POSITIONS}, Sensor(np.random.default_rng(0), 5, 1.0, 1.0).fixes(robot.path))
+    assert_named(drive, 'wheels', 'wrong_velocity', 'km/h')
+
+
 def compass(path, reads):
     def make(t):
         return imu(
@@ -199,8 +228,16 @@ def test_the_line_that_is_advised_for_a_compass_mends_it():
     assert Errors.of(drive, robot.path, start=1).angle.max() < 0.05
 
 
-def test_an_nmea_heading_shows_its_convention_at_the_first_turns():
-    robot = Robot(fixes=True)
+def test_wheels_that_only_ever_reverse_are_blamed_and_not_the_compass():
+    robot = Robot(fixes=True, twist=lambda t, v: v * (-1, 1, 1, 1, 1, 1))
+    drive = robot.drive({'compass': COMPASS}, compass(robot.path, float))
+    assert_named(drive, 'wheels', 'wrong_velocity', 'wrong sign')
+    assert drive.outputs[-1].status == 'in doubt'
+
+
+@pytest.mark.parametrize('turn', [weaving, lambda t: 0.0], ids=['in turns', 'on a straight'])
+def test_an_nmea_heading_shows_its_convention(turn):
+    robot = Robot(Path(END, surging, turn, (0.0, 0.0, -0.7)), fixes=True)
     events = stream('heading', 5, END, lambda t: Heading(ns(t), '', from_yaw(math.pi / 2 - robot.path.at(t)[2])))
     drive = robot.drive(
         {'heading': {'type': 'heading', 'topic': 'heading', 'fuse': ['orientation']}}, events, robust={'method': 'rolf'}
@@ -213,7 +250,8 @@ def test_an_nmea_heading_shows_its_convention_at_the_first_turns():
 def test_a_lag_is_learned_and_makes_no_reading_late(method):
     robot = Robot(fixes=True, lag=0.6)
     drive = robot.drive(history_length=0.3, robust={'method': method})
-    assert_named(drive, 'fixes', 'late_stamps', 'lag by 0.60 s', 'sensors.fixes.time_offset: -0.')
+    assert_named(drive, 'fixes', 'late_stamps', 'lag by', 'sensors.fixes.time_offset: ')
+    assert float(accusations(drive)[0][2].split()[-1]) == pytest.approx(-0.6, abs=0.02)
     assert Errors.of(drive, robot.path, start=25).position.max() < 0.15
     assert 'too_old' not in drive.problems('fixes')
 

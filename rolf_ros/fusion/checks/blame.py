@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import Cause
-from rolf_ros.fusion.checks.comparisons import GRAVITY, Key, Pair
+from rolf_ros.fusion.checks.comparisons import GRAVITY, Comparisons, Key, Pair
 from rolf_ros.fusion.checks.verdicts import AGREE, Verdict
 from rolf_ros.fusion.inputs.input import Input
 
@@ -38,8 +38,8 @@ class Conflict(NamedTuple):
 
 
 class Blame:
-    def __init__(self, inputs: Mapping[str, Input], verdicts: Mapping[Pair, Verdict], nonholonomic: bool) -> None:
-        self._inputs, self._verdicts, self._nonholonomic = inputs, verdicts, nonholonomic
+    def __init__(self, inputs: Mapping[str, Input], comparisons: Comparisons) -> None:
+        self._inputs, self._verdicts, self._comparisons = inputs, comparisons.results.verdicts, comparisons
 
     def conflicts(self) -> dict[Key, Conflict]:
         """The most telling one of each signal that is at fault."""
@@ -71,21 +71,22 @@ class Blame:
         if suspect[1] in OF_FIXES:
             return None
         if other[1] == 'course' and suspect[1] != 'travel':  # which is the heading only for some robots
-            is_telling = self._nonholonomic or verdict.cause in causes.TURN_UNITS
+            is_telling = verdict.cause in (*causes.TURN_UNITS, *[causes.TURN_SIGN] * self._comparisons.follows_nose)
             return (suspect, other, Witness.FIXES) if is_telling else None
         if other[1] in OF_FIXES:
             return suspect, other, Witness.FIXES
         if other == GRAVITY or suspect[1] == 'travel':
             return suspect, other, Witness.THIRD
         ours, theirs = self._backing(suspect, other), self._backing(other, suspect)
-        if verdict.cause is causes.TURN_SIGN and (ours > theirs or (ours == theirs and self.may_be_clockwise(other))):
+        is_likelier = self.may_be_clockwise(other) or (self.is_fused(suspect) and not self.is_fused(other))
+        if verdict.cause is causes.TURN_SIGN and (ours > theirs or (ours == theirs and is_likelier)):
             return other, suspect, ours
         return suspect, other, theirs if theirs > ours else Witness.NONE
 
     def _backing(self, key: Key, against: Key) -> Witness:
         """The best that a signal of turns is, or agrees with."""
         allies = [pair[pair[0] == key] for pair, verdict in self._verdicts.items() if verdict is AGREE and key in pair]
-        allies = [each for each in allies if each[1] in ('turn', 'yaw', 'course') and each != against]
+        allies = [each for each in allies if each[1] in ('turn', 'yaw', *OF_FIXES) and each != against]
         if any(self._inputs[name].gives_fixes and kind != 'turn' for name, kind in (key, *allies)):
             return Witness.FIXES
         return Witness(any(name not in (key[0], against[0]) for name, _ in allies))

@@ -56,6 +56,7 @@ WORLD_AXES = Cause(
     'a twist in the axes of the world frame, where ROS has it in those of the child frame',
     'Turn it into the child frame in the driver, or fuse the pose in its place.',
 )
+RECEIVER = Cause('a velocity east and north, as a GNSS receiver gives it', 'Set sensors.{input}.world_axes: true.')
 UNSIGNED = Cause('a speed with no sign', 'Have the driver send a negative speed while the robot reverses.')
 EMPTY = Cause(
     'a field that the driver leaves empty', 'Take it out of sensors.{input}.fuse, and fuse what the message does hold.'

@@ -1,13 +1,14 @@
 """Which signals are held against which."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.fusion.checks import fitting, verdicts
+from rolf_ros.fusion.checks import causes, fitting, verdicts
 from rolf_ros.fusion.checks.fitting import Window, Windows
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along
 from rolf_ros.fusion.checks.verdicts import Verdict
@@ -15,6 +16,7 @@ from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.schema import Settings
 
 LEAST_TURN, LEAST_WAY = 0.12, 0.2  # rad and m, in a window
+SLOWEST_TURN, SHORTEST_TURN = 0.06, 0.3  # rad/s, which is three times a gyro's bias; s
 MOST_OF_A_KIND = 4  # signals that are compared
 STRAIGHT = 1.05  # a path's length over its chord
 GRAVITY = '', 'gravity'
@@ -36,6 +38,7 @@ class Comparisons:
         self._straight: dict[Pair, deque[Window]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
         self.results = Results({}, {}, {})
+        self.follows_nose = settings.nonholonomic  # so its course is its heading
         self.rounds = 0  # in which the robot moved enough for some verdict
 
     def advance(self, signals: Mapping[str, Signals]) -> None:
@@ -46,21 +49,25 @@ class Comparisons:
             *self._turns(signals, fixes),
             *self._own_poses(signals, moving),
             *self._speeds(signals, moving, fixes),
+            *self._world_axes(signals, moving, fixes),
             *self._headings(signals, moving, fixes),
             *self._gravity(signals),
         )
         self.results.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
         self.rounds += any(pair[1] != GRAVITY and verdict is not None for pair, verdict in found)
 
-    def forget(self, key: Key) -> None:
-        """That signal has been corrected, so what it showed along a heading no longer holds."""
-        for each in [each for each in self._windows if each[0] == key and each[1][1] == 'place']:
-            del self._windows[each]
-            self.results.verdicts.pop(each[:2], None)
+    def _judged(self, pair: Pair, windows: Windows, judge: Callable[[Windows], Verdict | None]) -> Verdict | None:
+        """A conflict may have led to a correction, so it ends as soon as the latest windows agree."""
+        standing = self.results.verdicts.get(pair)
+        if standing and (standing.gain != 1 or standing.angle) and judge(latest := windows.latest()) is verdicts.AGREE:
+            windows.both = latest.both
+        return judge(windows)
 
     def _cut(self, pair: Pair, suspect: Signal, reference: Signal, least: float, way: str = '') -> Windows | None:
         """The pair's windows, if there are new ones."""
-        windows = self._windows.get((*pair, way)) or self._windows.setdefault((*pair, way), Windows(least))
+        windows = self._windows.get((*pair, way)) or self._windows.setdefault(
+            (*pair, way), Windows(least, SLOWEST_TURN, SHORTEST_TURN) if least == LEAST_TURN else Windows(least)
+        )
         before = windows.one_sided[-1] if windows.one_sided else None
         is_new = windows.advance(suspect, reference) or (windows.one_sided and windows.one_sided[-1] is not before)
         return windows if is_new else None
@@ -78,7 +85,7 @@ class Comparisons:
         turns.update([((name, 'course'), course) for name in fixes[:1] if (course := _course(signals[name]['place']))])
         for pair in combinations(turns, 2):
             if windows := self._cut(pair, turns[pair[0]], turns[pair[1]], LEAST_TURN):
-                yield pair, (verdict := verdicts.of_turns(windows))
+                yield pair, (verdict := self._judged(pair, windows, verdicts.of_turns))
                 kinds = [(self._inputs[name].sensor.type == 'imu', kind) for name, kind in pair]
                 if verdict is verdicts.AGREE and kinds == [(True, 'turn'), (False, 'turn')]:
                     is_flat = not any(each.reference[:2].any() for each in windows.both)
@@ -96,23 +103,40 @@ class Comparisons:
         self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
     ) -> Iterator[tuple[Pair, Verdict | None]]:
         """Only where the fixes run straight, since a chord is shorter than its arc."""
+        turn = next((each['turn'] for each in signals.values() if 'turn' in each and each['turn'].values.any()), None)
         for name, source in ((name, source) for name in moving for source in fixes if source != name):
             pair, places = ((name, 'travel'), (source, 'place')), _level(signals[source]['place'])
-            windows = self._windows.setdefault((*pair, 'lagged'), Windows(LEAST_WAY, fitting.LAGS))
+            windows = self._windows.setdefault((*pair, 'lagged'), Windows(LEAST_WAY, lags=fitting.LAGS))
             straight = self._straight.setdefault(pair, deque(maxlen=6 * fitting.KEPT))
             cut = windows.advance(_level(signals[name]['travel']), places)
             for window in cut:
-                if _is_straight(window, places, signals[name].get('turn')):
+                if _is_straight(window, places, turn):
                     straight.append(window)
                 else:
                     windows.both = deque((each for each in windows.both if each is not window), windows.both.maxlen)
-            yield pair, verdicts.of_speeds(windows) if cut or not windows.both else None
+            verdict = self._judged(pair, windows, verdicts.of_speeds) if cut or not windows.both else None
+            yield pair, verdict
+            if verdict is verdicts.AGREE and not self._inputs[name].sensor.world_axes:
+                (a, b), across = windows.changes(), abs(np.diff(signals[name]['travel'].values, axis=0)).sum(axis=0)
+                is_exact = 0.85 < np.linalg.norm(a, axis=1).sum() / np.linalg.norm(b, axis=1).sum() < 1.15
+                self.follows_nose = self._settings.nonholonomic or bool(is_exact and across[1] < across[0] / 10)
             if (
                 cut
                 and name == moving[0]
                 and (lag := fitting.lag(straight, self.results.lags.get(pair, 0.0))) is not None
             ):
                 self.results.lags[pair] = lag
+
+    def _world_axes(
+        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
+    ) -> Iterator[tuple[Pair, Verdict | None]]:
+        """A robot that faces east throughout has the world's axes for its own, so this counts only while it turns."""
+        turns = any('turn' in each and np.ptp(each['turn'].values[:, 2]) > 0.7 for each in signals.values())
+        for name in moving if fixes and turns and self._settings.motion_model != 'point' else ():
+            if self._inputs[name].sensor.type == 'twist' and not self._inputs[name].sensor.world_axes:
+                pair, places = ((name, 'travel'), (fixes[0], 'course')), _level(signals[fixes[0]]['place'])
+                if windows := self._cut(pair, _level(signals[name]['travel']), places, LEAST_WAY, 'as it is'):
+                    yield pair, verdicts.of_world_axes(windows)
 
     def _headings(
         self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
@@ -121,28 +145,45 @@ class Comparisons:
         wheels = next((name for name in moving if not self._inputs[name].sensor.world_axes), None)
         if not fixes or not (wheels or self._settings.nonholonomic):
             return
-        for name in [name for name in signals if 'yaw' in signals[name] and self._is_heading(name, fixes)][
-            :MOST_OF_A_KIND
-        ]:
-            source, yaw = name if name in fixes else fixes[0], signals[name]['yaw']
+        headings = [name for name in signals if 'yaw' in signals[name] and self._is_heading(name, fixes)]
+        for name in headings[:MOST_OF_A_KIND]:
+            source = name if name in fixes else fixes[0]
             if name == wheels or (name == source and not wheels):
                 continue
-            places, mend = _level(signals[source]['place']), self._inputs[name].correction
+            pair, places = ((name, 'yaw'), (source, 'place')), _level(signals[source]['place'])
             travel = signals[wheels]['travel'] if wheels else _forwards(places)
-            inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
-            if inside.sum() < 2 or not yaw.covers(max(travel.time[inside][0], yaw.time[-1] - 2), yaw.time[-1]):
+            verdict = self._along(pair, signals[name]['yaw'], travel, places)
+            if verdict is None or (not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
                 continue
-            times, steps = travel.time[inside], np.diff(travel.values[inside], axis=0)
-            facing = np.exp(1j * mend.yaw(yaw.at((times[1:] + times[:-1]) / 2)[:, 2], with_offset=False))
-            way = facing * (steps[:, 0] + 1j * steps[:, 1])
-            reckoned = along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
-            if windows := self._cut(((name, 'yaw'), (source, 'place')), reckoned, places, LEAST_WAY):
-                verdict = verdicts.of_heading_and_course(windows, is_lone=name != source)
-                of_heading = verdict is None or verdict.cause is None or verdict.angle
-                if of_heading and not (verdict and not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
-                    yield ((name, 'yaw'), (source, 'place')), verdict
-                elif wheels and (name == source or steps[:, 0].min() >= 0):
-                    yield ((wheels, 'travel'), (source, 'course')), verdict
+            if verdict.cause in (None, causes.CLOCKWISE) or verdict.angle:
+                yield pair, verdict
+            elif wheels and (
+                verdict.cause is not causes.UNSIGNED or np.diff(travel.values[:, 0]).min() > -LEAST_WAY / 10
+            ):
+                yield ((wheels, 'travel'), (source, 'course')), verdict
+
+    def _along(self, pair: Pair, yaw: Signal, travel: Signal, places: Signal) -> Verdict | None:
+        """Of dead reckoning along a yaw as it is; and, for a compass, along that yaw as a bearing from north."""
+        source, is_lone, found = self._inputs[pair[0][0]], pair[0][0] != pair[1][0], []
+        judge = partial(verdicts.of_heading_and_course, is_lone=is_lone, backwards=travel.values[-1, 0] < 0)
+        for way in ('as it is', 'as a bearing')[: 1 + is_lone]:
+            reckoned = _reckoned(yaw, travel, bearing=way == 'as a bearing')
+            windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way)
+            found.append(self._judged(pair, windows, judge) if windows else None)
+        plain, bearing, *_ = *found, None
+        senses = {
+            each.gain
+            for pair_of_turns, each in self.results.verdicts.items()
+            if pair[0] in pair_of_turns
+            and pair_of_turns[1][1] != 'place'
+            and (each is verdicts.AGREE or each.cause is causes.TURN_SIGN)
+        }
+        if plain is verdicts.AGREE:
+            return None if bearing is verdicts.AGREE else plain  # towards the north-east the two are alike
+        if senses == {-1.0} or (not senses and bearing is verdicts.AGREE and source.sensor.type == 'heading'):
+            fits = Verdict(causes.CLOCKWISE, 'fits {other} only as a compass bearing')
+            return bearing and (fits if bearing is verdicts.AGREE else bearing)._replace(gain=-1.0)
+        return plain
 
     def _is_heading(self, name: str, fixes: list[str]) -> bool:
         sensor = self._inputs[name].sensor
@@ -166,16 +207,32 @@ def _level(signal: Signal) -> Signal:
     return signal._replace(values=signal.values * (1.0, 1.0, 0.0))
 
 
+def _steps(places: Signal) -> int:
+    """How many fixes make a chord that is long against their noise, at a walking pace."""
+    seconds = min(max(fitting.SHORTEST, fitting.CLEARLY * places.noise), fitting.LONGEST / 2)
+    return min(max(1, round(seconds * len(places.time) / (places.time[-1] - places.time[0]))), len(places.time) // 2)
+
+
+def _reckoned(yaw: Signal, travel: Signal, bearing: bool) -> Signal | None:
+    inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
+    if inside.sum() < 2 or not yaw.covers(max(travel.time[inside][0], yaw.time[-1] - 2), yaw.time[-1]):
+        return None
+    times, steps = travel.time[inside], np.diff(travel.values[inside], axis=0)
+    angles = yaw.at((times[1:] + times[:-1]) / 2)[:, 2]
+    way = np.exp(1j * (np.pi / 2 - angles if bearing else angles)) * (steps[:, 0] + 1j * steps[:, 1])
+    return along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
+
+
 def _forwards(places: Signal) -> Signal:
     """The travel of a robot that moves along its x axis, at the fixes' own speed."""
-    step = max(1, round(fitting.SHORTEST * len(places.time) / (places.time[-1] - places.time[0])))
+    step = _steps(places)
     chords = np.linalg.norm(np.diff(places.values[::step], axis=0), axis=1)
     return along(places.time[::step], np.outer(chords, (1.0, 0.0, 0.0)))
 
 
 def _course(places: Signal) -> Signal | None:
     """The direction of chords that are long against the noise. It has a period of a half turn, so reversing is none."""
-    step = max(1, round(fitting.SHORTEST * len(places.time) / (places.time[-1] - places.time[0])))
+    step = _steps(places)
     chords, times = places.values[step:] - places.values[:-step], (places.time[step:] + places.time[:-step]) / 2
     lengths = np.hypot(chords[:, 0], chords[:, 1])
     if (clear := lengths > max(fitting.CLEARLY * places.noise, LEAST_WAY / 2)).sum() < 3:
@@ -187,7 +244,11 @@ def _course(places: Signal) -> Signal | None:
 def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:
     points = places.at(np.linspace(window.start, window.end, 4))
     length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
-    is_one_step = np.count_nonzero((places.time > window.start) & (places.time < window.end)) < 2
-    if is_one_step and turn and abs(np.diff(turn.at(np.array(window[:2]))[:, 2]).item()) > 1.0:
+    is_coarse = np.count_nonzero((places.time > window.start) & (places.time < window.end)) < 2
+    if (
+        (is_coarse or window.end - window.start > 2)
+        and turn
+        and np.ptp(turn.at(np.linspace(*window[:2], 9))[:, 2]) > 1.5
+    ):
         return False
-    return bool(length <= STRAIGHT * np.linalg.norm(window.reference))
+    return bool(length <= STRAIGHT * np.linalg.norm(window.reference) + 1.5 * window.noise)

@@ -17,7 +17,7 @@ from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.schema import Settings
 
 PERIOD = SECOND
-SETTLED, SLOW_PERIOD = 60, 20 * SECOND  # after so many rounds of motion with no conflict, it looks only now and then
+SETTLED, SLOW_PERIOD = 60, 10 * SECOND  # after so many rounds of motion with no conflict, it looks only now and then
 WAIT = 10 * SECOND  # for the fixes to say which of two turns is wrong
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
 NEW_OFFSET = 0.3  # rad; and a smaller offset
@@ -29,7 +29,7 @@ class CrossCheck:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
         self._comparisons = Comparisons(settings, inputs)
-        self._blame = Blame(inputs, self._comparisons.results.verdicts, settings.nonholonomic)
+        self._blame = Blame(inputs, self._comparisons)
         self._told: set[Key] = set()
         self._since: dict[Key, int] = {}  # each has been in conflict
         self._due = 0
@@ -68,11 +68,9 @@ class CrossCheck:
         correction = self._correction(conflict) if is_fused and is_shown else None
         is_new = correction is not None and correction != source.correction
         if correction is not None and is_new:
-            if correction.clockwise != source.correction.clockwise:
-                self._comparisons.forget(key)
             source.correction = correction
         steers = correction is None and (is_fused or (witness is Witness.NONE and self._blame.is_fused(other)))
-        self.steers |= steers
+        self.steers |= steers or (is_fused and witness is Witness.NONE)
 
         has_fixes = any(each.gives_fixes and each.has_measured for each in self._inputs.values())
         may_be_shown = has_fixes and not is_shown and key[1] in ('turn', 'yaw')
@@ -87,10 +85,12 @@ class CrossCheck:
         source, is_plane = self._inputs[name], self._settings.motion_model != 'spatial'
         correction = source.correction
         if cause is causes.CLOCKWISE and (is_plane or source.sensor.type == 'heading'):
-            return correction if correction.clockwise else correction._replace(clockwise=True, yaw_offset=0.0)
+            is_kept = correction.clockwise and conflict.other[1] != 'place'  # a turn says nothing of its offset
+            return correction if is_kept else correction._replace(clockwise=True, yaw_offset=0.0)
         if kind == 'yaw' and verdict.angle:
             is_new = abs(math.remainder(verdict.angle - correction.yaw_offset, math.tau)) > NEW_OFFSET
-            return correction._replace(yaw_offset=verdict.angle) if is_new else correction
+            turned = correction._replace(clockwise=verdict.gain < 0, yaw_offset=verdict.angle)
+            return turned if is_new or turned.clockwise != correction.clockwise else correction
         if kind in ('turn', 'travel') and verdict.gain != 1 and (is_plane or verdict.gain > 0):
             is_new = not 0.8 < verdict.gain / getattr(correction, kind) < 1.25
             return correction._replace(**{kind: verdict.gain}) if is_new else correction  # type: ignore[arg-type]

@@ -5,6 +5,7 @@
 Medians and counts are used throughout, so slips, spikes and jumps are a minority that is outvoted.
 """
 
+import copy
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,9 +15,9 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks.signals import Signal
 
-SHORTEST, LONGEST = 0.5, 6.0  # s; of a window
+SHORTEST, LONGEST, LONGEST_NOISY = 0.5, 6.0, 15.0  # s; of a window
 CLEARLY = 8.0  # deviations of noise by which a signal must change in one
-KEPT, FEWEST = 24, 6  # windows
+KEPT, FEWEST = 24, 5  # windows
 MOST = 0.8  # share of the windows that a fit must explain
 LAGS = np.arange(-0.3, 1.5, 0.025)  # s
 NO_LAGS = np.zeros(1)
@@ -27,6 +28,7 @@ class Window(NamedTuple):
     end: float
     suspect: Array  # its change, for each lag
     reference: Array
+    noise: float  # of the reference's change
 
 
 class Fit(NamedTuple):
@@ -39,8 +41,9 @@ class Fit(NamedTuple):
 class Windows:
     """Each lasts until both signals have clearly changed. Those in which only one has are kept apart."""
 
-    def __init__(self, least: float, lags: Array = NO_LAGS) -> None:
-        self._least, self._lags, self._cursor = least, lags, -np.inf
+    def __init__(self, least: float, slowest: float = 0.0, shortest: float = SHORTEST, lags: Array = NO_LAGS) -> None:
+        """A change is clear if it exceeds `least`, and comes faster than a bias of `slowest` would make it."""
+        self._least, self._slowest, self._shortest, self._lags, self._cursor = least, slowest, shortest, lags, -np.inf
         self.both: deque[Window] = deque(maxlen=KEPT)
         self.one_sided: deque[Window] = deque(maxlen=KEPT)
         self.unlagged = int(abs(lags).argmin())
@@ -49,25 +52,40 @@ class Windows:
         """Cuts the windows that have become complete, at the reference's own times. Returns those."""
         times, lags, cut = reference.time, self._lags, []
         times = times[(times >= max(self._cursor, suspect.time[0] + lags[-1])) & (times <= suspect.time[-1] + lags[0])]
-        needs = [max(self._least, CLEARLY * each.noise) for each in (suspect._replace(noise=0.0), reference)]
+        needs = self._least, max(self._least, CLEARLY * reference.noise)
+        longest = LONGEST if needs[1] < 4 * needs[0] else LONGEST_NOISY
         while len(times) > 1:
-            span = times[: np.searchsorted(times, times[0] + LONGEST) + 1]
+            span = times[: np.searchsorted(times, times[0] + longest) + 1]
             a, b = (values - values[0] for values in (suspect.at(span), reference.at(span)))
             sizes = np.linalg.norm(a, axis=1) / needs[0], np.linalg.norm(b, axis=1) / needs[1]
-            is_clear = (np.minimum(*sizes) >= 1) & (span >= span[0] + SHORTEST)
-            if not is_clear.any() and span[-1] < span[0] + LONGEST:
+            is_clear = (np.minimum(*sizes) >= 1) & (span >= span[0] + self._shortest)
+            if not is_clear.any() and span[-1] < span[0] + longest:
                 break
             last = int(is_clear.argmax()) if is_clear.any() else len(span) - 1
             start, end, times = span.item(0), span.item(last), times[last:]
             self._cursor = end
             if suspect.covers(start - lags[-1], end - lags[0]) and reference.covers(start, end):
-                window = Window(start, end, suspect.at(end - lags) - suspect.at(start - lags), b[last])
-                if is_clear.any():
+                window = Window(
+                    start, end, suspect.at(end - lags) - suspect.at(start - lags), b[last], reference.noise * 2**0.5
+                )
+                if is_clear.any() and min(sizes[0][last] * needs[0], sizes[1][last] * needs[1]) >= self._slowest * (
+                    end - start
+                ):
                     self.both.append(window)
                     cut.append(window)
-                elif max(sizes[0][last], sizes[1][last]) >= 3:
+                elif not is_clear.any() and max(sizes[0][last], sizes[1][last]) >= 3:
                     self.one_sided.append(window)
         return cut
+
+    def latest(self) -> 'Windows':
+        """A copy with only the last few."""
+        few = copy.copy(self)
+        few.both = deque(list(self.both)[-FEWEST:], KEPT)
+        return few
+
+    @property
+    def noise(self) -> Array:
+        return np.array([each.noise for each in self.both])
 
     def changes(self) -> tuple[Array, Array]:
         return np.array([each.suspect[self.unlagged] for each in self.both]), np.array(
@@ -75,7 +93,9 @@ class Windows:
         )
 
 
-def fit(a: Array, b: Array, rotations: Iterable[tuple[str, Array]], tolerance: float) -> Fit | None:
+def fit(
+    a: Array, b: Array, rotations: Iterable[tuple[str, Array]], tolerance: float, noise: Array | float = 0.0
+) -> Fit | None:
     """The first of the rotations under which most `a` are one multiple of their `b`, to within that share of it."""
     if len(a) < FEWEST:
         return None
@@ -83,7 +103,7 @@ def fit(a: Array, b: Array, rotations: Iterable[tuple[str, Array]], tolerance: f
     for name, rotation in rotations:
         turned = a @ rotation.T
         gain = float(np.median((turned * b).sum(axis=1) / sizes**2))
-        share = float(np.mean(np.linalg.norm(turned - gain * b, axis=1) < tolerance * gain * sizes))
+        share = float(np.mean(np.linalg.norm(turned - gain * b, axis=1) < gain * (tolerance * sizes + 1.5 * noise)))
         if share >= MOST and gain * np.median(sizes / np.maximum(np.linalg.norm(a, axis=1), 1e-9)) > 0.5:
             return Fit(name, gain, share, len(a))
     return None
@@ -101,7 +121,7 @@ def plane_rotation(a: Array, b: Array) -> tuple[float, Array]:
 def lag(windows: Iterable[Window], held: float) -> float | None:
     """Of the reference, by the lengths of the changes. None unless several plainly need another than is `held`."""
     rows = list(windows)
-    if len(rows) < 3 * FEWEST:
+    if len(rows) < 4 * FEWEST:
         return None
     a = np.linalg.norm([each.suspect for each in rows], axis=2)
     b = np.linalg.norm([each.reference for each in rows], axis=1)[:, None]
@@ -111,7 +131,7 @@ def lag(windows: Iterable[Window], held: float) -> float | None:
     noise = max(float(np.median(errors[:, best])), 1e-3)
     helped = np.count_nonzero(errors[:, none] - errors[:, best] > 4 * noise)
     harmed = np.count_nonzero(errors[:, best] - errors[:, none] > 4 * noise)
-    if not 0 < best < len(LAGS) - 1 or costs[best] > costs[none] / 2 or helped < FEWEST + 3 * harmed:
+    if not 0 < best < len(LAGS) - 1 or costs[best] > costs[none] / 2 or helped <= FEWEST + 3 * harmed:
         return None
     before, at, after = (errors[:, best - 1 : best + 2] ** 2).mean(axis=0)
     return float(

@@ -1,5 +1,6 @@
 """The last seconds of each input as signals, fused or not. Rates are integrated, so all compare by their changes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from rolf_ros.fusion.limits import LARGEST_VALUE, NOT_MEASURED
 from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Twist
 from rolf_ros.schema import Settings
 
-MEMORY = 12.0  # s
+MEMORY = 20.0  # s
 LONGEST_GAP = 0.6  # s, or three periods, over which a signal is not bridged
 _ABSENT = (np.nan,) * 3
 _NO_TURN = (np.nan,) * 4
@@ -116,7 +117,8 @@ class Recorder:
                 turned = name != 'travel' or not self._sensor.world_axes
                 found[name] = integral(rates[0], rates[1] @ to_base if turned else rates[1])
         if (places := self._with(_POSITION)) is not None:
-            found['place'] = Signal(*places, scatter(places[1][:, :2]))
+            swing = math.hypot(*mount.translation[:2]) / 4  # an antenna moves when the robot only turns
+            found['place'] = Signal(*places, max(scatter(places[1][:, :2]), swing * (self._sensor.type != 'odometry')))
         if self.mount and (turns := self._with(_ROTATION)) is not None and (turns[1] ** 2).sum(axis=1).min() > 0.5:
             unit = turns[1] / np.linalg.norm(turns[1], axis=1)[:, None]
             attitudes = rotations.to_matrix(rotations.multiply(unit, np.array(conjugate(mount.rotation))))

@@ -8,7 +8,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import SAME, Cause
-from rolf_ros.fusion.checks.fitting import FEWEST, MOST, Windows, fit, plane_rotation
+from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Windows, fit, plane_rotation
 
 SKID = 3.0  # factor between two turn rates that skid steering may explain
 SLIP = 1.8  # the same for two speeds, with slip, wear and currents
@@ -38,6 +38,8 @@ def of_turns(windows: Windows) -> Verdict | None:
         return _of_an_empty_one(windows)
     gain = found.gain * (-1 if found.rotation == 'sign' else 1)
     if found.rotation.startswith('swapped'):
+        if np.mean(abs(a[:, 2]) < TIGHT * abs(b[:, 2])) < MOST:  # it does show them on z, and the robot banks
+            return None
         return Verdict(
             causes.SWAPPED, f'shows the turns of {{other}} on its {"xy"[abs(int(found.rotation[8:])) - 1]} axis'
         )
@@ -65,44 +67,64 @@ def of_twist_and_pose(in_body: Windows, in_world: Windows) -> Verdict | None:
             return Verdict(causes.WORLD_AXES, "follows {other} only if it is taken in that pose's frame")
     elif found and found.rotation != 'upside down':
         cause = causes.SPEED_SIGN if found.rotation == 'sign' else causes.SWAPPED
-        return Verdict(cause, f'points {_degrees(np.median(_angles(a, b)))} away from the motion of {{other}}')
+        return Verdict(cause, f'points {_degrees(np.median(_angles(a, b)))} away from the way that {{other}} shows')
     return _of_an_empty_one(in_body)
 
 
 def of_speeds(windows: Windows) -> Verdict | None:
     """Against fixes, by the lengths of their changes alone."""
     a, b = (np.linalg.norm(each, axis=-1, keepdims=True) for each in windows.changes())
-    found = fit(a, b, [(SAME, np.eye(1))], TIGHT) if windows.both else None
+    found = fit(a, b, [(SAME, np.eye(1))], TIGHT, windows.noise) if windows.both else None
     if found is None:
         return _of_an_empty_one(windows)
     verdict, ways = _of_speed(found.gain), windows.changes()[1]
-    if verdict and verdict.cause not in causes.SPEED_UNITS and _angles(ways, ways[:, None]).max() < 0.8 * math.pi:
-        return None  # a current gives any factor, until the robot has come back against it
+    # A current gives any small factor, and a large one until the robot has come back the other way.
+    has_returned = _angles(ways, ways[:, None]).max() > 0.8 * math.pi
+    if verdict and not (found.gain > SKID and (has_returned or verdict.cause in causes.SPEED_UNITS)):
+        return None
     return verdict or AGREE
 
 
-def of_heading_and_course(windows: Windows, is_lone: bool) -> Verdict | None:
-    """Of dead reckoning along a heading, against fixes. `is_lone`: the heading is not the fixes' own."""
+def of_heading_and_course(windows: Windows, is_lone: bool, backwards: bool) -> Verdict | None:
+    """Of dead reckoning along a heading, against fixes.
+
+    `is_lone`: the heading is not the fixes' own. `backwards`: the wheels say that the robot mostly reverses.
+    """
     if len(windows.both) < FEWEST:
         return None
     a, b = (each @ _PLANE for each in windows.changes())
     angle, rotation = plane_rotation(a, b)
     if _is_unsigned(a, b):
         return Verdict(causes.UNSIGNED, 'stays positive while {other} moves backwards')
-    if not (found := fit(a, b, [('', rotation)], TIGHT)):
+    if not (found := fit(a, b, [('', rotation)], TIGHT, windows.noise)):
         return None
     if abs(angle) < ASKEW:
         return AGREE
-    # On one leg a current looks the same, unless it happens to leave the speed as it is and to turn by a right angle.
+    # On one leg a current looks the same. But one that turns the course so far would hardly leave the speed as it is.
     quarter = round(angle / (math.pi / 2))
-    is_square = quarter != 0 and abs(angle - quarter * math.pi / 2) < 0.15 and abs(found.gain - 1) < 0.1
-    if not is_square and _angles(b, b[:, None]).max() < math.pi / 2:
+    is_square = abs(angle - quarter * math.pi / 2) < 0.2
+    if not (abs(angle) > 1.0 and abs(found.gain - 1) < 0.1) and _angles(b, b[:, None]).max() < math.pi / 2:
         return None
-    if is_lone:
+    if is_lone and not (is_square and abs(quarter) == 2 and backwards):
         cause = causes.NORTH_ZERO if is_square and quarter == 1 else causes.TURNED
         return Verdict(cause, f'is {_degrees(angle)} from the course of {{other}}', angle=angle)
+    if not (is_square and quarter):
+        return None
     cause = causes.SPEED_SIGN if abs(quarter) == 2 else causes.SWAPPED
-    return Verdict(cause, f'points {_degrees(angle)} away from the motion of {{other}}')
+    return Verdict(cause, f'points {_degrees(angle)} away from the way that {{other}} shows')
+
+
+def of_world_axes(windows: Windows) -> Verdict | None:
+    """Of a twist, just as it is, against the fixes of a robot that turns."""
+    if len(windows.both) < FEWEST:
+        return None
+    a, b = windows.changes()
+    found = fit(a, b, [(SAME, _PLANE)], TIGHT, windows.noise)
+    if found is None or not 1 / SLIP < found.gain < SLIP or np.mean(_angles(b, np.eye(3)[0]) % math.pi > 0.7) < 0.3:
+        return None
+    return (
+        Verdict(causes.RECEIVER, "follows {other} in the world's axes") if _angles(b, b[:, None]).max() > 0.7 else None
+    )
 
 
 def of_gravity(means: Array, removes: bool, is_level: bool) -> Verdict | None:
@@ -130,7 +152,7 @@ def of_gravity(means: Array, removes: bool, is_level: bool) -> Verdict | None:
 def tilt_of_a_gyro(windows: Windows) -> tuple[float, float] | None:
     """The roll and pitch of a gyro against the axis about which wheels turn, if it is a few degrees and steady."""
     turns = np.array([(*each.suspect[0], each.end - each.start) for each in windows.both])
-    if len(turns) < 2 * FEWEST or min((turns[:, 2] > 0).sum(), (turns[:, 2] < 0).sum()) < FEWEST / 2:
+    if len(turns) < KEPT * 3 / 4 or min((turns[:, 2] > 0).sum(), (turns[:, 2] < 0).sum()) < FEWEST / 2:
         return None  # a robot that banks, or a bias, looks the same in turns to one side
     (slopes, _), residuals, *_ = np.linalg.lstsq(turns[:, 2:], turns[:, :2], rcond=None)
     deviation = math.sqrt(residuals.sum() / (len(turns) - 2) / (turns[:, 2] ** 2).sum()) if len(residuals) else math.inf
@@ -140,7 +162,9 @@ def tilt_of_a_gyro(windows: Windows) -> tuple[float, float] | None:
 def _of_speed(gain: float) -> Verdict | None:
     if 1 / SLIP < gain < SLIP:
         return None
-    cause = causes.unit_of(gain, causes.SPEED_UNITS, 1.08) or causes.WHEEL_SIZE._replace(gain=gain)
+    cause = causes.unit_of(gain, causes.SPEED_UNITS, 1.15 if gain > 3 else 1.05) or causes.WHEEL_SIZE._replace(
+        gain=gain
+    )
     return Verdict(cause, f'travels {gain:.3g} times as far as {{other}}', cause.gain)
 
 
@@ -148,7 +172,7 @@ def _of_an_empty_one(windows: Windows) -> Verdict | None:
     """One of the two has never moved at all."""
     if windows.both or len(windows.one_sided) < 2:
         return None
-    for of_reference, changes in enumerate(zip(*(each[2:] for each in windows.one_sided), strict=True)):
+    for of_reference, changes in enumerate(zip(*(each[2:4] for each in windows.one_sided), strict=True)):
         if not np.any(changes):
             return Verdict(causes.EMPTY, 'is exactly zero while {other} moves', of_reference=bool(of_reference))
     return None
@@ -158,7 +182,7 @@ def _is_unsigned(a: Array, b: Array) -> bool:
     """They are as long as each other, and point the same way or else the opposite way."""
     angles, ratios = _angles(a, b), np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
     same, opposite = ((abs(angles - way) < ASKEW) & (abs(ratios - 1) < TIGHT) for way in (0, math.pi))
-    return bool(min(same.sum(), opposite.sum()) >= FEWEST - 2 and (same | opposite).mean() >= MOST)
+    return bool(min(same.sum(), opposite.sum()) >= FEWEST - 1 and (same | opposite).mean() >= MOST)
 
 
 def _angles(a: Array, b: Array) -> Array:

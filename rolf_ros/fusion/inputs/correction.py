@@ -1,15 +1,13 @@
 """What the cross-checks have found an input to need, applied to its measurements."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, conjugate, from_yaw, multiply, yaw_of
+from rolf_ros.core.geometry import conjugate, from_yaw, multiply, yaw_of
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.inputs.screening import DEFAULT_VARIANCE
-
-Angle = TypeVar('Angle', float, Array)
 
 
 class Correction(NamedTuple):
@@ -18,9 +16,6 @@ class Correction(NamedTuple):
     clockwise: bool = False  # its yaw counts from north
     yaw_offset: float = 0.0  # is added after that
     lag: float = 0.0  # s by which its stamps are late
-
-    def yaw(self, read: Angle, with_offset: bool = True) -> Angle:
-        return (math.pi / 2 - read if self.clockwise else read) + self.yaw_offset * with_offset
 
     def differences(self, other: 'Correction') -> list[str]:
         return [name for name, mine, theirs in zip(self._fields, self, other, strict=True) if mine != theirs]
@@ -38,7 +33,8 @@ class Correction(NamedTuple):
             )
         if block == 'pose' and (self.clockwise or self.yaw_offset):
             read = yaw_of(multiply(values[3:], conjugate(mount.rotation)))
-            return measurement._replace(values=(*values[:3], *multiply(from_yaw(self.yaw(read) - read), values[3:])))
+            turn = self.yaw_offset + (math.pi / 2 - 2 * read) * self.clockwise
+            return measurement._replace(values=(*values[:3], *multiply(from_yaw(turn), values[3:])))
         return measurement
 
 

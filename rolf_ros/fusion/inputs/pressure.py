@@ -60,6 +60,8 @@ class PressureReader(Reader):
             if len(recent) < 3 and self._fluid not in DENSITY:
                 return False
             self._first = statistics.median(each for _, each in recent)
+            if any(0.85 < self._first * unit / ATMOSPHERE < 1.1 for unit in (1e2, 1e3, 1e5)):
+                self._problems.hold('pressure_unit', now, pressure=self._first)
             self._unlike_air = math.inf if not AIR[0] < self._first < AIR[1] else 0.0
         if self._fluid:
             return True

@@ -249,6 +249,11 @@ LANDMARKS = {
 
 PRESSURE = {
     'bad_pressure': Entry(WARN, 'Skipped a pressure of {pressure:g} Pa, which is impossible.', 'Check the driver.'),
+    'pressure_unit': Entry(
+        WARN,
+        'The first pressure is {pressure:g}, which is one atmosphere in hPa, kPa or bar. ROS has Pa.',
+        'Convert it in the driver, unless it is the excess over the atmosphere, just below the surface.',
+    ),
     'in_water': Entry(
         WARN,
         'The pressures cannot be of air, and are taken as depths in water.',
