@@ -132,7 +132,7 @@ def _moves_the_state(fault: Fault) -> bool:
 
 
 def _break(fault: Fault, evidence: Evidence) -> Break:
-    """Where the fault's step of the pose belongs."""
+    """Where the fault's step of the pose belongs: as a rule, since the last reading, which holds the track."""
     name, sensor = (evidence.source.name, evidence.source.input) if evidence.source else ('', '')
     if 'position' in fault.into:
         return Break('shift', mode=name + fault.ends, fault=fault.name, sensor=sensor)
@@ -140,7 +140,7 @@ def _break(fault: Fault, evidence: Evidence) -> Break:
         return Break('rigid', math.inf, fault=fault.name, sensor=sensor)
     if fault.steps or fault.begins == '.offset':
         return Break('rigid', evidence.age, fault=fault.name, sensor=sensor)
-    return Break('ramp', 2 * max(fault.age, evidence.age), fault=fault.name, sensor=sensor)
+    return Break('ramp', 2 * evidence.age, fault=fault.name, sensor=sensor)
 
 
 def _unbranched(bank: Bank, evidence: Evidence, log_weight: Array, S: Array) -> Branches:

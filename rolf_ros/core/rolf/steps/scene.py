@@ -9,12 +9,12 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
-from rolf_ros.core.kalman import identity, sandwich
+from rolf_ros.core.kalman import identity, outer, sandwich
 from rolf_ros.core.models.base import Inertial, Model
-from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.belief import Belief, Unobserved
 from rolf_ros.core.rolf.hypotheses.structure import POSITION_DRIFT, RATE_NOISE, Structure
-from rolf_ros.core.rolf.prediction.channels import FORWARD
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
+from rolf_ros.core.rolf.steps import conditions
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.smoothing.trail import Cause, Causes
 from rolf_ros.schema import Vector
@@ -25,36 +25,29 @@ class Scene(NamedTuple):
     standing: bool
     inertial: Inertial
     wheels: str  # the live source of the forward speed, if there is one
-    lead: float  # s by which it may lead
-    bias: float  # variance of position that the fixes state and never show
+    lead: float | None
+    unobserved: Unobserved
     margin: float
     fixed_by: str
     slots: Mapping[tuple[str, str], Source]
 
     @classmethod
     def of(cls, belief: Belief, inertial: Inertial) -> 'Scene':
-        live = (
-            item for item in belief.channels.items() if item[1].quantity == FORWARD and item[1].is_live(belief.stamp)
-        )
-        wheels, lead = next(((key[0], channel.period / 2) for key, channel in live), ('', 0.0))
-        fixes = belief.structure.sensors.get(belief.fixed_by)
-        worse = math.exp(max(0.0, *belief.bank.levels[0, [RATE_NOISE, RATE_NOISE + 1, POSITION_DRIFT]].tolist()))
-        margin = tuned.MARGIN - (tuned.MARGIN - 1) / worse
-        fixed_by = fixes.source.input if fixes else ''
+        wheels, fixes = conditions.wheels(belief), belief.structure.sensors.get(belief.fixed_by)
         return cls(
             belief.structure,
             belief.standing,
             inertial,
-            wheels,
-            lead,
-            belief.unobserved.bias,
-            margin,
-            fixed_by,
+            wheels[0] if wheels else '',
+            most_lead(belief),
+            belief.unobserved,
+            margin(belief),
+            fixes.source.input if fixes else '',
             belief.slots,
         )
 
     def robot(self, x: Array, Sigma: Array) -> tuple[Array, Array]:
-        """As `outputs/published.py` has them, less the terms for what is still in doubt."""
+        """As they are published, less the terms for what hindsight settles. `x` may lack the newest sources' states."""
         structure, robot = self.structure, self.structure.robot
         size, twist = len(robot.layout), robot.basis('twist')
         view = identity(len(x))[:size].copy()
@@ -64,11 +57,13 @@ class Scene(NamedTuple):
             if (entries := structure.model.layout.indices(name)) and entries[-1] < len(x):
                 view[:, entries] += twist[:3].T.dot(to_matrix(robot.pose(x).rotation).T)[:, : len(entries)]
         own, covariance = view.dot(x), sandwich(view, Sigma)
-        covariance[structure.position, structure.position] += self.bias
+        covariance[structure.position, structure.position] += self.unobserved.bias
+        for offset in self.unobserved.rivals:
+            covariance += outer(offset) / 2
         if robot.accelerates:
             own = without_gravity(robot, own, self.inertial)
         lags = [x.item(i) for i in structure.lags if i < len(x)]
-        if self.wheels and lags and abs(lag := -min([*lags, self.lead])) > tuned.LAG / 100:
+        if self.lead is not None and abs(lag := -min([*lags, self.lead])) > tuned.LAG / 100:
             own = robot.transition(own, lag, NOT_FELT)[0]
         return own, covariance * self.margin
 
@@ -95,6 +90,20 @@ class Scene(NamedTuple):
 def _triple(values: list[float]) -> Vector:
     x, y, z, *_ = *values, 0.0, 0.0, 0.0
     return x, y, z
+
+
+def margin(belief: Belief) -> float:
+    """The factor on the covariance, which grows as the odometry proves worse than it states."""
+    worse = math.exp(max(0.0, *belief.bank.levels[0, [RATE_NOISE, RATE_NOISE + 1, POSITION_DRIFT]].tolist()))
+    return tuned.MARGIN - (tuned.MARGIN - 1) / worse
+
+
+def most_lead(belief: Belief) -> float | None:
+    """By how many seconds the odometry may be ahead of the robot. None if no fixes show its time."""
+    wheels, structure = conditions.wheels(belief), belief.structure
+    if not (wheels and belief.fixed and structure.lags):
+        return None
+    return 0.0 if any(each.timed for each in structure.sources) else wheels[1].period / 2
 
 
 def without_gravity(robot: Model, own: Array, inertial: Inertial) -> Array:

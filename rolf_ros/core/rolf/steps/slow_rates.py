@@ -115,7 +115,8 @@ def _measure(
     directions = _turned(reading.mount, len(reading.values))[list(reading.axes)] @ structure.model.basis(reading.block)
     G = predictor.motion(structure).kinematics(bank.x, age, felt) @ directions.T
     unchallenged = alone * (belief.fixed <= since or age == 0.0)
-    step = Break('ramp', age) if age > tuned.SLOW_PERIOD else None
+    unwatched = min(age, (reading.stamp - belief.fixed) / SECOND)
+    step = Break('ramp', unwatched) if unwatched > tuned.SLOW_PERIOD else None
     if isinstance(sensor, Increment):
         own_turn = all(first for axis, first in zip(reading.axes, best.tolist(), strict=True) if axis >= 3)
         residual = partial(sensor.residual, reading=reading, own_turn=own_turn)
