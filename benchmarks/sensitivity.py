@@ -2,7 +2,8 @@
 
     scripts/env python benchmarks/sensitivity.py FOLDER... [--trials N]
 
-A FOLDER holds logs (`bag`, `params.yaml` and `truth.tum` each) and their limits, in the column `must` of reference.tsv.
+A FOLDER holds logs (`bag`, `params.yaml` and `truth.tum` each). A log's limit is in the column `must` of a
+reference.tsv there; with no such file, it is the log's error with the constants as they are.
 """
 
 import argparse
@@ -41,6 +42,15 @@ def tail_of(job: tuple[Path, float]) -> float:
     return float(tail(np.linalg.norm(resample(truth[:, 0], track.time, track.position) - truth[:, 1:4], axis=1)))
 
 
+def limits_of(folder: Path, frequency: float) -> dict[Path, float]:
+    if not (table := folder / 'reference.tsv').exists():
+        return {truth.parent: tail_of((truth.parent, frequency)) for truth in sorted(folder.glob('*/truth.tum'))}
+    return {
+        folder / row['log']: float(row['must'])
+        for row in csv.DictReader(table.read_text().splitlines(), delimiter='\t')
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument('folders', nargs='+', type=Path, metavar='FOLDER')
@@ -48,12 +58,8 @@ def main() -> None:
     parser.add_argument('--first-trial', type=int, default=0)
     parser.add_argument('--frequency', type=float, default=30.0, help='of the output; a lower one is quicker')
     args = parser.parse_args()
-    limits = {
-        folder / row['log']: float(row['must'])
-        for folder in args.folders
-        for row in csv.DictReader((folder / 'reference.tsv').read_text().splitlines(), delimiter='\t')
-    }
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+    limits = {log: limit for folder in args.folders for log, limit in limits_of(folder, args.frequency).items()}
     for trial in range(args.first_trial, args.first_trial + args.trials):
         with multiprocessing.get_context('spawn').Pool(initializer=scale_constants, initargs=(trial,)) as pool:
             tails = pool.map(tail_of, [(log, args.frequency) for log in limits], chunksize=1)

@@ -7,12 +7,12 @@ largest 5 % of the errors.
 """
 
 import argparse
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
+
+from rolf_ros import InputError, Trajectory, replay
 
 from .writing import Array
 
@@ -32,14 +32,17 @@ def score(truth: Array, estimate: Array) -> tuple[float, float]:
     return float(np.sqrt(np.mean(errors**2))), float(np.sort(errors)[-max(len(errors) // 20, 1) :].mean())
 
 
-def replay(log: Path, options: list[str]) -> Array:
-    with tempfile.TemporaryDirectory() as scratch:
-        track = Path(scratch) / 'estimate.tum'
-        command = ['rolf', 'replay', f'{log}/bag', '--params', f'{log}/params.yaml', '--tum', str(track), *options]
-        done = subprocess.run(command, capture_output=True, text=True)
-        if done.returncode:
-            raise ValueError(done.stderr.strip())
-        return np.loadtxt(track, ndmin=2)
+def coverage(truth: Array, track: Trajectory) -> tuple[float, float]:
+    """The share of the truth that lies outside the horizontal 99 % ellipse, and how well the errors fill it."""
+    truth = truth[truth[:, 0] >= truth[0, 0] + SETTLING_TIME]
+    errors = np.column_stack(
+        [np.interp(truth[:, 0], track.time, track.position[:, i]) - truth[:, 1 + i] for i in (0, 1)]
+    )
+    covariances = track.pose_covariance[
+        np.minimum(np.searchsorted(track.time, truth[:, 0]), len(track.time) - 1), :2, :2
+    ]
+    squares = (errors * np.linalg.solve(covariances + 1e-12 * np.eye(2), errors[..., None])[..., 0]).sum(axis=1)
+    return float(np.mean(squares > -2 * np.log(0.01))), float(np.median(squares) / (2 * np.log(2)))
 
 
 def main() -> int:
@@ -53,18 +56,21 @@ def main() -> int:
     names = args.names or sorted(path.parent.name for path in args.logs.glob('*/truth.tum'))
     if not names:
         parser.error(f'{args.logs} holds no logs; build them with python -m benchmarks.field.convert')
-    options = ['--smooth'] * args.smooth + [f'--set={each}' for each in args.set]
 
     status = 0
-    print(f'{"log":26} {"rmse":>8} {"tail":>8}')
+    print(f'{"log":26} {"rmse":>8} {"tail":>8} {"outside":>8} {"fill":>8}')
     for name in names:
         try:
-            rmse, tail = score(np.loadtxt(args.logs / name / 'truth.tum'), replay(args.logs / name, options))
-        except (OSError, ValueError) as why:
+            log = args.logs / name
+            track = replay(log / 'bag', log / 'params.yaml', overrides=args.set, smooth=args.smooth)
+            truth = np.loadtxt(log / 'truth.tum')
+            rmse, tail = score(truth, np.column_stack((track.time, track.position)))
+            outside, fill = coverage(truth, track)
+        except (InputError, OSError, ValueError) as why:
             print(f'{name}: {why}', file=sys.stderr)
             status = 1
         else:
-            print(f'{name:26} {rmse:8.3f} {tail:8.3f}', flush=True)
+            print(f'{name:26} {rmse:8.3f} {tail:8.3f} {outside:8.0%} {fill:8.2f}', flush=True)
     return status
 
 

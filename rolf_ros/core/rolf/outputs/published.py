@@ -1,22 +1,20 @@
 """What the bank tells the outside: the robot's own states, with their covariance."""
 
-import math
-
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Robot, Snapshot
-from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
+from rolf_ros.core.geometry import Array, rotate, to_matrix
 from rolf_ros.core.kalman import identity, outer
-from rolf_ros.core.models.base import Inertial, Model
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses import heading
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, POSITION_DRIFT, RATE_NOISE
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.outputs import extrapolation
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
 from rolf_ros.core.rolf.prediction.rest import is_witnessed
 from rolf_ros.core.rolf.steps import conditions
 from rolf_ros.core.rolf.steps.predictor import Predictor
+from rolf_ros.core.rolf.steps.scene import margin, most_lead, without_gravity
 from rolf_ros.core.start import ANY_ANGLE
 
 
@@ -40,7 +38,7 @@ class Outputs:
             own, covariance = self._own_states(belief, *moved, standing)
 
         if robot.accelerates:
-            own = _without_gravity(robot, own, predictor.felt(belief, now).inertial)
+            own = without_gravity(robot, own, predictor.felt(belief, now).inertial)
         if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
             own = robot.transition(own, lag, NOT_FELT)[0]
         if change := conditions.speed_change(belief, belief.fixed_by, now):  # the next fix will branch on a slip
@@ -80,16 +78,7 @@ class Outputs:
             covariance[structure.position, structure.position] += belief.unobserved.bias
         for offset in belief.unobserved.rivals:  # each as likely as not
             covariance += outer(offset) / 2
-        worse = math.exp(max(0.0, *belief.bank.levels[0, [RATE_NOISE, RATE_NOISE + 1, POSITION_DRIFT]].tolist()))
-        return view.dot(x), covariance * (tuned.MARGIN - (tuned.MARGIN - 1) / worse)
-
-
-def _without_gravity(robot: Model, own: Array, inertial: Inertial) -> Array:
-    """Along an axis that no accelerometer feels, the acceleration is that of the turn."""
-    A, twist = robot.basis('acceleration'), robot.basis('twist').dot(own).tolist()
-    up = rotate(conjugate(robot.pose(own).rotation), (0.0, 0.0, inertial.gravity))
-    unfelt = np.subtract(cross(twist[3:], twist[:3]), A.dot(own))
-    return own + (unfelt - inertial.felt.dot(unfelt + up)).dot(A)
+        return view.dot(x), covariance * margin(belief)
 
 
 def _lag_of_odometry(belief: Belief, x: Array) -> float:
@@ -98,9 +87,5 @@ def _lag_of_odometry(belief: Belief, x: Array) -> float:
     A stamp can be late and never early, so fixes that seem early show that the odometry lags. It may also lead by half
     its period, as a command does that holds until the next.
     """
-    wheels, structure = conditions.wheels(belief), belief.structure
-    if not (wheels and belief.fixed and structure.lags):
-        return 0.0
-    return -min(
-        *map(x.item, structure.lags), 0.0 if any(each.timed for each in structure.sources) else wheels[1].period / 2
-    )
+    lead = most_lead(belief)
+    return 0.0 if lead is None else -min(*map(x.item, belief.structure.lags), lead)
