@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.aids import DOPPLER, doppler
 from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, played, ramp
-from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, seconds, stream
+from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, pose, seconds, stream, times
 
 from rolf_ros.core.geometry import from_euler, from_yaw, rotate
 from rolf_ros.fusion.problems.set_up import SET_UP
@@ -168,6 +168,14 @@ def test_opposite_biases_on_a_long_straight_are_no_wrong_sign():
     path = Path(END, surging, lambda t: weaving(t) * ramp(t, 26))
     robot = Robot(path, lambda t, v: v - (0, 0, 0, 0, 0, 0.04), lambda w: np.add(w, (0, 0, 0.04)), fixes=True)
     assert accusations(robot.drive()) == []
+
+
+@pytest.mark.parametrize('seed', range(4))
+def test_noise_on_a_straight_is_no_turn(seed):
+    random, path = np.random.default_rng(seed), Path(END, lambda t: 1.0, lambda t: 0.0)
+    noisy = [(t, 'fixes', pose(t, *random.normal((t, 0, 0), 0.1))) for t in times(10, END)]
+    sensors = {'fixes': {**POSITIONS, 'fuse': ['position', 'orientation']}, 'compass': COMPASS}
+    assert accusations(Robot(path).drive(sensors, noisy + compass(path, lambda yaw: random.normal(yaw, 0.15)))) == []
 
 
 def test_one_turn_is_enough_to_name_degrees():

@@ -71,7 +71,8 @@ class Blame:
         if suspect[1] in OF_FIXES:
             return None
         if other[1] == 'course' and suspect[1] != 'travel':  # which is the heading only for some robots
-            is_telling = verdict.cause in (*causes.TURN_UNITS, *[causes.TURN_SIGN] * self._comparisons.follows_nose)
+            shows_sign = self._comparisons.follows_nose and suspect[0] != other[0]
+            is_telling = verdict.cause in causes.TURN_UNITS or (shows_sign and verdict.cause is causes.TURN_SIGN)
             return (suspect, other, Witness.FIXES) if is_telling else None
         if other[1] in OF_FIXES:
             return suspect, other, Witness.FIXES

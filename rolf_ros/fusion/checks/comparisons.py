@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes, fitting, verdicts
 from rolf_ros.fusion.checks.fitting import Window, Windows
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along
@@ -35,7 +36,7 @@ class Comparisons:
     def __init__(self, settings: Settings, inputs: Mapping[str, Input]) -> None:
         self._settings, self._inputs = settings, inputs
         self._windows: dict[tuple[Key, Key, str], Windows] = {}
-        self._straight: dict[Pair, deque[Window]] = {}
+        self._straight: dict[Pair, deque[Array]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
         self.results = Results({}, {}, {})
         self.follows_nose = settings.nonholonomic  # so its course is its heading
@@ -111,7 +112,7 @@ class Comparisons:
             cut = windows.advance(_level(signals[name]['travel']), places)
             for window in cut:
                 if _is_straight(window, places, turn):
-                    straight.append(window)
+                    straight.append(fitting.lengths(window))
                 else:
                     windows.both = deque((each for each in windows.both if each is not window), windows.both.maxlen)
             verdict = self._judged(pair, windows, verdicts.of_speeds) if cut or not windows.both else None
@@ -238,7 +239,7 @@ def _course(places: Signal) -> Signal | None:
     if (clear := lengths > max(fitting.CLEARLY * places.noise, LEAST_WAY / 2)).sum() < 3:
         return None
     angles = np.unwrap(2 * np.arctan2(chords[clear, 1], chords[clear, 0])) / 2
-    return Signal(times[clear], about_z(angles), places.noise / float(np.median(lengths[clear])) / 2)
+    return Signal(times[clear], about_z(angles), places.noise / float(np.median(lengths[clear])))
 
 
 def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:

@@ -52,8 +52,8 @@ class Windows:
         """Cuts the windows that have become complete, at the reference's own times. Returns those."""
         times, lags, cut = reference.time, self._lags, []
         times = times[(times >= max(self._cursor, suspect.time[0] + lags[-1])) & (times <= suspect.time[-1] + lags[0])]
-        needs = self._least, max(self._least, CLEARLY * reference.noise)
-        longest = LONGEST if needs[1] < 4 * needs[0] else LONGEST_NOISY
+        needs = [max(self._least, CLEARLY * each.noise) for each in (suspect, reference)]
+        longest = LONGEST if needs[1] < 4 * self._least else LONGEST_NOISY
         while len(times) > 1:
             span = times[: np.searchsorted(times, times[0] + longest) + 1]
             a, b = (values - values[0] for values in (suspect.at(span), reference.at(span)))
@@ -66,7 +66,11 @@ class Windows:
             self._cursor = end
             if suspect.covers(start - lags[-1], end - lags[0]) and reference.covers(start, end):
                 window = Window(
-                    start, end, suspect.at(end - lags) - suspect.at(start - lags), b[last], reference.noise * 2**0.5
+                    start,
+                    end,
+                    suspect.at(end - lags) - suspect.at(start - lags),
+                    b[last].copy(),
+                    reference.noise * 2**0.5,
                 )
                 if is_clear.any() and min(sizes[0][last] * needs[0], sizes[1][last] * needs[1]) >= self._slowest * (
                     end - start
@@ -118,13 +122,17 @@ def plane_rotation(a: Array, b: Array) -> tuple[float, Array]:
     return angle, np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 0.0]])
 
 
-def lag(windows: Iterable[Window], held: float) -> float | None:
-    """Of the reference, by the lengths of the changes. None unless several plainly need another than is `held`."""
-    rows = list(windows)
+def lengths(window: Window) -> Array:
+    """Of the reference's change, and then of the suspect's at each lag."""
+    return np.asarray(np.linalg.norm((window.reference, *window.suspect), axis=1))
+
+
+def lag(windows: Iterable[Array], held: float) -> float | None:
+    """Of the reference, from the `lengths` of windows. None unless several plainly need another than is `held`."""
+    rows = np.array(list(windows))
     if len(rows) < 4 * FEWEST:
         return None
-    a = np.linalg.norm([each.suspect for each in rows], axis=2)
-    b = np.linalg.norm([each.reference for each in rows], axis=1)[:, None]
+    b, a = rows[:, :1], rows[:, 1:]
     errors = abs(a / np.median(a / b, axis=0) - b)
     costs, none = errors.mean(axis=0), int(abs(LAGS - held).argmin())
     best = int(costs.argmin())
