@@ -129,7 +129,7 @@ def test_the_tests_load_with_only_the_libraries_that_package_xml_declares(tmp_pa
     target.lend(key.removeprefix('python3-').replace('yaml', 'PyYAML') for key in keys if key.startswith('python3-'))
     options = ('--collect-only', '--quiet', '--assert=plain', '-p', 'no:cacheprovider')
     found = run(target.folder / 'bin/python', '-m', 'pytest', *options, env=NO_ROS, cwd=CHECKOUT)
-    assert 'test/core/test_consistency.py::' in found and 'needs rosbags' in found
+    assert 'test/fusion/test_set_up.py::' in found and 'needs rosbags' in found
 
 
 @pytest.mark.skipif(not importlib.util.find_spec('colcon_ros'), reason='needs colcon')
