@@ -37,12 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--json', metavar='FILE', help='write the summary and the findings as JSON')
     add('--csv', metavar='FILE', help='write the track as CSV, for spreadsheets')
     add('--gpx', metavar='FILE', help='write the track as GPX, for maps; it needs a datum')
+    add('--calibration', metavar='FILE', help='write the parameter file with the biases and scales that were learned')
     add('--strict', action='store_true', help='exit with status 1 if a finding is an error, such as an unused input')
 
 
 def run(args: argparse.Namespace) -> int:
     from rolf_ros import config
-    from rolf_ros.offline import session
+    from rolf_ros.offline import calibration, session
     from rolf_ros.offline.bags.reader import Bag
     from rolf_ros.offline.progress import progress, share_done
     from rolf_ros.offline.scoring import Scorer
@@ -52,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
     warn(loaded.warnings)
     _refuse_shared_outputs(args)
+    if args.calibration is not None:
+        calibration.check_method(loaded.settings)
     with Bag(args.bag) as bag, ExitStack() as stack:
         wiring = Wiring.for_file(bag, loaded, args.params, args.namespace)
         window = options.window(args, bag)
@@ -66,6 +69,10 @@ def run(args: argparse.Namespace) -> int:
             writers = [smoothing := stack.enter_context(closing(Smoothing(loaded.settings, writers)))]
         with progress(bag, 'Replaying') as bar:
             result = session.run(wiring, loaded.settings, [*writers, *outputs.live_observers, *bar], window=window)
+        learned: list[str] = []
+        if outputs.calibration is not None:
+            text, learned = calibration.parameter_file(loaded, result.summary.insight, args.params, args.bag)
+            outputs.calibration.write(text)
         if smoothing is not None:
             with share_done('Smoothing') as on_progress:
                 result, smoothed = smoothing.finish(result, on_progress)
@@ -75,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
         conclusion = outputs.finish(result, [*loaded.warnings, *warnings], smoothed)
     warn(warnings)
     _print_summary(args, wiring, window, result, scorer)
+    for line in learned:
+        print(printable(line))
     if not (args.strict and conclusion and conclusion.failures):
         return 0
     for finding in conclusion.failures:
@@ -110,6 +119,7 @@ class _Outputs:
             from rolf_ros.offline.recording import output_bag
 
             self.observers.append(stack.enter_context(output_bag(args.output, self._inputs, wiring)))
+        self.calibration = None if args.calibration is None else self._open(args.calibration)
         self._json = None if args.json is None else self._open(args.json)
         if args.strict or args.json is not None or args.report is not None:
             self._analysis = Analysis(wiring, settings, window)
@@ -157,7 +167,7 @@ def _refuse_shared_outputs(args: argparse.Namespace) -> None:
 
 
 def _outputs(args: argparse.Namespace) -> dict[str, str]:
-    names = 'tum', 'csv', 'gpx', 'json', 'output', 'report'
+    names = 'tum', 'csv', 'gpx', 'json', 'output', 'report', 'calibration'
     return {option: path for option in names if (path := getattr(args, option)) is not None}
 
 

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_filter(parser)
     add = parser.add_argument
     add('--output', metavar='FILE', required=True, help='the new parameter file')
-    add('--truth', metavar='TOPIC', help='also fit the estimate to this pose or odometry topic')
+    add('--truth', metavar='TOPIC', help='also fit to this pose, odometry or transform topic, or this frame on /tf')
     add('--calibration', action='store_true', help='also write the biases and scales that the drive shows')
     add('--messages', metavar='N', type=int, default=MESSAGES, help='use the first N input messages (%(default)s)')
     add('--jobs', metavar='N', type=int, help='processes to use (default: one for each core)')

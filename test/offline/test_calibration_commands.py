@@ -15,3 +15,7 @@ def written_speed_scale(shared, tmp_path, command, *options):
 def test_tune_writes_the_calibration(shared, tmp_path):
     options = '--messages', '450', '--jobs', '1', '--calibration', '--output'
     assert written_speed_scale(shared, tmp_path, 'tune', *options) == pytest.approx(1.04, abs=0.01)
+
+
+def test_replay_writes_the_calibration(shared, tmp_path):
+    assert written_speed_scale(shared, tmp_path, 'replay', '--calibration') == pytest.approx(1.04, abs=0.005)
