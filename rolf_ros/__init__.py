@@ -1,4 +1,4 @@
-"""RoLF state estimation for ROS 2. The names below are the public Python API, which docs/api.md describes.
+"""RoLF state estimation for ROS 2. The names below are the public Python API, which docs/api.md introduces.
 
 They are imported on first use, so that a command can set NumPy's threads before NumPy is loaded.
 """

@@ -67,9 +67,9 @@ def replay(
     hooks: Hooks | None = None,
     smooth: bool = False,
 ) -> Trajectory:
-    """What `rolf replay` does, with the result in memory. Warnings about the bag go to `warnings`.
+    """What `rolf replay` does, with the result in memory. Warnings about the file or the bag go to `warnings`.
 
-    With `smooth`, each row is the best estimate given the whole bag.
+    With `smooth`, each row is the best estimate given the whole bag, and `weights` stay the filter's.
     """
     loaded = load(params, node, overrides)
     collector, weights = _Collector(), _Weights(list(loaded.settings.sensors))

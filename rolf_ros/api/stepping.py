@@ -22,7 +22,10 @@ _FIRST_STAMP = 1_000_000 * SECOND  # to the pipeline a stamp of 0 means unset, s
 
 @dataclass(frozen=True)
 class State:
-    """The estimate at one time: the pose in the world frame, the velocities in the base frame."""
+    """The estimate at one time: the pose in the world frame, the velocities in the base frame.
+
+    It is the filter's own estimate. The node also smooths the steps out of what it publishes in the odom frame.
+    """
 
     time: float
     position: Array  # 3
@@ -32,17 +35,26 @@ class State:
     angular_velocity: Array  # 3
     pose_covariance: Array  # 6 x 6
     twist_covariance: Array  # 6 x 6
-    in_doubt: bool
+    in_doubt: bool  # as the status `in doubt`: the fixes leave the robot's place open
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one block of a reading."""
+    """What became of one block of a reading.
+
+    `result` is `fused`, `outlier` (a weight under a half), `gated`, `frozen`, `reference` (it only primed an
+    increment), `late` or `non_finite` (undone).
+
+    `innovation` is y − h(x), with an entry for each fused axis. An increment is reported as a `twist`: its change over
+    its span. Under `rolf`, a rate that drives the prediction has no h(x), so its innovation is its change since that
+    sensor's last accepted reading. It is None for a reading that took no step of its own, such as a `reference`, or an
+    attitude that waits to be averaged.
+    """
 
     time: float
     sensor: str
-    block: str  # pose, twist, acceleration, velocity, range or sighting
-    result: str  # fused, outlier, gated, frozen, reference, late or non_finite
+    block: str  # pose, twist, acceleration, velocity (in the world's axes), range or sighting
+    result: str
     weight: float  # ω²
     inflation: float
     innovation: Array | None
@@ -60,7 +72,8 @@ class Outcome:
 class Filter:
     """A state estimator for the inputs in `params`: a parameter file, or a dictionary of the same keys.
 
-    `node` and `overrides` are the command line's `--node` and `--set`. Times are seconds on any one clock.
+    The file may be native or robot_localization's, and the dictionary may leave out each `topic`. For a file, `node`
+    and `overrides` are the command line's `--node` and `--set`. Times are seconds on any one clock.
     """
 
     def __init__(
@@ -91,6 +104,21 @@ class Filter:
         """Fuse one reading, which may be older than the last by up to `history_length`.
 
         There is one outcome for each block that was usable. `notices` says why another was not.
+
+        Give each quantity that the input fuses, in the sensor's axes. The sensor's place is its `mount` parameter.
+
+        - `position`: (x, y) or (x, y, z). For `gnss`: latitude °, longitude ° and optionally altitude.
+        - `orientation`: yaw; (roll, pitch, yaw); or a quaternion (x, y, z, w).
+        - `linear_velocity`, `linear_acceleration`: (x, y) or (x, y, z). With `world_axes`, the velocity is east,
+          north and up.
+        - `angular_velocity`: the yaw rate, or (x, y, z).
+        - `pressure`: absolute, in Pa. Its variance is in Pa².
+        - `range`: the distance to an anchor, in metres.
+        - `landmark`: for a range or a sighting, the name under `landmarks`; give one reading for each. A sighting's
+          `position` and `orientation` are the landmark's, as the sensor sees it.
+        - `variance`: a number, a diagonal or a matrix, for all quantities or in a dictionary by quantity. Left out, it
+          is the input's `variance` parameter, or a default. A `heading` or `landmark` input has only the parameter.
+        - `frame`: that of a pose. The default is the world frame, or the odom frame for an `odometry` input.
         """
         given = (position, orientation, linear_velocity, angular_velocity, linear_acceleration, pressure, range)
         values = {name: value for name, value in zip(_ARGUMENTS, given, strict=True) if value is not None}
@@ -105,7 +133,7 @@ class Filter:
     def estimate(self, time: float | None = None) -> State | None:
         """The state at the newest reading, or predicted to a later `time`. None before the start.
 
-        Asking changes nothing in the filter.
+        The prediction goes no further than `coasting_limit`. Asking changes nothing in the filter, and calls no hook.
         """
         if self._origin is None:
             return None
@@ -125,7 +153,10 @@ class Filter:
         )
 
     def calibration(self) -> dict[str, dict[str, tuple[float, float]]]:
-        """What has been learned of each input, such as a bias or the origin of its map: values and deviations."""
+        """What has been learned of each input, such as a bias or a scale, as `{name: (value, deviation)}`.
+
+        The place of a map with `own_origin` is under `origin.x`, `origin.y`, `origin.z` and `origin.yaw`.
+        """
         learned = self._pipeline.summary().insight.calibration
         return {
             sensor: {name: (value, deviation) for name, (value, deviation) in each.items()}
@@ -133,7 +164,7 @@ class Filter:
         }
 
     def notices(self) -> list[str]:
-        """What the node would have logged since the last call."""
+        """What the node would have logged since the last call, such as why a value was skipped."""
         return [notice.text for notice in self._pipeline.take_notices()]
 
     def _stamp(self, time: float) -> int:

@@ -14,21 +14,13 @@ from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import ERROR, OK, STATUSES, WARN
 
-PAGE = Path(__file__).parents[2] / 'docs' / 'troubleshooting.md'
-LEVELS = {OK: 'OK', WARN: 'WARN', ERROR: 'ERROR'}
+DOCS = Path(__file__).parents[2] / 'docs'
 
 
-def row(key):
-    """A message's line on the page, where each field that is filled in stands in capitals."""
-    entry = PROBLEM_TEXTS[key]
-    cause, fix = (re.sub(r'\{(\w+)[^}]*\}', lambda field: field[1].upper(), text) for text in entry[1:3])
-    return f'| `{key}` | {LEVELS[entry.level]} | {cause} | {fix or "Nothing."} |'
-
-
-def test_the_troubleshooting_page_has_every_message_as_it_is_and_no_other():
-    page = PAGE.read_text(encoding='utf-8')
-    assert sorted(re.findall(r'^\| `\w+` \| (?:OK|WARN|ERROR) \|.*$', page, re.M)) == sorted(map(row, PROBLEM_TEXTS))
-    assert all(f'| `{status}` |' in page for status in STATUSES)
+def test_the_manual_has_every_message_and_every_status():
+    messages, guide = ((DOCS / name).read_text(encoding='utf-8') for name in ('messages.md', 'troubleshooting.md'))
+    assert sorted(re.findall(r'^\| `(\w+)` \|', messages, re.M)) == sorted(PROBLEM_TEXTS)
+    assert all(f'| `{status}` |' in guide for status in STATUSES)
 
 
 def test_every_message_is_raised_somewhere():

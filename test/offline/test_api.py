@@ -34,11 +34,12 @@ def test_the_examples_on_the_page_run(files):
     exec('\n'.join(examples), {})
 
 
-def test_the_page_lists_every_public_name_and_field():
+def test_the_reference_lists_every_public_name_and_field():
+    page = (ROOT / 'docs' / 'api-reference.md').read_text(encoding='utf-8')
     for name in rolf_ros.__all__:
         public = getattr(rolf_ros, name)
         fields = getattr(public, '_fields', getattr(public, '__dataclass_fields__', ()))
-        assert [word for word in (name, *fields) if f'`{word}`' not in PAGE] == []
+        assert f'## `{name}`' in page and [field for field in fields if f'\n{field}: ' not in page] == []
 
 
 def test_the_package_imports_lazily_and_stepping_needs_no_bag_library():

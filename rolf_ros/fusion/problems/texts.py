@@ -1,7 +1,7 @@
 """Every problem that the pipeline can report, with its cause and its fix.
 
-`{input}` and `{topic}` are filled in for each input, the other fields where the problem is noted. A test holds
-docs/troubleshooting.md against this table.
+`{input}` and `{topic}` are filled in for each input, the other fields where the problem is noted. docs/messages.md is
+made from this table.
 """
 
 from rolf_ros.fusion.problems.entry import Entry
