@@ -1,5 +1,5 @@
 # The demo: a point that wanders on a plane, and a filter that follows it. It is the launch file's default.
-# docs/parameters.md lists the filter's parameters, and docs/demo.md the simulator's.
+# docs/parameters.md lists the filter's parameters, and docs/bench.md the simulator's.
 
 rolf:
   ros__parameters:
