@@ -128,7 +128,7 @@ class Estimator:
         stamp = time if stamp is None else max(stamp, time)
         with np.errstate(all='ignore'):
             robot = _attempt(partial(self._filter.robot, newest, stamp), lambda it: is_sound(it.x, it.Sigma))
-            return self._readout.estimate((robot or self._filter.robot(newest))._replace(stamp=stamp), newest.seen)
+            return self._readout.estimate(robot or self._filter.robot(newest), newest.seen, stamp)
 
     def insight(self) -> Insight:
         newest = self._newest()
@@ -148,11 +148,11 @@ class Estimator:
             belief = (_attempt(predict, self._filter.is_sound) or newest).belief
             knots = Knots(smoother.close(belief.trails[0], *belief.leader()))
             for done, (knot, state) in enumerate(smoother.backwards()):
-                own = knot.scene.robot(*state) if knot.scene else state
+                own = knot.scene.robot(*state) if knot.scene else (state.x.tolist(), state.Sigma)
                 size = len(self._filter.model.layout)
                 robot = Robot(knot.stamp, own[0][:size], own[1][:size, :size], seeks_heading=True)
                 causes = knot.scene.causes(state.x, knot.modes) if knot.scene else {}
-                knots.prepend(knot, self._readout.estimate(robot, newest.seen), causes)
+                knots.prepend(knot, self._readout.estimate(robot, newest.seen, knot.stamp), causes)
                 if on_progress:
                     on_progress(done / len(knots.values))
             return Track(knots, stamps, self._filter.settings.coasting_limit)

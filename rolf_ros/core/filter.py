@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
@@ -79,7 +79,7 @@ class Robot(NamedTuple):
     """The robot's own states at one stamp, as they are to be published."""
 
     stamp: int
-    x: Array
+    x: list[float]
     Sigma: Array
     in_doubt: bool = False
     standing: bool = False
@@ -118,7 +118,7 @@ class Filter(ABC, Generic[Belief]):
         x, Sigma = start.first_belief(self.settings, self.model)
         kept = ('position', 'orientation', 'linear_velocity', 'angular_velocity')
         mine, theirs = (model.layout.indices(*kept) for model in (self.model, other))
-        x[mine], Sigma[np.ix_(mine, mine)] = robot.x[theirs], robot.Sigma[np.ix_(theirs, theirs)]
+        x[mine], Sigma[np.ix_(mine, mine)] = np.take(robot.x, theirs), robot.Sigma[np.ix_(theirs, theirs)]
         seen = frozenset(axis for axis in snapshot.seen if axis[0] != 'acceleration')
         return Snapshot(self._start(robot.stamp, x, Sigma, seen), seen, snapshot.periods, snapshot.references)
 
@@ -136,7 +136,7 @@ class Filter(ABC, Generic[Belief]):
         before, so_far = snapshot.references.get(measurement.sensor), snapshot
 
         def base() -> Transform:
-            return self.model.pose(self.robot(so_far, measurement.stamp).x)
+            return self.model.pose_of(self.robot(so_far, measurement.stamp).x)
 
         origin = None
         counts_on = relative or (
@@ -171,7 +171,7 @@ class Filter(ABC, Generic[Belief]):
 
     def set_pose(self, snapshot: Snapshot[Belief], stamp: int, pose: Transform, covariance: Array) -> Snapshot[Belief]:
         """Replace the pose. Velocities and calibration stay; relative inputs move along, and the rest start anew."""
-        x = self.robot(snapshot, stamp).x
+        x = np.array(self.robot(snapshot, stamp).x)
         shift = self.model.pose(self.model.placed(x, pose)).compose(self.model.pose(x).inverse())
         relative = (name for name in snapshot.references if self.settings.sensors[name].relative)
         kept = {name: references.moved(snapshot.references[name], shift) for name in relative}
@@ -220,10 +220,10 @@ class Filter(ABC, Generic[Belief]):
     def _with_pose(self, belief: Belief, pose: Transform, covariance: Array) -> Belief: ...
 
 
-def is_sound(x: Array, Sigma: Array) -> bool:
+def is_sound(x: Iterable[float], Sigma: Array) -> bool:
     """Finite, with room to be squared, and with no negative variance."""
-    variances = diagonal(Sigma)
-    return bool(math.isfinite(np.vdot(x, x)) and variances.sum() < 1e100 and variances.min() > -1e-9)
+    variances = diagonal(Sigma).ravel().tolist()
+    return math.hypot(*x) < 1e150 and sum(variances) < 1e100 and min(variances) > -1e-9
 
 
 def bounded(Sigma: Array) -> Array:

@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 Quaternion = tuple[float, float, float, float]
 
 ZERO: Vector = (0.0, 0.0, 0.0)
+UNITS = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 NO_ROTATION: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 
@@ -57,10 +58,9 @@ def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
 
 
 def rotate(q: Sequence[float], v: Sequence[float]) -> Vector:
-    t = cross(q, v)
-    u = cross(q, t)
-    w = q[3]
-    return v[0] + 2 * (w * t[0] + u[0]), v[1] + 2 * (w * t[1] + u[1]), v[2] + 2 * (w * t[2] + u[2])
+    (x, y, z, w), (a, b, c) = q, v
+    i, j, k = y * c - z * b, z * a - x * c, x * b - y * a  # q × v
+    return a + 2 * (w * i + (y * k - z * j)), b + 2 * (w * j + (z * i - x * k)), c + 2 * (w * k + (x * j - y * i))
 
 
 def from_rotation_vector(v: Sequence[float]) -> Quaternion:
@@ -90,15 +90,35 @@ def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
     return multiply(from_yaw(yaw), tilt)
 
 
-def to_matrix(q: Sequence[float]) -> Array:
+def rows_of(q: Sequence[float]) -> tuple[Vector, Vector, Vector]:
+    """Of the rotation's matrix."""
     x, y, z, w = q
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-        ]
+    return (
+        (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+        (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+        (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
     )
+
+
+def to_matrix(q: Sequence[float]) -> Array:
+    return np.array(rows_of(q))
+
+
+def times_jacobians(matrix: Sequence[Vector], phi: Sequence[float]) -> tuple[list[Vector], list[Vector]]:
+    """The matrix times J, where Exp(2 φ + δ) = Exp(φ) Exp(J δ) Exp(φ); and times the right Jacobian."""
+    (x, y, z), angle = phi, max(math.hypot(*phi), 1e-4)
+    sinc, middle, right = math.sin(angle) / angle, [], []
+    along, across = (1 - sinc) / angle**2, (1 - math.cos(angle)) / angle**2
+    for a, b, c in matrix:
+        k, (i, j, m) = along * (a * x + b * y + c * z), cross((a, b, c), phi)
+        middle.append(row := (sinc * a + k * x, sinc * b + k * y, sinc * c + k * z))
+        right.append((row[0] - across * i, row[1] - across * j, row[2] - across * m))
+    return middle, right
+
+
+def right_jacobian(phi: Sequence[float]) -> Array:
+    """Exp(φ + δ) = Exp(φ) Exp(J δ)"""
+    return np.array(times_jacobians(UNITS, phi)[1])
 
 
 def skew(v: Sequence[float]) -> Array:

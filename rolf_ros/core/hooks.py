@@ -20,7 +20,7 @@ class Step(NamedTuple):
     """All that a hook may know of one filter step. The arrays are read-only."""
 
     sensor: str
-    block: str  # pose, twist or acceleration
+    block: str  # `pose`, `twist`, `acceleration`, `velocity`, `range` or `sighting`
     dt: float  # seconds since the previous step
     innovation: Array  # e = y − h(f(x))
     H: Array

@@ -102,11 +102,19 @@ def outer(v: Array) -> Array:
 
 
 def diagonal(matrix: Array) -> Array:
-    return matrix.diagonal(axis1=-2, axis2=-1)
+    return matrix.diagonal(0, -2, -1)
+
+
+def add_to_diagonal(matrix: Array, values: Array) -> Array:
+    """In place, so only for a matrix that has just been made."""
+    size = matrix.shape[-1]
+    flat = matrix.reshape(-1, size * size)
+    flat[:, :: size + 1] += values
+    return flat.reshape(matrix.shape)
 
 
 def symmetric(matrix: Array) -> Array:
-    return (matrix + matrix.swapaxes(-1, -2)) / 2
+    return (matrix + matrix.swapaxes(-1, -2)) * 0.5
 
 
 def inverse(S: Array) -> Array:

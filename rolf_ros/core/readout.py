@@ -4,8 +4,8 @@ import numpy as np
 
 from rolf_ros.core import start
 from rolf_ros.core.filter import Robot
-from rolf_ros.core.geometry import Array, cross
-from rolf_ros.core.kalman import identity, symmetric
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import identity, outer, symmetric
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Estimate
 from rolf_ros.core.roles import absolute_axes, can_find_heading
@@ -25,12 +25,14 @@ class Readout:
         self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
         self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed or start.selected(settings, 'velocity')))
         self._can_find_heading = can_find_heading(settings)
-        self._blocks = np.vstack([model.basis(block) for block in ('pose', 'twist', 'acceleration')])
+        blocks = np.vstack([model.basis(block) for block in ('pose', 'twist', 'acceleration')])
+        entries, self._has = blocks.argmax(axis=1), outer(blocks.sum(axis=1))
+        # Where each entry of the three blocks' covariance is in the upper triangle of Σ, so that it is symmetric.
+        self._entries = np.minimum.outer(entries, entries) * model.own + np.maximum.outer(entries, entries)
 
-    def estimate(self, robot: Robot, seen: start.Axes) -> Estimate:
-        blocks, accelerates = self._blocks, self._model.accelerates
-        vx, vy, vz, wx, wy, wz, ax, ay, az = blocks[6:].dot(robot.x).tolist()
-        covariance = _positive(symmetric(blocks.dot(robot.Sigma).dot(blocks.T)))
+    def estimate(self, robot: Robot, seen: start.Axes, stamp: int) -> Estimate:
+        vx, vy, vz, wx, wy, wz, ax, ay, az = self._model.rates(robot.x)
+        covariance, accelerates = _positive(robot.Sigma.take(self._entries) * self._has), self._model.accelerates
 
         # Until its source is heard, an axis counts from an arbitrary origin.
         awaited = [
@@ -40,19 +42,19 @@ class Readout:
         ]
         for axis in awaited:
             covariance[axis, axis] += start.UNKNOWN_POSITION if axis < 3 else start.ANY_ANGLE
-        if not self._model.inertial:
-            ax, ay, az = (a + b for a, b in zip((ax, ay, az), cross((wx, wy, wz), (vx, vy, vz)), strict=True))
+        if accelerates and not self._model.inertial:  # the base frame turns
+            ax, ay, az = ax + wy * vz - wz * vy, ay + wz * vx - wx * vz, az + wx * vy - wy * vx
         has_source = self._can_find_heading or ('pose', 5) in seen  # an EKF's variance shrinks even with none
         return Estimate(
-            stamp=robot.stamp,
-            pose=self._model.pose(robot.x),
+            stamp=stamp,
+            pose=self._model.pose_of(robot.x),
             linear_velocity=(vx, vy, vz),
             angular_velocity=(wx, wy, wz),
             pose_covariance=covariance[:6, :6],
             twist_covariance=covariance[6:12, 6:12],
             linear_acceleration=(ax, ay, az) if accelerates else None,
             acceleration_covariance=covariance[12:, 12:] if accelerates else None,
-            position_known=not any(axis in self._needed for axis in awaited),
+            position_known=self._needed.isdisjoint(awaited),
             heading_known=not self._seeks_heading or (covariance.item(5, 5) < KNOWN_HEADING and has_source),
             in_doubt=robot.in_doubt,
             standing=robot.standing,
@@ -62,7 +64,7 @@ class Readout:
 
 def _positive(covariance: Array) -> Array:
     """Rounding can spoil a covariance whose variances lie many orders apart. What is published must still be one."""
-    if covariance.trace() < _ORDINARY:
+    if sum(covariance.diagonal().tolist()) < _ORDINARY:
         return covariance
     try:
         np.linalg.cholesky(covariance + _SLACK * identity(len(covariance)))

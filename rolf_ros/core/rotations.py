@@ -56,12 +56,6 @@ def log(q: Array) -> Array:
     return v * np.copysign(2 * np.arctan2(sine, abs(w)) / sine, w)
 
 
-def about_vertical(angle: Array) -> Array:
-    q = np.zeros((*np.shape(angle), 4))
-    q[..., 2], q[..., 3] = np.sin(angle / 2), np.cos(angle / 2)
-    return q
-
-
 def wrap(angle: Array) -> Array:
     """The same angle in [-π, π)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi

@@ -221,6 +221,6 @@ def test_those_bounds_catch_a_covariance_that_loses_a_fifth_at_each_step(robot, 
 
 @pytest.mark.parametrize('robot', ROBOTS)
 def test_those_bounds_catch_a_padded_covariance(robot, monkeypatch):
-    sound = Bank.mixture.func
+    sound = Bank.mixture.fget
     monkeypatch.setattr(Bank, 'mixture', property(lambda bank: sound(bank)._replace(Sigma=10 * sound(bank).Sigma)))
     assert mean_nees(robot, runs=2).min() < LEAST_NEES

@@ -12,7 +12,7 @@ from support.measurements import ALL, GRAVITY, acceleration, placement, pose, tw
 from rolf_ros.core.geometry import IDENTITY
 from rolf_ros.core.layout import State
 from rolf_ros.core.models import MODELS, observable_axes
-from rolf_ros.core.models.base import Inertial
+from rolf_ros.core.models.inertial import Inertial
 from rolf_ros.core.rolf.hypotheses.structure import Structure
 from rolf_ros.core.sensors import KINDS
 from rolf_ros.core.sensors.base import Source

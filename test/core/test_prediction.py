@@ -242,7 +242,9 @@ def filtered(levels):
         transition = rig.predict(at_state, step(at_state))
         F = transition.F
         x, Sigma = A @ F @ x, A @ (F @ Sigma @ F.T + transition.Q(levels)) @ A.T
-        carried = carried.predicted(F, transition.G, transition.parts * np.exp(levels)[:, None]).mapped(A)
+        carried = carried.predicted(
+            F, transition.G, *(each * np.exp(levels)[:, None] for each in (transition.parts, transition.drift))
+        ).mapped(A)
         e, _, R = fix = Observation(random.normal(0, 0.03, 3) - H @ x, H, np.diag(R_parts.sum(axis=0)))
         if k < 4:
             K = Sigma @ H.T @ np.linalg.inv(H @ Sigma @ H.T + R)

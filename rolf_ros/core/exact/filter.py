@@ -145,10 +145,11 @@ class ExactFilter(Filter[Gaussian]):
         return self._sensors[roles.role_of(measurement, sensor, self.settings.motion_model)]
 
     def robot(self, snapshot: Snapshot[Gaussian], stamp: int | None = None) -> Robot:
-        return Robot(*(snapshot.belief if stamp is None else self._predict(snapshot, stamp))[:3])
+        belief = snapshot.belief if stamp is None else self._predict(snapshot, stamp)
+        return Robot(belief.stamp, belief.x.tolist(), belief.Sigma)
 
     def is_sound(self, snapshot: Snapshot[Gaussian], before: Snapshot[Gaussian] | None = None) -> bool:
-        return is_sound(snapshot.belief.x, snapshot.belief.Sigma)
+        return is_sound(snapshot.belief.x.tolist(), snapshot.belief.Sigma)
 
     def bounded(self, snapshot: Snapshot[Gaussian]) -> Snapshot[Gaussian]:
         return snapshot.with_belief(snapshot.belief._replace(Sigma=bounded(snapshot.belief.Sigma)))

@@ -48,6 +48,6 @@ class Motion:
         if self._points is None:
             return Prediction(moved, F, model.noise(F, q, dt))
         mean, F, misfit = self._points.regress_at_once(
-            lambda d: model.minus(model.transition(model.plus(x, d), dt)[0], moved), Sigma
+            lambda d: model.minus(model.all_moved(model.plus(x, d), dt), moved), Sigma
         )
         return Prediction(model.plus(moved, mean), F, model.noise(F, q, dt) + misfit)

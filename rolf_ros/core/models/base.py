@@ -1,23 +1,22 @@
-"""What every motion model offers. A state `x` may have leading axes, one entry for each hypothesis."""
+"""What every motion model offers. A state `x` may have leading axes, one entry for each hypothesis.
+
+The kinematics are written for one state, on plain floats: at this size that is several times faster than on arrays.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import Array, Transform
-from rolf_ros.core.kalman import identity, times, transposed
+from rolf_ros.core.kalman import identities, identity
 from rolf_ros.core.layout import Layout, State
+from rolf_ros.core.models.inertial import Inertial, Slopes, acceleration
 from rolf_ros.schema import BLOCKS, QUANTITIES, PerQuantity
 
-
-class Inertial(NamedTuple):
-    """What the acceleration in the state is: the one that is felt, along some directions of the base frame."""
-
-    felt: Array = identity(3)  # projects onto those directions; along the others the velocity turns with the robot
-    gravity: float = 0.0  # m/s² that it still includes
+_ALL_FELT = Inertial()
 
 
 class Model(ABC):
@@ -35,51 +34,67 @@ class Model(ABC):
         self.accelerates = 'linear_acceleration' in self.axes
         self.inertial = inertial and self.accelerates
         self.layout = layout or Layout(State(name, len(axes)) for name, axes in self.axes.items())
-        self._attitudes = np.array(self.layout.indices(*self.layout.with_clones('orientation')), int)
+        self.own = sum(map(len, self.axes.values()))  # the number of the robot's own states
+        self._attitudes = self.layout.indices(*self.layout.with_clones('orientation'))
+        self._v, self._a = (self.layout.slices.get(f'linear_{each}', slice(0)) for each in ('velocity', 'acceleration'))
         self._bases: dict[str, Array] = {}
+        lifted = np.vstack((self.basis('pose')[3:], self.basis('twist'), self.basis('acceleration')))
+        self._lifted = lifted[:, : self.own].copy()  # the attitude, v, ω and a on all three axes
 
     def extended(self, states: Iterable[State]) -> 'Model':
         return type(self)(self.accelerates, self.inertial, self.layout.extended(states))
 
+    def moved(self, state: Sequence[float], dt: float, inertial: Inertial | None = None) -> list[float]:
+        """f(x), for the robot's own states."""
+        return self._step(state, dt, inertial)[0]
+
+    def all_moved(self, x: Array, dt: float, inertial: Inertial | None = None) -> Array:
+        """f(x) for each row, as of sigma points."""
+        return np.array([self.moved(state, dt, inertial) for state in x.tolist()])
+
     def transition(self, x: Array, dt: float, inertial: Inertial | None = None) -> tuple[Array, Array]:
         """f(x) and its Jacobian F."""
+        own, v, a, moved = self.own, self._v, self._a, x.reshape(-1, x.shape[-1]).copy()
+        states, of_pose, of_change = zip(
+            *[self._step(each, dt, inertial) for each in moved[:, :own].tolist()], strict=True
+        )
+        F = identities(moved)
+        moved[:, :own], F[:, : v.start, :own] = states, [slopes() for slopes in of_pose]
+        if self.accelerates:
+            F[:, v, a] = identity(a.stop - a.start) * dt
+        if self.inertial:  # the chain rule, as v̇ has stood in for a
+            rows, by_change = np.array([slopes() for slopes in of_change]), F[:, : v.stop, a]
+            chained = by_change @ (rows[:, : a.stop - a.start, :3] @ rows[:, :, 3:]).dot(self._lifted)
+            by_change[...] = 0.0
+            F[:, : v.stop, :own] += chained
+        return (moved, F) if x.ndim == 2 else (moved.reshape(x.shape), F.reshape(*x.shape, -1))
+
+    def _step(self, state: Sequence[float], dt: float, inertial: Inertial | None) -> tuple[list[float], Slopes, Slopes]:
+        """f(x), the slopes of its pose, and those of v̇."""
         if not self.inertial:
-            return self._move(x, dt)
-        change, slope = self._acceleration(x, dt, inertial or Inertial())
-        a, A = self.layout.slices['linear_acceleration'], self.basis('acceleration')
-        size, substituted = a.stop - a.start, x.copy()
-        substituted[..., a] = change[..., :size]
-        moved, F = self._move(substituted, dt)
-        F += F[..., a] @ (slope - A)[..., :size, :]
-        moved[..., a], F[..., a, :] = x[..., a], A[:size]
-        return moved, F
-
-    def _acceleration(self, x: Array, dt: float, inertial: Inertial) -> tuple[Array, Array]:
-        """v̇ = a − Rᵀ g − ω × v and its Jacobian, with R and v at mid-step: that turns v without lengthening it."""
-        (felt, gravity), V, W = inertial, self.basis('twist')[:3], self.basis('twist')[3:]
-        velocity, rate, slope = x @ V.T, x @ W.T, self.basis('acceleration')
-        force, spin = x @ slope.T, rotations.skew(rate)
-        if gravity:
-            to_base = transposed(
-                rotations.to_matrix(rotations.multiply(self.attitude(x), rotations.exp(rate * dt / 2)))
-            )
-            up = gravity * to_base[..., 2]
-            force, across = force - up, rotations.skew(up)
-            slope = slope - across @ (
-                to_base @ self.basis('pose')[3:]
-                + (identity(3) - spin * (dt / 4) + spin @ spin * (dt * dt / 24)) @ W * (dt / 2)
-            )
-        M = np.linalg.inv(identity(3) + felt @ spin * (dt / 2)) @ felt
-        change = times(M, force - times(spin, velocity))
-        return change, M @ (slope - spin @ V + rotations.skew(velocity + change * (dt / 2)) @ W)
+            return *self._move(state, dt), list
+        rates, a = self.rates(state), self._a
+        attitude = self.pose_of(state).rotation
+        change, of_change = acceleration(attitude, rates[:3], rates[3:6], rates[6:], dt, inertial or _ALL_FELT)
+        moved, of_pose = self._move((*state[: a.start], *change[: a.stop - a.start]), dt)
+        moved[a] = state[a]
+        return moved, of_pose, of_change
 
     @abstractmethod
-    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
-        """f(x) and F, for v̇ = a."""
+    def _move(self, state: Sequence[float], dt: float) -> tuple[list[float], Slopes]:
+        """f(x) for v̇ = a, and the rows of F for the pose."""
 
     @abstractmethod
+    def pose_of(self, state: Sequence[float]) -> Transform:
+        """The base in the world frame."""
+
+    @abstractmethod
+    def rates(self, state: Sequence[float]) -> Sequence[float]:
+        """v, ω and a on all three axes, with zeros for those that the model lacks."""
+
     def pose(self, x: Array) -> Transform:
-        """The base in the world frame, for one state."""
+        """For one state."""
+        return self.pose_of(x.tolist())
 
     def attitude(self, x: Array) -> Array:
         """The base's orientation as a quaternion."""

@@ -1,13 +1,14 @@
 """A robot on a plane: position and heading in the world, twist and acceleration in its own frame."""
 
+import cmath
+import math
+from collections.abc import Sequence
 from typing import ClassVar
-
-import numpy as np
 
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import Array, Transform, from_yaw, wrap, yaw_of
-from rolf_ros.core.kalman import identities
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.inertial import Rows, Slopes
 
 X, Y, YAW, VX, VY, WZ, AX, AY = range(8)
 
@@ -26,38 +27,36 @@ class Planar(Model):
         'linear_acceleration': (0, 1),
     }
 
-    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
-        moved, F, state = x.copy(), identities(x), x.T
-        half_turn = state[WZ] * (dt / 2)
-        direction = dt * np.exp(1j * (state[YAW] + half_turn))
+    def _move(self, state: Sequence[float], dt: float) -> tuple[list[float], Slopes]:
+        x, y, yaw, vx, vy, w, *rest = state
+        a, half_turn = complex(*rest), w * dt / 2
+        direction = cmath.rect(dt, yaw + half_turn)
         angle = half_turn + 2e-6 * (abs(half_turn) < 1e-6)  # never zero
-        sinc = np.sin(angle) / angle
-        ahead = direction * sinc  # where a unit of forward speed leads
-        velocity = state[VX] + 1j * state[VY]
-        by_acceleration: tuple[Array, ...] = ()
-        if self.accelerates:
-            velocity = velocity + (state[AX] + 1j * state[AY]) * (dt / 2)
-            by_acceleration = (ahead * (dt / 2), ahead * (0.5j * dt))
-            moved[..., VX : VY + 1] += x[..., AX : AY + 1] * dt
-            F[..., VX, AX] = F[..., VY, AY] = dt
-
+        sinc = math.sin(angle) / angle
+        ahead, velocity = direction * sinc, complex(vx, vy) + a * (dt / 2)  # where a unit of forward speed leads
         step = ahead * velocity
-        swing = 1j * step
-        by_turn_rate = (swing + direction * velocity * ((np.cos(angle) - sinc) / angle)) * (dt / 2)
-        slopes = np.array((swing, ahead, 1j * ahead, by_turn_rate, *by_acceleration)).T  # of the position
-        columns = slice(YAW, YAW + slopes.shape[-1])
-        F[..., X, columns], F[..., Y, columns], F[..., YAW, WZ] = slopes.real, slopes.imag, dt
-        moved.T[X] += step.real
-        moved.T[Y] += step.imag
-        moved.T[YAW] = rotations.wrap(state[YAW] + 2 * half_turn)
-        return moved, F
 
-    def pose(self, x: Array) -> Transform:
-        return Transform((x.item(X), x.item(Y), 0.0), from_yaw(x.item(YAW)))
+        def slopes() -> Rows:
+            by_turn_rate = (1j * step + direction * velocity * ((math.cos(angle) - sinc) / angle)) * (dt / 2)
+            by_acceleration = (ahead * (dt / 2), ahead * (0.5j * dt)) if rest else ()
+            of_position = 1 + 0j, 1j, 1j * step, ahead, 1j * ahead, by_turn_rate, *by_acceleration
+            of_yaw = (0.0, 0.0, 1.0, 0.0, 0.0, dt, 0.0, 0.0)[: len(state)]
+            return [each.real for each in of_position], [each.imag for each in of_position], of_yaw
+
+        pose = x + step.real, y + step.imag, wrap(yaw + 2 * half_turn)
+        return [*pose, vx + a.real * dt, vy + a.imag * dt, w, *rest], slopes
+
+    def pose_of(self, state: Sequence[float]) -> Transform:
+        return Transform((state[X], state[Y], 0.0), from_yaw(state[YAW]))
+
+    def rates(self, state: Sequence[float]) -> Sequence[float]:
+        ax, ay = state[AX : AY + 1] if self.accelerates else (0.0, 0.0)
+        return state[VX], state[VY], 0.0, 0.0, 0.0, state[WZ], ax, ay, 0.0
 
     def minus(self, a: Array, b: Array) -> Array:
         d = a - b
-        d[..., self._attitudes] = rotations.wrap(d[..., self._attitudes])
+        for i in self._attitudes:
+            d[..., i] = rotations.wrap(d[..., i])
         return d
 
     def offset(self, target: Transform, origin: Transform) -> tuple[float, ...]:

@@ -1,19 +1,30 @@
 """A robot in space. Its attitude is a rotation, so no orientation is special."""
 
 import math
+from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import ClassVar
 
-import numpy as np
-
-from rolf_ros.core import geometry
-from rolf_ros.core.geometry import Array, Transform
-from rolf_ros.core.kalman import identities, identity, outer, times
+from rolf_ros.core.geometry import (
+    UNITS,
+    ZERO,
+    Array,
+    Transform,
+    conjugate,
+    cross,
+    from_rotation_vector,
+    from_yaw,
+    multiply,
+    rows_of,
+    times_jacobians,
+    to_rotation_vector,
+    wrap,
+)
 from rolf_ros.core.models.base import Model
-from rolf_ros.core.rotations import about_vertical, conjugate, exp, log, multiply, norm, skew, to_matrix, wrap
-from rolf_ros.schema import QUANTITIES
+from rolf_ros.core.models.inertial import Rows, Slopes
+from rolf_ros.schema import QUANTITIES, Vector
 
 P, ATTITUDE, V, W, A = (slice(i, i + 3) for i in range(0, 15, 3))
-_TILT = np.array([1.0, 1.0, 0.0])
 
 
 class Spatial(Model):
@@ -27,58 +38,66 @@ class Spatial(Model):
 
     AXES: ClassVar = dict.fromkeys(QUANTITIES, (0, 1, 2))
 
-    def _move(self, x: Array, dt: float) -> tuple[Array, Array]:
-        moved, F = x.copy(), identities(x)
-        half_turn = x[..., W] * (dt / 2)
-        half = exp(half_turn)
-        midway = multiply(exp(x[..., ATTITUDE]), half)
-        ahead = to_matrix(midway) * dt
-        velocity = x[..., V]
-        if self.accelerates:
-            velocity = velocity + x[..., A] * (dt / 2)
-            moved[..., V] += x[..., A] * dt
-            F[..., P, A], F[..., V, A] = ahead * (dt / 2), identity(3) * dt
+    def _move(self, state: Sequence[float], dt: float) -> tuple[list[float], Slopes]:
+        (x, y, z), (vx, vy, vz), w, h = state[P], state[V], state[W], dt / 2
+        ax, ay, az = state[A] or ZERO
+        half_turn = w[0] * h, w[1] * h, w[2] * h
+        half = from_rotation_vector(half_turn)
+        midway = multiply(from_rotation_vector(state[ATTITUDE]), half)
+        R, (ux, uy, uz) = rows_of(midway), ((vx + ax * h) * dt, (vy + ay * h) * dt, (vz + az * h) * dt)
+        sx, sy, sz = step = [a * ux + b * uy + c * uz for a, b, c in R]
 
-        step = times(ahead, velocity)
-        moved[..., P] += step
-        moved[..., ATTITUDE] = log(multiply(midway, half))
-        middle, right = _jacobians(half_turn)
-        F[..., P, V] = ahead
-        F[..., P, ATTITUDE] = swing = skew(-step)
-        F[..., P, W] = swing @ ahead @ right / 2
-        F[..., ATTITUDE, W] = ahead @ middle
-        return moved, F
+        def slopes() -> Rows:
+            ahead = [(a * dt, b * dt, c * dt) for a, b, c in R]
+            middle, right = times_jacobians(ahead, half_turn)
+            by_w = zip(*[cross(column, (sx / 2, sy / 2, sz / 2)) for column in zip(*right, strict=True)], strict=True)
+            of_position = [
+                (*unit, *cross(step, unit), *by_v, *by_rate, by_v[0] * h, by_v[1] * h, by_v[2] * h)[: len(state)]
+                for unit, by_v, by_rate in zip(UNITS, ahead, by_w, strict=True)
+            ]
+            return of_position + [
+                (*ZERO, *unit, *ZERO, *by_rate, *ZERO)[: len(state)]
+                for unit, by_rate in zip(UNITS, middle, strict=True)
+            ]
 
-    def pose(self, x: Array) -> Transform:
-        return Transform((x.item(0), x.item(1), x.item(2)), geometry.from_rotation_vector(x[ATTITUDE].tolist()))
+        pose = x + sx, y + sy, z + sz, *to_rotation_vector(multiply(midway, half))
+        return [*pose, vx + ax * dt, vy + ay * dt, vz + az * dt, *state[W.start :]], slopes
+
+    def pose_of(self, state: Sequence[float]) -> Transform:
+        return Transform((state[0], state[1], state[2]), from_rotation_vector(state[ATTITUDE]))
+
+    def rates(self, state: Sequence[float]) -> Sequence[float]:
+        return state[V.start : A.stop] if self.accelerates else (*state[V.start : W.stop], *ZERO)
 
     def plus(self, x: Array, d: Array) -> Array:
-        moved, attitudes = x + d, self._attitudes.reshape(-1, 3)
-        error = d[..., attitudes]
-        turned = multiply(about_vertical(error[..., 2]), exp(error * _TILT))
-        moved[..., attitudes] = log(multiply(turned, exp(x[..., attitudes])))
-        return moved
+        return self._with_attitudes(x + d, _turned, x, d)
 
     def minus(self, a: Array, b: Array) -> Array:
-        d, attitudes = a - b, self._attitudes.reshape(-1, 3)
-        error = multiply(exp(a[..., attitudes]), conjugate(exp(b[..., attitudes])))
-        turn = wrap(2 * np.arctan2(error[..., 2], error[..., 3]))
-        tilt = log(multiply(about_vertical(-turn), error))
-        tilt[..., 2] = turn
-        d[..., attitudes] = tilt
-        return d
+        return self._with_attitudes(a - b, lambda p, q: _error(from_rotation_vector(p), from_rotation_vector(q)), a, b)
 
     def offset(self, target: Transform, origin: Transform) -> tuple[float, ...]:
         (x, y, z), (x0, y0, z0) = target.translation, origin.translation
-        error = geometry.multiply(target.rotation, geometry.conjugate(origin.rotation))
-        turn = geometry.wrap(2 * math.atan2(error[2], error[3]))
-        tilt_x, tilt_y, _ = geometry.to_rotation_vector(geometry.multiply(geometry.from_yaw(-turn), error))
-        return x - x0, y - y0, z - z0, tilt_x, tilt_y, turn
+        return x - x0, y - y0, z - z0, *_error(target.rotation, origin.rotation)
+
+    def _with_attitudes(
+        self, result: Array, combine: Callable[[list[float], list[float]], Vector], a: Array, b: Array
+    ) -> Array:
+        """Writes into `result`, for the robot's attitude and its clones. One of `a` and `b` may be a single state."""
+        rows = result.reshape(-1, result.shape[-1])
+        for i in self._attitudes[::3]:
+            firsts, seconds = (cycle(each[..., i : i + 3].reshape(-1, 3).tolist()) for each in (a, b))
+            rows[:, i : i + 3] = [combine(next(firsts), next(seconds)) for _ in range(len(rows))]
+        return rows.reshape(result.shape)
 
 
-def _jacobians(phi: Array) -> tuple[Array, Array]:
-    """J with Exp(2 φ + δ) = Exp(φ) Exp(J δ) Exp(φ), and the right Jacobian: Exp(φ + δ) = Exp(φ) Exp(J δ)."""
-    angle = np.maximum(norm(phi), 1e-4)[..., None]
-    sinc, squared = np.sin(angle) / angle, angle * angle
-    middle = sinc * identity(3) + (1 - sinc) / squared * outer(phi)
-    return middle, middle - (1 - np.cos(angle)) / squared * skew(phi)
+def _turned(attitude: Sequence[float], error: Sequence[float]) -> Vector:
+    turn = multiply(from_yaw(error[2]), from_rotation_vector((error[0], error[1], 0.0)))
+    return to_rotation_vector(multiply(turn, from_rotation_vector(attitude)))
+
+
+def _error(target: Sequence[float], origin: Sequence[float]) -> Vector:
+    """The tilt and the turn that take one quaternion to another."""
+    error = multiply(target, conjugate(origin))
+    turn = wrap(2 * math.atan2(error[2], error[3]))
+    tilt_x, tilt_y, _ = to_rotation_vector(multiply(from_yaw(-turn), error))
+    return tilt_x, tilt_y, turn

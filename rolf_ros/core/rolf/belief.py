@@ -18,7 +18,7 @@ from rolf_ros.core.rolf.hypotheses.heading import Pivot
 from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey, Structure
 from rolf_ros.core.rolf.prediction.channels import Channels
-from rolf_ros.core.rolf.prediction.drive import Readings
+from rolf_ros.core.rolf.prediction.drive import Drive, Readings
 from rolf_ros.core.rolf.prediction.rest import Rest
 from rolf_ros.core.sensors.base import Source
 from rolf_ros.core.smoothing.trail import Break, Gaussian, Move
@@ -76,6 +76,16 @@ class Course(NamedTuple):
     ahead: float = 0.0  # m driven forwards, less those driven backwards
 
 
+class LastStep(NamedTuple):
+    """What outputs are extrapolated with, until the next."""
+
+    drive: Drive | None
+    standing: bool
+    dt: float
+    Phi: Array  # of the robot's own states
+    Q: Array
+
+
 class Belief(NamedTuple):
     stamp: int  # of the bank. Rates that are newer wait in the channels
     bank: Bank
@@ -95,7 +105,8 @@ class Belief(NamedTuple):
     fixed_by: SourceKey = ('', '')
     pivot: Pivot = Pivot()  # the point whose place it showed
     bridged: int = 0  # stamp at which an odometry pose last made up for a gap
-    growth: Array | None = None  # of the robot's own Σ, each second, in the last step
+    last_step: LastStep | None = None
+    due: int = 0  # stamp up to which the rates have been averaged for as long as is safe
     unobserved: Unobserved = Unobserved()
     slots: Mapping[tuple[str, str], Source] = MappingProxyType({})  # by input and landmark
     parked: Mapping[tuple[str, str], Parked] = MappingProxyType({})

@@ -1,7 +1,5 @@
 """`rolf` as a `Filter`: it gives a source its states when it first speaks, and sends each reading on by its role."""
 
-import numpy as np
-
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import roles, start
 from rolf_ros.core.control import Command
@@ -99,7 +97,8 @@ class RolfFilter(Filter[Belief]):
     def is_sound(self, snapshot: Snapshot[Belief], before: Snapshot[Belief] | None = None) -> bool:
         belief = snapshot.belief
         if before is None or belief.bank is not before.belief.bank:
-            return is_sound(belief.bank.x, belief.bank.Sigma) and bool(np.isfinite(belief.bank.levels).all())
+            bank = belief.bank
+            return is_sound(bank.x.ravel().tolist() + bank.levels.ravel().tolist(), bank.Sigma)
         return True
 
     def bounded(self, snapshot: Snapshot[Belief]) -> Snapshot[Belief]:
@@ -108,9 +107,8 @@ class RolfFilter(Filter[Belief]):
         bank = belief.bank.with_states(belief.bank.x, bounded(belief.bank.Sigma))
         none = belief.sensitivities and belief.sensitivities.none(*belief.sensitivities.dx.shape)
         channels: Channels = {}
-        return snapshot.with_belief(
-            belief._replace(bank=bank, sensitivities=none, channels=channels, marks=channels, readings={}, rest=None)
-        )
+        belief = belief._replace(channels=channels, marks=channels, readings={}, rest=None, last_step=None)
+        return snapshot.with_belief(belief._replace(bank=bank, sensitivities=none))
 
     def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief:
         Sigma, lost = placing.with_known_heading(self._structure, Sigma)

@@ -11,6 +11,7 @@ from rolf_ros.core.geometry import (
     conjugate,
     from_rotation_vector,
     multiply,
+    right_jacobian,
     rotate,
     skew,
     to_matrix,
@@ -19,7 +20,6 @@ from rolf_ros.core.geometry import (
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
-from rolf_ros.core.models.spatial import _jacobians
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.sensors.base import Source, stated_noise
 from rolf_ros.core.sensors.twist import Odometer, Twist, view
@@ -56,14 +56,14 @@ class Increment(Twist):
             reading.mount,
             (self._now[:3], self._now[3:]),
         )
-        now, then, (P0, A0) = self.model.pose(x), self.model.pose(x[self.clone]), (self._then[:3], self._then[3:])
+        now, then, (P0, A0) = self.model.pose(x), self.model.pose(x.take(self.clone)), (self._then[:3], self._then[3:])
         to_sensor, to_start = view(mount)[:3, :3], to_matrix(then.rotation).T
 
         errors = view(mount).dot(self._slip)
         errors[axes] = self._with_calibration(errors[axes], reading)
         measured = (np.array(reading.values) - errors.dot(x)) * span
         turn = to_sensor.dot(to_rotation_vector(multiply(conjugate(then.rotation), now.rotation)))
-        H_turn = np.linalg.solve(_jacobians(-turn)[1], to_sensor.dot(to_start).dot(A - A0))
+        H_turn = np.linalg.solve(right_jacobian((-turn).tolist()), to_sensor.dot(to_start).dot(A - A0))
 
         middle, H_middle = turn.copy(), H_turn.copy()
         for axis in (axis - 3 for axis in axes if axis >= 3 and own_turn):
@@ -76,7 +76,7 @@ class Increment(Twist):
             H_chord = H_chord - arm.dot(A) + earlier_arm.dot(A0)
         swung = [measured.item(axis) if axis in axes else chord.item(axis) for axis in range(3)]
         H_chord = to_middle.dot(H_chord) + skew(swung).dot(
-            to_middle.dot(A0) + _jacobians(middle / 2)[1].dot(H_middle) / 2
+            to_middle.dot(A0) + right_jacobian((middle / 2).tolist()).dot(H_middle) / 2
         )
 
         e = measured - np.concatenate((chord, turn))

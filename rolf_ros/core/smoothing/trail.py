@@ -28,7 +28,7 @@ class Break(NamedTuple):
 class Scene(Protocol):
     """What it takes, beside the state, to say what the robot was doing."""
 
-    def robot(self, x: Array, Sigma: Array) -> tuple[Array, Array]:
+    def robot(self, x: Array, Sigma: Array) -> tuple[list[float], Array]:
         """The robot's own states as they are published."""
 
     def causes(self, x: Array, modes: tuple[str, ...]) -> 'Causes':

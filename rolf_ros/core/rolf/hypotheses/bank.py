@@ -1,8 +1,7 @@
 """The hypotheses, stacked in arrays; and the one Gaussian that stands for them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import diagonal, sandwich
-from rolf_ros.core.rolf.hypotheses.structure import Structure
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, Structure
 from rolf_ros.core.smoothing.trail import Break, Gaussian, Move, Scene, first_move, untouched
 
 Trails = NDArray[np.object_]  # the last `Move` of each hypothesis
@@ -21,12 +20,15 @@ class Mixture(NamedTuple):
     x: Array  # the mean of the dominant cluster
     Sigma: Array  # the second moment of all hypotheses about it
     elsewhere: float  # the probability of those that put the robot in another place
-    modes: Array  # the probability of each
+    heading_lost: float  # that of those whose heading is unknown
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, eq=False)
 class Bank:
-    """One row for each hypothesis. The first is the likeliest of the dominant cluster, and is called the leader."""
+    """One row for each hypothesis. The first is the likeliest of the dominant cluster, and is called the leader.
+
+    It is never changed. A frozen class would take several times as long to make.
+    """
 
     structure: Structure
     weight: Array  # they sum to 1
@@ -37,6 +39,7 @@ class Bank:
     ages: Array  # for how long each mode has lasted; 0 if it is off
     counts: Array  # how often each fault of each source has happened
     trails: Trails | None = None  # only for the smoother
+    _mixture: Mixture | None = field(default=None, init=False)
 
     @classmethod
     def single(cls, structure: Structure, x: Array, Sigma: Array) -> 'Bank':
@@ -126,20 +129,29 @@ class Bank:
         x = padded(self.x, len(layout))
         return Bank(structure, self.weight, self.share, x, Sigma, levels, ages, counts, self.trails)
 
-    @cached_property
+    @property
+    def has_lost_heading(self) -> bool:
+        """Whether any hypothesis has."""
+        return any(self.ages[:, HEADING_LOST].tolist())
+
+    @property
     def mixture(self) -> Mixture:
-        structure, modes = self.structure, self.weight @ (self.ages > 0)
-        if len(self.x) == 1:
-            return Mixture(self.x[0], self.Sigma[0], 0.0, modes)
-        d = structure.model.minus(self.x, self.x[0])
-        mean = self.share @ d
+        if self._mixture is None:
+            self._mixture = self._mixed()
+        return self._mixture
+
+    def _mixed(self) -> Mixture:
+        model, weight, pose = self.structure.model, self.weight, self.structure.pose
+        lost = float(weight.dot(self.ages[:, HEADING_LOST] > 0)) if self.has_lost_heading else 0.0
+        if len(weight) == 1:
+            return Mixture(self.x[0], self.Sigma[0], 0.0, lost)
+        d = model.minus(self.x, self.x[0])
+        mean = self.share.dot(d)
         d -= mean
-        Sigma = (self.weight @ self.Sigma.reshape(len(d), -1)).reshape(self.Sigma[0].shape) + (d.T * self.weight) @ d
-        pose = structure.position + structure.heading
-        variances = diagonal(self.Sigma)[:, pose]
-        distances = (d[:, pose] ** 2 / (variances + variances[0] + 1e-12)).sum(axis=1)
-        elsewhere = float(self.weight @ (distances > tuned.ELSEWHERE**2))
-        return Mixture(structure.model.plus(self.x[0], mean), Sigma, elsewhere, modes)
+        Sigma = weight.dot(self.Sigma.reshape(len(d), -1)).reshape(len(mean), -1) + (d.T * weight).dot(d)
+        variances, apart = diagonal(self.Sigma).take(pose, axis=1), d.take(pose, axis=1)
+        distances = (apart * apart / (variances + (variances[0] + 1e-12))).sum(axis=1)
+        return Mixture(model.plus(self.x[0], mean), Sigma, float(weight.dot(distances > tuned.ELSEWHERE**2)), lost)
 
 
 def joined(banks: Sequence[Bank], odds: Sequence[float]) -> Bank:

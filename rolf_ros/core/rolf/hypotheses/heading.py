@@ -100,7 +100,7 @@ def is_fast(bank: Bank) -> bool:
 
 def is_unsure(structure: Structure, Sigma: Array) -> bool:
     """Whether the heading of any hypothesis is unsure enough for `curvature` to matter."""
-    return any(Sigma[..., i, i].max() > _STRAIGHT for i in structure.heading)
+    return any(max(Sigma[..., i, i].ravel().tolist()) > _STRAIGHT for i in structure.heading)
 
 
 def curvature(structure: Structure, Sigma: Array, H: Array) -> Array:

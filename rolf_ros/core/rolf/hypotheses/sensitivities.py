@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, identity, inverse, joseph, sandwich, spread
+from rolf_ros.core.kalman import Observation, add_to_diagonal, identity, inverse, joseph, sandwich
 from rolf_ros.core.rolf.hypotheses.bank import padded
 
 
@@ -27,9 +27,11 @@ class Sensitivities(NamedTuple):
     def mapped(self, A: Array) -> 'Sensitivities':
         return Sensitivities(self.dx @ A.T, sandwich(A, self.dSigma), self.information)
 
-    def predicted(self, F: Array, G: Array, parts: Array) -> 'Sensitivities':
-        """`parts` holds the variances of the columns of G, by level."""
-        return Sensitivities(self.dx @ F.T, sandwich(F, self.dSigma) + spread(G, parts), self.information)
+    def predicted(self, F: Array, G: Array, parts: Array, drift: Array) -> 'Sensitivities':
+        """`parts` holds the variances of the columns of G, and `drift` those of the states, by level."""
+        dSigma, rows = (F @ self.dSigma).reshape(-1, len(F)).dot(F.T).reshape(self.dSigma.shape), len(G)
+        dSigma[:, :rows, :rows] += (G * parts[:, None]).reshape(-1, G.shape[1]).dot(G.T).reshape(-1, rows, rows)
+        return Sensitivities(self.dx.dot(F.T), add_to_diagonal(dSigma, drift), self.information)
 
     def corrected(self, Sigma: Array, observation: Observation, K: Array, R_parts: Array) -> 'Sensitivities':
         """After an update with the gain K. `R_parts` holds the variance of each row, by level."""

@@ -58,6 +58,8 @@ class Structure:
         self.twist = layout.indices('linear_velocity', 'angular_velocity')
         self.rates = slice(self.twist[0], len(robot.layout))  # the twist and the acceleration
         self.motion = model.basis('pose').sum(axis=0) + model.basis('twist').sum(axis=0)  # 1 for each such entry
+        self.pose = np.array(self.position + self.heading)  # the entries that say whether a robot is elsewhere
+        self.unseen = [layout.slices[name] for name in (faults.PUSH, faults.CURRENT) if name in layout.slices]
         self.needs_fixes = layout.column('needs_fixes') > 0
         self.lags = sorted({i for sensor in self.sensors.values() for i in sensor.own('lag')})
         self.scales = layout.indices(*(name for name in layout.slices if name.endswith('_scale')))
@@ -71,6 +73,7 @@ class Structure:
             if state.clone_of:
                 self.with_clones[layout.indices(state.name), layout.indices(state.clone_of)] = 1.0
         self.has_clones = any(state.clone_of for state in layout.states)
+        self.moving = len(layout) if self.has_clones else robot.own  # so many first entries hold all that can move
         # The sum of the rows that pick each position in the world, on the plane's two axes.
         self.places = sum(layout.basis(name)[:2] for name in layout.in_world('position'))
         self._longer: dict[Source, Structure] = {}

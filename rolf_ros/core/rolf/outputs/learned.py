@@ -11,7 +11,7 @@ from rolf_ros.core.kalman import sandwich
 from rolf_ros.core.records import Insight
 from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, MOTION_LEVELS
+from rolf_ros.core.rolf.hypotheses.structure import MOTION_LEVELS
 from rolf_ros.core.sensors.own_map import OwnMap
 
 Entry = tuple[str, str, float, float]  # the input, the name, the value and its variance
@@ -56,10 +56,10 @@ def _lags(belief: Belief) -> Iterator[Entry]:
 
 def _origins(belief: Belief) -> Iterator[Entry]:
     """The origin of each map, a − R(φ) y, once the heading in the world is being sought."""
-    x, Sigma, _, modes = belief.bank.mixture
+    x, Sigma, _, lost = belief.bank.mixture
     for key, latest in belief.tied.items():
         sensor = belief.structure.sensors[key]
-        if not isinstance(sensor, OwnMap) or (modes[HEADING_LOST] > 0.5 and latest.axes[-1] == 5):
+        if not isinstance(sensor, OwnMap) or (lost > 0.5 and latest.axes[-1] == 5):
             continue
         frame, place, (yaw,) = sensor.frame(x, latest.values), sensor.own('map place'), sensor.own('map yaw')
         east, north, _ = rotate(frame.rotation, latest.values[:3])

@@ -4,17 +4,17 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Robot, Snapshot
-from rolf_ros.core.geometry import Array, rotate, to_matrix
+from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.records import SECOND
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses import heading
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
-from rolf_ros.core.rolf.outputs import extrapolation
+from rolf_ros.core.rolf.outputs.extrapolation import Extrapolation, reaches
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
 from rolf_ros.core.rolf.prediction.rest import is_witnessed
 from rolf_ros.core.rolf.steps import conditions
 from rolf_ros.core.rolf.steps.predictor import Predictor
-from rolf_ros.core.rolf.steps.scene import margin, most_lead, without_gravity
+from rolf_ros.core.rolf.steps.scene import margin, most_lead, over_ground, without_gravity
 from rolf_ros.core.start import ANY_ANGLE
 
 
@@ -23,62 +23,52 @@ class Outputs:
 
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
-        self._prepared: tuple[Belief, extrapolation.Extrapolation | None] | None = None  # a cache, for the last step
+        self._prepared: tuple[Belief, Extrapolation] | None = None  # a cache, for the last step
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None) -> Robot:
         belief, predictor = snapshot.belief, self._predictor
         (x, Sigma, elsewhere, _), (_, rivals, stray) = belief.bank.mixture, belief.unobserved
         now = belief.stamp if stamp is None else max(stamp, belief.stamp)
         standing, robot = belief.standing and is_witnessed(belief.channels, now), belief.structure.robot
-        quick = self._extrapolation(belief) if 0 < now - belief.stamp < extrapolation.LONGEST else None
-        if quick and not snapshot.command and standing == belief.standing:
-            own, covariance = quick.at(belief, now)
+        dt, is_plain = (now - belief.stamp) / SECOND, not snapshot.command and standing == belief.standing
+        if stamp is not None and is_plain and dt < predictor.settings.coasting_limit and reaches(belief, dt):
+            own, covariance = self._extrapolation(belief).at(belief, now)
         else:
             moved = (x, Sigma) if stamp is None else predictor.preview(snapshot, x, Sigma, now)
-            own, covariance = self._own_states(belief, *moved, standing)
+            state, covariance = _own_states(belief, *moved, standing)
+            own = state.tolist()
 
         if robot.accelerates:
             own = without_gravity(robot, own, predictor.felt(belief, now).inertial)
         if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
-            own = robot.transition(own, lag, NOT_FELT)[0]
+            own = robot.moved(own, lag, NOT_FELT)
         if change := conditions.speed_change(belief, belief.fixed_by, now):  # the next fix will branch on a slip
             way = change * conditions.elapsed(belief, belief.fixed_by, now)
-            ahead = np.dot(rotate(robot.pose(own).rotation, (way, 0.0, 0.0)), robot.basis('pose')[:3])
+            ahead = np.dot(rotate(robot.pose_of(own).rotation, (way, 0.0, 0.0)), robot.basis('pose')[:3])
             covariance = covariance + tuned.SLIP_CHANCE * outer(ahead)
         in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and now - belief.fixed < conditions.RECENT)
         return Robot(now, own, covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
 
-    def _extrapolation(self, belief: Belief) -> extrapolation.Extrapolation | None:
-        if belief.growth is None or (belief.standing and belief.structure.robot.accelerates):
-            return None
-        last = self._prepared and self._prepared[0]
-        if not (last and last.bank is belief.bank and last.marks is belief.marks and last.standing == belief.standing):
-            x, Sigma, _, _ = belief.bank.mixture
-            own = self._own_states(belief, x, Sigma, belief.standing)
-            self._prepared = belief, extrapolation.prepared(belief, x, *own, self._predictor.felt(belief, belief.stamp))
-        return self._prepared and self._prepared[1]
+    def _extrapolation(self, belief: Belief) -> Extrapolation:
+        prepared = self._prepared
+        if not (prepared and prepared[0].bank is belief.bank and prepared[0].last_step is belief.last_step):
+            assert belief.last_step is not None
+            (x, Sigma, _, _), felt = belief.bank.mixture, self._predictor.felt(belief, belief.stamp)
+            own = _own_states(belief, x, Sigma, belief.standing)
+            self._prepared = prepared = belief, Extrapolation(belief, belief.last_step, x, *own, felt)
+        return prepared[1]
 
-    def _own_states(self, belief: Belief, x: Array, Sigma: Array, standing: bool) -> tuple[Array, Array]:
-        """With the velocity over the ground, and with the terms of Σ that a Gaussian state cannot hold."""
-        structure, robot, size = belief.structure, belief.structure.robot, len(belief.structure.robot.layout)
-        twist, view = robot.basis('twist'), identity(len(x))[:size].copy()
-        if standing:
-            view[:, :size] -= twist.T.dot(twist)
-        if structure.has_fixes:
-            unseen = robot.basis('pose')[:3].dot(self._predictor.motion(structure).unseen[:size])
-            view += twist[:3].T.dot(to_matrix(robot.pose(x).rotation).T).dot(unseen)
-        covariance, plane = view.dot(Sigma).dot(view.T), structure.position[:2]
 
-        if belief.fixed and heading.is_unsure(structure, Sigma):
-            covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[:size, :size]
-        if lost := belief.bank.mixture.modes.item(HEADING_LOST):  # the base is anywhere on a circle round the pivot
-            covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
-            covariance[plane, plane] += lost * abs(belief.pivot.place(robot.pose(x)) - complex(*x[plane])) ** 2
-        if belief.unobserved.bias:
-            covariance[structure.position, structure.position] += belief.unobserved.bias
-        for offset in belief.unobserved.rivals:  # each as likely as not
-            covariance += outer(offset) / 2
-        return view.dot(x), covariance * margin(belief)
+def _own_states(belief: Belief, x: Array, Sigma: Array, standing: bool) -> tuple[Array, Array]:
+    """With the velocity over the ground, and with the terms of Σ that a Gaussian state cannot hold."""
+    structure, robot = belief.structure, belief.structure.robot
+    (own, covariance), plane = over_ground(structure, x, Sigma, standing, belief.unobserved), structure.position[:2]
+    if belief.fixed and heading.is_unsure(structure, Sigma):
+        covariance += heading.curvature(structure, Sigma, identity(len(x))[plane])[: robot.own, : robot.own]
+    if lost := belief.bank.mixture.heading_lost:  # the base is anywhere on a circle round the pivot
+        covariance[structure.heading, structure.heading] += lost * ANY_ANGLE
+        covariance[plane, plane] += lost * abs(belief.pivot.place(robot.pose(x)) - complex(*x[plane])) ** 2
+    return own, covariance * margin(belief)
 
 
 def _lag_of_odometry(belief: Belief, x: Array) -> float:

@@ -9,6 +9,7 @@ from rolf_ros.core.geometry import Transform, to_matrix
 from rolf_ros.core.records import SECOND, Measurement
 
 FORWARD, YAW_RATE, ACCELERATION = 0, 5, 6  # quantities: 0 to 5 are the base's twist, 6 to 8 its acceleration
+QUANTITIES = 9
 LEAST_NOISE = 1e-8  # no reading is taken to be steadier than this
 _POOR, _WILD = tuned.POOR_RATE**2, tuned.SURPRISE**2
 _LARGEST_CHANGE = (tuned.LARGEST_ACCELERATION, tuned.LARGEST_TURN_ACCELERATION, tuned.LARGEST_JERK)

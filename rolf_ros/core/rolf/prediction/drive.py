@@ -9,14 +9,16 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import ZERO, Array, Transform, skew, to_matrix
 from rolf_ros.core.kalman import inverse
-from rolf_ros.core.models.base import Inertial, Model
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.inertial import Inertial
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.hypotheses.structure import FIXED, RATE_NOISE, SourceKey, Structure
-from rolf_ros.core.rolf.prediction.channels import ACCELERATION, LEAST_NOISE, Channel, ChannelKey, Channels
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, LEAST_NOISE, QUANTITIES, Channel, ChannelKey, Channels
 from rolf_ros.core.sensors.base import SensorModel
 
 Readings = Mapping[SourceKey, Measurement]  # the last of each source of rates
 
+INSTANT = 1e-6  # s; what a rate says of the past is applied over at least this long
 NOT_FELT = Inertial(np.zeros((3, 3)))
 # Weights of the rates already in the state, over that of the least trusted reading. They only decide what the readings
 # leave open: a speed measured off centre is then taken for a speed, and not for a turn.
@@ -24,16 +26,19 @@ _HELD = {'linear_velocity': 1e-7, 'angular_velocity': 1e-5, 'linear_acceleration
 
 
 class Drive(NamedTuple):
-    """One row for each channel that has a say. The residuals y − H x are those of the means, and then of the lasts."""
+    """One row for each channel that has a say. The residuals y − H x are those of the means, and then of the lasts.
+
+    The mean is over the whole step, so it counts for less where the new readings cover only a part of that.
+    """
 
     keys: list[ChannelKey]
     y: Array  # 2 rows
     H: Array  # 2 rows x states
-    J: Array  # the slopes of the integrals and of the lasts; without that of a scale whose channel reads only noise
-    K: Array  # states x rows: the weighted least-squares gain onto the rates in the state
-    span: Array  # s that the new readings cover
-    covered: Array  # states x states: projects onto the rates that they leave no doubt about
-    parts: Array  # levels x 2 rows: variance of each integral, and of each last reading
+    J: Array  # as H, but with no slope by a scale whose channel reads only noise
+    C: Array  # rows x rates: what each channel says of the rates in the state
+    K: Array  # rates x rows: the weighted least-squares gain
+    covered: Array  # rates x rates: projects onto those that the readings leave no doubt about
+    parts: Array  # levels x 2 rows: variance of each mean, and of each last reading
 
 
 class Felt(NamedTuple):
@@ -45,9 +50,10 @@ class Felt(NamedTuple):
 
     def applied_to(self, reading: Measurement) -> Measurement:
         """With the gravity that the acceleration in the state does not include already."""
+        gravity = self.inertial.gravity
         return (
-            reading._replace(gravity=reading.gravity - self.inertial.gravity)
-            if reading.block == 'acceleration'
+            reading._replace(gravity=reading.gravity - gravity)
+            if gravity and reading.block == 'acceleration'
             else reading
         )
 
@@ -55,12 +61,11 @@ class Felt(NamedTuple):
 _NO_ACCELEROMETER = Felt()
 
 
-class Row(NamedTuple):
+class _Row(NamedTuple):
     channel: Channel
-    span: float  # negative: it has no news, and only has its say in the weights
-    mean: float
-    squares: float
-    roughness: float
+    mark: Channel | None  # None: it has no news, and only has its say in the weights
+    sensor: SensorModel
+    axis: int
 
 
 def felt(model: Model, channels: Channels, readings: Readings, stamp: int) -> Felt:
@@ -92,30 +97,24 @@ def drive(
     dt: float,
     covered: Felt,
     standing: bool,
-    ahead: bool = False,
 ) -> Drive | None:
-    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. `x` is the leader's.
-
-    `ahead` asks instead for the gain of the readings that are due next, in which a turn may begin.
-    """
-    rows: list[tuple[Row, SensorModel, int]] = []
-    keys, values, slopes = [], [], []
+    """What has been read between the `marks` and `stamp`, which is `dt` after the last step. `x` is the leader's."""
+    rows: list[_Row] = []
+    keys, values, slopes, has_news = [], [], [], False
     for (name, role), reading in readings.items():
         sensor, axes, lasts = structure.sensors[name, role], [], list(reading.values)
         for axis in sensor.source.axes if role != 'increment' else ():
-            channel = channels.get((name, role, axis))
+            channel = channels.get(key := (name, role, axis))
             if channel is None or channel.frozen or channel.quantity in covered.quantities:
                 continue
             if standing and channel.quantity < ACCELERATION:
                 continue
-            if channel.count != (mark := marks[name, role, axis]).count:
-                row = since(channel, mark, stamp)
-            elif channel.period <= tuned.SLOW_PERIOD and channel.is_live(stamp):
-                row = Row(channel, 0.0 if ahead else -1.0, channel.value, 0.0, 0.0)  # it is about to have news
-            else:
+            if is_new := channel.count != marks[key].count:
+                has_news = True
+            elif channel.period > tuned.SLOW_PERIOD or not channel.is_live(stamp):
                 continue
-            rows.append((row, sensor, axis))
-            keys.append((name, role, axis))
+            rows.append(_Row(channel, marks[key] if is_new else None, sensor, axis))
+            keys.append(key)
             axes.append(axis)
             lasts[axis] = channel.value
         if axes:
@@ -124,62 +123,62 @@ def drive(
             y, H = sensor.linearised(x, covered.applied_to(reading))
             values += y
             slopes.append(H)
-    if not any(row.span >= 0 for row, _, _ in rows):
-        return None
-    return Drive(keys, *_weighed(structure, x, rows, values, np.concatenate(slopes), stamp, dt, ahead * tuned.CRAWL))
+    return Drive(keys, *_weighed(structure, x, rows, values, slopes, stamp, max(dt, INSTANT))) if has_news else None
 
 
-def since(channel: Channel, mark: Channel, stamp: int) -> Row:
+def mean_since(channel: Channel, mark: Channel, stamp: int) -> tuple[float, float]:
+    """Of the channel's value, from the mark until the stamp; and the seconds that it stands for."""
     elapsed, held = (channel.stamp - mark.stamp) / SECOND, (stamp - channel.stamp) / SECOND
     old = min(channel.period, elapsed) / 2  # by the trapezoid rule, the reading at the mark stands for this much
     span = elapsed - old + held
     area = channel.integral - mark.integral - mark.value * old + channel.value * held
-    mean = area / span if span > 1e-7 else channel.value
-    return Row(channel, span, mean, channel.squares - mark.squares, channel.roughness - mark.roughness)
+    return area / span if span > 1e-7 else channel.value, span
 
 
 def _weighed(
-    structure: Structure,
-    x: Array,
-    rows: list[tuple[Row, SensorModel, int]],
-    lasts: list[float],
-    H_last: Array,
-    stamp: int,
-    dt: float,
-    least_size: float,
+    structure: Structure, x: Array, rows: list[_Row], lasts: list[float], slopes: list[Array], stamp: int, dt: float
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     count, rates, learned = len(rows), structure.rates, structure.has_fixes
-    H, C, unseen = np.concatenate((H_last, H_last)), H_last[:, rates], []
-    parts, numbers = np.zeros((len(structure.levels), 2 * count)), []
-    sizes: dict[int, float] = {}  # of each quantity, by all accounts, or a reading of zero would always be the surest
-    for (row, _, _), expected in zip(rows, C.dot(x[rates]).tolist(), strict=True):
-        quantity = row.channel.quantity
-        sizes[quantity] = max(sizes.get(quantity, least_size), abs(row.mean), abs(row.channel.value), abs(expected))
-    for i, ((channel, span, mean, squares, roughness), sensor, axis) in enumerate(rows):
+    H, parts = np.concatenate(slopes * 2), np.zeros((len(structure.levels), 2 * count))
+    C = H[count:, rates].copy()
+    means = [mean_since(channel, mark, stamp) if mark else (channel.value, 0.0) for channel, mark, _, _ in rows]
+    sizes = [0.0] * QUANTITIES  # of each, by all accounts, or a reading of zero would always be the surest
+    for (channel, _, _, _), (mean, _), expected in zip(rows, means, C.dot(x[rates]).tolist(), strict=True):
+        sizes[channel.quantity] = max(sizes[channel.quantity], abs(mean), abs(channel.value), abs(expected))
+
+    y, shares, weights, is_new, sure, unseen = [], [], [], [], [], []
+    for i, ((channel, mark, sensor, axis), (mean, span)) in enumerate(zip(rows, means, strict=True)):
+        quantity, variance = channel.quantity, channel.variance(learned)
         if (scale := sensor.scale(axis)) is not None:
             H[i, scale] = -mean
             if not channel.shows_scale:
-                unseen += [(i, scale), (count + i, scale)]
-        if channel.quantity >= ACCELERATION:
+                unseen.append((i, scale))
+        if quantity >= ACCELERATION:
             C[i, : len(structure.twist)] = 0.0
-        variance, level = channel.variance(learned), RATE_NOISE + channel.quantity // 3
-        parts[level, i], parts[level, count + i], parts[FIXED, i] = variance * squares, variance, roughness
-        parts[FIXED, count + i] = channel.withheld
+        if mark:
+            level = RATE_NOISE + quantity // 3
+            parts[level, i], parts[level, count + i] = variance * (channel.squares - mark.squares) / dt**2, variance
+            parts[FIXED, i], parts[FIXED, count + i] = (channel.roughness - mark.roughness) / dt**2, channel.withheld
         silent = (stamp - channel.stamp) / SECOND - tuned.SLOW_PERIOD
-        sure = 1.0 if silent <= 0 else max(0.0, 1 - silent / max(dt, 1e-9))
-        weight = 1 / density(channel, sensor.unsteadiness(axis), sizes[channel.quantity])
-        numbers.append((lasts[i] + mean - channel.value, lasts[i], weight, max(span, 0.0), span >= 0, sure))
-    table = np.array(numbers).T
-    weight, span, is_new, sure, J = table[2], table[3], table[4], table[5], H.copy()
-    J[:count] *= span[:, None]
-    for entry in unseen:
-        J[entry] = 0.0
+        sure.append(1.0 if silent <= 0 else max(0.0, 1 - silent / dt))
+        weights.append(1 / density(channel, sensor.unsteadiness(axis), sizes[quantity]))
+        is_new.append(mark is not None)
+        shares.append([span / dt])
+        y.append((lasts[i] + mean - channel.value) * span / dt)
+    H[:count] *= shares
+    J = H.copy() if unseen else H
+    for i, scale in unseen:
+        J[i, scale] = J[count + i, scale] = 0.0
 
-    weighted = C.T * weight
-    K, covered = np.zeros((len(x), count)), np.zeros((len(x), len(x)))
-    K[rates] = gain = inverse(weighted.dot(C) + _held(structure.robot) * weight.min()).dot(weighted) * is_new
-    covered[rates, rates] = (gain * sure).dot(C)
-    return table[:2].ravel(), H, J, K, span, covered, parts
+    K = gain(structure.robot, C, weights)
+    K = K if all(is_new) else K * is_new
+    return np.array(y + lasts), H, J, C, K, (K if min(sure) == 1 else K * sure).dot(C), parts
+
+
+def gain(robot: Model, C: Array, weights: list[float]) -> Array:
+    """L = (Cᵀ W C)⁻¹ Cᵀ W"""
+    weighted = C.T * np.array(weights)
+    return inverse(weighted.dot(C) + _held(robot) * min(weights)).dot(weighted)
 
 
 @lru_cache(maxsize=8)

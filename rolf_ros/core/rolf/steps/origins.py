@@ -104,6 +104,7 @@ def _carried(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
     factors, eye = np.exp(bank.levels), identity(x.shape[1])
     return belief._replace(
         bank=bank.moved(x, sandwich(F, bank.Sigma) + (factors @ parts)[:, :, None] * eye, F),
-        sensitivities=belief.sensitivities and belief.sensitivities.predicted(F[0], eye, parts * factors[0, :, None]),
+        sensitivities=belief.sensitivities
+        and belief.sensitivities.predicted(F[0], eye, parts * factors[0, :, None], 0 * parts),
         tied={**belief.tied, key: reading},
     )

@@ -88,7 +88,7 @@ def pivot_of(belief: Belief, key: SourceKey, reading: Measurement) -> Pivot:
 def with_baseline(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
     """Split on an unknown heading when a second point is located, as by a second antenna or landmark."""
     bank, sensor, last = belief.bank, belief.structure.sensors[key], belief.pivot
-    if not (belief.fixed and bank.ages[:, HEADING_LOST].any()):
+    if not (belief.fixed and bank.has_lost_heading):
         return belief
     now = pivot_of(belief, key, reading)
     if now.landmark == last.landmark and (

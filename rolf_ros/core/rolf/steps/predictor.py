@@ -16,19 +16,16 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks, Losses
 from rolf_ros.core.kalman import Observation, Prediction, sandwich
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf.belief import Belief
+from rolf_ros.core.rolf.belief import Belief, LastStep
 from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.hypotheses.bank import Bank
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST
 from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measured
-from rolf_ros.core.rolf.prediction.drive import Felt, drive, felt
-from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
+from rolf_ros.core.rolf.prediction.drive import INSTANT, Felt, drive, felt
+from rolf_ros.core.rolf.prediction.motion import Inputs, Motion
 from rolf_ros.core.rolf.steps import course, upright
 from rolf_ros.core.rolf.steps.scene import Scene
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import PerQuantity, Settings
-
-_INSTANT = 1e-6  # s
 
 Residual = Callable[[Array, Measurement], Observation]
 
@@ -59,34 +56,34 @@ class Predictor:
             return belief, 1.0
         bank, stamp = self._oriented(belief, stamp), max(stamp, belief.stamp)
         structure, dt = bank.structure, (stamp - belief.stamp) / SECOND
-        transition, losses, step = (
-            self.transition(snapshot, belief, bank.x, bank.Sigma, stamp),
-            self._losses(structure),
-            None,
-        )
+        inputs, losses, step = self._inputs(snapshot, belief, stamp), self._losses(structure), None
+        transition = self.motion(structure).predict(bank.x, bank.Sigma, inputs)
         if hooked:
             leader = Prediction(transition.x[0], transition.F[0], transition.Q(bank.levels)[0])
             step = losses.step(hooked.reading, dt, hooked.residual(leader.x, hooked.reading), leader, bank.Sigma[0])
-        transition = _inflated(transition, *losses.inflations(dt, step))
+        transition = transition.inflated(*losses.inflations(dt, step))
 
-        x, F, G, parts, _ = transition
-        sensitivities, travel = belief.sensitivities, belief.travel
+        x, F, Phi, G, parts, drift, _, _ = transition
+        sensitivities, travel, Q = belief.sensitivities, belief.travel, transition.Q(bank.levels)
         if sensitivities:
-            sensitivities = sensitivities.predicted(F[0], G[0], parts * np.exp(bank.levels[0])[:, None])
-            if FORWARD not in measured(belief.channels, stamp) or self._travels(belief, stamp):
-                moved = (x[0] - bank.x[0])[structure.position].tolist()
+            factors = np.exp(bank.levels[0, :, None])
+            sensitivities = sensitivities.predicted(F[0], G[0], parts * factors, drift * factors)
+            if self._travels(belief, stamp) or FORWARD not in measured(belief.channels, stamp):
+                moved = [x.item(0, i) - bank.x.item(0, i) for i in structure.position]
                 travel = [so_far + step for so_far, step in zip(travel, (*moved, 0.0), strict=False)]
-        Q, own = transition.Q(bank.levels), len(structure.robot.layout)
-        growth = Q[0, :own, :own] / dt if tuned.POOL_TIME / 2 < dt < 2 * tuned.LONGEST_STEP else belief.growth
         scene = None if bank.trails is None else Scene.of(belief, self.felt(belief, stamp).inertial)
-        bank = bank.moved(x, sandwich(F, bank.Sigma) + Q, F, stamp, scene)
         omega2 = losses.weight(step)
         belief = belief._replace(
-            stamp=stamp, bank=bank, marks=belief.channels, sensitivities=sensitivities, travel=travel, growth=growth
+            stamp=stamp,
+            bank=bank.moved(x, sandwich(F, bank.Sigma) + Q, F, stamp, scene),
+            marks=belief.channels,
+            sensitivities=sensitivities,
+            travel=travel,
+            last_step=_last_step(belief, inputs, Phi, Q),
         )
-        if self.settings.nonholonomic and dt > _INSTANT:
+        if self.settings.nonholonomic and dt > INSTANT:
             belief = course.constrained(belief, dt, self._needs_course and bool(belief.fixed))
-        if self._lacks_tilt and dt > _INSTANT:
+        if self._lacks_tilt and dt > INSTANT:
             belief = upright.constrained(belief, dt)
         return belief, 1.0 if omega2 is None else omega2
 
@@ -95,11 +92,11 @@ class Predictor:
         belief = snapshot.belief
         if stamp <= belief.stamp and belief.marks is belief.channels:
             return x, Sigma
-        inflations = self._losses(belief.structure).inflations((stamp - belief.stamp) / SECOND)
-        transition = _inflated(self.transition(snapshot, belief, x, Sigma, stamp), *inflations)
+        transition = self.motion(belief.structure).predict(x, Sigma, self._inputs(snapshot, belief, stamp))
+        transition = transition.inflated(*self._losses(belief.structure).inflations((stamp - belief.stamp) / SECOND))
         return transition.x, sandwich(transition.F, Sigma) + transition.Q(belief.bank.levels[0])
 
-    def transition(self, snapshot: Snapshot[Belief], belief: Belief, x: Array, Sigma: Array, stamp: int) -> Transition:
+    def _inputs(self, snapshot: Snapshot[Belief], belief: Belief, stamp: int) -> Inputs:
         structure, channels, dt = belief.structure, belief.channels, (stamp - belief.stamp) / SECOND
         coast = snapshot.coasting(belief.stamp, dt, self.settings.coasting_limit)
         until = belief.stamp + round(coast * SECOND) if coast < dt else stamp
@@ -115,7 +112,7 @@ class Predictor:
             held = np.flatnonzero(basis[sorted(quantities)].sum(axis=0)).tolist()
         elif snapshot.command:
             commanded = self._controller.change(basis @ leader, snapshot.command, belief.stamp, coast) @ basis
-        return self.motion(structure).predict(x, Sigma, Inputs(coast, dt - coast, readings, covered, held, commanded))
+        return Inputs(coast, dt - coast, readings, covered, held, commanded)
 
     def felt(self, belief: Belief, stamp: int) -> Felt:
         return felt(belief.structure.model, belief.channels, belief.readings, stamp)
@@ -130,7 +127,7 @@ class Predictor:
     def _oriented(self, belief: Belief, stamp: int) -> Bank:
         """Split on an unknown heading as soon as the motion begins to show it. Near one landmark it never does."""
         bank, pivot = belief.bank, belief.pivot
-        if not belief.fixed or belief.standing or pivot.landmark or not bank.ages[:, HEADING_LOST].any():
+        if not belief.fixed or belief.standing or pivot.landmark or not bank.has_lost_heading:
             return bank
         if FORWARD in measured(belief.channels, stamp):
             return heading.split(bank, pivot, inertial=False) if self._travels(belief, stamp, pivot.arm) else bank
@@ -151,12 +148,11 @@ class Predictor:
         )
 
 
-def _inflated(transition: Transition, Lambda: Array | None, Omega: Array | None) -> Transition:
-    """Λ F Σ Fᵀ Λᵀ + Ω Q Ωᵀ"""
-    if Lambda is not None:
-        transition = transition._replace(F=Lambda @ transition.F)
-    return (
-        transition
-        if Omega is None
-        else transition._replace(G=Omega @ transition.G, fixed=sandwich(Omega, transition.fixed))
-    )
+def _last_step(belief: Belief, inputs: Inputs, Phi: Array, Q: Array) -> LastStep | None:
+    """A step that is too short or too long to extrapolate with leaves the Φ and Q of an earlier one."""
+    last, standing, own = belief.last_step, belief.standing, belief.structure.robot.own
+    is_quiet = last and last.standing == standing and belief.marks is belief.channels
+    drive = last.drive if last and is_quiet else inputs.drive
+    if tuned.POOL_TIME / 4 < inputs.dt < 2 * tuned.LONGEST_STEP and not inputs.halt:
+        return LastStep(drive, standing, inputs.dt, Phi[0, :own, :own].copy(), Q[0, :own, :own].copy())
+    return last and LastStep(drive, standing, *last[2:])

@@ -34,6 +34,8 @@ class Rates:
     ) -> tuple[Belief, Update]:
         predictor, stamp, (name, role) = self._predictor, reading.stamp, key
         gain = omega2 = 1.0
+        if belief.stamp < belief.due < stamp:  # only now, so that all that came with that stamp has shared one step
+            belief = predictor.advance(snapshot, belief, belief.due)
         if predictor.has_hooks:
             belief, omega2, gain = self._weighed_by_caller(snapshot, belief, key, reading)
         before, channels = belief.channels, heard(belief.channels, role, reading, gain)
@@ -65,8 +67,8 @@ class Rates:
             belief = predictor.advance(snapshot, belief._replace(marks={**belief.marks, **kept_back}), stamp)
         elif rest and rest.is_due(stamp):
             belief = standstill.next_block(predictor.advance(snapshot, belief, stamp), rest)
-        elif predictor.is_due(belief, stamp, turn_rate):
-            belief = predictor.advance(snapshot, belief, stamp)
+        elif belief.due != stamp and predictor.is_due(belief, stamp, turn_rate):
+            belief = belief._replace(due=stamp)
 
         if role == 'odometer' and since and belief.structure.model.accelerates:
             belief, update = self._beside_accelerometer(snapshot, belief, key, update)

@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.geometry import Array, conjugate, cross, rotate, to_matrix
-from rolf_ros.core.kalman import identity, outer, sandwich
-from rolf_ros.core.models.base import Inertial, Model
+from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.models.inertial import Inertial
 from rolf_ros.core.rolf.belief import Belief, Unobserved
 from rolf_ros.core.rolf.hypotheses.structure import POSITION_DRIFT, RATE_NOISE, Structure
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
@@ -46,25 +45,14 @@ class Scene(NamedTuple):
             belief.slots,
         )
 
-    def robot(self, x: Array, Sigma: Array) -> tuple[Array, Array]:
+    def robot(self, x: Array, Sigma: Array) -> tuple[list[float], Array]:
         """As they are published, less the terms for what hindsight settles. `x` may lack the newest sources' states."""
         structure, robot = self.structure, self.structure.robot
-        size, twist = len(robot.layout), robot.basis('twist')
-        view = identity(len(x))[:size].copy()
-        if self.standing:
-            view[:, :size] -= twist.T.dot(twist)
-        for name in (faults.PUSH, faults.CURRENT):
-            if (entries := structure.model.layout.indices(name)) and entries[-1] < len(x):
-                view[:, entries] += twist[:3].T.dot(to_matrix(robot.pose(x).rotation).T)[:, : len(entries)]
-        own, covariance = view.dot(x), sandwich(view, Sigma)
-        covariance[structure.position, structure.position] += self.unobserved.bias
-        for offset in self.unobserved.rivals:
-            covariance += outer(offset) / 2
-        if robot.accelerates:
-            own = without_gravity(robot, own, self.inertial)
+        state, covariance = over_ground(structure, x, Sigma, self.standing, self.unobserved)
+        own = without_gravity(robot, state.tolist(), self.inertial) if robot.accelerates else state.tolist()
         lags = [x.item(i) for i in structure.lags if i < len(x)]
         if self.lead is not None and abs(lag := -min([*lags, self.lead])) > tuned.LAG / 100:
-            own = robot.transition(own, lag, NOT_FELT)[0]
+            own = robot.moved(own, lag, NOT_FELT)
         return own, covariance * self.margin
 
     def causes(self, x: Array, modes: tuple[str, ...]) -> Causes:
@@ -92,9 +80,30 @@ def _triple(values: list[float]) -> Vector:
     return x, y, z
 
 
+def over_ground(
+    structure: Structure, x: Array, Sigma: Array, standing: bool, unobserved: Unobserved
+) -> tuple[Array, Array]:
+    """The robot's own states, with any push and current in its velocity; and Σ, with what no fix can show."""
+    robot, size = structure.robot, len(structure.position)
+    view = identity(len(x))[: robot.own].copy()
+    if standing:
+        view[structure.twist] = 0.0
+    if unseen := [entries for entries in structure.unseen if entries.stop <= len(x)]:
+        to_base = to_matrix(conjugate(robot.pose(x).rotation))[:size, :size]
+        for entries in unseen:
+            view[structure.twist[0] : structure.twist[0] + size, entries] = to_base
+    covariance = view.dot(Sigma).dot(view.T)
+    for i in structure.position if unobserved.bias else ():
+        covariance[i, i] += unobserved.bias
+    for offset in unobserved.rivals:  # each as likely as not
+        covariance += outer(offset) / 2
+    return view.dot(x), covariance
+
+
 def margin(belief: Belief) -> float:
     """The factor on the covariance, which grows as the odometry proves worse than it states."""
-    worse = math.exp(max(0.0, *belief.bank.levels[0, [RATE_NOISE, RATE_NOISE + 1, POSITION_DRIFT]].tolist()))
+    levels = belief.bank.levels[0].tolist()
+    worse = math.exp(max(0.0, levels[RATE_NOISE], levels[RATE_NOISE + 1], levels[POSITION_DRIFT]))
     return tuned.MARGIN - (tuned.MARGIN - 1) / worse
 
 
@@ -106,9 +115,10 @@ def most_lead(belief: Belief) -> float | None:
     return 0.0 if any(each.timed for each in structure.sources) else wheels[1].period / 2
 
 
-def without_gravity(robot: Model, own: Array, inertial: Inertial) -> Array:
+def without_gravity(robot: Model, own: list[float], inertial: Inertial) -> list[float]:
     """Along an axis that no accelerometer feels, the acceleration is that of the turn."""
-    A, twist = robot.basis('acceleration'), robot.basis('twist').dot(own).tolist()
-    up = rotate(conjugate(robot.pose(own).rotation), (0.0, 0.0, inertial.gravity))
-    unfelt = np.subtract(cross(twist[3:], twist[:3]), A.dot(own))
-    return own + (unfelt - inertial.felt.dot(unfelt + up)).dot(A)
+    rates, up = robot.rates(own), rotate(conjugate(robot.pose_of(own).rotation), (0.0, 0.0, inertial.gravity))
+    turning, entries = cross(rates[3:6], rates[:3]), robot.layout.slices['linear_acceleration']
+    x, y, z = rates[6] - up[0] - turning[0], rates[7] - up[1] - turning[1], rates[8] - up[2] - turning[2]
+    felt = [turn + a * x + b * y + c * z for turn, (a, b, c) in zip(turning, inertial.felt.tolist(), strict=True)]
+    return own[: entries.start] + felt[: entries.stop - entries.start]

@@ -34,7 +34,7 @@ def fuse(
     reading, (name, role), channels = update.measurement, key, belief.channels
     keys, stamp = [(name, role, axis) for axis in reading.axes], reading.stamp
     since, period = max(before[each].stamp if each in before else 0 for each in keys), channels[keys[0]].period
-    belief = belief._replace(marks={**belief.marks, **{each: channels[each] for each in keys}})
+    belief = belief._replace(marks=channels, last_step=belief.last_step if role == 'increment' else None)
 
     age = (stamp - since) / SECOND / 2 if since else 0.0  # the rate changed half-way between two readings, on average
     if role == 'increment':
