@@ -7,6 +7,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 
+_FEW = 8  # matrices
 _WELL_POSED = 1e-6  # determinant of the correlation matrix, below which the formula loses digits
 
 
@@ -26,10 +27,25 @@ class Observation(NamedTuple):
     R: Array
 
 
+class Innovation(NamedTuple):
+    """What the likelihood of a reading and its update both need."""
+
+    cross: Array  # Σ Hᵀ
+    S: Array  # H Σ Hᵀ + R
+    S_inverse: Array
+
+
 class Posterior(NamedTuple):
     dx: Array  # the correction, K e
     Sigma: Array
     K: Array
+    S_inverse: Array
+
+
+def innovation(Sigma: Array, H: Array, R: Array) -> Innovation:
+    cross = Sigma @ transposed(H)
+    S = H @ cross + R
+    return Innovation(cross, S, inverse(S))
 
 
 def rolf_step(
@@ -38,30 +54,27 @@ def rolf_step(
     inflation: Array | None = None,
     omega2: float = 1.0,
     restraint: Array | None = None,
+    known: Innovation | None = None,
 ) -> Posterior:
     """The Kalman update of the prediction Σ + inflation, with the measurement noise R / ω².
 
         K = Σ Hᵀ (H Σ Hᵀ + R / ω²)⁻¹,   x ← x + K e,   Σ ← (I − K H) Σ (I − K H)ᵀ + K R Kᵀ / ω²
 
     The weight enters as ω e and ω H, so that zero needs no division. `restraint` multiplies K from the left, as for
-    Schmidt states; the Joseph form of Σ holds for any gain.
+    Schmidt states; the Joseph form of Σ holds for any gain. The innovation may be `known` already.
     """
     e, H, R = observation
     if omega2 != 1.0:
         e, H = omega2**0.5 * e, omega2**0.5 * H
     if inflation is not None:
         Sigma = Sigma + inflation
-    cross = Sigma @ transposed(H)
-    K = cross @ inverse(H @ cross + R)
+    cross, _, S_inverse = known or innovation(Sigma, H, R)
+    K = cross @ S_inverse
     if restraint is not None:
         K = restraint @ K
-    return Posterior(times(K, e), joseph(Sigma, K, H, R), K)
-
-
-def joseph(Sigma: Array, K: Array, H: Array, R: Array) -> Array:
-    """(I − K H) Σ (I − K H)ᵀ + K R Kᵀ, with no product of two square matrices."""
-    half = Sigma - K @ (H @ Sigma)
-    return symmetric(half + (K @ R - half @ transposed(H)) @ transposed(K))
+    Joseph = Sigma - K @ transposed(cross)  # in two halves, with no product of two square matrices
+    Joseph += (K @ R - Joseph @ transposed(H)) @ transposed(K)
+    return Posterior(times(K, e), symmetric(Joseph), K, S_inverse)
 
 
 @cache
@@ -114,21 +127,36 @@ def add_to_diagonal(matrix: Array, values: Array) -> Array:
 
 
 def symmetric(matrix: Array) -> Array:
-    return (matrix + matrix.swapaxes(-1, -2)) * 0.5
+    both = matrix + matrix.swapaxes(-1, -2)
+    both *= 0.5
+    return both
 
 
 def inverse(S: Array) -> Array:
-    """S⁻¹ for a covariance. Most are 3 x 3 or less, where the formula is several times faster than LAPACK."""
-    if S.shape == (2, 2):
-        (a, b), (_, d) = S.tolist()
-        scale = 1 / (a * d - b * b)
-        return np.array(((d * scale, -b * scale), (-b * scale, a * scale)))
-    if S.shape == (3, 3):
-        (a, b, c), (_, d, e), (_, _, f) = S.tolist()
-        A, B, C, D, E, F = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
-        if (determinant := a * A + b * B + c * C) > _WELL_POSED * a * d * f:
-            return np.array(((A, B, C), (B, D, E), (C, E, F))) / determinant
-    return np.asarray(1 / S if S.shape[-1] == 1 else np.linalg.inv(S), float)
+    """S⁻¹ for a covariance. Most are few and small, where the formula is several times faster than LAPACK."""
+    size = S.shape[-1]
+    if size == 1:
+        return 1 / S
+    if size <= 3 and S.size <= _FEW * size * size:
+        found = [_by_formula(*entries) for entries in S.reshape(-1, size * size).tolist()]
+        if all(found):
+            return np.array(found).reshape(S.shape)
+    return np.asarray(np.linalg.inv(S), float)
+
+
+def _by_formula(*S: float) -> tuple[float, ...]:
+    """The entries of the inverse; or none, where the formula would lose digits."""
+    if len(S) == 4:
+        a, b, _, d = S
+        if not (determinant := a * d - b * b) > _WELL_POSED * a * d:
+            return ()
+        return d / determinant, -b / determinant, -b / determinant, a / determinant
+    a, b, c, _, d, e, _, _, f = S
+    A, B, C, D, E, F = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+    if not (determinant := a * A + b * B + c * C) > _WELL_POSED * a * d * f:
+        return ()
+    k = 1 / determinant
+    return A * k, B * k, C * k, B * k, D * k, E * k, C * k, E * k, F * k
 
 
 def squared_distance(e: Array, S: Array) -> float:
@@ -136,7 +164,8 @@ def squared_distance(e: Array, S: Array) -> float:
     return float(inverse(S).dot(e).dot(e))
 
 
-def log_likelihood(e: Array, S: Array) -> tuple[Array, Array]:
+def log_likelihood(e: Array, S: Array, S_inverse: Array) -> tuple[Array, Array]:
     """log N(e; 0, S), less the constant that depends on the size alone; and eᵀ S⁻¹ e."""
-    distance = abs((e * np.linalg.solve(S, e[..., None])[..., 0]).sum(axis=-1))
-    return -(distance + np.linalg.slogdet(S)[1]) / 2, distance
+    distance = abs(e[..., None, :] @ S_inverse @ e[..., None])[..., 0, 0]
+    log_size = np.log(abs(S[..., 0, 0])) if S.shape[-1] == 1 else np.linalg.slogdet(S)[1]
+    return (distance + log_size) * -0.5, distance

@@ -35,6 +35,7 @@ class Layout:
         for state in self.states:
             self.slices[state.name] = slice(self._size, self._size + state.size)
             self._size += state.size
+        self._entries = {name: range(self._size)[entries] for name, entries in self.slices.items()}
 
     def __len__(self) -> int:
         return self._size
@@ -45,7 +46,7 @@ class Layout:
 
     def indices(self, *names: str) -> list[int]:
         """The entries of those names that the state has."""
-        return [i for name in names if name in self.slices for i in range(len(self))[self.slices[name]]]
+        return [i for name in names for i in self._entries.get(name, ())]
 
     def basis(self, *names: str) -> Array:
         """The rows of the identity that pick those entries."""

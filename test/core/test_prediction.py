@@ -248,7 +248,8 @@ def filtered(levels):
         e, _, R = fix = Observation(random.normal(0, 0.03, 3) - H @ x, H, np.diag(R_parts.sum(axis=0)))
         if k < 4:
             K = Sigma @ H.T @ np.linalg.inv(H @ Sigma @ H.T + R)
-            x, Sigma, carried = x + K @ e, Sigma - K @ H @ Sigma, carried.corrected(Sigma, fix, K, R_parts)
+            carried = carried.corrected(carried.slopes(fix, np.linalg.inv(H @ Sigma @ H.T + R), R_parts), K)
+            x, Sigma = x + K @ e, Sigma - K @ H @ Sigma
     return x, Sigma, carried, fix, R_parts
 
 
@@ -281,8 +282,8 @@ def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_levels):
     de, dS = slope(lambda *run: run[3].e), slope(innovation_covariance)
     W = np.linalg.inv(fix.H @ Sigma @ fix.H.T + fix.R)
     fisher = de @ W @ de.T + np.array([[np.trace(W @ a @ W @ b) / 2 for a in dS] for b in dS])
-    learned, step = gauss_newton(carried, Sigma, fix, R_parts, 1.0, np.ones((2, len(dS)), bool))
-    np.testing.assert_allclose(learned.information, fisher, atol=1e-6)
+    information, step = gauss_newton(0 * fisher, carried.slopes(fix, W, R_parts), W, np.ones((2, len(dS)), bool))
+    np.testing.assert_allclose(information, fisher, atol=1e-6)
 
     expected = np.linalg.solve(fisher[1:, 1:] + np.eye(len(dS) - 1) / tuned.LEVEL_DEVIATION**2, gradient[1:])
     assert step[0] == 0  # the level that nothing may scale

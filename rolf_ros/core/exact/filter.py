@@ -133,7 +133,7 @@ class ExactFilter(Filter[Gaussian]):
         if is_gated:
             update = Update(arrived, 'gated', 0.0, 1.0, observation.e, S)
         else:
-            dx, Sigma, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
+            dx, Sigma, _, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
             update = Update(arrived, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
         return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins, last), seen), update

@@ -56,7 +56,8 @@ class Planar(Model):
     def minus(self, a: Array, b: Array) -> Array:
         d = a - b
         for i in self._attitudes:
-            d[..., i] = rotations.wrap(d[..., i])
+            if max(map(abs, d[..., i].ravel().tolist())) >= math.pi:
+                d[..., i] = rotations.wrap(d[..., i])
         return d
 
     def offset(self, target: Transform, origin: Transform) -> tuple[float, ...]:

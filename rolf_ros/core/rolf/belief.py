@@ -149,11 +149,10 @@ class Belief(NamedTuple):
     ) -> 'Belief':
         """After a RoLF step with a rate, which favours no hypothesis. `R_parts` is the leader's R, by level."""
         bank, sensitivities = self.bank, self.sensitivities
-        dx, Sigma, K = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)
+        dx, Sigma, K, S_inverse = rolf_step(bank.Sigma, observation, inflation, restraint=restraint)
         if sensitivities:
             first = Observation(*(part[0] for part in observation))
-            prior = bank.Sigma[0] if inflation is None else bank.Sigma[0] + inflation[0]
-            sensitivities = sensitivities.corrected(prior, first, K[0], R_parts)
+            sensitivities = sensitivities.corrected(sensitivities.slopes(first, S_inverse[0], R_parts), K[0])
         if inflation is not None and bank.trails is not None:
             bank = bank.moved(bank.x, bank.Sigma + inflation, np.ones(bank.x.shape[1]), step=step)
         bank = bank.with_states(bank.structure.model.plus(bank.x, dx), Sigma)

@@ -44,6 +44,11 @@ class Accelerometer(SensorModel):
             H = H + view.dot(spin.dot(motion) - skew(velocity.tolist()).dot(angular))
         return Observation(e, H, stated_noise(reading))
 
+    def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
+        if reading.gravity or reading.mount.translation != ZERO or not self.model.inertial:
+            return super().linearised(x, reading)
+        return [reading.values[axis] for axis in reading.axes], self._rows(reading.axes, reading.mount)[1]
+
     def _linear(self, axes: tuple[int, ...], mount: Transform) -> tuple[Array, Array]:
         view = to_matrix(mount.rotation).T
         H = view.dot(self.model.basis('acceleration'))

@@ -64,6 +64,8 @@ class SensorModel(ABC):
         curved = ('orientation', '.turned', '.compass_offset', '.map yaw')
         angles = (name for name in model.layout.slices if name.endswith(curved))
         self.curved = model.layout.basis(*angles).sum(axis=0)  # 1 for each entry in which its residual is not linear
+        self.offsets = model.layout.basis(f'{source.name}.offset', f'{source.name}.turned').sum(axis=0)  # likewise
+        self._not_pose = 1 - model.basis('pose').sum(axis=0)
 
     @classmethod
     def states(cls, model: Model, source: Source) -> Iterator[State]:
@@ -100,15 +102,17 @@ class SensorModel(ABC):
         (e, H, R), lag = observation, self.own('lag')
         if not lag:
             return observation
-        twist, rotation = self.model.basis('twist').dot(x).tolist(), self.model.pose(x).rotation
-        rate = H.dot(np.dot((*rotate(rotation, twist[:3]), *rotate(rotation, twist[3:])), self.model.basis('pose')))
+        state = x.tolist()
+        rates, rotation = self.model.rates(state), self.model.pose_of(state).rotation
+        in_world = np.array((*rotate(rotation, rates[:3]), *rotate(rotation, rates[3:6])))
+        rate = H.dot(in_world.dot(self.model.basis('pose')))
         H[:, lag[0]] = -rate
-        return Observation(e + x.item(lag[0]) * rate, H, R)
+        return Observation(e + state[lag[0]] * rate, H, R)
 
     def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
         """y and H, with y − H x the residual near `x` at its attitude. A rate drives the prediction in this form."""
         e, H, _ = self.residual(x, reading)
-        H = H * (1 - self.model.basis('pose').sum(axis=0))
+        H = H * self._not_pose
         return (e + H.dot(x)).tolist(), H
 
     def _own(self, name: str) -> list[int]:
@@ -160,9 +164,10 @@ def residuals(sensor: SensorModel, x: Array, reading: Measurement) -> Observatio
     if len(x) == 1:
         return Observation(e0[None], H0[None], R)
     d = sensor.model.minus(x, x[0])
-    e, H = e0 - d.dot(H0.T), np.repeat(H0[None], len(x), axis=0)
-    for k in np.flatnonzero(abs(d).dot(sensor.curved) > _LINEAR).tolist():
-        e[k], H[k], _ = sensor.residual(x[k], reading)
+    e, H = e0 - d.dot(H0.T), H0[None].repeat(len(x), axis=0)
+    for k, distance in enumerate(abs(d).dot(sensor.curved).tolist()):
+        if distance > _LINEAR:
+            e[k], H[k], _ = sensor.residual(x[k], reading)
     return Observation(e, H, R)
 
 

@@ -1,6 +1,7 @@
 """Absolute poses: fixes, which have a position, and attitudes, which have none."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +30,7 @@ from rolf_ros.core.records import Measurement
 from rolf_ros.core.sensors.base import Level, SensorModel, Source, calibration, stated_noise, unseen_motion
 
 _STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means little
+_as_array = cache(np.array)
 
 
 class Pose(SensorModel):
@@ -77,11 +79,11 @@ class Pose(SensorModel):
             e, H = turn.dot(e), turn.dot(H)
             if axes[:2] == (0, 1):  # errors of position are counted in the world's axes, as the pose is
                 errors = np.vstack((turn[:3, :3].dot(errors[:3]), errors[3:]))
-        errors = errors.take(axes, axis=0)
-        e = e.take(axes) - errors.dot(x)
+        rows = _as_array(axes)
+        e, H = (e - errors.dot(x)).take(rows), (H + errors).take(rows, axis=0)
         if axes[-1] == 5 and abs(e.item(-1)) > np.pi:  # the sensor's own offset may lie across the seam
             e[-1] = wrap(e.item(-1))
-        return self.lagged(x, Observation(e, H.take(axes, axis=0) + errors, stated_noise(reading)))
+        return self.lagged(x, Observation(e, H, stated_noise(reading)))
 
 
 class Fix(Pose):

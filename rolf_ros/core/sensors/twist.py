@@ -49,7 +49,8 @@ class Twist(SensorModel):
             if (scale := self._scales[axis]) is not None:
                 H[row, scale] = -values[axis]
         if self._side_slip and 1 in reading.axes:
-            H[reading.axes.index(1), self._side_slip] = values[0], values[5]
+            row, (by_speed, by_turn) = reading.axes.index(1), self._side_slip
+            H[row, by_speed], H[row, by_turn] = values[0], values[5]
         if self._veer and reading.axes[-1] == 5:
             H[-1, self._veer[0]] = values[0] / (abs(values[0]) + tuned.CRAWL)
         return H

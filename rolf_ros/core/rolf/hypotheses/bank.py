@@ -49,6 +49,11 @@ class Bank:
     def with_states(self, x: Array, Sigma: Array) -> 'Bank':
         return Bank(self.structure, self.weight, self.share, x, Sigma, self.levels, self.ages, self.counts, self.trails)
 
+    def with_levels(self, levels: Array) -> 'Bank':
+        return Bank(
+            self.structure, self.weight, self.share, self.x, self.Sigma, levels, self.ages, self.counts, self.trails
+        )
+
     def traced(self, stamp: int) -> 'Bank':
         """Keeping a trail from now on."""
         moves = [first_move(self.structure.model, self.gaussian(k), stamp) for k in range(len(self.x))]
@@ -102,17 +107,18 @@ class Bank:
     def with_weights(self, weight: Array, share: Array) -> 'Bank':
         return Bank(self.structure, weight, share, self.x, self.Sigma, self.levels, self.ages, self.counts, self.trails)
 
-    def rows(self, which: Any) -> 'Bank':
+    def rows(self, which: Sequence[int] | NDArray[np.intp]) -> 'Bank':
         """Those hypotheses, with their weights as they are."""
         arrays = self.weight, self.share, self.x, self.Sigma, self.levels, self.ages, self.counts
-        weight, share, x, Sigma, levels, ages, counts = (array[which] for array in arrays)
-        return Bank(self.structure, weight, share, x, Sigma, levels, ages, counts, self.trails_of(which))
+        rows = np.asarray(which)
+        weight, share, x, Sigma, levels, ages, counts = [array.take(rows, axis=0) for array in arrays]
+        return Bank(self.structure, weight, share, x, Sigma, levels, ages, counts, self.trails_of(rows))
 
     def trails_of(self, which: Any) -> Trails | None:
         return None if self.trails is None else self.trails[which]
 
     def leader(self) -> 'Bank':
-        return self.rows(slice(1)).with_weights(np.ones(1), np.ones(1))
+        return (self if len(self.x) == 1 else self.rows([0])).with_weights(np.ones(1), np.ones(1))
 
     def mapped(self, A: Array) -> 'Bank':
         """After x ← A x, where A only copies or clears entries."""

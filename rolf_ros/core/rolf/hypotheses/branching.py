@@ -16,9 +16,12 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.faults import Fault
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import (
+    Innovation,
     Observation,
     diagonal,
     identity,
+    innovation,
+    inverse,
     log_likelihood,
     outer,
     rolf_step,
@@ -56,31 +59,33 @@ class Branches(NamedTuple):
     """The plausible ones after the reading, the likeliest first."""
 
     bank: Bank
-    parents: Rows
+    parents: list[int]
     honest: NDArray[np.bool_]  # whether each takes the reading at its word
     log_evidence: float  # of the reading, under the whole bank
     S: Array  # the leader's, with no fault
     # The step of the likeliest:
     fault: Fault
-    A: Array | None  # what its fault did to the state
-    raised: Array  # and the factors that it put on the levels
+    effect: tuple[Array, Array] | None  # what its fault did to the state, and the factors that it put on the levels
     Sigma: Array
     observation: Observation
     K: Array
+    S_inverse: Array
 
 
 def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten: float | None = None) -> Branches:
     """At `most` so many, and none whose log odds against the likeliest are beyond `forgotten`."""
     (e, H, R), table = evidence.observation, evidence.table
-    S = sandwich(H, bank.Sigma) + R
-    likelihood, distance = log_likelihood(e, S)
-    chances = table.chances(bank, evidence.exposure)
+    known = innovation(bank.Sigma, H, R)
+    likelihood, distance = log_likelihood(e, known.S, known.S_inverse)
+    S, expected = known.S, table.expected(bank, evidence.exposure)
+    total = expected.sum(axis=1)
     if forgotten is None:
-        calm = distance < e.shape[1] + tuned.SURPRISE * math.sqrt(2 * e.shape[1])
-        chances *= ~(calm[:, None] & table.sudden)
-        chances[1:, table.steady] = 0.0  # the leader's branch stands for those of all
-    if forgotten is None and not chances[:, 1:].any():
-        return _unbranched(bank, evidence, np.log(bank.weight * chances[:, 0]) + likelihood, S[0])
+        limit = e.shape[1] + tuned.SURPRISE * math.sqrt(2 * e.shape[1])
+        expected = expected * table.worth_trying(tuple(each < limit for each in distance.tolist()))
+        if not np.count_nonzero(expected):
+            return _unbranched(bank, evidence, (np.log(bank.weight) - total + likelihood).tolist(), known)
+    chances = expected * (-np.expm1(-total) / np.maximum(total, 1e-300))[:, None]
+    chances[:, 0] = np.exp(-total)
     parents, rows = np.nonzero(chances)
     log_weight = np.log(bank.weight[parents] * chances[parents, rows])
     scales, faulty = np.zeros(len(rows)), np.flatnonzero(rows)
@@ -101,8 +106,8 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
 
     before = bank.rows(parents)
     x, Sigma, levels, ages, counts = before.x, before.Sigma, before.levels, before.ages, before.counts
-    e, H, R, inflation, A = e[parents], H[parents], R[parents], np.zeros_like(Sigma), None
-    raised, trails = np.ones_like(levels), before.trails
+    e, H, R, inflation = e[parents], H[parents], R[parents], np.zeros(Sigma.shape)
+    effect, trails = None, before.trails
     if effects and len(faulty := np.flatnonzero(rows)):
         of, row, scale = parents[faulty], rows[faulty], scales[faulty, None, None]
         shift, maps, Sigma[faulty], unit = effects.on_state(identity(x.shape[1]), of, row)
@@ -110,8 +115,8 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
         x[faulty], inflation[faulty] = bank.structure.model.plus(x[faulty], shift), scale * unit
         e[faulty] -= times(H[faulty], shift)
         R[faulty] += fixed_noise + scale * unit_noise
-        A = maps[0] if rows[0] else None
-        raised += table.raises[rows] * (RISE * scales[:, None])
+        raised = 1 + table.raises[rows] * (RISE * scales[:, None])
+        effect = (maps[0], raised[0]) if rows[0] else None
         levels, counts = levels + np.log(raised), counts + table.counted[rows]
         ages = np.maximum(ages * ~table.ends[rows], 1e-9 * table.begins[rows])
         if trails is not None:
@@ -121,9 +126,9 @@ def branches(bank: Bank, evidence: Evidence, most: int | None = None, forgotten:
                     trails[k] = bank.move(parents[k], after_it, F.copy(), _break(fault, evidence))
 
     prior = Bank(bank.structure, weight[kept], weight[kept], x, Sigma + inflation, levels, ages, counts, trails)
-    after, honest, K = _stepped(prior, Observation(e, H, R), evidence)
-    likeliest = table.faults[rows[0]], A, raised[0], prior.Sigma[0], Observation(e[0], H[0], R[0]), K
-    return Branches(after, parents, honest & table.honest[rows], best + math.log(weight.sum()), S[0], *likeliest)
+    after, honest, first = _stepped(prior, Observation(e, H, R), evidence, None)
+    honest, log_evidence = honest & table.honest[rows], best + math.log(weight.sum())
+    return Branches(after, parents.tolist(), honest, log_evidence, S[0], table.faults[rows[0]], effect, *first)
 
 
 def _moves_the_state(fault: Fault) -> bool:
@@ -143,40 +148,39 @@ def _break(fault: Fault, evidence: Evidence) -> Break:
     return Break('ramp', 2 * evidence.age, fault=fault.name, sensor=sensor)
 
 
-def _unbranched(bank: Bank, evidence: Evidence, log_weight: Array, S: Array) -> Branches:
+def _unbranched(bank: Bank, evidence: Evidence, log_weight: list[float], known: Innovation) -> Branches:
     """The usual case: no fault is worth computing."""
-    best = float(log_weight.max())
-    if not math.isfinite(best):
+    best, S, observation = max(log_weight), known.S[0], evidence.observation
+    if not math.isfinite(best) or math.isnan(sum(log_weight)):
         raise OverflowError('no hypothesis has a finite weight')
-    weight = np.exp(log_weight - best)
-    order = np.argsort(-weight, kind='stable')[: np.count_nonzero(log_weight - best > -tuned.FORGOTTEN)]
-    e, H, R = (part[order] for part in evidence.observation)
-    prior = bank.with_weights(weight, weight).rows(order)
-    after, honest, K = _stepped(prior, Observation(e, H, R), evidence)
-    likeliest = (
-        evidence.table.faults[0],
-        None,
-        np.ones(bank.levels.shape[1]),
-        prior.Sigma[0],
-        Observation(e[0], H[0], R[0]),
-        K,
-    )
-    return Branches(after, order, honest, best + math.log(weight.sum()), S, *likeliest)
+    odds, least = [math.exp(each - best) for each in log_weight], math.exp(-tuned.FORGOTTEN)
+    order = sorted([k for k, each in enumerate(odds) if each > least], key=odds.__getitem__, reverse=True)
+    if order != list(range(len(odds))):
+        bank, rows = bank.rows(order), np.array(order)
+        observation = Observation(*[part.take(rows, axis=0) for part in observation])
+        known = Innovation(*[part.take(rows, axis=0) for part in known])
+    weight = np.array([odds[k] for k in order])
+    after, honest, first = _stepped(bank.with_weights(weight, weight), observation, evidence, known)
+    return Branches(after, order, honest, best + math.log(sum(odds)), S, evidence.table.faults[0], None, *first)
 
 
-def _stepped(prior: Bank, observation: Observation, evidence: Evidence) -> tuple[Bank, NDArray[np.bool_], Array]:
-    """After the RoLF step. Also which hypotheses see no offset in the reading, and the first one's gain."""
+def _stepped(
+    prior: Bank, observation: Observation, evidence: Evidence, known: Innovation | None
+) -> tuple[Bank, NDArray[np.bool_], tuple[Array, Observation, Array, Array]]:
+    """After the RoLF step. Also which hypotheses see no offset in the reading, and the first one's step."""
     structure, weight, ages, offset = prior.structure, prior.weight, prior.ages, evidence.table.offset
-    dx, Sigma, K = rolf_step(prior.Sigma, observation, restraint=evidence.restraint)
-    x = structure.model.plus(prior.x, dx)
-    if structure.scales and (scales := x[:, structure.scales]).min() < -1:  # a negative scale means a reversed heading
+    dx, Sigma, K, S_inverse = rolf_step(prior.Sigma, observation, restraint=evidence.restraint, known=known)
+    x, (e, H, R) = structure.model.plus(prior.x, dx), observation
+    scales = x.take(structure.scales, axis=1)
+    if min(scales.ravel().tolist(), default=0.0) < -1:  # a negative scale means a reversed heading
         weight = weight * np.where(scales.min(axis=1) < -1, _UNLIKELY, 1.0)
     honest = np.ones(len(x), bool) if offset is None else ages[:, offset] == 0
-    if not honest.all():
+    if not all(honest.tolist()):
         ages = ages.copy()
         ages[~honest, offset] += evidence.exposure.tick
-    weight = weight / weight.sum()
-    return Bank(structure, weight, weight, x, Sigma, prior.levels, ages, prior.counts, prior.trails), honest, K[0]
+    weight = weight / sum(weight.tolist())
+    after = Bank(structure, weight, weight, x, Sigma, prior.levels, ages, prior.counts, prior.trails)
+    return after, honest, (prior.Sigma[0], Observation(e[0], H[0], R[0]), K[0], S_inverse[0])
 
 
 class _Effects:
@@ -199,7 +203,7 @@ class _Effects:
         pair, scale = np.nonzero(weights)
         S = (fixed + R + fixed_noise)[pair] + SCALES[scale, None, None] * (unit + unit_noise)[pair]
         each = np.full(weights.shape, -np.inf)
-        each[pair, scale] = log_likelihood((e - shift)[pair], S)[0] + np.log(weights[pair, scale])
+        each[pair, scale] = log_likelihood((e - shift)[pair], S, inverse(S))[0] + np.log(weights[pair, scale])
         best = each.max(axis=1)
         return best + np.log(np.exp(each - best[:, None]).sum(axis=1)), SCALES[each.argmax(axis=1)]
 

@@ -91,40 +91,49 @@ class FaultTable:
         learned = np.array([fault.per in _LEARNED and fault.rate > 0 and not fault.ends for fault in rows])
         self.counted = np.zeros((len(rows), structure.faults))  # picks each learned fault's count
         self.counted[learned, structure.counts[key] + np.array(numbers)[learned]] = 1.0
-        self._learned, self._prior_exposure = learned, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
-        self.sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
-        self.sudden[0] = False
+        self._learned, self._prior_exposure = learned * 1.0, tuned.PRIOR_EVENTS / np.maximum(self._rates, 1e-300)
+        self._sudden = np.array([not fault.ends and fault.per not in ('review', 'speed change') for fault in rows])
+        self._least_rates = self._rates * ~self._once
+        self.worth_trying, self._possible = lru_cache(256)(self._worth_trying), lru_cache(256)(self._possible_in)
 
     def B(self, rows: NDArray[np.intp]) -> Array:
         """A − I, for each of those rows."""
         return self._B[self._B_of[rows]]
 
-    def chances(self, bank: Bank, exposure: Exposure) -> Array:
-        """The probability of each fault since the last reading, for each hypothesis.
+    def expected(self, bank: Bank, exposure: Exposure) -> Array:
+        """How often each fault is expected since the last reading, for each hypothesis.
 
         A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
         is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
         Only that of slips falls below its prior, or after a calm hour a jump would be as likely as an outlier.
         """
-        counted = (tuned.PRIOR_EVENTS + bank.counts @ self.counted.T) / (
-            self._prior_exposure + exposure.before[self._clocks]
+        before, now = exposure.before.take(self._clocks), exposure.now.take(self._clocks)
+        counted = (bank.counts.dot(self.counted.T) + tuned.PRIOR_EVENTS) * (
+            self._learned / (self._prior_exposure + before)
         )
-        expected = np.maximum(self._learned * counted, self._rates * ~self._once) * exposure.now[self._clocks]
+        expected: Array = np.maximum(counted, self._least_rates) * now
         if exposure.patience < tuned.TICK:
             expected[:, self._is_jump] *= 2 * (1 + tuned.OFFSET_EXCESS)
         on = bank.ages > 0
-        if self.offset is not None and on[:, self.offset].any():
+        if self.offset is not None and any(on[:, self.offset].tolist()):
             age = bank.ages[:, self.offset]
             expected[:, self._by_age] *= _offset_hazard(age[:, None], exposure)
             expected[:, self.steady] *= age[:, None] == 0  # fixes that are offset say too little about those
             if not age[0]:  # the step has been followed, and the doubt must end; the way back is kept, but faint
                 settling = (age > exposure.patience / 2) & (bank.weight > tuned.DOUBT / 4)
                 expected[:, self._was_real] += settling[:, None] * exposure.tick
-        expected *= ((on @ self.ends.T) == self._needs_mode) & ~((on @ self.begins.T) & self._once)
-        total = np.maximum(expected.sum(axis=1), 1e-300)
-        chances: Array = expected * (-np.expm1(-total) / total)[:, None]
-        chances[:, 0] = np.exp(-total)
-        return chances
+        return expected * self._possible(on.tobytes())
+
+    def _possible_in(self, modes: bytes) -> Array:
+        """1 for each fault that can happen to each hypothesis, given which of its modes are on."""
+        on = np.frombuffer(modes, bool).reshape(-1, self.ends.shape[1])
+        return np.array(((on @ self.ends.T) == self._needs_mode) & ~((on @ self.begins.T) & self._once), float)
+
+    def _worth_trying(self, calm: tuple[bool, ...]) -> Array:
+        """1 for each fault on which each hypothesis branches. A sudden one is tried only after a surprise."""
+        tried: Array = 1.0 - np.outer(calm, self._sudden)
+        tried[1:, self.steady] = 0.0  # the leader's branch stands for those of all
+        return tried
 
     def _applies(self, fault: Fault) -> bool:
         if not all((word.lstrip('-') in self._conditions) != word.startswith('-') for word in fault.when.split()):

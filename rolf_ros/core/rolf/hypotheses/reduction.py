@@ -19,30 +19,35 @@ def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
     Looking for pairs to merge is the dear part, and can wait until the bank has grown.
     """
     if len(bank.x) == 1:
-        return bank.leader(), np.ones(1)
+        return bank, bank.share
     structure, weight = bank.structure, bank.weight
     d, variance = structure.model.minus(bank.x, bank.x[0]), np.maximum(diagonal(bank.Sigma), 0.0) + 1e-12
 
     # The cluster is round the hypothesis with the most weight near it. A plain mean would be between two places.
-    pose = structure.position + structure.heading
-    places = d[:, pose] / np.sqrt(variance[0, pose] * len(structure.position) * tuned.ELSEWHERE)
-    near = (1 + np.square(places[:, None] - places).sum(axis=2)) ** -2
+    places = d.take(structure.pose, axis=1) / np.sqrt(
+        variance[0].take(structure.pose) * (len(structure.position) * tuned.ELSEWHERE)
+    )
+    gaps = places[:, None] - places
+    far = (gaps * gaps).sum(axis=2) + 1
+    near = 1 / (far * far)
     share = weight * near[near.dot(weight).argmax()]
-    share /= share.sum()
+    share /= sum(share.tolist())
 
-    elsewhere = (d * d / np.minimum(variance, variance[0])).dot(structure.motion) > tuned.ELSEWHERE**2
-    left = (elsewhere | (weight > weight[0] * math.exp(-tuned.FORGOTTEN / 2))).tolist()
-    faint, room = (~elsewhere & (weight < tuned.DOUBT / 2)).tolist(), tuned.LOOK_ALIKES
+    weights, distances = weight.tolist(), (d * d / np.minimum(variance, variance[0])).dot(structure.motion).tolist()
+    least, elsewhere = weights[0] * math.exp(-tuned.FORGOTTEN / 2), [each > tuned.ELSEWHERE**2 for each in distances]
+    left = [is_far or each > least for is_far, each in zip(elsewhere, weights, strict=True)]
+    faint = [not is_far and each < tuned.DOUBT / 2 for is_far, each in zip(elsewhere, weights, strict=True)]
     # An offset is no steady error: the next reading will test it. So the likeliest one of each source is never faint.
-    for mode in np.flatnonzero((offset := bank.ages[:, len(MODES) :] > 0).any(axis=0)).tolist():
-        faint[int(offset[:, mode].argmax())] = False
+    for ages in filter(any, bank.ages[:, len(MODES) :].T.tolist()):
+        faint[next(k for k, age in enumerate(ages) if age)] = False
+    room = tuned.LOOK_ALIKES
     leader, same = int(share.argmax()), _alike(bank, d, variance).tolist() if merges else None
     groups: list[list[int]] = []
     left[leader] = True
     for i in (leader, *range(len(left))):
         if left[i] and len(groups) < MOST_HYPOTHESES and (room > 0 or not faint[i]):
             left[i], room = False, room - faint[i]
-            groups.append([i, *(j for j, alike in enumerate(same[i] if same else ()) if alike and left[j])])
+            groups.append([i, *(j for j, alike in enumerate(same[i]) if alike and left[j])] if same else [i])
             for j in groups[-1]:
                 left[j] = False
     return _merged(bank.with_weights(weight, share), groups), share

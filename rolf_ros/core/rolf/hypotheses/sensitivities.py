@@ -5,8 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, add_to_diagonal, identity, inverse, joseph, sandwich
+from rolf_ros.core.kalman import Observation, add_to_diagonal, sandwich, symmetric
 from rolf_ros.core.rolf.hypotheses.bank import padded
+
+
+class Slopes(NamedTuple):
+    """Of one reading's update, by each level."""
+
+    u: Array  # S⁻¹ e itself
+    de: Array
+    dcross: Array  # of Σ Hᵀ
+    dS: Array
 
 
 class Sensitivities(NamedTuple):
@@ -33,10 +42,16 @@ class Sensitivities(NamedTuple):
         dSigma[:, :rows, :rows] += (G * parts[:, None]).reshape(-1, G.shape[1]).dot(G.T).reshape(-1, rows, rows)
         return Sensitivities(self.dx.dot(F.T), add_to_diagonal(dSigma, drift), self.information)
 
-    def corrected(self, Sigma: Array, observation: Observation, K: Array, R_parts: Array) -> 'Sensitivities':
-        """After an update with the gain K. `R_parts` holds the variance of each row, by level."""
-        e, H, R = observation
-        u = inverse(H.dot(Sigma).dot(H.T) + R).dot(e)
-        dx = self.dx + self.dSigma @ u.dot(H)
-        dx -= (dx.dot(H.T) + R_parts * u).dot(K.T)
-        return Sensitivities(dx, joseph(self.dSigma, K, H, R_parts[:, :, None] * identity(len(e))), self.information)
+    def slopes(self, observation: Observation, S_inverse: Array, R_parts: Array) -> Slopes:
+        """`R_parts` holds the variance of each row, by level."""
+        e, H, _ = observation
+        dcross = self.dSigma.reshape(-1, H.shape[1]).dot(H.T).reshape(*self.dx.shape, -1)
+        return Slopes(S_inverse.dot(e), -self.dx.dot(H.T), dcross, add_to_diagonal(H @ dcross, R_parts))
+
+    def corrected(self, slopes: Slopes, K: Array) -> 'Sensitivities':
+        """After an update with the gain K: ∂Σ ← (I − K H) ∂Σ (I − K H)ᵀ + K ∂R Kᵀ, multiplied out."""
+        (u, de, dcross, dS), size = slopes, len(K)
+        dx = self.dx + dcross @ u + (de - dS @ u).dot(K.T)
+        dSigma = (K @ dS - 2 * dcross).reshape(-1, len(u)).dot(K.T).reshape(-1, size, size)
+        dSigma += self.dSigma
+        return Sensitivities(dx, symmetric(dSigma), self.information)

@@ -50,7 +50,10 @@ class Structure:
         self.model, layout = model, model.layout
         self.sensors: dict[SourceKey, SensorModel] = {each[:2]: KINDS[each.role](model, each) for each in sources}
         self.level_of = {level.name: i for i, level in enumerate(self.levels)}
-        self.bounds = np.log([(level.least, level.most) for level in self.levels]).T
+        least, most = np.log([(level.least, level.most) for level in self.levels]).T.copy()
+        floor = least.copy()
+        floor[[PROCESS_NOISE, TURN_PROCESS_NOISE]] = 0.0
+        self.bounds = (least, most), (floor, most)  # of the levels; and the same where the file states a process noise
         self.has_fixes = any(sensor.TEACHES for sensor in self.sensors.values())
 
         self.position = layout.indices('position')
@@ -62,7 +65,7 @@ class Structure:
         self.unseen = [layout.slices[name] for name in (faults.PUSH, faults.CURRENT) if name in layout.slices]
         self.needs_fixes = layout.column('needs_fixes') > 0
         self.lags = sorted({i for sensor in self.sensors.values() for i in sensor.own('lag')})
-        self.scales = layout.indices(*(name for name in layout.slices if name.endswith('_scale')))
+        self.scales = np.array(layout.indices(*(name for name in layout.slices if name.endswith('_scale'))), int)
         self.prior_variances = np.maximum(layout.column('deviation') ** 2, 1e-12)
         self.calibrates = layout.column('noise')
         has_compass = any(source.role == 'attitude' and 5 in source.axes for source in sources)

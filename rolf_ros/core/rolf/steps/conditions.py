@@ -16,6 +16,7 @@
 """
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -24,42 +25,46 @@ from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief, History
 from rolf_ros.core.rolf.hypotheses.fault_table import CLOCKS, Exposure
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey
-from rolf_ros.core.rolf.prediction.channels import FORWARD, YAW_RATE, Channel, measured
+from rolf_ros.core.rolf.prediction.channels import FORWARD, YAW_RATE, Channel
 
 RECENT = tuned.RECENT * SECOND
 
 
 def conditions(belief: Belief, key: SourceKey, reading: Measurement, inertial: bool, awaited: bool) -> frozenset[str]:
     """`awaited`: odometry is listed. At a source's first reading it may just not have spoken yet."""
-    quantities = measured(belief.channels, reading.stamp)
-    others, sensors = [history.reading for history in others_than(belief, key, reading.stamp)], belief.structure.sensors
-    live = [sensors[other] for other in _live(belief, key, reading.stamp)]
-    odometry, has_heading = FORWARD in quantities, bool(belief.structure.heading)
-    travels = odometry or inertial or (awaited and key not in belief.histories)
-    facts = {
+    stamp, sensors, facts = reading.stamp, belief.structure.sensors, set()
+    for (_, role, _), channel in belief.channels.items():
+        if channel.quantity in (FORWARD, YAW_RATE) and channel.is_live(stamp):
+            facts.add('odometry' if channel.quantity == FORWARD else 'turns')
+            if role == 'gyro' and channel.quantity == YAW_RATE:
+                facts.add('gyro')
+    for other in _live(belief, key, stamp):
+        sensor = sensors[other]
+        if (sensor.LOCATES or other[1] == 'attitude') and 5 in belief.histories[other].reading.axes:
+            facts.add('heading')
+        if sensor.TEACHES:
+            facts.add('witness')
+        if sensor.LOCATES and not sensor.ORIGIN:
+            facts.add('anchored')
+    travels = 'odometry' in facts or inertial or (awaited and key not in belief.histories)
+    own = {
         'position': reading.axes[0] < 3,
         'orientation': reading.axes[-1] >= 3,
-        'heading': not has_heading or any(5 in each.axes for each in (reading, *others)),
-        'odometry': odometry,
+        'heading': not belief.structure.heading or 5 in reading.axes,
         'inertial': inertial,
         'travels': travels,
-        'turns': YAW_RATE in quantities,
-        'gyro': any(
-            role == 'gyro' and each.quantity == YAW_RATE and each.is_live(reading.stamp)
-            for (_, role, _), each in belief.channels.items()
-        ),
+        'witness': travels,
         'steadier': sensors[key].LOCATES and shown(belief, key) < tuned.LEAST_FIX_NOISE + 2 * tuned.SLOW_ERROR,
-        'witness': travels or any(each.TEACHES for each in live),
-        'anchored': any(each.LOCATES and not each.ORIGIN for each in live),
     }
-    return frozenset(name for name, true in facts.items() if true)
+    return frozenset(facts.union(compress(own, own.values())))
 
 
 def shown(belief: Belief, key: SourceKey) -> float:
     """The variance of position that a source of fixes has shown, over the one that it states."""
     level_of, levels = belief.structure.level_of, belief.bank.levels
     owner = belief.structure.sensors[key].source.input
-    return sum(math.exp(levels.item(0, level_of[f'{owner}.{name}'])) for name in ('noise', 'slow error'))
+    white, slow = levels.item(0, level_of[owner + '.noise']), levels.item(0, level_of[owner + '.slow error'])
+    return math.exp(white) + math.exp(slow)
 
 
 def others_than(belief: Belief, key: SourceKey, stamp: int) -> list[History]:

@@ -1,7 +1,7 @@
 """What becomes of a reading that the bank weighs: any that is no rate, and a speed beside an accelerometer."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from rolf_ros.core.rolf.hypotheses import heading, learning
 from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence, branches
 from rolf_ros.core.rolf.hypotheses.fault_table import fault_table
 from rolf_ros.core.rolf.hypotheses.reduction import reduced
-from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, PUSHED, RATE_NOISE, SLIPPING, SourceKey
+from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, PUSHED, RATE_NOISE, SLIPPING, SourceKey, Structure
 from rolf_ros.core.rolf.prediction.channels import YAW_RATE, measured
 from rolf_ros.core.rolf.steps import conditions, origins, placing, pooling, ranging, repeats, slow_error
 from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
@@ -69,15 +69,17 @@ class Corrector:
             belief = restarted.replacing(belief, Break('rigid', fault='taken over', sensor=reading.sensor))
         belief, update = self._correct(belief, key, reading, age, omega2, before)
 
-        belief = belief._replace(support=belief.support + (not repeated and update.outcome == 'fused'))
+        support = belief.support + (not repeated and update.outcome == 'fused')
         if sensor.TEACHES and not (sensor.ORIGIN and belief.bank.ages[0, HEADING_LOST]):
             after_gap = reading.drifting and history and stamp - history.reading.stamp > 2 * tuned.SLOW_PERIOD * SECOND
             bridged = stamp if after_gap else belief.bridged
             pivot = placing.pivot_of(belief, key, reading) if sensor.LOCATES else belief.pivot
             belief = belief._replace(
-                fixed=stamp, fixed_by=key, pivot=pivot, bridged=bridged, unobserved=unobserved(belief)
+                support=support, fixed=stamp, fixed_by=key, pivot=pivot, bridged=bridged, unobserved=unobserved(belief)
             )
-        return belief, seen, update._replace(measurement=arrived)
+        else:
+            belief = belief._replace(support=support)
+        return belief, seen, update if reading is arrived else update._replace(measurement=arrived)
 
     def _prepared(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
@@ -123,11 +125,11 @@ class Corrector:
             bank, belief.sensitivities, found, evidence, belief.structure.sensors[key].TEACHES, self._states_noise
         )
 
-        update = _record(belief, key, reading, found, evidence, float(np.clip(shares @ found.honest, 0, 1)) * omega2)
+        update = _record(belief, key, reading, found, evidence, min(float(shares.dot(found.honest)), 1.0) * omega2)
         histories = {**belief.histories, key: _history(belief, key, update, evidence, found.log_evidence)}
         belief = belief._replace(bank=bank, sensitivities=sensitivities, histories=histories)
-        own = len(bank.structure.robot.layout)
-        moved = evidence.observation.H[0, :, :own] @ bank.structure.robot.minus(bank.x[0, :own], before[:own])
+        robot = bank.structure.robot
+        moved = evidence.observation.H[0, :, : robot.own].dot(robot.minus(bank.x[0, : robot.own], before[: robot.own]))
         return _with_episodes(belief, key, update, found.fault.name, moved)
 
     def _evidence(
@@ -139,11 +141,10 @@ class Corrector:
         if is_fix:
             belief = slow_error.advanced(belief, key, reading, 'witness' in known)
 
-        bank, names = belief.bank, [f'{sensor.source.input}.{sensor.level(axis)}' for axis in reading.axes]
-        rows = [RATE_NOISE if reading.block == 'twist' else structure.level_of[name] for name in names]
+        bank, levels = belief.bank, _levels_of(structure, key, reading.block, reading.axes)
         x, F = structure.model.transition(bank.x, -age, felt.inertial) if age else (bank.x, None)
         e, H, R = residuals(sensor, x, reading)
-        deviations = np.exp(bank.levels[:, rows] / 2) / omega2**0.5
+        deviations = np.sqrt(np.exp(bank.levels.dot(levels)) / omega2)
         observation = Observation(e, H if F is None else H @ F, R * outer(deviations))
         if is_fix and reading.axes[0] == 0 and not sensor.ORIGIN and heading.is_unsure(structure, bank.Sigma):
             place = observation.H[:, :2] if reading.axes[:2] == (0, 1) else structure.model.basis('pose')[:2]
@@ -159,7 +160,7 @@ class Corrector:
         )
         return belief, Evidence(
             observation,
-            identity(len(structure.levels))[:, rows],
+            levels,
             fault_table(structure, key, reading.axes, known),
             conditions.exposure(belief, key, reading, bool(speed_change), self._settings.robust.patience),
             min(max(elapsed, 1e-3), tuned.REVIEW_PERIOD) / 2,
@@ -170,6 +171,15 @@ class Corrector:
             None if sensor.TEACHES else _restraint(belief, reading),
             sensor.source,
         )
+
+
+@lru_cache(maxsize=256)
+def _levels_of(structure: Structure, key: SourceKey, block: str, axes: tuple[int, ...]) -> Array:
+    """Picks the level that scales the noise of each axis."""
+    sensor = structure.sensors[key]
+    names = [f'{sensor.source.input}.{sensor.level(axis)}' for axis in axes]
+    rows = [RATE_NOISE if block == 'twist' else structure.level_of[name] for name in names]
+    return identity(len(structure.levels)).take(rows, axis=1)
 
 
 def _first_reading(before: Belief, after: Belief) -> Break:
@@ -190,30 +200,31 @@ def _restraint(belief: Belief, reading: Measurement) -> Array:
 def _is_locked_out(belief: Belief, key: SourceKey, patience: float) -> bool:
     """One source that the bank cannot predict may be at fault itself; all those of its axes at once are not."""
     history = belief.histories[key]
+    if not (history.follower and history.follower.takes_over(patience)):
+        return False
     alike = [
         each
         for each in conditions.others_than(belief, key, belief.stamp)
         if each.reading.axes[0] == history.reading.axes[0]
     ]
-    return all(each.follower and each.follower.takes_over(patience) for each in (history, *alike))
+    return all(each.follower and each.follower.takes_over(patience) for each in alike)
 
 
 def _record(
     belief: Belief, key: SourceKey, reading: Measurement, found: Branches, evidence: Evidence, weight: float
 ) -> Update:
     """The innovation is the leader's, and includes any offset that it has been allowing for."""
-    (e, H, R), bank = (part[0] for part in evidence.observation), belief.bank
-    offsets = belief.structure.model.layout.indices(f'{key[0]}.offset', f'{key[0]}.turned')
-    inflation = 1.0
-    if found.fault.name != 'nothing' and weight >= 0.5:
-        inflation = max(1.0, float(sandwich(H, found.Sigma).trace() / max((found.S - R).trace(), 1e-300)))
+    (e, H, R), bank, inflation = evidence.observation, belief.bank, 1.0
+    if found.effect is not None and weight >= 0.5:
+        inflation = max(1.0, float(sandwich(H[0], found.Sigma).trace() / max((found.S - R[0]).trace(), 1e-300)))
     scale = (
         conditions.shown(belief, key)
         if belief.structure.sensors[key].LOCATES
         else math.exp(bank.levels[0] @ evidence.levels[:, 0])
     )
     outcome = 'fused' if weight >= 0.5 else 'outlier'
-    return Update(reading, outcome, weight, inflation, e + H[:, offsets] @ bank.x[0, offsets], found.S, scale)
+    offset = H[0].dot(bank.x[0] * belief.structure.sensors[key].offsets)
+    return Update(reading, outcome, weight, inflation, e[0] + offset, found.S, scale)
 
 
 def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence, log_evidence: float) -> History:
@@ -243,8 +254,8 @@ def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence,
 def _with_episodes(belief: Belief, key: SourceKey, update: Update, fault: str, moved: Array) -> tuple[Belief, Update]:
     bank, spells = belief.bank, []
     for kind, mode, state in (('slip', SLIPPING, faults.SLIP), ('pushed', PUSHED, faults.PUSH)):
-        on = bank.weight * (bank.ages[:, mode] > 0)
-        if not bank.structure.sensors[key].POOLS and (on.any() or ('', kind) in belief.runs):
+        if not bank.structure.sensors[key].POOLS and (any(bank.ages[:, mode].tolist()) or ('', kind) in belief.runs):
+            on = bank.weight * (bank.ages[:, mode] > 0)
             wheels = conditions.wheels(belief) if kind == 'slip' else None
             speed = math.hypot(*bank.x[on.argmax(), bank.structure.model.layout.slices[state]])
             spells.append(
@@ -254,4 +265,6 @@ def _with_episodes(belief: Belief, key: SourceKey, update: Update, fault: str, m
     runs, told = episodes.after_step(
         belief.runs, episodes.StepRecord(update, fault, moved, tuple(spells), contested, key[1] == 'own map')
     )
-    return belief._replace(runs=runs), update._replace(episodes=told)
+    return belief if runs is belief.runs else belief._replace(runs=runs), update._replace(
+        episodes=told
+    ) if told else update

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.kalman import identity, outer
+from rolf_ros.core.geometry import Array
+from rolf_ros.core.kalman import add_to_diagonal, outer
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
@@ -20,27 +21,31 @@ def advanced(belief: Belief, key: SourceKey, reading: Measurement, witness: bool
     fade = math.exp((history.reading.stamp - reading.stamp) / SECOND / tuned.SLOW_ERROR_TIME) if history else 0.0
     if history and reading.landmark:
         fade *= math.exp(-math.dist(belief.travel, history.travel) / tuned.SLOW_ERROR_WAY)
-    kept, parts = np.ones(bank.x.shape[1]), np.zeros((bank.levels.shape[1], bank.x.shape[1]))
+    kept, parts = np.array([1.0] * bank.x.shape[1]), np.zeros((bank.levels.shape[1], bank.x.shape[1]))
     for axis in reading.axes:
         stated, before = reading.covariance[7 * axis], history.reading.covariance[7 * axis] if history else 0.0
         kept[entries[axis]] = phi = fade * (1 / tuned.NEW_REGIME < before / stated < tuned.NEW_REGIME)
         level = belief.structure.level_of[f'{sensor.source.input}.{"slow error" if axis < 3 else "slow angle"}']
         parts[level, entries[axis]] = (1 - phi * phi) * stated * witness
 
-    factors, both, eye = np.exp(bank.levels), outer(kept), identity(len(kept))
+    factors, both = np.exp(bank.levels), outer(kept).ravel()
+
+    def faded(Sigma: Array, variances: Array) -> Array:
+        return add_to_diagonal((Sigma.reshape(len(Sigma), -1) * both).reshape(Sigma.shape), variances)
+
     assert belief.sensitivities is not None
     dx, dSigma, information = belief.sensitivities
     return belief._replace(
-        bank=bank.moved(bank.x * kept, bank.Sigma * both + (factors @ parts)[:, :, None] * eye, kept),
-        sensitivities=Sensitivities(
-            dx * kept, dSigma * both + (factors[0, :, None] * parts)[:, :, None] * eye, information
-        ),
+        bank=bank.moved(bank.x * kept, faded(bank.Sigma, factors.dot(parts)), kept),
+        sensitivities=Sensitivities(dx * kept, faded(dSigma, factors[0, :, None] * parts), information),
     )
 
 
 def usual(belief: Belief, key: SourceKey, reading: Measurement) -> float:
     """Its variance."""
     slow = math.exp(
-        belief.bank.levels[0, belief.structure.level_of[f'{belief.structure.sensors[key].source.input}.slow error']]
+        belief.bank.levels.item(
+            0, belief.structure.level_of[f'{belief.structure.sensors[key].source.input}.slow error']
+        )
     )
     return slow * reading.covariance[7 * reading.axes[0]]

@@ -1,5 +1,7 @@
 """What the fixes leave open although the bank has settled: errors that nothing can observe, and a wide slow error."""
 
+import math
+
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.rolf.belief import Belief, Unobserved
 from rolf_ros.core.rolf.steps import conditions
@@ -14,8 +16,8 @@ def unobserved(belief: Belief) -> Unobserved:
             continue
         sensor = belief.structure.sensors[key]
         if history.weight >= 0.5:
-            slow = x[sensor.own('slow error')]
-            strays.append(slow.dot(slow) > tuned.CLEARLY**2 * max(reading.covariance[0:15:7]))
+            slow = math.hypot(*map(x.item, sensor.own('slow error')))
+            strays.append(slow * slow > tuned.CLEARLY**2 * max(reading.covariance[0:15:7]))
         elif conditions.is_contested(belief, key) and (offset := x[sensor.own('offset')]).any():
             rivals.append(offset.dot(basis[list(sensor.source.axes[: len(offset)])]))
         if reading.axes[0] == 0:  # learning scatters, so a source that shows half of what it states has shown it all
