@@ -1,7 +1,6 @@
 """The version, which is written only in package.xml."""
 
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,6 +14,8 @@ def version() -> str:
             return manifest.findtext('version', '')
     except (OSError, ElementTree.ParseError):
         pass
+    from importlib import metadata  # slow to import
+
     try:
         return metadata.version('rolf_ros')
     except metadata.PackageNotFoundError:

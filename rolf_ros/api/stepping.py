@@ -65,7 +65,7 @@ class Outcome:
     def _of(cls, update: Update, time: float) -> 'Outcome':
         sensor, block, landmark = update.measurement.sensor, update.measurement.block, update.measurement.landmark
         episodes = tuple(episode.text for episode in update.episodes)
-        innovation = None if update.innovation is None else update.innovation.copy()
+        innovation = np.array(update.innovation) if update.innovation else None
         return cls(time, sensor, block, update.outcome, update.weight, update.inflation, innovation, episodes, landmark)
 
 

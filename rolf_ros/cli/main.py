@@ -1,6 +1,7 @@
 """The `rolf` command: picks the subcommand, and turns each expected failure into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -54,6 +55,7 @@ def _prepare_process() -> None:
     # On matrices this small, BLAS threads only spin. NumPy reads these once, when it is imported.
     for name in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):
         os.environ.setdefault(name, '1')
+    gc.set_threshold(50_000)  # a replay makes millions of tuples and no cycles, so the usual sweeps find nothing
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors='backslashreplace')  # a terminal that lacks ° or ω must not end the run
 

@@ -46,8 +46,6 @@ def run(args: argparse.Namespace) -> int:
     from rolf_ros.offline import calibration, session
     from rolf_ros.offline.bags.reader import Bag
     from rolf_ros.offline.progress import progress, share_done
-    from rolf_ros.offline.scoring import Scorer
-    from rolf_ros.offline.smoothing import Smoothing
     from rolf_ros.offline.wiring import Wiring
 
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
@@ -61,11 +59,15 @@ def run(args: argparse.Namespace) -> int:
         outputs = _Outputs(args, wiring, loaded.settings, window, stack)
         scorer = None
         if args.truth is not None:
+            from rolf_ros.offline.scoring import Scorer
+
             wiring.add_truth(args.truth)
             outputs.observers.append(scorer := Scorer(loaded.settings, bag.start))
         outputs.open_report()
         writers, smoothing, smoothed = outputs.observers, None, None
         if args.smooth:
+            from rolf_ros.offline.smoothing import Smoothing
+
             writers = [smoothing := stack.enter_context(closing(Smoothing(loaded.settings, writers)))]
         with progress(bag, 'Replaying') as bar:
             result = session.run(wiring, loaded.settings, [*writers, *outputs.live_observers, *bar], window=window)
@@ -98,8 +100,6 @@ class _Outputs:
         self, args: argparse.Namespace, wiring: Wiring, settings: Settings, window: Window, stack: ExitStack
     ) -> None:
         from rolf_ros.offline.exports.csv_track import CsvWriter
-        from rolf_ros.offline.exports.gpx_track import GpxWriter
-        from rolf_ros.offline.findings.analysis import Analysis
         from rolf_ros.offline.tum import TumWriter
 
         self._args, self._stack, self._inputs = args, stack, [args.params, *wiring.bag.paths]
@@ -113,6 +113,8 @@ class _Outputs:
         if args.csv is not None:
             self.observers.append(CsvWriter(self._open(args.csv), settings, wiring.bag.start))
         if args.gpx is not None:
+            from rolf_ros.offline.exports.gpx_track import GpxWriter
+
             self._gpx = GpxWriter(self._open(args.gpx), settings, str(wiring.bag.path))
             self.observers.append(self._gpx)
         if args.output is not None:
@@ -122,6 +124,8 @@ class _Outputs:
         self.calibration = None if args.calibration is None else self._open(args.calibration)
         self._json = None if args.json is None else self._open(args.json)
         if args.strict or args.json is not None or args.report is not None:
+            from rolf_ros.offline.findings.analysis import Analysis
+
             self._analysis = Analysis(wiring, settings, window)
             self.live_observers += self._analysis.observers
 
@@ -133,14 +137,14 @@ class _Outputs:
             self._report = Report(self._analysis), self._open(self._args.report)
 
     def finish(self, result: Result, warnings: list[str], smoothed: Smoothed | None = None) -> Conclusion | None:
-        from rolf_ros.offline.exports.json_summary import as_json
-
         if self._gpx is not None:
             self._gpx.finish(result.summary)
         conclusion = None
         if self._analysis is not None:
             conclusion = self._analysis.conclude(result.summary, warnings, smoothed)
             if self._json is not None:
+                from rolf_ros.offline.exports.json_summary import as_json
+
                 self._json.write(as_json(self._analysis, conclusion, self._args.params, result.outputs))
             if self._report is not None:
                 report, file = self._report

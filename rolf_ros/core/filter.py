@@ -130,7 +130,7 @@ class Filter(ABC, Generic[Belief]):
             return Snapshot(
                 snapshot.belief, snapshot.seen, snapshot.periods, snapshot.references, snapshot.command, ranges
             ), update
-        relative = self.settings.sensors[measurement.sensor].relative
+        relative = measurement.block == 'pose' and self.settings.sensors[measurement.sensor].relative
         if measurement.block != 'pose' or not (relative or measurement.differential or measurement.drifting):
             return self._fuse(snapshot, measurement)
         before, so_far = snapshot.references.get(measurement.sensor), snapshot

@@ -72,7 +72,7 @@ def rolf_step(
     K = cross @ S_inverse
     if restraint is not None:
         K = restraint @ K
-    Joseph = Sigma - K @ transposed(cross)  # in two halves, with no product of two square matrices
+    Joseph = Sigma - K @ (H @ Sigma)  # in two halves, with no product of two square matrices
     Joseph += (K @ R - Joseph @ transposed(H)) @ transposed(K)
     return Posterior(times(K, e), symmetric(Joseph), K, S_inverse)
 

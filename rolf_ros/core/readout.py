@@ -24,6 +24,8 @@ class Readout:
         self._awaited = [axis for axis in sorted(fixed) if has[axis]]
         self._needed = {0, 1} & fixed or {2}  # a fix may never bring its altitude
         self._seeks_heading = bool(has[5] and (5 in fixed or {0, 1} <= fixed or start.selected(settings, 'velocity')))
+        # θ can take Σ to any size and back within one step, which leaves the rounding errors of that size.
+        self._ordinary = 0.0 if settings.robust.method in ('stf', 'rolf_paper') else _ORDINARY
         self._can_find_heading = can_find_heading(settings)
         blocks = np.vstack([model.basis(block) for block in ('pose', 'twist', 'acceleration')])
         entries, self._has = blocks.argmax(axis=1), outer(blocks.sum(axis=1))
@@ -32,7 +34,9 @@ class Readout:
 
     def estimate(self, robot: Robot, seen: start.Axes, stamp: int) -> Estimate:
         vx, vy, vz, wx, wy, wz, ax, ay, az = self._model.rates(robot.x)
-        covariance, accelerates = _positive(robot.Sigma.take(self._entries) * self._has), self._model.accelerates
+        covariance, accelerates = robot.Sigma.take(self._entries) * self._has, self._model.accelerates
+        if sum(covariance.diagonal().tolist()) >= self._ordinary:
+            covariance = _positive(covariance)
 
         # Until its source is heard, an axis counts from an arbitrary origin.
         awaited = [
@@ -64,8 +68,6 @@ class Readout:
 
 def _positive(covariance: Array) -> Array:
     """Rounding can spoil a covariance whose variances lie many orders apart. What is published must still be one."""
-    if sum(covariance.diagonal().tolist()) < _ORDINARY:
-        return covariance
     try:
         np.linalg.cholesky(covariance + _SLACK * identity(len(covariance)))
     except np.linalg.LinAlgError:

@@ -73,8 +73,8 @@ class Update(NamedTuple):
     outcome: str
     weight: float = 0.0  # ω², the smallest over the axes
     inflation: float = 1.0  # factor by which the predicted covariance of the measured axes was widened
-    innovation: Array | None = None  # one entry for each of `measurement.axes`
-    innovation_covariance: Array | None = None  # H Σ Hᵀ + R, before any weight or inflation
+    innovation: Sequence[float] = ()  # one entry for each of `measurement.axes`; none if it was held against nothing
+    variances: Sequence[float] = ()  # of those: the diagonal of H Σ Hᵀ + R, before any weight or inflation
     noise_scale: float = 1.0  # the variance learned for this input, over the one that it states
     episodes: tuple[Episode, ...] = ()  # those that ended here
 

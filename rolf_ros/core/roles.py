@@ -20,6 +20,7 @@ from rolf_ros.core.models import observable_axes
 from rolf_ros.core.records import Measurement
 from rolf_ros.schema import Sensor, Settings
 
+RATES = 'twist', 'acceleration'  # blocks
 _OF_BLOCK = {'acceleration': 'accelerometer', 'range': 'range', 'sighting': 'sighting', 'velocity': 'world velocity'}
 
 
@@ -56,9 +57,7 @@ def gives_travel(sensor: Sensor) -> bool:
 
 def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:
     """Whether it may make the estimate jump. Dead reckoning, IMUs and pressures belong to the odom frame."""
-    anchored = measurement.block not in ('twist', 'acceleration') and not (
-        measurement.differential or measurement.drifting
-    )
+    anchored = measurement.block not in RATES and not (measurement.differential or measurement.drifting)
     return anchored and sensor.type not in ('imu', 'pressure')
 
 

@@ -76,19 +76,21 @@ class Pipeline:
         surveying = state.began is None or state.now - state.began < SURVEY
         return None if surveying else state.broadcaster.wanted()
 
-    def tick(self, now: int) -> Output | None:
-        """Fuse what is due, and make the output if there is to be one."""
+    def tick(self, now: int, publish: Callable[[Output], None] | None = None) -> Output | None:
+        """Fuse what is due, and make the output if there is to be one. `publish` has it before the cross-checks run."""
         state = self._state
         now = read_clock(state, now)
-        self._watch(now)
-        if not state.enabled:
-            return None
-        fuse(state, now)
-        time = state.estimators.world.time
-        if time is None or self._awaits_first_pose(now):
-            return None
-        stamp = state.cadence.at_tick(time, now) if state.on else state.cadence.claim(now)
-        return None if stamp is None else state.publisher.publish(stamp, now, frozen=not state.on)
+        is_watched, output = self._watch(now), None
+        if state.enabled:
+            fuse(state, now)
+            if (time := state.estimators.world.time) is not None and not self._awaits_first_pose(now):
+                stamp = state.cadence.at_tick(time, now) if state.on else state.cadence.claim(now)
+                output = None if stamp is None else state.publisher.publish(stamp, now, frozen=not state.on)
+        if publish and output:
+            publish(output)
+        if is_watched:
+            checking.check(state, now)
+        return output
 
     def catch_up(self, now: int) -> None:
         """Fuse what is due ahead of the tick, which then has less to do. The estimate is the same either way."""
@@ -103,7 +105,8 @@ class Pipeline:
 
     def _publish_on_input(self, now: int) -> Output | None:
         state = self._state
-        self._watch(now)
+        if self._watch(now):
+            checking.check(state, now)
         if not state.backlog.waiting:
             return None
         fuse(state, now + NORMAL_LEAD)
@@ -111,19 +114,21 @@ class Pipeline:
         stamp = None if time is None or self._awaits_first_pose(now) else state.cadence.claim(time)
         return None if stamp is None else state.publisher.publish(stamp, now, frozen=not state.on)
 
-    def _watch(self, now: int) -> None:
+    def _watch(self, now: int) -> bool:
+        """Look after the inputs, now and then. True if it did, and they are in use."""
         state = self._state
         if now < state.next_watch:
-            return
+            return False
         state.next_watch = now + WATCH_PERIOD if now else 0
         state.monitor.watch_inputs(now)
         if not state.enabled:
             state.problems.hold('disabled', now)
-        elif state.on and now:
-            checking.check(state, now)
-            for source in state.inputs.values():  # a latched pose comes once, perhaps before it could be used
-                if source.latched and source.sensor.enabled and not source.has_measured:
-                    state.backlog.waiting += source.read(source.latched, now, started=False)
+        if not (state.enabled and state.on and now):
+            return False
+        for source in state.inputs.values():  # a latched pose comes once, perhaps before it could be used
+            if source.latched and source.sensor.enabled and not source.has_measured:
+                state.backlog.waiting += source.read(source.latched, now, started=False)
+        return True
 
     def _awaits_first_pose(self, now: int) -> bool:
         """Once published, the odom frame cannot step to a compass heading or a wheel pose that comes just after."""

@@ -114,9 +114,7 @@ class Run:
 
     def _fuse(self) -> None:
         if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
-            output = self._pipeline.tick(self._time.now())
-            if output is not None:
-                self._publish(output)
+            self._pipeline.tick(self._time.now(), self._publish)
         elif self._head_start:
             self._pipeline.catch_up(self._time.now())
 

@@ -130,7 +130,7 @@ def test_ekf_is_filterpys_kalman_filter():
 
     last = check_against(expected(), point_settings('ekf'), measurements)[-1]
     assert last.innovation == pytest.approx(theirs.y, abs=1e-6)
-    assert last.innovation_covariance == pytest.approx(theirs.S, abs=1e-6)
+    assert last.variances == pytest.approx(theirs.S.diagonal(), abs=1e-6)
 
 
 def test_planar_ekf_is_filterpys_extended_filter_across_the_angle_seam():

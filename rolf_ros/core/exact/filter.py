@@ -131,11 +131,18 @@ class ExactFilter(Filter[Gaussian]):
             prior = Sigma if is_gated else Sigma + (theta - 1) * propagated
             last = snapshot.belief.moved(measurement.stamp, x, prior, self._jacobian(prediction, dt, step)).last
         if is_gated:
-            update = Update(arrived, 'gated', 0.0, 1.0, observation.e, S)
+            update = Update(arrived, 'gated', 0.0, 1.0, observation.e.tolist(), S.diagonal().tolist())
         else:
             dx, Sigma, _, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
-            update = Update(arrived, 'fused' if omega2 >= 0.5 else 'outlier', omega2, theta, observation.e, S)
+            update = Update(
+                arrived,
+                'fused' if omega2 >= 0.5 else 'outlier',
+                omega2,
+                theta,
+                observation.e.tolist(),
+                S.diagonal().tolist(),
+            )
         return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins, last), seen), update
 
     def _sensor(self, measurement: Measurement) -> SensorModel:

@@ -137,7 +137,7 @@ class Belief(NamedTuple):
 
     def with_rates(self, channels: Channels, key: SourceKey, reading: Measurement, rest: Rest | None) -> 'Belief':
         readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
-        return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest, *self[5:]))
+        return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest) + self[5:])  # noqa: RUF005
 
     def updated(
         self,

@@ -1,10 +1,9 @@
 """From the record of each step to episodes. The filter reads none of this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Episode, Update
 
 _WORTH_TELLING = 7.0**2  # squared distance; noise alone should not reach this in days
@@ -39,7 +38,7 @@ class StepRecord(NamedTuple):
 
     update: Update
     fault: str  # of the likeliest branch
-    moved: Array  # by how much the leader's own prediction of the reading changed, on the reading's axes
+    moved: Sequence[float]  # by how much the leader's own prediction of the reading changed, on the reading's axes
     spells: tuple[Spell, ...]
     contested: bool  # this source has never agreed with the only other one
     own_map: bool = False  # a step that its poses keep to is one of their map
@@ -84,7 +83,6 @@ def _steps(runs: Runs, record: StepRecord) -> Told:
     update = record.update
     key, block = _key(update), update.measurement.block
     run = runs.get(key)
-    assert update.innovation is not None
     if update.outcome != 'fused':
         ended: tuple[Episode, ...] = ()
         if run and run.of_sightings and _kind(run) != 'moved' and update.measurement.stamp - run.episode.end > SECOND:
@@ -124,11 +122,10 @@ def _one(kind: str, update: Update, size: float, unit: str) -> Episode:
     return Episode(kind, reading.sensor, reading.stamp, reading.stamp, size, unit, 1, landmark=reading.landmark)
 
 
-def _size(update: Update, error: Array) -> tuple[float, str, bool]:
+def _size(update: Update, errors: Sequence[float]) -> tuple[float, str, bool]:
     """An error on a pose's axes as a distance or an angle, with its unit; and whether it is worth telling."""
-    assert update.innovation_covariance is not None
-    measurement, errors = update.measurement, error.tolist()
-    variances = zip(measurement.axes, update.innovation_covariance.diagonal().tolist(), strict=True)
+    measurement = update.measurement
+    variances = zip(measurement.axes, update.variances, strict=True)
     distances = [
         e * e / max(S, measurement.covariance[7 * axis]) for e, (axis, S) in zip(errors, variances, strict=True)
     ]

@@ -35,7 +35,7 @@ class RolfFilter(Filter[Belief]):
 
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
-        self._predictor = Predictor(settings, self._hooks, self._points)
+        self._predictor = Predictor(settings, self._hooks, self._points, self.model.accelerates)
         self._corrector = Corrector(self._predictor)
         self._outputs = published.Outputs(self._predictor)
         self._rates = Rates(self._predictor, self._corrector)
@@ -64,7 +64,7 @@ class RolfFilter(Filter[Belief]):
     def _with_source(self, belief: Belief, measurement: Measurement) -> tuple[Belief, SourceKey]:
         sensor, model = self.settings.sensors[measurement.sensor], self.settings.motion_model
         key = measurement.sensor, roles.role_of(measurement, sensor, model)
-        if key in belief.structure.sensors:
+        if key in belief.bank.structure.sensors:
             return belief, key
         if slot := belief.slots.get((measurement.sensor, measurement.landmark)):
             return belief, slot[:2]

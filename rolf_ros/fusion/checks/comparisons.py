@@ -1,5 +1,6 @@
 """Which signals are held against which."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes, fitting, verdicts
 from rolf_ros.fusion.checks.fitting import Window, Windows
-from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along
+from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, median, steps_of, unwrapped
 from rolf_ros.fusion.checks.verdicts import Verdict
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.schema import Settings
@@ -20,6 +21,7 @@ LEAST_TURN, LEAST_WAY = 0.12, 0.2  # rad and m, in a window
 SLOWEST_TURN, SHORTEST_TURN = 0.06, 0.3  # rad/s, which is three times a gyro's bias; s
 MOST_OF_A_KIND = 4  # signals that are compared
 STRAIGHT = 1.05  # a path's length over its chord
+_THIRDS = np.linspace(0, 1, 4)
 GRAVITY = '', 'gravity'
 
 Key = tuple[str, str]  # an input and one of its signals
@@ -238,13 +240,12 @@ def _course(places: Signal) -> Signal | None:
     lengths = np.hypot(chords[:, 0], chords[:, 1])
     if (clear := lengths > max(fitting.CLEARLY * places.noise, LEAST_WAY / 2)).sum() < 3:
         return None
-    angles = np.unwrap(2 * np.arctan2(chords[clear, 1], chords[clear, 0])) / 2
-    return Signal(times[clear], about_z(angles), places.noise / float(np.median(lengths[clear])))
+    angles = unwrapped(2 * np.arctan2(chords[clear, 1], chords[clear, 0])) / 2
+    return Signal(times[clear], about_z(angles), places.noise / median(lengths[clear]))
 
 
 def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:
-    points = places.at(np.linspace(window.start, window.end, 4))
-    length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    length = fitting.norms(steps_of(places.at(window.start + (window.end - window.start) * _THIRDS))).sum()
     is_coarse = np.count_nonzero((places.time > window.start) & (places.time < window.end)) < 2
     if (
         (is_coarse or window.end - window.start > 2)
@@ -252,4 +253,4 @@ def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:
         and np.ptp(turn.at(np.linspace(*window[:2], 9))[:, 2]) > 1.5
     ):
         return False
-    return bool(length <= STRAIGHT * np.linalg.norm(window.reference) + 1.5 * window.noise)
+    return bool(length <= STRAIGHT * math.hypot(*window.reference) + 1.5 * window.noise)

@@ -1,4 +1,4 @@
-"""Once a second: compare the inputs, say once which is at fault, and correct it where the fixes show how."""
+"""Every few seconds: compare the inputs, say once which is at fault, and correct it where the fixes show how."""
 
 import math
 from collections.abc import Mapping
@@ -16,8 +16,12 @@ from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.schema import Settings
 
-PERIOD = SECOND
-SETTLED, SLOW_PERIOD = 60, 10 * SECOND  # after so many rounds of motion with no conflict, it looks only now and then
+PERIOD = SECOND  # while there is a conflict
+FIRST_PERIOD, SLOWING, SLOW_PERIOD = (
+    2 * SECOND,
+    SECOND // 4,
+    10 * SECOND,
+)  # otherwise; it slows with each round of motion
 WAIT = 10 * SECOND  # for the fixes to say which of two turns is wrong
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
 NEW_OFFSET = 0.3  # rad; and a smaller offset
@@ -48,7 +52,7 @@ class CrossCheck:
         with np.errstate(all='ignore'):
             self._comparisons.advance({name: self.recorders[name].signals() for name in heard})
         conflicts, self.steers = self._blame.conflicts(), False
-        self._due = now + (PERIOD if conflicts or self._comparisons.rounds < SETTLED else SLOW_PERIOD)
+        self._due = now + (PERIOD if conflicts else min(FIRST_PERIOD + SLOWING * self._comparisons.rounds, SLOW_PERIOD))
         for conflict in conflicts.values():
             self._handle(conflict, now)
         for key in self._told - conflicts.keys():

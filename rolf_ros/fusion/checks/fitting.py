@@ -6,14 +6,15 @@ Medians and counts are used throughout, so slips, spikes and jumps are a minorit
 """
 
 import copy
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.fusion.checks.signals import Signal
+from rolf_ros.fusion.checks.signals import Signal, median
 
 SHORTEST, LONGEST, LONGEST_NOISY = 0.5, 6.0, 15.0  # s; of a window
 CLEARLY = 8.0  # deviations of noise by which a signal must change in one
@@ -21,6 +22,8 @@ KEPT, FEWEST = 24, 5  # windows
 MOST = 0.8  # share of the windows that a fit must explain
 LAGS = np.arange(-0.3, 1.5, 0.025)  # s
 NO_LAGS = np.zeros(1)
+
+Points = list[list[float]]
 
 
 class Window(NamedTuple):
@@ -50,36 +53,38 @@ class Windows:
 
     def advance(self, suspect: Signal, reference: Signal) -> list[Window]:
         """Cuts the windows that have become complete, at the reference's own times. Returns those."""
-        times, lags, cut = reference.time, self._lags, []
-        times = times[(times >= max(self._cursor, suspect.time[0] + lags[-1])) & (times <= suspect.time[-1] + lags[0])]
+        lags, cut = self._lags, []
+        first = reference.time.searchsorted(max(self._cursor, suspect.time.item(0) + lags.item(-1)))
+        rows = slice(first, reference.time.searchsorted(suspect.time.item(-1) + lags.item(0), 'right'))
+        if len(times := reference.time[rows].tolist()) < 2:
+            return []
         needs = [max(self._least, CLEARLY * each.noise) for each in (suspect, reference)]
-        longest = LONGEST if needs[1] < 4 * self._least else LONGEST_NOISY
-        while len(times) > 1:
-            span = times[: np.searchsorted(times, times[0] + longest) + 1]
-            a, b = (values - values[0] for values in (suspect.at(span), reference.at(span)))
-            sizes = np.linalg.norm(a, axis=1) / needs[0], np.linalg.norm(b, axis=1) / needs[1]
-            is_clear = (np.minimum(*sizes) >= 1) & (span >= span[0] + self._shortest)
-            if not is_clear.any() and span[-1] < span[0] + longest:
-                break
-            last = int(is_clear.argmax()) if is_clear.any() else len(span) - 1
-            start, end, times = span.item(0), span.item(last), times[last:]
-            self._cursor = end
-            if suspect.covers(start - lags[-1], end - lags[0]) and reference.covers(start, end):
-                window = Window(
-                    start,
-                    end,
-                    suspect.at(end - lags) - suspect.at(start - lags),
-                    b[last].copy(),
-                    reference.noise * 2**0.5,
-                )
-                if is_clear.any() and min(sizes[0][last] * needs[0], sizes[1][last] * needs[1]) >= self._slowest * (
-                    end - start
-                ):
-                    self.both.append(window)
-                    cut.append(window)
-                elif not is_clear.any() and max(sizes[0][last], sizes[1][last]) >= 3:
-                    self.one_sided.append(window)
+        a, b = suspect.at(reference.time[rows]).tolist(), reference.values[rows].tolist()
+        for i, j, is_clear in self._spans(times, a, b, needs):
+            start, self._cursor = times[i], (end := times[j])
+            if not (suspect.covers(start - lags.item(-1), end - lags.item(0)) and reference.covers(start, end)):
+                continue
+            changes = (
+                suspect.at(end - lags) - suspect.at(start - lags) if len(lags) > 1 else np.subtract([a[j]], [a[i]])
+            )
+            window = Window(start, end, changes, np.subtract(b[j], b[i]), reference.noise * 2**0.5)
+            sizes = math.dist(a[i], a[j]), math.dist(b[i], b[j])
+            if is_clear and min(sizes) >= self._slowest * (end - start):
+                self.both.append(window)
+                cut.append(window)
+            elif not is_clear and max(sizes[0] / needs[0], sizes[1] / needs[1]) >= 3:
+                self.one_sided.append(window)
         return cut
+
+    def _spans(self, times: list[float], a: Points, b: Points, needs: list[float]) -> Iterator[tuple[int, int, bool]]:
+        """The first and last index of each window, and whether both signals changed by their `needs` in it."""
+        longest, i = LONGEST if needs[1] < 4 * self._least else LONGEST_NOISY, 0
+        for j, time in enumerate(times):
+            if time >= times[i] + self._shortest:
+                is_clear = math.dist(a[i], a[j]) >= needs[0] and math.dist(b[i], b[j]) >= needs[1]
+                if is_clear or time >= times[i] + longest:
+                    yield i, j, is_clear
+                    i = j
 
     def latest(self) -> 'Windows':
         """A copy with only the last few."""
@@ -97,18 +102,22 @@ class Windows:
         )
 
 
+def norms(rows: Array) -> Array:
+    return np.sqrt((rows * rows).sum(axis=1))
+
+
 def fit(
     a: Array, b: Array, rotations: Iterable[tuple[str, Array]], tolerance: float, noise: Array | float = 0.0
 ) -> Fit | None:
     """The first of the rotations under which most `a` are one multiple of their `b`, to within that share of it."""
     if len(a) < FEWEST:
         return None
-    sizes = np.maximum(np.linalg.norm(b, axis=1), 1e-9)
+    sizes = np.maximum(norms(b), 1e-9)
     for name, rotation in rotations:
-        turned = a @ rotation.T
-        gain = float(np.median((turned * b).sum(axis=1) / sizes**2))
-        share = float(np.mean(np.linalg.norm(turned - gain * b, axis=1) < gain * (tolerance * sizes + 1.5 * noise)))
-        if share >= MOST and gain * np.median(sizes / np.maximum(np.linalg.norm(a, axis=1), 1e-9)) > 0.5:
+        turned = a.dot(rotation.T)
+        gain = median((turned * b).sum(axis=1) / (sizes * sizes))
+        share = int(np.count_nonzero(norms(turned - gain * b) < gain * (tolerance * sizes + 1.5 * noise))) / len(a)
+        if share >= MOST and gain * median(sizes / np.maximum(norms(a), 1e-9)) > 0.5:
             return Fit(name, gain, share, len(a))
     return None
 
@@ -117,14 +126,14 @@ def plane_rotation(a: Array, b: Array) -> tuple[float, Array]:
     """The commonest angle about z from `a` to `b`, and that rotation."""
     angles = np.angle((b[:, 0] + 1j * b[:, 1]) * (a[:, 0] - 1j * a[:, 1]))
     middle = angles[np.cos(angles[:, None] - angles).sum(axis=1).argmax()]
-    angle = float(np.angle(np.exp(1j * (middle + np.median(np.angle(np.exp(1j * (angles - middle))))))))
+    angle = float(np.angle(np.exp(1j * (middle + median(np.angle(np.exp(1j * (angles - middle))))))))
     c, s = np.cos(angle), np.sin(angle)
     return angle, np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 0.0]])
 
 
 def lengths(window: Window) -> Array:
     """Of the reference's change, and then of the suspect's at each lag."""
-    return np.asarray(np.linalg.norm((window.reference, *window.suspect), axis=1))
+    return norms(np.concatenate((window.reference[None], window.suspect)))
 
 
 def lag(windows: Iterable[Array], held: float) -> float | None:
@@ -136,7 +145,7 @@ def lag(windows: Iterable[Array], held: float) -> float | None:
     errors = abs(a / np.median(a / b, axis=0) - b)
     costs, none = errors.mean(axis=0), int(abs(LAGS - held).argmin())
     best = int(costs.argmin())
-    noise = max(float(np.median(errors[:, best])), 1e-3)
+    noise = max(median(errors[:, best]), 1e-3)
     helped = np.count_nonzero(errors[:, none] - errors[:, best] > 4 * noise)
     harmed = np.count_nonzero(errors[:, best] - errors[:, none] > 4 * noise)
     if not 0 < best < len(LAGS) - 1 or costs[best] > costs[none] / 2 or helped <= FEWEST + 3 * harmed:

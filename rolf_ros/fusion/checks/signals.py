@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import ZERO, Array, Transform, conjugate, to_matrix
-from rolf_ros.core.kalman import times, transposed
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.placement import Placer
@@ -19,6 +19,7 @@ from rolf_ros.schema import Settings
 MEMORY = 20.0  # s
 LONGEST_GAP = 0.6  # s, or three periods, over which a signal is not bridged
 _ABSENT = (np.nan,) * 3
+_UNIT = np.eye(4)
 _NO_TURN = (np.nan,) * 4
 # The columns of a row: the time, and all that any message may hold.
 _POSITION, _ROTATION, _LINEAR, _ANGULAR, _FORCE = slice(1, 4), slice(4, 8), slice(8, 11), slice(11, 14), slice(14, 17)
@@ -32,35 +33,63 @@ class Signal(NamedTuple):
     noise: float = 0.0  # deviation of one row
 
     def at(self, time: Array) -> Array:
-        return np.stack([np.interp(time, self.time, column) for column in self.values.T], axis=-1)
+        """Interpolated, and held beyond its ends."""
+        place = np.interp(time, self.time, np.arange(len(self.time), dtype=float))
+        before = np.minimum(place.astype(int), len(self.time) - 2)
+        first = self.values.take(before, axis=0)
+        values: Array = first + (self.values.take(before + 1, axis=0) - first) * (place - before)[:, None]
+        return values
 
     def covers(self, start: float, end: float) -> bool:
-        first, last = np.searchsorted(self.time, (start + 1e-9, end - 1e-9)).tolist()
+        first, last = self.time.searchsorted((start + 1e-9, end - 1e-9)).tolist()
         if first == 0 or last == len(self.time):
             return False
-        usual = (self.time.item(-1) - self.time.item(0)) / (len(self.time) - 1)
-        return bool(np.diff(self.time[first - 1 : last + 1]).max() <= max(LONGEST_GAP, 3 * usual))
+        longest = max(LONGEST_GAP, 3 * (self.time.item(-1) - self.time.item(0)) / (len(self.time) - 1))
+        if self.time.item(last) - self.time.item(first - 1) <= longest:
+            return True
+        return bool(steps_of(self.time[first - 1 : last + 1]).max() <= longest)
 
 
 Signals = dict[str, Signal]
 
 
+def steps_of(values: Array) -> Array:
+    return values[1:] - values[:-1]
+
+
 def integral(time: Array, rates: Array) -> Signal:
-    return along(time, (rates[1:] + rates[:-1]) * (np.diff(time) / 2)[:, None])
+    return along(time, (rates[1:] + rates[:-1]) * (steps_of(time) / 2)[:, None])
 
 
 def along(time: Array, steps: Array, noise: float = 0.0) -> Signal:
     """The sum of the steps between its times."""
-    return Signal(time, np.vstack((np.zeros((1, 3)), steps.cumsum(axis=0))), noise)
+    sums = np.zeros((len(time), 3))
+    steps.cumsum(axis=0, out=sums[1:])
+    return Signal(time, sums, noise)
+
+
+def unwrapped(angles: Array) -> Array:
+    """As NumPy's `unwrap`, in a third of its time."""
+    angles = angles.copy()
+    angles[1:] -= math.tau * np.rint(steps_of(angles) / math.tau).cumsum()
+    return angles
 
 
 def about_z(angles: Array) -> Array:
-    return np.outer(angles, (0.0, 0.0, 1.0))
+    vectors = np.zeros((len(angles), 3))
+    vectors[:, 2] = angles
+    return vectors
+
+
+def median(values: Array) -> float:
+    """As NumPy's, which takes several times as long for so few."""
+    ordered, count = np.sort(values, axis=None), values.size
+    return math.nan if math.isnan(ordered.item(-1)) else (ordered.item(count // 2) + ordered.item((count - 1) // 2)) / 2
 
 
 def scatter(values: Array) -> float:
     """The deviation of white noise, from the median second difference."""
-    return float(np.median(abs(np.diff(values, 2, axis=0))) / 1.65) if len(values) > 2 else np.inf
+    return median(abs(steps_of(steps_of(values)))) / 1.65 if len(values) > 2 else np.inf
 
 
 class Recorder:
@@ -103,9 +132,10 @@ class Recorder:
 
     def signals(self) -> Signals:
         if self._new:
-            rows = np.vstack((self._rows, self._new))
-            rows[:, 1:][~(abs(rows[:, 1:]) < LARGEST_VALUE['pose'])] = np.nan
-            self._rows, self._new = rows[np.searchsorted(rows[:, 0], rows[-1, 0] - MEMORY) :], []
+            new = np.fromiter(chain.from_iterable(self._new), float).reshape(len(self._new), -1)
+            new[:, 1:][~(abs(new[:, 1:]) < LARGEST_VALUE['pose'])] = np.nan
+            rows = np.concatenate((self._rows, new))
+            self._rows, self._new = rows[rows[:, 0].searchsorted(rows[-1, 0] - MEMORY) :], []
         if len(self._rows) < 3:
             return {}
         placement = self._placer.place(self._frame, '', self._stamp)
@@ -119,14 +149,17 @@ class Recorder:
         if (places := self._with(_POSITION)) is not None:
             swing = math.hypot(*mount.translation[:2]) / 4  # an antenna moves when the robot only turns
             found['place'] = Signal(*places, max(scatter(places[1][:, :2]), swing * (self._sensor.type != 'odometry')))
-        if self.mount and (turns := self._with(_ROTATION)) is not None and (turns[1] ** 2).sum(axis=1).min() > 0.5:
-            unit = turns[1] / np.linalg.norm(turns[1], axis=1)[:, None]
-            attitudes = rotations.to_matrix(rotations.multiply(unit, np.array(conjugate(mount.rotation))))
-            if abs(attitudes[:, 2, 0]).max() < 0.9:  # or the yaw means little
-                yaws = np.unwrap(np.arctan2(attitudes[:, 1, 0], attitudes[:, 0, 0]))
+        if self.mount and (turns := self._with(_ROTATION)) is not None:
+            x, y, z, w = rotations.multiply(_UNIT, np.array(conjugate(mount.rotation))).T.dot(turns[1].T)
+            squares = x * x + y * y + z * z + w * w
+            if squares.min() <= 0.5:
+                return found
+            if (abs(x * z - y * w) / squares).max() < 0.45:  # half the sine of the pitch; or the yaw means little
+                yaws = unwrapped(np.arctan2(2 * (x * y + z * w), squares - 2 * (y * y + z * z)))
                 found['yaw'] = Signal(turns[0], about_z(yaws), scatter(yaws))
             if 'travel' in found and places is not None and len(places[0]) == len(turns[0]):
-                steps = times(transposed(attitudes[1:] + attitudes[:-1]) / 2, np.diff(places[1], axis=0))
+                attitudes = rotations.to_matrix((np.array((x, y, z, w)) / np.sqrt(squares)).T)
+                steps = np.einsum('kij,ki->kj', attitudes[1:] + attitudes[:-1], steps_of(places[1]) / 2)
                 found['path'] = along(places[0], steps, found['place'].noise)
         return found
 
@@ -140,9 +173,11 @@ class Recorder:
     def _with(self, columns: slice) -> tuple[Array, Array] | None:
         """The times at which it gave those values, and the values."""
         values = self._rows[:, columns]
-        if np.isnan(values[-3:, 0]).all():
+        if all(map(math.isnan, values[-3:, 0].tolist())):
             return None
-        if columns in (_POSITION, _LINEAR, _ANGULAR) and np.isnan(values).all(axis=0).any():
+        if len(values) > 2 and not math.isnan((values := values.copy()).sum()):
+            return self._rows[:, 0].copy(), values
+        if columns in (_POSITION, _LINEAR, _ANGULAR):
             values = np.where(np.isnan(values).all(axis=0), ZERO, values)  # an axis that the sensor lacks
         whole = ~np.isnan(values).any(axis=1)
         return (self._rows[whole, 0], values[whole]) if whole.sum() > 2 else None

@@ -68,10 +68,10 @@ class BlockReader:
         gravity = self._gravity
         if gravity and isinstance(message, Imu):
             values, gravity = _without_gravity(values, message, gravity)
-        found = Measurement(
-            stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity
-        )
-        return found._replace(role=part.role) if part.role else found
+        return tuple.__new__(Measurement, (  # three times as fast as by its name, for every reading
+            stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity,
+            0, None, '', part.role,
+        ))  # fmt: skip
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:
         """The pose that gave way to the `twist` in its message, for a gap in the messages. It has the twist's noise."""

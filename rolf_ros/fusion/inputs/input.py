@@ -89,7 +89,9 @@ class Input:
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp
         if outcome in ('fused', 'outlier', 'gated'):
-            self.stats.weigh(update, accepted=outcome == 'fused')
+            self.stats.weigh(update, outcome == 'fused')
+        if outcome == 'fused' and not update.episodes:
+            return
         if (
             outcome == 'outlier'
             and update.measurement.block in ('twist', 'acceleration')

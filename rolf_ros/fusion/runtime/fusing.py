@@ -1,6 +1,6 @@
 """Fusing the measurements that are due, and recording what became of each."""
 
-from rolf_ros.core.roles import is_map_fix
+from rolf_ros.core.roles import RATES, is_map_fix
 from rolf_ros.fusion.runtime.resuming import resume
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.fusion.status.sentences import worded_update
@@ -12,13 +12,13 @@ def fuse(state: State, until: int) -> None:
     due, now = state.backlog.take(until), state.now
     if due and state.first_fused_at is None:
         state.first_fused_at = now
-    for update in map(worded_update, state.estimators.fuse(due)):
-        measurement = update.measurement
+    for found in state.estimators.fuse(due):
+        update, measurement = worded_update(found) if found.episodes else found, found.measurement
         source = state.inputs[measurement.sensor]
         source.account(update, now, state.pose_set_at)
         if update.outcome != 'late':
             state.monitor.informed_at = now
-        if is_map_fix(measurement, source.sensor):
+        if measurement.block not in RATES and is_map_fix(measurement, source.sensor):
             source.gives_fixes = True
             if update.outcome == 'fused':
                 state.monitor.note_fix(source.name, now)

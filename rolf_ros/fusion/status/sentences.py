@@ -48,7 +48,7 @@ def worded(episode: Episode, ended: bool = True) -> Episode:
 
 
 def worded_update(update: Update) -> Update:
-    return update._replace(episodes=tuple(map(worded, update.episodes))) if update.episodes else update
+    return update._replace(episodes=tuple(map(worded, update.episodes)))
 
 
 def worded_insight(insight: Insight) -> Insight:

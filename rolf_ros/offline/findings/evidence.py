@@ -219,7 +219,7 @@ class Evidence(Observer):
         entry.weights.add((time, update.weight, update.inflation))
         if self._is_fix(measurement):
             x, y, z = measurement.frame.apply(measurement.values[:3])
-            surprise = 0.0 if update.innovation is None else math.hypot(*update.innovation)
+            surprise = math.hypot(*update.innovation)
             entry.fixes.add((time, x, y, z, update.weight, surprise))
             entry.lever_arm = math.hypot(*measurement.mount.translation)
             entry.against_truth.add_point((time, x, y, z, 0.0))
@@ -273,24 +273,23 @@ class Evidence(Observer):
 
 def _surprise(update: Update) -> float:
     """The length of a position's innovation, if noise cannot explain it; else 0."""
-    measurement, innovation, covariance = update.measurement, update.innovation, update.innovation_covariance
-    if measurement.block not in ('pose', 'range', 'sighting') or innovation is None or covariance is None:
+    measurement = update.measurement
+    if measurement.block not in ('pose', 'range', 'sighting') or not update.variances:
         return 0.0
     count = sum(axis < 3 for axis in measurement.axes)
-    errors, variances = innovation[:count].tolist(), covariance.diagonal()[:count].tolist()
+    errors, variances = update.innovation[:count], update.variances[:count]
     is_far = any(error * error > SURPRISING**2 * variance for error, variance in zip(errors, variances, strict=True))
     return math.hypot(*errors) if is_far else 0.0
 
 
 def _add_scatter(entry: Input, update: Update) -> None:
     measurement = update.measurement
-    if update.innovation is None or update.innovation_covariance is None:
+    if not update.variances:
         entry.pooled[measurement.block] += update.outcome == 'fused'
         return
     readings = 1 + entry.pooled.pop(measurement.block, 0)  # the innovation is that of their mean
     stride = 4 if measurement.block == 'acceleration' else 7
-    variances = update.innovation_covariance.diagonal().tolist()
-    for axis, innovation, variance in zip(measurement.axes, update.innovation.tolist(), variances, strict=False):
+    for axis, innovation, variance in zip(measurement.axes, update.innovation, update.variances, strict=False):
         stated = measurement.covariance[axis * stride]
         predicted = max(0.0, readings * variance - stated * update.noise_scale)
         quantity, per = MEASURED[measurement.block][axis // 3], 1.0

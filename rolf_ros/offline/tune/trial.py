@@ -67,14 +67,9 @@ class Course:
 
         def record(update: Update) -> None:
             stamp, sensor, block, axes = update.measurement[:4]
-            if update.innovation is None or update.innovation_covariance is None:
-                return
-            for row, axis in enumerate(axes):
+            for axis, innovation, variance in zip(axes, update.innovation, update.variances, strict=False):
                 if (place := places.get((sensor, block, stamp, axis, update.measurement.landmark))) is not None:
-                    innovations[place], variances[place] = (
-                        update.innovation[row],
-                        update.innovation_covariance[row, row],
-                    )
+                    innovations[place], variances[place] = innovation, variance
 
         errors, _ = self._run(settings, until, record)
         distances = np.full(len(self.truth_times), np.nan)
@@ -109,7 +104,7 @@ class Course:
         stream = sensor, block, measurement.landmark
         last, self._last[stream] = self._last.get(stream), measurement
         self._first = self._first or self._now
-        if last is None or update.innovation is None or self._now - self._first < SETTLING_TIME * SECOND:
+        if last is None or not update.innovation or self._now - self._first < SETTLING_TIME * SECOND:
             return
         self.measurements.append(measurement)
         for axis in axes:

@@ -12,6 +12,7 @@ FORWARD, YAW_RATE, ACCELERATION = 0, 5, 6  # quantities: 0 to 5 are the base's t
 QUANTITIES = 9
 LEAST_NOISE = 1e-8  # no reading is taken to be steadier than this
 _POOR, _WILD = tuned.POOR_RATE**2, tuned.SURPRISE**2
+_LIVE = round(2 * tuned.SLOW_PERIOD * SECOND)
 _LARGEST_CHANGE = (tuned.LARGEST_ACCELERATION, tuned.LARGEST_TURN_ACCELERATION, tuned.LARGEST_JERK)
 
 
@@ -41,7 +42,8 @@ class Channel(NamedTuple):
     withheld: float = 0.0  # variance of the value, from what a caller's W has kept out
 
     def is_live(self, stamp: int) -> bool:
-        return not self.frozen and stamp - self.stamp <= max(2 * tuned.SLOW_PERIOD, 3 * self.period) * SECOND
+        age = stamp - self.stamp
+        return not self.frozen and (age <= _LIVE or age <= 3 * SECOND * self.period)
 
     @property
     def is_moving(self) -> bool:
@@ -65,31 +67,42 @@ class Channel(NamedTuple):
 
 ChannelKey = tuple[str, str, int]  # an input's name, its role, and the axis
 Channels = Mapping[ChannelKey, Channel]
+Change = tuple[Channel | None, Channel]  # before a reading, and after it
 
 
-def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0) -> Channels:
-    """The channels after one more reading. `gain` is the share of its news that a caller's W lets through."""
-    stamp, values, covariance, updated = reading.stamp, reading.values, reading.covariance, dict(channels)
-    for axis in reading.axes:
-        key, value, stated = (reading.sensor, role, axis), values[axis], covariance[axis * (len(values) + 1)]
+def heard(
+    channels: Channels, role: str, reading: Measurement, gain: float = 1.0
+) -> tuple[Channels, dict[ChannelKey, Change]]:
+    """The channels after one more reading, and how its own changed.
+
+    `gain` is the share of its news that a caller's W lets through.
+    """
+    stamp, name, _, axes, values, covariance = reading[:6]
+    updated, changes, stride, is_increment = dict(channels), {}, len(values) + 1, reading.span != 0
+    for axis in axes:
+        key, value, stated = (name, role, axis), values[axis], covariance[axis * stride]
         if (last := channels.get(key)) is None:
-            quantity, sign = _nearest_quantity(reading.block, axis, reading.mount)
-            noise = min(stated, tuned.POOR_RATE**2 / 4)
-            updated[key] = Channel(
-                quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, 0.0, 1, value, value**2, 0, 0, 0
-            )
-            continue
-        updated[key] = channel = _next(last, stamp, value, stated, gain, bool(reading.span))
-        if channel.repeats >= tuned.FROZEN_REPEATS and (last.frozen or _is_frozen(channel, role, channels)):
-            updated[key] = channel._replace(frozen=True)
-    return updated
+            channel = _first(*_nearest_quantity(reading.block, axis, reading.mount), stamp, value, stated)
+        else:
+            channel = _next(last, stamp, value, stated, gain, is_increment)
+            if channel.repeats >= tuned.FROZEN_REPEATS and (last.frozen or _is_frozen(channel, role, channels)):
+                channel = channel._replace(frozen=True)
+        updated[key], changes[key] = channel, (last, channel)
+    return updated, changes
+
+
+def _first(quantity: int, sign: float, stamp: int, value: float, stated: float) -> Channel:
+    """A robot that is plainly under way is taken to have been so before."""
+    noise = min(stated, _POOR / 4)
+    smooth = value * (value**2 > tuned.CLEARLY**2 * _POOR)
+    return Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, smooth, 1, value, value**2, 0, 0, 0)
 
 
 def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_increment: bool) -> Channel:
     """This runs for every axis of every reading, so it spells out `min` and `max`."""
     (quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth,
      count, total, power, integral, squares, roughness, repeats, reversals, suspect, _, withheld) = last  # fmt: skip
-    dt, longest = (stamp - then) / SECOND, 4 * period + tuned.SLOW_PERIOD  # a gap says little about the period
+    dt, longest = (stamp - then) / 1e9, 4.0 * period + tuned.SLOW_PERIOD  # a gap says little about the period
     period = dt if count == 1 else period + ((dt if dt < longest else longest) - period) / (count if count < 16 else 16)
     scatter = stated if stated < _POOR else _POOR
     if noise > scatter:
@@ -99,7 +112,7 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     possible = _LARGEST_CHANGE[quantity // 3] * (dt if dt > period else period)
     if is_increment:  # its stamps may be off by as much as its span, so its speed may be off by its own size
         possible += 2 * abs(held)
-    if abs(raw - held) > possible and abs(raw - held) > possible + tuned.CLEARLY * (2 * scatter) ** 0.5:
+    if not -possible <= raw - held <= possible and abs(raw - held) > possible + tuned.CLEARLY * (2 * scatter) ** 0.5:
         if suspect and abs(raw - last_raw) < abs(raw - held) / 2:  # the last one was real after all
             integral, held, last_change = integral + (last_raw - held) * dt / 2, last_raw, last_raw - held
         else:
@@ -107,23 +120,25 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
     if gain < 1.0:  # what a caller's W keeps out may have been real, for as long as it lasts
         value = held + gain * (value - held)
         roughness += min((raw - value) ** 2, tuned.TWIST_NOISE) * dt
-    withheld = (1 - gain) ** 2 * (withheld + tuned.TWIST_NOISE * dt)
+        withheld = (1 - gain) ** 2 * (withheld + tuned.TWIST_NOISE * dt)
+    else:
+        withheld = 0.0
 
     # A second difference of white noise has six times its variance, and smooth motion adds almost nothing.
     change = value - held
-    shown = (change - last_change) ** 2 / 6
+    shown = (change - last_change) * (change - last_change) / 6.0
     if count > 1:
         memory = count + 1 if count < tuned.NOISE_MEMORY else tuned.NOISE_MEMORY
         noise += ((shown if shown < _WILD * scatter else _WILD * scatter) - noise) / memory
     if shown > noise:  # a step anywhere between two readings leaves the integral unsure by (step dt)² / 12
-        roughness += (shown - noise) * dt * dt / 4
+        roughness += (shown - noise) * dt * dt * 0.25
     if raw == last_raw:
         repeats += 1
     else:
-        repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0)
+        repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0.0)
     return tuple.__new__(Channel, (
-        quantity, sign, stamp, value, raw, stated, noise, period, change, smooth + (value - smooth) * dt / (1 + dt),
-        count + 1, total + value, power + value * value, integral + (held + value) * dt / 2, squares + dt * dt,
+        quantity, sign, stamp, value, raw, stated, noise, period, change, smooth + (value - smooth) * dt / (1.0 + dt),
+        count + 1, total + value, power + value * value, integral + (held + value) * dt * 0.5, squares + dt * dt,
         roughness, repeats, reversals, overruled, False, withheld,
     ))  # fmt: skip
 

@@ -62,7 +62,7 @@ class Corrector:
         if is_first or seen is not snapshot.seen:  # a first reading has nothing to be held against
             omega2 = 1.0
         if omega2 < _NO_WEIGHT:
-            return belief, seen, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e)
+            return belief, seen, Update(arrived, 'outlier', 0.0, 1.0, residual(belief.bank.x[0], reading).e.tolist())
         before, history = belief.bank.x[0], belief.histories.get(key)
         if history and history.follower and _is_locked_out(belief, key, self._settings.robust.patience):
             restarted = placing.taken_over(belief, key, reading, history.follower, self._settings)
@@ -224,7 +224,7 @@ def _record(
     )
     outcome = 'fused' if weight >= 0.5 else 'outlier'
     offset = H[0].dot(bank.x[0] * belief.structure.sensors[key].offsets)
-    return Update(reading, outcome, weight, inflation, e[0] + offset, found.S, scale)
+    return Update(reading, outcome, weight, inflation, (e[0] + offset).tolist(), found.S.diagonal().tolist(), scale)
 
 
 def _history(belief: Belief, key: SourceKey, update: Update, evidence: Evidence, log_evidence: float) -> History:
@@ -263,7 +263,7 @@ def _with_episodes(belief: Belief, key: SourceKey, update: Update, fault: str, m
             )
     contested = update.outcome != 'fused' and conditions.is_contested(belief, key)
     runs, told = episodes.after_step(
-        belief.runs, episodes.StepRecord(update, fault, moved, tuple(spells), contested, key[1] == 'own map')
+        belief.runs, episodes.StepRecord(update, fault, moved.tolist(), tuple(spells), contested, key[1] == 'own map')
     )
     return belief if runs is belief.runs else belief._replace(runs=runs), update._replace(
         episodes=told

@@ -38,9 +38,11 @@ class Hooked(NamedTuple):
 
 
 class Predictor:
-    def __init__(self, settings: Settings, hooks: Hooks, points: SigmaPoints | None) -> None:
+    def __init__(self, settings: Settings, hooks: Hooks, points: SigmaPoints | None, accelerates: bool) -> None:
         self.settings, self.has_hooks, self._controller = settings, any(hooks), Controller(settings)
         self._needs_course = not roles.can_find_heading(replace(settings, nonholonomic=False, start=PerQuantity()))
+        self.accelerates = accelerates
+        self._longest = round(tuned.LONGEST_STEP * SECOND / (1 + accelerates))
         self._lacks_tilt = upright.lacks_tilt(settings)
         self.motion = lru_cache(maxsize=8)(lambda structure: Motion(structure, settings, points))
         self._losses = lru_cache(maxsize=8)(lambda structure: Losses(structure.model, settings.robust, hooks))
@@ -119,10 +121,8 @@ class Predictor:
 
     def is_due(self, belief: Belief, stamp: int, turn_rate: float) -> bool:
         """Whether rates have been averaged for as long as is safe."""
-        dt = (stamp - belief.stamp) / SECOND
-        return (
-            dt * (1 + belief.structure.model.accelerates) >= tuned.LONGEST_STEP or dt * turn_rate >= tuned.LONGEST_TURN
-        )
+        dt = stamp - belief.stamp
+        return dt >= self._longest or dt * turn_rate >= tuned.LONGEST_TURN * SECOND
 
     def _oriented(self, belief: Belief, stamp: int) -> Bank:
         """Split on an unknown heading as soon as the motion begins to show it. Near one landmark it never does."""

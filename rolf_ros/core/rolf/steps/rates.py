@@ -1,17 +1,15 @@
 """What becomes of a twist, an acceleration or an increment. Most only join the sums that drive the next prediction."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Collection
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.filter import Snapshot
-from rolf_ros.core.kalman import identity, sandwich
+from rolf_ros.core.kalman import sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey
-from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Channel, heard
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Change, heard
 from rolf_ros.core.rolf.prediction.noise import PROCESS_NOISE
 from rolf_ros.core.rolf.steps import slow_rates, standstill
 from rolf_ros.core.rolf.steps.corrections import Corrector
@@ -19,8 +17,6 @@ from rolf_ros.core.rolf.steps.predictor import Hooked, Predictor
 from rolf_ros.schema import BLOCKS
 
 _SLOW = tuned.SLOW_PERIOD * SECOND
-
-Change = tuple[Channel | None, Channel]  # before a reading, and after it
 
 
 class Rates:
@@ -38,22 +34,17 @@ class Rates:
             belief = predictor.advance(snapshot, belief, belief.due)
         if predictor.has_hooks:
             belief, omega2, gain = self._weighed_by_caller(snapshot, belief, key, reading)
-        before, channels = belief.channels, heard(belief.channels, role, reading, gain)
-        keys = [(name, role, axis) for axis in reading.axes]
-        changes = [(before.get(each), channels[each]) for each in keys]
-        update, since, turn_rate = self._record(reading, changes, omega2)
+        before, (channels, changes) = belief.channels, heard(belief.channels, role, reading, gain)
+        update, since, turn_rate = self._record(reading, changes.values(), omega2)
 
         # Two readings that are far apart cannot be joined by a line. The later is then a measurement of the rate.
         is_measurement = not since or stamp - since > _SLOW or role == 'increment'
-        rest, kept_back = standstill.judged(belief, channels, keys, stamp)
+        rest, kept_back = standstill.judged(belief, channels, changes, stamp)
         ends_hold = bool(kept_back)
-        if (
-            ends_hold
-            and is_measurement
-            and since
-            and (reading.path or stamp - since > 3 * changes[0][1].period * SECOND)
-        ):
-            kept_back = {each: mark for each, mark in kept_back.items() if each not in keys}  # nothing spans that gap
+        if ends_hold and is_measurement and since:
+            period = channels[name, role, reading.axes[0]].period
+            if reading.path or stamp - since > 3 * period * SECOND:  # nothing spans that gap
+                kept_back = {each: mark for each, mark in kept_back.items() if each not in changes}
         if is_measurement or ends_hold or (reading.path and slow_rates.needs_clone(belief, reading)):
             belief = predictor.advance(snapshot, belief, stamp).with_rates(channels, key, reading, rest)
             if is_measurement:
@@ -70,24 +61,24 @@ class Rates:
         elif belief.due != stamp and predictor.is_due(belief, stamp, turn_rate):
             belief = belief._replace(due=stamp)
 
-        if role == 'odometer' and since and belief.structure.model.accelerates:
+        if role == 'odometer' and since and predictor.accelerates:
             belief, update = self._beside_accelerometer(snapshot, belief, key, update)
         if update.outcome != 'fused' or (name, reading.block) in belief.runs:
-            belief, update = _with_episodes(belief, update, changes)
+            belief, update = _with_episodes(belief, update, changes.values())
         return belief, update
 
-    def _record(self, reading: Measurement, changes: Sequence[Change], omega2: float) -> tuple[Update, int, float]:
+    def _record(self, reading: Measurement, changes: Collection[Change], omega2: float) -> tuple[Update, int, float]:
         """The innovation of a rate that drives the prediction is its change since the last reading.
 
         Also the stamp of that reading, which is 0 if there was none, and the fastest turn rate.
         """
-        e, S, scale, turn_rate, since = [], [], 0.0, 0.0, reading.stamp
+        e, S, scale, turn_rate, since, walk = [], [], 0.0, 0.0, reading.stamp, self._walk
         outcome = 'fused' if omega2 >= 0.5 else 'outlier'
         for last, channel in changes:
             quantity, _, stamp, value, raw, stated, noise = channel[:7]
-            then, held = last[2:4] if last else (0, raw)
+            then, held = (last.stamp, last.value) if last else (0, raw)
             e.append(raw - held)
-            S.append(2 * (stated if stated > noise else noise) + (self._walk[quantity] * (stamp - then) if last else 0))
+            S.append(2.0 * (stated if stated > noise else noise) + (walk[quantity] * (stamp - then) if last else 0.0))
             if noise > scale * stated:
                 scale = noise / stated
             if then < since:
@@ -96,8 +87,7 @@ class Rates:
                 turn_rate += abs(value)
             if channel.frozen or channel.overruled:
                 outcome, omega2 = 'frozen' if channel.frozen else 'outlier', 0.0
-        covariance = np.array([S]) if len(S) == 1 else identity(len(S)) * S
-        return Update(reading, outcome, omega2, 1.0, np.array(e), covariance, scale), since, turn_rate
+        return tuple.__new__(Update, (reading, outcome, omega2, 1.0, e, S, scale, ())), since, turn_rate
 
     def _weighed_by_caller(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
@@ -133,7 +123,7 @@ class Rates:
         return belief, update._replace(inflation=corrected.inflation, episodes=corrected.episodes)
 
 
-def _with_episodes(belief: Belief, update: Update, changes: Sequence[Change]) -> tuple[Belief, Update]:
+def _with_episodes(belief: Belief, update: Update, changes: Collection[Change]) -> tuple[Belief, Update]:
     sizes = [abs(channel.raw if channel.frozen else channel.raw - channel.value) for _, channel in changes]
     confirmed = any(
         last and last.overruled and abs(channel.raw - last.raw) < abs(channel.raw - last.value)

@@ -27,7 +27,9 @@ def passed_over(belief: Belief, key: SourceKey, reading: Measurement, inertial: 
     moved_on = math.dist(belief.travel, history.travel) > tuned.ELSEWHERE * reading.covariance[0] ** 0.5
     if history.changed and witnessed and moved_on and reading.block != 'range':  # which holds on a circle
         e, H, R = belief.structure.sensors[key].residual(belief.bank.x[0], reading)
-        update = Update(reading, 'frozen', 0.0, 1.0, e, sandwich(H, belief.bank.Sigma[0]) + R)
+        update = Update(
+            reading, 'frozen', 0.0, 1.0, e.tolist(), (sandwich(H, belief.bank.Sigma[0]) + R).diagonal().tolist()
+        )
         return belief._replace(runs=episodes.after_repeat(belief.runs, update, math.hypot(*e[:2]))), update
     only_news_of_a_stop = not (has_odometry or others or inertial) and history.weight >= 0.5
     if reading.stamp - history.reading.stamp < 2 * tuned.SLOW_PERIOD * SECOND and not only_news_of_a_stop:

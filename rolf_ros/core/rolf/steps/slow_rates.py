@@ -66,7 +66,7 @@ def fuse(
         believed = felt.applied_to(reading._replace(axes=tuple(axes), values=values))
         belief, e, S = _measure(predictor, belief, key, believed, role, age, since)
         if len(axes) == len(keys) and update.weight == 1.0:
-            update = update._replace(innovation=e, innovation_covariance=S)
+            update = update._replace(innovation=e.tolist(), variances=S.diagonal().tolist())
     if role != 'increment':
         return belief, update
     return belief.cloned(key), update if reading.span else Update(update.measurement, 'reference')

@@ -1,6 +1,6 @@
 """Holding the pose while the robot stands, and learning the gyros' biases meanwhile. `rest.py` has the test."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,9 @@ from rolf_ros.core.rolf.steps.restraint import restraint
 _FEWEST_READINGS = 3
 
 
-def judged(belief: Belief, channels: Channels, keys: Sequence[ChannelKey], stamp: int) -> tuple[Rest | None, Channels]:
+def judged(
+    belief: Belief, channels: Channels, keys: Collection[ChannelKey], stamp: int
+) -> tuple[Rest | None, Channels]:
     """The rest after a reading on `keys`. If a hold has just ended, also the marks since which motion is given back."""
     if belief.rest is None:
         for key in keys:
