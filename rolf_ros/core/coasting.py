@@ -7,7 +7,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.records import SECOND
 from rolf_ros.core.start import ANY_ANGLE
 
 _PERIODS_OF_GRACE = 3  # an input is not silent until it has missed this many of its own periods
@@ -31,12 +31,10 @@ class Period(NamedTuple):
 Periods = Mapping[str, Period]  # by sensor
 
 
-def heard(periods: Periods, measurement: Measurement) -> Periods:
-    stamp, before = measurement.stamp, periods.get(measurement.sensor)
-    if before and stamp == before.stamp:
-        return periods
-    after = tuple.__new__(Period, (stamp, stamp - before.stamp, before.last)) if before else Period(stamp)
-    return {**periods, measurement.sensor: after}
+def heard(before: Period | None, stamp: int) -> Period:
+    if before is None:
+        return Period(stamp)
+    return before if stamp == before.stamp else tuple.__new__(Period, (stamp, stamp - before.stamp, before.last))
 
 
 def allowed(periods: Periods, now: int, dt: float, coasting_limit: float) -> float:

@@ -54,7 +54,7 @@ class Estimator:
         self._window = round(settings.history_length * SECOND)
         self._queue: list[_Entry] = []
         self._entries: list[_Entry] = []
-        self._snapshots: list[Snapshot] = []  # after each entry
+        self._snapshots: list[Snapshot | None] = []  # after each entry; None within a run that took one pass
         self._base: Snapshot | None = None  # before the first entry; None while that is the very start
         self._closed: int | None = None  # stamps up to this one can no longer be fused
         self._serial = 0
@@ -116,8 +116,8 @@ class Estimator:
             with np.errstate(all='ignore'):
                 updates += self._replay(queue)
             self._forget()
-            if self._smoother is not None and self._base:
-                self._smoother.keep_up(self._snapshots[-1].belief.trails, self._base.belief.stamp)
+            if self._smoother is not None and self._base and (newest := self._newest()):
+                self._smoother.keep_up(newest.belief.trails, self._base.belief.stamp)
         return updates
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
@@ -173,18 +173,22 @@ class Estimator:
 
     def _replay(self, queue: list[_Entry]) -> list[Update]:
         """Rewind to just before the oldest new entry, and step through all that follows."""
-        kept = bisect.bisect(self._entries, queue[0])
+        kept = self._with_snapshot(bisect.bisect(self._entries, queue[0]))
         fresh = {entry.serial for entry in queue}
-        ahead = sorted(self._entries[kept:] + queue)
+        ahead = sorted(self._entries[kept:] + queue) if kept < len(self._entries) else queue
         del self._entries[kept:], self._snapshots[kept:]
 
         snapshot = self._newest() or self._begin(ahead[0].stamp)
+        events, records = [entry.event for entry in ahead], list[Update | None]()
+        while (done := len(records)) < len(events):
+            snapshot, found = self._steps(snapshot, events, done)
+            records += found
+            self._entries += ahead[done : len(records)]
+            self._snapshots += [*[None] * (len(found) - 1), snapshot]
+
         updates: list[Update] = []
         revealed: tuple[Episode, ...] = ()  # by measurements that were fused before, now that more is known
-        for entry in ahead:
-            snapshot, update = self._step(snapshot, entry.event)
-            self._entries.append(entry)
-            self._snapshots.append(snapshot)
+        for entry, update in zip(ahead, records, strict=True):
             if update is None:
                 continue
             if update.episodes:
@@ -196,6 +200,25 @@ class Estimator:
         if revealed and updates:
             updates[-1] = updates[-1]._replace(episodes=updates[-1].episodes + revealed)
         return updates
+
+    def _with_snapshot(self, count: int) -> int:
+        """The most entries, up to that count, after which there is a snapshot."""
+        while count > 0 and self._snapshots[count - 1] is None:
+            count -= 1
+        return count
+
+    def _steps(
+        self, snapshot: Snapshot, events: Sequence[Measurement | Command], first: int
+    ) -> tuple[Snapshot, Sequence[Update | None]]:
+        """Through at least one event."""
+        try:
+            after, run = self._filter.integrate(snapshot, map(events.__getitem__, range(first, len(events))))
+            if run:
+                return after, run
+        except ArithmeticError:  # one at a time, only the reading that overflows is undone
+            pass
+        after, update = self._step(snapshot, events[first])
+        return after, [update]
 
     def _step(self, snapshot: Snapshot, event: Measurement | Command) -> tuple[Snapshot, Update | None]:
         """One step, undone if it would leave anything but a sound state."""
@@ -223,7 +246,7 @@ class Estimator:
         """Drop the history that no input may rewind into any more."""
         oldest = self._entries[-1].stamp - self._window
         count = bisect.bisect_left(self._entries, (oldest,))
-        count = max(count, len(self._entries) - _MOST_HISTORY)
+        count = self._with_snapshot(max(count, len(self._entries) - _MOST_HISTORY))
         if count > 0:
             self._base = self._snapshots[count - 1]
             oldest = max(oldest, self._entries[count - 1].stamp)

@@ -70,9 +70,9 @@ class Snapshot(Generic[Belief]):
         return dt if dt <= limit and not self.command else coasting.allowed(self.periods, now, dt, limit)
 
     def after(self, measurement: Measurement, belief: Belief, seen: start.Axes) -> 'Snapshot[Belief]':
-        return Snapshot(
-            belief, seen, coasting.heard(self.periods, measurement), self.references, self.command, self.ranges
-        )
+        name = measurement.sensor
+        periods = {**self.periods, name: coasting.heard(self.periods.get(name), measurement.stamp)}
+        return Snapshot(belief, seen, periods, self.references, self.command, self.ranges)
 
 
 class Robot(NamedTuple):
@@ -160,6 +160,12 @@ class Filter(ABC, Generic[Belief]):
         else:
             snapshot, update = self._begin_increment(snapshot, measurement), Update(measurement, 'reference')
         return snapshot, update._replace(episodes=episodes + update.episodes) if episodes else update
+
+    def integrate(
+        self, snapshot: Snapshot[Belief], events: Iterable[Measurement | Command]
+    ) -> tuple[Snapshot[Belief], list[Update]]:
+        """As `step` would, but in one pass: the first events, for as long as they need no step of the Kalman filter."""
+        return snapshot, []
 
     def obey(self, snapshot: Snapshot[Belief], command: Command) -> Snapshot[Belief]:
         """Commands alone do not keep the estimate moving beyond the coasting limit."""

@@ -79,7 +79,7 @@ class Rig:
             for k in range(count, count + number):
                 for rate in self._rates:
                     readings[rate[:2]] = rate.reading(k * PERIOD, error(rate, k))
-                    channels, _ = heard(channels, rate.role, readings[rate[:2]])
+                    channels = {**channels, **heard(channels, rate.role, readings[rate[:2]])}
             count += number
 
         def step(x, held=(), halt=0.0, commanded=None):

@@ -23,6 +23,8 @@ from support.measurements import (
 )
 
 from rolf_ros.core.estimator import Estimator
+from rolf_ros.core.filter import Filter
+from rolf_ros.core.rolf.filter import RolfFilter
 from rolf_ros.schema import METHODS, Control
 
 SENSORS = {
@@ -145,3 +147,24 @@ def test_an_estimate_is_never_older_than_the_filter():
     feed(estimator, [twist(0, (1, 0)), twist(1, (1, 0))])
     assert [estimator.estimate(at(time)).stamp for time in (0.5, 1.5)] == [at(1), at(1.5)]
     assert estimator.estimate(at(1.5)).pose.translation[0] == pytest.approx(1.5, abs=1e-4)
+
+
+@pytest.mark.parametrize('model', ['planar', 'spatial'])
+def test_rates_that_take_one_pass_give_what_they_would_one_at_a_time(model, monkeypatch):
+    """The robot stands, sets off, and reads one wild turn rate."""
+    random, readings = np.random.default_rng(0), []
+    for k in range(400):
+        time, noise, moving = k / 100, random.normal(0, 0.002, (4, 3)), k > 180
+        turn = noise[0] + (0, 0, 0.3 * moving + 50 * (k == 300))
+        readings.append(twist(time, angular=turn, axes=(5,), sensor='imu'))
+        readings += [twist(time, noise[1] + (0.2 * moving, 0, 0), noise[2] + (0, 0, 0.3 * moving))] * (k % 2)
+        readings += [pose(time, noise[3])] * (k % 30 == 0)
+    settings, runs, integrate = configured(model, 'rolf', SENSORS), [], RolfFilter.integrate
+    monkeypatch.setattr(RolfFilter, 'integrate', lambda *given: runs.append(integrate(*given)) or runs[-1])
+    in_runs, singly = Estimator(settings), Estimator(settings)
+    updates = feed(in_runs, readings)
+    monkeypatch.setattr(RolfFilter, 'integrate', Filter.integrate)
+
+    assert (updates, state(in_runs)) == (feed(singly, readings), state(singly))
+    assert sum(len(run) for _, run in runs) > 0.8 * len(readings)
+    assert any(update.outcome == 'outlier' for update in updates)

@@ -136,8 +136,7 @@ class Belief(NamedTuple):
         return self if old.bank.trails is None else self._replace(bank=self.bank.replacing(old.bank, step))
 
     def with_rates(self, channels: Channels, key: SourceKey, reading: Measurement, rest: Rest | None) -> 'Belief':
-        readings = {**self.readings, key: reading}  # `_replace` takes several times as long, at every reading
-        return tuple.__new__(Belief, (self.stamp, self.bank, channels, readings, rest) + self[5:])  # noqa: RUF005
+        return self._replace(channels=channels, readings={**self.readings, key: reading}, rest=rest)
 
     def updated(
         self,

@@ -1,5 +1,7 @@
 """`rolf` as a `Filter`: it gives a source its states when it first speaks, and sends each reading on by its role."""
 
+from collections.abc import Iterable
+
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import roles, start
 from rolf_ros.core.control import Command
@@ -47,6 +49,11 @@ class RolfFilter(Filter[Belief]):
         else:
             seen, (belief, update) = snapshot.seen, self._rates.fuse(snapshot, belief, key, measurement)
         return snapshot.after(measurement, belief, seen), update
+
+    def integrate(
+        self, snapshot: Snapshot[Belief], events: Iterable[Measurement | Command]
+    ) -> tuple[Snapshot[Belief], list[Update]]:
+        return self._rates.integrate(snapshot, events)
 
     def _begin_increment(self, snapshot: Snapshot[Belief], measurement: Measurement) -> Snapshot[Belief]:
         belief, key = self._with_source(snapshot.belief, measurement)

@@ -113,7 +113,8 @@ class Recorder:
             rotation = message.orientation if 0 <= message.orientation_covariance[8] < NOT_MEASURED else _NO_TURN
             rotation = _NO_TURN if message.orientation_covariance[0] == -1 else rotation
             row = (t, *_ABSENT, *rotation, *_ABSENT, *message.angular_velocity, *message.linear_acceleration)
-            self.variances = {'turn': message.angular_velocity_covariance[8], 'yaw': message.orientation_covariance[8]}
+            self.variances['turn'] = message.angular_velocity_covariance[8]
+            self.variances['yaw'] = message.orientation_covariance[8]
         elif kind is Odometry:
             row = (t, *message.pose, *message.twist, *_ABSENT)
         elif kind is Twist:

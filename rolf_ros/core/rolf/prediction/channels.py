@@ -67,18 +67,12 @@ class Channel(NamedTuple):
 
 ChannelKey = tuple[str, str, int]  # an input's name, its role, and the axis
 Channels = Mapping[ChannelKey, Channel]
-Change = tuple[Channel | None, Channel]  # before a reading, and after it
 
 
-def heard(
-    channels: Channels, role: str, reading: Measurement, gain: float = 1.0
-) -> tuple[Channels, dict[ChannelKey, Change]]:
-    """The channels after one more reading, and how its own changed.
-
-    `gain` is the share of its news that a caller's W lets through.
-    """
+def heard(channels: Channels, role: str, reading: Measurement, gain: float = 1.0) -> dict[ChannelKey, Channel]:
+    """The reading's own channels after it. `gain` is the share of its news that a caller's W lets through."""
     stamp, name, _, axes, values, covariance = reading[:6]
-    updated, changes, stride, is_increment = dict(channels), {}, len(values) + 1, reading.span != 0
+    changed, stride, is_increment = {}, len(values) + 1, reading.span != 0
     for axis in axes:
         key, value, stated = (name, role, axis), values[axis], covariance[axis * stride]
         if (last := channels.get(key)) is None:
@@ -87,8 +81,8 @@ def heard(
             channel = _next(last, stamp, value, stated, gain, is_increment)
             if channel.repeats >= tuned.FROZEN_REPEATS and (last.frozen or _is_frozen(channel, role, channels)):
                 channel = channel._replace(frozen=True)
-        updated[key], changes[key] = channel, (last, channel)
-    return updated, changes
+        changed[key] = channel
+    return changed
 
 
 def _first(quantity: int, sign: float, stamp: int, value: float, stated: float) -> Channel:

@@ -1,15 +1,17 @@
 """What becomes of a twist, an acceleration or an increment. Most only join the sums that drive the next prediction."""
 
-from collections.abc import Collection
+from collections.abc import Iterable
 
+from rolf_ros.core import coasting
 from rolf_ros.core import constants as tuned
+from rolf_ros.core.control import Command
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.kalman import sandwich
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import episodes
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses.structure import SourceKey
-from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Change, heard
+from rolf_ros.core.rolf.prediction.channels import ACCELERATION, Channels, heard
 from rolf_ros.core.rolf.prediction.noise import PROCESS_NOISE
 from rolf_ros.core.rolf.steps import slow_rates, standstill
 from rolf_ros.core.rolf.steps.corrections import Corrector
@@ -24,6 +26,37 @@ class Rates:
         self._predictor, self._corrector = predictor, corrector
         stated, names = predictor.settings.process_noise, (*BLOCKS['twist'], *BLOCKS['acceleration'])
         self._walk = [q / SECOND for name in names for q in getattr(stated, name) or getattr(PROCESS_NOISE, name) or ()]
+        self._driving: dict[tuple[str, str], SourceKey] = {}  # by input and block, the sources that `integrate` takes
+
+    def integrate(
+        self, snapshot: Snapshot[Belief], events: Iterable[Measurement | Command]
+    ) -> tuple[Snapshot[Belief], list[Update]]:
+        """The first events, for as long as `fuse` would only add each to its channels. That is most of all readings."""
+        belief, predictor, updates = snapshot.belief, self._predictor, []
+        channels, readings, periods = dict(belief.channels), dict(belief.readings), dict(snapshot.periods)
+        due, rest = belief.due, belief.rest
+        for reading in events:
+            if isinstance(reading, Command) or (key := self._driving.get(reading[1:3])) is None or key not in readings:
+                break
+            stamp = reading.stamp
+            if belief.stamp < due < stamp or reading[1:3] in belief.runs or (rest and rest.is_due(stamp)):
+                break
+            if reading.path and slow_rates.needs_clone(belief, reading):
+                break
+            changes = heard(channels, key[1], reading)
+            update, since, turn_rate = self._record(reading, channels, changes, 1.0)
+            if not since or stamp - since > _SLOW or update.outcome != 'fused':
+                break
+            after = channels | changes
+            if (rest or reading.axes[0] < 3) and standstill.judged(belief, after, changes, stamp)[0] is not rest:
+                break
+            channels, readings[key], periods[key[0]] = after, reading, coasting.heard(periods.get(key[0]), stamp)
+            due = stamp if predictor.is_due(belief, stamp, turn_rate) else due
+            updates.append(update)
+        if not updates:
+            return snapshot, updates
+        belief = belief._replace(channels=channels, readings=readings, due=due)
+        return Snapshot(belief, snapshot.seen, periods, snapshot.references, snapshot.command, snapshot.ranges), updates
 
     def fuse(
         self, snapshot: Snapshot[Belief], belief: Belief, key: SourceKey, reading: Measurement
@@ -34,8 +67,9 @@ class Rates:
             belief = predictor.advance(snapshot, belief, belief.due)
         if predictor.has_hooks:
             belief, omega2, gain = self._weighed_by_caller(snapshot, belief, key, reading)
-        before, (channels, changes) = belief.channels, heard(belief.channels, role, reading, gain)
-        update, since, turn_rate = self._record(reading, changes.values(), omega2)
+        before, changes = belief.channels, heard(belief.channels, role, reading, gain)
+        channels = {**before, **changes}
+        update, since, turn_rate = self._record(reading, before, changes, omega2)
 
         # Two readings that are far apart cannot be joined by a line. The later is then a measurement of the rate.
         is_measurement = not since or stamp - since > _SLOW or role == 'increment'
@@ -61,21 +95,25 @@ class Rates:
         elif belief.due != stamp and predictor.is_due(belief, stamp, turn_rate):
             belief = belief._replace(due=stamp)
 
-        if role == 'odometer' and since and predictor.accelerates:
-            belief, update = self._beside_accelerometer(snapshot, belief, key, update)
+        if role == 'odometer' and predictor.accelerates:
+            belief, update = self._beside_accelerometer(snapshot, belief, key, update) if since else (belief, update)
+        elif role != 'increment' and not predictor.has_hooks:
+            self._driving[name, reading.block] = key
         if update.outcome != 'fused' or (name, reading.block) in belief.runs:
-            belief, update = _with_episodes(belief, update, changes.values())
+            belief, update = _with_episodes(belief, update, before, changes)
         return belief, update
 
-    def _record(self, reading: Measurement, changes: Collection[Change], omega2: float) -> tuple[Update, int, float]:
+    def _record(
+        self, reading: Measurement, before: Channels, changes: Channels, omega2: float
+    ) -> tuple[Update, int, float]:
         """The innovation of a rate that drives the prediction is its change since the last reading.
 
         Also the stamp of that reading, which is 0 if there was none, and the fastest turn rate.
         """
         e, S, scale, turn_rate, since, walk = [], [], 0.0, 0.0, reading.stamp, self._walk
         outcome = 'fused' if omega2 >= 0.5 else 'outlier'
-        for last, channel in changes:
-            quantity, _, stamp, value, raw, stated, noise = channel[:7]
+        for key, channel in changes.items():
+            last, (quantity, _, stamp, value, raw, stated, noise) = before.get(key), channel[:7]
             then, held = (last.stamp, last.value) if last else (0, raw)
             e.append(raw - held)
             S.append(2.0 * (stated if stated > noise else noise) + (walk[quantity] * (stamp - then) if last else 0.0))
@@ -123,11 +161,11 @@ class Rates:
         return belief, update._replace(inflation=corrected.inflation, episodes=corrected.episodes)
 
 
-def _with_episodes(belief: Belief, update: Update, changes: Collection[Change]) -> tuple[Belief, Update]:
-    sizes = [abs(channel.raw if channel.frozen else channel.raw - channel.value) for _, channel in changes]
+def _with_episodes(belief: Belief, update: Update, before: Channels, changes: Channels) -> tuple[Belief, Update]:
+    sizes = [abs(channel.raw if channel.frozen else channel.raw - channel.value) for channel in changes.values()]
     confirmed = any(
         last and last.overruled and abs(channel.raw - last.raw) < abs(channel.raw - last.value)
-        for last, channel in changes
+        for last, channel in zip(map(before.get, changes), changes.values(), strict=True)
     )
     axis = update.measurement.axes[sizes.index(max(sizes))]
     runs, told = episodes.after_rate(belief.runs, update, max(sizes), axis, confirmed)
