@@ -14,11 +14,16 @@ class Case:
     odometry: float = 50.0
     imu: float = 200.0
     poses: float = 10.0
+    pose_sources: int = 1  # each at that rate
     pose_delay: float = 0.0
     foreign_tf: float = 0.0
     frames: str = ''  # `map`: the driver broadcasts odom→base and the node map→odom. `both`: the node does both
     clock: float = 0.0
     plain_rclpy: bool = False
+
+    @property
+    def pose_topics(self) -> list[str]:
+        return ['pose', *(f'pose{number}' for number in range(1, self.pose_sources))]
 
     def parameters(self) -> dict[str, Any]:
         """In robot_localization's form, so that its nodes can be run on the same file."""
@@ -35,9 +40,9 @@ class Case:
             'history_length': 1.0,
             'imu0_remove_gravitational_acceleration': self.spatial,
         }
-        for name, axes in (('odom', odometry), ('imu', imu), ('pose', pose)):
-            parameters |= {f'{name}0': name, f'{name}0_config': [i in axes for i in range(15)]}
-            parameters[f'{name}0_queue_size'] = 100
+        poses = ((f'pose{number}', topic, pose) for number, topic in enumerate(self.pose_topics))
+        for name, topic, axes in (('odom0', 'odom', odometry), ('imu0', 'imu', imu), *poses):
+            parameters |= {name: topic, f'{name}_config': [i in axes for i in range(15)], f'{name}_queue_size': 100}
         if self.frames:
             parameters['transform_time_offset'] = 0.1  # the default of the native form
         if self.frames == 'both':
@@ -53,6 +58,8 @@ CASES = {
     'late': Case('poses 0.3 s late', pose_delay=0.3),
     'tf': Case('map→odom out, 100 foreign /tf a second', foreign_tf=100.0, frames='map'),
     'tf-both': Case('both frames out, 100 foreign /tf a second', foreign_tf=100.0, frames='both'),
+    'fixes-4': Case('4 sources of poses', pose_sources=4),
+    'fixes-16': Case('16 sources of poses', pose_sources=16),
     'imu-1000': Case('spatial, IMU at 1 kHz', spatial=True, imu=1000.0),
     'flood': Case('spatial, IMU at 10 kHz: an overload', spatial=True, imu=10_000.0),
     'clock': Case('100 Hz out, /clock at 1 kHz', frequency=100.0, clock=1000.0),

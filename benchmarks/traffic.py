@@ -1,6 +1,7 @@
 """Publish a case's load in real time, and note when each output comes back."""
 
 import heapq
+import itertools
 import struct
 import time
 from collections.abc import Callable, Collection
@@ -65,9 +66,11 @@ class Traffic:
     def __init__(self, node: Node, case: Case) -> None:
         self._case = case
         self._inbox = PolledInbox(node)
+        self.sensors = {**SENSORS, **dict.fromkeys(case.pose_topics, SENSORS['pose'])}
+        self._pose_topics = itertools.cycle(case.pose_topics)
         self._publishers = {
             topic: node.create_publisher(kind, topic, Delivery.RELIABLE.qos(100))
-            for topic, kind in {**SENSORS, '/tf': TFMessage, '/clock': Clock}.items()
+            for topic, kind in {**self.sensors, '/tf': TFMessage, '/clock': Clock}.items()
         }
         self._outputs = self._inbox.subscribe(Odometry, 'odometry/filtered', Delivery.RELIABLE.qos(1000))
         self._tf = self._inbox.subscribe(TFMessage, '/tf', Delivery.RELIABLE.qos(1000))
@@ -78,7 +81,7 @@ class Traffic:
 
     @property
     def connected(self) -> bool:
-        return all(self._publishers[topic].get_subscription_count() for topic in SENSORS)
+        return all(self._publishers[topic].get_subscription_count() for topic in self.sensors)
 
     def play(self, seconds: float, silent: Collection[str] = ()) -> Record:
         """Run the load, but for the sensors in `silent`. Simulated time is the system's, in steps."""
@@ -86,7 +89,7 @@ class Traffic:
         streams: dict[str, tuple[float, Callable[[int], None]]] = {
             'odom': (case.odometry * DETUNING, self._send_odometry),
             'imu': (case.imu * DETUNING, self._send_imu),
-            'pose': (case.poses * DETUNING, self._send_pose),
+            'pose': (case.poses * case.pose_sources * DETUNING, self._send_pose),
             'tf': (case.foreign_tf, self._send_foreign_transforms),
             'clock': (case.clock, self._send_clock),
         }
@@ -122,7 +125,7 @@ class Traffic:
     def _send(self, topic: str, data: bytes) -> int:
         sent = time.time_ns()
         self._publishers[topic].publish(data)
-        self.sent += topic in SENSORS
+        self.sent += topic in self.sensors
         return sent
 
     def _send_odometry(self, now: int) -> None:
@@ -135,7 +138,8 @@ class Traffic:
         self._record.imu.append((now, self._send('imu', cdr.encode_imu(self._robot.imu(now)))))
 
     def _send_pose(self, now: int) -> None:
-        self._send('pose', cdr.encode_pose(self._robot.pose(now - round(self._case.pose_delay * SECOND))))
+        pose = self._robot.pose(now - round(self._case.pose_delay * SECOND))
+        self._send(next(self._pose_topics), cdr.encode_pose(pose))
 
     def _send_foreign_transforms(self, now: int) -> None:
         self._send('/tf', cdr.encode_transforms(self._robot.wheel_transforms(now)))

@@ -159,7 +159,8 @@ def test_rates_that_take_one_pass_give_what_they_would_one_at_a_time(model, monk
         readings.append(twist(time, angular=turn, axes=(5,), sensor='imu'))
         readings += [twist(time, noise[1] + (0.2 * moving, 0, 0), noise[2] + (0, 0, 0.3 * moving))] * (k % 2)
         readings += [pose(time, noise[3])] * (k % 30 == 0)
-    settings, runs, integrate = configured(model, 'rolf', SENSORS), [], RolfFilter.integrate
+    settings = configured(model, 'rolf', {**SENSORS, 'imu': replace(IMU, fuse=('angular_velocity',))})
+    runs, integrate = [], RolfFilter.integrate
     monkeypatch.setattr(RolfFilter, 'integrate', lambda *given: runs.append(integrate(*given)) or runs[-1])
     in_runs, singly = Estimator(settings), Estimator(settings)
     updates = feed(in_runs, readings)
