@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
@@ -23,6 +24,7 @@ from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
 _MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
+_SPAN = SECOND // 20
 _REMEMBERED_EPISODES = 256
 _NO_HOOKS = Hooks()
 _identity = attrgetter('kind', 'sensor', 'start', 'landmark')  # of an episode, which a rewind may find again
@@ -45,7 +47,7 @@ def make_filter(settings: Settings, hooks: Hooks) -> Filter:
 
 
 class Estimator:
-    """Keeps the snapshot after each recent input, and replays from the right one when an input comes late."""
+    """Keeps snapshots of the recent past, and replays from the right one when an input comes late."""
 
     def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS) -> None:
         self._hooks = hooks
@@ -54,10 +56,10 @@ class Estimator:
         self._window = round(settings.history_length * SECOND)
         self._queue: list[_Entry] = []
         self._entries: list[_Entry] = []
-        self._snapshots: list[Snapshot | None] = []  # after each entry; None within a run that took one pass
+        self._snapshots: list[Snapshot | None] = []  # after each entry; None where it was not kept
         self._base: Snapshot | None = None  # before the first entry; None while that is the very start
         self._closed: int | None = None  # stamps up to this one can no longer be fused
-        self._serial = 0
+        self._serial = self._thinned = 0
         self._stored: Priors = {}
         self._told: dict[tuple[str, str, int, str], None] = {}
         self._unreported: list[Update] = []
@@ -116,6 +118,7 @@ class Estimator:
             with np.errstate(all='ignore'):
                 updates += self._replay(queue)
             self._forget()
+            self._thin()
             if self._smoother is not None and self._base and (newest := self._newest()):
                 self._smoother.keep_up(newest.belief.trails, self._base.belief.stamp)
         return updates
@@ -178,6 +181,7 @@ class Estimator:
         ahead = sorted(self._entries[kept:] + queue) if kept < len(self._entries) else queue
         del self._entries[kept:], self._snapshots[kept:]
 
+        self._thinned = min(self._thinned, ahead[0].stamp // _SPAN)
         snapshot = self._newest() or self._begin(ahead[0].stamp)
         events, records = [entry.event for entry in ahead], list[Update | None]()
         while (done := len(records)) < len(events):
@@ -252,6 +256,17 @@ class Estimator:
             oldest = max(oldest, self._entries[count - 1].stamp)
             del self._entries[:count], self._snapshots[:count]
         self._closed = oldest - 1 if self._closed is None else max(self._closed, oldest - 1)
+
+    def _thin(self) -> None:
+        """Keep one snapshot for each span, but for the newest. With many sources of fixes each takes megabytes."""
+        span = self._entries[-1].stamp // _SPAN - 1 if self._entries else self._thinned
+        if span > self._thinned:
+            first, end = (bisect.bisect_left(self._entries, (each * _SPAN,)) for each in (self._thinned, span))
+            kept = [i for i in range(first, end) if self._snapshots[i] is not None]
+            for i, later in pairwise(kept):
+                if self._entries[i].stamp // _SPAN == self._entries[later].stamp // _SPAN:
+                    self._snapshots[i] = None
+        self._thinned = span
 
 
 def _attempt(predict: Callable[[], T], check: Callable[[T], bool]) -> T | None:

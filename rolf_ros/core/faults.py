@@ -41,6 +41,11 @@ class Fault(NamedTuple):
     ends: str = ''
     age: float = 0.0  # s; it began at least this long ago
 
+    @property
+    def moves_the_state(self) -> bool:
+        """What has been so all along is no move: it revises the past through the same regression as a measurement."""
+        return bool(self.steps or self.kicks or self.opens or self.renews or self.undoes or self.clears)
+
 
 # The sensor's fault: the reading loses weight, for once or for a while.
 OUTLIERS = (

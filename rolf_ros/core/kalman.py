@@ -7,7 +7,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import Array
 
-_FEW = 8  # matrices
+_FEW, _LONG = 8, 36  # matrices; states
 _WELL_POSED = 1e-6  # determinant of the correlation matrix, below which the formula loses digits
 
 
@@ -103,6 +103,19 @@ def times(matrix: Array, vector: Array) -> Array:
 def sandwich(A: Array, Sigma: Array) -> Array:
     """A Σ Aᵀ"""
     return A @ Sigma @ A.swapaxes(-1, -2)
+
+
+def propagated(F: Array, Sigma: Array, rows: int) -> Array:
+    """F Σ Fᵀ, for an F that is diagonal below so many rows. That saves work only in a long state."""
+    size = F.shape[-1]
+    if size < max(3 * rows, _LONG):
+        return sandwich(F, Sigma)
+    kept, top = diagonal(F), F[..., :rows, :] @ Sigma
+    result = (Sigma.reshape(-1, size * size) * outer(kept).reshape(-1, size * size)).reshape(Sigma.shape)
+    result[..., :rows, :] = top * kept[..., None, :]
+    result[..., rows:, :rows] = transposed(result[..., :rows, rows:])
+    result[..., :rows, :rows] = top @ transposed(F[..., :rows, :])
+    return result
 
 
 def spread(G: Array, variances: Array) -> Array:

@@ -13,6 +13,7 @@ from rolf_ros.core.records import SECOND, Measurement
 Ranges = Mapping[tuple[str, str], Measurement]  # the latest of each input to each anchor
 
 _ITERATIONS = 40
+_CONVERGED = 1e-3  # m
 _LEAST_SPREAD = 0.3  # m between anchors, in a direction that they are to span
 
 
@@ -53,14 +54,16 @@ def solutions(readings: Iterable[Measurement], pose: Transform, free: Sequence[i
     bound = np.diag([*[1 / (8 * reach * variances.mean() ** 0.5)] * len(free), tuned.RANGE_SCALE**-2])
     for _ in range(_ITERATIONS):
         sight = positions[:, None] - anchors
-        length = np.maximum(np.linalg.norm(sight, axis=2), 1e-6)
+        length = np.sqrt((sight * sight).sum(axis=2) + 1e-12)
         e = distances - (1 + scales[:, None]) * length
-        J = np.dstack((sight[..., free] * ((1 + scales[:, None]) / length)[..., None], length))
+        J = np.concatenate((sight[..., free] * ((1 + scales[:, None]) / length)[..., None], length[..., None]), axis=2)
         weighted = transposed(J) / (variances + e * e / tuned.SURPRISE**2)[:, None]
         covariance = np.linalg.inv(weighted @ J + bound)
         step = times(covariance, times(weighted, e) - scales[:, None] * bound[-1])
         positions[:, free] += step[:, :-1]
         scales += step[:, -1]
+        if abs(step).max() < _CONVERGED:
+            break
 
     errors = e * e / variances
     costs = tuned.SURPRISE**2 * np.log1p(errors / tuned.SURPRISE**2).sum(axis=1) + (scales / tuned.RANGE_SCALE) ** 2

@@ -18,7 +18,7 @@
 
 from rolf_ros.core.models import observable_axes
 from rolf_ros.core.records import Measurement
-from rolf_ros.schema import Sensor, Settings
+from rolf_ros.schema import MEASURED, Sensor, Settings
 
 RATES = 'twist', 'acceleration'  # blocks
 _OF_BLOCK = {'acceleration': 'accelerometer', 'range': 'range', 'sighting': 'sighting', 'velocity': 'world velocity'}
@@ -53,6 +53,12 @@ def gives_travel(sensor: Sensor) -> bool:
     """Whether it tells how the robot travels, and not where it is."""
     increments = sensor.axes('pose') if sensor.may_be_increments else ()
     return any(axis < 3 for axis in (*sensor.axes('twist'), *sensor.axes('acceleration'), *increments))
+
+
+def corrects(settings: Settings, name: str) -> bool:
+    """Whether the input's readings take Kalman steps: all but rates do, and so do speeds beside an accelerometer."""
+    sensor, feels = settings.sensors[name], any(each.axes('acceleration') for each in settings.sensors.values())
+    return any(sensor.axes(block) for block in MEASURED if block not in RATES) or (feels and sensor.type != 'imu')
 
 
 def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:

@@ -92,12 +92,19 @@ class Pipeline:
             checking.check(state, now)
         return output
 
-    def catch_up(self, now: int) -> None:
-        """Fuse what is due ahead of the tick, which then has less to do. The estimate is the same either way."""
+    def catch_up(self, now: int, most: int | None = None) -> int:
+        """Fuse what is due ahead of the tick, or about so many measurements. The estimate is the same either way.
+
+        Returns how many it fused.
+        """
         state = self._state
         now = read_clock(state, now)
-        if state.enabled:
-            fuse(state, now)
+        return fuse(state, now, most) if state.enabled else 0
+
+    @property
+    def waiting(self) -> int:
+        """The number of measurements that have not been fused yet."""
+        return len(self._state.backlog.waiting)
 
     def expects_a_correction(self, within: int) -> bool:
         """Whether a reading that is no rate, and so is dear to fuse, is likely to come that soon."""
@@ -206,6 +213,10 @@ class Pipeline:
         A `sensor` that is not an input, such as `/tf`, is reported with the filter.
         """
         reports.note_problem(self._state, sensor, problem, detail, count)
+
+    def report_delay(self, seconds: float) -> None:
+        """By how much the caller's own work makes the output late, if that is too much; else 0."""
+        self._state.monitor.delay = seconds
 
     def status(self, now: int) -> str:
         """One of `STATUSES`."""

@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from operator import itemgetter
+from operator import itemgetter, mul
 from typing import Any
 
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.roles import corrects
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
@@ -17,7 +18,7 @@ from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms,
 from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
 from rolf_ros.node.clock import Clock, SimulatedClock
 from rolf_ros.node.inbox import Inbox
-from rolf_ros.node.overload import fair_share
+from rolf_ros.node.overload import CORRECTION, SLICE, fair_shares
 from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic
 from rolf_ros.schema import Settings
 
@@ -49,9 +50,13 @@ class Inputs:
         self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
         self._tf_static = inbox.subscribe(TFMessage, '/tf_static', Delivery.LATCHED.qos(SMALLEST_DEPTH))
         self._topics = self._open_topics(settings)
+        self._work = [
+            CORRECTION if any(each.sensor and corrects(settings, each.sensor) for each in topic.all_readers) else 1
+            for topic in self._topics
+        ]
 
-    def deliver(self, allowance: int) -> int:
-        """Hand over what has arrived, shedding sensor messages beyond `allowance`. Returns the number not shed."""
+    def deliver(self, allowance: int, go_on: Callable[[], bool] = lambda: True) -> int:
+        """Hand over what has arrived, while `go_on()`, and shed the work beyond `allowance`. Returns the work kept."""
         letters = self._clock_letters()  # first, so that the clock never runs ahead of messages not yet taken
         if not self._clock.started:
             if not letters:
@@ -60,12 +65,14 @@ class Inputs:
         self._wanted_frames = self._pipeline.wanted_frames()
         letters += [(at, self._on_static_transforms, data) for at, data in self._tf_static.take().arrivals]
         letters += [(at, self._on_transforms, data) for at, data in self._tf.take().arrivals]
-        messages = self._topic_letters(allowance)
+        messages, work = self._topic_letters(allowance)
         letters += messages
         letters.sort(key=itemgetter(0))
-        for arrival, handle, data in letters:
+        for count, (arrival, handle, data) in enumerate(letters, 1):
             handle(data, arrival)
-        return len(messages)
+            if not count % SLICE and not go_on():
+                break
+        return work
 
     def set_pose(self, message: Pose, now: int) -> None:
         """Set the pose after all that came before it, and at the next /clock message if it is ahead of the last."""
@@ -134,19 +141,20 @@ class Inputs:
         feed = self._clock.feed
         return [(at, self._on_clock, data) for at, data in feed.take().arrivals] if feed else []
 
-    def _topic_letters(self, allowance: int) -> list[Letter]:
+    def _topic_letters(self, allowance: int) -> tuple[list[Letter], int]:
         batches = [topic.take() for topic in self._topics]
-        counts = [len(batch.arrivals) for batch in batches]
-        share = max(counts) if sum(counts) <= allowance else fair_share(counts, allowance)
+        shares = [len(batch.arrivals) for batch in batches]
+        if sum(map(mul, shares, self._work)) > allowance:
+            shares = fair_shares(shares, self._work, allowance)
         letters: list[Letter] = []
-        for topic, (arrivals, overflowed) in zip(self._topics, batches, strict=True):
+        for topic, (arrivals, overflowed), share in zip(self._topics, batches, shares, strict=True):
             if not arrivals:
                 continue
             if shed := overflowed + max(0, len(arrivals) - share):
                 self._report(topic, 'shed', '', shed)
             handle = partial(self._on_message, topic)
             letters += [(at, handle, data) for at, data in arrivals[-share:]]
-        return letters
+        return letters, sum(map(mul, shares, self._work))
 
     def _report(self, topic: Topic, problem: str, detail: str, count: int = 1) -> None:
         for reader in topic.readers:

@@ -20,7 +20,7 @@ def serve(node: RolfNode, running: Running) -> None:
         answering = pool.submit(_answer, node)
         try:
             while running() and not answering.done():
-                node.turn()
+                node.turn(running)
                 node.rest()
         finally:
             node.stopping = True

@@ -15,6 +15,7 @@ from rolf_ros.node.lifecycle import ManageableNode
 from rolf_ros.node.outputs import Outputs, log
 from rolf_ros.node.parameters import Parameters
 from rolf_ros.node.run import Run
+from rolf_ros.node.spin import Running
 from rolf_ros.node.startup import read_settings
 from rolf_ros.node.topic import with_resolved_topics
 from rolf_ros.node.trails import Trails
@@ -43,11 +44,11 @@ class RolfNode(ManageableNode):
             self.offer_lifecycle()
             log(self, OK, 'Waiting for the lifecycle transitions configure and activate.')
 
-    def turn(self) -> None:
+    def turn(self, running: Running) -> None:
         """Fuse what has arrived, and publish whatever is due."""
         self.make_transitions()
         if self._run:
-            self._run.turn()
+            self._run.turn(running)
 
     def rest(self) -> None:
         """Sleep until the next turn has something to do."""

@@ -8,8 +8,11 @@ FREE_TURN = 0.02  # s, which each may take however close they are
 RESERVE = 0.5  # s of further work that a backlog may take, so that a hiccup costs no data
 REFILL = 0.5  # share of the time at rest that goes back into the reserve
 STALL = 1.0  # s for which the thread has not run; the longest rest is a quarter of this
-ALWAYS_KEPT = 10  # messages of each topic in a batch
-MEMORY = 2000  # messages over which the cost is averaged
+LATE = 1.0  # s of work between taking a message and replacing the output that it led to
+CORRECTION = 30  # the work of a reading that takes a Kalman step, where that of a rate is 1
+ALWAYS_KEPT = 10  # of each topic's work in a batch, and at least one message
+SLICE = 24  # messages or measurements between two looks at the delay, and at a request to stop
+MEMORY = 1.0  # s of work over which its cost is averaged
 
 
 class Budget:
@@ -19,13 +22,13 @@ class Budget:
         self._period = period  # between turns, on a fine clock
         self._free = max(FREE_TURN, FREE_SHARE * period)
         self._reserve = RESERVE
-        self._cost = 1e-4  # of one message
-        self._last_end = 0.0
+        self._cost = 1e-4  # s for a unit of work
+        self._last_end = self._last_took = 0.0
         self._idle: float | None = None  # the steady clock less the thread's, at the start of the last turn
         self._after_stall = False
 
     def allowance(self) -> int:
-        """How many messages the next turn may fuse."""
+        """How much work the next turn may do."""
         return sys.maxsize if self._after_stall else int((self._free + self._reserve) / self._cost)
 
     def has_stalled(self, now: float, worked: float) -> bool:
@@ -44,20 +47,27 @@ class Budget:
         """A /clock that moves in long steps makes turns rarer, and each of them longer."""
         self._free = max(FREE_TURN, FREE_SHARE * max(self._period, min(step, 1.0)))
 
-    def spend(self, start: float, end: float, messages: int) -> None:
+    def spend(self, start: float, end: float, work: int) -> None:
         refilled = min(RESERVE, self._reserve + REFILL * (start - self._last_end))
         self._reserve = max(0.0, refilled - max(0.0, end - start - self._free))
-        self._last_end = end
-        if messages:
-            self._cost += (end - start - self._cost * messages) / max(MEMORY, messages)
+        self._last_end, self._last_took = end, 0.0 if self._after_stall else end - start
+        if work:
+            self._cost += ((end - start) / work - self._cost) * min(1.0, (end - start) / MEMORY)
+
+    def delay(self, start: float, now: float) -> float:
+        """The age of what the last output was made from, if that is too much; else 0. This turn began at `start`."""
+        age = self._last_took + now - start
+        return age if age > LATE else 0.0
 
 
-def fair_share(counts: Sequence[int], allowance: int) -> int:
-    """The most messages that any one topic may keep. The fastest topics give way first, and a rare one never."""
-    waiting = sorted(counts)
-    for index, count in enumerate(waiting):
-        share = allowance // (len(waiting) - index)
-        if count > share:
-            return max(share, ALWAYS_KEPT)
-        allowance -= count
-    return max(counts, default=0)
+def fair_shares(counts: Sequence[int], work: Sequence[int], allowance: int) -> list[int]:
+    """How many of its messages each topic may keep. Those that take most work give way first, and a rare one never."""
+    loads = sorted(count * each for count, each in zip(counts, work, strict=True))
+    for index, load in enumerate(loads):
+        share = allowance // (len(loads) - index)
+        if load > share:
+            return [
+                min(count, max(1, max(share, ALWAYS_KEPT) // each)) for count, each in zip(counts, work, strict=True)
+            ]
+        allowance -= load
+    return list(counts)

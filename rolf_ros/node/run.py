@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from threading import Lock
 
 from rclpy.node import Node
@@ -16,8 +17,9 @@ from rolf_ros.node.inbox import Inbox
 from rolf_ros.node.inputs import Inputs
 from rolf_ros.node.keeper import Keeper
 from rolf_ros.node.outputs import Outputs, log, uses_gnss
-from rolf_ros.node.overload import Budget
+from rolf_ros.node.overload import SLICE, Budget
 from rolf_ros.node.services import Services
+from rolf_ros.node.spin import Running
 from rolf_ros.node.topic import with_resolved_topics
 from rolf_ros.node.trails import Trails
 from rolf_ros.schema import Settings
@@ -82,18 +84,19 @@ class Run:
             if self.active:  # a latched `ok` must not outlast the estimate
                 self._outputs.publish_status('initialising')
 
-    def turn(self) -> None:
-        """Fuse what has arrived, and publish whatever is due."""
+    def turn(self, running: Running) -> None:
+        """Fuse what has arrived, and publish whatever is due. A long turn ends early once it is not `running()`."""
         with self._pipeline_lock:
             if self._budget.allow_for_stall(time.monotonic(), time.thread_time()):
                 time.sleep(DRAIN_TIME)
             start = time.monotonic()
-            messages = self._inputs.deliver(self._budget.allowance())
+            go_on = partial(self._watch_delay, start, running)
+            work = self._inputs.deliver(self._budget.allowance(), go_on)
             if self.active and not self._budget.has_stalled(time.monotonic(), time.thread_time()):
-                self._fuse()
+                self._fuse(go_on)
             self._budget.follow_clock(self._time.step / SECOND)
             if not self._budget.has_stalled(time.monotonic(), time.thread_time()):
-                self._budget.spend(start, time.monotonic(), messages)
+                self._budget.spend(start, time.monotonic(), work)
             if self._keeper:
                 self._keeper.follow(self._time.schedule_time())
             steady = time.monotonic_ns()
@@ -112,7 +115,22 @@ class Run:
         with self._exclusive():
             self._pipeline.reconfigure(with_resolved_topics(self._node, settings))
 
-    def _fuse(self) -> None:
+    def _watch_delay(self, start: float, running: Running) -> bool:
+        """A latched `ok` must not stand while the output grows old."""
+        delay = self._budget.delay(start, time.monotonic())
+        self._pipeline.report_delay(delay)
+        if delay and self.active:
+            self._outputs.publish_status(self._pipeline.status(self._time.now()))
+            self._log_notices()
+        return running()
+
+    def _fuse(self, go_on: Running) -> None:
+        while go_on():
+            if self._pipeline.waiting <= SLICE or not self._pipeline.catch_up(self._time.now(), SLICE):
+                self._tick()
+                return
+
+    def _tick(self) -> None:
         if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
             self._pipeline.tick(self._time.now(), self._publish)
             left = self._ticks.next - self._time.schedule_time()
@@ -138,6 +156,9 @@ class Run:
             was_settled, self._settled = self._settled, steady > self._settles_at
             if self._reports.due(steady) or self._settled != was_settled:
                 self._diagnose()
+        self._log_notices()
+
+    def _log_notices(self) -> None:
         for notice in self._pipeline.take_notices():
             log(self._node, notice.level, notice.text)
 

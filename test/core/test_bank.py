@@ -11,11 +11,12 @@ from support.measurements import PLANE, placement
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.faults import CURRENT, PUSH, SLIP, Fault
-from rolf_ros.core.kalman import Observation, rolf_step
+from rolf_ros.core.kalman import Observation, propagated, rolf_step
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.hypotheses.bank import Bank
-from rolf_ros.core.rolf.hypotheses.branching import Evidence, branches
+from rolf_ros.core.rolf.hypotheses.branching import branches
+from rolf_ros.core.rolf.hypotheses.effects import Evidence
 from rolf_ros.core.rolf.hypotheses.fault_table import CLOCKS, RISE, SCALES, Exposure, FaultTable
 from rolf_ros.core.rolf.hypotheses.reduction import reduced
 from rolf_ros.core.rolf.hypotheses.structure import Structure
@@ -66,6 +67,15 @@ def test_the_step_is_the_textbook_update(rows, inflated, omega2, considered):
             (step.dx, step.Sigma, np.eye(Sigma.shape[-1]) - step.K @ H * omega2**0.5), expected, strict=True
         ):
             np.testing.assert_allclose(found, wanted, atol=1e-11)
+
+
+@pytest.mark.parametrize('size', [10, 60])
+def test_propagation_that_skips_a_diagonal_part_is_the_full_product(size):
+    random = np.random.default_rng(0)
+    Sigma, F = np.array([random_covariance(size, random) for _ in range(3)]), random.normal(size=(3, size, size))
+    F[:, 6:] *= np.eye(size)[6:]
+    for each in (F, F[0]):
+        np.testing.assert_allclose(propagated(each, Sigma, 6), each @ Sigma @ each.swapaxes(-1, -2), atol=1e-10)
 
 
 def test_a_reading_with_no_weight_only_inflates():

@@ -242,9 +242,8 @@ def filtered(levels):
         transition = rig.predict(at_state, step(at_state))
         F = transition.F
         x, Sigma = A @ F @ x, A @ (F @ Sigma @ F.T + transition.Q(levels)) @ A.T
-        carried = carried.predicted(
-            F, transition.G, *(each * np.exp(levels)[:, None] for each in (transition.parts, transition.drift))
-        ).mapped(A)
+        parts, drift = (each * np.exp(levels)[:, None] for each in (transition.parts, transition.drift))
+        carried = carried.predicted(F, transition.G, parts, drift, transition.dense).mapped(A)
         e, _, R = fix = Observation(random.normal(0, 0.03, 3) - H @ x, H, np.diag(R_parts.sum(axis=0)))
         if k < 4:
             K = Sigma @ H.T @ np.linalg.inv(H @ Sigma @ H.T + R)

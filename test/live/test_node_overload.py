@@ -1,16 +1,29 @@
-"""The arithmetic of shedding and of the schedule. No DDS is needed, but these modules sit beside rclpy imports."""
+"""Shedding, the schedule, and what an overloaded node says."""
 
+import json
 import math
+import sys
+import time
+
+from std_msgs.msg import String
+from support.drive import FIXES
+from support.live import LATCHED, RELIABLE
+from support.player import fix, serialised
 
 from rolf_ros.node.clock import Schedule
-from rolf_ros.node.overload import ALWAYS_KEPT, Budget, fair_share
+from rolf_ros.node.overload import ALWAYS_KEPT, CORRECTION, Budget, fair_shares
 
 
 def test_the_fastest_topic_gives_way_first():
-    assert fair_share([900, 50, 2], 300) == 248
-    assert fair_share([900, 800, 2], 302) == 150
-    assert fair_share([90, 50, 2], 300) == 90
-    assert fair_share([900, 3], 0) == ALWAYS_KEPT
+    assert fair_shares([900, 50, 2], [1, 1, 1], 300) == [248, 50, 2]
+    assert fair_shares([900, 800, 2], [1, 1, 1], 302) == [150, 150, 2]
+    assert fair_shares([90, 50, 2], [1, 1, 1], 300) == [90, 50, 2]
+    assert fair_shares([900, 3], [1, 1], 0) == [ALWAYS_KEPT, 3]
+
+
+def test_dear_fixes_give_way_before_cheap_rates_but_each_source_keeps_its_newest():
+    assert fair_shares([50, 8, 8], [1, CORRECTION, CORRECTION], 50 + 6 * CORRECTION) == [50, 3, 3]
+    assert fair_shares([8, 8, 0], [CORRECTION] * 3, 0) == [1, 1, 0]
 
 
 def turns(budget, rate, cost, seconds, stall=0.0):
@@ -53,3 +66,44 @@ def test_a_schedule_skips_missed_ticks_and_follows_time_back():
     schedule = Schedule(10.0)
     times = (1000, 1050, 1100, 1101, 1750, 1760, 1800, 200, 250, 300)
     assert [ms for ms in times if schedule.due(ms * 10**6)] == [1000, 1100, 1750, 1800, 200, 300]
+
+
+BURST = 250
+# Nothing is shed. Once the file exists, each fix costs a fortieth of a second of CPU, and adds a line to it.
+LABOURING = """
+import os, sys, time
+from rolf_ros.core.rolf.steps.corrections import Corrector
+from rolf_ros.node.main import main
+from rolf_ros.node.overload import Budget
+fuse, path = Corrector.fuse, sys.argv[1]
+def slowly(*given):
+    if os.path.exists(path):
+        with open(path, 'a') as file:
+            file.write('fix\\n')
+        end = time.thread_time() + 0.025
+        while time.thread_time() < end:
+            pass
+    return fuse(*given)
+Corrector.fuse, Budget.allowance = slowly, lambda _: sys.maxsize
+sys.exit(main())
+"""
+
+
+def test_a_node_that_falls_behind_says_so_at_once_and_stops_without_finishing_its_batch(ros):
+    def send(count=1):
+        for _ in range(count):
+            publisher.publish(serialised(fix(time.time_ns(), 0.0))[1])
+        return statuses[-1].data if statuses else ''
+
+    (ros.folder / 'robot.yaml').write_text(json.dumps({'world_frame': 'map', 'sensors': {'fixes': FIXES}}))
+    load, parameters = ros.folder / 'load', f'params_file:={ros.folder}/robot.yaml'
+    node = ros.start([sys.executable, '-c', LABOURING, load, '--ros-args', '-p', parameters])
+    statuses = ros.listen(String, 'status', LATCHED)
+    publisher = ros.node.create_publisher(serialised(fix(0, 0.0))[0], FIXES['topic'], RELIABLE)
+    ros.wait(lambda: send() == 'ok')
+    load.touch()
+    send(BURST)
+    ros.wait(lambda: statuses[-1].data == 'lost')
+    assert node.stop() == 0
+    assert 'the node is overloaded' in node.log
+    assert len(load.read_text().splitlines()) < 0.9 * BURST

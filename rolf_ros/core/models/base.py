@@ -3,6 +3,7 @@
 The kinematics are written for one state, on plain floats: at this size that is several times faster than on arrays.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
@@ -17,6 +18,7 @@ from rolf_ros.core.models.inertial import Inertial, Slopes, acceleration
 from rolf_ros.schema import BLOCKS, QUANTITIES, PerQuantity
 
 _ALL_FELT = Inertial()
+_NEAR = 0.02  # rad, m/s and so on: less than the error of the state at which F is taken
 
 
 class Model(ABC):
@@ -53,20 +55,22 @@ class Model(ABC):
         return np.array([self.moved(state, dt, inertial) for state in x.tolist()])
 
     def transition(self, x: Array, dt: float, inertial: Inertial | None = None) -> tuple[Array, Array]:
-        """f(x) and its Jacobian F."""
+        """f(x) and its Jacobian F. A state whose attitude and rates are near the first one's shares its F."""
         own, v, a, moved = self.own, self._v, self._a, x.reshape(-1, x.shape[-1]).copy()
-        states, of_pose, of_change = zip(
-            *[self._step(each, dt, inertial) for each in moved[:, :own].tolist()], strict=True
-        )
-        F = identities(moved)
-        moved[:, :own], F[:, : v.start, :own] = states, [slopes() for slopes in of_pose]
+        states, first = moved[:, :own].tolist(), len(self.axes['position'])
+        steps = [self._step(state, dt, inertial) for state in states]
+        apart = [k for k, state in enumerate(states) if not k or math.dist(state[first:], states[0][first:]) > _NEAR]
+        F = identities(moved[: len(apart)])
+        moved[:, :own], F[:, : v.start, :own] = [step[0] for step in steps], [steps[k][1]() for k in apart]
         if self.accelerates:
             F[:, v, a] = identity(a.stop - a.start) * dt
         if self.inertial:  # the chain rule, as v̇ has stood in for a
-            rows, by_change = np.array([slopes() for slopes in of_change]), F[:, : v.stop, a]
+            rows, by_change = np.array([steps[k][2]() for k in apart]), F[:, : v.stop, a]
             chained = by_change @ (rows[:, : a.stop - a.start, :3] @ rows[:, :, 3:]).dot(self._lifted)
             by_change[...] = 0.0
             F[:, : v.stop, :own] += chained
+        if len(apart) < len(states):
+            F = F.take([apart.index(k) if k in apart else 0 for k in range(len(states))], axis=0)
         return (moved, F) if x.ndim == 2 else (moved.reshape(x.shape), F.reshape(*x.shape, -1))
 
     def _step(self, state: Sequence[float], dt: float, inertial: Inertial | None) -> tuple[list[float], Slopes, Slopes]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import roles, start
 from rolf_ros.core.control import Command
@@ -105,7 +107,7 @@ class RolfFilter(Filter[Belief]):
         belief = snapshot.belief
         if before is None or belief.bank is not before.belief.bank:
             bank = belief.bank
-            return is_sound(bank.x.ravel().tolist() + bank.levels.ravel().tolist(), bank.Sigma)
+            return is_sound([float(np.vdot(each, each)) ** 0.5 for each in (bank.x, bank.levels)], bank.Sigma)
         return True
 
     def bounded(self, snapshot: Snapshot[Belief]) -> Snapshot[Belief]:

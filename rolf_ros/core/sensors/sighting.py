@@ -7,8 +7,8 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array, Transform, conjugate, from_yaw, multiply, rotate, skew, to_matrix, wrap
-from rolf_ros.core.kalman import Observation, identity, outer
+from rolf_ros.core.geometry import Array, Transform, conjugate, cross, from_yaw, multiply, rotate, rows_of, wrap
+from rolf_ros.core.kalman import Observation
 from rolf_ros.core.layout import State
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import Measurement
@@ -46,6 +46,9 @@ class Sighting(SensorModel):
         for name, axes in error_states(source).items():
             if entries := self.own(name):
                 (self._moved if name == 'offset' else self._errors)[axes, entries] = 1.0
+        basis = model.basis('pose')
+        self._place = np.vstack((-basis[:3] - self._moved, basis[3:]))  # the landmark from the base; and the attitude
+        self._others = self._errors + np.vstack((0 * basis[:3], basis[3:]))  # the rest of H that does not vary
         self._scale = self.own('range_scale') + self.own('distortion')
         self.curved = self.curved + model.layout.basis('position').sum(axis=0) / 10
 
@@ -70,27 +73,30 @@ class Sighting(SensorModel):
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         (position, rotation), mount, landmark = self.model.pose(x), reading.mount, reading.frame
-        basis, axes = self.model.basis('pose'), list(reading.axes)
-        sight = np.array(rotate(rotation, rotate(mount.rotation, reading.values[:3])))
-        rows = to_matrix(from_yaw(-math.atan2(sight.item(1), sight.item(0))))
-        expected = np.subtract(landmark.translation, position) - self._moved.dot(x)
-        terms = np.array((1.0, _off_axis(reading.values[:3])))[: len(self._scale)]
-        seen = (1 + x[self._scale].dot(terms)) * sight + rotate(rotation, mount.translation)
+        state, values, stated = x.tolist(), reading.values[:3], reading.covariance
+        sight, arm = rotate(rotation, rotate(mount.rotation, values)), rotate(rotation, mount.translation)
+        terms = (1.0, _off_axis(values))[: len(self._scale)]
+        scale = 1 + sum(state[i] * term for i, term in zip(self._scale, terms, strict=True))
+        moved, seen = self._moved.dot(x).tolist(), [scale * sight[i] + arm[i] for i in range(3)]
+        expected = [landmark.translation[i] - position[i] - moved[i] for i in range(3)]
         if len(self.model.axes['position']) == 2:
             expected[2] = seen[2]
 
+        to_rows = from_yaw(-math.atan2(sight[1], sight[0]))
+        rows, along = rows_of(to_rows), rotate(to_rows, sight)
         attitude = multiply(landmark.rotation, conjugate(multiply(mount.rotation, reading.values[3:])))
         turn = self.model.offset(Transform(position, attitude), Transform(position, rotation))[3:]
-        e = np.concatenate((rows.dot(seen - expected), turn)) - self._errors.dot(x)
+        e = np.array((*rotate(to_rows, [seen[i] - expected[i] for i in range(3)]), *turn)) - self._errors.dot(x)
         e[5] = wrap(e.item(5))
-        H = np.vstack((rows.dot(skew(expected.tolist()).dot(basis[3:]) - basis[:3] - self._moved), basis[3:]))
-        H += self._errors
-        along = rows.dot(sight)
-        H[:3, self._scale] = -along[:, None] * terms
+        H = self._others.copy()
+        H[:3] += np.array([(*row, *cross(row, expected)) for row in rows]).dot(self._place)
+        for i, term in zip(self._scale, terms, strict=True):
+            H[:3, i] = [-each * term for each in along]
 
-        stated, R = reading.covariance, np.diag(reading.covariance[::7]).astype(float)
-        R[:3, :3] = stated[7] * identity(3) + (stated[0] - stated[7]) * outer(along) / max(along.dot(along), 1e-12)
-        return self.lagged(x, Observation(e[axes], H[axes], R[axes][:, axes]))
+        R, excess = np.diag(stated[::7]).astype(float), (stated[0] - stated[7]) / max(math.hypot(*along) ** 2, 1e-12)
+        R[:3, :3] = [[stated[7] * (i == j) + excess * along[i] * along[j] for j in range(3)] for i in range(3)]
+        axes = np.array(reading.axes)
+        return self.lagged(x, Observation(e.take(axes), H.take(axes, axis=0), R.take(axes, axis=0).take(axes, axis=1)))
 
 
 def _off_axis(seen: Sequence[float]) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
-from rolf_ros.core.roles import RATES, may_give_fixes
+from rolf_ros.core.roles import corrects, may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION
@@ -16,7 +16,7 @@ from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
 from rolf_ros.messages.types import SensorMessage
-from rolf_ros.schema import MEASURED, Settings
+from rolf_ros.schema import Settings
 
 _READERS: dict[str, type[Reader]] = {
     'gnss': FixReader,
@@ -50,10 +50,7 @@ class Input:
         self.sets_odom_pose = (
             drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
         )
-        feels = any(each.axes('acceleration') for each in settings.sensors.values())  # which speeds then correct
-        self.corrects = any(sensor.axes(block) for block in MEASURED if block not in RATES) or (
-            feels and sensor.type != 'imu'
-        )
+        self.corrects = corrects(settings, name)
         self.latched: SensorMessage | None = None  # a localiser's last pose
         self.restart()
 

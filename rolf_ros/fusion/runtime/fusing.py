@@ -6,10 +6,11 @@ from rolf_ros.fusion.runtime.state import State
 from rolf_ros.fusion.status.sentences import worded_update
 
 
-def fuse(state: State, until: int) -> None:
+def fuse(state: State, until: int, most: int | None = None) -> int:
+    """Returns how many there were."""
     if state.recall and not resume(state, state.recall):
-        return
-    due, now = state.backlog.take(until), state.now
+        return 0
+    due, now = state.backlog.take(until, most), state.now
     if due and state.first_fused_at is None:
         state.first_fused_at = now
     for found in state.estimators.fuse(due):
@@ -26,3 +27,4 @@ def fuse(state: State, until: int) -> None:
             state.episodes.record(episode, now)
         if state.on_update:
             state.on_update(update)
+    return len(due)

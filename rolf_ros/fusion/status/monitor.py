@@ -42,6 +42,7 @@ class Monitor:
         self._problems = problems
         self.informed_at: int | None = None  # when the estimator last learned anything
         self.in_conflict = False  # an input that is set up wrongly steers the estimate
+        self.delay = 0.0  # s by which an overload makes the output late
         self._believed = False  # the start was a stored pose that nothing vouched for
         self._oriented = False  # the heading has been known
         self._heading_problem = 'heading_unknown' if can_find_heading(settings) else 'no_heading'
@@ -179,6 +180,8 @@ class Monitor:
 
     def _why_lost(self, estimate: Estimate, placed: bool, now: int) -> str | None:
         limits, silence = self.settings.status, now - (self.informed_at or now)
+        if self.delay:
+            return f'the node is overloaded, and its output is {self.delay:.1f} s late'
         if silence > self.settings.coasting_limit * SECOND and self._all_are_overdue(silence):
             return f'nothing has been fused for {silence / SECOND:.1f} s'
         if limits.max_time_without_fix and (age := self.time_without_fix(now) or 0.0) > limits.max_time_without_fix:

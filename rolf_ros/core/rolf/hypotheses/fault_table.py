@@ -51,6 +51,8 @@ class FaultTable:
         clearing = [fault for fault in rows if fault.clears]
         self._B = np.array([self._clearing(fault) for fault in (_NOTHING, *clearing)])
         self._B_of = np.array([1 + clearing.index(fault) if fault.clears else 0 for fault in rows])
+        self.clears = self._B_of > 0
+        self.moves = np.array([fault.moves_the_state for fault in rows])
         self.undoes = np.array([self._vector(fault.undoes) for fault in rows])
         self.opens = np.array([self._vector(fault.opens) ** 2 for fault in rows])
         self.reopens = np.array([self._vector(fault.reopens) ** 2 for fault in rows])

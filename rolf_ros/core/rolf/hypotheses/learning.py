@@ -12,7 +12,8 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.rolf.hypotheses.bank import Bank
-from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence
+from rolf_ros.core.rolf.hypotheses.branching import Branches
+from rolf_ros.core.rolf.hypotheses.effects import Evidence
 from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities, Slopes
 from rolf_ros.core.rolf.hypotheses.structure import FIXED
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, add_to_diagonal, sandwich, symmetric
+from rolf_ros.core.kalman import Observation, add_to_diagonal, propagated, sandwich, symmetric
 from rolf_ros.core.rolf.hypotheses.bank import padded
 
 
@@ -36,9 +36,12 @@ class Sensitivities(NamedTuple):
     def mapped(self, A: Array) -> 'Sensitivities':
         return Sensitivities(self.dx @ A.T, sandwich(A, self.dSigma), self.information)
 
-    def predicted(self, F: Array, G: Array, parts: Array, drift: Array) -> 'Sensitivities':
-        """`parts` holds the variances of the columns of G, and `drift` those of the states, by level."""
-        dSigma, rows = (F @ self.dSigma).reshape(-1, len(F)).dot(F.T).reshape(self.dSigma.shape), len(G)
+    def predicted(self, F: Array, G: Array, parts: Array, drift: Array, dense: int) -> 'Sensitivities':
+        """`parts` holds the variances of the columns of G, and `drift` those of the states, by level.
+
+        F is diagonal below its `dense` rows.
+        """
+        dSigma, rows = propagated(F, self.dSigma, dense), len(G)
         dSigma[:, :rows, :rows] += (G * parts[:, None]).reshape(-1, G.shape[1]).dot(G.T).reshape(-1, rows, rows)
         return Sensitivities(self.dx.dot(F.T), add_to_diagonal(dSigma, drift), self.information)
 

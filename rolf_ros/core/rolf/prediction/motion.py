@@ -37,6 +37,7 @@ class Transition(NamedTuple):
     drift: Array  # that of each state's own, by level
     fixed: Array  # and where no level scales it
     misfit: Array | None
+    dense: int  # F is diagonal below so many rows
 
     def Q(self, levels: Array) -> Array:
         factors, rows = np.exp(levels), self.G.shape[-2]
@@ -46,7 +47,7 @@ class Transition(NamedTuple):
 
     def inflated(self, Lambda: Array | None, Omega: Array | None) -> 'Transition':
         """For Λ F Σ Fᵀ Λᵀ + Ω Q Ωᵀ."""
-        inflated = self if Lambda is None else self._replace(F=Lambda @ self.F)
+        inflated = self if Lambda is None else self._replace(F=Lambda @ self.F, dense=len(Lambda))
         if Omega is None:
             return inflated
         G = np.concatenate((Omega[:, : self.G.shape[-2]] @ self.G, Omega @ identities(self.x)), axis=-1)
@@ -112,7 +113,7 @@ class Motion:
             moved, F, G = moved * kept, F * kept[:, None], G * kept[:rows, None]
             drift, fixed = drift * kept, fixed * kept + variances
             misfit = None if misfit is None else misfit * outer(kept)
-        return Transition(moved, F, Phi, G, parts, drift, fixed, misfit)
+        return Transition(moved, F, Phi, G, parts, drift, fixed, misfit, rows)
 
     def _free(self, inputs: Inputs) -> Array:
         """Projects the robot's own states onto what the readings leave unsure."""

@@ -14,7 +14,8 @@ from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import episodes, follower
 from rolf_ros.core.rolf.belief import Belief, History
 from rolf_ros.core.rolf.hypotheses import heading, learning
-from rolf_ros.core.rolf.hypotheses.branching import Branches, Evidence, branches
+from rolf_ros.core.rolf.hypotheses.branching import Branches, branches
+from rolf_ros.core.rolf.hypotheses.effects import Evidence
 from rolf_ros.core.rolf.hypotheses.fault_table import fault_table
 from rolf_ros.core.rolf.hypotheses.reduction import reduced
 from rolf_ros.core.rolf.hypotheses.structure import HEADING_LOST, PUSHED, RATE_NOISE, SLIPPING, SourceKey, Structure

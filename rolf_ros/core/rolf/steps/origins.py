@@ -105,6 +105,6 @@ def _carried(belief: Belief, key: SourceKey, reading: Measurement) -> Belief:
     return belief._replace(
         bank=bank.moved(x, sandwich(F, bank.Sigma) + (factors @ parts)[:, :, None] * eye, F),
         sensitivities=belief.sensitivities
-        and belief.sensitivities.predicted(F[0], eye, parts * factors[0, :, None], 0 * parts),
+        and belief.sensitivities.predicted(F[0], eye, parts * factors[0, :, None], 0 * parts, len(eye)),
         tied={**belief.tied, key: reading},
     )

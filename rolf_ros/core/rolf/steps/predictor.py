@@ -14,7 +14,7 @@ from rolf_ros.core.control import Controller
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks, Losses
-from rolf_ros.core.kalman import Observation, Prediction, sandwich
+from rolf_ros.core.kalman import Observation, Prediction, propagated
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief, LastStep
 from rolf_ros.core.rolf.hypotheses import heading
@@ -65,11 +65,11 @@ class Predictor:
             step = losses.step(hooked.reading, dt, hooked.residual(leader.x, hooked.reading), leader, bank.Sigma[0])
         transition = transition.inflated(*losses.inflations(dt, step))
 
-        x, F, Phi, G, parts, drift, _, _ = transition
+        x, F, Phi, G, parts, drift, _, _, dense = transition
         sensitivities, travel, Q = belief.sensitivities, belief.travel, transition.Q(bank.levels)
         if sensitivities:
             factors = np.exp(bank.levels[0, :, None])
-            sensitivities = sensitivities.predicted(F[0], G[0], parts * factors, drift * factors)
+            sensitivities = sensitivities.predicted(F[0], G[0], parts * factors, drift * factors, dense)
             if self._travels(belief, stamp) or FORWARD not in measured(belief.channels, stamp):
                 moved = [x.item(0, i) - bank.x.item(0, i) for i in structure.position]
                 travel = [so_far + step for so_far, step in zip(travel, (*moved, 0.0), strict=False)]
@@ -77,7 +77,7 @@ class Predictor:
         omega2 = losses.weight(step)
         belief = belief._replace(
             stamp=stamp,
-            bank=bank.moved(x, sandwich(F, bank.Sigma) + Q, F, stamp, scene),
+            bank=bank.moved(x, propagated(F, bank.Sigma, dense) + Q, F, stamp, scene),
             marks=belief.channels,
             sensitivities=sensitivities,
             travel=travel,
@@ -96,7 +96,7 @@ class Predictor:
             return x, Sigma
         transition = self.motion(belief.structure).predict(x, Sigma, self._inputs(snapshot, belief, stamp))
         transition = transition.inflated(*self._losses(belief.structure).inflations((stamp - belief.stamp) / SECOND))
-        return transition.x, sandwich(transition.F, Sigma) + transition.Q(belief.bank.levels[0])
+        return transition.x, propagated(transition.F, Sigma, transition.dense) + transition.Q(belief.bank.levels[0])
 
     def _inputs(self, snapshot: Snapshot[Belief], belief: Belief, stamp: int) -> Inputs:
         structure, channels, dt = belief.structure, belief.channels, (stamp - belief.stamp) / SECOND
