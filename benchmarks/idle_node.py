@@ -25,7 +25,10 @@ class IdleNode(Node):
         self.received = 0
         self._stamp = Imu().header.stamp
         self.create_subscription(Odometry, 'odom', self._count, BEST_EFFORT)
-        self.create_subscription(PoseWithCovarianceStamped, 'pose', self._count, BEST_EFFORT)
+        number = 0
+        while topic := self.declare_parameter(f'pose{number}', '').value:
+            self.create_subscription(PoseWithCovarianceStamped, topic, self._count, BEST_EFFORT)
+            number += 1
         self.create_subscription(Imu, 'imu', self._on_imu, BEST_EFFORT)
         self.create_subscription(TFMessage, '/tf', lambda _message: None, 100)
         self._publisher = self.create_publisher(Odometry, 'odometry/filtered', 10)

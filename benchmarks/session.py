@@ -46,6 +46,6 @@ def _connect(process: NodeProcess, traffic: Traffic) -> None:
     while not traffic.connected:
         process.check()
         if time.monotonic() > deadline:
-            raise SystemExit(f'The node did not subscribe to odom, imu and pose:\n{process.output()}')
+            raise SystemExit(f'The node did not subscribe to all its inputs:\n{process.output()}')
         time.sleep(0.1)
     time.sleep(1.5)  # the node's side of the discovery, and the rest of its start

@@ -29,6 +29,7 @@ from rolf_ros.messages.types import (
 
 Message = TypeVar('Message')
 _START = 4
+_new = tuple.__new__  # makes a named tuple in half the time, for the types that come fastest
 
 
 class MalformedMessage(ValueError):
@@ -99,7 +100,7 @@ def decode_odometry(data: bytes, layout: _Layout) -> Odometry:
     stamp, frame, at = _header(data, layout)
     child, at = _string(data, layout, at)
     v = _doubles(data, layout, at, 85)
-    return Odometry(stamp, frame, child, v[:7], v[7:43], v[43:49], v[49:])
+    return _new(Odometry, (stamp, frame, child, v[:7], v[7:43], v[43:49], v[49:]))
 
 
 @_decoder
@@ -137,7 +138,7 @@ def decode_twist(data: bytes, layout: _Layout) -> Twist:
 def decode_imu(data: bytes, layout: _Layout) -> Imu:
     stamp, frame, at = _header(data, layout)
     v = _doubles(data, layout, at, 37)
-    return Imu(stamp, frame, v[:4], v[4:13], v[13:16], v[16:25], v[25:28], v[28:])
+    return _new(Imu, (stamp, frame, v[:4], v[4:13], v[13:16], v[16:25], v[25:28], v[28:]))
 
 
 @_decoder

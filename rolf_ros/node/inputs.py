@@ -145,15 +145,16 @@ class Inputs:
         batches = [topic.take() for topic in self._topics]
         shares = [len(batch.arrivals) for batch in batches]
         if sum(map(mul, shares, self._work)) > allowance:
-            shares = fair_shares(shares, self._work, allowance)
+            shares = fair_shares(shares, self._work, allowance, [topic.served for topic in self._topics])
         letters: list[Letter] = []
         for topic, (arrivals, overflowed), share in zip(self._topics, batches, shares, strict=True):
             if not arrivals:
                 continue
             if shed := overflowed + max(0, len(arrivals) - share):
                 self._report(topic, 'shed', '', shed)
-            handle = partial(self._on_message, topic)
-            letters += [(at, handle, data) for at, data in arrivals[-share:]]
+            if share:
+                handle, topic.served = partial(self._on_message, topic), arrivals[-1][0]
+                letters += [(at, handle, data) for at, data in arrivals[-share:]]
         return letters, sum(map(mul, shares, self._work))
 
     def _report(self, topic: Topic, problem: str, detail: str, count: int = 1) -> None:

@@ -60,8 +60,14 @@ class Budget:
         return age if age > LATE else 0.0
 
 
-def fair_shares(counts: Sequence[int], work: Sequence[int], allowance: int) -> list[int]:
-    """How many of its messages each topic may keep. Those that take most work give way first, and a rare one never."""
+def fair_shares(counts: Sequence[int], work: Sequence[int], allowance: int, served: Sequence[int]) -> list[int]:
+    """How many of its messages each topic may keep. Those that take most work give way first, and a rare one never.
+
+    Where even one correction from each is too much, they take turns. `served` says when each topic last had one.
+    """
+    queue = sorted((i for i, count in enumerate(counts) if count and work[i] > 1), key=served.__getitem__)
+    passed_over = queue[max(1, allowance // (2 * CORRECTION)) :]
+    counts = [0 if i in passed_over else count for i, count in enumerate(counts)]
     loads = sorted(count * each for count, each in zip(counts, work, strict=True))
     for index, load in enumerate(loads):
         share = allowance // (len(loads) - index)

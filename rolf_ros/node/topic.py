@@ -76,6 +76,7 @@ class Topic:
         self._published: list[str] = []
         self._heard = False
         self._last = self._repeat = b''
+        self.served = 0  # the arrival of the last message that was not shed
         self.feed: Feed | None = None
         self._subscribe(self._accepted[0], self._wish)
 

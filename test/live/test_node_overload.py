@@ -15,15 +15,17 @@ from rolf_ros.node.overload import ALWAYS_KEPT, CORRECTION, Budget, fair_shares
 
 
 def test_the_fastest_topic_gives_way_first():
-    assert fair_shares([900, 50, 2], [1, 1, 1], 300) == [248, 50, 2]
-    assert fair_shares([900, 800, 2], [1, 1, 1], 302) == [150, 150, 2]
-    assert fair_shares([90, 50, 2], [1, 1, 1], 300) == [90, 50, 2]
-    assert fair_shares([900, 3], [1, 1], 0) == [ALWAYS_KEPT, 3]
+    rates, served = [1, 1, 1], [0, 0, 0]
+    assert fair_shares([900, 50, 2], rates, 300, served) == [248, 50, 2]
+    assert fair_shares([900, 800, 2], rates, 302, served) == [150, 150, 2]
+    assert fair_shares([90, 50, 2], rates, 300, served) == [90, 50, 2]
+    assert fair_shares([900, 3, 0], rates, 0, served) == [ALWAYS_KEPT, 3, 0]
 
 
-def test_dear_fixes_give_way_before_cheap_rates_but_each_source_keeps_its_newest():
-    assert fair_shares([50, 8, 8], [1, CORRECTION, CORRECTION], 50 + 6 * CORRECTION) == [50, 3, 3]
-    assert fair_shares([8, 8, 0], [CORRECTION] * 3, 0) == [1, 1, 0]
+def test_fixes_give_way_before_rates_and_the_source_that_has_waited_longest_keeps_its_newest():
+    work = [1, CORRECTION, CORRECTION, CORRECTION]
+    assert fair_shares([50, 8, 8, 0], work, 50 + 6 * CORRECTION, [9, 9, 9, 0]) == [50, 3, 3, 0]
+    assert fair_shares([8, 8, 8, 0], work, 0, [9, 7, 5, 0]) == [8, 0, 1, 0]
 
 
 def turns(budget, rate, cost, seconds, stall=0.0):
