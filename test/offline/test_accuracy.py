@@ -13,22 +13,20 @@ from rolf_ros import replay
 REFERENCE = CHECKOUT.parent / 'shared' / 'logs' / 'reference.tsv'
 SETTLING_TIME = 2.0  # s
 LONGEST_SILENCE = 1.0  # s
+WITH_ELLIPSE, MULTIPATH = ('clean', 'shove', 'everything', 'sparse'), 'berlin_potsdamer_gnss'
 
 
 def limits():
     if not REFERENCE.is_file():
-        return [pytest.param('', 0.0, marks=pytest.mark.skip(reason='the sample data is not in ../shared'))]
-    rows = csv.DictReader(REFERENCE.read_text().splitlines(), delimiter='\t')
-    return [pytest.param(row['log'], float(row['must']), id=row['log']) for row in rows]
+        return {}
+    return {
+        row['log']: float(row['must']) for row in csv.DictReader(REFERENCE.read_text().splitlines(), delimiter='\t')
+    }
 
 
-@pytest.mark.parametrize(('name', 'limit'), limits())
-def test_the_worst_twentieth_of_the_errors_is_within_the_limit(tmp_path, name, limit):
-    """Scored from the two TUM files, so that a fault in `--truth` cannot hide one in the filter."""
-    log = REFERENCE.parent / name
-    result = rolf('replay', log / 'bag', '--params', log / 'params.yaml', '--tum', tmp_path / 'out.tum')
-    assert result.status == 0, result.err
-    track, truth = np.loadtxt(tmp_path / 'out.tum'), np.loadtxt(log / 'truth.tum')
+def check_limit(name, track):
+    """Of the worst twentieth of the errors. The track's rows start t, x, y, z."""
+    truth = np.loadtxt(REFERENCE.parent / name / 'truth.tum')
     truth = truth[truth[:, 0] >= truth[0, 0] + SETTLING_TIME]
     assert np.isfinite(track).all() and (np.diff(track[:, 0]) > 0).all()
 
@@ -36,13 +34,23 @@ def test_the_worst_twentieth_of_the_errors_is_within_the_limit(tmp_path, name, l
     assert np.diff([start, *np.clip(track[:, 0], start, end), end]).max() <= LONGEST_SILENCE
     offsets = [np.interp(truth[:, 0], track[:, 0], track[:, axis]) - truth[:, axis] for axis in (1, 2, 3)]
     errors = np.sort(np.linalg.norm(offsets, axis=0))
-    assert errors[-(len(errors) // 20) :].mean() <= limit
+    assert errors[-(len(errors) // 20) :].mean() <= limits()[name]
 
 
-@pytest.mark.parametrize('name', ['clean', 'shove', 'everything', 'sparse'])
-def test_the_published_ellipse_holds_the_truth_and_is_not_padded(shared, name):
+@pytest.mark.parametrize('name', [name for name in limits() or ['none'] if name not in (*WITH_ELLIPSE, MULTIPATH)])
+def test_the_worst_errors_are_within_the_limit(shared, tmp_path, name):
+    """Scored from the two TUM files, so that a fault in `--truth` cannot hide one in the filter."""
+    log = shared / 'logs' / name
+    result = rolf('replay', log / 'bag', '--params', log / 'params.yaml', '--tum', tmp_path / 'out.tum')
+    assert result.status == 0, result.err
+    check_limit(name, np.loadtxt(tmp_path / 'out.tum'))
+
+
+@pytest.mark.parametrize('name', WITH_ELLIPSE)
+def test_errors_are_within_the_limit_and_the_ellipse_holds_the_truth_without_padding(shared, name):
     log = shared / 'logs' / name
     track, truth = replay(log / 'bag', log / 'params.yaml'), np.loadtxt(log / 'truth.tum')
+    check_limit(name, np.column_stack((track.time, track.position)))
     scored = track.time >= truth[0, 0] + SETTLING_TIME
     errors = track.position[:, :2] - np.column_stack([np.interp(track.time, truth[:, 0], truth[:, i]) for i in (1, 2)])
     squared = np.einsum('ki,kij,kj->k', errors, np.linalg.inv(track.pose_covariance[:, :2, :2]), errors)[scored]
@@ -50,9 +58,10 @@ def test_the_published_ellipse_holds_the_truth_and_is_not_padded(shared, name):
     assert np.median(squared) >= chi2.mean(2) / 4
 
 
-def test_every_leap_of_the_estimate_has_an_episode(shared):
+def test_errors_are_within_the_limit_and_every_leap_has_an_episode(shared):
     """Under multipath the explanations change places with no surprising fix."""
-    log = shared / 'logs' / 'berlin_potsdamer_gnss'
+    log = shared / 'logs' / MULTIPATH
     track = replay(log / 'bag', log / 'params.yaml')
+    check_limit(MULTIPATH, np.column_stack((track.time, track.position)))
     leaps = np.linalg.norm(np.diff(track.position, axis=0), axis=1) > 60
     assert track.summary.count('robot displaced') >= leaps.sum()
