@@ -1,6 +1,6 @@
 """Every tuned number of the default method, with its unit and its reason.
 
-None is critical: `benchmarks/sensitivity.py` scales them all at random, and scores the result.
+`benchmarks/sensitivity.py` scales them all at random, and scores the result.
 """
 
 # The bank

@@ -106,10 +106,12 @@ class Estimator:
         if newest := self._newest():
             self._start_from(self._filter.take_over(newest, old.robot(newest, self.time or 0), old.model))
 
-    def advance(self) -> list[Update]:
-        """Fuse what is queued. Each measurement yields one record, however often a rewind fuses it again."""
+    def advance(self, until: int | None = None) -> list[Update]:
+        """Fuse what is queued, up to any stamp. Each measurement yields one record, however often it is fused again."""
         updates, self._unreported = self._unreported, []
-        queue, self._queue = sorted(self._queue), []
+        queue = sorted(self._queue)
+        due = len(queue) if until is None else bisect.bisect_left(queue, (until + 1,))
+        queue, self._queue = queue[:due], queue[due:]
         if queue and self._closed is not None and queue[0].stamp <= self._closed:
             late = bisect.bisect_left(queue, (self._closed + 1,))
             updates += [Update(entry.event, 'late') for entry in queue[:late] if isinstance(entry.event, Measurement)]

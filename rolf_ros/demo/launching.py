@@ -23,7 +23,7 @@ ARGUMENTS = {
     'sim': 'Start the simulator. Default: true without params_file, false with it.',
     'rviz': 'Start rviz2, if it is installed and there is a display. Default: true.',
     'compare': 'Also run ekf, wolf and rolf_paper, each in a namespace of that name, with no TF. Default: false.',
-    'namespace': 'The namespace of every node. Default: none.',
+    'namespace': "The namespace of every node. Default: the one in the parameter file's top key, if any.",
     'remap_tf': "Use the namespace's own tf and tf_static, as Nav2's launch files do. Default: false.",
     'use_sim_time': 'Follow /clock. Default: as the parameter file says.',
 }

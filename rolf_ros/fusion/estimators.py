@@ -87,8 +87,8 @@ class Estimators:
             self._on_estimator(world)
         return world
 
-    def fuse(self, measurements: Sequence[Measurement]) -> list[Update]:
-        """What became of each measurement in the world frame."""
+    def fuse(self, measurements: Sequence[Measurement], until: int | None = None) -> list[Update]:
+        """What became of each measurement in the world frame. Commands after `until` wait."""
         self.waiting_commands = 0
         for measurement in measurements:
             self.world.add(measurement)
@@ -103,8 +103,8 @@ class Estimators:
                     and (sensor.own_origin or not ties_to_map(measurement, sensor))
                 ):
                     self.local.add(measurement._replace(differential=True, frame=IDENTITY))
-            self.local.advance()
-        return self.world.advance()
+            self.local.advance(until)
+        return self.world.advance(until)
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
         self.waiting_commands += 1

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
-from rolf_ros.core.roles import corrects
+from rolf_ros.core.roles import RATES
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
@@ -50,9 +50,9 @@ class Inputs:
         self._tf = inbox.subscribe(TFMessage, '/tf', Delivery.BEST_EFFORT.qos(SMALLEST_DEPTH))
         self._tf_static = inbox.subscribe(TFMessage, '/tf_static', Delivery.LATCHED.qos(SMALLEST_DEPTH))
         self._topics = self._open_topics(settings)
+        dear = {name for name, sensor in settings.sensors.items() if not any(map(sensor.axes, RATES))}
         self._work = [
-            CORRECTION if any(each.sensor and corrects(settings, each.sensor) for each in topic.all_readers) else 1
-            for topic in self._topics
+            CORRECTION if dear.issuperset(each.sensor for each in topic.all_readers) else 1 for topic in self._topics
         ]
 
     def deliver(self, allowance: int, go_on: Callable[[], bool] = lambda: True) -> int:

@@ -8,11 +8,11 @@ FREE_TURN = 0.02  # s, which each may take however close they are
 RESERVE = 0.5  # s of further work that a backlog may take, so that a hiccup costs no data
 REFILL = 0.5  # share of the time at rest that goes back into the reserve
 STALL = 1.0  # s for which the thread has not run; the longest rest is a quarter of this
-LATE = 1.0  # s of work between taking a message and replacing the output that it led to
-CORRECTION = 30  # the work of a reading that takes a Kalman step, where that of a rate is 1
+LATE = 1.0  # s of work between taking a message and replacing the output that it led to, beyond the usual
+CORRECTION = 30  # the work of a message with no rates, which takes a Kalman step; that of any other is 1
 ALWAYS_KEPT = 10  # of each topic's work in a batch, and at least one message
 SLICE = 24  # messages or measurements between two looks at the delay, and at a request to stop
-MEMORY = 1.0  # s of work over which its cost is averaged
+MEMORY = 2000  # units of work over which their cost is averaged
 
 
 class Budget:
@@ -48,16 +48,20 @@ class Budget:
         self._free = max(FREE_TURN, FREE_SHARE * max(self._period, min(step, 1.0)))
 
     def spend(self, start: float, end: float, work: int) -> None:
-        refilled = min(RESERVE, self._reserve + REFILL * (start - self._last_end))
+        rested = (start - self._last_end) * (
+            work < 0.9 * self.allowance()
+        )  # the wait for a missed tick is no spare time
+        refilled = min(RESERVE, self._reserve + REFILL * rested)
         self._reserve = max(0.0, refilled - max(0.0, end - start - self._free))
         self._last_end, self._last_took = end, 0.0 if self._after_stall else end - start
         if work:
-            self._cost += ((end - start) / work - self._cost) * min(1.0, (end - start) / MEMORY)
+            rise = (end - start - self._cost * work) / max(MEMORY, work)
+            self._cost += min(rise, self._cost / 2)  # one slow turn may be a hiccup of the computer
 
     def delay(self, start: float, now: float) -> float:
         """The age of what the last output was made from, if that is too much; else 0. This turn began at `start`."""
         age = self._last_took + now - start
-        return age if age > LATE else 0.0
+        return age if age > LATE + 2 * self._free else 0.0
 
 
 def fair_shares(counts: Sequence[int], work: Sequence[int], allowance: int, served: Sequence[int]) -> list[int]:

@@ -5,6 +5,7 @@ import math
 import sys
 import time
 
+import pytest
 from std_msgs.msg import String
 from support.drive import FIXES
 from support.live import LATCHED, RELIABLE
@@ -43,6 +44,13 @@ def test_a_hiccup_costs_no_data():
     assert all(kept == offered for offered, kept, _ in turns(Budget(1 / 30), 260, 3e-4, 5, stall=3))
 
 
+def test_a_hiccup_within_a_turn_costs_no_data():
+    budget = Budget(1 / 30)
+    list(turns(budget, 560, 1e-4, 20))
+    budget.spend(30.0, 30.3, 20)
+    assert budget.allowance() > 3 * 560 * 0.3
+
+
 def test_all_is_kept_after_a_stall_but_not_in_every_turn_of_a_starved_node():
     budget, allowances = Budget(1 / 30), []
     for now, worked in ((10.0, 1.0), (15.0, 1.1), (17.0, 1.9), (19.0, 3.8)):
@@ -62,6 +70,14 @@ def test_long_turns_that_keep_up_with_a_coarse_clock_shed_nothing():
     for turn in range(50):
         budget.spend(0.21 * turn, 0.21 * turn + 0.2, 400)
         assert budget.allowance() > 400
+
+
+def test_the_output_is_late_when_two_turns_take_over_a_second_unless_the_clock_is_that_coarse():
+    budget = Budget(1 / 30)
+    budget.spend(10.0, 10.55, 400)
+    assert (budget.delay(11.0, 11.4), budget.delay(11.0, 11.55)) == (0, pytest.approx(1.1))
+    budget.follow_clock(1.0)
+    assert budget.delay(11.0, 11.55) == 0
 
 
 def test_a_schedule_skips_missed_ticks_and_follows_time_back():

@@ -13,7 +13,9 @@ def fuse(state: State, until: int, most: int | None = None) -> int:
     due, now = state.backlog.take(until, most), state.now
     if due and state.first_fused_at is None:
         state.first_fused_at = now
-    for found in state.estimators.fuse(due):
+    # A command that went ahead of the measurements which still wait would close the history on them.
+    horizon = max(each.stamp for each in due) if most and due else None
+    for found in state.estimators.fuse(due, horizon):
         update, measurement = worded_update(found) if found.episodes else found, found.measurement
         source = state.inputs[measurement.sensor]
         source.account(update, now, state.pose_set_at)

@@ -11,6 +11,7 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.rolf.belief import Belief, LastStep
+from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.prediction.channels import QUANTITIES, ChannelKey
 from rolf_ros.core.rolf.prediction.drive import INSTANT, Drive, Felt, density, gain, mean_since
 
@@ -22,6 +23,9 @@ def reaches(belief: Belief, dt: float) -> bool:
         return False
     if standing:
         return not belief.structure.robot.accelerates
+    mixture = belief.bank.mixture
+    if belief.fixed and (mixture.heading_lost or heading.is_unsure(belief.structure, mixture.Sigma)):
+        return False  # the leader's Φ does not stand for the others
     return last.drive is not None or (belief.marks is belief.channels and dt < 2 * last.dt)
 
 

@@ -155,4 +155,4 @@ def _last_step(belief: Belief, inputs: Inputs, Phi: Array, Q: Array) -> LastStep
     drive = last.drive if last and is_quiet else inputs.drive
     if tuned.POOL_TIME / 4 < inputs.dt < 2 * tuned.LONGEST_STEP and not inputs.halt:
         return LastStep(drive, standing, inputs.dt, Phi[0, :own, :own].copy(), Q[0, :own, :own].copy())
-    return last and LastStep(drive, standing, *last[2:])
+    return last._replace(drive=drive) if last and last.standing == standing else None
