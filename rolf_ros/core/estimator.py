@@ -3,9 +3,8 @@
 import bisect
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 from operator import attrgetter
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from rolf_ros.core.control import Command
 from rolf_ros.core.exact.filter import ExactFilter
 from rolf_ros.core.filter import Filter, Robot, Snapshot, is_sound
 from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.core.history import Entry, History
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.priors import Priors
 from rolf_ros.core.readout import Readout
@@ -23,23 +23,10 @@ from rolf_ros.core.smoothing.track import Knots, Track
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
 
-_MOST_HISTORY = 20_000  # steps, whatever `history_length` asks: each keeps a few kilobytes
-_SPAN = SECOND // 20
 _REMEMBERED_EPISODES = 256
 _NO_HOOKS = Hooks()
 _identity = attrgetter('kind', 'sensor', 'start', 'landmark')  # of an episode, which a rewind may find again
 T = TypeVar('T')
-
-
-class _Entry(NamedTuple):
-    """One input. Entries sort by stamp, then sensor and block, then content, so arrival order never decides."""
-
-    stamp: int
-    sensor: str
-    block: str
-    values: tuple[float, ...]
-    serial: int
-    event: Measurement | Command
 
 
 def make_filter(settings: Settings, hooks: Hooks) -> Filter:
@@ -53,13 +40,9 @@ class Estimator:
         self._hooks = hooks
         self._filter = make_filter(settings, hooks)
         self._readout = Readout(settings, self._filter.model)
-        self._window = round(settings.history_length * SECOND)
-        self._queue: list[_Entry] = []
-        self._entries: list[_Entry] = []
-        self._snapshots: list[Snapshot | None] = []  # after each entry; None where it was not kept
-        self._base: Snapshot | None = None  # before the first entry; None while that is the very start
-        self._closed: int | None = None  # stamps up to this one can no longer be fused
-        self._serial = self._thinned = 0
+        self._queue: list[Entry] = []
+        self._history = History(round(settings.history_length * SECOND))
+        self._serial = 0
         self._stored: Priors = {}
         self._told: dict[tuple[str, str, int, str], None] = {}
         self._unreported: list[Update] = []
@@ -68,10 +51,11 @@ class Estimator:
     @property
     def time(self) -> int | None:
         """The stamp of the newest input that has been fused."""
-        newest = self._newest()
+        newest = self._history.newest
         if newest is None:
             return None
-        return max(newest.belief.stamp, self._entries[-1].stamp if self._entries else newest.belief.stamp)
+        entries = self._history.entries
+        return max(newest.belief.stamp, entries[-1].stamp) if entries else newest.belief.stamp
 
     def add(self, measurement: Measurement) -> None:
         self._enqueue(measurement.sensor, measurement.block + measurement.landmark, measurement.values, measurement)
@@ -83,7 +67,7 @@ class Estimator:
         """Replace the pose, at `stamp` or at the filter's time if that is later. Older data cannot undo it."""
         self._unreported = self.advance()
         stamp = max(stamp, self.time or stamp)
-        self._start_from(self._filter.set_pose(self._newest() or self._begin(stamp), stamp, pose, covariance))
+        self._start_from(self._filter.set_pose(self._history.newest or self._begin(stamp), stamp, pose, covariance))
 
     def know(self, stored: Priors) -> None:
         """Take an earlier run's calibration, before the first input."""
@@ -103,31 +87,30 @@ class Estimator:
         self._filter = make_filter(settings, self._hooks)
         self._filter.know(self._stored)
         self._readout = Readout(settings, self._filter.model)
-        if newest := self._newest():
+        if newest := self._history.newest:
             self._start_from(self._filter.take_over(newest, old.robot(newest, self.time or 0), old.model))
 
     def advance(self, until: int | None = None) -> list[Update]:
         """Fuse what is queued, up to any stamp. Each measurement yields one record, however often it is fused again."""
         updates, self._unreported = self._unreported, []
-        queue = sorted(self._queue)
+        queue, history = sorted(self._queue), self._history
         due = len(queue) if until is None else bisect.bisect_left(queue, (until + 1,))
         queue, self._queue = queue[:due], queue[due:]
-        if queue and self._closed is not None and queue[0].stamp <= self._closed:
-            late = bisect.bisect_left(queue, (self._closed + 1,))
+        if queue and history.closed is not None and queue[0].stamp <= history.closed:
+            late = bisect.bisect_left(queue, (history.closed + 1,))
             updates += [Update(entry.event, 'late') for entry in queue[:late] if isinstance(entry.event, Measurement)]
             del queue[:late]
         if queue:
             with np.errstate(all='ignore'):
                 updates += self._replay(queue)
-            self._forget()
-            self._thin()
-            if self._smoother is not None and self._base and (newest := self._newest()):
-                self._smoother.keep_up(newest.belief.trails, self._base.belief.stamp)
+            history.trim()
+            if self._smoother is not None and history.base and history.newest:
+                self._smoother.keep_up(history.newest.belief.trails, history.base.belief.stamp)
         return updates
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
         """The estimate at `stamp`, predicted on a copy. None until there has been an input."""
-        newest = self._newest()
+        newest = self._history.newest
         if newest is None or (time := self.time) is None:
             return None
         stamp = time if stamp is None else max(stamp, time)
@@ -136,7 +119,7 @@ class Estimator:
             return self._readout.estimate(robot or self._filter.robot(newest), newest.seen, stamp)
 
     def insight(self) -> Insight:
-        newest = self._newest()
+        newest = self._history.newest
         return self._filter.insight(newest.belief) if newest else Insight({}, (), {})
 
     def keep_trail(self, store: Store) -> None:
@@ -145,7 +128,7 @@ class Estimator:
 
     def smoothed(self, stamps: Sequence[int], on_progress: Callable[[float], None] | None = None) -> Track:
         """The track given all inputs, at those stamps. It can be asked for once, after an input."""
-        newest, smoother = self._newest(), self._smoother
+        newest, smoother = self._history.newest, self._smoother
         assert newest is not None
         assert smoother is not None
         with np.errstate(all='ignore'):
@@ -167,30 +150,21 @@ class Estimator:
         return first if self._smoother is None else first.with_belief(first.belief.traced(self._filter.model))
 
     def _start_from(self, snapshot: Snapshot) -> None:
-        self._base, self._entries, self._snapshots, self._closed = snapshot, [], [], snapshot.belief.stamp - 1
-
-    def _newest(self) -> Snapshot | None:
-        return self._snapshots[-1] if self._snapshots else self._base
+        self._history = History(self._history.window, snapshot)
 
     def _enqueue(self, sensor: str, block: str, values: Sequence[float], event: Measurement | Command) -> None:
         self._serial += 1
-        self._queue.append(tuple.__new__(_Entry, (event.stamp, sensor, block, tuple(values), self._serial, event)))
+        self._queue.append(tuple.__new__(Entry, (event.stamp, sensor, block, tuple(values), self._serial, event)))
 
-    def _replay(self, queue: list[_Entry]) -> list[Update]:
+    def _replay(self, queue: list[Entry]) -> list[Update]:
         """Rewind to just before the oldest new entry, and step through all that follows."""
-        kept = self._with_snapshot(bisect.bisect(self._entries, queue[0]))
-        fresh = {entry.serial for entry in queue}
-        ahead = sorted(self._entries[kept:] + queue) if kept < len(self._entries) else queue
-        del self._entries[kept:], self._snapshots[kept:]
-
-        self._thinned = min(self._thinned, ahead[0].stamp // _SPAN)
-        snapshot = self._newest() or self._begin(ahead[0].stamp)
+        fresh, ahead = {entry.serial for entry in queue}, sorted(self._history.rewind(queue[0]) + queue)
+        snapshot = self._history.newest or self._begin(ahead[0].stamp)
         events, records = [entry.event for entry in ahead], list[Update | None]()
         while (done := len(records)) < len(events):
             snapshot, found = self._steps(snapshot, events, done)
             records += found
-            self._entries += ahead[done : len(records)]
-            self._snapshots += [*[None] * (len(found) - 1), snapshot]
+            self._history.extend(ahead[done : len(records)], snapshot)
 
         updates: list[Update] = []
         revealed: tuple[Episode, ...] = ()  # by measurements that were fused before, now that more is known
@@ -206,12 +180,6 @@ class Estimator:
         if revealed and updates:
             updates[-1] = updates[-1]._replace(episodes=updates[-1].episodes + revealed)
         return updates
-
-    def _with_snapshot(self, count: int) -> int:
-        """The most entries, up to that count, after which there is a snapshot."""
-        while count > 0 and self._snapshots[count - 1] is None:
-            count -= 1
-        return count
 
     def _steps(
         self, snapshot: Snapshot, events: Sequence[Measurement | Command], first: int
@@ -247,28 +215,6 @@ class Estimator:
         while len(self._told) > _REMEMBERED_EPISODES:
             del self._told[next(iter(self._told))]
         return untold
-
-    def _forget(self) -> None:
-        """Drop the history that no input may rewind into any more."""
-        oldest = self._entries[-1].stamp - self._window
-        count = bisect.bisect_left(self._entries, (oldest,))
-        count = self._with_snapshot(max(count, len(self._entries) - _MOST_HISTORY))
-        if count > 0:
-            self._base = self._snapshots[count - 1]
-            oldest = max(oldest, self._entries[count - 1].stamp)
-            del self._entries[:count], self._snapshots[:count]
-        self._closed = oldest - 1 if self._closed is None else max(self._closed, oldest - 1)
-
-    def _thin(self) -> None:
-        """Keep one snapshot for each span, but for the newest. With many sources of fixes each takes megabytes."""
-        span = self._entries[-1].stamp // _SPAN - 1 if self._entries else self._thinned
-        if span > self._thinned:
-            first, end = (bisect.bisect_left(self._entries, (each * _SPAN,)) for each in (self._thinned, span))
-            kept = [i for i in range(first, end) if self._snapshots[i] is not None]
-            for i, later in pairwise(kept):
-                if self._entries[i].stamp // _SPAN == self._entries[later].stamp // _SPAN:
-                    self._snapshots[i] = None
-        self._thinned = span
 
 
 def _attempt(predict: Callable[[], T], check: Callable[[T], bool]) -> T | None:
