@@ -12,6 +12,7 @@ LATE = 1.0  # s of work between taking a message and replacing the output that i
 CORRECTION = 30  # the work of a message with no rates, which takes a Kalman step; that of any other is 1
 ALWAYS_KEPT = 10  # of each topic's work in a batch, and at least one message
 SLICE = 24  # messages or measurements between two looks at the delay, and at a request to stop
+LONGEST_SLICE = 0.1  # s
 MEMORY = 2000  # units of work over which their cost is averaged
 
 
@@ -62,6 +63,11 @@ class Budget:
         """The age of what the last output was made from, if that is too much; else 0. This turn began at `start`."""
         age = self._last_took + now - start
         return age if age > LATE + 2 * self._free else 0.0
+
+
+def next_slice(fused: int, seconds: float) -> int:
+    """How many measurements to fuse before the next look at the delay, given how long the last ones took."""
+    return max(1, min(SLICE, 2 * fused, int(fused * LONGEST_SLICE / max(seconds, 1e-9))))
 
 
 def fair_shares(counts: Sequence[int], work: Sequence[int], allowance: int, served: Sequence[int]) -> list[int]:

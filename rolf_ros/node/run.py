@@ -17,7 +17,7 @@ from rolf_ros.node.inbox import Inbox
 from rolf_ros.node.inputs import Inputs
 from rolf_ros.node.keeper import Keeper
 from rolf_ros.node.outputs import Outputs, log, uses_gnss
-from rolf_ros.node.overload import SLICE, Budget
+from rolf_ros.node.overload import SLICE, Budget, next_slice
 from rolf_ros.node.services import Services
 from rolf_ros.node.spin import Running
 from rolf_ros.node.topic import with_resolved_topics
@@ -125,10 +125,13 @@ class Run:
         return running()
 
     def _fuse(self, go_on: Running) -> None:
+        most = SLICE
         while go_on():
-            if self._pipeline.waiting <= SLICE or not self._pipeline.catch_up(self._time.now(), SLICE):
+            start, pipeline = time.monotonic(), self._pipeline
+            if pipeline.waiting <= most or not (fused := pipeline.catch_up(self._time.now(), most)):
                 self._tick()
                 return
+            most = next_slice(fused, time.monotonic() - start)
 
     def _tick(self) -> None:
         if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):

@@ -12,7 +12,7 @@ from support.live import LATCHED, RELIABLE
 from support.player import fix, serialised
 
 from rolf_ros.node.clock import Schedule
-from rolf_ros.node.overload import ALWAYS_KEPT, CORRECTION, Budget, fair_shares
+from rolf_ros.node.overload import ALWAYS_KEPT, CORRECTION, SLICE, Budget, fair_shares, next_slice
 
 
 def test_the_fastest_topic_gives_way_first():
@@ -78,6 +78,11 @@ def test_the_output_is_late_when_two_turns_take_over_a_second_unless_the_clock_i
     assert (budget.delay(11.0, 11.4), budget.delay(11.0, 11.55)) == (0, pytest.approx(1.1))
     budget.follow_clock(1.0)
     assert budget.delay(11.0, 11.55) == 0
+
+
+def test_slices_shrink_at_once_when_they_are_slow_and_grow_back_by_doubling():
+    slices = (SLICE, 0.001), (20, 0.5), (20, 9.0), (1, 0.0)
+    assert [next_slice(*each) for each in slices] == [SLICE, 4, 1, 2]
 
 
 def test_a_schedule_skips_missed_ticks_and_follows_time_back():
