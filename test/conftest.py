@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -27,6 +28,9 @@ for variable in (
     'CYCLONEDDS_URI',
 ):
     os.environ.pop(variable, None)
+
+# A script's background job starts with Ctrl-C ignored, and so would every program that the tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _domains():

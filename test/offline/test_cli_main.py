@@ -45,7 +45,7 @@ def test_help_lists_every_command():
 @pytest.mark.parametrize(('number', 'said'), [(signal.SIGINT, 'rolf: interrupted.\n'), (signal.SIGTERM, '')])
 def test_a_signal_leaves_no_output(number, said):
     options = ['--tum', 'out.tum', '--output', 'out', '--set', 'frequency=100000']
-    process = start(*REPLAY, *options, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = start(*REPLAY, *options)
     while process.poll() is None and not any(file.stat().st_size for file in Path().glob('.rolf-*/out.tum')):
         time.sleep(0.02)
     process.send_signal(number)
