@@ -1,6 +1,7 @@
 """Headings, pressures, ranges and sightings, over DDS to the real node."""
 
 import math
+import time
 
 import pytest
 from support import surveyed
@@ -9,7 +10,12 @@ from support.player import planar, start, told, values
 
 def test_every_kind_is_fused_and_tf_carries_both_mounts_and_tags(ros):
     node, player = start(ros, surveyed.PARAMETERS | {'use_sim_time': True})
-    player.play(surveyed.drive(), step=surveyed.SECOND // 2)  # so that each message waits for the clock
+    events, step = surveyed.drive(), surveyed.SECOND // 2  # so long that each message waits for the clock
+    player.advertise(events)
+    while batch := [event for event in events if player.now < event[0] <= player.now + step]:
+        began = time.monotonic()
+        player.play(batch, step=step)
+        ros.spin(time.monotonic() - began)  # with no rest, the node on a busy computer would shed data
     reports = {name.removeprefix('input '): status for name, status in player.diagnostics().items()}
 
     last = player.outputs[-1]
