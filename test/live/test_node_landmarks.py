@@ -5,16 +5,16 @@ import time
 
 import pytest
 from support import surveyed
-from support.player import planar, start, told, values
+from support.player import between, planar, start, told, values
 
 
 def test_every_kind_is_fused_and_tf_carries_both_mounts_and_tags(ros):
     node, player = start(ros, surveyed.PARAMETERS | {'use_sim_time': True})
-    events, step = surveyed.drive(), surveyed.SECOND // 2  # so long that each message waits for the clock
+    events = surveyed.drive()
     player.advertise(events)
-    while batch := [event for event in events if player.now < event[0] <= player.now + step]:
+    for half in range(surveyed.STEPS // 5):  # half a second at once, so that each message waits for the clock
         began = time.monotonic()
-        player.play(batch, step=step)
+        player.play(between(events, half / 2, (half + 1) / 2), step=surveyed.SECOND // 2)
         ros.spin(time.monotonic() - began)  # with no rest, the node on a busy computer would shed data
     reports = {name.removeprefix('input '): status for name, status in player.diagnostics().items()}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
-from support.player import START, at, diagonal, distance, gyro, planar, start, wheels
+from support.player import START, at, between, diagonal, distance, gyro, planar, start, wheels
 
 from rolf_ros.core.geometry import Transform, from_yaw, wrap
 from rolf_ros.core.records import SECOND
@@ -68,10 +68,6 @@ def localise(player, seconds):
     correction = truth((link.stamp - START) / SECOND).compose(link.transform.inverse())
     player.send('/tf', [StampedTransform(at(seconds + 1), 'map', 'odom', correction)])
     return correction
-
-
-def between(events, start, end):
-    return [event for event in events if at(start) < event[0] <= at(end)]
 
 
 def assert_no_step(links):

@@ -27,6 +27,10 @@ def at(seconds):
     return START + round(seconds * SECOND)
 
 
+def between(events, start, end):
+    return [event for event in events if at(start) < event[0] <= at(end)]
+
+
 def flags(*indices):
     return [i in indices for i in range(15)]
 
