@@ -298,11 +298,15 @@ class Settings:
         None, 'After this long with no measurement, outputs are predicted to now. Unset: one period.', unit='s', above=0
     )
     permit_corrected_publication: bool = parameter(False, 'Publish even when the stamp has not advanced.')
-    history_length: float = parameter(
-        1.0, 'Data up to this late is fused at its stamp.', unit='s', at_least=0, at_most=600
+    history_length: float | None = parameter(
+        None,
+        'Data up to this late is fused at its stamp. Unset: 10 s for a source of fixes, and 1 s for other inputs.',
+        unit='s',
+        at_least=0,
+        at_most=600,
     )
     coasting_limit: float = parameter(
-        2.0, 'How long the estimate keeps moving once every input is silent.', unit='s', at_least=0
+        2.0, 'How long a speed or a turn rate carries on once nothing measures it.', unit='s', at_least=0
     )
     reset_on_time_jump: bool = parameter(True, 'Start again when the clock goes back. Otherwise the pose is kept.')
     disabled_at_startup: bool = parameter(False, 'Fuse and publish nothing until `enable` is called.')
@@ -314,6 +318,9 @@ class Settings:
     gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
     datum: Vector | None = parameter(
         None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
+    )
+    map_yaw: float = parameter(
+        0.0, "The angle of the map's x axis, anticlockwise from east.", unit='rad', at_least=-7, at_most=7
     )
 
     start: PerQuantity = parameter(PerQuantity(), 'A known start. Unset: each state starts from its first observation.')

@@ -101,7 +101,7 @@ class Filter:
         variance: Variance = None,
         frame: str | None = None,
     ) -> list[Outcome]:
-        """Fuse one reading, which may be older than the last by up to `history_length`.
+        """Fuse one reading, which may be older than the last, as far as `history_length` allows.
 
         There is one outcome for each block that was usable. `notices` says why another was not.
 

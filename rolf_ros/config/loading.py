@@ -174,7 +174,8 @@ class _Reader:
 
         native = dict(translation.native)
         for key, value in values.items():
-            if key in schema and (key in self._overridden or translation.origins.get(key) not in self._overridden):
+            is_replaced = key not in self._overridden and translation.origins.get(key) in self._overridden
+            if key in schema and value is not None and not is_replaced:
                 native[key] = schema[key].read(value)
         named = (name for key, name in landmarks.items() if key in schema or key not in self._shared)
         settings = Settings(landmarks=dict.fromkeys(named, Place()), native_form=not self._its_form)

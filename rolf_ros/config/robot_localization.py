@@ -17,6 +17,8 @@ from rolf_ros.config.values import (
     as_numbers,
     as_text,
 )
+from rolf_ros.core.delays import DRIVER_DELAY
+from rolf_ros.core.records import SECOND
 from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Sensor, Settings
 
 DEFAULT_PROCESS_NOISE = (0.05, 0.05, 0.06, 0.03, 0.03, 0.06, 0.025, 0.025, 0.04, 0.01, 0.01, 0.02, 0.01, 0.01, 0.015)
@@ -260,7 +262,7 @@ def reinterpreted(values: Mapping[str, object]) -> dict[str, object]:
     """New values for the keys that both forms have, where robot_localization reads them differently."""
     changed: dict[str, object] = {}
     if (key := 'history_length') in values:
-        changed[key] = max(abs(as_number(key, values[key])), Settings().history_length)
+        changed[key] = _history_length(abs(as_number(key, values[key])), values)
     if any_number(values.get('sensor_timeout')) == 0:
         changed['sensor_timeout'] = 1e-9
     if prefix := as_text('tf_prefix', values.get('tf_prefix', '')).strip('/'):
@@ -269,6 +271,15 @@ def reinterpreted(values: Mapping[str, object]) -> dict[str, object]:
             if frame and not frame.startswith(f'{prefix}/'):  # `ros2 param dump` gives the prefix and its result
                 changed[key] = f'{prefix}/{frame}'
     return changed
+
+
+def _history_length(length: float, values: Mapping[str, object]) -> float | None:
+    """Without smoothing, robot_localization keeps no history and drops nothing. Such a length is no limit."""
+    shortest = DRIVER_DELAY / SECOND
+    if length > shortest:
+        return length
+    smooths = as_bool('smooth_lagged_data', values.get('smooth_lagged_data', False))
+    return shortest if smooths and length else None
 
 
 def _same(a: float, b: float) -> bool:

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from rolf_ros.core.control import Command
+from rolf_ros.core.delays import DRIVER_DELAY, allowed_delay
 from rolf_ros.core.exact.filter import ExactFilter
 from rolf_ros.core.filter import Filter, Robot, Snapshot, is_sound
 from rolf_ros.core.geometry import Array, Transform
@@ -16,7 +17,7 @@ from rolf_ros.core.history import Entry, History
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.priors import Priors
 from rolf_ros.core.readout import Readout
-from rolf_ros.core.records import SECOND, Episode, Estimate, Insight, Measurement, Update
+from rolf_ros.core.records import Episode, Estimate, Insight, Measurement, Update
 from rolf_ros.core.rolf.filter import RolfFilter
 from rolf_ros.core.smoothing.smoother import Smoother, Store
 from rolf_ros.core.smoothing.track import Knots, Track
@@ -36,12 +37,14 @@ def make_filter(settings: Settings, hooks: Hooks) -> Filter:
 class Estimator:
     """Keeps snapshots of the recent past, and replays from the right one when an input comes late."""
 
-    def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS) -> None:
+    def __init__(self, settings: Settings, hooks: Hooks = _NO_HOOKS, margin: int = 0) -> None:
+        """The history reaches further than the inputs' delays by `margin`, in nanoseconds."""
         self._hooks = hooks
         self._filter = make_filter(settings, hooks)
         self._readout = Readout(settings, self._filter.model)
         self._queue: list[Entry] = []
-        self._history = History(round(settings.history_length * SECOND))
+        self._reach = {name: allowed_delay(settings, sensor) + margin for name, sensor in settings.sensors.items()}
+        self._history = History(max(self._reach.values(), default=DRIVER_DELAY))
         self._serial = 0
         self._stored: Priors = {}
         self._told: dict[tuple[str, str, int, str], None] = {}
@@ -96,10 +99,10 @@ class Estimator:
         queue, history = sorted(self._queue), self._history
         due = len(queue) if until is None else bisect.bisect_left(queue, (until + 1,))
         queue, self._queue = queue[:due], queue[due:]
-        if queue and history.closed is not None and queue[0].stamp <= history.closed:
-            late = bisect.bisect_left(queue, (history.closed + 1,))
-            updates += [Update(entry.event, 'late') for entry in queue[:late] if isinstance(entry.event, Measurement)]
-            del queue[:late]
+        if queue and queue[0].stamp < (self.time or 0):
+            late = [entry.event for entry in queue if self._is_late(entry)]
+            updates += [Update(event, 'late') for event in late if isinstance(event, Measurement)]
+            queue = [entry for entry in queue if not self._is_late(entry)] if late else queue
         if queue:
             with np.errstate(all='ignore'):
                 updates += self._replay(queue)
@@ -144,6 +147,14 @@ class Estimator:
                 if on_progress:
                     on_progress(done / len(knots.values))
             return Track(knots, stamps, self._filter.settings.coasting_limit)
+
+    def _is_late(self, entry: Entry) -> bool:
+        """A driver's clock may step back. Its readings must not land in the longer history that is kept for fixes."""
+        history = self._history
+        if history.closed is not None and entry.stamp <= history.closed:
+            return True
+        reach = self._reach.get(entry.sensor, history.window)
+        return bool(history.entries) and entry.stamp < history.entries[-1].stamp - reach
 
     def _begin(self, stamp: int) -> Snapshot:
         first = self._filter.begin(stamp)

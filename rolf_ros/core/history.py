@@ -10,7 +10,8 @@ from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.records import SECOND, Measurement
 
 _MOST_ENTRIES = 20_000  # whatever `history_length` asks
-_SPAN = SECOND // 20  # between the snapshots that are kept
+# From each age on, one snapshot is kept for each span. With many sources of fixes a snapshot takes megabytes.
+_SPAN_BY_AGE = {SECOND // 20: SECOND // 20, SECOND: SECOND // 2}
 
 
 class Entry(NamedTuple):
@@ -31,7 +32,7 @@ class History:
         self.closed = base.belief.stamp - 1 if base else None  # stamps up to this one can no longer be fused
         self.entries: list[Entry] = []
         self._snapshots: list[Snapshot | None] = []  # after each entry; None where it was not kept
-        self._thinned = 0  # the span up to which that has been done
+        self._thinned = dict.fromkeys(_SPAN_BY_AGE, 0)  # for each age, the stamp up to which that has been done
 
     @property
     def newest(self) -> Snapshot | None:
@@ -42,7 +43,8 @@ class History:
         kept = self._with_snapshot(bisect.bisect(self.entries, late))
         undone = self.entries[kept:]
         del self.entries[kept:], self._snapshots[kept:]
-        self._thinned = min(self._thinned, (undone or [late])[0].stamp // _SPAN)
+        first = (undone or [late])[0].stamp
+        self._thinned = {age: min(done, first - first % _SPAN_BY_AGE[age]) for age, done in self._thinned.items()}
         return undone
 
     def extend(self, entries: Sequence[Entry], after: Snapshot) -> None:
@@ -51,7 +53,8 @@ class History:
 
     def trim(self) -> None:
         """Drop what no input may rewind into any more."""
-        self._thin()
+        for age, span in _SPAN_BY_AGE.items():
+            self._thin(age, span)
         oldest = self.entries[-1].stamp - self.window
         count = bisect.bisect_left(self.entries, (oldest,))
         if (count := self._with_snapshot(max(count, len(self.entries) - _MOST_ENTRIES))) > 0:
@@ -60,16 +63,17 @@ class History:
             del self.entries[:count], self._snapshots[:count]
         self.closed = oldest - 1 if self.closed is None else max(self.closed, oldest - 1)
 
-    def _thin(self) -> None:
-        """Keep one snapshot for each span but the newest. With many sources of fixes each takes megabytes."""
-        span = self.entries[-1].stamp // _SPAN - 1
-        if span > self._thinned:
-            first, end = (bisect.bisect_left(self.entries, (each * _SPAN,)) for each in (self._thinned, span))
+    def _thin(self, age: int, span: int) -> None:
+        """Keep the last snapshot of each whole span that has reached that age."""
+        entries, done = self.entries, self._thinned[age]
+        until = (entries[-1].stamp - age) // span * span
+        if until > done:
+            first, end = bisect.bisect_left(entries, (done,)), bisect.bisect_left(entries, (until,))
             kept = [i for i in range(first, end) if self._snapshots[i] is not None]
             for i, later in pairwise(kept):
-                if self.entries[i].stamp // _SPAN == self.entries[later].stamp // _SPAN:
+                if entries[i].stamp // span == entries[later].stamp // span:
                     self._snapshots[i] = None
-        self._thinned = span
+        self._thinned[age] = until
 
     def _with_snapshot(self, count: int) -> int:
         """The most entries, up to that count, after which there is a snapshot."""

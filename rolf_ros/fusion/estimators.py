@@ -16,12 +16,10 @@ from rolf_ros.schema import Sensor, Settings
 OnEstimator = Callable[[Estimator], None]  # is given each new estimator of the world frame, before its first input
 
 
-def _for_world(settings: Settings, lag: float = 0.0) -> Settings:
+def _margin(settings: Settings, lag: float = 0.0) -> int:
     """The history reaches further back by what stamps are moved back. And with no ticks, by what they may be ahead."""
     earlier = max([lag, *(-(sensor.time_offset or 0.0) for sensor in settings.sensors.values())])
-    return replace(
-        settings, history_length=settings.history_length + earlier + (not settings.frequency) * NORMAL_LEAD / SECOND
-    )
+    return round(earlier * SECOND) + (0 if settings.frequency else NORMAL_LEAD)
 
 
 def _unanchored(sensor: Sensor) -> Sensor:
@@ -41,7 +39,7 @@ def _for_odom(settings: Settings) -> Settings:
         if sensor.type in ('imu', 'twist', 'odometry', 'pressure') or sensor.differential
     }
     return replace(
-        _for_world(settings),
+        settings,
         world_frame=settings.odom_frame,
         sensors=sensors,
         start=replace(settings.start, position=None, orientation=None),
@@ -56,7 +54,7 @@ class Estimators:
         self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
         self.world = self._new_world()
         both = settings.publish_odom_frame and settings.world != settings.odom_frame
-        self.local = Estimator(_for_odom(settings), hooks) if both else None
+        self.local = Estimator(_for_odom(settings), hooks, _margin(settings)) if both else None
         self.continuity = Continuity()
         self.waiting_commands = 0
         self._stored: Priors = {}
@@ -73,7 +71,7 @@ class Estimators:
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
-        self.world.reconfigure(_for_world(settings))
+        self.world.reconfigure(settings)
         if self.local:
             self.local.reconfigure(_for_odom(settings))
 
@@ -82,7 +80,7 @@ class Estimators:
         self.world.know(self._stored)
 
     def _new_world(self) -> Estimator:
-        world = Estimator(_for_world(self.settings, self.lag), self._hooks)
+        world = Estimator(self.settings, self._hooks, _margin(self.settings, self.lag))
         if self._on_estimator:
             self._on_estimator(world)
         return world

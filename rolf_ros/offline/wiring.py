@@ -135,7 +135,7 @@ class Wiring:
             self.channels.setdefault(topic, []).append(name)
             if not self.bag.topics[topic].messages:
                 self.warnings.append(f'{self.bag.path}: {topic} has no messages, so input {name} goes unused.')
-            delays[topic] = max(longest_delay(sensor.type), round(settings.history_length * SECOND))
+            delays[topic] = max(longest_delay(sensor.type), round((settings.history_length or 0.0) * SECOND))
         self.bag.set_inputs(delays, settings.landmarks)
 
     def _connect_the_rest(self, settings: Settings) -> None:

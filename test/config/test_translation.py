@@ -130,12 +130,21 @@ def test_start(load):
 
 def test_control_and_timing(load):
     control = f'control_config: {flags(0, 5, length=6)}\nacceleration_limits: [2, 0, 0, 0, 0, 3]\n'
-    timing = 'control_timeout: 0\nsensor_timeout: 0.4\nhistory_length: -0.2\nodom0_queue_size: 2\n'
+    timing = 'control_timeout: 0\nsensor_timeout: 0.4\nodom0_queue_size: 2\n'
     assert load(section(CLASSIC + control)).settings.control.axes == ()
     settings = load(section(f'{CLASSIC}{control}{timing}use_control: true')).settings
     assert settings.control.axes == ('linear_velocity.x', 'angular_velocity.z')
     assert (settings.control.acceleration_limits, settings.control.timeout) == ((2, 0, 0, 0, 0, 3), 0.4)
-    assert (settings.history_length, settings.sensors['odom0'].queue_size) == (1, 100)
+    assert settings.sensors['odom0'].queue_size == 100
+
+
+@pytest.mark.parametrize(
+    ('smooths', 'length', 'limit'),
+    [(True, -0.2, 1.0), (True, 3.0, 3.0), (True, 0.0, None), (False, 0.3, None), (False, 3.0, 3.0)],
+)
+def test_a_history_that_robot_localization_does_not_keep_is_no_limit(load, smooths, length, limit):
+    text = f'{CLASSIC}smooth_lagged_data: {smooths}\nhistory_length: {length}'
+    assert load(section(text)).settings.history_length == limit
 
 
 def test_an_infinite_threshold_is_no_limit(load):

@@ -67,12 +67,42 @@ def test_messages_that_are_held_up_keep_the_offset_of_their_clock(offset):
     assert fused == pytest.approx([ns(t) for t in times(10, 10, start=0.5)], abs=ns(0.005) - ns(0), rel=0)
 
 
-def test_a_slow_localiser_is_not_mistaken_for_a_wrong_clock():
+@pytest.mark.parametrize('frequency', [30.0, 0.0])
+@pytest.mark.parametrize('delay', [1.3, 4.0, 9.5])
+def test_fixes_that_are_steadily_late_are_all_fused_as_if_they_had_come_in_order(delay, frequency):
+    def play(late):
+        fixes = stream('pose0', 1, 3, lambda t: pose(t, 20 + 1.02 * t, 5), delay=late)
+        return Drive(base_settings(frequency=frequency)).play(base_events(12, pose0=None, imu0=None) + fixes)
+
+    drive, in_order = play(delay), play(0.0)
+    assert not {'too_old', 'clock_offset'} & set(drive.problems('pose0'))
+    assert drive.pipeline.summary().inputs['pose0'].fused == 3
+    assert drive.outputs[-1].odometry.pose == pytest.approx(in_order.outputs[-1].odometry.pose, abs=1e-9)
+    assert drive.error(lambda t: (20 + t, 5), start=11) < 0.2
+
+
+def test_a_limit_in_the_file_holds_and_a_slow_localiser_is_not_mistaken_for_a_wrong_clock():
     events = base_events(6, pose0=None) + stream('pose0', 10, 4, lambda t: pose(t, t), delay=2.0)
-    drive = Drive(base_settings()).play(events)
+    drive = Drive(base_settings(smooth_lagged_data=True, history_length=1.0)).play(events)
     assert drive.problems('pose0') == {'too_old': 40}
     assert drive.logged('history_length')
     assert drive.error() < 0.05
+
+
+def test_fixes_that_lag_beyond_the_bound_are_on_another_clock():
+    drive = Drive(base_settings()).play(base_events(5, pose0=lambda t: pose(t - 37, t)))
+    assert drive.problems('pose0')['clock_offset'] == 45
+    assert drive.error(start=1) < 0.05
+
+
+def test_wheels_whose_clock_steps_back_do_not_rewrite_the_history_that_is_kept_for_fixes():
+    def wheels(t):
+        return odometry(t, vx=1.0) if t < 6 else odometry(t - 4, vx=1.1)
+
+    drive = Drive(base_settings()).play(base_events(8, odom0=wheels))
+    fused = [u.measurement for u in drive.updates if u.measurement.sensor == 'odom0' and u.outcome != 'late']
+    assert {each.values[0] for each in fused if each.stamp < ns(6)} == {1.0}
+    assert drive.problems('odom0')['clock_offset'] == 75
 
 
 def test_a_whole_robot_on_another_clock_keeps_its_fixes():

@@ -180,9 +180,10 @@ def test_a_fix_whose_status_is_unset_counts_and_one_with_no_fix_does_not(init):
     assert list(sensors) == ['/a'] and 'Left out /b: the receiver never has a fix' in text
 
 
-def test_late_fixes_get_a_longer_history(init):
-    entries = [(now + 2 * 10**9 * (topic == '/pose'), topic, message) for now, topic, message in recording()[1]]
-    assert init(entries)[0].history_length == 3
+@pytest.mark.parametrize(('late', 'history'), [('/pose', None), ('/imu', 3)])
+def test_a_late_input_gets_a_longer_history_where_the_default_is_too_short(init, late, history):
+    entries = [(now + 2 * 10**9 * (topic == late), topic, message) for now, topic, message in recording()[1]]
+    assert init(entries)[0].history_length == history
 
 
 @pytest.mark.parametrize(('options', 'robot'), [((), '/r1'), (('--namespace', 'r2'), '/r2')])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from rolf_ros.core.delays import DRIVER_DELAY, allowed_delay, plausible_delay
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.roles import corrects, may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
@@ -10,7 +11,7 @@ from rolf_ros.fusion.inputs.correction import NO_CORRECTION
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
 from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
-from rolf_ros.fusion.inputs.stamps import DRIVER_DELAY, LOCALISER_DELAY, NORMAL_LEAD, StampJudge
+from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD, StampJudge
 from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
@@ -61,10 +62,9 @@ class Input:
 
     def restart(self) -> None:
         """Forget what belongs to one run of the estimator. The counts stay."""
-        history = round(self._settings.history_length * SECOND)
-        delay = LOCALISER_DELAY if self.fuses_position and not self.sensor.axes('twist') else DRIVER_DELAY
-        self._judge = StampJudge(self.name, self.problems, self._offsets, history, delay)
-        self._usable_age = min(history, DRIVER_DELAY)
+        limit = round((self._settings.history_length or 0.0) * SECOND)
+        self._judge = StampJudge(self.name, self.problems, self._offsets, limit, plausible_delay(self.sensor))
+        self._usable_age = min(allowed_delay(self._settings, self.sensor), DRIVER_DELAY)
         self._doubted_weight: float | None = None
         self.has_measured = False
 
@@ -104,7 +104,8 @@ class Input:
         elif outcome == 'reference' and update.measurement.block == 'range':
             self.problems.note('too_few_anchors', now)
         elif outcome == 'late':
-            overtaken = pose_set_at is not None and stamp <= pose_set_at and now - stamp <= DRIVER_DELAY
+            is_in_time = now - stamp <= max(allowed_delay(self._settings, self.sensor), DRIVER_DELAY)
+            overtaken = pose_set_at is not None and stamp <= pose_set_at and is_in_time
             self.problems.note('before_set_pose' if overtaken else 'too_old', now, seconds=(now - stamp) / SECOND)
         if update.episodes and self._doubted_weight is not None and any(map(self._is_ignored_rate, update.episodes)):
             self.problems.note('outlier', now, weight=self._doubted_weight)

@@ -1,11 +1,10 @@
 """Judging one input's stamps against the node's clock."""
 
+from rolf_ros.core.delays import DRIVER_DELAY
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 
 NORMAL_LEAD = SECOND // 10  # a stamp may be this far ahead of the clock
-DRIVER_DELAY = SECOND  # wheels and IMUs that steadily lag by more than this are on another clock
-LOCALISER_DELAY = 10 * SECOND  # the same for sources of position, which may really take seconds
 
 # An offset is believed once this many stamps in a row, over this long, have kept to it within this much.
 STEADY_COUNT, STEADY_SPAN, STEADY_SPREAD = 3, SECOND // 2, SECOND // 5
@@ -19,12 +18,13 @@ class StampJudge:
     quickest to arrive. `offsets` is shared between the inputs, since several are often on the same wrong clock.
     """
 
-    def __init__(self, name: str, problems: ProblemTracker, offsets: dict[str, int], history: int, delay: int) -> None:
+    def __init__(self, name: str, problems: ProblemTracker, offsets: dict[str, int], limit: int, delay: int) -> None:
+        """`limit` is the file's `history_length`, or 0. `delay` is the longest that is plausible for the sensor."""
         self._name = name
         self._problems = problems
         self._offsets = offsets
-        self._normal_lag = max(history, DRIVER_DELAY)
-        self._plausible_lag = max(history, delay)
+        self._normal_lag = max(limit, DRIVER_DELAY)
+        self._plausible_lag = max(limit, delay)
         self._run: tuple[int, int, int] | None = None  # of odd stamps: when it began, its count, its smallest lag
         self._corrected_at = 0
 

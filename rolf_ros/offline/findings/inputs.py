@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+from rolf_ros.core.delays import allowed_delay
+from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, InputSummary
 from rolf_ros.offline.findings.episodes import UNSEEN
@@ -28,14 +30,15 @@ def of_use(name: str, counts: InputSummary, settings: Settings) -> Iterator[Find
 
 def of_lateness(name: str, entry: Input, settings: Settings) -> Iterator[Finding]:
     usual, worst = entry.delay, entry.timing.delays.quantile(0.99)
-    if usual < LATE and worst < settings.history_length:
+    reach = allowed_delay(settings, settings.sensors[name]) / SECOND
+    if usual < LATE and worst < reach:
         return
     detail = f'Its messages arrive {rounded(usual)} s after their stamps, and one in 100 after {rounded(worst)} s.'
-    if worst <= settings.history_length:
+    if worst <= reach:
         action = 'Nothing: they are fused at their stamps. The estimate lacks them until they arrive.'
         yield Finding(NOTE, 'late', name, f'{name} arrives late', [detail], action)
     elif worst >= LATE:
-        action = f'Check its clock. If the delay is real, raise history_length from {settings.history_length:g} s.'
+        action = f'Check its clock. If the delay is real, raise history_length from {reach:g} s.'
         yield Finding(WARN, 'late', name, f'{name} arrives later than the history reaches', [detail], action)
 
 

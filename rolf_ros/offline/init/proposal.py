@@ -13,7 +13,9 @@ from rolf_ros.config.review import observed_axes
 from rolf_ros.config.values import shown
 from rolf_ros.config.writing import comment
 from rolf_ros.core import roles
+from rolf_ros.core.delays import LOCALISER_DELAY, plausible_delay
 from rolf_ros.core.geometry import ZERO
+from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.init import aids, inputs, landmarks, selection
@@ -23,7 +25,6 @@ from rolf_ros.schema import Sensor, Settings
 
 _KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure')
 _COMMENT_WIDTH = 108
-_LONGEST_HISTORY = 10.0  # s; a greater delay is a clock that is off
 
 
 def propose(bag: Bag, namespace: str | None = None) -> str:
@@ -329,10 +330,14 @@ class _Proposal:
         return replace(settings, datum=(round(latitude, 7), round(longitude, 7), round(altitude, 2)))
 
     def _with_history(self, settings: Settings) -> Settings:
-        delays = {p.topic: p.delays() for p in self._candidates(*_KINDS)}
-        soonest = min(float(np.median(seconds)) for seconds in delays.values())
-        lag, topic = max((float(np.percentile(seconds, 99)) - soonest, topic) for topic, seconds in delays.items())
-        if not 0.8 * settings.history_length < lag < _LONGEST_HISTORY:
+        """Only where the default does not reach. A limit holds for all inputs, so it must suit the latest."""
+        profiles = {profile.topic: profile.delays() for profile in self._candidates(*_KINDS)}
+        soonest = min(float(np.median(seconds)) for seconds in profiles.values())
+        lags = {topic: float(np.percentile(seconds, 99)) - soonest for topic, seconds in profiles.items()}
+        lags = {topic: lag for topic, lag in lags.items() if lag < LOCALISER_DELAY / SECOND}  # else a clock is off
+        reach = {sensor.topic: plausible_delay(sensor) / SECOND for sensor in settings.sensors.values()}
+        late = [topic for topic, lag in lags.items() if lag > 0.8 * reach.get(topic, math.inf)]
+        if not late:
             return settings
-        self.reasons['history_length'] = f'{topic} arrives up to {lag:.1f} s after the other inputs.'
-        return replace(settings, history_length=float(math.ceil(1.25 * lag)))
+        self.reasons['history_length'] = f'{late[0]} arrives up to {lags[late[0]]:.1f} s after the other inputs.'
+        return replace(settings, history_length=float(math.ceil(1.25 * max(lags.values()))))
