@@ -348,3 +348,8 @@ class Settings:
     def world(self) -> str:
         """The frame of the estimate."""
         return self.world_frame or self.odom_frame
+
+    @property
+    def has_both_frames(self) -> bool:
+        """Whether the odom frame is published beside the map."""
+        return self.publish_odom_frame and self.world != self.odom_frame

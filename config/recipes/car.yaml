@@ -11,5 +11,5 @@
       gyro: {type: imu, topic: imu/data, fuse: [angular_velocity.z]}
       gnss: {type: gnss, topic: fix, fuse: [position.x, position.y]}
       velocity: {type: twist, topic: vel, fuse: [linear_velocity.x, linear_velocity.y], world_axes: true}
-      # Nav2 needs the wheels too, or the odom frame does not show the robot's travel:
+      # With wheels, it also drives on through an outage of the receiver:
       # wheels: {type: odometry, topic: odom, fuse: [linear_velocity, angular_velocity.z]}

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.api.parameters import Parameters, load
 from rolf_ros.core.geometry import Array
@@ -36,6 +37,7 @@ class Trajectory:
     twist_covariance: Array  # n x 6 x 6
     weights: dict[str, Array]  # for each input, rows of stamp, weight and inflation
     summary: str  # as `rolf replay` prints it
+    status: NDArray[np.str_]  # n: as the node's
 
 
 class _Weights(session.Observer):
@@ -51,10 +53,12 @@ class _Weights(session.Observer):
 class _Collector(session.Observer):
     def __init__(self) -> None:
         self.rows = array('d')
+        self.statuses: list[str] = []
 
     def on_output(self, now: int, output: Output) -> None:
         stamp, _, _, pose, pose_covariance, twist, twist_covariance = output.odometry
         self.rows.extend((stamp / SECOND, *pose, *twist, *pose_covariance, *twist_covariance))
+        self.statuses.append(output.status)
 
 
 def replay(
@@ -69,7 +73,7 @@ def replay(
 ) -> Trajectory:
     """What `rolf replay` does, with the result in memory. Warnings about the file or the bag go to `warnings`.
 
-    With `smooth`, each row is the best estimate given the whole bag, and `weights` stay the filter's.
+    With `smooth`, each row is the best estimate given the whole bag, and `weights` and `status` stay the filter's.
     """
     loaded = load(params, node, overrides)
     collector, weights = _Collector(), _Weights(list(loaded.settings.sensors))
@@ -92,4 +96,5 @@ def replay(
         of_twist.reshape(-1, 6, 6),
         {name: np.array(rows).reshape(-1, 3) for name, rows in weights.weights.items()},
         '\n'.join(summary_lines(result.summary, opened.start)),
+        np.array(collector.statuses, str),
     )

@@ -35,7 +35,8 @@ class State:
     angular_velocity: Array  # 3
     pose_covariance: Array  # 6 x 6
     twist_covariance: Array  # 6 x 6
-    in_doubt: bool  # as the status `in doubt`: the fixes leave the robot's place open
+    in_doubt: bool  # the status is `in doubt` or `lost`
+    status: str  # as the node's: `initialising`, `ok`, `in doubt`, `dead reckoning` or `lost`
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ class Filter:
         estimate = self._pipeline.estimate(None if time is None else self._stamp(time))
         if estimate is None:
             return None
+        status = self._pipeline.status_of(estimate)
         return State(
             self._time(estimate.stamp),
             np.array(estimate.pose.translation),
@@ -149,7 +151,8 @@ class Filter:
             np.array(estimate.angular_velocity),
             estimate.pose_covariance.copy(),
             estimate.twist_covariance.copy(),
-            bool(estimate.in_doubt),
+            status in ('in doubt', 'lost'),
+            status,
         )
 
     def calibration(self) -> dict[str, dict[str, tuple[float, float]]]:

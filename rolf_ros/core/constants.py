@@ -105,6 +105,14 @@ POOL_TIME = 0.045  # s over which fast attitudes and increments make one update
 REST_BLOCK = 1.0  # s of rest that must follow a gyro's readings before they count as its bias
 HIDDEN_TURN = 0.1  # odds that a rest is a turn too slow for the wheels to show: most stops are real
 
+# The published twist
+TWIST_STEP = 3.5  # σ of a change that is taken at once
+TWIST_MEMORY = 30  # readings over which that σ is measured
+TWIST_ADAPTATION = 0.1  # change of the gain's logarithm at one reading, for a gradient of one σ
+LONGEST_TWIST_LAG = 0.25  # s; the time constant on a steady robot
+USUAL_TWIST_NOISE = 0.025  # (m/s)²/s and (rad/s)²/s; of an ordinary robot, as robot_localization assumes
+CONFIRMED = 0.35  # s of further fixes that must bear out a push or a slip: the start of an offset looks like one
+
 # The follower
 FOLLOWER_NOISE = 4.0  # (m/s)²/s; loose enough for any vehicle
 FOLLOWER_ANGLE = 0.3  # rad; the error that it is charged for each angle of a fix, since it follows none

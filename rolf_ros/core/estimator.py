@@ -119,7 +119,7 @@ class Estimator:
         stamp = time if stamp is None else max(stamp, time)
         with np.errstate(all='ignore'):
             robot = _attempt(partial(self._filter.robot, newest, stamp), lambda it: is_sound(it.x, it.Sigma))
-            return self._readout.estimate(robot or self._filter.robot(newest), newest.seen, stamp)
+            return self._readout.estimate(robot or self._filter.robot(newest), newest, stamp)
 
     def insight(self) -> Insight:
         newest = self._history.newest
@@ -143,7 +143,7 @@ class Estimator:
                 size = len(self._filter.model.layout)
                 robot = Robot(knot.stamp, own[0][:size], own[1][:size, :size], seeks_heading=True)
                 causes = knot.scene.causes(state.x, knot.modes) if knot.scene else {}
-                knots.prepend(knot, self._readout.estimate(robot, newest.seen, knot.stamp), causes)
+                knots.prepend(knot, self._readout.estimate(robot, newest, knot.stamp), causes)
                 if on_progress:
                     on_progress(done / len(knots.values))
             return Track(knots, stamps, self._filter.settings.coasting_limit)

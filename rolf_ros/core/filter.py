@@ -14,8 +14,9 @@ from rolf_ros.core.geometry import IDENTITY, Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.kalman import diagonal
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.odom_pose import OdomPose
 from rolf_ros.core.priors import Priors, merged
-from rolf_ros.core.records import SECOND, Insight, Measurement, Update
+from rolf_ros.core.records import Insight, Measurement, Update
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.core.smoothing.trail import Break, Gaussian, Move
 from rolf_ros.schema import PerQuantity, Settings
@@ -65,13 +66,14 @@ class Snapshot(Generic[Belief]):
     def with_belief(self, belief: Belief) -> 'Snapshot[Belief]':
         return Snapshot(belief, self.seen, self.periods, self.references, self.command, self.ranges)
 
-    def coasting(self, now: int, dt: float, limit: float) -> float:
-        """For how much of the `dt` seconds from `now` the estimate may move."""
-        return dt if dt <= limit and not self.command else coasting.allowed(self.periods, now, dt, limit)
+    def deadlines(self, settings: Settings) -> coasting.Deadlines:
+        return coasting.Deadlines(self.periods, self.belief.stamp, settings.coasting_limit)
 
-    def after(self, measurement: Measurement, belief: Belief, seen: start.Axes) -> 'Snapshot[Belief]':
-        name = measurement.sensor
-        periods = {**self.periods, name: coasting.heard(self.periods.get(name), measurement.stamp)}
+    def after(
+        self, measurement: Measurement, belief: Belief, seen: start.Axes, settings: Settings
+    ) -> 'Snapshot[Belief]':
+        periods = dict(self.periods)
+        coasting.note_reading(periods, measurement, settings)
         return Snapshot(belief, seen, periods, self.references, self.command, self.ranges)
 
 
@@ -85,6 +87,7 @@ class Robot(NamedTuple):
     standing: bool = False
     bridged: int = 0
     seeks_heading: bool = False  # from the course, so its Σ says whether the heading is known, whatever is listed
+    odom: OdomPose | None = None
 
 
 class Filter(ABC, Generic[Belief]):
@@ -111,7 +114,9 @@ class Filter(ABC, Generic[Belief]):
 
     def begin(self, stamp: int) -> Snapshot[Belief]:
         seen = start.given(self.settings)
-        return Snapshot(self._start(stamp, *start.first_belief(self.settings, self.model), seen), seen, {}, {})
+        x, Sigma = start.first_belief(self.settings, self.model)
+        odom = OdomPose() if self.settings.has_both_frames else None
+        return Snapshot(self._start(stamp, x, Sigma, odom), seen, {}, {})
 
     def take_over(self, snapshot: Snapshot, robot: Robot, other: Model) -> Snapshot[Belief]:
         """Carry on from a filter with another method, with its pose and its twist."""
@@ -120,7 +125,7 @@ class Filter(ABC, Generic[Belief]):
         mine, theirs = (model.layout.indices(*kept) for model in (self.model, other))
         x[mine], Sigma[np.ix_(mine, mine)] = np.take(robot.x, theirs), robot.Sigma[np.ix_(theirs, theirs)]
         seen = frozenset(axis for axis in snapshot.seen if axis[0] != 'acceleration')
-        return Snapshot(self._start(robot.stamp, x, Sigma, seen), seen, snapshot.periods, snapshot.references)
+        return Snapshot(self._start(robot.stamp, x, Sigma, robot.odom), seen, snapshot.periods, snapshot.references)
 
     def step(self, snapshot: Snapshot[Belief], measurement: Measurement) -> tuple[Snapshot[Belief], Update]:
         """Predict to the measurement and fuse it."""
@@ -169,8 +174,7 @@ class Filter(ABC, Generic[Belief]):
 
     def obey(self, snapshot: Snapshot[Belief], command: Command) -> Snapshot[Belief]:
         """Commands alone do not keep the estimate moving beyond the coasting limit."""
-        dt = (command.stamp - snapshot.belief.stamp) / SECOND
-        if dt > coasting.allowed(snapshot.periods, snapshot.belief.stamp, dt, self.settings.coasting_limit):
+        if command.stamp > max(snapshot.deadlines(self.settings).last, snapshot.belief.stamp):
             return snapshot
         belief = self._predict(snapshot, command.stamp)
         return Snapshot(belief, snapshot.seen, snapshot.periods, snapshot.references, command, snapshot.ranges)
@@ -214,7 +218,7 @@ class Filter(ABC, Generic[Belief]):
         """A variance that has run away, as θ's can, would make every later step fail too."""
 
     @abstractmethod
-    def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief: ...
+    def _start(self, stamp: int, x: Array, Sigma: Array, odom: OdomPose | None) -> Belief: ...
 
     @abstractmethod
     def _predict(self, snapshot: Snapshot[Belief], stamp: int) -> Belief: ...

@@ -147,3 +147,9 @@ class Transform(NamedTuple):
 
 
 IDENTITY = Transform()
+
+
+def motion(linear: Sequence[float], angular: Sequence[float], dt: float) -> Transform:
+    """Where a constant twist leads, in the frame in which it starts."""
+    half_turn = from_rotation_vector([rate * dt / 2 for rate in angular])
+    return Transform(rotate(half_turn, [speed * dt for speed in linear]), multiply(half_turn, half_turn))

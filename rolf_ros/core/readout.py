@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rolf_ros.core import start
-from rolf_ros.core.filter import Robot
+from rolf_ros.core import coasting, start
+from rolf_ros.core.filter import Robot, Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import identity, outer, symmetric
 from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Estimate
+from rolf_ros.core.records import Estimate, InOdom
 from rolf_ros.core.roles import absolute_axes, can_find_heading
-from rolf_ros.schema import Settings
+from rolf_ros.schema import MEASURED, Settings
 
 _ORDINARY = 1e3  # total variance below which rounding does no harm
 _SLACK = 1e-14
@@ -27,12 +27,16 @@ class Readout:
         # θ can take Σ to any size and back within one step, which leaves the rounding errors of that size.
         self._ordinary = 0.0 if settings.robust.method in ('stf', 'rolf_paper') else _ORDINARY
         self._can_find_heading = can_find_heading(settings)
+        self._coasting_limit = settings.coasting_limit
+        self._rates = frozenset(np.flatnonzero(model.basis('twist').sum(axis=1)).tolist())
+        self._listed_rates = sorted(_listed_rates(settings) & self._rates)
         blocks = np.vstack([model.basis(block) for block in ('pose', 'twist', 'acceleration')])
         entries, self._has = blocks.argmax(axis=1), outer(blocks.sum(axis=1))
         # Where each entry of the three blocks' covariance is in the upper triangle of Σ, so that it is symmetric.
         self._entries = np.minimum.outer(entries, entries) * model.own + np.maximum.outer(entries, entries)
 
-    def estimate(self, robot: Robot, seen: start.Axes, stamp: int) -> Estimate:
+    def estimate(self, robot: Robot, snapshot: Snapshot, stamp: int) -> Estimate:
+        seen, periods = snapshot.seen, snapshot.periods
         vx, vy, vz, wx, wy, wz, ax, ay, az = self._model.rates(robot.x)
         covariance, accelerates = robot.Sigma.take(self._entries) * self._has, self._model.accelerates
         if sum(covariance.diagonal().tolist()) >= self._ordinary:
@@ -49,6 +53,7 @@ class Readout:
         if accelerates and not self._model.inertial:  # the base frame turns
             ax, ay, az = ax + wy * vz - wz * vy, ay + wz * vx - wx * vz, az + wx * vy - wy * vx
         has_source = self._can_find_heading or ('pose', 5) in seen  # an EKF's variance shrinks even with none
+        measured, lost = coasting.measured_rates(periods), coasting.lost_rates(periods, stamp, self._coasting_limit)
         return Estimate(
             stamp=stamp,
             pose=self._model.pose_of(robot.x),
@@ -63,7 +68,17 @@ class Readout:
             in_doubt=robot.in_doubt,
             standing=robot.standing,
             bridged=robot.bridged,
+            odom=robot.odom and InOdom(robot.odom.pose, robot.odom.drift.variances),
+            lost_rates=tuple(rate for rate in lost if rate in self._rates),
+            awaited_rates=tuple(rate for rate in self._listed_rates if rate not in measured),
         )
+
+
+def _listed_rates(settings: Settings) -> set[int]:
+    """Of the forward speed and the yaw rate, those that the file expects some input to give."""
+    sensors = [sensor for sensor in settings.sensors.values() if sensor.enabled]
+    selected = {axis for sensor in sensors for block in MEASURED for axis in sensor.axes(block)}
+    return selected & {coasting.FORWARD, coasting.YAW}
 
 
 def _positive(covariance: Array) -> Array:

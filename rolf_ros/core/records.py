@@ -40,6 +40,7 @@ class Measurement(NamedTuple):
     path: 'Measurement | None' = None  # twist: the pose in the same message, which is the twist's own integral
     landmark: str = ''  # the name of the anchor or landmark
     role: str = ''  # where the kind of message settles it; see `roles.py`
+    delay: int = 0  # from its stamp to its arrival, where that is over a second
 
 
 class Episode(NamedTuple):
@@ -79,6 +80,13 @@ class Update(NamedTuple):
     episodes: tuple[Episode, ...] = ()  # those that ended here
 
 
+class InOdom(NamedTuple):
+    """The pose in an odom frame that counts from where the filter started."""
+
+    pose: Transform = IDENTITY
+    variances: Vector = (0.0, 0.0, 0.0)  # that have gathered since: horizontal, vertical and of the yaw
+
+
 class Estimate(NamedTuple):
     """The state at one stamp: the pose in the world frame, the rest in the base frame."""
 
@@ -95,6 +103,9 @@ class Estimate(NamedTuple):
     in_doubt: bool  # a rival hypothesis puts the robot elsewhere, or the estimate is far from its fixes
     standing: bool  # the pose is being held
     bridged: int = 0  # stamp at which an odometry pose last made up for a gap in its messages
+    odom: InOdom | None = None  # only where the odom frame is published beside the map
+    lost_rates: tuple[int, ...] = ()  # axes of the twist that are needed, and have stopped since nothing measures them
+    awaited_rates: tuple[int, ...] = ()  # those that an input is listed for, and that nothing has measured yet
 
 
 class Insight(NamedTuple):

@@ -117,6 +117,11 @@ class Pipeline:
         """The world filter's own estimate, for a caller that publishes nothing. The clock does not move."""
         return self._state.estimators.world.estimate(stamp)
 
+    def status_of(self, estimate: Estimate) -> str:
+        """The status with which that would be published. Nothing changes."""
+        state = self._state
+        return state.monitor.verdict(estimate, not state.on, max(state.now, estimate.stamp)).status
+
     def _publish_on_input(self, now: int) -> Output | None:
         state = self._state
         if self._watch(now):
@@ -150,7 +155,7 @@ class Pipeline:
         if state.publisher.last or state.first_fused_at is None or now - state.first_fused_at >= FIRST_POSE_WAIT:
             return False
         in_odom = state.settings.world == state.settings.odom_frame and not state.monitor.has_fixes()
-        return (in_odom or state.estimators.local is not None) and any(
+        return (in_odom or state.settings.has_both_frames) and any(
             source.sensor.enabled and source.sets_odom_pose and not source.has_measured
             for source in state.inputs.values()
         )

@@ -9,6 +9,7 @@ from scipy import stats
 from support.measurements import GRAVITY, PLANE, acceleration, at, configured, each, placement, twist
 
 from rolf_ros.core import constants as tuned
+from rolf_ros.core.coasting import Halt
 from rolf_ros.core.kalman import Observation
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.rolf.hypotheses.learning import gauss_newton
@@ -82,13 +83,13 @@ class Rig:
                     channels = {**channels, **heard(channels, rate.role, readings[rate[:2]])}
             count += number
 
-        def step(x, held=(), halt=0.0, commanded=None):
+        def step(x, held=(), halt=None, commanded=None):
             marks, dt = channels, STEP * PERIOD
             hear(STEP)
             stamp = at((count - 1) * PERIOD)
             covered = felt(self.model, channels, readings, stamp)
             driven = drive(self._structure, x, channels, marks, readings, stamp, dt, covered, bool(held))
-            return Inputs(dt, halt, driven, covered, list(held), commanded)
+            return Inputs(dt, dt, halt, driven, covered, list(held), commanded)
 
         hear(1)
         return step
@@ -117,6 +118,9 @@ class Rig:
 FIX_AND_CLONE = (Source('fixes', 'fix', (0, 1)), Source('odometry', 'increment', (0, 1, 5)))
 
 
+HALTS = {'halting': Halt(dict.fromkeys(range(6), 0.0)), 'speed stopped': Halt({0: 1.0, 1: 1.0})}
+
+
 def wavering(rate, k):
     """So that a step's mean is not its last reading."""
     return 0.1 * np.sin(0.2 * k + np.arange(len(rate.axes)))
@@ -129,13 +133,13 @@ def check_slope(rig, x, inputs):
     np.testing.assert_allclose(F, (ahead - behind).T / 2e-6, atol=1e-3 if inputs.felt.inertial.gravity else 1e-6)
 
 
-@pytest.mark.parametrize('case', ['driven', 'undriven', 'commanded', 'halting'])
+@pytest.mark.parametrize('case', ['driven', 'undriven', 'commanded', 'halting', 'speed stopped'])
 @pytest.mark.parametrize('others', [(), FIX_AND_CLONE], ids=['alone', 'with a fix and a clone'])
 @pytest.mark.parametrize('name', RIGS)
 def test_f_is_the_slope_of_the_prediction(name, others, case):
     rig, random = Rig(*RIGS[name], others=others), np.random.default_rng(0)
     x, command = rig.random_state(random), random.normal(0, 0.1, 6) @ rig.model.basis('twist')
-    inputs = rig.inputs(wavering)(x, halt=0.3 * (case == 'halting'), commanded=command if case == 'commanded' else None)
+    inputs = rig.inputs(wavering)(x, halt=HALTS.get(case), commanded=command if case == 'commanded' else None)
     assert inputs.drive is not None
     check_slope(rig, x, inputs._replace(drive=None) if case == 'undriven' else inputs)
 

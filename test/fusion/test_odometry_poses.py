@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from support.drawn import POSITIONS, Errors, Flight, Path, Sensor, anywhere, apart, either_way, played, ramp, winding
-from support.drive import FIXES, RECEIVER, WHEELS, diagonal, fix, odometry, pose, stream, times
+from support.drive import FIXES, RECEIVER, WHEELS, Drive, diagonal, fix, native, odometry, pose, stream, times
 
 from rolf_ros import Filter, Hooks
-from rolf_ros.core.geometry import IDENTITY, Transform, from_euler
+from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, rotate
 
 STEPS = {'type': 'odometry', 'topic': 'odom', 'fuse': ['position', 'orientation'], 'differential': True}
 POSE_AND_TWIST = {**WHEELS, 'fuse': ['position', 'orientation', 'linear_velocity', 'angular_velocity']}
@@ -216,3 +216,41 @@ def test_inputs_that_are_listed_and_silent_add_no_states(silent):
     alone = state_sizes({})
     assert alone
     assert state_sizes({f'silent{k}': {**silent, 'topic': f'silent{k}'} for k in range(27)}) == alone
+
+
+OPTICAL = [-math.pi / 2, 0.0, -math.pi / 2]
+
+
+@pytest.mark.parametrize('method', ['rolf', 'ekf'])
+@pytest.mark.parametrize('map_is_optical', [False, True])
+@pytest.mark.parametrize(
+    ('mount', 'fuse'),
+    [
+        (OPTICAL, ['position', 'orientation']),
+        (OPTICAL, ['position.x', 'position.y', 'orientation.z']),
+        (OPTICAL, ['position.x', 'position.z', 'orientation.y']),
+        (OPTICAL, ['position', 'orientation', 'linear_velocity', 'angular_velocity']),
+        ([math.pi, 0.0, 0.0], ['position', 'orientation']),
+        ([0.0, 1.2, 0.5], ['position', 'orientation']),
+    ],
+    ids=['all', "the plane's axes", 'its own axes', 'with the twist', 'upside down', 'looking down'],
+)
+def test_planar_odometry_of_a_camera_on_its_side_moves_the_robot(mount, fuse, map_is_optical, method):
+    on_base = Transform((0.3, 0.1, 0.5), from_euler(*mount))
+
+    def visual(t):
+        camera = on_arc(t).compose(on_base)
+        position, rotation = on_base.inverse().compose(camera) if map_is_optical else camera
+        to_camera = on_base.inverse().rotation
+        twist = (*rotate(to_camera, (1.0 - 0.3 * 0.1, 0.3 * 0.3, 0.0)), *rotate(to_camera, (0.0, 0.0, 0.3)))
+        is_lost = method == 'rolf' and 2 < t < 3
+        return None if is_lost else odometry(t, pose=(*position, *rotation), twist=twist, child_frame='camera')
+
+    def on_arc(t):
+        return Transform((math.sin(0.3 * t) / 0.3, (1 - math.cos(0.3 * t)) / 0.3, 0.0), from_euler(0, 0, 0.3 * t))
+
+    sensor = {**WHEELS, 'fuse': fuse, 'mount': {'position': list(on_base.translation), 'orientation': mount}}
+    drive = Drive(native({'visual': sensor}, frequency=10.0, robust={'method': method}))
+    drive.play(stream('visual', 10, 5, visual))
+    assert drive.error(lambda t: on_arc(t).translation[:2], start=4) < 0.15
+    assert drive.outputs[-1].status == 'ok'

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.bags import PARAMS, rolf, straight_drive, write_bag
+from support.bags import PARAMS, at, rolf, straight_drive, write_bag
 
 import rolf_ros
 from rolf_ros import Filter, Hooks, InputError, replay
@@ -79,6 +79,46 @@ def test_late_readings_and_asking_ahead_change_nothing():
 
     in_order, shuffled = run([0, 1, 2, 3, 4], False), run([1, 0, 4, 2, 3], True)
     assert shuffled.time == pytest.approx(0.2) and shuffled.position == pytest.approx(in_order.position, abs=1e-9)
+
+
+def test_the_state_has_the_nodes_status_and_asking_leaves_it_as_it_is():
+    wheels, gyro = {'type': 'twist', 'fuse': ['linear_velocity']}, {'type': 'imu', 'fuse': ['angular_velocity.z']}
+    robot, seen = Filter({'sensors': {'wheels': wheels, 'gyro': gyro}}), {}
+    for t in np.arange(81) / 10:
+        robot.update('gyro', t, angular_velocity=0.0, variance=1e-4)
+        if 1 <= t < 4:
+            robot.update('wheels', t, linear_velocity=[1.0, 0.0], variance=1e-4)
+        assert t < 2 or robot.estimate(t + 60).status == 'lost'
+        seen[t] = robot.estimate()
+    assert [(seen[t].status, seen[t].in_doubt) for t in (0.5, 3.0, 5.5, 8.0)] == [
+        ('initialising', False),
+        ('ok', False),
+        ('ok', False),
+        ('lost', True),
+    ]
+    assert sum('The robot is lost' in notice for notice in robot.notices()) == 1
+
+
+def test_the_state_is_in_doubt_while_a_cross_check_is():
+    sensors = {
+        'wheels': {'type': 'twist', 'fuse': ['linear_velocity', 'angular_velocity.z']},
+        'gyro': {'type': 'imu', 'fuse': ['angular_velocity.z']},
+    }
+    robot = Filter({'sensors': sensors})
+    for t in np.arange(150) / 10:
+        turn_rate = 0.4 * np.sin(0.4 * t)
+        robot.update('wheels', t, linear_velocity=[1.0, 0.0], angular_velocity=turn_rate, variance=4e-4)
+        robot.update('gyro', t, angular_velocity=np.degrees(turn_rate), variance=1e-5)
+    assert (robot.estimate().status, robot.estimate().in_doubt) == ('in doubt', True)
+
+
+@pytest.mark.parametrize('smooth', [False, True])
+def test_a_trajectory_has_the_status_of_each_row(files, smooth):
+    entries = [entry for entry in straight_drive(8.0) if entry[1] != '/pose' or entry[0] < at(3)]
+    track = replay(write_bag(Path('outage'), entries), 'params.yaml', smooth=smooth)
+    time = track.time - at(0) / 1e9
+    assert set(track.status[(time > 0.5) & (time < 3.5)]) == {'ok'}
+    assert set(track.status[time > 4.5]) == {'dead reckoning'}
 
 
 def test_each_kind_of_input():

@@ -8,10 +8,12 @@ from matplotlib.image import imread
 from scipy import stats
 
 from rolf_ros.cli.main import main
+from rolf_ros.messages.types import Odometry
 from rolf_ros.offline.bench import honest, measures, paper, robots, sweep, tables, target, workers
+from rolf_ros.offline.bench.control_errors import control_errors
 from rolf_ros.offline.bench.position_errors import PositionErrors
 from rolf_ros.schema import Robust
-from rolf_ros.sim.robot import SCENARIOS, Fixes, Scenario, describe, honest_robot, simulate
+from rolf_ros.sim.robot import SCENARIOS, START, Drive, Fixes, Scenario, describe, honest_robot, simulate
 
 
 def cells(text):
@@ -89,13 +91,34 @@ def test_overrides_change_only_the_tested_filter_and_skip_absent_inputs(capsys, 
     monkeypatch.setitem(SCENARIOS, 'brief', lambda seed: brief)
     command = ['bench', 'robots', '--scenarios', 'brief', '--seeds', '2', '--first-seed', '7', '--jobs', '1', '--each']
     assert main([*command, '--set', 'robust.method=wolf', '--set', 'sensors.imu.enabled=false']) == 0
-    header, _, first, second, _, _, summary = cells(capsys.readouterr().out)
+    header, _, first, second, _, _, summary, _, _, control = cells(capsys.readouterr().out)
     assert header[2:4] == ['wolf', 'ekf'] and [first[1], second[1]] == ['7', '8']
     run = simulate(brief, 7)
     tails = [robots.score(run, replace(run.settings, robust=Robust(method))).tail for method in ('wolf', 'ekf')]
     assert first[2:4] == [f'{tail:.3f}' for tail in tails] and first[2] != first[3]
     worst = max(first, second, key=lambda row: float(row[2]))
     assert summary[2] == f'{worst[2]} ({worst[1]})'
+    runs = [simulate(brief, seed) for seed in (7, 8)]
+    steps = [robots.score(run, replace(run.settings, robust=Robust('wolf'))).control.step for run in runs]
+    assert control[3] == f'{max(steps):.3f}'
+
+
+def test_the_control_errors_are_those_of_the_odom_frame_and_the_twist():
+    run = simulate(Scenario(duration=22.0, drive=Drive(speed=1.0)), 0)
+    rows = list(zip(run.truth[::10], run.twist[::10], strict=True))
+
+    def scored(scale=1.0, step=0.0, twist_error=0.0):
+        poses = [(*row[1:3] * scale + (step * (row[0] > START + 5), 0), *row[3:]) for row, _ in rows]
+        messages = [
+            Odometry(round(row[0] * 1e9), 'odom', 'base_link', pose, (), twist + twist_error, ())
+            for pose, (row, twist) in zip(poses, rows, strict=True)
+        ]
+        return control_errors(run, messages)
+
+    assert scored() == pytest.approx((0, 0, 0, 0), abs=1e-3)
+    assert 0.05 < scored(scale=1.1).drift <= 0.1
+    assert scored(step=0.5).step == pytest.approx(0.5, abs=1e-3)
+    assert scored(twist_error=np.array([0.3, 0.4, 0, 0, 0, 0.2]))[2:] == pytest.approx((0.5, 0.2), abs=1e-3)
 
 
 def test_an_honest_score_is_the_rmse_and_the_time_spent_sure_and_wrong():

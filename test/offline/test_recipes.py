@@ -9,9 +9,14 @@ import pytest
 from support.bags import at, rolf, write_bag
 from support.checkout import CHECKOUT
 
-from rolf_ros import config, replay
+from rolf_ros import config
 from rolf_ros.core.geometry import ZERO, Transform, from_euler
+from rolf_ros.core.records import SECOND
 from rolf_ros.messages.types import StampedTransform
+from rolf_ros.offline import session
+from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.bench.control_errors import control_errors
+from rolf_ros.offline.wiring import Wiring
 from rolf_ros.sim.robot import (
     START,
     Barometer,
@@ -41,6 +46,14 @@ FULL_IMU = Inertial(gyro_bias=(0.01, -0.005, 0.005), accelerometer_bias=(0.1, -0
 VELOCITY = Velocity(position=ANTENNA, latency=0.05, spike_chance=0.01)
 SLIPS = Recurring(30.0, 0.5, 2.0)
 INDOORS = Scenario(60.0, Drive(speed=0.5, turn_rate=0.9, slips=SLIPS), Wheels(), GYRO, (), (8.0, 6.0, 2.0))
+
+
+class Outputs(session.Observer):
+    def __init__(self):
+        self.all = []
+
+    def on_output(self, now, output):
+        self.all.append(output)
 
 
 def robot(name, landmarks):
@@ -119,20 +132,27 @@ def recorded(run, settings):
     return [(at(0), '/tf_static', static), *entries]
 
 
-def largest_errors(name, seed, folder):
-    """Of the position and of the heading."""
+def errors(name, seed, folder):
+    """Of the position and of the heading; the drift and the largest step in the odom frame; of the twist."""
     settings = config.load(FILES[name]).settings
     scenario = robot(name, settings.landmarks)
     run = simulate(scenario, seed)
     assert run.faults
-    datum = [f'datum={list(scenario.datum)}'] if scenario.fixes else []
-    track = replay(write_bag(folder / 'bag', recorded(run, settings)), FILES[name], overrides=datum)
-    assert track.time[0] < START + SCORED_FROM and track.time[-1] > START + scenario.duration - 1
-    scored = track.time > START + SCORED_FROM
-    truth = run.truth[np.searchsorted(run.truth[:-1, 0], track.time[scored])]
-    offsets = (track.position[scored] - truth[:, 1:4])[:, : 3 if settings.motion_model == 'spatial' else 2]
-    turns = np.angle(np.exp(1j * (signals.headings(track.orientation[scored]) - signals.headings(truth[:, 4:]))))
-    return tuple(float(np.percentile(errors, 99)) for errors in (np.linalg.norm(offsets, axis=1), np.abs(turns)))
+    loaded = config.load(FILES[name], overrides=[f'datum={list(scenario.datum)}'] if scenario.fixes else [])
+    with Bag(write_bag(folder / 'bag', recorded(run, settings))) as bag:
+        session.run(Wiring.for_file(bag, loaded, 'params', None), loaded.settings, [outputs := Outputs()])
+    time = np.array([output.odometry.stamp for output in outputs.all]) / SECOND
+    assert time[0] < START + SCORED_FROM and time[-1] > START + scenario.duration - 1
+    scored = time > START + SCORED_FROM
+    poses = np.array([output.odometry.pose for output in outputs.all])[scored]
+    truth = run.truth[np.searchsorted(run.truth[:-1, 0], time[scored])]
+    offsets = (poses[:, :3] - truth[:, 1:4])[:, : 3 if settings.motion_model == 'spatial' else 2]
+    turns = np.angle(np.exp(1j * (signals.headings(poses[:, 3:]) - signals.headings(truth[:, 4:]))))
+    in_map = [float(np.percentile(each, 99)) for each in (np.linalg.norm(offsets, axis=1), np.abs(turns))]
+    in_odom = [output.local_odometry or output.odometry for output in outputs.all]
+    assert {message.frame for message in in_odom} == {'odom'}
+    drift, step, speed, turn_rate = control_errors(run, in_odom, SCORED_FROM)
+    return *in_map, 100 * drift, step, speed, turn_rate
 
 
 @pytest.mark.parametrize('name', FILES)
@@ -144,8 +164,7 @@ def test_check_has_no_warning(name):
 @pytest.mark.parametrize('name', FILES)
 def test_the_errors_are_within_those_on_the_page(name, tmp_path):
     page = (CHECKOUT / 'docs/recipes.md').read_text(encoding='utf-8')
-    metres, radians = re.search(
-        rf'^\| `{name}\.yaml` \|.*\| ([\d.]+) m \| ([\d.]+) rad \|$', page, re.MULTILINE
-    ).groups()
-    position, heading = largest_errors(name, 0, tmp_path)
-    assert position < float(metres) and heading < float(radians)
+    rows = re.findall(rf'^\| `{name}\.yaml` \|(.*)$', page, re.MULTILINE)
+    limits = [float(limit) for row in rows for limit in re.findall(r' ([\d.]+) (?:m|rad|%|m/s|rad/s) \|', row)]
+    found = errors(name, 0, tmp_path)
+    assert [error < limit for error, limit in zip(found, limits, strict=True)] == [True] * 6, found

@@ -16,6 +16,7 @@ from rolf_ros.core.hooks import Hooks, Losses, Step
 from rolf_ros.core.kalman import Observation, Prediction, sandwich
 from rolf_ros.core.models import MODELS
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.odom_pose import OdomPose
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.sensors import KINDS
 from rolf_ros.core.sensors.base import SensorModel, Source
@@ -32,6 +33,7 @@ class Gaussian(NamedTuple):
     Sigma: Array
     origins: Mapping[str, Transform] = MappingProxyType({})  # of inputs that have their own; each is fixed once
     last: Move | None = None  # only for the smoother
+    odom: OdomPose | None = None
 
     @property
     def trails(self) -> Sequence[Move]:
@@ -47,13 +49,13 @@ class Gaussian(NamedTuple):
         """After x ← f(x) + w."""
         last = self.last
         move = last and Move(last, last.model, self.leader()[0], F, trail.Gaussian(x, Sigma), stamp, step=step)
-        return Gaussian(stamp, x, Sigma, self.origins, move)
+        return Gaussian(stamp, x, Sigma, self.origins, move, self.odom)
 
     def replacing(self, old: 'Gaussian', step: Break) -> 'Gaussian':
         if old.last is None:
-            return self
+            return self._replace(odom=old.odom)
         F = trail.untouched(old.leader()[0], self.leader()[0])
-        return self._replace(last=old.moved(self.stamp, self.x, self.Sigma, F, step).last)
+        return self._replace(last=old.moved(self.stamp, self.x, self.Sigma, F, step).last, odom=old.odom)
 
 
 def wolf_weight(observation: Observation, c: float) -> float:
@@ -85,6 +87,7 @@ class ExactFilter(Filter[Gaussian]):
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
         self._motion = Motion(settings, self.model, self.PROCESS_NOISE, self._points)
+        self._turns_by_compass = roles.turns_by_compass(settings)
         self._losses = Losses(self.model, settings.robust, self._hooks)
 
     def _fuse(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> tuple[Snapshot[Gaussian], Update]:
@@ -92,7 +95,7 @@ class ExactFilter(Filter[Gaussian]):
         sensor, arrived, new = self._sensor(measurement), measurement, []
         if block == 'range' and (free := start.unplaced(self.model, seen)):
             snapshot, seen = self._multilaterate(snapshot, measurement, free)
-            return snapshot.after(measurement, snapshot.belief, seen), Update(measurement, 'reference')
+            return snapshot.after(measurement, snapshot.belief, seen, self.settings), Update(measurement, 'reference')
         if sensor.ORIGIN:
             snapshot, measurement = self._with_origin(snapshot, sensor, measurement)
             seen = snapshot.seen
@@ -103,9 +106,10 @@ class ExactFilter(Filter[Gaussian]):
                 if sensor.PLACES:
                     snapshot = self._place(snapshot, sensor, measurement._replace(axes=tuple(new)))
 
-        then, _, Sigma, origins, last = snapshot.belief
+        then, _, Sigma, origins, last, _ = snapshot.belief
         dt = (measurement.stamp - then) / SECOND
-        prediction = self._prediction(snapshot, dt)
+        prediction = self._prediction(snapshot, measurement.stamp)
+        odom = self._odom(snapshot.belief, prediction)
         observation = self._observation(sensor, prediction, Sigma, measurement)
         step = self._losses.step(measurement, dt, observation, prediction, Sigma)
         propagated, Q = self._inflated(prediction, Sigma, dt, step)
@@ -133,8 +137,12 @@ class ExactFilter(Filter[Gaussian]):
         if is_gated:
             update = Update(arrived, 'gated', 0.0, 1.0, observation.e.tolist(), S.diagonal().tolist())
         else:
-            dx, Sigma, _, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
+            dx, Sigma, K, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
             x = self.model.plus(x, dx)
+            if odom and block in roles.RATES:  # what a rate says of the pose is motion
+                odom = odom.moved(self.model.pose(prediction.x), self.model.pose(x))
+            elif odom and self._turns_by_compass and roles.is_compass_reading(measurement):
+                odom = odom.turned_with(measurement, omega2**0.5 * observation.H[-1].dot(K[:, -1]))
             update = Update(
                 arrived,
                 'fused' if omega2 >= 0.5 else 'outlier',
@@ -143,7 +151,8 @@ class ExactFilter(Filter[Gaussian]):
                 observation.e.tolist(),
                 S.diagonal().tolist(),
             )
-        return snapshot.after(measurement, Gaussian(measurement.stamp, x, Sigma, origins, last), seen), update
+        belief = Gaussian(measurement.stamp, x, Sigma, origins, last, odom)
+        return snapshot.after(measurement, belief, seen, self.settings), update
 
     def _sensor(self, measurement: Measurement) -> SensorModel:
         if measurement.block == 'twist':
@@ -153,7 +162,7 @@ class ExactFilter(Filter[Gaussian]):
 
     def robot(self, snapshot: Snapshot[Gaussian], stamp: int | None = None) -> Robot:
         belief = snapshot.belief if stamp is None else self._predict(snapshot, stamp)
-        return Robot(belief.stamp, belief.x.tolist(), belief.Sigma)
+        return Robot(belief.stamp, belief.x.tolist(), belief.Sigma, odom=belief.odom)
 
     def is_sound(self, snapshot: Snapshot[Gaussian], before: Snapshot[Gaussian] | None = None) -> bool:
         return is_sound(snapshot.belief.x.tolist(), snapshot.belief.Sigma)
@@ -161,8 +170,8 @@ class ExactFilter(Filter[Gaussian]):
     def bounded(self, snapshot: Snapshot[Gaussian]) -> Snapshot[Gaussian]:
         return snapshot.with_belief(snapshot.belief._replace(Sigma=bounded(snapshot.belief.Sigma)))
 
-    def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Gaussian:
-        return Gaussian(stamp, x, Sigma)
+    def _start(self, stamp: int, x: Array, Sigma: Array, odom: OdomPose | None) -> Gaussian:
+        return Gaussian(stamp, x, Sigma, odom=odom)
 
     def _with_pose(self, belief: Gaussian, pose: Transform, covariance: Array) -> Gaussian:
         return Gaussian(belief.stamp, *start.with_pose(self.model, belief.x, belief.Sigma, pose, covariance))
@@ -172,9 +181,14 @@ class ExactFilter(Filter[Gaussian]):
         if stamp <= then:
             return snapshot.belief
         dt = (stamp - then) / SECOND
-        prediction = self._prediction(snapshot, dt)
+        prediction = self._prediction(snapshot, stamp)
         propagated, Q = self._inflated(prediction, Sigma, dt)
-        return snapshot.belief.moved(stamp, prediction.x, propagated + Q, self._jacobian(prediction, dt))
+        moved = snapshot.belief.moved(stamp, prediction.x, propagated + Q, self._jacobian(prediction, dt))
+        return moved._replace(odom=self._odom(snapshot.belief, prediction))
+
+    def _odom(self, belief: Gaussian, prediction: Prediction) -> OdomPose | None:
+        x, F, Q = prediction
+        return belief.odom and belief.odom.predicted(self.model, belief.x, x, belief.Sigma, F, Q)
 
     def _place(self, snapshot: Snapshot[Gaussian], sensor: SensorModel, measurement: Measurement) -> Snapshot[Gaussian]:
         belief = self._predict(snapshot, measurement.stamp)
@@ -204,17 +218,15 @@ class ExactFilter(Filter[Gaussian]):
         """An origin is fixed by the first reading since the pose was last replaced. A first depth sets the height."""
         if sensor.ZERO_ERROR is not None and not snapshot.seen & {('pose', 2), start.HEIGHT}:
             placed = self._place(snapshot, sensor, reading).belief
-            snapshot = snapshot.after(reading, placed, snapshot.seen | {start.HEIGHT})
+            snapshot = snapshot.after(reading, placed, snapshot.seen | {start.HEIGHT}, self.settings)
         if (key := f'{reading.sensor} {sensor.ROLE}') not in snapshot.belief.origins:
             origins = {**snapshot.belief.origins, key: sensor.origin(self._predict(snapshot, reading.stamp).x, reading)}
             snapshot = snapshot.with_belief(snapshot.belief._replace(origins=origins))
         return snapshot, reading._replace(frame=snapshot.belief.origins[key])
 
-    def _prediction(self, snapshot: Snapshot[Gaussian], dt: float) -> Prediction:
-        stamp, x, Sigma = snapshot.belief[:3]
-        coast = snapshot.coasting(stamp, dt, self.settings.coasting_limit)
-        prediction = self._motion.predict(x, Sigma, coast, snapshot.command, stamp)
-        return prediction if coast == dt else self._motion.halt(prediction, dt - coast)
+    def _prediction(self, snapshot: Snapshot[Gaussian], stamp: int) -> Prediction:
+        then, x, Sigma = snapshot.belief[:3]
+        return self._motion.predict(x, Sigma, then, stamp, snapshot.command, snapshot.deadlines(self.settings))
 
     def _jacobian(self, prediction: Prediction, dt: float, step: Step | None = None) -> Array:
         """Λ F"""

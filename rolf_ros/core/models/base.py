@@ -37,6 +37,7 @@ class Model(ABC):
         self.inertial = inertial and self.accelerates
         self.layout = layout or Layout(State(name, len(axes)) for name, axes in self.axes.items())
         self.own = sum(map(len, self.axes.values()))  # the number of the robot's own states
+        self.pose_size = len(self.layout.indices('position', 'orientation'))  # they come first
         self._attitudes = self.layout.indices(*self.layout.with_clones('orientation'))
         self._v, self._a = (self.layout.slices.get(f'linear_{each}', slice(0)) for each in ('velocity', 'acceleration'))
         self._bases: dict[str, Array] = {}

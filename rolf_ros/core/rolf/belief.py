@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.faults import PUSH, SLIP
 from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.kalman import Observation, rolf_step
 from rolf_ros.core.models.base import Model
+from rolf_ros.core.odom_pose import OdomPose
 from rolf_ros.core.records import Measurement, Update
 from rolf_ros.core.references import Reference
 from rolf_ros.core.rolf.episodes import Runs
@@ -113,6 +116,10 @@ class Belief(NamedTuple):
     tied: Mapping[SourceKey, Measurement] = MappingProxyType({})  # the latest of each source whose origin is in x
     search: Search = Search()
     course: Course = Course()
+    pushed_for: float = 0.0  # s of fixes that have borne out the leader's push
+    slipped_for: float = 0.0  # and its slip
+    odom: OdomPose | None = None  # the leader's motion; only where the odom frame is published beside the map
+    odom_at_clones: Mapping[SourceKey, OdomPose | None] = MappingProxyType({})
 
     @property
     def structure(self) -> Structure:
@@ -121,6 +128,18 @@ class Belief(NamedTuple):
     @property
     def standing(self) -> bool:
         return self.rest is not None and self.rest.standing
+
+    def controlled(self, x: Array) -> Array:
+        """A state as a controller is to see it: without a push or a slip that later fixes have yet to confirm."""
+        structure, x = self.structure, x.copy()
+        layout = structure.model.layout
+        if self.pushed_for < tuned.CONFIRMED:
+            x[layout.indices(PUSH)] = 0.0
+        if self.slipped_for < tuned.CONFIRMED and not structure.robot.accelerates:  # which would have shown it at once
+            for slip in layout.indices(SLIP):
+                x[structure.twist[0]] += x[slip]
+                x[slip] = 0.0
+        return x
 
     @property
     def trails(self) -> Sequence[Move]:
@@ -171,8 +190,13 @@ class Belief(NamedTuple):
 
     def cloned(self, *keys: SourceKey) -> 'Belief':
         """With the present pose copied into the clones of those sources."""
+        if not keys:
+            return self
         A = np.eye(self.bank.x.shape[1])
         for key in keys:
             clone = self.structure.sensors[key].clone
             A[clone] = A[: len(clone)]
-        return self.mapped(A)._replace(clones={**self.clones, **dict.fromkeys(keys, self.stamp)}) if keys else self
+        return self.mapped(A)._replace(
+            clones={**self.clones, **dict.fromkeys(keys, self.stamp)},
+            odom_at_clones={**self.odom_at_clones, **dict.fromkeys(keys, self.odom)},
+        )

@@ -11,6 +11,7 @@ from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
 from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.models import MODELS
+from rolf_ros.core.odom_pose import OdomPose
 from rolf_ros.core.records import Insight, Measurement, Update
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses.bank import Bank
@@ -50,7 +51,9 @@ class RolfFilter(Filter[Belief]):
             belief, seen, update = self._corrector.fuse(snapshot, belief, key, measurement)
         else:
             seen, (belief, update) = snapshot.seen, self._rates.fuse(snapshot, belief, key, measurement)
-        return snapshot.after(measurement, belief, seen), update
+        if update.outcome == 'frozen' and measurement.block in roles.RATES:
+            measurement = measurement._replace(axes=_still_measured(belief, key, measurement))
+        return snapshot.after(measurement, belief, seen, self.settings), update
 
     def integrate(
         self, snapshot: Snapshot[Belief], events: Iterable[Measurement | Command]
@@ -119,17 +122,27 @@ class RolfFilter(Filter[Belief]):
         belief = belief._replace(channels=channels, marks=channels, readings={}, rest=None, last_step=None)
         return snapshot.with_belief(belief._replace(bank=bank, sensitivities=none))
 
-    def _start(self, stamp: int, x: Array, Sigma: Array, seen: start.Axes) -> Belief:
+    def _start(self, stamp: int, x: Array, Sigma: Array, odom: OdomPose | None) -> Belief:
         Sigma, lost = placing.with_known_heading(self._structure, Sigma)
         bank = with_lost_heading(Bank.single(self._robot, x, Sigma), lost).extended(self._structure)
         listed = start.selected(self.settings, 'twist')
         parked = {('twist', 0), ('twist', 5)} <= listed and not (self.model.basis('twist') @ x).any()
         channels: Channels = {}
         at_rest = rest.begun(channels, stamp, standing=True, from_the_start=True) if parked else None
-        return Belief(stamp, bank, channels, {}, at_rest, channels, None, {}, {}, {}, {})
+        return Belief(stamp, bank, channels, {}, at_rest, channels, None, {}, {}, {}, {}, odom=odom)
 
     def _predict(self, snapshot: Snapshot[Belief], stamp: int) -> Belief:
         return self._predictor.advance(snapshot, snapshot.belief, stamp)
 
     def _with_pose(self, belief: Belief, pose: Transform, covariance: Array) -> Belief:
         return placing.with_pose(belief, pose, covariance)
+
+
+def _still_measured(belief: Belief, key: SourceKey, reading: Measurement) -> tuple[int, ...]:
+    """A frozen axis measures nothing. But some wheels repeat their last small value for as long as they stand."""
+    channels = {axis: belief.channels[(*key, axis)] for axis in reading.axes}
+    return tuple(
+        axis
+        for axis, channel in channels.items()
+        if not channel.frozen or (key[1] != 'gyro' and abs(channel.raw) <= tuned.POOR_RATE)
+    )

@@ -11,8 +11,8 @@ from rolf_ros.core.geometry import (
     Transform,
     conjugate,
     from_rotation_vector,
+    motion,
     multiply,
-    rotate,
     to_rotation_vector,
 )
 from rolf_ros.core.records import SECOND, Estimate
@@ -21,12 +21,6 @@ CORRECTION_SPEED = 0.2  # m/s
 CORRECTION_TURN_RATE = 0.2  # rad/s
 SHARE_OF_SPEED = 0.1  # a moving robot takes corrections faster, by this share of its own speed
 LONGEST_RECKONING = 0.5  # s; over a longer gap the twist only bounds the motion, and does not describe it
-
-
-def motion(linear: Sequence[float], angular: Sequence[float], dt: float) -> Transform:
-    """Where a constant twist leads, in the frame in which it starts."""
-    half_turn = from_rotation_vector([rate * dt / 2 for rate in angular])
-    return Transform(rotate(half_turn, [speed * dt for speed in linear]), multiply(half_turn, half_turn))
 
 
 class _Stride(NamedTuple):

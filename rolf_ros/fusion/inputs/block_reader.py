@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import IDENTITY, NO_ROTATION, conjugate, normalised, rotate
+from rolf_ros.core.geometry import IDENTITY, NO_ROTATION, Transform, conjugate, multiply, normalised, rotate
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.kinds import Part
@@ -43,7 +43,7 @@ class BlockReader:
         frames = part.sensor_frame(message), part.reference_frame(message), self._tree.version
         if frames != self._placed_for:
             self._place(frames, stamp)
-        axes, mount, frame, differential, drifting, _, problem, details, _ = self.placement
+        axes, mount, frame, differential, drifting, _, problem, details, _, levelled = self.placement
         if problem:
             self._problems.note(problem, now, 1, **details)
         values, covariance = part.read(message)
@@ -60,6 +60,9 @@ class BlockReader:
             return None
         if self.block == 'pose':
             values, axes = self._screen_pose(values, axes, now)
+            if levelled:
+                values = (*values[:3], *multiply(values[3:], conjugate(mount.rotation)))
+                mount = Transform(mount.translation)
         elif not math.hypot(*values) < self._largest:
             values, bad = screen_values(values, self._largest)
             axes = self._skip('non_finite', axes, bad, now)
@@ -70,7 +73,7 @@ class BlockReader:
             values, gravity = _without_gravity(values, message, gravity)
         return tuple.__new__(Measurement, (  # three times as fast as by its name, for every reading
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity,
-            0, None, '', part.role,
+            0, None, '', part.role, 0,
         ))  # fmt: skip
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:

@@ -85,7 +85,11 @@ class Input:
             self.record(message, stamp, measurements)
         if measurements:
             self.has_measured = True
-        return measurements if self.correction is NO_CORRECTION else list(map(self.correction.applied, measurements))
+        if self.correction is not NO_CORRECTION:
+            measurements = list(map(self.correction.applied, measurements))
+        if measurements and (delay := now - measurements[0].stamp) > DRIVER_DELAY:  # its silence counts from now
+            measurements = [each._replace(delay=delay) for each in measurements]
+        return measurements
 
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp

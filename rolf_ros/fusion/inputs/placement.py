@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import IDENTITY, ZERO, Transform, from_euler
+from rolf_ros.core.geometry import IDENTITY, ZERO, Transform, from_euler, rotate, to_matrix
 from rolf_ros.core.models import observable_axes
 from rolf_ros.fusion.frames.broadcast import own_links
 from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
 from rolf_ros.fusion.inputs.screening import Axes
 from rolf_ros.schema import Sensor, Settings
+
+_UPRIGHT = 0.75**0.5  # cosine of the tilt up to which a sensor's own x, y and yaw span the plane well
 
 
 class Placement(NamedTuple):
@@ -22,6 +24,7 @@ class Placement(NamedTuple):
     problem: str = ''
     details: dict[str, str] = {}  # noqa: RUF012 (never changed)
     in_twist: Axes = ()  # of a pose, left to the twist in the same message
+    levelled: bool = False  # its pose is to be fused as that of a sensor in the same place with the base's axes
 
 
 class Placer:
@@ -47,7 +50,7 @@ class Placer:
             placement = Placement(self._observable(IDENTITY))
         else:
             placement = self._mounted(sensor_frame, stamp)
-        if not placement.axes:
+        if placement.problem and not placement.axes:
             return placement
         if sensor.own_origin:  # whatever its frame is called
             position, orientation = sensor.origin.position, sensor.origin.orientation
@@ -57,8 +60,10 @@ class Placer:
                 return self._as_increments(placement)
             # navsat_transform_node's fixes are Odometry too, and are told apart by having no child frame.
             placement = placement._replace(drifting=bool(sensor_frame))
-        if sensor.differential or sensor.relative:  # neither depends on where the pose's own frame is
-            return placement._replace(differential=bool(sensor.differential))
+        if sensor.differential:
+            return self._levelled(placement)._replace(differential=True)
+        if sensor.relative or not placement.axes:  # it does not matter where the pose's own frame is
+            return placement
         return self._in_world(placement, reference_frame, stamp)
 
     def _observable(self, mount: Transform) -> Axes:
@@ -88,10 +93,24 @@ class Placer:
 
     def _as_increments(self, placement: Placement) -> Placement:
         """A driver's pose is the sum of its twist, so fusing both on one axis would count the wheels twice."""
+        placement = self._levelled(placement)
         in_twist = self._sensor.axes('twist')
-        axes = tuple(axis for axis in placement.axes if axis not in in_twist)
-        left = tuple(axis for axis in placement.axes if axis in in_twist)
+        given = _in_base(in_twist, placement.mount) if placement.levelled else in_twist
+        axes = tuple(axis for axis in placement.axes if axis not in given)
+        left = tuple(axis for axis in self._axes if axis in in_twist)
         return placement._replace(axes=axes, differential=True, drifting=True, in_twist=left)
+
+    def _levelled(self, placement: Placement) -> Placement:
+        """For the increments of a sensor that is on its side in a planar model, as a camera's optical frame is.
+
+        Its x, y and yaw are not the plane's. `fuse` may name the motion in its axes or in the plane's.
+        """
+        mount = placement.mount
+        is_upright = abs(rotate(mount.rotation, (0.0, 0.0, 1.0))[2]) > _UPRIGHT
+        if is_upright or self._settings.motion_model != 'planar' or self._axes[0] >= 3:
+            return placement
+        selected = tuple(sorted({*self._axes, *_in_base(self._axes, mount)}))
+        return placement._replace(axes=observable_axes('planar', 'pose', selected, IDENTITY), levelled=True)
 
     def _in_world(self, placement: Placement, frame: str, stamp: int) -> Placement:
         settings, tree = self._settings, self._tree
@@ -110,3 +129,9 @@ class Placer:
             lasting = not tree.connects(settings.world, frame)
             return Placement(lasting=lasting and placement.lasting, problem='no_transform', details=details)
         return placement._replace(frame=found.transform, lasting=placement.lasting and found.static)
+
+
+def _in_base(axes: Axes, mount: Transform) -> Axes:
+    """The axis of the base that is nearest to each of a sensor's."""
+    nearest = abs(to_matrix(mount.rotation)).argmax(axis=0).tolist()
+    return tuple(axis - axis % 3 + nearest[axis % 3] for axis in axes)

@@ -281,6 +281,13 @@ FILTER = {
         'Check the noise settings and any hooks. The methods stf and rolf_paper can diverge.',
     ),
     'lost': Entry(ERROR, 'The robot is lost: {reason}.', 'Stop it. Restore the inputs, or set the pose.'),
+    'rate_unmeasured': Entry(
+        WARN,
+        'Nothing has measured the {rates} yet, so the estimate would not show such motion.',
+        "Start the input that is to give it. Check what that fuses: the axes are the sensor's own, before its mount.",
+        once=True,
+        grace=5.0,
+    ),
     'refused_pose': Entry(WARN, 'The pose was not set: {reason}.', 'Send a finite pose in the world frame.'),
     'bad_command': Entry(WARN, 'A velocity command was ignored: {reason}.', 'Send finite commands in the base frame.'),
     'disabled': Entry(WARN, 'The filter is disabled.', 'Call the enable service.', once=True),

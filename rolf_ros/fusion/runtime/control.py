@@ -34,7 +34,7 @@ def receive_command(state: State, message: Twist, now: int) -> None:
 def set_pose(state: State, message: Pose, now: int) -> str | None:
     now = read_clock(state, now)
     settings, stamp = state.settings, requests.request_stamp(message.stamp, now)
-    is_local = state.estimators.local is not None and frame_name(message.frame) == settings.odom_frame
+    is_local = settings.has_both_frames and frame_name(message.frame) == settings.odom_frame
     frame = settings.odom_frame if is_local else settings.world
     try:
         pose, covariance = requests.requested_pose(message, frame, state.tree, stamp)

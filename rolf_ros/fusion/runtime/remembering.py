@@ -3,10 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import IDENTITY, Transform, normalised
+from rolf_ros.core.geometry import IDENTITY, Transform, motion, normalised
 from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.core.records import SECOND, Estimate, Measurement
-from rolf_ros.fusion.frames.continuity import motion
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.limits import LARGEST_VALUE
@@ -28,7 +27,7 @@ def note_own_pose(state: State, recall: Recall, message: SensorMessage, measurem
     elif isinstance(message, Odometry) and frame_name(message.frame) != state.settings.map_frame:
         if first.block == 'pose' and not (first.drifting or first.differential or first.frame == IDENTITY):
             return
-        values = message.pose
+        values = first.values if first.block == 'pose' else message.pose
         if measurements[-1].block == 'twist':
             twist = tuple(measurements[-1].values)
     else:

@@ -11,12 +11,12 @@ from rolf_ros.core.geometry import (
     Transform,
     from_rotation_vector,
     from_yaw,
+    motion,
     rotate,
     to_rotation_vector,
 )
 from rolf_ros.core.priors import SAME_RUN, Prior, Priors
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.frames.continuity import motion
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.records import OK
 from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredPose
@@ -61,9 +61,9 @@ def resume(state: State, recall: Recall, at_once: bool = False) -> bool:
     step = _by_odometry(recall, memory, age) if age <= SAME_RUN else None
     stamp = step.stamp if step else min(max((each.stamp for each in waiting), default=now), now)
     world = _in_world(state, recall, memory, age, step, stamp)
-    local = memory.local if state.estimators.local else None
-    if local and state.estimators.local:
-        state.estimators.local.resume(stamp, *_moved(local, step), sure=step is not None)
+    local = memory.local if state.settings.has_both_frames else None
+    if local:
+        state.estimators.set_pose(stamp, *_moved(local, step), in_odom=True)
     if world:
         stored, sure = world
         state.estimators.world.resume(stamp, *stored, sure=sure)

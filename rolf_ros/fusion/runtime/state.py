@@ -66,5 +66,5 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
-        for condition in ('lost', 'heading_unknown', 'no_heading', 'stored_pose'):
+        for condition in ('lost', 'heading_unknown', 'no_heading', 'rate_unmeasured', 'stored_pose'):
             self.problems.clear(condition)

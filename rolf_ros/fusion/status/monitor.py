@@ -1,7 +1,7 @@
 """Whether the inputs are alive, and whether the estimate is fit to drive on."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rolf_ros.core.records import SECOND, Estimate
@@ -15,6 +15,7 @@ FIRST_MESSAGE_PATIENCE = 5 * SECOND
 LOCALISER_TRAVEL = 1.0  # metres plus radians, after which a localiser should have spoken; AMCL's defaults are 0.25, 0.2
 MOST_LIVE_SOURCES = 8  # of fixes; each adds states to every hypothesis
 AT_REST = 0.02  # m/s plus rad/s
+_RATE_NAMES = 'speed', 'sideways speed', 'vertical speed', 'roll rate', 'pitch rate', 'turn rate'
 
 
 class Moment(NamedTuple):
@@ -23,6 +24,15 @@ class Moment(NamedTuple):
     time: int
     moving_time: int = 0
     travel: float = 0.0
+
+
+class Verdict(NamedTuple):
+    status: str
+    why_lost: str = ''
+
+
+def _named(rates: Sequence[int]) -> str:
+    return ' or '.join(_RATE_NAMES[rate] for rate in rates)
 
 
 def position_error(estimate: Estimate) -> float:
@@ -114,6 +124,7 @@ class Monitor:
             self._problems.clear('many_sources')
 
     def status(self, estimate: Estimate | None, frozen: bool, now: int) -> str:
+        """That of an estimate which is published. The reasons go to the log and the diagnostics."""
         if estimate is None:
             return 'initialising'
         self._move(estimate, now)
@@ -122,19 +133,31 @@ class Monitor:
             self._problems.clear(self._heading_problem)
         else:
             self._problems.hold(self._heading_problem, now)
+        if estimate.awaited_rates:
+            self._problems.hold('rate_unmeasured', now, rates=_named(estimate.awaited_rates))
+        else:
+            self._problems.withdraw('rate_unmeasured')
+        verdict = self.verdict(estimate, frozen, now)
+        if verdict.why_lost:
+            self._problems.hold('lost', now, reason=verdict.why_lost)
+        else:
+            self._problems.clear('lost')
+        return verdict.status
+
+    def verdict(self, estimate: Estimate, frozen: bool, now: int) -> Verdict:
+        """Asking changes nothing."""
         placed = estimate.position_known and (bool(self._fixed) or self._believed or not self.has_fixes())
-        reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, now)
+        oriented = placed and (self._oriented or estimate.heading_known)
+        reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, oriented, now)
         if reason:
-            self._problems.hold('lost', now, reason=reason)
-            return 'lost'
-        self._problems.clear('lost')
-        if not (placed and self._oriented):
-            return 'initialising'
+            return Verdict('lost', reason)
+        if not oriented or estimate.awaited_rates:
+            return Verdict('initialising')
         if self.in_conflict or estimate.in_doubt or self.is_unconfirmed:
-            return 'in doubt'
+            return Verdict('in doubt')
         if self._expects_fixes() and not self._has_fresh_fix(now):
-            return 'dead reckoning'
-        return 'ok' if estimate.heading_known else 'in doubt'
+            return Verdict('dead reckoning')
+        return Verdict('ok' if estimate.heading_known else 'in doubt')
 
     def time_without_fix(self, now: int) -> float | None:
         """In seconds. A localiser's fix does not age at rest. None where no fix is expected."""
@@ -178,17 +201,18 @@ class Monitor:
     def _has_fresh_fix(self, now: int) -> bool:
         return any(name and not self._is_overdue(self._inputs[name], then, now) for name, then in self._fixed.items())
 
-    def _why_lost(self, estimate: Estimate, placed: bool, now: int) -> str | None:
+    def _why_lost(self, estimate: Estimate, placed: bool, oriented: bool, now: int) -> str | None:
         limits, silence = self.settings.status, now - (self.informed_at or now)
         if self.delay:
             return f'the node is overloaded, and its output is {self.delay:.1f} s late'
         if silence > self.settings.coasting_limit * SECOND and self._all_are_overdue(silence):
             return f'nothing has been fused for {silence / SECOND:.1f} s'
+        if estimate.lost_rates:
+            return f'nothing measures its {_named(estimate.lost_rates)} any longer, which is held at zero'
         if limits.max_time_without_fix and (age := self.time_without_fix(now) or 0.0) > limits.max_time_without_fix:
             return f'no fix for {age:.1f} s, over status.max_time_without_fix'
         if placed and limits.max_position_error and (error := position_error(estimate)) > limits.max_position_error:
             return f'the position is uncertain by {error:.2f} m, over status.max_position_error'
-        oriented = placed and self._oriented
         if oriented and limits.max_heading_error and (error := heading_error(estimate)) > limits.max_heading_error:
             return f'the heading is uncertain by {error:.2f} rad, over status.max_heading_error'
         return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.offline.bench.position_errors import PositionErrors, position_errors
+from rolf_ros.offline.bench.position_errors import PositionErrors, outputs_of, position_errors
 from rolf_ros.offline.bench.robots import rivals
 from rolf_ros.offline.bench.workers import run_all
 from rolf_ros.schema import Settings
@@ -64,7 +64,7 @@ def trial(seed: int, overrides: Sequence[str] = ()) -> Trial:
 
 def score(run: Run, settings: Settings) -> Score:
     """A filter that publishes nothing has an infinite RMSE."""
-    errors = position_errors(run, settings)
+    errors = position_errors(run, outputs_of(run, settings))
     if errors is None:
         return Score(math.inf, 0.0)
     rmse = math.sqrt(np.mean(errors.distances**2))

@@ -1,5 +1,6 @@
 """A filter's errors of position on a simulated run, through the same pipeline as the node and `rolf replay`."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.fusion.records import Output
 from rolf_ros.offline.replay import Replay
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.schema import Settings
@@ -27,16 +29,20 @@ class PositionErrors(NamedTuple):
     statuses: list[str]
 
 
-def position_errors(run: Run, settings: Settings) -> PositionErrors | None:
+def outputs_of(run: Run, settings: Settings) -> list[Output]:
+    return [output for _, output in Replay(Pipeline(settings), settings).run(run.messages)]
+
+
+def position_errors(run: Run, outputs: Sequence[Output]) -> PositionErrors | None:
     """None if the filter publishes nothing after the settling time."""
-    outputs = [(o.estimate, o.status) for _, o in Replay(Pipeline(settings), settings).run(run.messages)]
+    estimates = [output.estimate for output in outputs]
     axes = 3 if run.settings.motion_model == 'spatial' else 2
-    time = np.array([estimate.stamp for estimate, _ in outputs]) / SECOND
+    time = np.array([estimate.stamp for estimate in estimates]) / SECOND
     scored = np.flatnonzero(time >= START + SETTLING_TIME)
     if not len(scored):
         return None
-    positions = np.array([estimate.pose.translation[:axes] for estimate, _ in outputs])
-    covariances = np.array([estimate.pose_covariance[:axes, :axes] for estimate, _ in outputs])
+    positions = np.array([estimate.pose.translation[:axes] for estimate in estimates])
+    covariances = np.array([estimate.pose_covariance[:axes, :axes] for estimate in estimates])
     truth_time, truth = run.truth[:, 0], run.truth[:, 1 : 1 + axes]
 
     rows = np.flatnonzero(truth_time >= START + SETTLING_TIME)[::SCORED_ROWS]
@@ -44,4 +50,4 @@ def position_errors(run: Run, settings: Settings) -> PositionErrors | None:
     errors = (positions - resample(time, truth_time, truth))[scored]
     information = np.linalg.pinv(covariances[scored] + LEAST_VARIANCE * np.eye(axes), hermitian=True)
     squared = np.einsum('ki,kij,kj->k', errors, information, errors)
-    return PositionErrors(axes, distances, time[scored], squared, [outputs[k][1] for k in scored])
+    return PositionErrors(axes, distances, time[scored], squared, [outputs[k].status for k in scored.tolist()])

@@ -11,8 +11,9 @@ from scipy import stats
 from rolf_ros.config.loading import overridden
 from rolf_ros.config.values import nearest, shown
 from rolf_ros.errors import InputError
+from rolf_ros.offline.bench.control_errors import ControlErrors, control_errors
 from rolf_ros.offline.bench.measures import tail
-from rolf_ros.offline.bench.position_errors import position_errors
+from rolf_ros.offline.bench.position_errors import outputs_of, position_errors
 from rolf_ros.offline.bench.workers import run_all
 from rolf_ros.schema import Robust, Settings
 from rolf_ros.sim.robot import (
@@ -34,6 +35,7 @@ class Score(NamedTuple):
     tail: float  # mean of the largest 5 % of position errors, m
     outside: float  # share of the outputs whose 99 % position ellipse misses the truth
     fill: float  # median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse
+    control: ControlErrors
 
 
 class Trial(NamedTuple):
@@ -70,12 +72,14 @@ def tested_settings(overrides: Sequence[str]) -> Settings:
 
 def score(run: Run, settings: Settings) -> Score:
     """A filter that publishes nothing scores infinity."""
-    errors = position_errors(run, settings)
+    outputs = outputs_of(run, replace(settings, publish_odom_frame=True))
+    control = control_errors(run, [output.local_odometry or output.odometry for output in outputs])
+    errors = position_errors(run, outputs)
     if errors is None:
-        return Score(math.inf, 1.0, math.inf)
+        return Score(math.inf, 1.0, math.inf, control)
     outside = np.mean(errors.squared_mahalanobis > stats.chi2.ppf(0.99, errors.axes))
     fill = np.median(errors.squared_mahalanobis) / stats.chi2.median(errors.axes)
-    return Score(float(tail(errors.distances)), float(outside), float(fill))
+    return Score(float(tail(errors.distances)), float(outside), float(fill), control)
 
 
 def rivals(run: Run, overrides: Sequence[str]) -> tuple[Settings, Settings]:

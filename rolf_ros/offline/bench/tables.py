@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rolf_ros.offline.bench import honest
+from rolf_ros.offline.bench.control_errors import STRETCH, ControlErrors
 from rolf_ros.offline.bench.measures import interval, tail
 from rolf_ros.offline.bench.paper import Entry, Outcome, tuning_seeds
 from rolf_ros.offline.bench.robots import Trial
@@ -72,7 +73,9 @@ def _comparison(pairs: dict[str, tuple[Entry, Entry]], rival: str) -> str:
 
 def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
     header = ['scenario', f'{method} median', f'{method} worst (seed)', 'ekf median', 'ekf worst', 'worst ratio (seed)']
-    rows = [_scenario_row(name, list(group)) for name, group in itertools.groupby(trials, lambda trial: trial.scenario)]
+    control_header = ['scenario', 'drift', 'ekf', 'step, m', 'ekf', 'speed, m/s', 'ratio', 'turn rate, rad/s', 'ratio']
+    groups = [(name, list(group)) for name, group in itertools.groupby(trials, lambda trial: trial.scenario)]
+    rows = [_scenario_row(name, group) for name, group in groups]
     return '\n\n'.join(
         [
             f'Tail in metres (the mean of the worst 5 % of position errors), over {_named(seeds)}.',
@@ -81,6 +84,13 @@ def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
                 f"worst ratio: {method}'s tail over ekf's on the same run.\n"
                 f"outside: the share of time for which the truth is outside {method}'s 99 % ellipse.\n"
                 'fill: the median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse.'
+            ),
+            f'The odom frame and the twist of {method}, each on its worst seed:',
+            table(control_header, [_control_row(name, group) for name, group in groups]),
+            (
+                f'drift: the error of the displacement over {STRETCH:g} s, for each metre driven.\n'
+                'step: the largest error of the displacement from one output to the next.\n'
+                "speed, turn rate: the RMSE of the twist. ratio: that over ekf's on the same run."
             ),
         ]
     )
@@ -95,7 +105,7 @@ def each_trial(trials: Sequence[Trial], method: str) -> str:
 
 
 def _scenario_row(name: str, trials: list[Trial]) -> list[str]:
-    tested, outside, fill = np.array([trial.tested for trial in trials]).T
+    tested, outside, fill = np.array([(t.tested.tail, t.tested.outside, t.tested.fill) for t in trials]).T
     ekf = np.array([trial.ekf.tail for trial in trials])
     ratios = tested / ekf
     return [
@@ -107,6 +117,23 @@ def _scenario_row(name: str, trials: list[Trial]) -> list[str]:
         f'{ratios.max():.2f} ({trials[ratios.argmax()].seed})',
         f'{outside.mean():.1%}',
         f'{np.median(fill):.2f}',
+    ]
+
+
+def _control_row(name: str, trials: list[Trial]) -> list[str]:
+    ours = np.array([trial.tested.control for trial in trials])
+    theirs = np.array([trial.ekf.control for trial in trials])
+    tested, ekf, ratio = (ControlErrors(*errors.max(axis=0)) for errors in (ours, theirs, ours / theirs))
+    return [
+        name,
+        f'{tested.drift:.1%}',
+        f'{ekf.drift:.1%}',
+        f'{tested.step:.3f}',
+        f'{ekf.step:.3f}',
+        f'{tested.speed:.4f}',
+        f'{ratio.speed:.2f}',
+        f'{tested.turn_rate:.4f}',
+        f'{ratio.turn_rate:.2f}',
     ]
 
 

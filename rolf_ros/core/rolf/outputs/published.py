@@ -9,6 +9,7 @@ from rolf_ros.core.kalman import identity, outer
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.rolf.belief import Belief
 from rolf_ros.core.rolf.hypotheses import heading
+from rolf_ros.core.rolf.outputs.control import ControlOutputs
 from rolf_ros.core.rolf.outputs.extrapolation import Extrapolation, reaches
 from rolf_ros.core.rolf.prediction.drive import NOT_FELT
 from rolf_ros.core.rolf.prediction.rest import is_witnessed
@@ -24,6 +25,7 @@ class Outputs:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
         self._prepared: tuple[Belief, Extrapolation] | None = None  # a cache, for the last step
+        self._controls: tuple[Belief, ControlOutputs] | None = None  # likewise
 
     def robot(self, snapshot: Snapshot[Belief], stamp: int | None) -> Robot:
         belief, predictor = snapshot.belief, self._predictor
@@ -31,23 +33,35 @@ class Outputs:
         now = belief.stamp if stamp is None else max(stamp, belief.stamp)
         standing, robot = belief.standing and is_witnessed(belief.channels, now), belief.structure.robot
         dt, is_plain = (now - belief.stamp) / SECOND, not snapshot.command and standing == belief.standing
-        if stamp is not None and is_plain and dt < predictor.settings.coasting_limit and reaches(belief, dt):
+        deadlines = snapshot.deadlines(predictor.settings)
+        is_plain = is_plain and deadlines.halt(now) is None
+        if stamp is not None and is_plain and reaches(belief, dt):
             own, covariance = self._extrapolation(belief).at(belief, now)
         else:
             moved = (x, Sigma) if stamp is None else predictor.preview(snapshot, x, Sigma, now)
             state, covariance = _own_states(belief, *moved, standing)
             own = state.tolist()
 
+        control = self._control(belief)
+        odom = belief.odom and control.odom(belief.odom, own, min(dt, max(deadlines.last - belief.stamp, 0) / SECOND))
+        felt = predictor.felt(belief, now)
         if robot.accelerates:
-            own = without_gravity(robot, own, predictor.felt(belief, now).inertial)
+            own = without_gravity(robot, own, felt.inertial)
         if abs(lag := _lag_of_odometry(belief, x)) > tuned.LAG / 100:
             own = robot.moved(own, lag, NOT_FELT)
         if change := conditions.speed_change(belief, belief.fixed_by, now):  # the next fix will branch on a slip
             way = change * conditions.elapsed(belief, belief.fixed_by, now)
             ahead = np.dot(rotate(robot.pose_of(own).rotation, (way, 0.0, 0.0)), robot.basis('pose')[:3])
             covariance = covariance + tuned.SLIP_CHANCE * outer(ahead)
+        own, covariance = control.with_twist(belief, own, covariance, now, felt.quantities)
         in_doubt = elsewhere >= tuned.DOUBT or bool(rivals) or (stray and now - belief.fixed < conditions.RECENT)
-        return Robot(now, own, covariance, in_doubt, standing, belief.bridged, bool(belief.fixed))
+        return Robot(now, own, covariance, in_doubt, standing, belief.bridged, bool(belief.fixed), odom)
+
+    def _control(self, belief: Belief) -> ControlOutputs:
+        controls = self._controls
+        if not (controls and controls[0].bank is belief.bank and controls[0].standing == belief.standing):
+            self._controls = controls = belief, ControlOutputs(belief)
+        return controls[1]
 
     def _extrapolation(self, belief: Belief) -> Extrapolation:
         prepared = self._prepared

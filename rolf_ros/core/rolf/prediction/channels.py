@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.geometry import Transform, to_matrix
 from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.rolf.prediction.low_pass import LowPass, filtered, started
 
 FORWARD, YAW_RATE, ACCELERATION = 0, 5, 6  # quantities: 0 to 5 are the base's twist, 6 to 8 its acceleration
 QUANTITIES = 9
@@ -35,6 +36,7 @@ class Channel(NamedTuple):
     integral: float  # by the trapezoid rule
     squares: float  # of the intervals: the integral's variance for a unit of noise
     roughness: float  # the integral's variance from what may have happened between readings
+    low_pass: LowPass  # of the value, for the published twist
     repeats: int = 0
     reversals: int = 0  # of direction, in the last run without a repeat, as only noise makes
     overruled: bool = False
@@ -89,13 +91,15 @@ def _first(quantity: int, sign: float, stamp: int, value: float, stated: float) 
     """A robot that is plainly under way is taken to have been so before."""
     noise = min(stated, _POOR / 4)
     smooth = value * (value**2 > tuned.CLEARLY**2 * _POOR)
-    return Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, smooth, 1, value, value**2, 0, 0, 0)
+    sums, low_pass = (1, value, value**2, 0.0, 0.0, 0.0), started(value, stated)
+    return Channel(quantity, sign, stamp, value, value, stated, noise, 1.0, 0.0, smooth, *sums, low_pass)
 
 
 def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_increment: bool) -> Channel:
     """This runs for every axis of every reading, so it spells out `min` and `max`."""
     (quantity, sign, then, held, last_raw, _, noise, period, last_change, smooth,
-     count, total, power, integral, squares, roughness, repeats, reversals, suspect, _, withheld) = last  # fmt: skip
+     count, total, power, integral, squares, roughness, low_pass, repeats, reversals, suspect, _, withheld,
+    ) = last  # fmt: skip
     dt, longest = (stamp - then) / 1e9, 4.0 * period + tuned.SLOW_PERIOD  # a gap says little about the period
     period = dt if count == 1 else period + ((dt if dt < longest else longest) - period) / (count if count < 16 else 16)
     scatter = stated if stated < _POOR else _POOR
@@ -130,10 +134,12 @@ def _next(last: Channel, stamp: int, raw: float, stated: float, gain: float, is_
         repeats += 1
     else:
         repeats, reversals = 0, 0 if repeats else reversals + (change * last_change < 0.0)
+    if quantity < ACCELERATION:
+        low_pass = filtered(low_pass, value, stated, dt)
     return tuple.__new__(Channel, (
         quantity, sign, stamp, value, raw, stated, noise, period, change, smooth + (value - smooth) * dt / (1.0 + dt),
         count + 1, total + value, power + value * value, integral + (held + value) * dt * 0.5, squares + dt * dt,
-        roughness, repeats, reversals, overruled, False, withheld,
+        roughness, low_pass, repeats, reversals, overruled, False, withheld,
     ))  # fmt: skip
 
 

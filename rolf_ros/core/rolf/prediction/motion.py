@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.coasting import halted
+from rolf_ros.core.coasting import Halt
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import add_to_diagonal, identities, identity, outer, sandwich, spread
 from rolf_ros.core.rolf.hypotheses.structure import Structure
@@ -19,7 +19,8 @@ class Inputs(NamedTuple):
     """All that moves the state in one step."""
 
     dt: float  # s in which the estimate moves
-    halt: float  # s after that, beyond the coasting limit
+    span: float  # s that pass; more than that only if every rate is stopped
+    halt: Halt | None
     drive: Drive | None
     felt: Felt
     held: list[int]  # the entries of the twist that are zero because the robot stands
@@ -72,14 +73,18 @@ class Motion:
         return self._model.transition(x, dt, felt.inertial)[1] + self._unseen * dt
 
     def predict(self, x: Array, Sigma: Array, inputs: Inputs) -> Transition:
-        dt, halt, drive, felt, held, commanded = inputs
+        dt, span, halt, drive, felt, held, commanded = inputs
         before, own, rates, rows = x, self._model.own, self._structure.rates, self._structure.moving
         free, moves = self._free(inputs), None
         if held:
             moves = 1 - identity(x.shape[-1])[held].sum(axis=0)
+        if halt:
+            kept = halt.kept(self._model)
+            moves = kept if moves is None else moves * kept
+        if moves is not None:
             x, free = x * moves, free * moves[:own]
         if commanded is not None:
-            x = x + commanded / 2
+            x = x + commanded * (0.5 if moves is None else moves / 2)
 
         if drive is None:
             moved, Phi, misfit = self._move(x, Sigma, dt, inputs)
@@ -109,7 +114,7 @@ class Motion:
 
         drift, fixed = self._noise.drift * dt, self._noise.fixed(x, free, dt)
         if halt:
-            kept, variances = halted(self._model, moved, self._noise.density, halt)
+            variances = halt.variances(self._model, before, Sigma, self._noise.density, span)
             moved, F, G = moved * kept, F * kept[:, None], G * kept[:rows, None]
             drift, fixed = drift * kept, fixed * kept + variances
             misfit = None if misfit is None else misfit * outer(kept)

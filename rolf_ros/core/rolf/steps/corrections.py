@@ -35,6 +35,7 @@ class Corrector:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor, self._settings = predictor, predictor.settings
         self._lists_odometry = any(map(roles.gives_travel, self._settings.sensors.values()))
+        self._turns_by_compass = roles.turns_by_compass(self._settings)
         self._states_noise = self._settings.process_noise != PerQuantity()
 
     def fuse(
@@ -68,6 +69,7 @@ class Corrector:
         if history and history.follower and _is_locked_out(belief, key, self._settings.robust.patience):
             restarted = placing.taken_over(belief, key, reading, history.follower, self._settings)
             belief = restarted.replacing(belief, Break('rigid', fault='taken over', sensor=reading.sensor))
+        modes_before = belief.bank.ages[0]
         belief, update = self._correct(belief, key, reading, age, omega2, before)
 
         support = belief.support + (not repeated and update.outcome == 'fused')
@@ -75,8 +77,16 @@ class Corrector:
             after_gap = reading.drifting and history and stamp - history.reading.stamp > 2 * tuned.SLOW_PERIOD * SECOND
             bridged = stamp if after_gap else belief.bridged
             pivot = placing.pivot_of(belief, key, reading) if sensor.LOCATES else belief.pivot
+            goes_on, tick = modes_before * belief.bank.ages[0] > 0, min((stamp - belief.fixed) / SECOND, tuned.TICK)
             belief = belief._replace(
-                support=support, fixed=stamp, fixed_by=key, pivot=pivot, bridged=bridged, unobserved=unobserved(belief)
+                support=support,
+                fixed=stamp,
+                fixed_by=key,
+                pivot=pivot,
+                bridged=bridged,
+                unobserved=unobserved(belief),
+                pushed_for=belief.pushed_for + tick if goes_on[PUSHED] else 0.0,
+                slipped_for=belief.slipped_for + tick if goes_on[SLIPPING] else 0.0,
             )
         else:
             belief = belief._replace(support=support)
@@ -129,6 +139,9 @@ class Corrector:
         update = _record(belief, key, reading, found, evidence, min(float(shares.dot(found.honest)), 1.0) * omega2)
         histories = {**belief.histories, key: _history(belief, key, update, evidence, found.log_evidence)}
         belief = belief._replace(bank=bank, sensitivities=sensitivities, histories=histories)
+        if belief.odom and self._turns_by_compass and roles.is_compass_reading(reading):
+            gain = update.weight * found.observation.H[-1].dot(found.K[:, -1])
+            belief = belief._replace(odom=belief.odom.turned_with(reading, gain))
         robot = bank.structure.robot
         moved = evidence.observation.H[0, :, : robot.own].dot(robot.minus(bank.x[0, : robot.own], before[: robot.own]))
         return _with_episodes(belief, key, update, found.fault.name, moved)

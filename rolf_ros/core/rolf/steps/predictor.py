@@ -10,18 +10,21 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import roles
-from rolf_ros.core.control import Controller
+from rolf_ros.core.coasting import Deadlines
+from rolf_ros.core.control import Command, Controller
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks, Losses
 from rolf_ros.core.kalman import Observation, Prediction, propagated
+from rolf_ros.core.odom_pose import OdomPose
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.rolf.belief import Belief, LastStep
 from rolf_ros.core.rolf.hypotheses import heading
 from rolf_ros.core.rolf.hypotheses.bank import Bank
+from rolf_ros.core.rolf.hypotheses.structure import PUSHED, SLIPPING
 from rolf_ros.core.rolf.prediction.channels import ACCELERATION, FORWARD, measured
 from rolf_ros.core.rolf.prediction.drive import INSTANT, Felt, drive, felt
-from rolf_ros.core.rolf.prediction.motion import Inputs, Motion
+from rolf_ros.core.rolf.prediction.motion import Inputs, Motion, Transition
 from rolf_ros.core.rolf.steps import course, upright
 from rolf_ros.core.rolf.steps.scene import Scene
 from rolf_ros.core.sigma_points import SigmaPoints
@@ -54,11 +57,19 @@ class Predictor:
         self, snapshot: Snapshot[Belief], belief: Belief, stamp: int, hooked: Hooked | None
     ) -> tuple[Belief, float]:
         """Also ω², which is 1 unless a caller has a W."""
+        deadlines = snapshot.deadlines(self.settings)
+        for cut in deadlines.between(belief.stamp, stamp):
+            belief, _ = self._step(belief, cut, snapshot.command, deadlines, None)
+        return self._step(belief, stamp, snapshot.command, deadlines, hooked)
+
+    def _step(
+        self, belief: Belief, stamp: int, command: Command | None, deadlines: Deadlines, hooked: Hooked | None
+    ) -> tuple[Belief, float]:
         if stamp <= belief.stamp and belief.marks is belief.channels and hooked is None:
             return belief, 1.0
         bank, stamp = self._oriented(belief, stamp), max(stamp, belief.stamp)
         structure, dt = bank.structure, (stamp - belief.stamp) / SECOND
-        inputs, losses, step = self._inputs(snapshot, belief, stamp), self._losses(structure), None
+        inputs, losses, step = self._inputs(belief, stamp, command, deadlines), self._losses(structure), None
         transition = self.motion(structure).predict(bank.x, bank.Sigma, inputs)
         if hooked:
             leader = Prediction(transition.x[0], transition.F[0], transition.Q(bank.levels)[0])
@@ -81,6 +92,7 @@ class Predictor:
             marks=belief.channels,
             sensitivities=sensitivities,
             travel=travel,
+            odom=belief.odom and _odom(belief, belief.odom, bank, transition, Q[0]),
             last_step=_last_step(belief, inputs, Phi, Q),
         )
         if self.settings.nonholonomic and dt > INSTANT:
@@ -91,17 +103,23 @@ class Predictor:
 
     def preview(self, snapshot: Snapshot[Belief], x: Array, Sigma: Array, stamp: int) -> tuple[Array, Array]:
         """One Gaussian at `stamp`, with the leader's levels of noise."""
-        belief = snapshot.belief
+        belief, deadlines = snapshot.belief, snapshot.deadlines(self.settings)
         if stamp <= belief.stamp and belief.marks is belief.channels:
             return x, Sigma
-        transition = self.motion(belief.structure).predict(x, Sigma, self._inputs(snapshot, belief, stamp))
-        transition = transition.inflated(*self._losses(belief.structure).inflations((stamp - belief.stamp) / SECOND))
-        return transition.x, propagated(transition.F, Sigma, transition.dense) + transition.Q(belief.bank.levels[0])
+        motion, losses = self.motion(belief.structure), self._losses(belief.structure)
+        for cut in (*deadlines.between(belief.stamp, stamp), stamp):
+            transition = motion.predict(x, Sigma, self._inputs(belief, cut, snapshot.command, deadlines))
+            transition = transition.inflated(*losses.inflations((cut - belief.stamp) / SECOND))
+            x = transition.x
+            Sigma = propagated(transition.F, Sigma, transition.dense) + transition.Q(belief.bank.levels[0])
+            if cut < stamp:
+                belief = belief._replace(stamp=cut, marks=belief.channels)
+        return x, Sigma
 
-    def _inputs(self, snapshot: Snapshot[Belief], belief: Belief, stamp: int) -> Inputs:
-        structure, channels, dt = belief.structure, belief.channels, (stamp - belief.stamp) / SECOND
-        coast = snapshot.coasting(belief.stamp, dt, self.settings.coasting_limit)
-        until = belief.stamp + round(coast * SECOND) if coast < dt else stamp
+    def _inputs(self, belief: Belief, stamp: int, command: Command | None, deadlines: Deadlines) -> Inputs:
+        structure, channels, span = belief.structure, belief.channels, (stamp - belief.stamp) / SECOND
+        halt = deadlines.halt(belief.stamp) if span else None
+        coast, until = (0.0, belief.stamp) if halt and halt.is_complete else (span, stamp)
         covered, leader = self.felt(belief, until), belief.bank.x[0]
         readings = None
         if belief.marks is not channels:
@@ -112,9 +130,9 @@ class Predictor:
         if belief.standing:
             quantities = (each for each in measured(channels, until) - covered.quantities if each < ACCELERATION)
             held = np.flatnonzero(basis[sorted(quantities)].sum(axis=0)).tolist()
-        elif snapshot.command:
-            commanded = self._controller.change(basis @ leader, snapshot.command, belief.stamp, coast) @ basis
-        return Inputs(coast, dt - coast, readings, covered, held, commanded)
+        elif command:
+            commanded = self._controller.change(basis @ leader, command, belief.stamp, coast) @ basis
+        return Inputs(coast, span, halt, readings, covered, held, commanded)
 
     def felt(self, belief: Belief, stamp: int) -> Felt:
         return felt(belief.structure.model, belief.channels, belief.readings, stamp)
@@ -148,11 +166,19 @@ class Predictor:
         )
 
 
+def _odom(belief: Belief, odom: OdomPose, bank: Bank, transition: Transition, Q: Array) -> OdomPose:
+    """After the leader's prediction."""
+    before, after, F = bank.x[0], transition.x[0], transition.F[0]
+    if bank.ages[0, PUSHED] or bank.ages[0, SLIPPING]:
+        after = bank.structure.model.plus(after, F.dot(belief.controlled(before) - before))
+    return odom.predicted(bank.structure.model, before, after, bank.Sigma[0], F, Q)
+
+
 def _last_step(belief: Belief, inputs: Inputs, Phi: Array, Q: Array) -> LastStep | None:
     """A step that is too short or too long to extrapolate with leaves the Φ and Q of an earlier one."""
     last, standing, own = belief.last_step, belief.standing, belief.structure.robot.own
     is_quiet = last and last.standing == standing and belief.marks is belief.channels
     drive = last.drive if last and is_quiet else inputs.drive
-    if tuned.POOL_TIME / 4 < inputs.dt < 2 * tuned.LONGEST_STEP and not inputs.halt:
+    if tuned.POOL_TIME / 4 < inputs.dt < 2 * tuned.LONGEST_STEP and inputs.halt is None:
         return LastStep(drive, standing, inputs.dt, Phi[0, :own, :own].copy(), Q[0, :own, :own].copy())
     return last._replace(drive=drive) if last and last.standing == standing else None

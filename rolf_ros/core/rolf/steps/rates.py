@@ -50,7 +50,8 @@ class Rates:
             after = channels | changes
             if (rest or reading.axes[0] < 3) and standstill.judged(belief, after, changes, stamp)[0] is not rest:
                 break
-            channels, readings[key], periods[key[0]] = after, reading, coasting.heard(periods.get(key[0]), stamp)
+            channels, readings[key] = after, reading
+            coasting.note_reading(periods, reading, predictor.settings)
             due = stamp if predictor.is_due(belief, stamp, turn_rate) else due
             updates.append(update)
         if not updates:

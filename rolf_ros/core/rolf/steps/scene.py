@@ -80,10 +80,8 @@ def _triple(values: list[float]) -> Vector:
     return x, y, z
 
 
-def over_ground(
-    structure: Structure, x: Array, Sigma: Array, standing: bool, unobserved: Unobserved
-) -> tuple[Array, Array]:
-    """The robot's own states, with any push and current in its velocity; and Σ, with what no fix can show."""
+def ground_view(structure: Structure, x: Array, standing: bool) -> Array:
+    """The matrix that gives the robot's own states, with any push and current in its velocity."""
     robot, size = structure.robot, len(structure.position)
     view = identity(len(x))[: robot.own].copy()
     if standing:
@@ -92,6 +90,14 @@ def over_ground(
         to_base = to_matrix(conjugate(robot.pose(x).rotation))[:size, :size]
         for entries in unseen:
             view[structure.twist[0] : structure.twist[0] + size, entries] = to_base
+    return view
+
+
+def over_ground(
+    structure: Structure, x: Array, Sigma: Array, standing: bool, unobserved: Unobserved
+) -> tuple[Array, Array]:
+    """The robot's own states as they are over the ground; and Σ, with what no fix can show."""
+    view = ground_view(structure, x, standing)
     covariance = view.dot(Sigma).dot(view.T)
     for i in structure.position if unobserved.bias else ():
         covariance[i, i] += unobserved.bias

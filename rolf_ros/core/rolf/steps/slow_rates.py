@@ -149,7 +149,17 @@ def _measure(
     after = belief.updated(
         Observation(e, H, R), inflation, levels * variances[0], restraint(bank, teaches_gyros=False), step
     )
-    return after, e[0], sandwich(H[0], bank.Sigma[0]) + R[0]
+    return _with_odom(after, key, bank.x[0]), e[0], sandwich(H[0], bank.Sigma[0]) + R[0]
+
+
+def _with_odom(belief: Belief, key: SourceKey, before: Array) -> Belief:
+    """What a rate says of the pose is motion. An increment settles all of it since its clone, whatever fixes said."""
+    if belief.odom is None:
+        return belief
+    model, x, start = belief.structure.model, belief.bank.x[0], belief.odom
+    if at_clone := belief.odom_at_clones.get(key):
+        start, before = start._replace(pose=at_clone.pose), x.take(belief.structure.sensors[key].clone)
+    return belief._replace(odom=start.moved(model.pose(before), model.pose(x)))
 
 
 def _iterated(

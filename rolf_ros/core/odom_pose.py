@@ -1,0 +1,94 @@
+"""The pose in the odom frame: the sum of the filter's own motion, without the corrections that tie it to the map."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.geometry import IDENTITY, Array, Transform, conjugate, from_yaw, multiply, rotate, wrap, yaw_of
+from rolf_ros.core.models.base import Model
+from rolf_ros.core.records import Measurement
+from rolf_ros.schema import Vector
+
+
+class Drift(NamedTuple):
+    """The error that has gathered: horizontally, vertically and in yaw.
+
+    White noise adds up as a variance. An error of calibration or of velocity may last, so its deviations add up.
+    """
+
+    white: Vector = (0.0, 0.0, 0.0)  # variances
+    lasting: Vector = (0.0, 0.0, 0.0)  # deviations
+    swing: complex = 0j  # the sum of the steps, each times the yaw's deviation then
+
+    @property
+    def variances(self) -> Vector:
+        level, vertical, yaw = (white + lasting**2 for white, lasting in zip(self.white, self.lasting, strict=True))
+        return level + abs(self.swing) ** 2, vertical, yaw
+
+
+class Compass(NamedTuple):
+    """The odom frame's yaw, less the one that a source of headings reads."""
+
+    zero: float  # as it should be
+    apart: float  # as it was after the last reading
+
+
+class OdomPose(NamedTuple):
+    """It counts from where the filter started. The odom frame is level, so roll and pitch are the filter's own."""
+
+    pose: Transform = IDENTITY
+    drift: Drift = Drift()
+    compasses: Mapping[str, Compass] = MappingProxyType({})  # by input
+
+    def moved(self, before: Transform, after: Transform) -> 'OdomPose':
+        """By the motion from one pose in the world frame to another."""
+        return OdomPose(level_frame(self.pose, before).compose(after), self.drift, self.compasses)
+
+    def turned_with(self, attitude: Measurement, gain: float) -> 'OdomPose':
+        """With no gyro, a compass shows the turns better than wheels do. `gain` is the filter's own for its yaw.
+
+        It is followed from its own zero. The filter's corrections would not do: they also undo those of the fixes.
+        """
+        read = multiply(multiply(attitude.frame.rotation, attitude.values[3:]), conjugate(attitude.mount.rotation))
+        apart = yaw_of(level_frame(self.pose, Transform(rotation=read)).rotation)
+        zero, before = self.compasses.get(attitude.sensor, Compass(apart, apart))
+        step = wrap(apart - before)
+        if abs(step) > tuned.SUDDEN_CHANGE + tuned.CLEARLY * math.sqrt(attitude.covariance[-1]):
+            zero += step  # the compass has jumped, which is no turn
+        turn = gain * wrap(zero - apart)
+        pose = Transform(self.pose.translation, multiply(from_yaw(turn), self.pose.rotation))
+        return OdomPose(pose, self.drift, {**self.compasses, attitude.sensor: Compass(zero, apart + turn)})
+
+    def predicted(self, model: Model, before: Array, after: Array, Sigma: Array, F: Array, Q: Array) -> 'OdomPose':
+        """By a prediction from one state, with covariance Σ, to another."""
+        pose = level_frame(self.pose, model.pose(before)).compose(model.pose(after))
+        size = model.pose_size
+        by_others = F[:size, size:]
+        lasting = (by_others.dot(Sigma[size:, size:]) * by_others).sum(axis=1)
+        to_axes = model.basis('pose')[:, :size]
+        white, lasting = to_axes.dot(Q.diagonal()[:size]), np.sqrt(abs(to_axes.dot(lasting)))
+
+        drift = self.drift
+        (x, y, _), (x0, y0, _) = pose.translation, self.pose.translation
+        swing = drift.swing + complex(x - x0, y - y0) * math.sqrt(drift.variances[2])
+        drift = Drift(_added(drift.white, white), _added(drift.lasting, lasting), swing)
+        return OdomPose(pose, drift, self.compasses)
+
+
+def level_frame(in_parent: Transform, in_child: Transform) -> Transform:
+    """The shift and the turn about the vertical that best carry a pose from one frame to another."""
+    _, _, z, w = multiply(in_parent.rotation, conjugate(in_child.rotation))
+    norm = math.hypot(z, w)
+    turn = (0.0, 0.0, z / norm, w / norm) if norm else IDENTITY.rotation
+    x, y, up = rotate(turn, in_child.translation)
+    east, north, height = in_parent.translation
+    return Transform((east - x, north - y, height - up), turn)
+
+
+def _added(so_far: Vector, by_pose_axis: Array) -> Vector:
+    x, y, z, _, _, yaw = by_pose_axis.tolist()
+    return so_far[0] + max(x, y), so_far[1] + z, so_far[2] + yaw
