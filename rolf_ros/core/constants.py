@@ -11,6 +11,7 @@ MERGED = 0.5  # divergence under which two hypotheses are one
 ELSEWHERE = 4.0  # σ between two poses that are different places
 SURPRISE = 3.0  # σ of χ² above its mean, under which a sudden fault is too unlikely to be worth computing
 DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches there, and the status says so
+HOLD_ODDS = 10.0  # that a jump needs against an offset, to be followed within the patience; noise alone gives 3
 
 MARGIN = 1.5  # on the published covariance where odometry has proved far worse than it states: that is no white noise
 RECENT = 10.0  # s for which a source of poses that has fallen silent still counts

@@ -13,10 +13,11 @@ from rolf_ros.core.rolf.hypotheses.heading import MOST_HYPOTHESES
 from rolf_ros.core.rolf.hypotheses.structure import MODES
 
 
-def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
+def reduced(bank: Bank, merges: bool = True, favour: Array | float = 1.0) -> tuple[Bank, Array]:
     """From hypotheses in order of weight, the few that stand for them; and each old one's share of the cluster.
 
-    Looking for pairs to merge is the dear part, and can wait until the bank has grown.
+    Looking for pairs to merge is the dear part, and can wait until the bank has grown. `favour` multiplies
+    the weights in the choice of the cluster, and nowhere else.
     """
     if len(bank.x) == 1:
         return bank, bank.share
@@ -30,7 +31,7 @@ def reduced(bank: Bank, merges: bool = True) -> tuple[Bank, Array]:
     gaps = places[:, None] - places
     far = (gaps * gaps).sum(axis=2) + 1
     near = 1 / (far * far)
-    share = weight * near[near.dot(weight).argmax()]
+    share = weight * near[near.dot(weight * favour).argmax()]
     share /= sum(share.tolist())
 
     weights, distances = weight.tolist(), (d * d / np.minimum(variance, variance[0])).dot(structure.motion).tolist()

@@ -14,6 +14,7 @@ from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.core.rolf import episodes, follower
 from rolf_ros.core.rolf.belief import Belief, History
 from rolf_ros.core.rolf.hypotheses import heading, learning
+from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.rolf.hypotheses.branching import Branches, branches
 from rolf_ros.core.rolf.hypotheses.effects import Evidence
 from rolf_ros.core.rolf.hypotheses.fault_table import fault_table
@@ -131,7 +132,8 @@ class Corrector:
         """Branch, reduce, learn, and record. The reading is `age` seconds old; `before` is what the leader expected."""
         belief, evidence = self._evidence(belief, key, reading, age, omega2)
         found = branches(belief.bank, evidence)
-        bank, shares = reduced(found.bank, merges=len(found.bank.x) > len(belief.bank.x))
+        favour = _for_holding_out(belief, key, found.bank, evidence)
+        bank, shares = reduced(found.bank, len(found.bank.x) > len(belief.bank.x), favour)
         bank, sensitivities = learning.learned(
             bank, belief.sensitivities, found, evidence, belief.structure.sensors[key].TEACHES, self._states_noise
         )
@@ -194,6 +196,21 @@ def _levels_of(structure: Structure, key: SourceKey, block: str, axes: tuple[int
     names = [f'{sensor.source.input}.{sensor.level(axis)}' for axis in axes]
     rows = [RATE_NOISE if block == 'twist' else structure.level_of[name] for name in names]
     return identity(len(structure.levels)).take(rows, axis=1)
+
+
+def _for_holding_out(belief: Belief, key: SourceKey, bank: Bank, evidence: Evidence) -> Array | float:
+    """A step in the fixes leaves the odds of an offset and a jump near even. The estimate must not flicker on noise.
+
+    So an offset that is being ignored keeps the lead for the patience. This is for fixes with no angles, whose noise
+    can pass for a turn; and not for the first few, on which a bad start may rest.
+    """
+    history, offset = belief.histories.get(key), evidence.table.offset
+    if key[1] != 'fix' or offset is None or history is None or history.reading.axes[-1] >= 3:
+        return 1.0
+    if history.weight >= 0.5 or history.accepted < tuned.VOUCHED:
+        return 1.0
+    age = bank.ages[:, offset]
+    return np.where((age > 0) & (age < evidence.exposure.patience), tuned.HOLD_ODDS, 1.0)
 
 
 def _first_reading(before: Belief, after: Belief) -> Break:
