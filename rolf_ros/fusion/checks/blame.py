@@ -68,7 +68,7 @@ class Blame:
         suspect, other = pair[::-1] if verdict.of_reference else pair
         if verdict.cause is causes.EMPTY:
             return (suspect, other, Witness.THIRD) if self.is_fused(suspect) and other[1] != 'course' else None
-        if suspect[1] in OF_FIXES:
+        if suspect[1] in OF_FIXES or self._other_fixes_agree(suspect, other):
             return None
         if other[1] == 'course' and suspect[1] != 'travel':  # which is the heading only for some robots
             shows_sign = self._comparisons.follows_nose and suspect[0] != other[0]
@@ -84,11 +84,18 @@ class Blame:
             return other, suspect, ours
         return suspect, other, theirs if theirs > ours else Witness.NONE
 
+    def _other_fixes_agree(self, suspect: Key, other: Key) -> bool:
+        """Then the two sources of fixes differ, which is no fault of the suspect."""
+        return other[1] == 'place' and any(
+            pair[0] == suspect and pair[1][1] == 'place' and verdict is AGREE
+            for pair, verdict in self._verdicts.items()
+        )
+
     def _backing(self, key: Key, against: Key) -> Witness:
         """The best that a signal of turns is, or agrees with."""
         allies = [pair[pair[0] == key] for pair, verdict in self._verdicts.items() if verdict is AGREE and key in pair]
         allies = [each for each in allies if each[1] in ('turn', 'yaw', *OF_FIXES) and each != against]
-        if any(self._inputs[name].gives_fixes and kind != 'turn' for name, kind in (key, *allies)):
+        if any(self._comparisons.gives_fixes(name) and kind != 'turn' for name, kind in (key, *allies)):
             return Witness.FIXES
         return Witness(any(name not in (key[0], against[0]) for name, _ in allies))
 

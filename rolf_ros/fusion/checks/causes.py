@@ -49,7 +49,7 @@ CLOCKWISE = Cause(
 )
 NORTH_ZERO = Cause(
     'a yaw of zero at north, where ROS has it at east',
-    'Add {angle:.4f} rad in the driver, or set sensors.{input}.mount.orientation: [0.0, 0.0, {pinned:.4f}].',
+    'Add {angle:.4f} rad in the driver, or set sensors.{input}.mount.orientation: [{pinned}].',
 )
 TURNED = NORTH_ZERO._replace(reason='a sensor that is mounted askew, or that counts from where it woke')
 WORLD_AXES = Cause(

@@ -1,19 +1,25 @@
-"""Which signals are held against which."""
+"""Which signals are held against which.
+
+Turns and lengths are the same in every level frame. Directions compare only within one input, or in the world frame.
+"""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
-from rolf_ros.fusion.checks import causes, fitting, verdicts
+from rolf_ros.core.geometry import IDENTITY, Array
+from rolf_ros.fusion.checks import causes, fitting, verdicts, zeros
 from rolf_ros.fusion.checks.fitting import Window, Windows
+from rolf_ros.fusion.checks.poses import YAW
+from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, median, steps_of, unwrapped
 from rolf_ros.fusion.checks.verdicts import Verdict
+from rolf_ros.fusion.inputs.correction import from_bearing
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.schema import Settings
 
@@ -35,19 +41,32 @@ class Results(NamedTuple):
 
 
 class Comparisons:
-    def __init__(self, settings: Settings, inputs: Mapping[str, Input]) -> None:
-        self._settings, self._inputs = settings, inputs
+    def __init__(self, settings: Settings, inputs: Mapping[str, Input], recorders: Mapping[str, Recorder]) -> None:
+        self._settings, self._inputs, self._recorders = settings, inputs, recorders
         self._windows: dict[tuple[Key, Key, str], Windows] = {}
         self._straight: dict[Pair, deque[Array]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
         self.results = Results({}, {}, {})
-        self.follows_nose = settings.nonholonomic  # so its course is its heading
+        self._is_forwards: dict[Pair, bool] = {}  # a twist explains the fixes' speed with no sideways part
         self.rounds = 0  # in which the robot moved enough for some verdict
+
+    @property
+    def follows_nose(self) -> bool:
+        """So its course is its heading."""
+        return self._settings.nonholonomic or any(self._is_forwards.values())
+
+    def gives_fixes(self, name: str) -> bool:
+        return self._recorders[name].poses.gives_fixes
 
     def advance(self, signals: Mapping[str, Signals]) -> None:
         """Brings the `results` up to date. A verdict stands until there is another."""
-        fixes = [name for name, each in signals.items() if 'place' in each and self._inputs[name].gives_fixes]
-        fixes, moving = fixes[:MOST_OF_A_KIND], [name for name in signals if 'travel' in signals[name]][:MOST_OF_A_KIND]
+        signals = dict(sorted(signals.items()))  # so that the order in the file decides nothing
+        fixes = [name for name in signals if 'place' in signals[name] and self.gives_fixes(name)]
+        fixes.sort(key=lambda name: (not self._in_world(name), signals[name]['place'].noise))
+        fixes = fixes[:MOST_OF_A_KIND]
+        moving = [name for name in signals if 'travel' in signals[name]]
+        moving.sort(key=lambda name: (not self._fuses_travel(name), not signals[name]['travel'].values.any()))
+        moving = moving[:MOST_OF_A_KIND]
         found = (
             *self._turns(signals, fixes),
             *self._own_poses(signals, moving),
@@ -59,6 +78,13 @@ class Comparisons:
         self.results.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
         self.rounds += any(pair[1] != GRAVITY and verdict is not None for pair, verdict in found)
 
+    def _in_world(self, name: str) -> bool:
+        return self._recorders[name].poses.in_world
+
+    def _fuses_travel(self, name: str) -> bool:
+        """In the base's axes."""
+        return any(axis < 3 for axis in self._inputs[name].sensor.axes('twist'))
+
     def _judged(self, pair: Pair, windows: Windows, judge: Callable[[Windows], Verdict | None]) -> Verdict | None:
         """A conflict may have led to a correction, so it ends as soon as the latest windows agree."""
         standing = self.results.verdicts.get(pair)
@@ -66,13 +92,19 @@ class Comparisons:
             windows.both = latest.both
         return judge(windows)
 
-    def _cut(self, pair: Pair, suspect: Signal, reference: Signal, least: float, way: str = '') -> Windows | None:
-        """The pair's windows, if there are new ones."""
+    def _cut(
+        self, pair: Pair, suspect: Signal, reference: Signal, least: float, way: str = '', yaw: Signal | None = None
+    ) -> Windows | None:
+        """The pair's windows, if there are new ones. `yaw` has given one of the two its directions."""
         windows = self._windows.get((*pair, way)) or self._windows.setdefault(
             (*pair, way), Windows(least, SLOWEST_TURN, SHORTEST_TURN) if least == LEAST_TURN else Windows(least)
         )
         before = windows.one_sided[-1] if windows.one_sided else None
-        is_new = windows.advance(suspect, reference) or (windows.one_sided and windows.one_sided[-1] is not before)
+        cut = windows.advance(suspect, reference)
+        for window in cut:
+            if yaw and _rests_on_a_placeholder(window, yaw):
+                windows.discard(window)
+        is_new = cut or (windows.one_sided and windows.one_sided[-1] is not before)
         return windows if is_new else None
 
     def _turns(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[tuple[Pair, Verdict | None]]:
@@ -85,7 +117,9 @@ class Comparisons:
             turns.update(
                 [((name, kind), signals[name][kind]) for name in names if kind in signals[name]][:MOST_OF_A_KIND]
             )
-        turns.update([((name, 'course'), course) for name in fixes[:1] if (course := _course(signals[name]['place']))])
+        sharpest = min(fixes, key=lambda name: signals[name]['place'].noise, default=None)
+        if sharpest and (course := _course(signals[sharpest]['place'])):
+            turns[sharpest, 'course'] = course
         for pair in combinations(turns, 2):
             if windows := self._cut(pair, turns[pair[0]], turns[pair[1]], LEAST_TURN):
                 yield pair, (verdict := self._judged(pair, windows, verdicts.of_turns))
@@ -99,7 +133,7 @@ class Comparisons:
         for name in (name for name in moving if 'path' in signals[name] and not self._inputs[name].sensor.world_axes):
             pair, own = ((name, 'travel'), (name, 'path')), signals[name]
             self._cut(pair, own['travel'], own['place'], LEAST_WAY, 'in the world')
-            if windows := self._cut(pair, own['travel'], own['path'], LEAST_WAY):
+            if windows := self._cut(pair, own['travel'], own['path'], LEAST_WAY, yaw=own.get('yaw')):
                 yield pair, verdicts.of_twist_and_pose(windows, self._windows[(*pair, 'in the world')])
 
     def _speeds(
@@ -116,24 +150,27 @@ class Comparisons:
                 if _is_straight(window, places, turn):
                     straight.append(fitting.lengths(window))
                 else:
-                    windows.both = deque((each for each in windows.both if each is not window), windows.both.maxlen)
+                    windows.discard(window)
             verdict = self._judged(pair, windows, verdicts.of_speeds) if cut or not windows.both else None
             yield pair, verdict
             if verdict is verdicts.AGREE and not self._inputs[name].sensor.world_axes:
                 (a, b), across = windows.changes(), abs(np.diff(signals[name]['travel'].values, axis=0)).sum(axis=0)
                 is_exact = 0.85 < np.linalg.norm(a, axis=1).sum() / np.linalg.norm(b, axis=1).sum() < 1.15
-                self.follows_nose = self._settings.nonholonomic or bool(is_exact and across[1] < across[0] / 10)
+                self._is_forwards[pair] = bool(is_exact and across[1] < across[0] / 10)
             if (
                 cut
                 and name == moving[0]
                 and (lag := fitting.lag(straight, self.results.lags.get(pair, 0.0))) is not None
             ):
+                for earlier in [each for each in self.results.lags if each[1] == pair[1]]:
+                    del self.results.lags[earlier]
                 self.results.lags[pair] = lag
 
     def _world_axes(
         self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
     ) -> Iterator[tuple[Pair, Verdict | None]]:
         """A robot that faces east throughout has the world's axes for its own, so this counts only while it turns."""
+        fixes = [name for name in fixes if self._in_world(name)]
         turns = any('turn' in each and np.ptp(each['turn'].values[:, 2]) > 0.7 for each in signals.values())
         for name in moving if fixes and turns and self._settings.motion_model != 'point' else ():
             if self._inputs[name].sensor.type == 'twist' and not self._inputs[name].sensor.world_axes:
@@ -144,18 +181,15 @@ class Comparisons:
     def _headings(
         self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
     ) -> Iterator[tuple[Pair, Verdict | None]]:
-        """A yaw that is not fused as an absolute one may count from anywhere."""
-        wheels = next((name for name in moving if not self._inputs[name].sensor.world_axes), None)
-        if not fixes or not (wheels or self._settings.nonholonomic):
+        wheels = next((name for name in moving if self._shows_direction(name, signals[name]['travel'])), None)
+        if not (wheels or self._settings.nonholonomic):
             return
-        headings = [name for name in signals if 'yaw' in signals[name] and self._is_heading(name, fixes)]
-        for name in headings[:MOST_OF_A_KIND]:
-            source = name if name in fixes else fixes[0]
+        for name, source in self._headings_and_fixes(signals, fixes):
             if name == wheels or (name == source and not wheels):
                 continue
             pair, places = ((name, 'yaw'), (source, 'place')), _level(signals[source]['place'])
             travel = signals[wheels]['travel'] if wheels else _forwards(places)
-            verdict = self._along(pair, signals[name]['yaw'], travel, places)
+            verdict = self._along(pair, signals[name]['yaw'], travel, places, self._lever(wheels, source))
             if verdict is None or (not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
                 continue
             if verdict.cause in (None, causes.CLOCKWISE) or verdict.angle:
@@ -165,13 +199,45 @@ class Comparisons:
             ):
                 yield ((wheels, 'travel'), (source, 'course')), verdict
 
-    def _along(self, pair: Pair, yaw: Signal, travel: Signal, places: Signal) -> Verdict | None:
+    def _shows_direction(self, name: str, travel: Signal) -> bool:
+        """Whether its twist is in the base's axes. One that is not fused must agree with the pose in its message."""
+        if self._inputs[name].sensor.world_axes or not travel.values.any():
+            return False
+        own = self.results.verdicts.get(((name, 'travel'), (name, 'path')))
+        if own is None:
+            return self._fuses_travel(name)
+        return own.cause not in (causes.WORLD_AXES, causes.SWAPPED, causes.SPEED_SIGN)
+
+    def _headings_and_fixes(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[tuple[str, str]]:
+        """Each input whose yaw is fused, with the sources of fixes that are in the frame from which it counts."""
+        has_fixed_heading = any(each.has_fixed_heading for each in self._recorders.values())
+        headings = [
+            name for name in signals if 'yaw' in signals[name] and YAW in self._inputs[name].sensor.axes('pose')
+        ]
+        yield from ((name, name) for name in headings if name in fixes)
+        compasses = [
+            name
+            for name in headings
+            if self._in_world(name)
+            and not self.gives_fixes(name)
+            and self._inputs[name].sensor.type != 'odometry'
+            and not zeros.is_arbitrary(self._settings, name, has_fixed_heading)
+        ]
+        yield from product(compasses[:MOST_OF_A_KIND], filter(self._in_world, fixes))
+
+    def _lever(self, wheels: str | None, source: str) -> complex:
+        """From the point whose velocity is measured to the one whose position is, in the base's plane."""
+        start = (wheels and self._recorders[wheels].mount) or IDENTITY
+        end = self._recorders[source].poses.mount
+        return complex(*end.translation[:2]) - complex(*start.translation[:2])
+
+    def _along(self, pair: Pair, yaw: Signal, travel: Signal, places: Signal, lever: complex) -> Verdict | None:
         """Of dead reckoning along a yaw as it is; and, for a compass, along that yaw as a bearing from north."""
         source, is_lone, found = self._inputs[pair[0][0]], pair[0][0] != pair[1][0], []
         judge = partial(verdicts.of_heading_and_course, is_lone=is_lone, backwards=travel.values[-1, 0] < 0)
         for way in ('as it is', 'as a bearing')[: 1 + is_lone]:
-            reckoned = _reckoned(yaw, travel, bearing=way == 'as a bearing')
-            windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way)
+            reckoned = _reckoned(yaw, travel, lever, bearing=way == 'as a bearing')
+            windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way, yaw)
             found.append(self._judged(pair, windows, judge) if windows else None)
         plain, bearing, *_ = *found, None
         senses = {
@@ -187,11 +253,6 @@ class Comparisons:
             fits = Verdict(causes.CLOCKWISE, 'fits {other} only as a compass bearing')
             return bearing and (fits if bearing is verdicts.AGREE else bearing)._replace(gain=-1.0)
         return plain
-
-    def _is_heading(self, name: str, fixes: list[str]) -> bool:
-        sensor = self._inputs[name].sensor
-        is_absolute = not (sensor.differential or sensor.relative) and (sensor.type != 'odometry' or name in fixes)
-        return is_absolute and 5 in sensor.axes('pose') and (name in fixes or not sensor.own_origin)
 
     def _gravity(self, signals: Mapping[str, Signals]) -> Iterator[tuple[Pair, Verdict | None]]:
         for name in [name for name in signals if 'force' in signals[name]][:MOST_OF_A_KIND]:
@@ -216,14 +277,26 @@ def _steps(places: Signal) -> int:
     return min(max(1, round(seconds * len(places.time) / (places.time[-1] - places.time[0]))), len(places.time) // 2)
 
 
-def _reckoned(yaw: Signal, travel: Signal, bearing: bool) -> Signal | None:
+def _reckoned(yaw: Signal, travel: Signal, lever: complex, bearing: bool) -> Signal | None:
+    """The track of the point that lies at `lever` from the one that travels."""
     inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
-    if inside.sum() < 2 or not yaw.covers(max(travel.time[inside][0], yaw.time[-1] - 2), yaw.time[-1]):
+    if inside.sum() < 2:
         return None
-    times, steps = travel.time[inside], np.diff(travel.values[inside], axis=0)
-    angles = yaw.at((times[1:] + times[:-1]) / 2)[:, 2]
-    way = np.exp(1j * (np.pi / 2 - angles if bearing else angles)) * (steps[:, 0] + 1j * steps[:, 1])
+    times = travel.time[inside]
+    steps = steps_of(travel.values[inside])
+    if bearing:
+        yaw = yaw._replace(values=about_z(from_bearing(yaw.values[:, 2])))
+    facing = np.exp(1j * yaw.at((times[1:] + times[:-1]) / 2)[:, 2])
+    swing = lever * np.diff(np.exp(1j * yaw.at(times)[:, 2]))
+    way = facing * (steps[:, 0] + 1j * steps[:, 1]) + swing
     return along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
+
+
+def _rests_on_a_placeholder(window: Window, yaw: Signal) -> bool:
+    """The yaw has a gap there. Or it is constant, and so no evidence that the two directions differ."""
+    if not yaw.covers(window.start, window.end):
+        return True
+    return yaw.is_constant(window.start, window.end) and verdicts.is_askew(window)
 
 
 def _forwards(places: Signal) -> Signal:

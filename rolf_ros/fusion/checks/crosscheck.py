@@ -9,7 +9,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks import causes, wording
 from rolf_ros.fusion.checks.blame import Blame, Conflict, Witness
 from rolf_ros.fusion.checks.comparisons import Comparisons, Key
-from rolf_ros.fusion.checks.signals import Recorder
+from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.fusion.inputs.input import Input
@@ -32,7 +32,7 @@ class CrossCheck:
     def __init__(self, settings: Settings, inputs: Mapping[str, Input], tree: TransformTree) -> None:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
-        self._comparisons = Comparisons(settings, inputs)
+        self._comparisons = Comparisons(settings, inputs, self.recorders)
         self._blame = Blame(inputs, self._comparisons)
         self._told: set[Key] = set()
         self._since: dict[Key, int] = {}  # each has been in conflict
@@ -88,6 +88,8 @@ class CrossCheck:
         (name, kind), _, _, cause, verdict = conflict
         source, is_plane = self._inputs[name], self._settings.motion_model != 'spatial'
         correction = source.correction
+        if kind == 'yaw' and self.recorders[name].is_on_its_side:  # a correction turns about that frame's z axis
+            return None
         if cause is causes.CLOCKWISE and (is_plane or source.sensor.type == 'heading'):
             is_kept = correction.clockwise and conflict.other[1] != 'place'  # a turn says nothing of its offset
             return correction if is_kept else correction._replace(clockwise=True, yaw_offset=0.0)

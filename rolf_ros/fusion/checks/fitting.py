@@ -86,6 +86,9 @@ class Windows:
                     yield i, j, is_clear
                     i = j
 
+    def discard(self, window: Window) -> None:
+        self.both = deque((each for each in self.both if each is not window), KEPT)
+
     def latest(self) -> 'Windows':
         """A copy with only the last few."""
         few = copy.copy(self)

@@ -8,7 +8,7 @@ import numpy as np
 from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import SAME, Cause
-from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Windows, fit, plane_rotation
+from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Window, Windows, fit, plane_rotation
 
 SKID = 3.0  # factor between two turn rates that skid steering may explain
 SLIP = 1.8  # the same for two speeds, with slip, wear and currents
@@ -157,6 +157,11 @@ def tilt_of_a_gyro(windows: Windows) -> tuple[float, float] | None:
     (slopes, _), residuals, *_ = np.linalg.lstsq(turns[:, 2:], turns[:, :2], rcond=None)
     deviation = math.sqrt(residuals.sum() / (len(turns) - 2) / (turns[:, 2] ** 2).sum()) if len(residuals) else math.inf
     return (float(slopes[1]), -float(slopes[0])) if max(0.02, 10 * deviation) < math.hypot(*slopes) < 0.3 else None
+
+
+def is_askew(window: Window) -> bool:
+    """Whether the two changes point different ways."""
+    return bool(_angles(window.suspect[0], window.reference) >= ASKEW)
 
 
 def _of_speed(gain: float) -> Verdict | None:

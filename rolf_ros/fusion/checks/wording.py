@@ -2,7 +2,7 @@
 
 import math
 
-from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, multiply, to_matrix, yaw_of
+from rolf_ros.core.geometry import IDENTITY, Quaternion, Transform, from_euler, from_yaw, multiply, to_matrix
 from rolf_ros.fusion.checks.blame import Conflict, Witness
 from rolf_ros.fusion.checks.comparisons import GRAVITY
 
@@ -18,7 +18,7 @@ PROBLEMS = {
 
 def of_conflict(conflict: Conflict, corrected: bool, mount: Transform | None) -> dict[str, str]:
     (name, kind), other, witness, cause, verdict = conflict
-    pinned = yaw_of((mount or IDENTITY).rotation) - verdict.angle
+    pinned = _angles(multiply(from_yaw(-verdict.angle), (mount or IDENTITY).rotation))
     doubt = f' With no third sensor, either may be wrong: check {other[0]} too.'
     return {
         'evidence': f'Its {NAMES[kind]} {verdict.evidence.format(other=_name_of_other(conflict))}.',
@@ -30,9 +30,13 @@ def of_conflict(conflict: Conflict, corrected: bool, mount: Transform | None) ->
 
 def tilted(mount: Transform, tilt: tuple[float, float]) -> str:
     """The roll, pitch and yaw of the mount as it really is."""
-    R = to_matrix(multiply(from_euler(*tilt, 0.0), mount.rotation))
+    return _angles(multiply(from_euler(*tilt, 0.0), mount.rotation))
+
+
+def _angles(rotation: Quaternion) -> str:
+    R = to_matrix(rotation)
     angles = math.atan2(R[2, 1], R[2, 2]), -math.asin(min(max(R[2, 0], -1), 1)), math.atan2(R[1, 0], R[0, 0])
-    return ', '.join(f'{angle:.4f}' for angle in angles)
+    return ', '.join(str(round(angle, 4) + 0.0) for angle in angles)  # the sum makes 0.0 of -0.0
 
 
 def _name_of_other(conflict: Conflict) -> str:

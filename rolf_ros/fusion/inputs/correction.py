@@ -1,13 +1,21 @@
 """What the cross-checks have found an input to need, applied to its measurements."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rolf_ros.core.geometry import conjugate, from_yaw, multiply, yaw_of
+from rolf_ros.core.geometry import Array, Quaternion, Transform, conjugate, from_yaw, multiply, yaw_of
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.inputs.screening import DEFAULT_VARIANCE
+
+Angles = TypeVar('Angles', float, Array)
+
+
+def from_bearing(yaw: Angles) -> Angles:
+    """The yaw in the world frame, where a compass bearing has been taken for one."""
+    return math.pi / 2 - yaw
 
 
 class Correction(NamedTuple):
@@ -32,10 +40,15 @@ class Correction(NamedTuple):
                 values=(values / gains).tolist(), covariance=variances.ravel().tolist(), path=None
             )
         if block == 'pose' and (self.clockwise or self.yaw_offset):
-            read = yaw_of(multiply(values[3:], conjugate(mount.rotation)))
-            turn = self.yaw_offset + (math.pi / 2 - 2 * read) * self.clockwise
-            return measurement._replace(values=(*values[:3], *multiply(from_yaw(turn), values[3:])))
+            return measurement._replace(values=(*values[:3], *self._turned(values[3:], measurement.frame, mount)))
         return measurement
+
+    def _turned(self, rotation: Sequence[float], frame: Transform, mount: Transform) -> Quaternion:
+        """About the world's vertical, though it is given and returned in `frame`."""
+        in_world = multiply(frame.rotation, rotation)
+        read = yaw_of(multiply(in_world, conjugate(mount.rotation)))
+        true = (from_bearing(read) if self.clockwise else read) + self.yaw_offset
+        return multiply(conjugate(frame.rotation), multiply(from_yaw(true - read), in_world))
 
 
 NO_CORRECTION = Correction()

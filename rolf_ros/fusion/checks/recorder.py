@@ -1,0 +1,171 @@
+"""The last seconds of one input as signals, fused or not."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from rolf_ros.core import rotations
+from rolf_ros.core.geometry import (
+    IDENTITY,
+    ZERO,
+    Array,
+    Transform,
+    conjugate,
+    from_rotation_vector,
+    to_matrix,
+)
+from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.fusion.checks.poses import ABSENT, NO_POSE, PoseReader, fixes_heading
+from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, integral, scatter, steps_of, unwrapped
+from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.inputs.placement import Placer
+from rolf_ros.fusion.limits import LARGEST_VALUE
+from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Twist
+from rolf_ros.schema import Settings
+
+MEMORY = 20.0  # s
+STEEP = 0.9  # sine of the pitch beyond which a yaw means little
+# The columns of a row: the time, and all that any message may hold.
+_POSITION, _ROTATION, _HAS_YAW = slice(1, 4), slice(4, 8), 8
+_LINEAR, _ANGULAR, _FORCE = slice(9, 12), slice(12, 15), slice(15, 18)
+
+
+class Recorder:
+    """Three signals are in the base's axes: `turn`, `travel` and `force` are the integrals of its angular velocity, its
+    velocity and its specific force. So is `path`, which is `travel` by the pose in the same message.
+
+    `place` is the sensor's position and `yaw` the base's. Their frame is level, and `poses` says which it is.
+    """
+
+    def __init__(self, settings: Settings, name: str, tree: TransformTree) -> None:
+        self._sensor = settings.sensors[name]
+        self._placer = Placer(settings, self._sensor, 'twist', tree)
+        self._new: list[tuple[float, ...]] = []
+        self._rows = np.zeros((0, _FORCE.stop))
+        self._frame = ''
+        self._stamp = 0
+        self.poses = PoseReader(self._sensor)
+        self.mount: Transform | None = None  # None while it is not known
+        self.variances = {'turn': 0.0, 'yaw': 0.0}  # as last stated
+        self.has_fixed_heading = False
+        self.is_on_its_side = False  # the z axis of its poses' own frame is nearer to level than to the vertical
+
+    def add(self, message: Any, stamp: int, measurements: Sequence[Measurement]) -> None:
+        if measurements and not self.has_fixed_heading:
+            self.has_fixed_heading = fixes_heading(measurements[0], self._sensor)
+        if stamp <= self._stamp:
+            return
+        kind, t = type(message), stamp / SECOND
+        if kind is Imu:
+            pose = self.poses.read(message, measurements)
+            row = (t, *pose, *ABSENT, *message.angular_velocity, *message.linear_acceleration)
+            self.variances['turn'] = message.angular_velocity_covariance[8]
+            self.variances['yaw'] = message.orientation_covariance[8]
+        elif kind is Odometry:
+            row = (t, *self.poses.read(message, measurements), *message.twist, *ABSENT)
+        elif kind is Twist:
+            row = (t, *NO_POSE, *message.twist, *ABSENT)
+        elif kind in (Pose, Heading, NavSatFix) and measurements:
+            row = (t, *self.poses.read(message, measurements), *ABSENT * 3)
+        else:
+            return
+        self._new.append(row)
+        self._frame = '' if kind is Pose else getattr(message, 'child_frame', message.frame)
+        self._stamp = stamp
+
+    def signals(self) -> Signals:
+        if self._new:
+            new = np.fromiter(chain.from_iterable(self._new), float).reshape(len(self._new), -1)
+            new[:, 1:][~(abs(new[:, 1:]) < LARGEST_VALUE['pose'])] = np.nan
+            rows = np.concatenate((self._rows, new))
+            self._rows, self._new = rows[rows[:, 0].searchsorted(rows[-1, 0] - MEMORY) :], []
+        if len(self._rows) < 3:
+            return {}
+        placement = self._placer.place(self._frame, '', self._stamp)
+        self.mount = None if placement.problem not in ('', 'no_antenna') else placement.mount
+        found = self._of_rates(self.mount) if self.mount else {}
+        if self.poses.is_selected:
+            found.update(self._of_poses(IDENTITY, has_travel='travel' in found))
+        elif self.mount:
+            mount = self.mount if self._sensor.pose_use_child_frame else IDENTITY
+            found.update(self._of_poses(mount, has_travel='travel' in found))
+        return found
+
+    def shown_noise(self, kind: str) -> float:
+        """The deviation of its yaw, or of its yaw rate; 0 until that is known."""
+        found = self._with(_ANGULAR if kind == 'turn' else _ROTATION)
+        if found is None or len(found[0]) < 50:
+            return 0.0
+        return scatter(found[1][:, 2] if kind == 'turn' else np.unwrap(2 * np.arctan2(*found[1][:, 2:].T)))
+
+    def _of_rates(self, mount: Transform) -> Signals:
+        to_base = to_matrix(mount.rotation).T
+        found = {}
+        for name, columns in (('turn', _ANGULAR), ('force', _FORCE), ('travel', _LINEAR)):
+            if (rates := self._with(columns)) is not None:
+                turned = name != 'travel' or not self._sensor.world_axes
+                found[name] = integral(rates[0], rates[1] @ to_base if turned else rates[1])
+        return found
+
+    def _of_poses(self, mount: Transform, has_travel: bool) -> Signals:
+        """`mount` is what has yet to be taken out of the rows' quaternions."""
+        times, attitudes = self._attitudes(mount)
+        levelling = np.eye(3)
+        if len(times) and not self.poses.is_level:
+            levelling = _levelling(attitudes)
+            attitudes = levelling @ attitudes
+        self.is_on_its_side = abs(levelling[2, 2]) < math.sqrt(0.5)
+        found = {}
+        if len(times) > 2 and abs(attitudes[:, 2, 0]).max() < STEEP:
+            yaws = unwrapped(np.arctan2(attitudes[:, 1, 0], attitudes[:, 0, 0]))
+            found['yaw'] = Signal(times, about_z(yaws), scatter(yaws))
+        if (positions := self._with(_POSITION)) is None:
+            return found
+        places = positions[1] @ levelling.T
+        swing = math.hypot(*self.poses.mount.translation[:2]) / 4  # an antenna moves when the robot only turns
+        noise = max(scatter(places[:, :2]), swing * (self._sensor.type != 'odometry'))
+        found['place'] = Signal(positions[0], places, noise)
+        if has_travel:
+            both, in_places, in_attitudes = np.intersect1d(positions[0], times, True, True)
+            if len(both) > 2:
+                found['path'] = _path(both, places[in_places], attitudes[in_attitudes], noise)
+        return found
+
+    def _attitudes(self, mount: Transform) -> tuple[Array, Array]:
+        """The times at which it measured an orientation, and the base's rotation matrices."""
+        rows = self._rows[self._rows[:, _HAS_YAW] == 1]
+        squares = (rows[:, _ROTATION] ** 2).sum(axis=1)
+        is_rotation = squares > 0.5
+        quaternions = rows[is_rotation, _ROTATION] / np.sqrt(squares[is_rotation, None])
+        if mount != IDENTITY:
+            quaternions = rotations.multiply(quaternions, np.array(conjugate(mount.rotation)))
+        return rows[is_rotation, 0], rotations.to_matrix(quaternions)
+
+    def _with(self, columns: slice) -> tuple[Array, Array] | None:
+        """The times at which it gave those values, and the values."""
+        values = self._rows[:, columns]
+        if all(map(math.isnan, values[-3:, 0].tolist())):
+            return None
+        if len(values) > 2 and not math.isnan((values := values.copy()).sum()):
+            return self._rows[:, 0].copy(), values
+        if columns in (_POSITION, _LINEAR, _ANGULAR):
+            values = np.where(np.isnan(values).all(axis=0), ZERO, values)  # an axis that the sensor lacks
+        whole = ~np.isnan(values).any(axis=1)
+        return (self._rows[whole, 0], values[whole]) if whole.sum() > 2 else None
+
+
+def _levelling(attitudes: Array) -> Array:
+    """The shortest rotation that takes the robot's mean up to the frame's z axis."""
+    x, y, z = attitudes[:, :, 2].mean(axis=0).tolist()
+    tilt = math.atan2(math.hypot(x, y), z)
+    direction = math.atan2(y, x)
+    return to_matrix(from_rotation_vector((tilt * math.sin(direction), -tilt * math.cos(direction), 0.0)))
+
+
+def _path(times: Array, places: Array, attitudes: Array, noise: float) -> Signal:
+    """The sum of the steps between the places, each in the base's axes."""
+    steps = np.einsum('kij,ki->kj', attitudes[1:] + attitudes[:-1], steps_of(places) / 2)
+    return along(times, steps, noise)

@@ -1,0 +1,17 @@
+"""Whether a heading's zero is expected to be the world frame's."""
+
+from rolf_ros.schema import Settings
+
+
+def is_arbitrary(settings: Settings, name: str, has_fixed_heading: bool) -> bool:
+    """Beside fixes that give the heading, `rolf` learns an offset of any size, and none is a fault.
+
+    Many IMUs count from where they woke, and only GNSS ties a map to the north that a compass knows.
+    """
+    sensor = settings.sensors[name]
+    if sensor.relative or sensor.differential:
+        return True
+    if not has_fixed_heading or settings.robust.method != 'rolf':
+        return False
+    has_gnss = any(each.type == 'gnss' for each in settings.sensors.values())
+    return sensor.type == 'imu' or not has_gnss
