@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from support.drawn import GRAVITY, Path, anywhere, between, either_way, played, ramp, winding
+from support.drive import diagonal, imu, link, ns, pose, stream
 
 from rolf_ros.core.geometry import IDENTITY, Transform, conjugate, from_euler, from_yaw, multiply, rotate
 from rolf_ros.messages.types import Heading, Odometry, Twist
-from support.drawn import GRAVITY, Path, anywhere, between, either_way, played, ramp, winding
-from support.drive import diagonal, imu, link, ns, pose, stream
 
 END = 24
 OPTICAL = (-math.pi / 2, 0.0, -math.pi / 2)

@@ -134,7 +134,10 @@ class Comparisons:
             pair, own = ((name, 'travel'), (name, 'path')), signals[name]
             self._cut(pair, own['travel'], own['place'], LEAST_WAY, 'in the world')
             if windows := self._cut(pair, own['travel'], own['path'], LEAST_WAY, yaw=own.get('yaw')):
-                yield pair, verdicts.of_twist_and_pose(windows, self._windows[(*pair, 'in the world')])
+                verdict = verdicts.of_twist_and_pose(windows, self._windows[(*pair, 'in the world')])
+                scale = self._recorders[name].given.speed_scale or 1.0
+                shares_scale = verdict and verdict.gain != 1 and abs(verdict.gain * scale - 1) < verdicts.TIGHT
+                yield pair, verdicts.AGREE if shares_scale else verdict  # it was taken out of the twist alone
 
     def _speeds(
         self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
@@ -189,7 +192,7 @@ class Comparisons:
                 continue
             pair, places = ((name, 'yaw'), (source, 'place')), _level(signals[source]['place'])
             travel = signals[wheels]['travel'] if wheels else _forwards(places)
-            verdict = self._along(pair, signals[name]['yaw'], travel, places, self._lever(wheels, source))
+            verdict = self._along(pair, signals[name]['heading'], travel, places, self._lever(wheels, source))
             if verdict is None or (not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
                 continue
             if verdict.cause in (None, causes.CLOCKWISE) or verdict.angle:
@@ -212,7 +215,7 @@ class Comparisons:
         """Each input whose yaw is fused, with the sources of fixes that are in the frame from which it counts."""
         has_fixed_heading = any(each.has_fixed_heading for each in self._recorders.values())
         headings = [
-            name for name in signals if 'yaw' in signals[name] and YAW in self._inputs[name].sensor.axes('pose')
+            name for name in signals if 'heading' in signals[name] and YAW in self._inputs[name].sensor.axes('pose')
         ]
         yield from ((name, name) for name in headings if name in fixes)
         compasses = [
@@ -235,8 +238,10 @@ class Comparisons:
         """Of dead reckoning along a yaw as it is; and, for a compass, along that yaw as a bearing from north."""
         source, is_lone, found = self._inputs[pair[0][0]], pair[0][0] != pair[1][0], []
         judge = partial(verdicts.of_heading_and_course, is_lone=is_lone, backwards=travel.values[-1, 0] < 0)
-        for way in ('as it is', 'as a bearing')[: 1 + is_lone]:
-            reckoned = _reckoned(yaw, travel, lever, bearing=way == 'as a bearing')
+        offset = self._recorders[pair[0][0]].given.compass_offset or 0.0
+        read = yaw.values[:, 2]
+        for way, angles in (('as it is', read), ('as a bearing', from_bearing(read)))[: 1 + is_lone]:
+            reckoned = _reckoned(Signal(yaw.time, about_z(angles - offset)), travel, lever)
             windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way, yaw)
             found.append(self._judged(pair, windows, judge) if windows else None)
         plain, bearing, *_ = *found, None
@@ -277,15 +282,13 @@ def _steps(places: Signal) -> int:
     return min(max(1, round(seconds * len(places.time) / (places.time[-1] - places.time[0]))), len(places.time) // 2)
 
 
-def _reckoned(yaw: Signal, travel: Signal, lever: complex, bearing: bool) -> Signal | None:
+def _reckoned(yaw: Signal, travel: Signal, lever: complex) -> Signal | None:
     """The track of the point that lies at `lever` from the one that travels."""
     inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
     if inside.sum() < 2:
         return None
     times = travel.time[inside]
     steps = steps_of(travel.values[inside])
-    if bearing:
-        yaw = yaw._replace(values=about_z(from_bearing(yaw.values[:, 2])))
     facing = np.exp(1j * yaw.at((times[1:] + times[:-1]) / 2)[:, 2])
     swing = lever * np.diff(np.exp(1j * yaw.at(times)[:, 2]))
     way = facing * (steps[:, 0] + 1j * steps[:, 1]) + swing

@@ -8,6 +8,7 @@ import numpy as np
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks import causes, wording
 from rolf_ros.fusion.checks.blame import Blame, Conflict, Witness
+from rolf_ros.fusion.checks.calibration_watch import CalibrationWatch
 from rolf_ros.fusion.checks.comparisons import Comparisons, Key
 from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.frames.tf_tree import TransformTree
@@ -34,6 +35,7 @@ class CrossCheck:
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
         self._comparisons = Comparisons(settings, inputs, self.recorders)
         self._blame = Blame(inputs, self._comparisons)
+        self.calibration = CalibrationWatch(inputs, self.recorders)
         self._told: set[Key] = set()
         self._since: dict[Key, int] = {}  # each has been in conflict
         self._due = 0

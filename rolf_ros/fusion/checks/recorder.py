@@ -10,6 +10,7 @@ import numpy as np
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import (
     IDENTITY,
+    NO_ROTATION,
     ZERO,
     Array,
     Transform,
@@ -24,13 +25,14 @@ from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.placement import Placer
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Twist
-from rolf_ros.schema import Settings
+from rolf_ros.schema import Calibration, Settings
 
 MEMORY = 20.0  # s
 STEEP = 0.9  # sine of the pitch beyond which a yaw means little
 # The columns of a row: the time, and all that any message may hold.
 _POSITION, _ROTATION, _HAS_YAW = slice(1, 4), slice(4, 8), 8
 _LINEAR, _ANGULAR, _FORCE = slice(9, 12), slice(12, 15), slice(15, 18)
+_IS_UNSET = 18  # its orientation is that of a new message
 
 
 class Recorder:
@@ -38,18 +40,20 @@ class Recorder:
     velocity and its specific force. So is `path`, which is `travel` by the pose in the same message.
 
     `place` is the sensor's position and `yaw` the base's. Their frame is level, and `poses` says which it is.
+    `heading` is `yaw` without the orientations that may never have been filled in.
     """
 
     def __init__(self, settings: Settings, name: str, tree: TransformTree) -> None:
         self._sensor = settings.sensors[name]
+        self.given = self._sensor.calibration if settings.robust.method == 'rolf' else Calibration()
         self._placer = Placer(settings, self._sensor, 'twist', tree)
         self._new: list[tuple[float, ...]] = []
-        self._rows = np.zeros((0, _FORCE.stop))
+        self._rows = np.zeros((0, _IS_UNSET + 1))
         self._frame = ''
         self._stamp = 0
         self.poses = PoseReader(self._sensor)
         self.mount: Transform | None = None  # None while it is not known
-        self.variances = {'turn': 0.0, 'yaw': 0.0}  # as last stated
+        self.variances = {'turn': math.inf, 'yaw': math.inf}  # the least that it has stated
         self.has_fixed_heading = False
         self.is_on_its_side = False  # the z axis of its poses' own frame is nearer to level than to the vertical
 
@@ -62,8 +66,10 @@ class Recorder:
         if kind is Imu:
             pose = self.poses.read(message, measurements)
             row = (t, *pose, *ABSENT, *message.angular_velocity, *message.linear_acceleration)
-            self.variances['turn'] = message.angular_velocity_covariance[8]
-            self.variances['yaw'] = message.orientation_covariance[8]
+            if 0 < (stated := message.angular_velocity_covariance[8]) < self.variances['turn']:
+                self.variances['turn'] = stated
+            if 0 < (stated := message.orientation_covariance[8]) < self.variances['yaw']:
+                self.variances['yaw'] = stated
         elif kind is Odometry:
             row = (t, *self.poses.read(message, measurements), *message.twist, *ABSENT)
         elif kind is Twist:
@@ -72,7 +78,7 @@ class Recorder:
             row = (t, *self.poses.read(message, measurements), *ABSENT * 3)
         else:
             return
-        self._new.append(row)
+        self._new.append((*row, kind in (Imu, Heading) and tuple(message.orientation) == NO_ROTATION))
         self._frame = '' if kind is Pose else getattr(message, 'child_frame', message.frame)
         self._stamp = stamp
 
@@ -102,17 +108,24 @@ class Recorder:
         return scatter(found[1][:, 2] if kind == 'turn' else np.unwrap(2 * np.arctan2(*found[1][:, 2:].T)))
 
     def _of_rates(self, mount: Transform) -> Signals:
+        """With the calibration that the filter has been given taken out."""
         to_base = to_matrix(mount.rotation).T
+        given = self.given
         found = {}
-        for name, columns in (('turn', _ANGULAR), ('force', _FORCE), ('travel', _LINEAR)):
-            if (rates := self._with(columns)) is not None:
-                turned = name != 'travel' or not self._sensor.world_axes
-                found[name] = integral(rates[0], rates[1] @ to_base if turned else rates[1])
+        if (turns := self._with(_ANGULAR)) is not None:
+            rates = (turns[1] - (given.gyro_bias or ZERO)) / (given.gyro_scale or given.turn_scale or 1.0)
+            found['turn'] = integral(turns[0], rates @ to_base)
+        if (forces := self._with(_FORCE)) is not None:
+            found['force'] = integral(forces[0], (forces[1] - (given.accelerometer_bias or ZERO)) @ to_base)
+        if (velocities := self._with(_LINEAR)) is not None:
+            rates = velocities[1] / (given.speed_scale or 1.0)
+            found['travel'] = integral(velocities[0], rates if self._sensor.world_axes else rates @ to_base)
         return found
 
     def _of_poses(self, mount: Transform, has_travel: bool) -> Signals:
         """`mount` is what has yet to be taken out of the rows' quaternions."""
-        times, attitudes = self._attitudes(mount)
+        rows, attitudes = self._attitudes(mount)
+        times = rows[:, 0].copy()
         levelling = np.eye(3)
         if len(times) and not self.poses.is_level:
             levelling = _levelling(attitudes)
@@ -121,7 +134,12 @@ class Recorder:
         found = {}
         if len(times) > 2 and abs(attitudes[:, 2, 0]).max() < STEEP:
             yaws = unwrapped(np.arctan2(attitudes[:, 1, 0], attitudes[:, 0, 0]))
+            if not self.poses.is_level:  # dead reckoning, which shares the scale of its twist
+                yaws /= self.given.turn_scale or 1.0
             found['yaw'] = Signal(times, about_z(yaws), scatter(yaws))
+            is_set = rows[:, _IS_UNSET] == 0
+            if is_set.sum() > 2:
+                found['heading'] = Signal(times[is_set], found['yaw'].values[is_set])
         if (positions := self._with(_POSITION)) is None:
             return found
         places = positions[1] @ levelling.T
@@ -135,14 +153,14 @@ class Recorder:
         return found
 
     def _attitudes(self, mount: Transform) -> tuple[Array, Array]:
-        """The times at which it measured an orientation, and the base's rotation matrices."""
+        """The rows in which it measured an orientation, and the base's rotation matrices."""
         rows = self._rows[self._rows[:, _HAS_YAW] == 1]
         squares = (rows[:, _ROTATION] ** 2).sum(axis=1)
         is_rotation = squares > 0.5
         quaternions = rows[is_rotation, _ROTATION] / np.sqrt(squares[is_rotation, None])
         if mount != IDENTITY:
             quaternions = rotations.multiply(quaternions, np.array(conjugate(mount.rotation)))
-        return rows[is_rotation, 0], rotations.to_matrix(quaternions)
+        return rows[is_rotation], rotations.to_matrix(quaternions)
 
     def _with(self, columns: slice) -> tuple[Array, Array] | None:
         """The times at which it gave those values, and the values."""

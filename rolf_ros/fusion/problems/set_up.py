@@ -5,10 +5,78 @@ from rolf_ros.fusion.records import ERROR, WARN
 
 _CONFLICT = Entry(ERROR, '{evidence} The likely cause is {reason}.{action}', '{mend}', burst=2)
 
-SET_UP = {
-    **dict.fromkeys(
-        ('wrong_turn_rate', 'wrong_heading', 'wrong_velocity', 'wrong_pose', 'wrong_acceleration'), _CONFLICT
+CONFLICTS = dict.fromkeys(
+    ('wrong_turn_rate', 'wrong_heading', 'wrong_velocity', 'wrong_pose', 'wrong_acceleration'), _CONFLICT
+)
+
+
+def _learned(figure: str, reason: str, mend: str) -> Entry:
+    return Entry(WARN, f'{figure}. The likely cause is {reason}. The filter allows for it.', mend, once=True)
+
+
+_PIN = 'or set sensors.{input}.calibration.'
+_TIMES = '{value:.3f} ± {deviation:.3f} times the true one{given}'
+
+CALIBRATION = {
+    'large_speed_error': _learned(
+        f'Its speed is {_TIMES}',
+        'a wrong wheel radius, a soft tyre or steady slip',
+        f'Correct the driver, {_PIN}speed_scale: {{value:.4f}}',
     ),
+    'large_turn_error': _learned(
+        f'Its turn rate is {_TIMES}',
+        'a wrong wheel separation or radius, or skid steering',
+        f'Correct the driver, {_PIN}turn_scale: {{value:.4f}}',
+    ),
+    'large_veer': _learned(
+        'It reads a turn of {value:.3f} ± {deviation:.3f} rad/s while the robot drives straight{given}',
+        'wheels of unequal size, or a steering offset',
+        f'Check the tyres and the steering, {_PIN}veer: {{value:.4f}}',
+    ),
+    'large_gyro_scale_error': _learned(
+        f'Its turn rate is {_TIMES}',
+        'a wrong sensitivity in the driver, or a tilted mount',
+        f'Correct the driver or the URDF, {_PIN}gyro_scale: {{value:.4f}}',
+    ),
+    'large_gyro_bias': _learned(
+        "Its gyro's bias in rad/s is {figures}{given}",
+        'a gyro that was not zeroed, or that moved while it was',
+        f'Zero it at rest, {_PIN}gyro_bias: {{values}}',
+    ),
+    'large_accelerometer_bias': _learned(
+        "Its accelerometer's bias in m/s² is {figures}{given}",
+        'a tilted mount, an uncalibrated sensor, or a steep slope under the planar model',
+        f'Correct the URDF, calibrate the sensor, {_PIN}accelerometer_bias: {{values}}',
+    ),
+    'large_compass_offset': _learned(
+        'Its yaw is off by {value:.3f} ± {deviation:.3f} rad ({degrees:.0f}°){given}',
+        'magnetic declination, iron nearby, or a sensor that is mounted askew',
+        f'Correct the driver or the URDF, {_PIN}compass_offset: {{value:.4f}}',
+    ),
+    'large_range_scale_error': _learned(
+        f'Each distance is {_TIMES}',
+        "a wrong tag size or focal length, or a wrong scale in the landmarks' places",
+        f'Correct the driver or the survey, {_PIN}range_scale: {{value:.4f}}',
+    ),
+    'large_range_bias': _learned(
+        'All its ranges are off by {value:.2f} ± {deviation:.2f} m{given}',
+        'an antenna delay that was never calibrated',
+        f'Calibrate the tag, {_PIN}range_bias: {{value:.3f}}',
+    ),
+    'large_anchor_bias': _learned(
+        'The bias of its ranges in m is {figures}',
+        'a wrong place of that anchor, its antenna delay, or a wall in between',
+        'Calibrate that anchor, or survey it again and correct its position under landmarks.',
+    ),
+    'large_time_offset': _learned(
+        'Its stamps lag the odometry by {lag:.2f} ± {deviation:.2f} s',
+        'a driver that stamps on arrival, or another clock',
+        'Stamp the time of the measurement in the driver, or set sensors.{input}.time_offset: {value:.3f}',
+    ),
+}
+
+SET_UP = {
+    **CONFLICTS,
     'unfused_conflict': _CONFLICT._replace(level=WARN, cause=f'{_CONFLICT.cause} It is not fused.'),
     'late_stamps': Entry(
         ERROR,
@@ -27,4 +95,5 @@ SET_UP = {
         'The likely cause is noise in degrees.',
         'Multiply the variance by (pi / 180)² in the driver, or set sensors.{input}.variance.',
     ),
+    **CALIBRATION,
 }

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.problems.set_up import CALIBRATION
 from rolf_ros.fusion.records import ERROR, WARN, Summary
-from rolf_ros.offline.findings import episodes, inputs, problems
+from rolf_ros.offline.findings import calibration, episodes, inputs, problems
 from rolf_ros.offline.findings.evidence import Evidence, Run
 from rolf_ros.offline.findings.finding import HARMFUL, LEVELS, NOTE, Finding, Moment, counted, ranked
 from rolf_ros.offline.findings.history import Costs, Course, History, Smoothed
@@ -63,13 +64,14 @@ class Analysis:
         costs = Costs(live, hindsight, 3 if self.settings.motion_model == 'spatial' else 2)
         span = self.window.span(self.wiring.bag)
         found = list(self._of_inputs(summary, span, costs, by_truth=errors is None or errors.shift is None))
+        found += calibration.of_excesses(summary, self.settings, evidence.has_fixed_heading)
         found += of_drift(summary.insight.motion_noise, self.settings)
         found += episodes.of_episodes(None, evidence.unowned, evidence, costs)
         found += problems.of_problems(None, summary.problems, evidence.start, self._began, ['heading_unknown'])
         found += problems.of_heading(summary.problems, self._began, self.history.heading)
         found += [Finding(WARN, 'files', None, 'A warning about the files', [warning]) for warning in warnings]
         found += list(_of_truth(errors, live, found)) if errors else []
-        found += [each for item in summary.insight.calibration.items() for each in inputs.of_calibration(*item)]
+        found += [each for item in summary.insight.calibration.items() for each in calibration.of_calibration(*item)]
         found = ranked(found)
         best = smoothed.errors if smoothed else None
         verdict = list(self._verdict(found, errors, best, costs))
@@ -86,7 +88,7 @@ class Analysis:
                 found += inputs.of_outages(name, entry, span, costs)
             found += inputs.of_lost_fix(name, entry, costs) if sensor.enabled else ()
             found += episodes.of_episodes(name, entry, self.evidence, costs)
-            told = {finding.kind for finding in found}
+            told = {finding.kind for finding in found} | CALIBRATION.keys()
             told.update(problems.OUTAGES if told & {'outage', 'unused'} else ())
             yield from found
             yield from problems.of_problems(name, counts.problems, self.evidence.start, self._began, told)

@@ -13,6 +13,7 @@ import numpy as np
 
 from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.fusion.checks.poses import fixes_heading
 from rolf_ros.fusion.frames.gnss import has_fix
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.landmarks import NEAREST
@@ -180,6 +181,7 @@ class Evidence(Observer):
         self.unowned = Input(0)  # for the episodes that belong to no input
         self.tracks = {TRUTH: Track(), RECORDED: Track()}
         self.frames: dict[str, str] = {}  # of those tracks
+        self.has_fixed_heading = False  # some source of fixes has given the heading too
         self._jumps: dict[str, tuple[Episode, Array]] = {}  # each input's last, while it may still be undone
         self._unpublished: list[Episode] = []  # jumps whose direction the next output will show
         self._position: Vector = ZERO  # of the last output
@@ -205,6 +207,8 @@ class Evidence(Observer):
     def on_update(self, update: Update) -> None:
         measurement = update.measurement
         entry, time = self.inputs[measurement.sensor], self.seconds(measurement.stamp)
+        if not self.has_fixed_heading:
+            self.has_fixed_heading = fixes_heading(measurement, self.settings.sensors[measurement.sensor])
         if update.outcome in ('outlier', 'gated'):
             entry.add_outlier(time, measurement.landmark)
         for episode in update.episodes:

@@ -1,6 +1,6 @@
-"""Findings about whether an input was used, when it came, and what was learned of it."""
+"""Findings about whether an input was used, and when it came."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, InputSummary
@@ -8,10 +8,8 @@ from rolf_ros.offline.findings.episodes import UNSEEN
 from rolf_ros.offline.findings.evidence import MOST_GAPS, Input
 from rolf_ros.offline.findings.finding import NOTE, Finding, Moment, by_harm, rounded, times
 from rolf_ros.offline.findings.history import Costs
-from rolf_ros.offline.summary import origin_lines
 from rolf_ros.schema import Settings
 
-CLEAR_ERROR = 3.0  # standard deviations of a calibration
 LATE = 0.05  # s
 SHORTEST_GAP, GAP_IN_PERIODS = 1.0, 5
 
@@ -70,23 +68,3 @@ def of_lost_fix(name: str, entry: Input, costs: Costs) -> Iterator[Finding]:
         level = WARN if any(moment.end - moment.start > SHORTEST_GAP for moment in moments) else NOTE
         title, action = f'{name} had no fix ({times(len(moments))})', PROBLEM_TEXTS['no_fix'].fix
         yield Finding(level, 'no_fix', name, title, (), action, moments, len(moments))
-
-
-def of_calibration(name: str, learned: Mapping[str, tuple[float, float]]) -> Iterator[Finding]:
-    if pins := origin_lines(name, learned):
-        action = 'If its map is the same at each start, add these lines to the parameters to pin it.'
-        yield Finding(NOTE, 'origin', name, f"The origin of {name}'s map was found", pins, action)
-    details, clear = [], []
-    for key, (value, deviation) in sorted(learned.items()):
-        if not key.startswith('origin.'):
-            details.append(f'{key}: {value:.5g} ± {deviation:.2g}.')
-            if abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation:
-                clear.append(key)
-    action = 'Nothing: this bag shows no clear error.'
-    if clear:
-        action = (
-            f'The filter already allows for {", ".join(clear)}. A correction in the driver saves learning it '
-            'at each start. Leave any other figure alone: it is within its uncertainty of no error.'
-        )
-    if details:
-        yield Finding(NOTE, 'calibration', name, f'Calibration found for {name}', details, action)

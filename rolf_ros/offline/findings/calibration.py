@@ -1,0 +1,53 @@
+"""Findings about what the filter has learned of an input."""
+
+from collections.abc import Iterator
+
+from rolf_ros.fusion.checks.calibration import Learned, excesses
+from rolf_ros.fusion.problems.log import Log
+from rolf_ros.fusion.problems.set_up import CALIBRATION, CONFLICTS
+from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.fusion.records import WARN, Problem, Summary
+from rolf_ros.offline.findings.finding import NOTE, Finding
+from rolf_ros.offline.summary import origin_lines
+from rolf_ros.schema import Settings
+
+CLEAR_ERROR = 3.0  # standard deviations of a calibration
+
+
+def of_excesses(summary: Summary, settings: Settings, has_fixed_heading: bool) -> Iterator[Finding]:
+    """What the node has warned of, and what is far from neutral at the end but has not lasted long enough for that."""
+    in_conflict = any(each.key in CONFLICTS for counts in summary.inputs.values() for each in counts.problems)
+    for name, counts in summary.inputs.items():
+        found = {each.key: each for each in counts.problems if each.key in CALIBRATION}
+        if not in_conflict:
+            learned = summary.insight.calibration.get(name, {})
+            found.update({each.key: each for each in _worded(settings, name, learned, has_fixed_heading)})
+        for key, problem in found.items():
+            yield Finding(WARN, key, name, f'{name}: {key.replace("_", " ")}', [problem.cause], problem.fix)
+
+
+def _worded(settings: Settings, name: str, learned: Learned, has_fixed_heading: bool) -> tuple[Problem, ...]:
+    tracker = ProblemTracker(Log(), name)
+    for problem, fields in excesses(settings, name, learned, has_fixed_heading):
+        tracker.hold(problem, 0, **fields)
+    return tracker.since_start()
+
+
+def of_calibration(name: str, learned: Learned) -> Iterator[Finding]:
+    if pins := origin_lines(name, learned):
+        action = 'If its map is the same at each start, add these lines to the parameters to pin it.'
+        yield Finding(NOTE, 'origin', name, f"The origin of {name}'s map was found", pins, action)
+    details, clear = [], []
+    for key, (value, deviation) in sorted(learned.items()):
+        if not key.startswith('origin.'):
+            details.append(f'{key}: {value:.5g} ± {deviation:.2g}.')
+            if abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation:
+                clear.append(key)
+    action = 'Nothing: this bag shows no clear error.'
+    if clear:
+        action = (
+            f'The filter already allows for {", ".join(clear)}. A correction in the driver saves learning it '
+            'at each start. Leave any other figure alone: it is within its uncertainty of no error.'
+        )
+    if details:
+        yield Finding(NOTE, 'calibration', name, f'Calibration found for {name}', details, action)
