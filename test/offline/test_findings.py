@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.bags import PARAMS, at, pose, rolf, straight_drive, write_bag
+from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros import config
 from rolf_ros.core.geometry import Transform
@@ -62,6 +62,36 @@ def test_a_clean_drive_has_no_warning_and_smooth_odometry_is_not_called_steady()
     data = summary(straight_drive())
     assert data['verdict'][0] == 'No faults were found.'
     assert {each['kind'] for each in data['findings'] if each['input'] == 'wheels'} == {'calibration'}
+
+
+def surging_drive(seconds):
+    """The wheels read 25 % fast. The speed changes, so no current can explain that."""
+    entries = []
+    for t in np.arange(0, seconds, 0.05).tolist():
+        message = wheels(t)._replace(twist=(1.25 * (1 + 0.8 * np.sin(t)), 0.0, 0.0, 0.0, 0.0, 0.0))
+        entries.append((at(t), '/odom', message))
+        if round(20 * t) % 2 == 0:
+            entries.append((at(t), '/pose', pose(t, t + 0.8 * (1 - np.cos(t)))))
+    return entries
+
+
+def test_calibration_that_is_far_from_neutral_but_unsure_is_in_the_verdict():
+    data = summary(straight_drive(30.0, fix=lambda t, x: pose(t, x / 1.25)))
+    assert data['verdict'][0] == 'No fault is certain, but wheels may have a large speed error.'
+
+
+@pytest.mark.parametrize('seconds', [10.0, 30.0], ids=['before the node would tell', 'after'])
+def test_calibration_far_from_neutral_is_one_warning(seconds):
+    drive = surging_drive(seconds)
+    data = summary(drive)
+    (finding,) = (each for each in data['findings'] if each['kind'].startswith('large'))
+    assert (finding['level'], finding['kind'], finding['input']) == ('warning', 'large_speed_error', 'wheels')
+    assert 'No faults' not in data['verdict'][0]
+    line, _, value = finding['action'].partition('or set ')[2].partition(': ')
+    assert float(value) == pytest.approx(1.25, abs=0.03)
+    pinned = rolf('replay', 'bag', '--params', 'params.yaml', '--json', 'out.json', '--set', f'{line}={value}')
+    assert pinned.status == 0
+    assert json.loads(Path('out.json').read_text())['verdict'][0] == 'No faults were found.'
 
 
 def test_an_exact_method_is_not_said_to_have_met_no_faults():

@@ -1,8 +1,9 @@
 """Every few seconds: tell each input's log and diagnostics of calibration that stays far from neutral."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from rolf_ros.core.records import SECOND, Insight
+from rolf_ros.core.estimator import Estimator
+from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks.calibration import excesses
 from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.inputs.input import Input
@@ -19,18 +20,23 @@ class CalibrationWatch:
         self._since: dict[tuple[str, str], int] = {}  # by input and problem
         self._due = 0
 
-    def advance(self, settings: Settings, insight: Callable[[], Insight], now: int, in_conflict: bool) -> None:
-        """During a conflict the filter bends its calibration to that fault, which has its own message."""
+    def advance(self, settings: Settings, estimator: Estimator, now: int, in_conflict: bool) -> None:
+        """During a conflict the filter bends its calibration to that fault, which has its own message.
+
+        While it is in doubt of its pose, what has been told stands and nothing is added.
+        """
         if self._due - PERIOD <= now < self._due:
             return
         self._due = now + PERIOD
-        calibration = {} if in_conflict else insight().calibration
+        calibration = {} if in_conflict else estimator.insight().calibration
         has_fixed_heading = any(each.has_fixed_heading for each in self._recorders.values())
         found = {
             (name, problem): fields
             for name in self._inputs
             for problem, fields in excesses(settings, name, calibration.get(name, {}), has_fixed_heading)
         }
+        if found and (estimate := estimator.estimate()) and estimate.in_doubt:
+            return
         for name, problem in self._since.keys() - found.keys():
             self._inputs[name].problems.withdraw(problem)
         self._since = {key: min(self._since.get(key, now), now) for key in found}

@@ -32,7 +32,7 @@ STEEP = 0.9  # sine of the pitch beyond which a yaw means little
 # The columns of a row: the time, and all that any message may hold.
 _POSITION, _ROTATION, _HAS_YAW = slice(1, 4), slice(4, 8), 8
 _LINEAR, _ANGULAR, _FORCE = slice(9, 12), slice(12, 15), slice(15, 18)
-_IS_UNSET = 18  # its orientation is that of a new message
+_IS_UNSET = 18  # a Heading has no variance, so its placeholder is the orientation of a new message
 
 
 class Recorder:
@@ -78,7 +78,7 @@ class Recorder:
             row = (t, *self.poses.read(message, measurements), *ABSENT * 3)
         else:
             return
-        self._new.append((*row, kind in (Imu, Heading) and tuple(message.orientation) == NO_ROTATION))
+        self._new.append((*row, kind is Heading and tuple(message.orientation) == NO_ROTATION))
         self._frame = '' if kind is Pose else getattr(message, 'child_frame', message.frame)
         self._stamp = stamp
 

@@ -16,7 +16,7 @@ def check(state: State, now: int) -> None:
     corrected = state.checks.advance(now)
     state.monitor.in_conflict = state.checks.steers
     if not corrected:
-        state.checks.calibration.advance(state.settings, state.estimators.world.insight, now, state.checks.steers)
+        state.checks.calibration.advance(state.settings, state.estimators.world, now, state.checks.steers)
         return
     fuse(state, now)
     estimators, estimate = state.estimators, state.estimators.world.estimate()

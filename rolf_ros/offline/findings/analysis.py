@@ -64,7 +64,7 @@ class Analysis:
         costs = Costs(live, hindsight, 3 if self.settings.motion_model == 'spatial' else 2)
         span = self.window.span(self.wiring.bag)
         found = list(self._of_inputs(summary, span, costs, by_truth=errors is None or errors.shift is None))
-        found += calibration.of_excesses(summary, self.settings, evidence.has_fixed_heading)
+        found += calibration.of_excesses(summary, self.settings, evidence.has_fixed_heading, self.history.in_doubt)
         found += of_drift(summary.insight.motion_noise, self.settings)
         found += episodes.of_episodes(None, evidence.unowned, evidence, costs)
         found += problems.of_problems(None, summary.problems, evidence.start, self._began, ['heading_unknown'])
@@ -106,6 +106,8 @@ class Analysis:
             yield f'{", ".join(counts)}. The gravest: {found[0].title}.'
             if others := [finding.title for finding in found[1:3] if finding.level > NOTE]:
                 yield f'Next: {"; ".join(others)}.'
+        elif unsure := [finding.title for finding in found if finding.kind == calibration.UNSURE]:
+            yield f'No fault is certain, but {"; ".join(unsure)}.'
         elif method == 'rolf':
             yield 'No lasting faults were found.' if any(each.size for each in found) else 'No faults were found.'
         if method != 'rolf':

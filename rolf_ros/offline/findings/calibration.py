@@ -12,16 +12,25 @@ from rolf_ros.offline.summary import origin_lines
 from rolf_ros.schema import Settings
 
 CLEAR_ERROR = 3.0  # standard deviations of a calibration
+UNSURE = 'unsure_calibration'  # a kind of finding
 
 
-def of_excesses(summary: Summary, settings: Settings, has_fixed_heading: bool) -> Iterator[Finding]:
-    """What the node has warned of, and what is far from neutral at the end but has not lasted long enough for that."""
+def of_excesses(summary: Summary, settings: Settings, has_fixed_heading: bool, in_doubt: bool) -> Iterator[Finding]:
+    """What the node has warned of, and what is far from neutral at the end but has not lasted long enough for that.
+
+    A figure that is far but unsure is a note. So is any at the end of a run that had a conflict, or ended `in_doubt`.
+    """
     in_conflict = any(each.key in CONFLICTS for counts in summary.inputs.values() for each in counts.problems)
     for name, counts in summary.inputs.items():
+        learned = summary.insight.calibration.get(name, {})
         found = {each.key: each for each in counts.problems if each.key in CALIBRATION}
-        if not in_conflict:
-            learned = summary.insight.calibration.get(name, {})
+        if not (in_conflict or in_doubt):
             found.update({each.key: each for each in _worded(settings, name, learned, has_fixed_heading)})
+        as_if_sure = {key: (value, 0.0) for key, (value, _) in learned.items()}
+        for key, _ in excesses(settings, name, as_if_sure, has_fixed_heading):
+            if key not in found:
+                action = 'Mend any other fault, and replay a drive with turns and changes of speed.'
+                yield Finding(NOTE, UNSURE, name, f'{name} may have a {key.replace("_", " ")}', action=action)
         for key, problem in found.items():
             yield Finding(WARN, key, name, f'{name}: {key.replace("_", " ")}', [problem.cause], problem.fix)
 

@@ -72,6 +72,7 @@ class History(Observer):
         self._placed = False
         self.status = Spells()
         self.heading = Spells()  # `known` or `unknown`
+        self.in_doubt = False  # the last estimate was
 
     def on_output(self, now: int, output: Output) -> None:
         estimate, time = output.estimate, (output.odometry.stamp - self._start) / SECOND
@@ -81,6 +82,7 @@ class History(Observer):
         self._rows.extend((time, *output.odometry.pose, math.sqrt(max(covariance[0] + covariance[7], 0.0)), *velocity))
         self.status.add((now - self._start) / SECOND, output.status)
         self.heading.add((now - self._start) / SECOND, 'known' if estimate.heading_known else 'unknown')
+        self.in_doubt = estimate.in_doubt
 
     def course(self) -> Course:
         return Course.of_rows(np.frombuffer(self._rows).reshape(-1, _WIDTH))
