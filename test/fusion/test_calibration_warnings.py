@@ -135,4 +135,4 @@ def test_a_zero_of_yaw_that_is_arbitrary_is_no_offset():
 
 def test_a_given_figure_that_no_longer_holds_is_told():
     ((_, fields),) = found({'speed_scale': (1.0, 0.001)}, {**WHEELS, 'calibration': {'speed_scale': 1.2}})
-    assert fields['given'] == ', where the file gives 1.2'
+    assert fields['given'] == '1.2'

@@ -100,4 +100,4 @@ def _of_anchors(learned: Learned) -> Iterator[Excess]:
 
 
 def _as_given(given: object) -> str:
-    return '' if given is None else f', where the file gives {given}'
+    return 'none' if given is None else str(given)

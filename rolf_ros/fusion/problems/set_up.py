@@ -15,7 +15,7 @@ def _learned(figure: str, reason: str, mend: str) -> Entry:
 
 
 _PIN = 'or set sensors.{input}.calibration.'
-_TIMES = '{value:.3f} ± {deviation:.3f} times the true one{given}'
+_TIMES = '{value:.3f} ± {deviation:.3f} times the true one, where the file gives {given}'
 
 CALIBRATION = {
     'large_speed_error': _learned(
@@ -29,7 +29,7 @@ CALIBRATION = {
         f'Correct the driver, {_PIN}turn_scale: {{value:.4f}}',
     ),
     'large_veer': _learned(
-        'It reads a turn of {value:.3f} ± {deviation:.3f} rad/s while the robot drives straight{given}',
+        'It reads a turn of {value:.3f} ± {deviation:.3f} rad/s on a straight, where the file gives {given}',
         'wheels of unequal size, or a steering offset',
         f'Check the tyres and the steering, {_PIN}veer: {{value:.4f}}',
     ),
@@ -39,17 +39,17 @@ CALIBRATION = {
         f'Correct the driver or the URDF, {_PIN}gyro_scale: {{value:.4f}}',
     ),
     'large_gyro_bias': _learned(
-        "Its gyro's bias in rad/s is {figures}{given}",
+        "Its gyro's bias in rad/s is {figures}, where the file gives {given}",
         'a gyro that was not zeroed, or that moved while it was',
         f'Zero it at rest, {_PIN}gyro_bias: {{values}}',
     ),
     'large_accelerometer_bias': _learned(
-        "Its accelerometer's bias in m/s² is {figures}{given}",
+        "Its accelerometer's bias in m/s² is {figures}, where the file gives {given}",
         'a tilted mount, an uncalibrated sensor, or a steep slope under the planar model',
         f'Correct the URDF, calibrate the sensor, {_PIN}accelerometer_bias: {{values}}',
     ),
     'large_compass_offset': _learned(
-        'Its yaw is off by {value:.3f} ± {deviation:.3f} rad ({degrees:.0f}°){given}',
+        'Its yaw is off by {value:.3f} ± {deviation:.3f} rad ({degrees:.0f}°), where the file gives {given}',
         'magnetic declination, iron nearby, or a sensor that is mounted askew',
         f'Correct the driver or the URDF, {_PIN}compass_offset: {{value:.4f}}',
     ),
@@ -59,7 +59,7 @@ CALIBRATION = {
         f'Correct the driver or the survey, {_PIN}range_scale: {{value:.4f}}',
     ),
     'large_range_bias': _learned(
-        'All its ranges are off by {value:.2f} ± {deviation:.2f} m{given}',
+        'All its ranges are off by {value:.2f} ± {deviation:.2f} m, where the file gives {given}',
         'an antenna delay that was never calibrated',
         f'Calibrate the tag, {_PIN}range_bias: {{value:.3f}}',
     ),
