@@ -130,6 +130,13 @@ def test_beside_a_localiser_a_yaw_may_count_from_anywhere(kind):
     assert Errors.of(drive, rig.path, start=3).angle.max() < 0.03
 
 
+def test_a_compass_is_not_blamed_for_the_axes_of_a_relative_position():
+    rig = circling()
+    rig.poses('relative', ('position',))
+    rig.compass('heading')
+    assert_unharmed(rig.play())
+
+
 def test_a_compass_that_agrees_with_one_source_of_fixes_is_not_turned_to_fit_another():
     rig = circling()
     rig.fixes()

@@ -1,5 +1,6 @@
 """Whether a heading's zero is expected to be the world frame's."""
 
+from rolf_ros.core.roles import may_give_fixes
 from rolf_ros.schema import Settings
 
 
@@ -10,6 +11,9 @@ def is_arbitrary(settings: Settings, name: str, has_fixed_heading: bool) -> bool
     """
     sensor = settings.sensors[name]
     if sensor.relative or sensor.differential:
+        return True
+    fixes = [each for each in settings.sensors.values() if may_give_fixes(each) and not each.estimates_origin]
+    if fixes and all(each.relative for each in fixes):  # the world frame faces the way that the robot first did
         return True
     if not has_fixed_heading or settings.robust.method != 'rolf':
         return False
