@@ -134,13 +134,19 @@ class Sensor:
         'map in the world frame is estimated.',
     )
     origin: Place = parameter(Place(), 'With `own_origin`: pins that map, so that nothing is estimated.')
-    world_axes: bool = parameter(
-        False, "The linear velocity is in the world's axes (east, north, up), as a GNSS receiver gives it."
-    )
+    world_axes: bool = parameter(False, 'The linear velocity is east, north and up, as a GNSS receiver gives it.')
     clockwise_from_north: bool | None = parameter(
         None,
         "A `heading`'s yaw is a compass bearing, as nmea_navsat_driver sends it. Unset: it counts anticlockwise from "
         'east, until a turn shows the opposite.',
+    )
+    yaw_offset: float = parameter(
+        0.0,
+        'Added to the absolute yaw of an `imu` or a `heading`, so that it is 0 facing true east. It is the sum of '
+        "navsat_transform_node's `yaw_offset` and `magnetic_declination_radians`.",
+        unit='rad',
+        at_least=-7,
+        at_most=7,
     )
     fluid: str = parameter(
         '',
@@ -188,6 +194,11 @@ class Sensor:
     @property
     def estimates_origin(self) -> bool:
         return self.own_origin and self.origin == Place()
+
+    @property
+    def is_compass(self) -> bool:
+        """It fuses an absolute yaw that counts from east or north, and not from the map's x axis."""
+        return self.type in ('imu', 'heading') and 5 in self.axes('pose') and not (self.differential or self.relative)
 
     def axes(self, block: str) -> tuple[int, ...]:
         """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
@@ -320,7 +331,12 @@ class Settings:
         None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
     )
     map_yaw: float = parameter(
-        0.0, "The angle of the map's x axis, anticlockwise from east.", unit='rad', at_least=-7, at_most=7
+        0.0,
+        "The angle of the map's x axis, anticlockwise from east. Fixes, `world_axes` velocities and the absolute yaw "
+        'of an `imu` or a `heading` are turned into the map.',
+        unit='rad',
+        at_least=-7,
+        at_most=7,
     )
 
     start: PerQuantity = parameter(PerQuantity(), 'A known start. Unset: each state starts from its first observation.')
