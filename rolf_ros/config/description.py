@@ -22,6 +22,7 @@ def _input(sensor: Sensor, settings: Settings) -> str:
             sensor.own_origin
         ),
         "velocity in the world's axes": sensor.world_axes,
+        f'{sensor.yaw_offset:g} rad added to its yaw': sensor.yaw_offset and sensor.is_compass,
         'clockwise from north': sensor.clockwise_from_north,
         f'in {sensor.fluid.replace("_", " ")}': sensor.fluid,
         f'{places} surveyed {"place" if places == 1 else "places"}': sensor.type in ('range', 'landmark'),

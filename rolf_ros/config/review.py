@@ -1,5 +1,6 @@
 """Finds settings that are valid but will not work as their author hopes."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -101,6 +102,10 @@ def notes(settings: Settings) -> list[str]:
         and any(sensor.type == 'gnss' for sensor in settings.sensors.values())
     ):
         found.append('with no `datum`, the world origin is wherever the first fixes agree, and moves at each start')
+    if settings.map_yaw and _is_tied_to_the_earth(settings):
+        found.append(
+            f'map_yaw puts the x axis of {settings.world} {math.degrees(settings.map_yaw):.2f}° anticlockwise from east'
+        )
     found += [
         f'{name} has no `fluid`, so its pressure is taken to be in air until the readings could only come from water; '
         'set air, fresh_water or sea_water'
@@ -113,6 +118,11 @@ def notes(settings: Settings) -> list[str]:
         if _is_gyro_on_its_side(sensor)
     ]
     return found + list(_drowned_calibration(settings))
+
+
+def _is_tied_to_the_earth(settings: Settings) -> bool:
+    sensors = settings.sensors.values()
+    return settings.datum is not None or any(s.type == 'gnss' or s.world_axes or s.is_compass for s in sensors)
 
 
 def _unused_calibration(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
@@ -217,8 +227,12 @@ def _frames(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
 def _each_input(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
     if settings.datum is not None and not any(sensor.type == 'gnss' for sensor in settings.sensors.values()):
         yield 'datum is set, but no input has `type: gnss`'
+    if settings.map_yaw and not _is_tied_to_the_earth(settings):
+        yield 'map_yaw has no effect: there is no datum, and no input counts from east or north'
     for name, sensor in inputs.items():
         axes = fused_axes(sensor)
+        if sensor.yaw_offset and not sensor.is_compass:
+            yield f'{name}: yaw_offset has no effect, since no absolute yaw is fused'
         if not observed_axes(sensor) & _MODEL_AXES[settings.motion_model]:
             unless = '' if sensor.type == 'pressure' else ', unless the sensor is mounted on its side'
             wanted = 'planar' if observed_axes(sensor) & _MODEL_AXES['planar'] else 'spatial'

@@ -15,6 +15,7 @@ _TYPES_OF_OPTION = {
     'own_origin': ('pose', 'odometry'),
     'world_axes': ('twist', 'odometry'),
     'clockwise_from_north': ('heading',),
+    'yaw_offset': ('imu', 'heading'),
     'fluid': ('pressure',),
 }
 _TYPES_OF_CALIBRATION = {

@@ -1,6 +1,6 @@
-"""WGS84 latitude, longitude and altitude to east, north and up at a datum, and back.
+"""WGS84 latitude, longitude and altitude to the world frame at a datum, and back.
 
-The world frame is level at the datum. It is reached through
+The world frame is level at the datum, with x east and y north unless the datum has a yaw. It is reached through
 earth-centred coordinates, so zone edges, the date line and the poles are nothing special.
 """
 
@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from rolf_ros.core.geometry import Transform, from_euler
-from rolf_ros.schema import Vector
+from rolf_ros.core.geometry import Transform, from_euler, from_yaw, multiply
+from rolf_ros.schema import Settings, Vector
 
 EQUATORIAL_RADIUS = 6_378_137.0
 FLATTENING = 1 / 298.257223563
@@ -47,10 +47,12 @@ class Datum:
     latitude: float
     longitude: float
     altitude: float
+    yaw: float = 0.0  # rad; of the world's x axis, anticlockwise from east
 
     @cached_property
     def _world_in_earth(self) -> Transform:
-        turn = from_euler(math.radians(90 - self.latitude), 0.0, math.radians(90 + self.longitude))
+        east_north_up = from_euler(math.radians(90 - self.latitude), 0.0, math.radians(90 + self.longitude))
+        turn = multiply(east_north_up, from_yaw(self.yaw))
         return Transform(earth_centred(self.latitude, self.longitude, self.altitude), turn)
 
     @cached_property
@@ -58,7 +60,7 @@ class Datum:
         return self._world_in_earth.inverse()
 
     def to_world(self, latitude: float, longitude: float, altitude: float) -> Vector:
-        """East, north and up, in metres."""
+        """x, y and z, in metres."""
         return self._earth_in_world.apply(earth_centred(latitude, longitude, altitude))
 
     def to_geodetic(self, x: float, y: float, z: float) -> Vector:
@@ -83,5 +85,13 @@ class Datum:
         return self._earth_in_world.compose(other._world_in_earth)
 
     def __str__(self) -> str:
-        """As a parameter file has it."""
+        """As the parameter `datum` has it. The yaw is the parameter `map_yaw`."""
         return f'[{self.latitude:.9f}, {self.longitude:.9f}, {self.altitude:.3f}]'
+
+    def parameters(self) -> dict[str, str]:
+        """The keys and values that give this world frame."""
+        return {'datum': str(self), 'map_yaw': f'{self.yaw:.9f}'} if self.yaw else {'datum': str(self)}
+
+
+def given_datum(settings: Settings) -> Datum | None:
+    return Datum(*settings.datum, settings.map_yaw) if settings.datum else None

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.errors import InputError
-from rolf_ros.fusion.geodesy import Datum, earth_centred
+from rolf_ros.fusion.frames.turning import turned_covariance, turned_stated_covariance
+from rolf_ros.fusion.geodesy import Datum, earth_centred, given_datum
 from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.messages.types import NavSatFix, Pose
@@ -29,10 +30,10 @@ class _Candidate(NamedTuple):
     deviation: float
 
 
-def checked_datum(latitude: float, longitude: float, altitude: float) -> Datum:
+def checked_datum(latitude: float, longitude: float, altitude: float, yaw: float = 0.0) -> Datum:
     if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(altitude) < HIGHEST):
         raise InputError(f'datum: [{latitude}, {longitude}, {altitude}] is not a latitude, longitude and altitude')
-    return Datum(latitude, longitude, altitude)
+    return Datum(latitude, longitude, altitude, yaw)
 
 
 def has_fix(fix: NavSatFix) -> bool:
@@ -55,14 +56,20 @@ class Globe:
     """Ties the world frame to the earth, for all receivers."""
 
     def __init__(self, settings: Settings, problems: ProblemTracker) -> None:
-        self.datum = Datum(*settings.datum) if settings.datum else None
+        self.datum = given_datum(settings)
         self.automatic = False
+        self._map_yaw = settings.map_yaw
         self._problems = problems
         self._candidates: deque[_Candidate] = deque(maxlen=CANDIDATES)
         self._last: NavSatFix | None = None
         self._altitude: float | None = None  # of the last fix that had one
         self._antenna_height = 0.0
         self._height_is_fused = False
+
+    @property
+    def yaw(self) -> float:
+        """Of the world's x axis, anticlockwise from east. It is known before there is a datum."""
+        return self.datum.yaw if self.datum else self._map_yaw
 
     def pin(self, datum: Datum) -> None:
         self.datum, self.automatic = datum, False
@@ -93,7 +100,9 @@ class Globe:
         position = datum.to_world(latitude, longitude, datum.altitude if self._altitude is None else self._altitude)
         if math.hypot(*position) > FAR:
             problems.note('far_from_datum', now, kilometres=math.hypot(*position) / 1000)
-        return Pose(fix.stamp, fix.frame, (*position, *NO_ROTATION), _stated_covariance(fix))
+        stated = _stated_covariance(fix)
+        covariance = stated and turned_stated_covariance(stated, -datum.yaw)
+        return Pose(fix.stamp, fix.frame, (*position, *NO_ROTATION), covariance)
 
     def note_fused(self, antenna_height: float, with_height: bool) -> None:
         self._antenna_height = antenna_height
@@ -104,7 +113,7 @@ class Globe:
         if self.datum is None or self._last is None or not estimate.position_known:
             return None
         x, y, z = estimate.pose.translation
-        covariance = estimate.pose_covariance[:3, :3].ravel().tolist()
+        covariance = list(turned_covariance(estimate.pose_covariance[:3, :3].ravel().tolist(), self.datum.yaw))
         if self._height_is_fused:
             place = self.datum.to_geodetic(x, y, z)
         else:
@@ -135,7 +144,7 @@ class Globe:
         altitudes = sorted(witness.altitude for witness in witnesses if has_altitude(witness)) or [0.0]
         # Rounded as it is printed, so that pinning it gives the very same map.
         place = round(middle.fix.latitude, 9), round(middle.fix.longitude, 9), round(altitudes[len(altitudes) // 2], 3)
-        self.datum, self.automatic = Datum(*place), True
+        self.datum, self.automatic = Datum(*place, self._map_yaw), True
         self._problems.note('automatic_datum', now, datum=str(self.datum))
         return self.datum
 

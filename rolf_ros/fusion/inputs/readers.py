@@ -1,4 +1,7 @@
-"""From one message to its measurements. Most kinds need only their `Part`s; the others extend `Reader`."""
+"""From one message to its measurements. Most kinds need only their `Part`s; the others extend `Reader`.
+
+What a sensor gives from east and north is turned here, so every measurement is in the axes of the world frame.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -7,10 +10,11 @@ from rolf_ros.core.geometry import NO_ROTATION, ZERO, from_yaw, multiply, normal
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.gnss import Globe, has_altitude
 from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.frames.turning import turned_stated_covariance, turned_vector
 from rolf_ros.fusion.inputs.block_reader import BlockReader
 from rolf_ros.fusion.inputs.kinds import KINDS
 from rolf_ros.fusion.problems.tracker import ProblemTracker
-from rolf_ros.messages.types import Heading, NavSatFix, Pose
+from rolf_ros.messages.types import Heading, NavSatFix, Odometry, Pose, Twist
 from rolf_ros.schema import Settings
 
 UP = 2
@@ -37,9 +41,22 @@ class Reader:
         self._settings, self._sensor = settings, settings.sensors[name]
         parts = (part for part in KINDS[self._sensor.type] if self._sensor.axes(part.block))
         self._blocks = [BlockReader(settings, name, part, tree, problems) for part in parts]
+        self._is_compass = self._sensor.is_compass
+
+    @property
+    def yaw_turn(self) -> float:
+        """What is added to the input's yaw, to count it from the world's x axis."""
+        return self._sensor.yaw_offset - self._context.globe.yaw if self._is_compass else 0.0
 
     def select(self, message: Any) -> Any:
-        """The part of a message that is meant for this input; None if there is none."""
+        """The part of a message that is meant for this input, in the world's axes; None if there is none.
+
+        The cross-checks read this too, and so it is turned here and not in `read`.
+        """
+        if self._sensor.world_axes and (yaw := self._context.globe.yaw):
+            return _with_turned_velocity(message, -yaw)
+        if self._is_compass and self._sensor.type == 'imu' and (turn := self.yaw_turn):
+            return message._replace(orientation=multiply(from_yaw(turn), message.orientation))
         return message
 
     def stamp(self, message: Any) -> int | None:
@@ -80,6 +97,16 @@ class HeadingReader(Reader):
         rotation = normalised(message.orientation)
         if rotation and self._sensor.clockwise_from_north:
             rotation = multiply(from_yaw(_NORTH - 2 * yaw_of(rotation)), rotation)
+        if rotation and (turn := self.yaw_turn):
+            rotation = multiply(from_yaw(turn), rotation)
         pose = Pose(stamp, message.frame, (*ZERO, *(rotation or message.orientation)), None)
         level = (rotation or NO_ROTATION)[:2] == (0.0, 0.0)
         return [found for block in self._blocks if (found := block.read(pose, stamp, now, without=(3, 4) * level))]
+
+
+def _with_turned_velocity(message: Odometry | Twist, angle: float) -> Odometry | Twist:
+    twist = turned_vector(message.twist, angle)
+    if isinstance(message, Odometry):
+        return message._replace(twist=twist, twist_covariance=turned_stated_covariance(message.twist_covariance, angle))
+    covariance = None if message.covariance is None else turned_stated_covariance(message.covariance, angle)
+    return message._replace(twist=twist, covariance=covariance)

@@ -23,6 +23,7 @@ def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, est
         'smoothed': conclusion.smoothed is not None,
         'frame': settings.world,
         'datum': datum and [datum.latitude, datum.longitude, datum.altitude],
+        'map_yaw': settings.map_yaw,
         'bag_start': bag.start / SECOND,
         'start': conclusion.span[0],
         'end': conclusion.span[1],

@@ -14,7 +14,8 @@ def place_of(output: Output, settings: Settings) -> Vector | None:
         return fix.latitude, fix.longitude, fix.altitude
     if settings.datum is None or not output.estimate.position_known:
         return None
-    return on_earth(_datum(settings.datum), output.estimate.pose.translation, settings.motion_model == 'spatial')
+    datum = _datum(settings.datum, settings.map_yaw)
+    return on_earth(datum, output.estimate.pose.translation, settings.motion_model == 'spatial')
 
 
 def on_earth(datum: Datum, position: Sequence[float], has_height: bool) -> Vector:
@@ -23,5 +24,5 @@ def on_earth(datum: Datum, position: Sequence[float], has_height: bool) -> Vecto
 
 
 @lru_cache(maxsize=1)
-def _datum(place: Vector) -> Datum:
-    return Datum(*place)
+def _datum(place: Vector, yaw: float) -> Datum:
+    return Datum(*place, yaw)

@@ -30,6 +30,8 @@ class Report:
         self._run_plain_ekf()
         errors = list(self._errors(conclusion))  # before the plots, since it completes the scores
         datum = '' if summary.datum is None else f' Its datum (latitude °, longitude °, altitude m) is {summary.datum}.'
+        if settings.map_yaw:
+            datum += f' Its x axis is {math.degrees(settings.map_yaw):.2f}° anticlockwise from east.'
         setting = (
             f'{conclusion.span[0]:.1f} to {conclusion.span[1]:.1f} s from the start of the bag, replayed with '
             f'{parameter_file}: method {settings.robust.method}, {settings.motion_model} model, in the frame '

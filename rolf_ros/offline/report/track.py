@@ -31,7 +31,8 @@ _WEIGHT_AXIS = {
 def track_figure(evidence: Evidence, runs: Mapping[str, Run], conclusion: Conclusion) -> Json:
     """The script reads each trace's `meta`: it follows the `estimate`, and keeps those that `frame` the view in it."""
     traces = [*_fixes(evidence, conclusion), *_lines(evidence, runs, conclusion), *_marks(evidence, conclusion)]
-    east, north = ('', '') if conclusion.summary.datum is None else (', east', ', north')
+    datum = conclusion.summary.datum
+    east, north = ('', '') if datum is None or datum.yaw else (', east', ', north')
     frame = evidence.settings.world
     return figures.figure(
         traces,
