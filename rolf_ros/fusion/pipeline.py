@@ -183,9 +183,12 @@ class Pipeline:
     def datum(self) -> Datum | None:
         return self._state.globe.datum
 
-    def set_datum(self, latitude: float, longitude: float, altitude: float) -> None:
-        """Move the world's origin. The robot stays where it is on the earth. Raises InputError for a bad datum."""
-        control.set_datum(self._state, latitude, longitude, altitude)
+    def set_datum(self, latitude: float, longitude: float, altitude: float, turn: float = 0.0) -> None:
+        """Move the world's origin, and put its x axis at `map_yaw` plus `turn`.
+
+        The robot stays where it is on the earth. Raises InputError for a bad datum.
+        """
+        control.set_datum(self._state, latitude, longitude, altitude, turn)
 
     # Across a restart
 

@@ -13,6 +13,7 @@ from rolf_ros.core.records import Estimate, Update
 from rolf_ros.core.smoothing.backward import Kernel
 from rolf_ros.core.smoothing.episodes import episodes
 from rolf_ros.core.smoothing.track import Track
+from rolf_ros.fusion.frames.turning import turned_covariance
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry
 from rolf_ros.fusion.records import Diagnostic, Output
@@ -138,7 +139,8 @@ class Smoothing(Observer):
 
     def _placed(self, fix: NavSatFix, estimate: Estimate, datum: Datum) -> NavSatFix:
         """A height that is not estimated stays the receiver's."""
-        (x, y, z), covariance = estimate.pose.translation, estimate.pose_covariance[:3, :3].copy()
+        x, y, z = estimate.pose.translation
+        covariance = np.reshape(turned_covariance(estimate.pose_covariance[:3, :3].ravel().tolist(), datum.yaw), (3, 3))
         receivers = (each for each in self._settings.sensors.values() if each.type == 'gnss')
         if self._settings.motion_model == 'spatial' and any(2 in each.axes('pose') for each in receivers):
             place = datum.to_geodetic(x, y, z)

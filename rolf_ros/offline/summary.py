@@ -87,7 +87,7 @@ def summary_lines(summary: Summary, start: int, skipped: float = 0.0) -> Iterato
     origins = [line for item in summary.insight.calibration.items() for line in origin_lines(*item)]
     yield from _section('Origins (to pin them, add these to the parameters)', origins)
     if (datum := summary.datum) is not None:
-        yield from _section('Datum', [f'datum: {datum}'])
+        yield from _section('Datum', [f'{key}: {value}' for key, value in datum.parameters().items()])
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

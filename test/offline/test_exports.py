@@ -62,6 +62,23 @@ def test_no_name_starts_a_formula(name, cell):
     assert as_text(name) == cell
 
 
+@pytest.mark.parametrize('smooth', [(), ('--smooth',)])
+@pytest.mark.parametrize(
+    ('source', 'options', 'x', 'east'),
+    [(fix, GNSS, -3.0, 3.0), (pose, (), 3.0, -3.0)],
+    ids=['fixes go east', 'poses go along x'],
+)
+def test_the_exports_of_a_map_that_points_west_are_on_the_earth(source, options, x, east, smooth):
+    files = ('--gpx', 'out.gpx', '--csv', 'out.csv', '--json', 'out.json')
+    result = replay(straight_drive(3.0, fix=source), *files, *DATUM, '--set', f'map_yaw={math.pi}', *options, *smooth)
+    assert result.status == 0, result.err
+    last, point = rows()[-1], ElementTree.parse('out.gpx').findall(f'.//{GPX}trkpt')[-1]
+    assert float(last['x']) == pytest.approx(x, abs=0.1)
+    assert float(last['longitude']) == float(point.get('lon')) == pytest.approx(11 + east / DEGREE, abs=1.5e-6)
+    assert json.loads(Path('out.json').read_text())['map_yaw'] == math.pi
+    assert 'map_yaw: 3.14159' in result.out
+
+
 @pytest.mark.parametrize(('source', 'options'), [(fix, GNSS), (pose, DATUM)])
 def test_the_gpx_track_is_on_the_earth_by_fixes_or_by_the_datum(source, options):
     result = replay(straight_drive(3.0, fix=source), '--gpx', 'out.gpx', '--csv', 'out.csv', *options)

@@ -3,6 +3,7 @@
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import checked_datum
 from rolf_ros.fusion.frames.tf_tree import frame_name
+from rolf_ros.fusion.frames.turning import rotated_pose_covariance
 from rolf_ros.fusion.inputs import requests
 from rolf_ros.fusion.inputs.backlog import Backlog
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
@@ -100,19 +101,21 @@ def reconfigure(state: State, settings: Settings) -> None:
         source.configure(settings)
 
 
-def set_datum(state: State, latitude: float, longitude: float, altitude: float) -> None:
-    old, new = state.globe.datum, checked_datum(latitude, longitude, altitude)
+def set_datum(state: State, latitude: float, longitude: float, altitude: float, turn: float) -> None:
+    old, new = state.globe.datum, checked_datum(latitude, longitude, altitude, state.settings.map_yaw + turn)
+    is_turned = new.yaw != state.globe.yaw
     fuse(state, state.now + NORMAL_LEAD)
     state.globe.pin(new)
     state.log.say(OK, f'The datum was set to {new}.')
     if state.recall and old != new:
         state.recall.priors = remembering.without_origins(state.recall.priors)
     estimate = state.estimators.world.estimate()
-    if old is None or old == new or estimate is None:
+    if (old is None and not is_turned) or old == new or estimate is None:
         return
-    if estimate.position_known and estimate.heading_known and not state.monitor.is_unconfirmed:
-        pose = new.frame_of(old).compose(estimate.pose)
-        state.estimators.world.set_pose(estimate.stamp, pose, estimate.pose_covariance)
+    if old and estimate.position_known and estimate.heading_known and not state.monitor.is_unconfirmed:
+        change = new.frame_of(old)
+        covariance = rotated_pose_covariance(estimate.pose_covariance, change.rotation)
+        state.estimators.world.set_pose(estimate.stamp, change.compose(estimate.pose), covariance)
         state.pose_set_at = estimate.stamp
     else:
         state.estimators.restart_world()

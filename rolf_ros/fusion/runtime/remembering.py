@@ -8,7 +8,7 @@ from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.core.records import SECOND, Estimate, Measurement
 from rolf_ros.fusion.frames.continuity import motion
 from rolf_ros.fusion.frames.tf_tree import frame_name
-from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.fusion.geodesy import given_datum
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredInput, StoredPose
 from rolf_ros.fusion.runtime.state import State
@@ -50,7 +50,7 @@ def remember(state: State, recall: Recall) -> Memory | None:
         name: StoredInput(calibration, _odometry(state, recall, name, estimate))
         for name, calibration in learned(state, recall).items()
     }
-    given = state.settings.datum and Datum(*state.settings.datum)
+    given = given_datum(state.settings)
     return Memory(
         estimate.stamp if estimate else state.now,
         globe.datum,

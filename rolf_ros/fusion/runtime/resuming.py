@@ -17,6 +17,7 @@ from rolf_ros.core.geometry import (
 from rolf_ros.core.priors import SAME_RUN, Prior, Priors
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.frames.continuity import motion
+from rolf_ros.fusion.frames.turning import rotated_pose_covariance
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.records import OK
 from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredPose
@@ -160,7 +161,8 @@ def _in_world(
                 pose = in_map if 5 in state.settings.sensors[name].axes('pose') else pose
                 break
     if datum and memory.datum and datum != memory.datum:
-        pose = datum.frame_of(memory.datum).compose(pose)
+        change = datum.frame_of(memory.datum)
+        pose, covariance = change.compose(pose), rotated_pose_covariance(covariance, change.rotation)
     return StoredPose(pose, covariance), sure
 
 

@@ -71,7 +71,7 @@ def method_values(insight: Insight, episodes: EpisodeHistory) -> dict[str, str]:
 def datum_values(globe: Globe) -> dict[str, str]:
     if globe.datum is None:
         return {}
-    return {'datum': str(globe.datum), 'datum source': 'first fixes' if globe.automatic else 'given'}
+    return {**globe.datum.parameters(), 'datum source': 'first fixes' if globe.automatic else 'given'}
 
 
 def _counts(tracker: ProblemTracker) -> dict[str, str]:
