@@ -170,7 +170,7 @@ class Comparisons:
         source, is_lone, found = self._inputs[pair[0][0]], pair[0][0] != pair[1][0], []
         judge = partial(verdicts.of_heading_and_course, is_lone=is_lone, backwards=travel.values[-1, 0] < 0)
         for way in ('as it is', 'as a bearing')[: 1 + is_lone]:
-            reckoned = _reckoned(yaw, travel, bearing=way == 'as a bearing')
+            reckoned = _reckoned(yaw, travel, way == 'as a bearing', source.reader.yaw_turn)
             windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way)
             found.append(self._judged(pair, windows, judge) if windows else None)
         plain, bearing, *_ = *found, None
@@ -216,13 +216,13 @@ def _steps(places: Signal) -> int:
     return min(max(1, round(seconds * len(places.time) / (places.time[-1] - places.time[0]))), len(places.time) // 2)
 
 
-def _reckoned(yaw: Signal, travel: Signal, bearing: bool) -> Signal | None:
+def _reckoned(yaw: Signal, travel: Signal, bearing: bool, turn: float) -> Signal | None:
     inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
     if inside.sum() < 2 or not yaw.covers(max(travel.time[inside][0], yaw.time[-1] - 2), yaw.time[-1]):
         return None
     times, steps = travel.time[inside], np.diff(travel.values[inside], axis=0)
     angles = yaw.at((times[1:] + times[:-1]) / 2)[:, 2]
-    way = np.exp(1j * (np.pi / 2 - angles if bearing else angles)) * (steps[:, 0] + 1j * steps[:, 1])
+    way = np.exp(1j * (np.pi / 2 - angles + 2 * turn if bearing else angles)) * (steps[:, 0] + 1j * steps[:, 1])
     return along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
 
 

@@ -88,12 +88,14 @@ class CrossCheck:
         (name, kind), _, _, cause, verdict = conflict
         source, is_plane = self._inputs[name], self._settings.motion_model != 'spatial'
         correction = source.correction
+        mirrored = 2 * source.reader.yaw_turn  # mirroring a bearing negates the turn that the reader has added
         if cause is causes.CLOCKWISE and (is_plane or source.sensor.type == 'heading'):
             is_kept = correction.clockwise and conflict.other[1] != 'place'  # a turn says nothing of its offset
-            return correction if is_kept else correction._replace(clockwise=True, yaw_offset=0.0)
+            return correction if is_kept else correction._replace(clockwise=True, yaw_offset=mirrored)
         if kind == 'yaw' and verdict.angle:
-            is_new = abs(math.remainder(verdict.angle - correction.yaw_offset, math.tau)) > NEW_OFFSET
-            turned = correction._replace(clockwise=verdict.gain < 0, yaw_offset=verdict.angle)
+            offset = verdict.angle + mirrored * (verdict.gain < 0)
+            is_new = abs(math.remainder(offset - correction.yaw_offset, math.tau)) > NEW_OFFSET
+            turned = correction._replace(clockwise=verdict.gain < 0, yaw_offset=offset)
             return turned if is_new or turned.clockwise != correction.clockwise else correction
         if kind in ('turn', 'travel') and verdict.gain != 1 and (is_plane or verdict.gain > 0):
             is_new = not 0.8 < verdict.gain / getattr(correction, kind) < 1.25
