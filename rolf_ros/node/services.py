@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 from std_srvs.srv import Empty
 
-from rolf_ros.core.geometry import normalised, yaw_of
+from rolf_ros.core.geometry import NO_ROTATION, normalised, yaw_of
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import goal_altitude
 from rolf_ros.fusion.pipeline import Pipeline
@@ -30,6 +30,14 @@ def peer_type(name: str) -> type | None:
         return getattr(importlib.import_module('robot_localization.srv'), name, None)
     except ImportError:
         return None
+
+
+def _requested_yaw(orientation: Any) -> float:
+    """A quaternion of zeros has not been filled in."""
+    quaternion = orientation.x, orientation.y, orientation.z, orientation.w
+    if not all(map(math.isfinite, quaternion)):
+        raise InputError('its orientation is not finite')
+    return yaw_of(normalised(quaternion) or NO_ROTATION)
 
 
 class Services:
@@ -111,11 +119,16 @@ class Services:
         response.status = self._pipeline.toggle(request.on)
 
     def _set_datum(self, request: Any, response: Any, now: int) -> None:
-        place, turn = request.geo_pose.position, request.geo_pose.orientation
-        self._pipeline.set_datum(place.latitude, place.longitude, place.altitude)
-        rotation = normalised((turn.x, turn.y, turn.z, turn.w))
-        if rotation is not None and abs(yaw_of(rotation)) > 1e-6:
-            self._node.get_logger().warning('The orientation of the datum is ignored: x points east and y north.')
+        """The yaw is added to `map_yaw`, as navsat_transform_node adds it to its offset and declination."""
+        place, before = request.geo_pose.position, self._pipeline.datum
+        turn = _requested_yaw(request.geo_pose.orientation)
+        self._pipeline.set_datum(place.latitude, place.longitude, place.altitude, turn)
+        datum = self._pipeline.datum
+        if datum and (turn or (before and before.yaw != datum.yaw)):
+            self._node.get_logger().warning(
+                f"The map's x axis is now {datum.yaw:.6f} rad anticlockwise from east: map_yaw plus the yaw of "
+                f"{turn:.6f} rad in the datum's orientation."
+            )
 
     def _from_ll(self, request: Any, response: Any, now: int) -> None:
         response.map_point = self._to_world(request.ll_point)

@@ -12,10 +12,12 @@ from rolf_ros.core.geometry import Transform
 from rolf_ros.core.priors import Prior
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import checked_datum
+from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.runtime.memory import Memory, StoredInput, StoredPose
+from rolf_ros.node.turned_memory import in_turned_map
 from rolf_ros.schema import Sensor, Settings
 
-FORMAT, VERSION = 'rolf_ros state', 1
+FORMAT, VERSION = 'rolf_ros state', 2  # version 1 has no map_yaw, and no yaw of the datum
 _LARGEST = 1e30
 _NUMBERS = re.compile(r'\[\n[-+.,\deE\s]+\]')
 
@@ -38,14 +40,14 @@ class Contents(NamedTuple):
 
 
 def to_text(memory: Memory, settings: Settings, writing: Writing) -> str:
-    datum = memory.datum
     document = {
         'format': FORMAT,
         'version': VERSION,
         'for': _purpose(settings),
         'written': writing._asdict(),
         'stamp': memory.stamp,
-        'datum': datum and {'place': [datum.latitude, datum.longitude, datum.altitude], 'set': memory.datum_was_set},
+        'map_yaw': settings.map_yaw,
+        'datum': memory.datum and _from_datum(memory.datum, memory.datum_was_set),
         'world': _from_pose(memory.world),
         'local': _from_pose(memory.local),
         'speed': memory.speed,
@@ -85,7 +87,7 @@ def _purpose(settings: Settings) -> dict[str, str]:
 
 def _identity(sensor: Sensor, settings: Settings) -> dict[str, Any]:
     """All that gives an input's calibration and poses their meaning, less what is unset."""
-    options = ('differential', 'relative', 'own_origin', 'world_axes', 'clockwise_from_north', 'fluid')
+    options = ('differential', 'relative', 'own_origin', 'world_axes', 'clockwise_from_north', 'yaw_offset', 'fluid')
     identity = {
         'type': sensor.type,
         'topic': sensor.topic,
@@ -119,7 +121,7 @@ def _contents(document: dict[str, Any], settings: Settings) -> Contents:
     same_fixes = all(name in inputs for name, sensor in settings.sensors.items() if sensor.type not in ('imu', 'twist'))
     memory = Memory(
         stamp,
-        None if datum is None else checked_datum(*map(_number, datum['place'])),
+        None if datum is None else _datum(datum),
         datum is not None and _typed(datum['set'], bool),
         _pose(document['world']),
         _pose(document['local']),
@@ -127,8 +129,18 @@ def _contents(document: dict[str, Any], settings: Settings) -> Contents:
         _typed(document['sure'], bool) and same_fixes,
         inputs,
     )
+    memory = in_turned_map(memory, _number(document.get('map_yaw', 0.0)), settings.map_yaw)
     written = document['written']
     return Contents(memory, Writing(_number(written['time']), _typed(written['boot'], str)), changed)
+
+
+def _from_datum(datum: Datum, was_set: bool) -> dict[str, Any]:
+    return {'place': [datum.latitude, datum.longitude, datum.altitude], 'yaw': datum.yaw, 'set': was_set}
+
+
+def _datum(entry: dict[str, Any]) -> Datum:
+    latitude, longitude, altitude = map(_number, entry['place'])
+    return checked_datum(latitude, longitude, altitude, _number(entry.get('yaw', 0.0)))
 
 
 def _from_transform(pose: Transform) -> dict[str, Any]:

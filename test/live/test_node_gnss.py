@@ -3,11 +3,12 @@
 import math
 
 import pytest
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, Quaternion
 from sensor_msgs.msg import NavSatFix as FixMessage
 from std_srvs.srv import Empty
 from support.player import at, diagonal, distance, start, wheels
 
+from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.messages.types import NavSatFix
 
 peer = pytest.importorskip('robot_localization.srv', reason="needs robot_localization's service types")
@@ -72,3 +73,26 @@ def test_a_fix_comes_back_as_the_same_place_and_no_point_is_invented(ros):
     player.play(parked(6, 9))
     assert distance(player.outputs[-1], 185.1, -110.9) < 0.2
     assert ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(*nearby)).map_point.x == pytest.approx(0.0, abs=1e-6)
+
+
+def test_the_services_work_in_a_turned_map_and_only_a_stated_yaw_turns_it_further(ros):
+    def x_and_y(place):
+        point = ros.call(peer.FromLL, 'fromLL', ll_point=geo_point(*place)).map_point
+        back = ros.call(peer.ToLL, 'toLL', map_point=point).ll_point
+        assert (back.latitude, back.longitude) == pytest.approx(place[:2], abs=1e-9)
+        return point.x, point.y
+
+    def set_datum(**quaternion):
+        geo_pose = geographic.GeoPose(position=geo_point(*PLACE), orientation=Quaternion(**quaternion))
+        ros.call(peer.SetDatum, 'datum', geo_pose=geo_pose)
+
+    node = ros.start_node({'world_frame': 'map', 'datum': list(PLACE), 'map_yaw': math.pi / 2, 'sensors': SENSORS})
+    north = Datum(*PLACE).to_geodetic(0.0, 100.0, 0.0)
+    assert x_and_y(north) == pytest.approx((100.0, 0.0), abs=1e-6)
+    for quaternion in ({}, {'w': 0.0}, {'z': math.nan}):
+        set_datum(**quaternion)
+        assert x_and_y(north) == pytest.approx((100.0, 0.0), abs=1e-6)
+    assert 'orientation is not finite' in node.log and 'x axis is now' not in node.log
+    set_datum(z=math.sqrt(0.5), w=math.sqrt(0.5))
+    assert x_and_y(north) == pytest.approx((0.0, -100.0), abs=1e-6)
+    ros.wait_for_log(node, 'x axis is now 3.141593 rad')
