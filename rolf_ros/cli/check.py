@@ -60,7 +60,8 @@ def _file_notes(file: ParameterFile, loaded: config.Loaded, converting: bool) ->
     if navsat := conversion.navsat_section(file):
         notes.append(
             f'{navsat.key} is left to navsat_transform_node, which an input of `type: gnss` can replace; the third '
-            'entry of its datum is a yaw and ours is an altitude, so never copy it'
+            'entry of its datum is a yaw and ours is an altitude, so never copy it; to keep its map, set map_yaw to '
+            'the sum of that yaw, yaw_offset and magnetic_declination_radians'
         )
     if converting and len(file.sections) > 1:
         notes.append(f'only what the file gives {loaded.node} is converted; keep the sections of other nodes')

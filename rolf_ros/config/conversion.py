@@ -4,14 +4,16 @@ from dataclasses import replace
 
 from rolf_ros.config import rules
 from rolf_ros.config.loading import Loaded, load_section
+from rolf_ros.config.navsat import Navsat
 from rolf_ros.config.review import fused_axes, is_fix
 from rolf_ros.config.robot_localization import NAVSAT_KEYS, selection
 from rolf_ros.config.sections import ParameterFile, Section
-from rolf_ros.config.values import BadParameter, as_bool, as_list, as_number, is_unset
+from rolf_ros.config.values import BadParameter
 from rolf_ros.errors import InputError
 from rolf_ros.schema import QUANTITIES, Sensor, Settings, Vector
 
 FIX_TOPIC = 'gps/fix'
+_CARRIED_OVER = {*NAVSAT_KEYS, 'datum', 'use_local_cartesian', 'use_sim_time'}  # navsat's keys
 
 
 def navsat_section(file: ParameterFile) -> Section | None:
@@ -56,13 +58,15 @@ def _without(sensor: Sensor, *dropped: str) -> Sensor:
 class _Merger:
     def __init__(self, local: Loaded, world: Loaded, navsat: Section) -> None:
         self._local, self._world = local, world
-        self._navsat = {key: value for key, value in navsat.values.items() if not is_unset(value)}
+        self._navsat = Navsat(navsat)
         self.remarks = [f'One node replaces {local.node}, {world.node} and {navsat.key}.']
 
     def settings(self) -> Settings:
         local, world = self._local.settings, self._world.settings
         sensors = self._sensors()
         datum = self._datum()
+        map_yaw = self._map_yaw()
+        self._compare_maps()
         self._assumed(
             f'the map estimate is read from odometry/filtered and the odom estimate from odometry/local, both at '
             f'{max(local.frequency, world.frequency):g} Hz'
@@ -74,12 +78,12 @@ class _Merger:
         if world.publish_tf and not world.transform_time_offset:
             self._assumed('map→odom should be post-dated by the native default; transform_time_offset was 0')
         if world.start.position is not None:
-            self._dropped('the pose in initial_state, since the map is now east, north, up at the datum')
+            self._dropped('the pose in initial_state, since the fixes place the robot')
         if local.motion_model != world.motion_model:
             lost = ', and with it z, roll and pitch' if local.motion_model == 'spatial' else ''
             self._dropped(f'the {local.motion_model} model of {self._local.node}{lost}')
         self._dropped(f'the noise, timing, start and control settings of {self._local.node}')
-        if unused := sorted(self._navsat.keys() - {'datum', 'wait_for_datum', 'zero_altitude', 'use_sim_time'}):
+        if unused := sorted(self._navsat.values.keys() - _CARRIED_OVER):
             self._dropped(f"navsat's {', '.join(unused)}; no utm frame is broadcast")
         return replace(
             world,
@@ -91,6 +95,7 @@ class _Merger:
             start=replace(world.start, position=None, orientation=None),
             start_variance=replace(world.start_variance, position=None, orientation=None),
             datum=datum,
+            map_yaw=map_yaw,
             sensors=sensors,
             landmarks={**local.landmarks, **world.landmarks},
         )
@@ -134,7 +139,7 @@ class _Merger:
         )
         if old.differential or old.relative:
             self._dropped(f'differential and relative on {name}; the fixes are absolute')
-        height = 'position.z' in fused_axes(old) and not self._flag('zero_altitude')
+        height = 'position.z' in fused_axes(old) and not self._navsat.flag('zero_altitude')
         if height and self._world.settings.motion_model == 'spatial':
             self._assumed("z is the height above the datum's altitude")
         elif 'position.z' in fused_axes(old) and not height:
@@ -158,34 +163,60 @@ class _Merger:
         if sensor.type in ('heading', 'pressure'):
             return sensor
         if sensor.type != 'imu':
-            self._assumed(f'the poses of {name} are east, north, up at the datum')
+            self._assumed(f'the poses of {name} are in the map that the datum and map_yaw give')
             return sensor
         if 'orientation.z' not in axes:
             return sensor
-        corrections = [as_number(k, self._navsat.get(k, 0)) for k in ('yaw_offset', 'magnetic_declination_radians')]
-        if not sensor.relative and not any(corrections):
-            self._assumed(f'the yaw of {name} is 0 facing true east; if not, fuse its angular_velocity.z instead')
-            return sensor
+        if not sensor.relative:
+            return self._as_compass(name, sensor)
         self._dropped(f'the absolute yaw of {name}, whose zero is not true east; driving finds the heading')
         if 'angular_velocity.z' in axes:
             return _without(sensor, 'orientation.z')
         return replace(sensor, differential=True, relative=False)
 
-    def _datum(self) -> Vector | None:
-        if 'datum' not in self._navsat or not self._flag('wait_for_datum'):
-            if 'datum' in self._navsat:
-                self._dropped("navsat's datum, which it did not read either, since wait_for_datum is false")
-            self._assumed('the map origin is where the first fixes agree; set `datum` to pin it')
-            return None
-        entries = as_list('datum', self._navsat['datum'], 3, 5)  # ROS 1 added two frame names
-        latitude, longitude, yaw = (as_number('datum', entry) for entry in entries[:3])
-        turned = '; the map now has x east, so turn any stored map or waypoints' if yaw else ''
-        self._dropped(f"the third entry of navsat's datum ({yaw:g}), which is a yaw where ours is an altitude{turned}")
-        self._assumed("the datum's altitude is 0 m, as navsat took it")
-        return latitude, longitude, 0.0
+    def _as_compass(self, name: str, imu: Sensor) -> Sensor:
+        """navsat corrected the yaw for itself alone. The filter took it as it came, for the yaw in the map."""
+        offset, datum_yaw = self._navsat.compass_correction(), self._navsat.datum_yaw()
+        corrected = f', plus its yaw_offset of {offset:g},' if offset else ''
+        self._assumed(
+            f'the yaw of {name}{corrected} is 0 facing true east; if not, fuse its angular_velocity.z instead'
+        )
+        if datum_yaw:
+            self._differs(
+                f"the heading from {name} is less by the datum's yaw ({datum_yaw:g}), which the old filter left out; "
+                "if its yaw was 0 along the map's x axis, set its yaw_offset to map_yaw"
+            )
+        return replace(imu, yaw_offset=offset)
 
-    def _flag(self, key: str) -> bool:
-        return as_bool(key, self._navsat.get(key, False))
+    def _datum(self) -> Vector | None:
+        if place := self._navsat.datum():
+            self._assumed(
+                "the datum's altitude is 0 m, as navsat took it. Our third entry is that altitude, and not a yaw; for "
+                "a z near 0 give the site's, which changes no x or y"
+            )
+            return *place, 0.0
+        if 'datum' in self._navsat.values:
+            self._dropped("navsat's datum, which it did not read either, since wait_for_datum is false")
+        self._assumed('the map origin is where the first fixes agree; set `datum` to pin it')
+        return None
+
+    def _map_yaw(self) -> float:
+        yaw = self._navsat.map_yaw(self._world.settings)
+        if yaw is None:
+            self._differs(
+                "the map's x axis now points east. navsat's followed the robot's heading at each start; if that was "
+                'always the same, give it as map_yaw, or stored maps and waypoints will be turned'
+            )
+            return 0.0
+        self.remarks.append(f"Kept: the direction of the map's axes. {self._navsat.sum_of_angles()}.")
+        return yaw
+
+    def _compare_maps(self) -> None:
+        for difference in self._navsat.differences():
+            self._differs(difference)
+
+    def _differs(self, text: str) -> None:
+        self.remarks.append(f'Differs: {text}.')
 
     def _assumed(self, text: str) -> None:
         self.remarks.append(f'Assumed: {text}.')

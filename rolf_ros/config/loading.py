@@ -222,7 +222,8 @@ class _Reader:
             return True
         nearby = [key for key in self._keys if 'datum' in self._shared or key not in self._shared]
         if beside := [key for key in robot_localization.NAVSAT_KEYS if key in nearby]:
-            raise BadParameter('datum', f'{cause}; give the altitude, and remove {", ".join(beside)}')
+            keys = ', '.join(beside)
+            raise BadParameter('datum', f'{cause}; give the altitude, put any turn in map_yaw, and remove {keys}')
         return False
 
     def _located(self, key: str, text: str) -> str:

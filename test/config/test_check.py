@@ -106,8 +106,8 @@ def test_two_filters_and_navsat_become_one_node(check, load):
         ('imu', 'imu'),
         ('gnss', 'gps/fix'),
     ]
-    assert settings.datum == (45.5, 7.25, 0.0)
-    assert "Dropped: the third entry of navsat's datum (1.57)" in out
+    assert (settings.datum, settings.map_yaw) == ((45.5, 7.25, 0.0), 1.57)
+    assert "the datum's yaw (1.57)" in out
     assert 'Assumed: odom1 (odometry/gps)' in out
 
 
@@ -121,7 +121,10 @@ def test_a_compass_that_navsat_corrected_is_not_taken_as_true(check, load):
         return load(check(text, '--convert').out).settings.sensors['imu0']
 
     assert imu(dual()).fuse == ('orientation.z', 'angular_velocity.z')
-    assert imu(dual('yaw_offset: 1.57')).fuse == ('angular_velocity.z',)
+    assert (imu(dual()).yaw_offset, imu(dual('yaw_offset: 1.57')).yaw_offset) == (0.0, 1.57)
+    assert imu(dual(imu=f'imu0: imu\nimu0_config: {flags(5, 11)}\nimu0_relative: true\n')).fuse == (
+        'angular_velocity.z',
+    )
     assert imu(dual(imu=f'imu0: imu\nimu0_config: {flags(5)}\nimu0_relative: true\n')).differential
 
 
