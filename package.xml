@@ -27,6 +27,8 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- Used where they are installed: robot_localization's service types, and bond, which comes with Nav2. -->
+
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-scipy</test_depend>
   <test_depend>python3-tqdm</test_depend>

@@ -29,6 +29,9 @@ class ManageableNode(LifecycleNodeMixin, Node):
     def activate(self) -> None: ...
 
     @abstractmethod
+    def deactivate(self) -> None: ...
+
+    @abstractmethod
     def clean_up(self) -> None:
         """From any state."""
 
@@ -65,8 +68,7 @@ class ManageableNode(LifecycleNodeMixin, Node):
         return self._request(self.activate)
 
     def on_deactivate(self, state: Any) -> Any:
-        """robot_localization resets its filter here."""
-        return self._request(self._start_anew, failure=TransitionCallbackReturn.ERROR)
+        return self._request(self.deactivate)
 
     def on_cleanup(self, state: Any) -> Any:
         return self._request(self.clean_up)
@@ -74,13 +76,10 @@ class ManageableNode(LifecycleNodeMixin, Node):
     def on_shutdown(self, state: Any) -> Any:
         return self._request(self.clean_up)
 
-    def _start_anew(self) -> None:
-        self.clean_up()
-        self.configure()
-
-    def _request(self, action: Callable[[], None], failure: Any = TransitionCallbackReturn.FAILURE) -> Any:
+    def _request(self, action: Callable[[], None]) -> Any:
         done: Future[bool] = Future()
         self._requested.append((action, done))
         while not (done.done() or self.stopping):
             wait([done], 0.1)
-        return TransitionCallbackReturn.SUCCESS if done.done() and done.result() else failure
+        has_succeeded = done.done() and done.result()
+        return TransitionCallbackReturn.SUCCESS if has_succeeded else TransitionCallbackReturn.FAILURE

@@ -9,6 +9,7 @@ from rclpy.parameter import Parameter
 from rolf_ros import config
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.records import ERROR, OK, WARN
+from rolf_ros.node.bond import Bond
 from rolf_ros.node.clock import Clock, SimulatedClock, SystemClock
 from rolf_ros.node.inbox import open_inbox
 from rolf_ros.node.lifecycle import ManageableNode
@@ -35,6 +36,7 @@ class RolfNode(ManageableNode):
         self._time: Clock = SimulatedClock(self, self._inbox) if simulated else SystemClock()
         self._trails = Trails(self, settings)
         self._outputs = Outputs(self, settings)
+        self._bond = Bond(self) if settings.lifecycle_managed_node else None
         if not settings.lifecycle_managed_node:
             self.configure()
             self.activate()
@@ -46,13 +48,19 @@ class RolfNode(ManageableNode):
 
     def turn(self, running: Running) -> None:
         """Fuse what has arrived, and publish whatever is due."""
+
+        def go_on() -> bool:
+            self._beat()  # a long turn is still alive
+            return running()
+
         self.make_transitions()
+        self._beat()
         if self._run:
-            self._run.turn(running)
+            self._run.turn(go_on)
 
     def rest(self) -> None:
         """Sleep until the next turn has something to do."""
-        if self._run and self._run.active:
+        if self._run and self._run.started:
             self._run.rest()
         else:
             time.sleep(IDLE_PERIOD)
@@ -69,8 +77,18 @@ class RolfNode(ManageableNode):
     def activate(self) -> None:
         assert self._run is not None
         self._run.activate()
+        if self._bond:
+            self._bond.offer()
+
+    def deactivate(self) -> None:
+        assert self._run is not None
+        self._run.pause()
+        if self._bond:
+            self._bond.withdraw()
 
     def clean_up(self) -> None:
+        if self._bond:
+            self._bond.withdraw()
         run, self._run = self._run, None
         if run:
             run.close()
@@ -83,6 +101,10 @@ class RolfNode(ManageableNode):
         """The parameter services call this. rclpy alone would refuse a read-only parameter even its present value."""
         changes = self._live_settings.real_changes(parameter_list)
         return super().set_parameters_atomically(changes) if changes else SetParametersResult(successful=True)
+
+    def _beat(self) -> None:
+        if self._bond:
+            self._bond.beat()
 
     def _reconfigure(self, settings: Settings) -> None:
         if self._run:

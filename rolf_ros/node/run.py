@@ -35,13 +35,18 @@ DRAIN_TIME = 0.2  # s for the middleware, which may have stalled with us, to mov
 
 
 class Run:
-    """It fuses and publishes nothing until it is activated."""
+    """It fuses from its first activation on, and publishes only while it is active.
+
+    A paused run goes on fusing, so it loses nothing that it has learned, nor any motion during the pause.
+    """
 
     def __init__(
         self, node: Node, settings: Settings, inbox: Inbox, clock: Clock, outputs: Outputs, trails: Trails
     ) -> None:
         self._node, self._time, self._outputs, self._trails = node, clock, outputs, trails
-        self.active, self._enabled = False, not settings.disabled_at_startup
+        self.started = False
+        self._active = False
+        self._enabled = not settings.disabled_at_startup
         self._pipeline_lock = Lock()
         resolved = replace(with_resolved_topics(node, settings), disabled_at_startup=True)
         self._pipeline = Pipeline(resolved, on_update=trails.add_update)
@@ -70,9 +75,13 @@ class Run:
 
     def activate(self) -> None:
         with self._pipeline_lock:
-            self.active = True
+            self.started = self._active = True
             if self._enabled:
                 self._pipeline.enable()
+
+    def pause(self) -> None:
+        with self._pipeline_lock:
+            self._stop_publishing()
 
     def close(self) -> None:
         with self._pipeline_lock:
@@ -81,8 +90,7 @@ class Run:
             self._controls.close()
             self._inputs.close()
             self._trails.clear()
-            if self.active:  # a latched `ok` must not outlast the estimate
-                self._outputs.publish_status('initialising')
+            self._stop_publishing()
 
     def turn(self, running: Running) -> None:
         """Fuse what has arrived, and publish whatever is due. A long turn ends early once it is not `running()`."""
@@ -92,7 +100,7 @@ class Run:
             start = time.monotonic()
             go_on = partial(self._watch_delay, start, running)
             work = self._inputs.deliver(self._budget.allowance(), go_on)
-            if self.active and not self._budget.has_stalled(time.monotonic(), time.thread_time()):
+            if self.started and not self._budget.has_stalled(time.monotonic(), time.thread_time()):
                 self._fuse(go_on)
             self._budget.follow_clock(self._time.step / SECOND)
             if not self._budget.has_stalled(time.monotonic(), time.thread_time()):
@@ -115,11 +123,16 @@ class Run:
         with self._exclusive():
             self._pipeline.reconfigure(with_resolved_topics(self._node, settings))
 
+    def _stop_publishing(self) -> None:
+        if self._active:  # a latched `ok` must not outlast the outputs
+            self._outputs.publish_status('initialising')
+        self._active = False
+
     def _watch_delay(self, start: float, running: Running) -> bool:
         """A latched `ok` must not stand while the output grows old."""
         delay = self._budget.delay(start, time.monotonic())
         self._pipeline.report_delay(delay)
-        if delay and self.active:
+        if delay and self._active:
             self._outputs.publish_status(self._pipeline.status(self._time.now()))
             self._log_notices()
         return running()
@@ -142,16 +155,17 @@ class Run:
             self._pipeline.catch_up(self._time.now())
 
     def _publish(self, output: Output) -> None:
-        self._outputs.publish(output)
+        if self._active:
+            self._outputs.publish(output)
+            self._has_published = True
         self._trails.add_estimate(output.estimate)
-        self._has_published = True
         if output.fix is not None:
             self._controls.altitude = output.fix.altitude
 
     def _do_chores(self, steady: int) -> None:
         self._inputs.follow_publishers()
         self._controls.follow_datum()
-        if self.active:
+        if self._active:
             self._trails.publish()
             if not self._has_published:  # each output brings the status with it
                 self._outputs.publish_status(self._pipeline.status(self._time.now()))
@@ -180,7 +194,7 @@ class Run:
 
     def _enable(self) -> None:
         self._enabled = True
-        if self.active:
+        if self.started:
             self._pipeline.enable()
 
     def _forget(self) -> None:

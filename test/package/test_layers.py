@@ -17,7 +17,7 @@ ROLF_LAYERS = ['__init__', 'hypotheses', 'prediction', 'episodes', 'follower', '
 
 DEPENDENCIES = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').iter('exec_depend')]
 ROS = {name for name in DEPENDENCIES if not name.startswith('python3-')}
-OPTIONAL_ROS = {'robot_localization', 'geographic_msgs'}
+OPTIONAL_ROS = {'robot_localization', 'geographic_msgs', 'bond'}
 BASIC = {'numpy', 'yaml'}
 
 
