@@ -82,6 +82,7 @@ def test_a_pose_set_before_the_clock_runs_is_where_the_robot_starts(ros):
     _, player = start(ros, base_parameters(pose=False))
     set_pose(ros, player, 'service', fix(0, 50.0, -20.0))
     player.play(straight_drive(0, 1, pose=False), step=SECOND // 10)
+    player.diagnostics()  # `play` may return one output early
     assert distance(player.outputs[-1], 51, -20) < 0.05
     assert player.outputs[-1].pose_covariance[0] < 0.1
 
