@@ -240,7 +240,8 @@ class Comparisons:
         judge = partial(verdicts.of_heading_and_course, is_lone=is_lone, backwards=travel.values[-1, 0] < 0)
         offset = self._recorders[pair[0][0]].given.compass_offset or 0.0
         read = yaw.values[:, 2]
-        for way, angles in (('as it is', read), ('as a bearing', from_bearing(read)))[: 1 + is_lone]:
+        bearings = from_bearing(read) + 2 * source.reader.yaw_turn  # mirroring negates the reader's turn
+        for way, angles in (('as it is', read), ('as a bearing', bearings))[: 1 + is_lone]:
             reckoned = _reckoned(Signal(yaw.time, about_z(angles - offset)), travel, lever)
             windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way, yaw)
             found.append(self._judged(pair, windows, judge) if windows else None)
