@@ -186,3 +186,13 @@ def test_a_rejection_threshold_cannot_lock_it_out():
     robot.sensors['fixes'] = replace(FIXES, rejection_threshold=Thresholds(pose=0.5))
     assert robot.run().errors(9).max() < 0.3
     assert robot.run(robust=Robust('ekf')).errors(4, 5).min() > 4
+
+
+@pytest.mark.parametrize('seed', range(6))
+def test_a_burst_of_fixes_with_no_heading_is_not_followed_after_a_slip_was_taken_for_a_jump(seed):
+    def slipped(t):
+        return -0.45 * np.clip(t - 6, 0, 2), 0
+
+    robot = Circling(19, lambda t: 0.7, lambda t: 0.15 * (t > 9), moved=slipped, seed=seed)
+    robot.wheels(rate=10).gyro(rate=10).fixes(noise=0.2, axes=(0, 1), error=lambda t: np.array([5, -6]) * (15 < t < 17))
+    assert robot.run().errors(start=14).max() < 1.0

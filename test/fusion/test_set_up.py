@@ -10,6 +10,7 @@ from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, played, ramp
 from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, pose, seconds, stream, times
 
 from rolf_ros.core.geometry import from_euler, from_yaw, rotate
+from rolf_ros.fusion.frames.turning import turned_vector
 from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.messages.types import Heading
 
@@ -188,9 +189,12 @@ def test_the_course_shows_a_wrong_sign_when_the_wheels_give_only_a_speed():
     assert_named(drive, 'gyro', 'wrong_turn_rate', 'wrong sign', 'being corrected')
 
 
-def test_a_receivers_velocity_that_lacks_world_axes():
+@pytest.mark.parametrize('map_yaw', [0.0, 2.0])
+def test_a_receivers_velocity_that_lacks_world_axes(map_yaw):
     robot, source = Robot(fixes=True), {key: value for key, value in DOPPLER.items() if key != 'world_axes'}
-    drive = robot.drive({'doppler': source}, doppler(np.random.default_rng(0), robot.path))
+    in_the_map = doppler(np.random.default_rng(0), robot.path)
+    turned = [(t, name, each._replace(twist=turned_vector(each.twist, map_yaw))) for t, name, each in in_the_map]
+    drive = robot.drive({'doppler': source}, turned, map_yaw=map_yaw)
     assert_named(drive, 'doppler', 'wrong_velocity', 'world_axes: true')
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 from support.checkout import CHECKOUT
 
-PAGES = [CHECKOUT / 'README.md', CHECKOUT / 'benchmarks/field/README.md', *sorted(CHECKOUT.glob('docs/*.md'))]
+PAGES = [*CHECKOUT.glob('*.md'), CHECKOUT / 'benchmarks/field/README.md', *sorted(CHECKOUT.glob('docs/*.md'))]
 
 
 def prose(path):

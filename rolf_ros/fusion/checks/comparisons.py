@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import IDENTITY, Array
+from rolf_ros.core.geometry import IDENTITY, Array, from_yaw, to_matrix
 from rolf_ros.fusion.checks import causes, fitting, verdicts, zeros
 from rolf_ros.fusion.checks.fitting import Window, Windows
 from rolf_ros.fusion.checks.poses import YAW
@@ -178,6 +178,7 @@ class Comparisons:
         for name in moving if fixes and turns and self._settings.motion_model != 'point' else ():
             if self._inputs[name].sensor.type == 'twist' and not self._inputs[name].sensor.world_axes:
                 pair, places = ((name, 'travel'), (fixes[0], 'course')), _level(signals[fixes[0]]['place'])
+                places = places._replace(values=places.values.dot(to_matrix(from_yaw(self._settings.map_yaw)).T))
                 if windows := self._cut(pair, _level(signals[name]['travel']), places, LEAST_WAY, 'as it is'):
                     yield pair, verdicts.of_world_axes(windows)
 

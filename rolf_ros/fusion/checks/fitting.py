@@ -145,7 +145,7 @@ def lag(windows: Iterable[Array], held: float) -> float | None:
     if len(rows) < 4 * FEWEST:
         return None
     b, a = rows[:, :1], rows[:, 1:]
-    errors = abs(a / np.median(a / b, axis=0) - b)
+    errors = abs(a / [median(column) for column in (a / b).T] - b)
     costs, none = errors.mean(axis=0), int(abs(LAGS - held).argmin())
     best = int(costs.argmin())
     noise = max(median(errors[:, best]), 1e-3)

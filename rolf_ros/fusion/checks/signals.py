@@ -73,7 +73,7 @@ def about_z(angles: Array) -> Array:
 
 
 def median(values: Array) -> float:
-    """As NumPy's, which takes several times as long for so few."""
+    """As NumPy's, which takes several times as long for so few, and stalls the node with an import at first use."""
     ordered, count = np.sort(values, axis=None), values.size
     return math.nan if math.isnan(ordered.item(-1)) else (ordered.item(count // 2) + ordered.item((count - 1) // 2)) / 2
 

@@ -9,6 +9,7 @@ from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import SAME, Cause
 from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Window, Windows, fit, plane_rotation
+from rolf_ros.fusion.checks.signals import median
 
 SKID = 3.0  # factor between two turn rates that skid steering may explain
 SLIP = 1.8  # the same for two speeds, with slip, wear and currents
@@ -67,7 +68,7 @@ def of_twist_and_pose(in_body: Windows, in_world: Windows) -> Verdict | None:
             return Verdict(causes.WORLD_AXES, "follows {other} only if it is taken in that pose's frame")
     elif found and found.rotation != 'upside down':
         cause = causes.SPEED_SIGN if found.rotation == 'sign' else causes.SWAPPED
-        return Verdict(cause, f'points {_degrees(np.median(_angles(a, b)))} away from the way that {{other}} shows')
+        return Verdict(cause, f'points {_degrees(median(_angles(a, b)))} away from the way that {{other}} shows')
     return _of_an_empty_one(in_body)
 
 
@@ -131,12 +132,12 @@ def of_gravity(means: Array, removes: bool, is_level: bool) -> Verdict | None:
     """Of an accelerometer's means over a second each. `is_level`: the robot is taken to stand on a plane."""
     if len(means) < FEWEST:
         return None
-    size = float(np.median(np.linalg.norm(means, axis=1)))
+    size = median(np.linalg.norm(means, axis=1))
     up = np.outer(np.ones(len(means)), (0.0, 0.0, causes.G))
     found = fit(means, up, causes.OF_VECTORS.items(), LOOSE)
     if found and (unit := causes.unit_of(found.gain, causes.FORCE_UNITS, 1.1)):
         return Verdict(unit, f'reads {size:.3g} where {{other}} is 9.81', unit.gain)
-    if np.median(abs(means[:, 2])) < causes.G / 4 > size:
+    if median(abs(means[:, 2])) < causes.G / 4 > size:
         return Verdict(causes.NO_GRAVITY, 'does not feel {other}') if removes else AGREE
     if not 0.8 < size / causes.G < 1.25:
         return None
