@@ -7,6 +7,11 @@
   <maintainer email="maintainers@example.invalid">The rolf_ros project</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- These compile the core. Without them, or without a C compiler, it runs from source and says that it is slow. -->
+  <build_depend>cython3</build_depend>
+  <build_depend>python3-dev</build_depend>
+  <buildtool_depend>python3-setuptools</buildtool_depend>
+
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

@@ -6,10 +6,14 @@ They are imported on first use, so that a command can set NumPy's threads before
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from rolf_ros.compiled.loading import install_finder
+
 if TYPE_CHECKING:
     from rolf_ros.api import Filter, Hooks, InputError, Outcome, State, Step, Trajectory, replay
 
 __all__ = ['Filter', 'Hooks', 'InputError', 'Outcome', 'State', 'Step', 'Trajectory', 'replay']
+
+install_finder()
 
 
 def __getattr__(name: str) -> Any:

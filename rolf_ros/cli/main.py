@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 from rolf_ros.cli.text import printable
+from rolf_ros.compiled.loading import slowness
 from rolf_ros.errors import InputError
 from rolf_ros.version import version
 
@@ -62,8 +63,12 @@ def _prepare_process() -> None:
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     """A parser for the command that `arguments` name, so that no other is imported; else for all of them."""
-    parser = argparse.ArgumentParser(prog='rolf', description='Robust state estimation for ROS 2: offline tools.')
-    parser.add_argument('--version', action='version', version=f'rolf {version()}')
+    parser = argparse.ArgumentParser(
+        prog='rolf',
+        description='Robust state estimation for ROS 2: offline tools.',
+        formatter_class=argparse.RawDescriptionHelpFormatter,  # keeps the version on a line of its own
+    )
+    parser.add_argument('--version', action='version', version=f'rolf {version()}\n{slowness()}'.strip())
     commands = parser.add_subparsers(title='commands', metavar='COMMAND', required=True)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         module = importlib.import_module(f'rolf_ros.cli.{name}')

@@ -7,6 +7,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 
 from rolf_ros import config
+from rolf_ros.compiled.loading import slowness
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.records import ERROR, OK, WARN
 from rolf_ros.node.bond import Bond
@@ -125,6 +126,8 @@ class RolfNode(ManageableNode):
         resolved = with_resolved_topics(self, settings)
         for line in config.describe(resolved):
             log(self, OK, line)
+        if slowness():
+            log(self, WARN, f'This node is {slowness()}')
         for warning in warnings:
             log(self, WARN, warning)
         for name, sensor in resolved.sensors.items():

@@ -10,20 +10,24 @@ import time
 from pathlib import Path
 
 import pytest
-from support.checkout import CHECKOUT, outside_environment
+from support.checkout import CHECKOUT
+from support.compiling import needs_compiler, quick_environment
 
 PIPES = {'stdout': subprocess.PIPE, 'stderr': subprocess.PIPE, 'text': True}
 WHERE = 'import os, rclpy, rolf_ros; print(os.getcwd(), *rolf_ros.__path__, sep="\\n")'
 
 
 @pytest.mark.skipif(not importlib.util.find_spec('ensurepip'), reason='needs python3-venv')
-def test_env_survives_interruption_and_rivals_and_follows_its_pins(tmp_path):
+@needs_compiler
+def test_env_survives_interruption_and_rivals_and_follows_its_pins_and_the_sources(tmp_path):
     clone = tmp_path / 'a clone'
     for folder in ('scripts', 'rolf_ros'):
-        shutil.copytree(CHECKOUT / folder, clone / folder)
+        shutil.copytree(CHECKOUT / folder, clone / folder, ignore=shutil.ignore_patterns('*.pxd', '_binaries'))
+    for name in ('tiny.py', 'tiny.pxd'):
+        (clone / 'rolf_ros' / name).touch()
     pins = clone / 'scripts/environment/tools.txt'
     pins.write_text('pip\n')  # which is there already, so that nothing is downloaded
-    environment = outside_environment(ROLF_ENV='', ROLF_PYTHON=sys.executable, PIP_NO_INDEX='1')
+    environment = quick_environment(ROLF_ENV='', ROLF_PYTHON=sys.executable, PIP_NO_INDEX='1')
 
     def start(*command):
         script = clone / 'scripts/env'
@@ -42,12 +46,18 @@ def test_env_survives_interruption_and_rivals_and_follows_its_pins(tmp_path):
     rivals = [start('python', '-c', WHERE) for _ in range(2)]
     outputs, errors = zip(*(rival.communicate(timeout=120) for rival in rivals), strict=True)
     assert outputs == (f'{tmp_path}\n{clone / "rolf_ros"}\n',) * 2, errors
-    assert ''.join(errors).count('first run') == 1
+    assert ''.join(errors).count('first run') == ''.join(errors).count('compiling 1 of 1 modules') == 1
 
     later = start('sh', '-c', 'rolf check missing.yaml 2>&1')
     output, error = later.communicate(timeout=60)
     assert (later.returncode, error) == (2, '')
     assert output.startswith('rolf: missing.yaml')
+
+    (clone / 'rolf_ros/tiny.pxd').write_text('cdef nonsense name\n')
+    broken = start('echo', 'ran')
+    output, error = broken.communicate(timeout=60)
+    assert (broken.returncode, output) == (1, '')
+    assert 'could not compile rolf_ros/tiny.py' in error
 
     pins.write_text('pip>=1\n')
     interrupt_the_build(2)

@@ -9,8 +9,8 @@ import pytest
 from support.checkout import CHECKOUT
 
 PACKAGE = CHECKOUT / 'rolf_ros'
-LAYERS = ['version', 'errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion', 'sim', 'offline']
-LAYERS += ['node', 'demo', 'api', '__init__', 'cli']
+LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion']
+LAYERS += ['sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'checks', 'estimators']
 FUSION_LAYERS += ['status', 'outputs', 'runtime', 'pipeline']
 ROLF_LAYERS = ['__init__', 'hypotheses', 'prediction', 'episodes', 'follower', 'belief', 'steps', 'outputs', 'filter']

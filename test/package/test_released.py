@@ -10,6 +10,7 @@ from support.drive import WHEELS, Drive, native
 
 from rolf_ros import config
 from rolf_ros.cli.main import main
+from rolf_ros.compiled.loading import slowness
 from rolf_ros.node.state_format import from_text
 
 
@@ -34,5 +35,5 @@ def test_the_command_and_the_diagnostics_show_the_version_of_package_xml(capsys)
     version = ElementTree.parse(CHECKOUT / 'package.xml').findtext('version')
     with pytest.raises(SystemExit, match='0'):
         main(['--version'])
-    assert capsys.readouterr().out == f'rolf {version}\n'
+    assert capsys.readouterr().out == f'rolf {version}\n' + (slowness() and f'{slowness()}\n')
     assert Drive(native({'wheels': WHEELS})).diagnostic().values['version'] == version

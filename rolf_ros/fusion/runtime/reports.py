@@ -1,5 +1,6 @@
 """Gathering the status, the diagnostics and the summary, with the problems that only the caller can see."""
 
+from rolf_ros.compiled.loading import slowness
 from rolf_ros.core.records import Estimate
 from rolf_ros.fusion.records import Diagnostic, Summary
 from rolf_ros.fusion.runtime.clock import read_clock
@@ -50,6 +51,7 @@ def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
         state.problems.hold('disabled', now)
     values = {
         'version': version(),
+        'core': slowness() or 'compiled',
         'method': state.settings.robust.method,
         **diagnostics.estimate_values(estimate, inputs, state.monitor.time_without_fix(now)),
         **diagnostics.datum_values(state.globe),
