@@ -83,7 +83,9 @@ def _compile(modules: dict[Path, str], sources: Sources) -> None:
 
 def _put(binary: Path, place: Path) -> None:
     """A file under its final name is never half written."""
-    shutil.copy(binary, place.with_suffix('.part')).rename(place)
+    part = place.with_suffix('.part')
+    shutil.copy(binary, part)
+    part.rename(place)
 
 
 def main() -> int:

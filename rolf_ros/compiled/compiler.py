@@ -11,6 +11,9 @@ from pathlib import Path
 
 from rolf_ros.compiled.sources import ARITHMETIC, DIRECTIVES, OPTIMISATION, SUFFIX
 
+CYTHONIZE = 'import setuptools; from Cython.Build.Cythonize import main; main()'
+"""The command `cythonize`. Older ones import distutils, which setuptools supplies from Python 3.12 on."""
+
 
 class MissingTools(Exception):
     """This machine cannot compile anything."""
@@ -23,7 +26,7 @@ class CompileError(Exception):
 def check_tools() -> None:
     present = {
         'a C compiler': shutil.which(shlex.split(_compiler())[0]),
-        "Python's headers (python3-dev)": Path(sysconfig.get_path('include'), 'Python.h').exists(),
+        "Python's headers (python3-dev)": Path(sysconfig.get_path('include', 'posix_prefix'), 'Python.h').exists(),
         'Cython (cython3)': importlib.util.find_spec('Cython'),
         'setuptools': importlib.util.find_spec('setuptools'),
     }
@@ -39,7 +42,7 @@ def toolchain() -> tuple[str, ...]:
 
 def compile_module(tree: Path, path: str) -> Path:
     """Compile `tree/path`, and return the binary, which lies beside it."""
-    command = [sys.executable, '-m', 'Cython.Build.Cythonize', '--inplace', '--directive', ','.join(DIRECTIVES), path]
+    command = [sys.executable, '-c', CYTHONIZE, '--inplace', '--directive', ','.join(DIRECTIVES), path]
     variables = {**os.environ, 'CC': _compiler(), 'CFLAGS': _flags()}
     done = subprocess.run(command, cwd=tree, env=variables, capture_output=True, text=True, errors='replace')
     if done.returncode:
