@@ -3,13 +3,15 @@
 A rate is an axis of the base's twist: 0 to 2 are its speeds, and 3 to 5 its turn rates.
 """
 
+import math
 from collections.abc import Hashable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, Quaternion, to_matrix
+from rolf_ros.core import constants as tuned
+from rolf_ros.core.geometry import Array, Quaternion, cross, rotate, to_matrix
 from rolf_ros.core.models.base import Model
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.start import ANY_ANGLE
@@ -19,6 +21,7 @@ FORWARD, LEFT, UP, ROLL, PITCH, YAW = RATES = range(6)
 
 _PERIODS_OF_GRACE = 3  # an input is not silent until it has missed this many of its own periods
 _LONGEST_PERIOD = 10 * SECOND
+_LONGEST_BURST = SECOND // 2
 _LONGEST_WALK = 1000.0  # s of process noise in one silence; a clock that leaps by years adds no more
 _LEAST_SHARE = 0.25  # of a rate that a sensor's axes must see
 _WIDEST_POSITION = 1e10  # m²
@@ -29,16 +32,27 @@ class Coverage(NamedTuple):
 
     rates: frozenset[int]
     needed: frozenset[int]  # those without which a robot that has this input is lost
+    unused: frozenset[int]  # those that it would need, had a reading ever shown the robot to move that way
+    drifts: bool  # it gives them only by integration
 
 
 class Period(NamedTuple):
-    """The shorter of two periods is the usual one, so that a single outage does not count as a slow sensor."""
+    """The shorter of two periods is the usual one, so that a single outage does not count as a slow sensor.
+
+    Readings that come in a burst count as one.
+    """
 
     coverage: Coverage  # of the last reading of one block of one input
     stamp: int
     delay: int
+    burst_began: int
+    burst_ends: int
     last: int = _LONGEST_PERIOD // 2
     previous: int = _LONGEST_PERIOD
+
+    def deadline(self, limit: int) -> int:
+        """When the input has been silent for the coasting limit, and for longer than is usual for it."""
+        return self.stamp + self.delay + max(limit, _PERIODS_OF_GRACE * min(self.last, self.previous, _LONGEST_PERIOD))
 
 
 Periods = Mapping[Hashable, Period]
@@ -50,21 +64,29 @@ def note_reading(periods: dict[Hashable, Period], reading: Measurement, settings
     is_localiser = settings.sensors[reading.sensor].localiser
     coverage = _coverage(reading.block, reading.axes, reading.mount.rotation, is_localiser, settings.nonholonomic)
     before = periods.get(key)
+    if before and coverage.rates == before.coverage.rates:
+        coverage = before.coverage
+    if coverage.unused and (used := _shown_rates(reading, coverage.unused)):
+        coverage = coverage._replace(needed=coverage.needed | used, unused=coverage.unused - used)
     if before is None:
-        periods[key] = Period(coverage, stamp, reading.delay)
+        periods[key] = Period(coverage, stamp, reading.delay, stamp, stamp)
         return
     if coverage != before.coverage:
         periods[key, before.coverage] = before
-    if stamp == before.stamp:
-        periods[key] = before._replace(coverage=coverage)
+    if stamp <= before.burst_ends:
+        periods[key] = before._replace(coverage=coverage, stamp=stamp, delay=reading.delay)
     else:
-        periods[key] = Period(coverage, stamp, reading.delay, stamp - before.stamp, before.last)
+        period = stamp - before.burst_began
+        burst_ends = stamp + min(period // 4, _LONGEST_BURST)
+        periods[key] = Period(coverage, stamp, reading.delay, stamp, burst_ends, period, before.last)
 
 
 @lru_cache(maxsize=256)
 def _coverage(block: str, axes: tuple[int, ...], mount: Quaternion, is_localiser: bool, nonholonomic: bool) -> Coverage:
+    unused: set[int] = set()
     if block == 'twist':
-        rates = needed = _in_base(axes, mount)
+        rates = _in_base(axes, mount)
+        needed, unused = rates & {FORWARD, YAW}, rates - {FORWARD, YAW}
     elif block == 'acceleration':
         rates = _in_base(axes, mount)
         needed = rates & {FORWARD}
@@ -76,7 +98,21 @@ def _coverage(block: str, axes: tuple[int, ...], mount: Quaternion, is_localiser
         rates = needed = set(axes)
     if nonholonomic and FORWARD in rates:
         rates = rates | {LEFT, UP}
-    return Coverage(frozenset(rates), frozenset(() if is_localiser else needed))  # it is silent at rest
+    if is_localiser:  # it is silent at rest
+        needed = unused = set()
+    return Coverage(frozenset(rates), frozenset(needed), frozenset(unused), block == 'acceleration')
+
+
+def _shown_rates(twist: Measurement, rates: frozenset[int]) -> set[int]:
+    """Those of the rates that the reading shows to be clearly other than zero."""
+    turn = rotate(twist.mount.rotation, twist.values[3:])
+    speeds = rotate(twist.mount.rotation, twist.values[:3])
+    swing = cross(turn, twist.mount.translation)
+    in_base = (*(speed - swung for speed, swung in zip(speeds, swing, strict=True)), *turn)
+    noise = math.sqrt(min(twist.covariance[7 * axis] for axis in twist.axes))
+    return {
+        rate for rate in rates if abs(in_base[rate]) > tuned.POOR_RATE + tuned.CLEARLY * min(noise, tuned.POOR_RATE)
+    }
 
 
 def _in_base(axes: tuple[int, ...], mount: Quaternion) -> set[int]:
@@ -93,8 +129,7 @@ class Deadlines:
         ends: dict[int, int] = {}
         latest = None
         for period in periods.values():
-            grace = _PERIODS_OF_GRACE * min(period.last, period.previous, _LONGEST_PERIOD)
-            end = period.stamp + period.delay + max(limit, grace)
+            end = period.deadline(limit)
             latest = end if latest is None or end > latest else latest
             for rate in period.coverage.rates:
                 if end >= ends.get(rate, end):
@@ -113,8 +148,24 @@ class Deadlines:
 
 
 def measured_rates(periods: Periods) -> set[int]:
-    """Those that some input has ever measured."""
-    return {rate for period in periods.values() for rate in period.coverage.rates}
+    """Those that some input other than an accelerometer has ever measured."""
+    return {rate for period in periods.values() if not period.coverage.drifts for rate in period.coverage.rates}
+
+
+def speed_is_integrated(periods: Periods, now: int, coasting_limit: float) -> bool:
+    """Whether all that still gives the forward speed is an accelerometer."""
+    limit = round(coasting_limit * SECOND)
+    live = [
+        each.coverage for each in periods.values() if FORWARD in each.coverage.rates and each.deadline(limit) >= now
+    ]
+    return bool(live) and all(coverage.drifts for coverage in live)
+
+
+def has_gyro(periods: Periods, now: int, settings: Settings) -> bool:
+    """Whether an IMU is giving the yaw rate."""
+    limit = round(settings.coasting_limit * SECOND)
+    gyros = (periods.get((name, 'twist')) for name, sensor in settings.sensors.items() if sensor.type == 'imu')
+    return any(gyro and YAW in gyro.coverage.rates and gyro.deadline(limit) >= now for gyro in gyros)
 
 
 def lost_rates(periods: Periods, now: int, coasting_limit: float) -> tuple[int, ...]:

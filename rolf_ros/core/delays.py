@@ -10,7 +10,8 @@ LOCALISER_DELAY = 10 * SECOND  # the same for sources of position, which may rea
 
 def plausible_delay(sensor: Sensor) -> int:
     """The longest that such a sensor really takes, in nanoseconds."""
-    return LOCALISER_DELAY if may_give_fixes(sensor) and not sensor.axes('twist') else DRIVER_DELAY
+    locates = may_give_fixes(sensor) or sensor.axes('velocity')  # a receiver's velocity comes with its fixes
+    return LOCALISER_DELAY if locates and not sensor.axes('twist') else DRIVER_DELAY
 
 
 def allowed_delay(settings: Settings, sensor: Sensor) -> int:

@@ -35,6 +35,7 @@ class Compass(NamedTuple):
 
     zero: float  # as it should be
     apart: float  # as it was after the last reading
+    yaw: float  # the odom frame's own, then
 
 
 class OdomPose(NamedTuple):
@@ -48,20 +49,27 @@ class OdomPose(NamedTuple):
         """By the motion from one pose in the world frame to another."""
         return OdomPose(level_frame(self.pose, before).compose(after), self.drift, self.compasses)
 
-    def turned_with(self, attitude: Measurement, gain: float) -> 'OdomPose':
-        """With no gyro, a compass shows the turns better than wheels do. `gain` is the filter's own for its yaw.
+    def turned_with(self, attitude: Measurement, gain: float, variance: float) -> 'OdomPose':
+        """With no gyro, a compass shows the turns better than wheels do.
 
+        `gain` and `variance` are the filter's own for the yaw's innovation.
         It is followed from its own zero. The filter's corrections would not do: they also undo those of the fixes.
         """
         read = multiply(multiply(attitude.frame.rotation, attitude.values[3:]), conjugate(attitude.mount.rotation))
         apart = yaw_of(level_frame(self.pose, Transform(rotation=read)).rotation)
-        zero, before = self.compasses.get(attitude.sensor, Compass(apart, apart))
+        yaw = yaw_of(self.pose.rotation)
+        zero, before, yaw_before = self.compasses.get(attitude.sensor, Compass(apart, apart, yaw))
         step = wrap(apart - before)
-        if abs(step) > tuned.SUDDEN_CHANGE + tuned.CLEARLY * math.sqrt(attitude.covariance[-1]):
+        skid = abs(wrap(yaw - yaw_before))  # wheels may be wrong by all that they have turned
+        if abs(step) > tuned.SUDDEN_CHANGE + skid + tuned.CLEARLY * math.sqrt(variance):
             zero += step  # the compass has jumped, which is no turn
         turn = gain * wrap(zero - apart)
         pose = Transform(self.pose.translation, multiply(from_yaw(turn), self.pose.rotation))
-        return OdomPose(pose, self.drift, {**self.compasses, attitude.sensor: Compass(zero, apart + turn)})
+        return OdomPose(pose, self.drift, {**self.compasses, attitude.sensor: Compass(zero, apart + turn, yaw + turn)})
+
+    def without_compasses(self) -> 'OdomPose':
+        """While a gyro shows the turns. If that fails, each compass is followed from where it then stands."""
+        return OdomPose(self.pose, self.drift)
 
     def predicted(self, model: Model, before: Array, after: Array, Sigma: Array, F: Array, Q: Array) -> 'OdomPose':
         """By a prediction from one state, with covariance Σ, to another."""

@@ -71,13 +71,15 @@ class Readout:
             odom=robot.odom and InOdom(robot.odom.pose, robot.odom.drift.variances),
             lost_rates=tuple(rate for rate in lost if rate in self._rates),
             awaited_rates=tuple(rate for rate in self._listed_rates if rate not in measured),
+            speed_is_integrated=coasting.speed_is_integrated(periods, stamp, self._coasting_limit),
         )
 
 
 def _listed_rates(settings: Settings) -> set[int]:
-    """Of the forward speed and the yaw rate, those that the file expects some input to give."""
+    """Of the forward speed and the yaw rate, those that the file expects of an input other than an accelerometer."""
     sensors = [sensor for sensor in settings.sensors.values() if sensor.enabled]
-    selected = {axis for sensor in sensors for block in MEASURED for axis in sensor.axes(block)}
+    blocks = [block for block in MEASURED if block != 'acceleration']
+    selected = {axis for sensor in sensors for block in blocks for axis in sensor.axes(block)}
     return selected & {coasting.FORWARD, coasting.YAW}
 
 

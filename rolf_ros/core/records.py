@@ -40,7 +40,7 @@ class Measurement(NamedTuple):
     path: 'Measurement | None' = None  # twist: the pose in the same message, which is the twist's own integral
     landmark: str = ''  # the name of the anchor or landmark
     role: str = ''  # where the kind of message settles it; see `roles.py`
-    delay: int = 0  # from its stamp to its arrival, where that is over a second
+    delay: int = 0  # from its stamp to its arrival, where that is over half the coasting limit
 
 
 class Episode(NamedTuple):
@@ -106,6 +106,7 @@ class Estimate(NamedTuple):
     odom: InOdom | None = None  # only where the odom frame is published beside the map
     lost_rates: tuple[int, ...] = ()  # axes of the twist that are needed, and have stopped since nothing measures them
     awaited_rates: tuple[int, ...] = ()  # those that an input is listed for, and that nothing has measured yet
+    speed_is_integrated: bool = False  # only an accelerometer gives the forward speed, whose error so grows for ever
 
 
 class Insight(NamedTuple):

@@ -131,8 +131,8 @@ def _increment(
         twist, covariance = now.twist, _turned(in_frame, axes, conjugate(now.pose.rotation))
     axes = observable_axes(motion_model, 'twist', axes, mount)
     entries = (covariance / dt**2).ravel().tolist()
-    increment = Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, entries, mount, span=span)
-    return increment if axes else None
+    increment = Measurement(measurement.stamp, measurement.sensor, 'twist', axes, twist, entries, mount)
+    return increment._replace(span=span, delay=measurement.delay) if axes else None
 
 
 def _turned(covariance: Array, axes: Sequence[int], rotation: Quaternion) -> Array:

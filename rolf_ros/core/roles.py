@@ -61,12 +61,6 @@ def corrects(settings: Settings, name: str) -> bool:
     return any(sensor.axes(block) for block in MEASURED if block not in RATES) or (feels and sensor.type != 'imu')
 
 
-def turns_by_compass(settings: Settings) -> bool:
-    """Whether the odom frame takes its turns from any source of headings alone, for want of a gyro."""
-    gyros = (sensor for sensor in settings.sensors.values() if sensor.type == 'imu' and sensor.axes('twist'))
-    return settings.has_both_frames and not any(gyros)
-
-
 def is_compass_reading(measurement: Measurement) -> bool:
     return measurement.block == 'pose' and measurement.axes[0] >= 3 and measurement.axes[-1] == 5
 

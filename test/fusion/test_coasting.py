@@ -22,6 +22,10 @@ def statuses(drive, start, end=math.inf):
     return {output.status for output in drive.outputs if start <= seconds(output.odometry.stamp) <= end}
 
 
+def speeds(drive, start):
+    return np.array([output.odometry.twist[0] for output in drive.outputs if seconds(output.odometry.stamp) >= start])
+
+
 FAILURES = {
     'silent': lambda t: None,
     'says that it is lost': lambda t: odometry(t, twist_covariance=diagonal(9999, 9999, 1, 1, 1, 0.001)),
@@ -107,7 +111,8 @@ def test_an_accelerometer_measures_the_speed_and_a_compass_the_turn(other):
         events = stream('wheels', 20, 9, odometry) + stream('dying', 20, 3, lambda t: imu(t, 0.2))
         events += stream('compass', 5, 9, lambda t: Heading(ns(t), '', from_yaw(0.2 * t)))
     drive = played(sensors, events)
-    assert statuses(drive, 1) == {'ok'}
+    assert statuses(drive, 1, 4.9) == {'ok'}
+    assert statuses(drive, 5.1) == {'dead reckoning' if other == 'accelerometer' else 'ok'}
     assert drive.outputs[-1].odometry.twist[::5] == pytest.approx(rates, abs=0.02)
 
 
@@ -126,8 +131,40 @@ def test_a_localiser_that_is_silent_at_rest_does_not_lose_the_robot():
     assert statuses(played(sensors, events, world_frame='map'), 0.1) == {'ok'}
 
 
-def test_a_driver_that_never_starts_is_not_ok():
+@pytest.mark.parametrize('fuse', [['angular_velocity.z'], ['angular_velocity.z', 'linear_acceleration']])
+def test_a_driver_that_never_starts_is_not_ok(fuse):
     events = stream('gyro', 20, 8, imu) + stream('wheels', 20, 8, odometry, start=7)
-    drive = played({'wheels': WHEELS, 'gyro': GYRO}, events)
+    drive = played({'wheels': WHEELS, 'gyro': {**GYRO, 'fuse': fuse}}, events)
     assert (statuses(drive, 0, 6.9), statuses(drive, 7)) == ({'initialising'}, {'ok'})
     assert drive.logged('Nothing has measured the speed yet')
+
+
+@pytest.mark.parametrize('method', METHODS)
+@pytest.mark.parametrize(('sideways', 'status'), [(0.0, 'ok'), (0.5, 'lost')])
+def test_a_sideways_speed_is_missed_only_by_a_robot_that_has_moved_sideways(sideways, status, method):
+    forward = {**WHEELS, 'fuse': ['linear_velocity.x', 'angular_velocity.z']}
+    events = stream('wheels', 20, 9, odometry)
+    events += stream('visual', 10, 3, lambda t: odometry(t, twist=(1.0, sideways * (t < 2), 0.0, 0.0, 0.0, 0.0)))
+    drive = played({'wheels': forward, 'visual': {**WHEELS, 'topic': 'visual'}}, events, method)
+    assert statuses(drive, 5.1) == {status}
+
+
+@pytest.mark.parametrize('method', METHODS)
+def test_odometry_poses_that_come_late_keep_the_robot_moving(method):
+    poses = {**WHEELS, 'fuse': ['position', 'orientation']}
+    events = stream('visual', 10, 7, lambda t: odometry(t, x=t), delay=3.0) + stream('gyro', 20, 10, imu)
+    drive = played({'visual': poses, 'gyro': GYRO}, events, method)
+    assert statuses(drive, 4) == {'ok'} and speeds(drive, 4) == pytest.approx(1, abs=0.02)
+
+
+def test_a_delay_is_no_silence_under_a_short_limit():
+    events = stream('wheels', 20, 5, odometry, delay=0.6) + stream('gyro', 20, 5.6, imu)
+    drive = played({'wheels': WHEELS, 'gyro': GYRO}, events, coasting_limit=0.3)
+    assert statuses(drive, 1) == {'ok'} and speeds(drive, 1) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize('burst', [2, 5])
+def test_slow_fixes_that_come_in_bursts_are_not_silent_between_them(burst):
+    events = stream('fixes', 10, 30, lambda t: pose(t, t) if round(t * 10) % 30 < burst else None)
+    drive = played({'gyro': GYRO, 'fixes': FIXES}, events + stream('gyro', 20, 30, imu), world_frame='map')
+    assert 'lost' not in statuses(drive, 10) and drive.error(start=15) < 0.3

@@ -103,6 +103,29 @@ def test_with_no_gyro_it_turns_with_the_compass_though_the_wheels_skid_and_the_f
     assert published == pytest.approx([yaw(each) for each in t], abs=0.1)
 
 
+@pytest.mark.parametrize('method', METHODS)
+@pytest.mark.parametrize('gyro_lasts', [None, 0.0, 1.0])
+@pytest.mark.parametrize('rate', [1, 10])
+def test_it_turns_with_any_compass_while_no_gyro_speaks(rate, gyro_lasts, method):
+    def yaw(t):
+        return 0.5 * min(max(t - 5, 0), 4)
+
+    def compass(t):
+        return imu(t, orientation=from_yaw(yaw(t)), orientation_covariance=diagonal(*[1e-4] * 3))
+
+    sensors = {
+        'wheels': {**WHEELS, 'fuse': ['linear_velocity']},
+        'compass': {**GYRO, 'topic': 'compass', 'fuse': ['orientation.z']},
+        'fixes': POSITIONS,
+    }
+    events = wheels(14, speed=0.0) + stream('compass', rate, 14, compass) + stream('fixes', 2, 14, lambda t: pose(t, 3))
+    if gyro_lasts is not None:
+        sensors['gyro'] = GYRO
+        events += stream('gyro', 20, gyro_lasts, imu)
+    drive = Drive(both(sensors, method, frequency=10.0)).play(events)
+    assert drive.track(local=True)[-1, 3] == pytest.approx(2.0, abs=0.15)
+
+
 def test_a_compass_that_jumps_does_not_turn_it():
     def compass(t):
         return imu(t, orientation=from_yaw(math.pi / 2 + (t > 3)), orientation_covariance=diagonal(*[1e-4] * 3))

@@ -9,6 +9,7 @@ from support.drive import (
     Drive,
     base_events,
     base_settings,
+    diagonal,
     imu,
     native,
     ns,
@@ -23,6 +24,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.fusion import pipeline as pipeline_module
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import ERROR, OK
+from rolf_ros.messages.types import Twist
 
 EKF = {'method': 'ekf'}
 
@@ -79,6 +81,17 @@ def test_fixes_that_are_steadily_late_are_all_fused_as_if_they_had_come_in_order
     assert drive.pipeline.summary().inputs['pose0'].fused == 3
     assert drive.outputs[-1].odometry.pose == pytest.approx(in_order.outputs[-1].odometry.pose, abs=1e-9)
     assert drive.error(lambda t: (20 + t, 5), start=11) < 0.2
+
+
+def test_a_receiver_whose_fixes_and_velocities_are_both_late_is_on_the_same_clock():
+    velocity = {'type': 'twist', 'topic': 'vel', 'fuse': ['linear_velocity'], 'world_axes': True}
+    settings = native({'gyro': GYRO, 'fixes': FIXES, 'velocity': velocity}, world_frame='map', frequency=10.0)
+    events = stream('gyro', 20, 10, imu) + stream('fixes', 5, 8, lambda t: pose(t, 8 * t), delay=2.0)
+    moving = (8.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    events += stream('velocity', 5, 8, lambda t: Twist(ns(t), '', moving, diagonal(*[0.01] * 6)), delay=2.0)
+    drive = Drive(settings).play(events)
+    assert 'clock_offset' not in {**drive.problems('fixes'), **drive.problems('velocity')}
+    assert drive.error(lambda t: (8 * t, 0.0), start=5) < 0.3
 
 
 def test_a_limit_in_the_file_holds_and_a_slow_localiser_is_not_mistaken_for_a_wrong_clock():

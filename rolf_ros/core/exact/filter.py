@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rolf_ros.core import coasting, kalman, multilateration, roles, start
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import kalman, multilateration, roles, start
 from rolf_ros.core.exact.motion import Motion
 from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
 from rolf_ros.core.geometry import Array, Transform
@@ -87,7 +87,6 @@ class ExactFilter(Filter[Gaussian]):
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
         self._motion = Motion(settings, self.model, self.PROCESS_NOISE, self._points)
-        self._turns_by_compass = roles.turns_by_compass(settings)
         self._losses = Losses(self.model, settings.robust, self._hooks)
 
     def _fuse(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> tuple[Snapshot[Gaussian], Update]:
@@ -141,8 +140,10 @@ class ExactFilter(Filter[Gaussian]):
             x = self.model.plus(x, dx)
             if odom and block in roles.RATES:  # what a rate says of the pose is motion
                 odom = odom.moved(self.model.pose(prediction.x), self.model.pose(x))
-            elif odom and self._turns_by_compass and roles.is_compass_reading(measurement):
-                odom = odom.turned_with(measurement, omega2**0.5 * observation.H[-1].dot(K[:, -1]))
+            elif odom and coasting.has_gyro(snapshot.periods, measurement.stamp, self.settings):
+                odom = odom.without_compasses()
+            elif odom and roles.is_compass_reading(measurement):
+                odom = odom.turned_with(measurement, omega2**0.5 * observation.H[-1].dot(K[:, -1]), S[-1, -1])
             update = Update(
                 arrived,
                 'fused' if omega2 >= 0.5 else 'outlier',

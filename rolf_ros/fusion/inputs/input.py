@@ -87,7 +87,8 @@ class Input:
             self.has_measured = True
         if self.correction is not NO_CORRECTION:
             measurements = list(map(self.correction.applied, measurements))
-        if measurements and (delay := now - measurements[0].stamp) > DRIVER_DELAY:  # its silence counts from now
+        delay = now - measurements[0].stamp if measurements else 0
+        if delay > self._settings.coasting_limit * SECOND / 2:  # its silence counts from now
             measurements = [each._replace(delay=delay) for each in measurements]
         return measurements
 

@@ -155,7 +155,7 @@ class Monitor:
             return Verdict('initialising')
         if self.in_conflict or estimate.in_doubt or self.is_unconfirmed:
             return Verdict('in doubt')
-        if self._expects_fixes() and not self._has_fresh_fix(now):
+        if estimate.speed_is_integrated or (self._expects_fixes() and not self._has_fresh_fix(now)):
             return Verdict('dead reckoning')
         return Verdict('ok' if estimate.heading_known else 'in doubt')
 

@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from rolf_ros.core import coasting, faults, multilateration, roles, start
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import faults, multilateration, roles, start
 from rolf_ros.core.filter import Snapshot
 from rolf_ros.core.geometry import Array
 from rolf_ros.core.kalman import Observation, identity, outer, sandwich
@@ -36,7 +36,6 @@ class Corrector:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor, self._settings = predictor, predictor.settings
         self._lists_odometry = any(map(roles.gives_travel, self._settings.sensors.values()))
-        self._turns_by_compass = roles.turns_by_compass(self._settings)
         self._states_noise = self._settings.process_noise != PerQuantity()
 
     def fuse(
@@ -72,6 +71,8 @@ class Corrector:
             belief = restarted.replacing(belief, Break('rigid', fault='taken over', sensor=reading.sensor))
         modes_before = belief.bank.ages[0]
         belief, update = self._correct(belief, key, reading, age, omega2, before)
+        if belief.odom and belief.odom.compasses and coasting.has_gyro(snapshot.periods, stamp, self._settings):
+            belief = belief._replace(odom=belief.odom.without_compasses())
 
         support = belief.support + (not repeated and update.outcome == 'fused')
         if sensor.TEACHES and not (sensor.ORIGIN and belief.bank.ages[0, HEADING_LOST]):
@@ -141,9 +142,9 @@ class Corrector:
         update = _record(belief, key, reading, found, evidence, min(float(shares.dot(found.honest)), 1.0) * omega2)
         histories = {**belief.histories, key: _history(belief, key, update, evidence, found.log_evidence)}
         belief = belief._replace(bank=bank, sensitivities=sensitivities, histories=histories)
-        if belief.odom and self._turns_by_compass and roles.is_compass_reading(reading):
+        if belief.odom and roles.is_compass_reading(reading):
             gain = update.weight * found.observation.H[-1].dot(found.K[:, -1])
-            belief = belief._replace(odom=belief.odom.turned_with(reading, gain))
+            belief = belief._replace(odom=belief.odom.turned_with(reading, gain, found.S[-1, -1]))
         robot = bank.structure.robot
         moved = evidence.observation.H[0, :, : robot.own].dot(robot.minus(bank.x[0, : robot.own], before[: robot.own]))
         return _with_episodes(belief, key, update, found.fault.name, moved)
