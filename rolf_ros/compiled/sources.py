@@ -20,7 +20,7 @@ DIRECTIVES = (
     'infer_types=True',
     'boundscheck=False',
     'wraparound=False',
-    'cdivision=True',
+    'cdivision=False',  # in C, 1 / 2 is 0 and -1 % 3 is -1
     'initializedcheck=False',
 )
 OPTIMISATION = ('-O2', '-g0')

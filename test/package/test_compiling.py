@@ -14,8 +14,8 @@ from rolf_ros.compiled.build import KEPT_BUILDS
 pytestmark = needs_compiler
 
 FILES = {
-    'low.py': 'def factor():\n    return 2\n',
-    'low.pxd': 'cpdef int factor()\n',
+    'low.py': 'def factor():\n    return 2\n\n\ndef divide(a, b):\n    return a / b, a // b, a % b\n',
+    'low.pxd': 'cpdef int factor()\ncpdef tuple divide(int a, int b)\n',
     'high/__init__.py': 'from rolf_ros import low\n\nanswer = 21 * low.factor()\n',
     'high/__init__.pxd': 'from rolf_ros cimport low\n',
 }
@@ -78,11 +78,16 @@ def test_a_build_runs_wherever_it_is_moved_and_leaves_nothing_among_the_sources(
     assert {path.suffix for path in sources} == {'.py', '.pxd'}
 
 
+def test_compiled_division_is_that_of_python(built):
+    done = built.python('-S', '-c', 'from rolf_ros import low; print(low.divide(-7, 2)); low.divide(1, 0)')
+    assert done.stdout == '(-3.5, -4, 1)\n' and 'ZeroDivisionError' in done.stderr
+
+
 CHANGES = {
     'edited declarations': lambda package: package.edit('low.pxd', 'int', 'long'),
     'deleted declarations': lambda package: (package.folder / 'low.pxd').unlink(),
     'new declarations': lambda package: (package.folder / 'new.pxd').touch(),
-    'another directive': lambda package: package.edit('compiled/sources.py', 'cdivision=True', 'cdivision=False'),
+    'another directive': lambda package: package.edit('compiled/sources.py', 'boundscheck=False', 'boundscheck=True'),
     'a missing binary': lambda package: package.binary().unlink(),
 }
 
