@@ -3,7 +3,6 @@
 `python -m rolf_ros.compiled.build` does so in place.
 """
 
-import fcntl
 import os
 import re
 import shutil
@@ -22,6 +21,8 @@ KEPT_BUILDS = 4  # for each interpreter: a running process may still need an ear
 def build(store: Path = IN_PLACE) -> Path:
     """Return the folder in `store` that holds the binaries. It appears whole or not at all."""
     check_tools()
+    import fcntl  # Windows has none, and must still be able to run setup.py
+
     store.mkdir(parents=True, exist_ok=True)
     with (store / 'lock').open('w') as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
