@@ -71,7 +71,7 @@ def _gather(wanted: dict[str, str], sources: Sources, folder: Path) -> None:
 
 def _compile(modules: dict[Path, str], sources: Sources) -> None:
     """Work on a copy of the sources, so that an edit made meanwhile cannot get into the binaries."""
-    with tempfile.TemporaryDirectory() as temporary, ThreadPoolExecutor(os.cpu_count()) as pool:
+    with tempfile.TemporaryDirectory() as temporary, ThreadPoolExecutor(jobs()) as pool:
         tree = Path(temporary)
         for path, content in sources.items():
             (tree / path).parent.mkdir(parents=True, exist_ok=True)
@@ -80,6 +80,13 @@ def _compile(modules: dict[Path, str], sources: Sources) -> None:
                 (tree / package / '__init__.py').touch()
         longest_first = sorted(modules, key=lambda binary: -len(sources[modules[binary]]))
         list(pool.map(lambda binary: _put(compile_module(tree, modules[binary]), binary), longest_first))
+
+
+def jobs() -> int:
+    """How many modules to compile at once: one for each usable core, unless MAKEFLAGS has a limit such as -j1."""
+    if limits := re.findall(r'(?:-j *|--jobs[= ])([1-9]\d*)', os.environ.get('MAKEFLAGS', '')):
+        return int(limits[-1])
+    return len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count() or 1
 
 
 def _put(binary: Path, place: Path) -> None:

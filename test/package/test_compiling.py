@@ -9,7 +9,7 @@ import pytest
 from support.checkout import CHECKOUT
 from support.compiling import needs_compiler, quick_environment
 
-from rolf_ros.compiled.build import KEPT_BUILDS
+from rolf_ros.compiled.build import KEPT_BUILDS, jobs
 
 pytestmark = needs_compiler
 
@@ -144,3 +144,10 @@ def test_old_builds_are_removed_but_not_those_of_another_interpreter(package):
     assert package.build().returncode == 0
     assert foreign.exists() and len(list(store.glob('cpython-3*'))) == KEPT_BUILDS
     assert package.ask() == '42 so so compiled'
+
+
+@pytest.mark.parametrize(('flags', 'count'), [('-j1', 1), ('-s -j 7 -l2', 7), ('--jobs=5', 5), ('-j', 3), ('', 3)])
+def test_makeflags_limit_the_jobs_and_else_the_usable_cores_do(monkeypatch, flags, count):
+    monkeypatch.setattr(os, 'sched_getaffinity', lambda _: {0, 2, 4})
+    monkeypatch.setenv('MAKEFLAGS', flags)
+    assert jobs() == count
