@@ -28,10 +28,7 @@ def build(store: Path = IN_PLACE) -> Path:
         fcntl.flock(lock, fcntl.LOCK_EX)
         sources = read_sources()
         folder = store / build_name(sources)
-        wanted = {
-            f'{name}-{digest(_needed_by(path, sources), *toolchain())}.so': path
-            for name, path in modules_of(sources).items()
-        }
+        wanted = binary_names(sources)
         if not folder.is_dir() or {binary.name for binary in folder.iterdir()} != wanted.keys():
             unfinished = store / 'unfinished'
             _gather(wanted, sources, unfinished)
@@ -41,6 +38,13 @@ def build(store: Path = IN_PLACE) -> Path:
         for old in sorted(store.glob(f'{INTERPRETER}-*'), key=os.path.getmtime)[:-KEPT_BUILDS]:
             shutil.rmtree(old)
     return folder
+
+
+def binary_names(sources: Sources) -> dict[str, str]:
+    """The path of each module, by the name of the binary that the present tools would make of it."""
+    tools = toolchain()
+    modules = modules_of(sources).items()
+    return {f'{name}-{digest(_needed_by(path, sources), *tools)}.so': path for name, path in modules}
 
 
 def _needed_by(module: str, sources: Sources) -> Sources:

@@ -19,6 +19,7 @@ from support.bags import straight_drive, write_bag
 from support.checkout import CHECKOUT, outside_environment
 from support.compiling import needs_compiler, quick_environment
 
+from rolf_ros.compiled.build import binary_names
 from rolf_ros.compiled.sources import STORE, build_name, read_sources
 
 OFFLINE = ('--no-index', '--no-deps', '--no-build-isolation', '--no-cache-dir', '--quiet')
@@ -26,6 +27,7 @@ NO_ROS = {'PATH': os.environ['PATH'], 'LANG': 'C.UTF-8'}
 RUN_TIME = ('depend', 'exec_depend', 'test_depend')
 SOURCED = ('sh', '-c', '. install/setup.sh && exec "$@"', 'sh')
 QUICK = {**NO_ROS, 'CFLAGS': '-O0'}
+SAME_TOOLS = {**NO_ROS, **{name: os.environ.get(name, '') for name in ('CC', 'CFLAGS', 'LDFLAGS')}}
 WHICH = 'import rolf_ros.tiny as tiny; print(tiny.answer, tiny.__file__[-2:])'
 PARAMETERS = """
 rolf:
@@ -57,21 +59,24 @@ def source(tmp_path):
 
 
 @pytest.fixture
-def built_source(source):
-    """With the checkout's binaries, which a build takes over and need not make again."""
-    binaries = Path(STORE, build_name(read_sources()))
-    if (CHECKOUT / binaries).exists():
-        shutil.copytree(CHECKOUT / binaries, source / binaries)
-    return source
-
-
-@pytest.fixture
 def tiny_source(source):
     """With one tiny module to compile, in place of the core."""
     for declarations in list(source.rglob('*.pxd')):
         declarations.unlink()
     (source / 'rolf_ros/tiny.py').write_text('answer = 42\n')
     (source / 'rolf_ros/tiny.pxd').touch()
+    return source
+
+
+@pytest.fixture
+def built_source(source, request):
+    """With the checkout's binaries, which a build takes over. If it could not, the core would take minutes."""
+    sources = read_sources()
+    binaries = Path(STORE, build_name(sources))
+    names = binary_names(sources)
+    if not names or not all((CHECKOUT / binaries / name).exists() for name in names):
+        return request.getfixturevalue('tiny_source')
+    shutil.copytree(CHECKOUT / binaries, source / binaries)
     return source
 
 
@@ -119,6 +124,11 @@ def assert_complete(source, package, share):
     assert (share.parent / 'ament_index/resource_index/packages/rolf_ros').is_file()
 
 
+def assert_not_compiled_again(source, package):
+    installed = {binary.name for binary in package.glob('_binaries/*/*.so')}
+    assert installed and installed >= {binary.name for binary in source.glob(f'{STORE}/*/*.so')}
+
+
 def assert_checks(rolf, share, **options):
     answer = json.loads(run(*rolf, 'check', share / 'config/rolf.yaml', '--json', **options))
     assert answer['world_frame'] == 'sim_map'
@@ -127,9 +137,10 @@ def assert_checks(rolf, share, **options):
 @needs_compiler
 def test_a_wheel_replays_a_bag_into_a_report_with_no_ros(built_source, tmp_path):
     source, target = built_source, Venv(tmp_path / 'venv')
-    target.pip('wheel', *OFFLINE, '--wheel-dir', tmp_path, source)
+    target.pip('wheel', *OFFLINE, '--wheel-dir', tmp_path, source, env=SAME_TOOLS)
     target.install(next(tmp_path.glob('rolf_ros-*-cp3*.whl')))
     assert_complete(source, target.site / 'rolf_ros', target.folder / 'share/rolf_ros')
+    assert_not_compiled_again(source, target.site / 'rolf_ros')
     shutil.rmtree(source)
     assert 'slow' not in target.run('rolf', '--version')
 
@@ -157,8 +168,10 @@ def test_a_git_url_installs(tiny_source, tmp_path):
     assert target.run('python', '-c', WHICH) == '42 so\n'
 
 
-def test_an_sdist_installs_with_no_cython_and_says_that_it_is_slow(built_source, tmp_path):
-    source, target = built_source, Venv(tmp_path / 'venv', tools=())
+def test_an_sdist_installs_with_no_cython_and_says_that_it_is_slow(tiny_source, tmp_path):
+    source, target = tiny_source, Venv(tmp_path / 'venv', tools=())
+    (source / STORE / 'earlier').mkdir(parents=True)
+    (source / STORE / 'earlier/rolf_ros.tiny-0.so').touch()
     run(target.folder / 'bin/python', 'setup.py', 'sdist', '--dist-dir', tmp_path, env=NO_ROS, cwd=source)
     sdist = next(tmp_path.glob('rolf_ros-*.tar.gz'))
     with tarfile.open(sdist) as archive:
@@ -208,6 +221,7 @@ def test_colcon_installs_the_nodes_and_puts_rolf_on_the_path(built_source, tmp_p
     package = Path(run(*SOURCED, sys.executable, '-c', 'import rolf_ros; print(*rolf_ros.__path__)', **options).strip())
     assert prefix in package.parents
     assert_complete(source, package, prefix / 'share/rolf_ros')
+    assert_not_compiled_again(source, package)
     shutil.rmtree(source)
 
     assert run(*SOURCED, 'sh', '-c', 'command -v rolf', **options).strip() == str(prefix / 'bin/rolf')
