@@ -23,7 +23,7 @@ class CompileError(Exception):
 def check_tools() -> None:
     present = {
         'a C compiler': shutil.which(_compiler()[0]),
-        "Python's headers (python3-dev)": Path(sysconfig.get_path('include'), 'Python.h').exists(),
+        "Python's headers (python3-dev)": any(Path(folder, 'Python.h').exists() for folder in _headers()),
         'Cython (cython3)': importlib.util.find_spec('Cython'),
     }
     if missing := [tool for tool, found in present.items() if not found]:
@@ -39,7 +39,7 @@ def toolchain() -> tuple[str, ...]:
 def compile_module(tree: Path, path: str) -> Path:
     """Compile `tree/path`, and return the binary, which lies beside it."""
     generated, binary = Path(path).with_suffix('.c'), Path(path).with_suffix(SUFFIX)
-    headers = [f'-I{sysconfig.get_path(kind)}' for kind in ('include', 'platinclude')]
+    headers = [f'-I{folder}' for folder in _headers()]
     translate = [sys.executable, '-m', 'cython', '--directive', ','.join(DIRECTIVES), path]
     assemble = [*_compiler(), *_flags(), *headers, str(generated), '-o', str(binary), *_link_flags()]
     for command in (translate, assemble):
@@ -51,6 +51,11 @@ def compile_module(tree: Path, path: str) -> Path:
 
 def _compiler() -> list[str]:
     return _words_of('CC') or shlex.split(sysconfig.get_config_var('CC') or 'cc')
+
+
+def _headers() -> list[str]:
+    """The scheme is named, since Debian's default one may point into /usr/local."""
+    return [sysconfig.get_path(kind, 'posix_prefix') for kind in ('include', 'platinclude')]
 
 
 def _flags() -> list[str]:
