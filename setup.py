@@ -34,12 +34,9 @@ def try_to_build(store: Path) -> Path | None:
 
 
 def forget_earlier_build(folder: Path) -> None:
-    """setuptools never removes a file, and the .pxd of a module that has moved would make the binaries look stale."""
+    """setuptools never removes a file, and judges the others by their times. A module that has gone would live on."""
     if (folder / NAME).resolve() != (CHECKOUT / NAME).resolve():
-        shutil.rmtree(folder / STORE, ignore_errors=True)
-        for declarations in list((folder / NAME).rglob('*.pxd')):
-            declarations.with_suffix('.py').unlink(missing_ok=True)
-            declarations.unlink()
+        shutil.rmtree(folder / NAME, ignore_errors=True)
 
 
 class BuildCopy(build_py):
@@ -47,7 +44,6 @@ class BuildCopy(build_py):
         if getattr(self, 'editable_mode', False):
             return
         forget_earlier_build(Path(self.build_lib))
-        self.force = True  # or files would be judged by their times
         super().run()
         if binaries := try_to_build(Path(self.get_finalized_command('build').build_temp)):
             shutil.copytree(binaries, Path(self.build_lib, STORE, binaries.name), dirs_exist_ok=True)
@@ -56,7 +52,6 @@ class BuildCopy(build_py):
 class InstallCopy(install_lib):
     def install(self) -> list[str]:
         forget_earlier_build(Path(self.install_dir))
-        self.force = True
         return super().install()
 
 

@@ -212,7 +212,7 @@ def test_colcon_installs_the_nodes_and_puts_rolf_on_the_path(built_source, tmp_p
     python = f'python3.{sys.version_info.minor}'
     for earlier in ('build/rolf_ros/build/lib', f'install/rolf_ros/lib/{python}/site-packages'):
         (tmp_path / earlier / 'rolf_ros').mkdir(parents=True)
-        for name in ('moved.py', 'moved.pxd'):
+        for name in ('moved.py', 'moved.pxd', 'plain.py'):
             (tmp_path / earlier / 'rolf_ros' / name).touch()
     colcon = (sys.executable, '-m', 'colcon')
     run(*colcon, 'build', **options)
