@@ -24,7 +24,7 @@ def check_tools() -> None:
     present = {
         'a C compiler': shutil.which(_compiler()[0]),
         "Python's headers (python3-dev)": any(Path(folder, 'Python.h').exists() for folder in _headers()),
-        'Cython (cython3)': importlib.util.find_spec('Cython'),
+        'Cython (cython3, or from pip in a virtual environment)': importlib.util.find_spec('Cython'),
     }
     if missing := [tool for tool, found in present.items() if not found]:
         raise MissingTools(f'rolf_ros will run from source, which is slow. Compiling needs {" and ".join(missing)}.')
