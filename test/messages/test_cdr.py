@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import struct
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ from rolf_ros.messages.types import (
     StampedTransform,
     Twist,
 )
-from rolf_ros.offline.bags import ros1
+from rolf_ros.offline.bags.decoders import ROS1
 
 STAMP = 1_700_000_000_123_456_789
 NAMES = [*('f' * length for length in range(9)), 'Räder']
@@ -74,7 +75,7 @@ def test_every_alignment_agrees_with_rosbags(frame):
         assert bytes(store.serialize_cdr(theirs, name, little_endian=True)) == data
         assert cdr.DECODERS[name](data) == message
         assert cdr.DECODERS[name](store.serialize_cdr(theirs, name, little_endian=False)) == message
-        assert ros1.DECODERS[name](to_ros1(data, name)) == message
+        assert ROS1[name](to_ros1(data, name)) == message
 
 
 @pytest.mark.parametrize('frame', NAMES)
@@ -95,18 +96,18 @@ def test_a_range_is_read_with_and_without_its_variance(frame):
     for little_endian in (True, False):
         assert cdr.decode_range(jazzy.serialize_cdr(theirs, name, little_endian=little_endian)) == message
     humble = bytes(typestore().serialize_cdr(typestore().deserialize_cdr(data[:-4], name), name))
-    assert cdr.decode_range(humble) == ros1.DECODERS[name](to_ros1(humble, name)) == message._replace(variance=0.0)
+    assert cdr.decode_range(humble) == ROS1[name](to_ros1(humble, name)) == message._replace(variance=0.0)
     with pytest.raises(cdr.MalformedMessage):
         cdr.decode_range(humble[:-1])
 
 
 def test_every_accepted_type_has_both_decoders():
-    assert {name for names in SENSOR_TYPES.values() for name in names} <= cdr.DECODERS.keys() == ros1.DECODERS.keys()
+    assert {name for names in SENSOR_TYPES.values() for name in names} <= cdr.DECODERS.keys() <= ROS1.keys()
 
 
 def test_a_message_cut_anywhere_is_malformed():
     for name, data in map(cdr.encode, samples('map', 'base')):
-        for decoders, whole in ((cdr.DECODERS, data), (ros1.DECODERS, to_ros1(data, name))):
+        for decoders, whole in ((cdr.DECODERS, data), (ROS1, to_ros1(data, name))):
             for length in range(len(whole)):
                 with pytest.raises(cdr.MalformedMessage):
                     decoders[name](whole[:length])
@@ -123,6 +124,27 @@ def test_damaged_bytes_raise_nothing_else():
             except cdr.MalformedMessage:
                 refused += 1
     assert refused > 300
+
+
+def test_damaged_ros1_bytes_raise_nothing_else():
+    random, refused = np.random.default_rng(0), 0
+    for name, data in map(cdr.encode, samples('map', 'base')):
+        for _ in range(300):
+            damaged = bytearray(to_ros1(data, name))
+            damaged[random.integers(min(40, len(damaged)))] = random.integers(256)
+            try:
+                ROS1[name](bytes(damaged))
+            except cdr.MalformedMessage:
+                refused += 1
+    assert refused > 300
+
+
+def test_the_clock_and_a_lone_transform_are_read_from_ros1():
+    time = struct.pack('<II', *divmod(STAMP, 10**9))
+    assert ROS1['rosgraph_msgs/msg/Clock'](time) == STAMP
+    values = (1.0, 2.0, 3.0, 0.0, 0.6, 0.0, 0.8)
+    data = struct.pack('<I8sI3sI4s7d', 42, time, 3, b'map', 4, b'base', *values)
+    assert ROS1['geometry_msgs/msg/TransformStamped'](data) == Pose(STAMP, 'map', values, None)
 
 
 def test_padding_negative_and_oversized_stamps():

@@ -18,7 +18,8 @@ _REST_OF_ODOMETRY = bytes(8 * (36 + 6 + 36))
 Decoder = Callable[[bytes], Any]
 
 
-def _time(layout: str, data: bytes) -> int:
+def _decode_clock(data: bytes) -> int:
+    layout = '<4xiI' if data[1:2] == b'\1' else '>4xiI'
     try:
         seconds, nanoseconds = unpack_from(layout, data)
     except StructError:
@@ -26,23 +27,11 @@ def _time(layout: str, data: bytes) -> int:
     return int(seconds * SECOND + nanoseconds)
 
 
-def _transform_as_pose(decode_odometry: Decoder) -> Decoder:
-    """In both wire formats a TransformStamped is laid out as the start of an Odometry."""
-
-    def decode(data: bytes) -> Pose:
-        odometry = decode_odometry(bytes(data) + _REST_OF_ODOMETRY)
-        return Pose(odometry.stamp, odometry.frame, odometry.pose, None)
-
-    return decode
+def _decode_transform_as_pose(data: bytes) -> Pose:
+    """A TransformStamped is laid out as the start of an Odometry."""
+    odometry = cdr.decode_odometry(bytes(data) + _REST_OF_ODOMETRY)
+    return Pose(odometry.stamp, odometry.frame, odometry.pose, None)
 
 
-ROS2: dict[str, Decoder] = {
-    **cdr.DECODERS,
-    CLOCK_TYPE: lambda data: _time('<4xiI' if data[1:2] == b'\1' else '>4xiI', data),
-    TRANSFORM_TYPE: _transform_as_pose(cdr.decode_odometry),
-}
-ROS1: dict[str, Decoder] = {
-    **ros1.DECODERS,
-    CLOCK_TYPE: lambda data: _time('<II', data),
-    TRANSFORM_TYPE: _transform_as_pose(ros1.DECODERS['nav_msgs/msg/Odometry']),
-}
+ROS2: dict[str, Decoder] = {**cdr.DECODERS, CLOCK_TYPE: _decode_clock, TRANSFORM_TYPE: _decode_transform_as_pose}
+ROS1: dict[str, Decoder] = {name: ros1.decoder(name, decode) for name, decode in ROS2.items()}

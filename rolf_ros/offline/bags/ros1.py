@@ -1,89 +1,32 @@
-"""The ROS 1 wire format of our inputs: little-endian, unaligned, and with a sequence number in each header."""
+"""Messages in the ROS 1 wire format: `rosbags` turns them into CDR, which is then decoded as usual."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from struct import error as StructError
-from struct import unpack_from
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-from rolf_ros.core.geometry import Transform
-from rolf_ros.core.records import SECOND
 from rolf_ros.messages.cdr import MalformedMessage
-from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Pressure, Range, StampedTransform, Twist
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
 
 
-class _Fields:
-    """Reads the fields of one message in turn."""
-
-    def __init__(self, data: bytes) -> None:
-        self._data = data
-        self._at = 0
-
-    def take(self, layout: str, size: int) -> tuple[Any, ...]:
-        values = unpack_from('<' + layout, self._data, self._at)
-        self._at += size
-        return values
-
-    def doubles(self, count: int) -> tuple[Any, ...]:
-        return self.take(f'{count}d', 8 * count)
-
-    def string(self) -> str:
-        (size,) = self.take('I', 4)
-        return bytes(self.take(f'{size}s', size)[0]).decode()
-
-    def header(self) -> tuple[int, str]:
-        _, seconds, nanoseconds = self.take('3I', 12)
-        return seconds * SECOND + nanoseconds, self.string()
+def decoder(type_name: str, decode_cdr: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
+    return lambda data: decode_cdr(_to_cdr(data, type_name))
 
 
-def _odometry(f: _Fields) -> Odometry:
-    return Odometry(*f.header(), f.string(), f.doubles(7), f.doubles(36), f.doubles(6), f.doubles(36))
+def _to_cdr(data: bytes, type_name: str) -> bytes:
+    types = _types()
+    try:
+        return bytes(types.ros1_to_cdr(data, type_name))
+    except Exception:  # on damaged bytes `rosbags` raises more than its own error
+        raise MalformedMessage(f'its {len(data)} bytes are not a ROS 1 {type_name}') from None
 
 
-def _imu(f: _Fields) -> Imu:
-    return Imu(*f.header(), f.doubles(4), f.doubles(9), f.doubles(3), f.doubles(9), f.doubles(3), f.doubles(9))
+@cache
+def _types() -> Typestore:
+    """Humble's types have the fields of ROS 1's. Later releases give a Range a variance."""
+    from rosbags.typesys import Stores, get_typestore
 
-
-def _fix(f: _Fields) -> NavSatFix:
-    stamp, frame = f.header()
-    status, service, latitude, longitude, altitude = f.take('bH3d', 27)
-    return NavSatFix(stamp, frame, status, service, latitude, longitude, altitude, f.doubles(9), f.take('B', 1)[0])
-
-
-def _range(f: _Fields) -> Range:
-    """ROS 1's has no variance."""
-    stamp, frame = f.header()
-    _, _, least, most, distance = f.take('B4f', 17)
-    return Range(stamp, frame, least, most, distance, 0.0)
-
-
-def _transforms(f: _Fields) -> list[StampedTransform]:
-    (count,) = f.take('I', 4)
-    return [StampedTransform(*f.header(), f.string(), Transform(f.doubles(3), f.doubles(4))) for _ in range(count)]
-
-
-def _decoder(read: Callable[[_Fields], Any]) -> Callable[[bytes], Any]:
-    def decode(data: bytes) -> Any:
-        try:
-            return read(_Fields(data))
-        except StructError:
-            raise MalformedMessage(f'the message ends early, after {len(data)} bytes') from None
-        except UnicodeDecodeError:
-            raise MalformedMessage('a frame name is not UTF-8') from None
-
-    return decode
-
-
-DECODERS = {
-    'nav_msgs/msg/Odometry': _decoder(_odometry),
-    'geometry_msgs/msg/PoseWithCovarianceStamped': _decoder(lambda f: Pose(*f.header(), f.doubles(7), f.doubles(36))),
-    'geometry_msgs/msg/PoseStamped': _decoder(lambda f: Pose(*f.header(), f.doubles(7), None)),
-    'geometry_msgs/msg/TwistWithCovarianceStamped': _decoder(lambda f: Twist(*f.header(), f.doubles(6), f.doubles(36))),
-    'geometry_msgs/msg/TwistStamped': _decoder(lambda f: Twist(*f.header(), f.doubles(6), None)),
-    'geometry_msgs/msg/Twist': _decoder(lambda f: Twist(None, '', f.doubles(6), None)),
-    'sensor_msgs/msg/Imu': _decoder(_imu),
-    'sensor_msgs/msg/NavSatFix': _decoder(_fix),
-    'geometry_msgs/msg/QuaternionStamped': _decoder(lambda f: Heading(*f.header(), f.doubles(4))),
-    'sensor_msgs/msg/FluidPressure': _decoder(lambda f: Pressure(*f.header(), *f.doubles(2))),
-    'sensor_msgs/msg/Range': _decoder(_range),
-    'tf2_msgs/msg/TFMessage': _decoder(_transforms),
-}
+    return get_typestore(Stores.ROS2_HUMBLE)
