@@ -1,4 +1,7 @@
-"""Reads an MCAP file that was never closed, as after a power loss. It has no index, so `rosbags` refuses it."""
+"""Reads an MCAP file that was never closed, as after a power loss. It has no index, so `rosbags` refuses it.
+
+The streaming reader of `mcap` would lose the whole chunk in which the file ends: all of a short recording.
+"""
 
 import heapq
 import io
