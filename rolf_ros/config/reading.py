@@ -6,7 +6,6 @@ Scalars stay text until the schema says what they should be. That is why `1e-9` 
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from dataclasses import dataclass, field
@@ -52,10 +51,12 @@ def read(path: FilePath) -> Tree:
         raise InputError(f'{path}: cannot read the parameter file: {error.strerror}') from None
     if len(data) > MAX_BYTES:
         raise InputError(f'{path}: too large for a parameter file; the limit is {MAX_BYTES >> 20} MiB')
-    text, objections = _decode(data)
-    tree = parse(text, str(path))
-    tree.objections[:0] = objections
-    return tree
+    try:
+        text = data.decode('utf-8-sig')
+    except UnicodeDecodeError as error:
+        line = error.object.count(b'\n', 0, error.start) + 1
+        raise InputError(f'{path}: line {line}: not UTF-8 text; save the parameter file as UTF-8') from None
+    return parse(text, str(path))
 
 
 def parse(text: str, source: str) -> Tree:
@@ -75,16 +76,6 @@ def parse(text: str, source: str) -> Tree:
         raise InputError(f'{source}: {_syntax_error(error, text)}') from None
 
 
-def _decode(data: bytes) -> tuple[str, list[str]]:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode('utf-16', errors='replace'), []
-    try:
-        return data.decode('utf-8-sig'), []
-    except UnicodeDecodeError as error:  # usually a degree sign in a comment
-        line = data.count(b'\n', 0, error.start) + 1
-        return data.decode('cp1252', errors='replace'), [f'line {line}: not UTF-8; save the file as UTF-8']
-
-
 def _syntax_error(error: yaml.YAMLError, text: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f'not valid YAML: {" ".join(str(error).split())}'
@@ -100,7 +91,10 @@ def _syntax_error(error: yaml.YAMLError, text: str) -> str:
 
 
 class _Builder:
-    """Builds the tree from parser events, so that the limits hold before anything large is made."""
+    """Builds the tree from parser events, so that the limits hold before anything large is made.
+
+    `yaml.compose` would not do: with libyaml 0.2.5 deep nesting crashes the process, and an alias loses its line.
+    """
 
     def __init__(self, events: Any, source: str) -> None:
         self._events = events

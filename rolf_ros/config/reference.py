@@ -72,6 +72,7 @@ warning about axes wrong. An option on an input that it cannot apply to, such as
 | A choice in another letter case, such as `PLANAR` | Read | Read |
 | A ROS 1 file, with no `ros__parameters` | Read | Refused, with the mend |
 | A bare `y`, `n`, `on` or `off` as a name | Read | Refused: put it in quotes |
+| An encoding other than UTF-8 | Refused by line | Refused |
 | A tab as indent, invalid YAML, text or NaN for a number | Refused by line or key | Refused |
 
 Leading slashes are removed from frame names. Offline commands refuse a file beyond any of these limits:

@@ -13,8 +13,7 @@ BODY = 'frequency: 25.0\nprocess_noise: {position: [1.0e-9, 0.5, 0.0]}\n' + NATI
 PLAIN = section(BODY, 'rolf')
 SAVED = {
     'bom': PLAIN.encode('utf-8-sig'),
-    'utf-16': PLAIN.encode('utf-16'),
-    'latin-1 comment': f'# 90°\n{PLAIN}'.encode('latin-1'),
+    'bom, crlf and a degree sign': f'# 90°\n{PLAIN}'.replace('\n', '\r\n').encode('utf-8-sig'),
     'crlf': PLAIN.replace('\n', '\r\n'),
     'cr': PLAIN.replace('\n', '\r'),
     'no final newline': PLAIN.rstrip(),
@@ -66,7 +65,10 @@ REFUSED = {
     'line 5: spaced with a no-break': PLAIN.replace(': map', ':\xa0map'),
     'line 3: spaced with a no-break': PLAIN.replace('    frequency', '\xa0\xa0\xa0\xa0frequency'),
     'line 4: not valid YAML': PLAIN.replace('0.0]}', '0.0}'),
-    'line 1: holds the control character': b'\x89MCAP0\x00\x01',
+    'line 1: holds the control character': b'SQLite format 3\x00\x01',
+    'line 1: not UTF-8 text; save the parameter file as UTF-8': PLAIN.encode('utf-16'),
+    'line 9: not UTF-8': f'{PLAIN}# 90°\n'.encode('latin-1'),
+    'line 2: not UTF-8': '\n'.encode('utf-8-sig') + f'#°\n{PLAIN}'.encode('latin-1'),
     'second YAML document': f'{PLAIN}---\n{PLAIN}',
     'line 3: the tag': PLAIN.replace('25.0', '!!python/name:os.getcwd'),
     'line 3: a key must be a name': PLAIN.replace('25.0', '{{ rate }}'),
