@@ -1,11 +1,31 @@
 """Simulated robots with no faults and no fixes, each of a kind that dead reckoning finds hard."""
 
+import itertools
 from dataclasses import replace
 
 import pytest
+from support.seeds import seeds
 
-from rolf_ros.offline.bench.honest import score
+from rolf_ros.offline.bench.honest import WORSE, floor, score
+from rolf_ros.offline.bench.robots import rivals
 from rolf_ros.sim.robot import honest_robot, simulate
+
+
+def without_fixes(index):
+    """The seed of the robot with this index, among those that have no fixes."""
+    found = (seed for seed in itertools.count() if not honest_robot(seed).fixes)
+    return next(itertools.islice(found, index, None))
+
+
+@pytest.mark.parametrize('index', seeds(12))
+def test_dead_reckoning_is_not_much_worse_than_a_plain_ekfs_nor_long_sure_and_wrong(index):
+    """The criteria of `rolf bench honest`, on a short drive."""
+    seed = without_fixes(index)
+    robot = replace(honest_robot(seed), duration=20.0)
+    run = simulate(robot, seed)
+    ours, ekf = (score(run, replace(settings, frequency=5.0)) for settings in rivals(run, ()))
+    assert ours.rmse < WORSE * ekf.rmse + floor(robot, run)
+    assert not ours.overconfident
 
 
 def rmse(seed, seconds):

@@ -23,12 +23,13 @@ from support.drawn import (
     wrapped,
 )
 from support.drive import FIXES, GYRO, WHEELS, seconds
+from support.seeds import seeds
 
 IMU = {'type': 'imu', 'topic': 'imu', 'fuse': ['angular_velocity', 'linear_acceleration']}
 RECOVERY = 8.0  # s: the default patience of 3 s, and time to settle
 
 
-@pytest.fixture(params=[0, 1])
+@pytest.fixture(params=seeds(4))
 def random(request):
     """Each test and case draws robots of its own."""
     return np.random.default_rng([request.param, *request.node.name.encode()])
