@@ -7,11 +7,12 @@ import pytest
 from support.aids import RANGES, ranges, surveyed
 from support.drawn import SPEEDS, Errors, Flight, Path, Sensor, played, ramp, winding
 from support.drive import GYRO, ns
+from support.seeds import seeds
 
 from rolf_ros.core import constants
 from rolf_ros.messages.types import Range
 
-SEEDS = range(2)
+SEEDS = seeds(2)
 HALL = {'a': (-12, -10, 2.5), 'b': (14, -11, 2.0), 'c': (13, 12, 2.5), 'd': (-11, 10, 3.0), 'e': (0, 15, 2.0)}
 
 
@@ -29,20 +30,42 @@ def drive_of(random, path, anchors, wheels=True, reads=lambda t, name, distance:
     return played(sensors, events, world_frame='map', landmarks=surveyed(anchors), **values)
 
 
+def miscalibrated(t, name, distance):
+    return 1.06 * distance + 0.5 * (name == 'b')
+
+
+def excess_bias(learned):
+    """Of anchor b over the others. What they all share is hard to tell from the scale."""
+    return learned['bias.b'][0] - np.mean([learned[f'bias.{name}'][0] for name in 'acde'])
+
+
 @pytest.mark.parametrize('seed', SEEDS)
 def test_it_starts_with_no_pose_and_learns_the_scale_and_a_bias(seed):
     random = np.random.default_rng(seed)
     path = inside(random, 40)
-    drive = drive_of(random, path, HALL, reads=lambda t, name, distance: 1.06 * distance + 0.5 * (name == 'b'))
+    drive = drive_of(random, path, HALL, reads=miscalibrated)
     assert Errors.of(drive, path, start=1).position.max() < 0.8
     errors = Errors.of(drive, path, start=25)
     assert errors.rms < 0.2
     assert errors.angle.max() < 0.1
     learned = drive.pipeline.summary().insight.calibration['ranges']
     assert learned['range_scale'][0] == pytest.approx(1.06, abs=0.02)
-    assert learned['bias.b'][0] - np.mean([learned[f'bias.{name}'][0] for name in 'acde']) == pytest.approx(
-        0.4, abs=0.2
-    )
+    # From one corner of the hall a bias looks much like a shift of the robot. The filter must know that.
+    assert excess_bias(learned) == pytest.approx(0.5, abs=4 * learned['bias.b'][1])
+
+
+@pytest.mark.parametrize('seed', seeds(3))
+def test_a_lap_of_the_hall_shows_the_true_scale_and_bias(seed):
+    random = np.random.default_rng(seed)
+    radius, speed = 8.0, 1.6
+    yaw = random.uniform(-math.pi, math.pi)
+    start = (radius * math.sin(yaw), -radius * math.cos(yaw), yaw)
+    path = Path(40, lambda t: speed * ramp(t, 1, 2), lambda t: speed / radius * ramp(t, 1, 2), start)
+    drive = drive_of(random, path, HALL, reads=miscalibrated, frequency=1.0)
+    learned = drive.pipeline.summary().insight.calibration['ranges']
+    assert learned['range_scale'][0] == pytest.approx(1.06, abs=0.01)
+    assert excess_bias(learned) == pytest.approx(0.5, abs=0.07)
+    assert Errors.of(drive, path, start=25).rms < 0.1
 
 
 @pytest.mark.parametrize('values', [{'robust': {'method': 'ekf'}}, {'filter': 'ukf'}, {'motion_model': 'point'}])
