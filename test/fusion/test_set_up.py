@@ -8,6 +8,7 @@ import pytest
 from support.aids import DOPPLER, doppler
 from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, played, ramp
 from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, pose, seconds, stream, times
+from support.seeds import seeds
 
 from rolf_ros.core.geometry import from_euler, from_yaw, rotate
 from rolf_ros.fusion.frames.turning import turned_vector
@@ -38,9 +39,10 @@ class Robot:
     has_pose: bool = False
     fixes: bool = False
     lag: float = 0.0
+    seed: int = 3
 
     def drive(self, sensors=None, events=(), **values):
-        random, path = np.random.default_rng(3), self.path
+        random, path = np.random.default_rng(self.seed), self.path
 
         def wheels(t):
             twist = np.array([path.speed(t), 0, 0, 0, 0, path.turn(t)]) + random.normal(0, 0.01, 6) * (1, 0, 0, 0, 0, 1)
@@ -268,11 +270,15 @@ def test_a_lag_is_learned_and_makes_no_reading_late(method):
     assert 'too_old' not in drive.problems('fixes')
 
 
-def test_a_given_time_offset_makes_no_reading_late():
-    robot = Robot(fixes=True, lag=1.4)
+@pytest.mark.parametrize('seed', seeds(4))
+def test_a_given_time_offset_makes_no_reading_late(seed):
+    robot = Robot(fixes=True, lag=1.4, seed=seed)
     drive = robot.drive({'fixes': {**POSITIONS, 'time_offset': -1.4}}, robust={'method': 'rolf'})
-    assert (accusations(drive), drive.problems('fixes')) == ([], {})
-    assert Errors.of(drive, robot.path, start=15).position.max() < 0.15
+    punctual = Robot(fixes=True, seed=seed).drive(robust={'method': 'rolf'})
+    assert accusations(drive) == []
+    assert drive.problems('fixes') == punctual.problems('fixes')
+    assert drive.problems('fixes').keys() <= {'outlier'}  # noise alone makes one in some runs
+    assert Errors.of(drive, robot.path, start=10).position.max() < 0.15
 
 
 @pytest.mark.parametrize(
