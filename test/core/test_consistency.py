@@ -1,9 +1,12 @@
 """On runs drawn from the models, the covariance is honest, and the three linearisations agree."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 from scipy import stats
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from support.measurements import (
     ALL,
@@ -20,10 +23,10 @@ from support.measurements import (
     pose,
     twist,
 )
+from support.seeds import seeds
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.rolf.hypotheses.bank import Bank
 from rolf_ros.core.sigma_points import SigmaPoints
 from rolf_ros.schema import Sensor, Settings
 
@@ -138,16 +141,26 @@ def test_the_regression_has_the_moments_of_filterpys_unscented_transform(name, c
     assert A @ Sigma @ A.T + misfit == pytest.approx(expected_covariance, abs=1e-5)
 
 
-# The default method. It learns its noise and keeps rival hypotheses, so its NEES is not chi-square.
+# The default method. It is cautious by design, so its NEES may lie under the expected value, but not over it.
 
-LEAST_NEES, MOST_NEES = 0.25, 2.0  # over the expected value
+
+class Robot(NamedTuple):
+    model: str
+    sensors: dict
+    runs: int
+    reached: tuple  # mean NEES of position, orientation and twist over the expected value, in 100 to 250 runs
+    noisiness: float = 1.0  # a factor on the noise of the rates
+
+
 GYRO = Sensor('imu', 'imu', ('angular_velocity',))
-ROBOTS = {  # model, sensors, runs, and a factor on the noise of the rates
-    'wheels, gyro and fixes': ('planar', {'wheels': WHEELS, 'imu': GYRO, 'fixes': FIXES}, 8, 1),
-    'dead reckoning': ('planar', {'wheels': WHEELS, 'imu': GYRO}, 24, 1),
-    'noisy dead reckoning': ('planar', {'wheels': WHEELS, 'imu': GYRO}, 12, 25),  # where Q outweighs the calibration
-    'imu and poses': ('spatial', {'imu': IMU, 'fixes': FIXES}, 4, 1),
+ROBOTS = {
+    'wheels, gyro and fixes': Robot('planar', {'wheels': WHEELS, 'imu': GYRO, 'fixes': FIXES}, 32, (0.74, 0.84, 0.78)),
+    'dead reckoning': Robot('planar', {'wheels': WHEELS, 'imu': GYRO}, 100, (1.0, 1.0, 0.86)),
+    # Here Q outweighs the calibration.
+    'noisy dead reckoning': Robot('planar', {'wheels': WHEELS, 'imu': GYRO}, 64, (0.86, 0.80, 0.64), noisiness=25),
+    'imu and poses': Robot('spatial', {'imu': IMU, 'fixes': FIXES}, 16, (0.91, 0.82, 0.92)),
 }
+TAIL = 0.002  # the chance of falling beyond each bound
 
 
 def draw_drive(model, sensors, noisiness, random):
@@ -189,38 +202,47 @@ def draw_drive(model, sensors, noisiness, random):
             readings = []
 
 
-def mean_nees(robot, runs=None):
-    """Of the position, the orientation and the twist, each over its expected value."""
-    (model, sensors, usual, noisiness), random, found = ROBOTS[robot], np.random.default_rng(0), []
-    blocks = [[i for i in AXES[model] if i < 3], [i for i in AXES[model] if i >= 3], [6 + i for i in AXES[model]]]
-    for _ in range(runs or usual):
-        estimator = Estimator(configured(model, 'rolf', sensors))
-        for readings, position, attitude, rates in draw_drive(model, sensors, noisiness, random):
-            feed(estimator, readings)
-            estimate, C = estimator.estimate(), np.zeros((12, 12))
-            turn = (attitude * Rotation.from_quat(estimate.pose.rotation).inv()).as_rotvec()
-            twist_error = rates - (*estimate.linear_velocity, *estimate.angular_velocity)
-            e = np.r_[position - estimate.pose.translation, turn, twist_error]
-            C[:6, :6], C[6:, 6:] = estimate.pose_covariance, estimate.twist_covariance
-            found.append([e[b] @ np.linalg.solve(C[np.ix_(b, b)], e[b]) / len(b) for b in blocks])
+def blocks_of(model):
+    """The indices of the position, the orientation and the twist, among the twelve of pose and twist."""
+    axes = AXES[model]
+    return [axis for axis in axes if axis < 3], [axis for axis in axes if axis >= 3], [6 + axis for axis in axes]
+
+
+def nees_of_run(robot, seed):
+    """For each block, the mean NEES over its expected value."""
+    estimator = Estimator(configured(robot.model, 'rolf', robot.sensors))
+    drive = draw_drive(robot.model, robot.sensors, robot.noisiness, np.random.default_rng(seed))
+    found = []
+    for readings, position, attitude, rates in drive:
+        feed(estimator, readings)
+        estimate = estimator.estimate()
+        turn = (attitude * Rotation.from_quat(estimate.pose.rotation).inv()).as_rotvec()
+        twist_error = rates - (*estimate.linear_velocity, *estimate.angular_velocity)
+        e = np.r_[position - estimate.pose.translation, turn, twist_error]
+        C = block_diag(estimate.pose_covariance, estimate.twist_covariance)
+        found.append([e[b] @ np.linalg.solve(C[np.ix_(b, b)], e[b]) / len(b) for b in blocks_of(robot.model)])
     return np.mean(found, axis=0)
 
 
-@pytest.mark.parametrize('robot', ROBOTS)
-def test_nees_of_the_default_method_is_within_its_two_sided_bounds(robot):
-    nees = mean_nees(robot)
-    assert np.all((nees > LEAST_NEES) & (nees < MOST_NEES)), nees
+def nees_bounds(robot, runs):
+    """Chi-square bounds: the upper is an exact filter's, and the lower allows no more caution than is reached.
+
+    The errors of dead reckoning last, so a run counts as one sample. With fixes, its eight seconds count as three.
+    """
+    samples = runs * (3 if 'fixes' in robot.sensors else 1)
+    degrees = samples * np.array([len(block) for block in blocks_of(robot.model)])
+    least = np.multiply(robot.reached, stats.chi2.ppf(TAIL, degrees) / degrees)
+    most = stats.chi2.isf(TAIL, degrees) / degrees
+    return least, most
 
 
-@pytest.mark.parametrize('robot', ROBOTS)
-def test_those_bounds_catch_a_covariance_that_loses_a_fifth_at_each_step(robot, monkeypatch):
-    sound = Bank.with_states
-    monkeypatch.setattr(Bank, 'with_states', lambda bank, x, Sigma: sound(bank, x, 0.8 * Sigma))
-    assert mean_nees(robot, runs=1).max() > MOST_NEES
-
-
-@pytest.mark.parametrize('robot', ROBOTS)
-def test_those_bounds_catch_a_padded_covariance(robot, monkeypatch):
-    sound = Bank.mixture.fget
-    monkeypatch.setattr(Bank, 'mixture', property(lambda bank: sound(bank)._replace(Sigma=10 * sound(bank).Sigma)))
-    assert mean_nees(robot, runs=2).min() < LEAST_NEES
+@pytest.mark.parametrize('name', ROBOTS)
+def test_nees_of_the_default_method_is_within_bounds_that_half_or_twice_its_covariance_would_break(name):
+    robot = ROBOTS[name]
+    runs = [nees_of_run(robot, seed) for seed in seeds(robot.runs)]
+    nees = np.mean(runs, axis=0)
+    least, most = nees_bounds(robot, len(runs))
+    assert np.all(nees > least), (nees, least)
+    assert np.all(nees < most), (nees, most)
+    assert np.any(nees / 2 < least)
+    assert np.any(nees * 2 > most)
