@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rolf_ros import config
-from rolf_ros.core.geometry import Transform, from_euler, from_yaw, yaw_of
+from rolf_ros.core.geometry import Transform, from_euler, from_yaw, wrap, yaw_of
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, StampedTransform
@@ -100,6 +100,12 @@ def base_events(end=30.0, odom0=odometry, imu0=imu, pose0=lambda t: pose(t, t)):
 
 def at(t, instant):
     return abs(t - instant) < 1e-6
+
+
+def fastest(track):
+    """The highest speed and turn rate between two outputs."""
+    dt, dx, dy, turn = np.diff(track, axis=0).T
+    return (np.hypot(dx, dy) / dt).max(), (np.abs(wrap(turn)) / dt).max()
 
 
 def assert_sound(output):

@@ -1,4 +1,4 @@
-"""The field cases that need no DDS. `Drive` checks what they all share."""
+"""One straight drive, with one flaw of real inputs at a time. `Drive` checks what all the cases share."""
 
 import math
 

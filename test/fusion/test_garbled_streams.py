@@ -1,4 +1,4 @@
-"""For any stream of messages, hostile numbers included, the output is sound and its stamps rise."""
+"""For any stream of messages, absurd numbers included, the output is sound and its stamps rise."""
 
 import math
 import random
@@ -86,7 +86,7 @@ def disturb(pipeline, t, rng):
         assert all(entry.message for entry in pipeline.diagnostics(ns(t)))
 
 
-def run_hostile(seed):
+def run_garbled(seed):
     rng = random.Random(seed)
     settings = random_settings(seed, rng)
     pipeline, outputs, t = Pipeline(settings), [], 0.0
@@ -109,5 +109,5 @@ def run_hostile(seed):
 
 
 @pytest.mark.parametrize('seed', range(24))
-def test_hostile_stream(seed):
-    assert run_hostile(seed) > 5
+def test_a_garbled_stream_gives_sound_outputs(seed):
+    assert run_garbled(seed) > 5
