@@ -148,17 +148,17 @@ class Robot(NamedTuple):
     model: str
     sensors: dict
     runs: int
-    reached: tuple  # mean NEES of position, orientation and twist over the expected value, in 100 to 250 runs
+    reached: tuple  # mean NEES of position, orientation and twist over the expected value, in 250 runs
     noisiness: float = 1.0  # a factor on the noise of the rates
 
 
 GYRO = Sensor('imu', 'imu', ('angular_velocity',))
 ROBOTS = {
-    'wheels, gyro and fixes': Robot('planar', {'wheels': WHEELS, 'imu': GYRO, 'fixes': FIXES}, 32, (0.74, 0.84, 0.78)),
+    'wheels, gyro and fixes': Robot('planar', {'wheels': WHEELS, 'imu': GYRO, 'fixes': FIXES}, 32, (0.74, 0.90, 0.76)),
     'dead reckoning': Robot('planar', {'wheels': WHEELS, 'imu': GYRO}, 100, (1.0, 1.0, 0.86)),
     # Here Q outweighs the calibration.
     'noisy dead reckoning': Robot('planar', {'wheels': WHEELS, 'imu': GYRO}, 64, (0.86, 0.80, 0.64), noisiness=25),
-    'imu and poses': Robot('spatial', {'imu': IMU, 'fixes': FIXES}, 16, (0.91, 0.82, 0.92)),
+    'imu and poses': Robot('spatial', {'imu': IMU, 'fixes': FIXES}, 16, (0.92, 0.85, 0.91)),
 }
 TAIL = 0.002  # the chance of falling beyond each bound
 
