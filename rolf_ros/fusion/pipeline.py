@@ -106,13 +106,6 @@ class Pipeline:
         """The number of measurements that have not been fused yet."""
         return len(self._state.backlog.waiting)
 
-    def expects_a_correction(self, within: int) -> bool:
-        """Whether a reading that is no rate, and so is dear to fuse, is likely to come that soon."""
-        now = self._state.now
-        return any(
-            source.corrects and source.stats.is_expected(now, now + within) for source in self._state.inputs.values()
-        )
-
     def estimate(self, stamp: int | None = None) -> Estimate | None:
         """The world filter's own estimate, for a caller that publishes nothing. The clock does not move."""
         return self._state.estimators.world.estimate(stamp)

@@ -26,8 +26,6 @@ from rolf_ros.schema import Settings
 
 CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
 DIAGNOSTIC_RATE = 1.0
-HEAD_START = 4 * SECOND // 1000  # a fix is fused this long before the tick, and so adds no latency
-FASTEST_WITH_HEAD_START = 40.0  # Hz; above this, ticks have too little to do to be worth a second wake-up
 # For DDS to find the publishers, before their absence is reported. A newcomer may miss them until they next announce
 # themselves, which Fast DDS does every 3 s.
 DISCOVERY_TIME = 3200 * SECOND // 1000
@@ -68,8 +66,6 @@ class Run:
         self._budget = Budget(1 / max(settings.frequency, CHORE_RATE) if settings.frequency else 0.0)
         self._has_published = False  # since the last chores
         self._ticks = Schedule(settings.frequency) if settings.frequency else None
-        self._may_start_early = clock.feed is None and 0 < settings.frequency <= FASTEST_WITH_HEAD_START
-        self._head_start = 0
         self._chores, self._reports = Schedule(CHORE_RATE), Schedule(DIAGNOSTIC_RATE)
         self._settles_at, self._settled = time.monotonic_ns() + DISCOVERY_TIME, False
 
@@ -114,8 +110,7 @@ class Run:
     def rest(self) -> None:
         """Sleep until the next turn has something to do."""
         if self._ticks:
-            early = self._ticks.next - self._head_start
-            self._time.sleep_until(early if self._time.schedule_time() < early else self._ticks.next, 1 / CHORE_RATE)
+            self._time.sleep_until(self._ticks.next, 1 / CHORE_RATE)
         else:
             self._inputs.wait(1 / CHORE_RATE)
 
@@ -149,10 +144,6 @@ class Run:
     def _tick(self) -> None:
         if self._ticks and self._time.started and self._ticks.due(self._time.schedule_time()):
             self._pipeline.tick(self._time.now(), self._publish)
-            left = self._ticks.next - self._time.schedule_time()
-            self._head_start = HEAD_START * (self._may_start_early and self._pipeline.expects_a_correction(left))
-        elif self._may_start_early:
-            self._pipeline.catch_up(self._time.now())
 
     def _publish(self, output: Output) -> None:
         if self._active:

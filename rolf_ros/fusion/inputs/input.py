@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from rolf_ros.core.delays import DRIVER_DELAY, allowed_delay, plausible_delay
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
-from rolf_ros.core.roles import corrects, may_give_fixes
+from rolf_ros.core.roles import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION
@@ -51,7 +51,6 @@ class Input:
         self.sets_odom_pose = (
             drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
         )
-        self.corrects = corrects(settings, name)
         self.latched: SensorMessage | None = None  # a localiser's last pose
         self.restart()
 

@@ -44,10 +44,6 @@ class InputStatistics:
         self.recent_weight += (update.weight - self.recent_weight) / AVERAGED
         self.inflation, self.noise_scale = update.inflation, update.noise_scale
 
-    def is_expected(self, now: int, until: int) -> bool:
-        heard_at = self.heard_at
-        return heard_at is not None and heard_at + 0.9 * self.period <= until and now - heard_at <= self.patience
-
     @property
     def patience(self) -> int:
         """After this long in silence the input is stale."""
