@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from struct import Struct
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rolf_ros.core import rotations
 from rolf_ros.core.geometry import (
@@ -33,6 +34,8 @@ STEEP = 0.9  # sine of the pitch beyond which a yaw means little
 _POSITION, _ROTATION, _HAS_YAW = slice(1, 4), slice(4, 8), 8
 _LINEAR, _ANGULAR, _FORCE = slice(9, 12), slice(12, 15), slice(15, 18)
 _IS_UNSET = 18  # a Heading has no variance, so its placeholder is the orientation of a new message
+_COLUMNS = 19
+_ROW = Struct(f'{_COLUMNS}d')
 
 
 class Recorder:
@@ -47,8 +50,8 @@ class Recorder:
         self._sensor = settings.sensors[name]
         self.given = self._sensor.calibration if settings.robust.method == 'rolf' else Calibration()
         self._placer = Placer(settings, self._sensor, 'twist', tree)
-        self._new: list[tuple[float, ...]] = []
-        self._rows = np.zeros((0, _IS_UNSET + 1))
+        self._new = bytearray()  # packed rows that are not yet among `_rows`
+        self._rows = np.zeros((0, _COLUMNS))
         self._frame = ''
         self._stamp = 0
         self.poses = PoseReader(self._sensor)
@@ -78,16 +81,13 @@ class Recorder:
             row = (t, *self.poses.read(message, measurements), *ABSENT * 3)
         else:
             return
-        self._new.append((*row, kind is Heading and tuple(message.orientation) == NO_ROTATION))
+        self._new += _ROW.pack(*row, kind is Heading and tuple(message.orientation) == NO_ROTATION)
         self._frame = '' if kind is Pose else getattr(message, 'child_frame', message.frame)
         self._stamp = stamp
 
     def signals(self) -> Signals:
         if self._new:
-            new = np.fromiter(chain.from_iterable(self._new), float).reshape(len(self._new), -1)
-            new[:, 1:][~(abs(new[:, 1:]) < LARGEST_VALUE['pose'])] = np.nan
-            rows = np.concatenate((self._rows, new))
-            self._rows, self._new = rows[rows[:, 0].searchsorted(rows[-1, 0] - MEMORY) :], []
+            self._take_new_rows()
         if len(self._rows) < 3:
             return {}
         placement = self._placer.place(self._frame, '', self._stamp)
@@ -107,6 +107,15 @@ class Recorder:
             return 0.0
         return scatter(found[1][:, 2] if kind == 'turn' else np.unwrap(2 * np.arctan2(*found[1][:, 2:].T)))
 
+    def _take_new_rows(self) -> None:
+        """Impossible values become NaN, and rows older than `MEMORY` go."""
+        new = np.frombuffer(self._new).reshape(-1, _COLUMNS)
+        self._new = bytearray()
+        values = new[:, 1:]
+        values[abs(values) >= LARGEST_VALUE['pose']] = np.nan
+        oldest = new[-1, 0] - MEMORY
+        self._rows = np.concatenate([rows[rows[:, 0].searchsorted(oldest) :] for rows in (self._rows, new)])
+
     def _of_rates(self, mount: Transform) -> Signals:
         """With the calibration that the filter has been given taken out."""
         to_base = to_matrix(mount.rotation).T
@@ -125,7 +134,7 @@ class Recorder:
     def _of_poses(self, mount: Transform, has_travel: bool) -> Signals:
         """`mount` is what has yet to be taken out of the rows' quaternions."""
         rows, attitudes = self._attitudes(mount)
-        times = rows[:, 0].copy()
+        times = self._rows[rows, 0]
         levelling = np.eye(3)
         if len(times) and not self.poses.is_level:
             levelling = _levelling(attitudes)
@@ -137,7 +146,7 @@ class Recorder:
             if not self.poses.is_level:  # dead reckoning, which shares the scale of its twist
                 yaws /= self.given.turn_scale or 1.0
             found['yaw'] = Signal(times, about_z(yaws), scatter(yaws))
-            is_set = rows[:, _IS_UNSET] == 0
+            is_set = self._rows[rows, _IS_UNSET] == 0
             if is_set.sum() > 2:
                 found['heading'] = Signal(times[is_set], found['yaw'].values[is_set])
         if (positions := self._with(_POSITION)) is None:
@@ -152,15 +161,15 @@ class Recorder:
                 found['path'] = _path(both, places[in_places], attitudes[in_attitudes], noise)
         return found
 
-    def _attitudes(self, mount: Transform) -> tuple[Array, Array]:
-        """The rows in which it measured an orientation, and the base's rotation matrices."""
-        rows = self._rows[self._rows[:, _HAS_YAW] == 1]
-        squares = (rows[:, _ROTATION] ** 2).sum(axis=1)
-        is_rotation = squares > 0.5
-        quaternions = rows[is_rotation, _ROTATION] / np.sqrt(squares[is_rotation, None])
+    def _attitudes(self, mount: Transform) -> tuple[NDArray[np.bool_], Array]:
+        """In which rows it measured an orientation, and the base's rotation matrix for each of those."""
+        quaternions = self._rows[:, _ROTATION]
+        squares = (quaternions**2).sum(axis=1)
+        rows = (self._rows[:, _HAS_YAW] == 1) & (squares > 0.5)
+        quaternions = quaternions[rows] / np.sqrt(squares[rows, None])
         if mount != IDENTITY:
             quaternions = rotations.multiply(quaternions, np.array(conjugate(mount.rotation)))
-        return rows[is_rotation], rotations.to_matrix(quaternions)
+        return rows, rotations.to_matrix(quaternions)
 
     def _with(self, columns: slice) -> tuple[Array, Array] | None:
         """The times at which it gave those values, and the values."""
