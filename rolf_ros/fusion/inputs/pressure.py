@@ -1,7 +1,6 @@
 """From pressures to heights. A metre is 12 Pa of air and 10 kPa of water, and a message does not say which it is."""
 
 import math
-import statistics
 from collections import deque
 
 from rolf_ros.core.geometry import NO_ROTATION
@@ -59,7 +58,7 @@ class PressureReader(Reader):
         if self._first is None:
             if len(recent) < 3 and self._fluid not in DENSITY:
                 return False
-            self._first = statistics.median(each for _, each in recent)
+            self._first = sorted(each for _, each in recent)[len(recent) // 2]  # the median of one or three
             if any(0.85 < self._first * unit / ATMOSPHERE < 1.1 for unit in (1e2, 1e3, 1e5)):
                 self._problems.hold('pressure_unit', now, pressure=self._first)
             self._unlike_air = math.inf if not AIR[0] < self._first < AIR[1] else 0.0
