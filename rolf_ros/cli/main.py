@@ -1,6 +1,7 @@
 """The `rolf` command: picks the subcommand, and turns each expected failure into one line and an exit status."""
 
 import argparse
+import atexit
 import gc
 import importlib
 import io
@@ -56,6 +57,7 @@ def _prepare_process() -> None:
     for name in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):
         os.environ.setdefault(name, '1')
     gc.set_threshold(50_000)  # a replay makes millions of tuples and no cycles, so the usual sweeps find nothing
+    atexit.register(gc.freeze)  # or Python's last sweeps walk all that was imported, only to free it before exiting
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors='backslashreplace')  # a terminal that lacks ° or ω must not end the run
 
