@@ -16,9 +16,10 @@ import numpy as np
 from cases import CASES
 from processes import hardware, isolate
 from session import IDLE, ROLF, running
-from traffic import SENSORS
+from traffic import SENSORS, Traffic
 
 WARM_UP = 2.0  # s
+REPORT_WAIT = 1.5  # s, within which the node sends its diagnostics
 COLUMNS = (
     'case', 'node', 'CPU %', 'ratio', 'RSS MB', 'ratio', 'p50 ms', 'p99 ms', 'ratio', 'out Hz', 'dropped',
     'lag drift ms', 'RSS drift MB', 'TF wait p99 ms',
@@ -46,9 +47,8 @@ def measure(command: str, name: str, seconds: float) -> Result:
         record = traffic.play(seconds, silent=SENSORS if name == 'silent' else ())
         share = 100 * (process.cpu_seconds() - cpu) / (time.monotonic() - start)
         final_memory = process.megabytes()
-        traffic.play(1.5, silent=SENSORS)  # until the diagnostics have counted the last message
+        received = final_count(traffic)
         process.check()
-        received = traffic.fused()
         process.stop()
         if command == IDLE and (match := re.search(r'received (\d+)', process.output())):
             received = int(match[1])
@@ -65,6 +65,16 @@ def measure(command: str, name: str, seconds: float) -> Result:
         memory_drift=final_memory - memory,
         lookup_wait=_percentile(record.lookup_waits(), 99),
     )
+
+
+def final_count(traffic: Traffic) -> int | None:
+    """How many messages the node has fused, once it has worked off its backlog. None if it does not say."""
+    count = None
+    while True:
+        traffic.play(REPORT_WAIT, silent=SENSORS)
+        before, count = count, traffic.fused()
+        if count in (before, traffic.sent):
+            return count
 
 
 def _percentile(values: np.ndarray, percent: float) -> float:
@@ -89,6 +99,15 @@ def _cells(result: Result, idle: Result) -> list[str]:
     return ['-' if math.isnan(value) else f'{value:.{digits}f}' for value, digits in figures]
 
 
+def cpu_comparison(ours: Sequence[float], theirs: Sequence[float]) -> str:
+    """Each run of ours is held against the other's in the same round, since the computer's speed drifts."""
+    if not all(theirs):
+        return 'unknown, since the other took none'
+    ratios = [mine / other for mine, other in zip(ours, theirs, strict=True)]
+    spread = f' (from {min(ratios):.2f} to {max(ratios):.2f})' if len(ratios) > 1 else ''
+    return f'{median(ratios):.2f}{spread}'
+
+
 def main() -> None:
     cases = '\n'.join(f'  {name:12} {case.about}' for name, case in CASES.items())
     parser = argparse.ArgumentParser(
@@ -98,22 +117,33 @@ def main() -> None:
     parser.add_argument('--seconds', type=float, default=20.0, help='length of each run (default: 20)')
     parser.add_argument('--repeat', type=int, default=1, help='runs of each node; the table has their medians')
     parser.add_argument(
-        '--also', action='append', default=[], metavar='COMMAND', help='another node; {params} is its parameter file'
+        '--also',
+        action='append',
+        default=[],
+        metavar='COMMAND',
+        help='a node to compare; {params} is its parameter file',
     )
     arguments = parser.parse_args()
     if not arguments.seconds >= 1 or arguments.repeat < 1:
         parser.error('--seconds and --repeat must be at least 1')
     isolate()
-    nodes = {'idle': IDLE, 'rolf': ROLF, **{f'other {i}': also for i, also in enumerate(arguments.also, 1)}}
+    others = {f'other {i}': also for i, also in enumerate(arguments.also, 1)}
+    nodes = {'idle': IDLE, 'rolf': ROLF, **others}
+    comparisons = []
     print(f'{hardware()}; {arguments.repeat} x {arguments.seconds:g} s for each row. Ratios are to the idle node.\n')
     print(_row(COLUMNS), _row('---' for _ in COLUMNS), sep='\n', flush=True)
     for name in arguments.cases:
         rounds = [
             [measure(command, name, arguments.seconds) for command in nodes.values()] for _ in range(arguments.repeat)
         ]
-        results = [_combined(runs) for runs in zip(*rounds, strict=True)]
-        for label, result in zip(nodes, results, strict=True):
-            print(_row([name, label, *_cells(result, results[0])]), flush=True)
+        runs = dict(zip(nodes, zip(*rounds, strict=True), strict=True))
+        for label in nodes:
+            print(_row([name, label, *_cells(_combined(runs[label]), _combined(runs['idle']))]), flush=True)
+        cpu = {label: [run.cpu for run in runs[label]] for label in nodes}
+        for label in others:
+            comparisons.append(f'{name}: CPU of rolf over {label}: {cpu_comparison(cpu["rolf"], cpu[label])}')
+    if others:
+        print('', *(f'{label} is {command}' for label, command in others.items()), *comparisons, sep='\n')
 
 
 if __name__ == '__main__':

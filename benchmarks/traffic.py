@@ -107,11 +107,13 @@ class Traffic:
         return self._record
 
     def fused(self) -> int | None:
-        """Sensor messages that rolf_node has received and not shed, by its latest diagnostics."""
+        """Sensor messages that rolf_node has neither shed nor found too old, by its latest diagnostics."""
         for _, data in self._diagnostics.take().arrivals[-1:]:
             parts = deserialize_message(data, DiagnosticArray).status
-            counts = [int(item.value) for part in parts for item in part.values if item.key == 'received']
-            return sum(counts) if counts else None
+            values = [item for part in parts for item in part.values]
+            received = [int(item.value) for item in values if item.key == 'received']
+            too_old = [int(item.value) for item in values if item.key == 'too_old']
+            return sum(received) - sum(too_old) if received else None
         return None
 
     def _collect(self) -> None:

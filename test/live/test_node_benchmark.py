@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 BENCHMARKS = Path(__file__).resolve().parents[2] / 'benchmarks'
 MS = 1_000_000
@@ -26,3 +27,24 @@ def test_the_benchmark_prints_a_row_for_each_node():
     assert (idle[2], rolf[2]) == ('idle', 'rolf')
     for column in ('CPU %', 'RSS MB', 'p99 ms', 'out Hz'):
         assert float(idle[head.index(column)]) > 0 and float(rolf[head.index(column)]) > 0
+
+
+def test_cpu_is_compared_with_another_nodes_round_by_round(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    from node import cpu_comparison
+
+    assert cpu_comparison([6.0], [8.0]) == '0.75'
+    assert cpu_comparison([6.0, 20.0, 9.0], [8.0, 40.0, 9.0]) == '0.75 (from 0.50 to 1.00)'
+    assert cpu_comparison([6.0], [0.0]).startswith('unknown')
+
+
+def test_dropped_messages_are_counted_only_once_the_backlog_is_worked_off(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    from node import final_count
+
+    def traffic(*reports):
+        return SimpleNamespace(sent=100, play=lambda seconds, silent: None, fused=iter(reports).__next__)
+
+    assert final_count(traffic(100)) == 100
+    assert final_count(traffic(60, 90, 90)) == 90
+    assert final_count(traffic(None)) is None
