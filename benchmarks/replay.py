@@ -1,8 +1,12 @@
 """The cost of `rolf replay --tum`: against a process that only decodes the bag, and on a bag ten times as long.
+With --against, it is compared with the replay of another checkout instead, such as one of an older commit.
 
-    scripts/env python benchmarks/replay.py [BAG --params FILE]
+    scripts/env python benchmarks/replay.py [BAG --params FILE] [--against CHECKOUT]
+    scripts/env python benchmarks/replay.py --simulate tags --against CHECKOUT
 
-With no bag it simulates one: 120 s of odometry at 20 Hz, a gyro at 50 Hz, fixes at 5 Hz and the truth at 10 Hz.
+With no bag it simulates one, which is the same each time:
+  planar  120 s of odometry at 20 Hz, a gyro at 50 Hz, fixes at 5 Hz and the truth at 10 Hz
+  tags    30 s in 3D, with an IMU at 200 Hz and twelve tags in each image at 5 Hz
 """
 
 import argparse
@@ -12,10 +16,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+CHECKOUT = Path(__file__).resolve().parent.parent
+ROLF = ('-m', 'rolf_ros.cli.main')
 REPEATS = 10
 
 DECODE_ONLY = """
@@ -26,7 +32,10 @@ with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
         reader.deserialize(data, connection.msgtype)
 """
 
-Entry = tuple[int, str, Any]  # receive time, topic, message
+
+class Command(NamedTuple):
+    arguments: Sequence[object]  # of Python
+    checkout: Path = CHECKOUT  # whose package it imports
 
 
 class Cost(NamedTuple):
@@ -34,10 +43,11 @@ class Cost(NamedTuple):
     memory: float  # MB at the peak
 
 
-def measure(arguments: Sequence[object]) -> Cost:
-    """Run Python with `arguments`. BLAS has one thread in each process, so that idle threads flatter neither."""
-    command = [sys.executable, *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, 'OPENBLAS_NUM_THREADS': '1'})
+def measure(command: Command, stdout: int | None = subprocess.DEVNULL) -> Cost:
+    """BLAS has one thread in each process, so that idle threads flatter neither."""
+    words = [sys.executable, *map(str, command.arguments)]
+    env = {**os.environ, 'OPENBLAS_NUM_THREADS': '1', 'PYTHONSAFEPATH': ''}
+    process = subprocess.Popen(words, stdout=stdout, env=env, cwd=command.checkout)  # `-m` looks there first
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -45,95 +55,92 @@ def measure(arguments: Sequence[object]) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
-def write_bag(path: Path, entries: Iterable[Entry]) -> None:
-    from rosbags.rosbag2 import StoragePlugin, Writer
-    from rosbags.typesys import Stores, get_typestore
+def prepare(scratch: Path, args: argparse.Namespace) -> None:
+    import bags
 
-    from rolf_ros.messages.cdr import encode
-
-    store, connections = get_typestore(Stores.ROS2_HUMBLE), {}
-    with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-        for arrival, topic, message in entries:
-            type_name, data = encode(message)
-            if topic not in connections:
-                connections[topic] = writer.add_connection(topic, type_name, typestore=store)
-            writer.write(connections[topic], arrival, data)
+    if args.simulate:
+        bags.write_simulated(args.simulate, args.bag, args.params)
+    if not args.against:
+        bags.write_bag(scratch / 'long', bags.repeated(args.bag, REPEATS))
 
 
-def write_simulated(bag: Path, params: Path) -> None:
-    from rolf_ros.config import to_yaml
-    from rolf_ros.messages.types import Odometry
-    from rolf_ros.offline.wiring import resolve
-    from rolf_ros.sim.robot import Scenario, simulate
-
-    run = simulate(Scenario(duration=120.0), seed=0)
-    entries: list[Entry] = [(at, resolve(run.settings.sensors[name].topic), sent) for at, name, sent in run.messages]
-    for (time, *pose), twist in zip(run.truth[::20], run.twist[::20], strict=True):
-        stamp = round(time * 1e9)
-        entries.append((stamp, '/truth', Odometry(stamp, 'map', 'base_link', pose, [0.0] * 36, twist, [0.0] * 36)))
-    write_bag(bag, sorted(entries, key=lambda entry: entry[0]))
-    params.write_text(to_yaml(run.settings, 'rolf'), encoding='utf-8')
+def replay(scratch: Path, bag: Path, params: Path, checkout: Path = CHECKOUT) -> Command:
+    return Command([*ROLF, 'replay', bag, '--params', params, '--tum', scratch / 'out.tum'], checkout)
 
 
-def repeated(path: Path) -> Iterator[Entry]:
-    """The bag played again and again, on a clock that runs on."""
-    from rolf_ros.offline.bags.reader import Bag
-
-    def shifted(message: Any, shift: int) -> Any:
-        if isinstance(message, list):
-            return [shifted(transform, shift) for transform in message]
-        return message._replace(stamp=message.stamp + shift) if message.stamp else message
-
-    with Bag(path) as bag:
-        length = bag.end - bag.start + 10_000_000
-        for shift in range(0, REPEATS * length, length):
-            for arrival, topic, message in bag.messages(bag.topics):
-                if not isinstance(message, Exception):
-                    yield arrival + shift, topic, shifted(message, shift)
-
-
-def prepare(scratch: Path, bag: Path, params: Path) -> None:
-    if bag.parent == scratch:
-        write_simulated(bag, params)
-    write_bag(scratch / 'long', repeated(bag))
-
-
-def compare(scratch: Path, bag: Path, params: Path, runs: int) -> None:
-    options = ['--params', params, '--tum', scratch / 'out.tum']
-    commands: dict[str, list[object]] = {
-        'decode only': ['-c', DECODE_ONLY, bag],
-        'replay': ['-m', 'rolf_ros.cli.main', 'replay', bag, *options],
-        f'replay, {REPEATS} times as long': ['-m', 'rolf_ros.cli.main', 'replay', scratch / 'long', *options],
-    }
-    rounds = [[measure(command) for command in commands.values()] for _ in range(runs)]
+def median_costs(commands: Mapping[str, Command], runs: int) -> list[Cost]:
+    """Runs the commands in turn, and prints a table. A first round, which fills the caches, does not count."""
+    rounds = [[measure(command) for command in commands.values()] for _ in range(1 + runs)][1:]
     print(f'{f"median of {runs} runs":28}{"CPU s":>8}{"RSS MB":>8}')
     medians = []
     for name, costs in zip(commands, zip(*rounds, strict=True), strict=True):
         medians.append(Cost(*map(statistics.median, zip(*costs, strict=True))))
         print(f'{name:28}{medians[-1].cpu:8.2f}{medians[-1].memory:8.0f}')
-    decode, short, long = medians
+    return medians
+
+
+def compare_lengths(scratch: Path, bag: Path, params: Path, runs: int) -> None:
+    commands = {
+        'decode only': Command(['-c', DECODE_ONLY, bag]),
+        'replay': replay(scratch, bag, params),
+        f'replay, {REPEATS} times as long': replay(scratch, scratch / 'long', params),
+    }
+    decode, short, long = median_costs(commands, runs)
     print(f'\nreplay over decode only: {short.cpu / decode.cpu:.2f} times the CPU')
     print(f'long over short: {long.cpu / short.cpu:.2f} times the CPU, {long.memory / short.memory:.2f} the memory')
 
 
-def main() -> None:
+def compare_checkouts(scratch: Path, bag: Path, params: Path, runs: int, other: Path) -> None:
+    checkouts = {'this checkout': CHECKOUT, 'the other': other}
+    for name, checkout in checkouts.items():
+        print(f'{name}: {checkout}', flush=True)
+        measure(Command([*ROLF, '--version'], checkout), stdout=None)
+    print()
+    ours, theirs = median_costs({name: replay(scratch, bag, params, each) for name, each in checkouts.items()}, runs)
+    cpu, memory = ours.cpu / theirs.cpu, ours.memory / theirs.memory
+    print(f'\nthis checkout over the other: {cpu:.2f} times the CPU, {memory:.2f} the memory')
+
+
+def parse_arguments() -> argparse.Namespace:
+    def absolute(text: str) -> Path:
+        return Path(text).absolute()
+
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument('bag', nargs='?', type=Path, help='a bag that carries its type definitions')
-    parser.add_argument('--params', type=Path, help='its parameter file')
+    parser.add_argument('bag', nargs='?', type=absolute, help='a bag that carries its type definitions')
+    parser.add_argument('--params', type=absolute, help='its parameter file')
+    parser.add_argument('--simulate', choices=('planar', 'tags'), help='in place of a bag (default: planar)')
+    parser.add_argument('--against', type=absolute, metavar='CHECKOUT', help='compare with the replay of this one')
     parser.add_argument('--runs', type=int, default=3, help='of each process, taken in turn (default: 3)')
     args = parser.parse_args()
     if (args.bag is None) != (args.params is None) or args.runs < 1:
         parser.error('give both BAG and --params or neither, and at least one run')
+    if args.bag and args.simulate:
+        parser.error('give either BAG or --simulate')
+    if args.against and not (args.against / 'rolf_ros' / '__init__.py').is_file():
+        parser.error(f'--against: {args.against} is not a checkout: it has no package rolf_ros')
+    return args
+
+
+def main() -> None:
+    args = parse_arguments()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        places = scratch, args.bag or scratch / 'short', args.params or scratch / 'params.yaml'
+        if args.bag is None:
+            args.simulate = args.simulate or 'planar'
+            args.bag, args.params = scratch / 'short', scratch / 'params.yaml'
         # A child's peak memory starts from its parent's, so the parent stays small: it imports and holds nothing.
-        helper = multiprocessing.Process(target=prepare, args=places)
+        helper = multiprocessing.Process(target=prepare, args=(scratch, args))
         helper.start()
         helper.join()
         if helper.exitcode:
             sys.exit('the bags could not be prepared')
-        compare(*places, args.runs)
+        # Every process gets bytecode, as an installed one has, and no checkout is written to.
+        os.environ.pop('PYTHONDONTWRITEBYTECODE', None)
+        os.environ['PYTHONPYCACHEPREFIX'] = str(scratch / 'bytecode')
+        if args.against:
+            compare_checkouts(scratch, args.bag, args.params, args.runs, args.against)
+        else:
+            compare_lengths(scratch, args.bag, args.params, args.runs)
 
 
 if __name__ == '__main__':
