@@ -1,19 +1,18 @@
 """The version, which is written only in package.xml."""
 
+import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from xml.etree import ElementTree
 
 
 @cache
 def version() -> str:
     """That of the checkout if we run from one, and else the one that setup.py copied at installation."""
-    try:
-        manifest = ElementTree.parse(Path(__file__).resolve().parents[1] / 'package.xml')
-        if manifest.findtext('name') == 'rolf_ros':
-            return manifest.findtext('version', '')
-    except (OSError, ElementTree.ParseError):
-        pass
+    with suppress(OSError):  # an XML parser would stay in the node's memory for this one line
+        manifest = (Path(__file__).resolve().parents[1] / 'package.xml').read_bytes()
+        if b'<name>rolf_ros</name>' in manifest and (found := re.search(rb'<version>([\w.]+)</version>', manifest)):
+            return found[1].decode()
     from importlib import metadata  # slow to import
 
     try:
