@@ -3,8 +3,8 @@
 import math
 import random
 
-from rolf_ros.core.geometry import Transform, from_yaw
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.geometry import Transform, from_yaw
 from rolf_ros.messages.types import Imu, Odometry, Pose, StampedTransform
 
 SPEED, TURN_RATE, GRAVITY = 1.0, 0.2, 9.80665

@@ -16,6 +16,7 @@ from pathlib import Path
 from rolf_ros.core import constants
 
 FACTOR = 2.0
+BOUNDS = ('BELIEVED', 'BAD_START_DECAY')  # shares that must stay under 1
 SETTLING_TIME = 2.0  # s
 
 
@@ -23,7 +24,7 @@ def scale_constants(trial: int) -> None:
     """Runs in a new process, before any module has read them."""
     draw = random.Random(trial)
     for name, value in sorted(vars(constants).items()):
-        if name.isupper():
+        if name.isupper() and isinstance(value, int | float) and name not in BOUNDS:
             scaled = value * FACTOR ** draw.uniform(-1, 1)
             setattr(constants, name, round(scaled) if isinstance(value, int) else scaled)
 

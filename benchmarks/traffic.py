@@ -19,8 +19,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.node.inbox import PolledInbox

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rolf_ros.api.parameters import Parameters, load
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.files import PathLike
 from rolf_ros.fusion.records import Output
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.smoothing import Smoothing

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rolf_ros.core.geometry import NO_ROTATION, Array, Transform, from_euler
 from rolf_ros.errors import InputError
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import NO_ROTATION, Transform, from_euler
 from rolf_ros.messages.types import (
     Heading,
     Imu,

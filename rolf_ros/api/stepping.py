@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from rolf_ros.api.parameters import Parameters, load
 from rolf_ros.api.readings import Reading, Variance
-from rolf_ros.core.geometry import Array, yaw_of
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import yaw_of
 from rolf_ros.schema import QUANTITIES
 
 _ARGUMENTS = (*QUANTITIES, 'pressure', 'range')

@@ -18,12 +18,9 @@ DIRECTIVES = (
     'language_level=3',
     'annotation_typing=False',
     'infer_types=True',
-    'boundscheck=False',
-    'wraparound=False',
     'cdivision=False',  # in C, 1 / 2 is 0 and -1 % 3 is -1
-    'initializedcheck=False',
 )
-OPTIMISATION = ('-O2', '-g0')
+OPTIMISATION = ('-O2', '-ftree-vectorize', '-g0')
 ARITHMETIC = ('-fno-fast-math', '-ffp-contract=off', '-fwrapv')
 """Each operation is rounded as in Python, also on processors that could fuse a multiplication with an addition."""
 

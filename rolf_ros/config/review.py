@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
 
-from rolf_ros.core.geometry import ZERO, from_euler, to_matrix
-from rolf_ros.core.roles import can_find_heading
+from rolf_ros.core.sensors.listed import can_find_heading
+from rolf_ros.maths.geometry import ZERO, from_euler, to_matrix
 from rolf_ros.schema import BLOCKS, QUANTITIES, Calibration, Sensor, Settings, Thresholds
 
 _SURVEYED = ('range', 'landmark')

@@ -17,8 +17,8 @@ from rolf_ros.config.values import (
     as_numbers,
     as_text,
 )
-from rolf_ros.core.delays import DRIVER_DELAY
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.delays import DRIVER_DELAY
 from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Sensor, Settings
 
 DEFAULT_PROCESS_NOISE = (0.05, 0.05, 0.06, 0.03, 0.03, 0.06, 0.025, 0.025, 0.04, 0.01, 0.01, 0.02, 0.01, 0.01, 0.015)

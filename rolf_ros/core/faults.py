@@ -1,42 +1,69 @@
-"""What can go wrong, as one table. A fault has a rate, and does x ← A x + G w, where w is a fixed mixture of scales.
+"""What can go wrong, as one table. A fault has a rate, does x ← A x + G w, and may add to R; w is a mixture of sizes.
 
-States and noise levels are given by name. A name that starts with a dot belongs to the sensor that is being fused,
-and one that starts with a star to every sensor.
+States and scales of noise are given by name. A name that starts with a dot belongs to the sensor that is being fused,
+and one that starts with a star to every sensor. `bank/fault_table.py` resolves them.
 """
 
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.start import ANY_ANGLE
+from rolf_ros.maths.geometry import ANY_ANGLE
 
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
+OFFSET = '.offset'  # a sensor's state, and the mode in which it is not zero
+TURNED = '.turned'  # the same for its angles, in that mode
 
-Clock = Literal[
-    'reading', 'tick', 'second', 'review', 'early', 'speed change', 'start', 'first readings', 'patience', 'new sight'
-]
+# What a rate is counted per. `Sensor.exposure` says how much of each has passed.
+PER_READING = 0
+PER_TICK = 1
+PER_SECOND = 2
+PER_SPEED_CHANGE = 3  # a sudden one of the wheels
+PER_REVIEW = 4  # seconds, but counted only now and then, and ever less
+EARLY = 5  # at each reading, and ever less
+AT_START = 6  # while few fixes support the first
+FIRST_READINGS = 7  # of this source
+BY_AGE = 8  # by the age of an offset
+PER_NEW_SIGHT = 9  # of a landmark
+CLOCKS = 10
+
+# The conditions of a reading, as flags. `Sensor.conditions` says which hold.
+POSITION = 1 << 0  # it has a position
+ORIENTATION = 1 << 1  # it has angles
+HEADING = 1 << 2  # it, or another live source, gives the heading
+ODOMETRY = 1 << 3  # a live sensor measures the speed
+INERTIAL = 1 << 4  # an accelerometer drives the velocity
+TRAVELS = 1 << 5  # either of those two
+TURNS = 1 << 6  # a live sensor measures the turn rate
+GYRO = 1 << 7  # that sensor is a gyro
+STEADIER = 1 << 8  # the source shows far less error than it states
+WITNESS = 1 << 9  # something else could show that the source is offset
+ANCHORED = 1 << 10  # another live source gives positions in the world frame itself
+
 _NONE: Mapping[str, float] = MappingProxyType({})
-OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
-_ANY = ANY_ANGLE**0.5
+_OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
+_ANY = math.sqrt(ANY_ANGLE)
 
 
 class Fault(NamedTuple):
     name: str
     rate: float
-    per: Clock
-    when: str = ''  # the conditions under which it can happen; `-` negates one. See `rolf/steps/conditions.py`
-    ignores: tuple[str, ...] = ()  # parts of the reading that lose their weight
+    per: int
+    when: int = 0  # the conditions that must all hold
+    unless: int = 0  # and those that must not
+    ignores: int = 0  # POSITION, ORIENTATION or both: the parts of the reading that lose their weight
     steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
     opens: Mapping[str, float] = _NONE  # states that step, with that deviation
     renews: str = ''  # a slow error that steps by its own usual size, as when a receiver changes satellites
     reopens: Mapping[str, float] = _NONE  # constants that have been off all along, with that deviation
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
-    clears: str = ''  # a state that becomes zero,
-    into: str = ''  # after it has been added to this one
-    raises: str = ''  # a noise level that has been higher all along; or is from now on, with `renews`
+    clears: tuple[str, ...] = ()  # states that become zero,
+    into: str = ''  # after they have been added to `forward`, the speed, or to `pose`
+    raises: str = ''  # a scale of noise that has been higher all along; or is from now on, with `renews`
     begins: str = ''  # modes
     ends: str = ''
     age: float = 0.0  # s; it began at least this long ago
@@ -47,160 +74,119 @@ class Fault(NamedTuple):
         return bool(self.steps or self.kicks or self.opens or self.renews or self.undoes or self.clears)
 
 
-# The sensor's fault: the reading loses weight, for once or for a while.
-OUTLIERS = (
-    Fault('bad position', tuned.OUTLIER_RATE, 'reading', 'position', ignores=('position',)),
-    Fault('bad orientation', tuned.OUTLIER_RATE, 'reading', 'orientation', ignores=('orientation',)),
-    Fault('bad pose', tuned.OUTLIER_RATE, 'reading', 'position orientation', ignores=('position', 'orientation')),
-)
-OFFSETS = (
-    Fault('offset', OFFSET_RATE, 'tick', 'position witness', steps=('.offset',), begins='.offset'),
-    Fault(
-        'turned offset',
-        tuned.JUMP_RATE / 2,
-        'tick',
-        'position orientation witness',
-        steps=('.offset',),
-        opens={'.turned': _ANY},
-        begins='.offset',
-    ),
-    Fault('attitude offset', OFFSET_RATE, 'tick', '-position turns', opens={'.turned': _ANY}, begins='.offset'),
-    Fault('slow error steps', tuned.OUTLIER_RATE / 2, 'tick', 'position witness', renews='.slow error'),
-    Fault('offset ends', 1.0, 'patience', clears='.offset .turned', ends='.offset'),
-    # So no offset, however well established, can lock the filter out.
-    Fault(
-        'offset was real',
-        tuned.OUTLIER_RATE,
-        'patience',
-        clears='.offset .turned',
-        into='position orientation',
-        ends='.offset',
-    ),
-)
+NOTHING = Fault('nothing', 0.0, PER_READING)
+_POSE = POSITION | ORIENTATION
+_TWIST = ('linear_velocity', 'angular_velocity')
+_ANY_ORIENTATION = {'orientation': _ANY}
 
-_ANY_OFFSET = tuple(fault for fault in OFFSETS if fault.begins and 'position' in fault.when.split())
-MOVED_LANDMARKS = (
-    *(fault._replace(rate=tuned.MOVED_CHANCE, per='new sight') for fault in _ANY_OFFSET),
-    *(fault for fault in OFFSETS if fault in _ANY_OFFSET or not fault.begins),
-    Fault('offset ends', tuned.PRIOR_EVENTS, 'new sight', clears='.offset .turned', ends='.offset'),
+# The sensor's fault: the reading loses weight, for once or for a while.
+BAD_POSITION = Fault('bad position', tuned.OUTLIER_RATE, PER_READING, POSITION, ignores=POSITION)
+OUTLIERS = (
+    BAD_POSITION,
+    Fault('bad orientation', tuned.OUTLIER_RATE, PER_READING, ORIENTATION, ignores=ORIENTATION),
+    Fault('bad pose', tuned.OUTLIER_RATE, PER_READING, _POSE, ignores=_POSE),
 )
-# A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.
-MOVED_MAPS = (
-    Fault('map moved', OFFSET_RATE, 'tick', steps=('.map place',)),
-    Fault('map moved', OFFSET_RATE, 'tick', steps=('.map place',), opens={'.map yaw': _ANY}),
-    Fault('map drifts', tuned.NOISE_RISE_RATE, 'tick', 'anchored', raises='.drift'),
-    Fault('jump', tuned.JUMP_RATE / 10, 'tick', 'anchored', steps=('position',)),
-    Fault('turned jump', tuned.JUMP_RATE / 10, 'tick', 'anchored', steps=('position',), opens={'orientation': _ANY}),
+OFFSET_BEGINS = Fault('offset', _OFFSET_RATE, PER_TICK, POSITION | WITNESS, steps=(OFFSET,), begins=OFFSET)
+TURNED_OFFSET = Fault(
+    'turned offset', tuned.TURNED_RATE, PER_TICK, _POSE | WITNESS, steps=(OFFSET,), opens={TURNED: _ANY}, begins=OFFSET
 )
+ATTITUDE_OFFSET = Fault('attitude offset', _OFFSET_RATE, PER_TICK, TURNS, POSITION, opens={TURNED: _ANY}, begins=OFFSET)
+SLOW_ERROR_STEPS = Fault('slow error steps', tuned.SLOW_STEP_RATE, PER_TICK, POSITION | WITNESS, renews='.slow error')
+OFFSET_ENDS = Fault('offset ends', 1.0, BY_AGE, clears=(OFFSET, TURNED), ends=OFFSET)
+# So no offset, however well established, can lock the filter out.
+OFFSET_WAS_REAL = OFFSET_ENDS._replace(name='offset was real', rate=tuned.OFFSET_REAL_RATE, into='pose')
+OFFSETS = (OFFSET_BEGINS, TURNED_OFFSET, ATTITUDE_OFFSET, SLOW_ERROR_STEPS, OFFSET_ENDS, OFFSET_WAS_REAL)
 
 # The motion's fault: the prediction opens.
-JUMPS = (
-    Fault('jump', tuned.JUMP_RATE, 'tick', 'position', steps=('position',)),
-    Fault('turned jump', tuned.JUMP_RATE, 'tick', 'orientation', steps=('position',), opens={'orientation': _ANY}),
-    Fault(
-        'blind turn', tuned.JUMP_RATE / 2, 'tick', 'position -heading travels', steps=('position',), begins=LOST_HEADING
-    ),
-    Fault('bad start', tuned.BAD_START, 'start', 'position', steps=('position',)),
-    Fault('bad start', tuned.BAD_START, 'start', 'orientation', steps=('position',), opens={'orientation': _ANY}),
+JUMP = Fault('jump', tuned.JUMP_RATE, PER_TICK, POSITION, steps=('position',))
+TURNED_JUMP = Fault('turned jump', tuned.JUMP_RATE, PER_TICK, ORIENTATION, steps=('position',), opens=_ANY_ORIENTATION)
+BLIND_TURN = Fault(
+    'blind turn', tuned.TURNED_RATE, PER_TICK, POSITION | TRAVELS, HEADING, steps=('position',), begins=LOST_HEADING
+)
+_BAD_START = Fault('bad start', tuned.BAD_START, AT_START)
+BAD_STARTS = (
+    _BAD_START._replace(when=POSITION, steps=('position',)),
+    _BAD_START._replace(when=ORIENTATION, steps=('position',), opens=_ANY_ORIENTATION),
     # The velocity in the world was right all the same.
-    Fault(
-        'bad start',
-        tuned.BAD_START,
-        'start',
-        '-position -odometry',
-        kicks=('linear_velocity',),
-        opens={'orientation': _ANY},
-    ),
+    _BAD_START._replace(unless=POSITION | ODOMETRY, kicks=('linear_velocity',), opens=_ANY_ORIENTATION),
 )
-# It swings a distant landmark along an arc. The reading loses weight for what the tangent misses.
-MISSED_TURN = Fault(
-    'missed turn', tuned.PUSH_RATE, 'second', 'position', ignores=('position',), opens={'heading': _ANY / 3}
-)
-_TWIST = ('linear_velocity', 'angular_velocity')
+JUMPS = (JUMP, TURNED_JUMP, BLIND_TURN, *BAD_STARTS)
+
+_PUSH = Fault('push', tuned.PUSH_RATE / 2, PER_SECOND, POSITION | ODOMETRY, begins=PUSH)  # half are gentle
+_MANOEUVRE = Fault('manoeuvre', tuned.PUSH_RATE, PER_SECOND, POSITION, ODOMETRY, kicks=_TWIST)
 PUSHES = (
-    Fault('push', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH, 'angular_velocity'), begins=PUSH),
-    Fault(
-        'creep', tuned.PUSH_RATE / 2, 'second', 'position odometry', kicks=(PUSH,), begins=PUSH, age=tuned.CREEP_TIME
-    ),
-    Fault('push ends', 1 / tuned.PUSH_TIME, 'second', 'position', clears=PUSH, ends=PUSH),
-    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST),
-    Fault('manoeuvre', tuned.PUSH_RATE, 'second', 'position -odometry', kicks=_TWIST, age=tuned.CREEP_TIME),
-    Fault('swerve', tuned.PUSH_RATE, 'second', 'orientation -turns', kicks=('angular_velocity',)),
+    _PUSH._replace(kicks=(PUSH, 'angular_velocity')),
+    _PUSH._replace(name='creep', kicks=(PUSH,), age=tuned.CREEP_TIME),
+    Fault('push ends', 1 / tuned.PUSH_TIME, PER_SECOND, POSITION, clears=(PUSH,), ends=PUSH),
+    _MANOEUVRE,
+    _MANOEUVRE._replace(age=tuned.CREEP_TIME),
+    Fault('swerve', tuned.PUSH_RATE, PER_SECOND, ORIENTATION, TURNS, kicks=('angular_velocity',)),
     Fault(
         'attitude lost',
         tuned.JUMP_RATE,
-        'tick',
-        'position -orientation inertial',
+        PER_TICK,
+        POSITION | INERTIAL,
+        ORIENTATION,
         kicks=_TWIST,
-        opens={'orientation': _ANY / 4},
+        opens={'orientation': tuned.LOST_ATTITUDE},
         age=tuned.CREEP_TIME,
     ),
 )
 
-# Odometry errs in simple ways. These come with no surprise, and are looked for now and then.
-STEADY_ERRORS = (
-    Fault('current', tuned.PUSH_RATE, 'review', 'position odometry', reopens={CURRENT: tuned.CURRENT_SPEED}),
-    Fault(
-        'speed scale',
-        tuned.PUSH_RATE / 4,
-        'review',
-        'position odometry',
-        reopens={'*speed_scale': tuned.WRONG_SCALE},
-    ),
-    Fault(
-        'side-slip', tuned.PUSH_RATE / 4, 'review', 'position odometry heading', reopens={'*side_slip': tuned.SIDE_SLIP}
-    ),
-    Fault('lag', tuned.PUSH_RATE, 'review', 'position odometry', reopens={'.lag': tuned.LAG}),
-    Fault(
-        'turn scale',
-        tuned.PUSH_RATE,
-        'review',
-        'turns -gyro',
-        reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.GYRO_BIAS},
-    ),
+# The wheels' fault, where no accelerometer has shown it at once. So the velocity was wrong too.
+SLIPS = (
+    Fault('slip', tuned.SLIP_CHANCE, PER_SPEED_CHANGE, unless=INERTIAL, undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
+    Fault('slip ends', 1.0, PER_SPEED_CHANGE, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
+    Fault('slip ends', 1 / tuned.SLIP_TIME, PER_SECOND, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
 )
 
-# The wheels' fault. Beside an accelerometer it shows at once; otherwise the velocity was wrong too, and fixes show it.
-SLIPS = (
-    Fault('slip', tuned.SLIP_CHANCE, 'speed change', '-inertial', undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
-    Fault('slip ends', 1.0, 'speed change', '-inertial', clears=SLIP, into='forward', ends=SLIP),
-    Fault('slip ends', 1 / tuned.SLIP_TIME, 'second', '-inertial', clears=SLIP, into='forward', ends=SLIP),
-)
-BESIDE_AN_ACCELEROMETER = (
-    Fault('slip', tuned.SLIP_CHANCE, 'speed change', undoes={SLIP: 1}, begins=SLIP),
-    Fault('slip ends', 1.0, 'speed change', clears=SLIP, ends=SLIP),
-    Fault('slip ends', 1 / tuned.SLIP_TIME, 'second', clears=SLIP, ends=SLIP),
-    Fault('jolt', tuned.PUSH_RATE, 'second', kicks=('linear_velocity',)),
+# Odometry errs in simple ways. These come with no surprise, and are looked for now and then.
+_DRIVEN = POSITION | ODOMETRY
+STEADY_ERRORS = (
+    Fault('current', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
+    Fault('speed scale', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'*speed_scale': tuned.WRONG_SCALE}),
+    Fault('side-slip', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN | HEADING, reopens={'*side_slip': tuned.SIDE_SLIP}),
+    Fault('lag', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'.lag': tuned.LAG}),
+    Fault(
+        'turn scale',
+        tuned.STEADY_RATE,
+        PER_REVIEW,
+        TURNS,
+        GYRO,
+        reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.WRONG_YAW_RATE_BIAS},
+    ),
 )
 
 # Nobody's fault. The gradient of the likelihood would be too slow here: it learns nothing from a fix that is ignored.
-NOISE_RISES = (
-    Fault('noisier', tuned.NOISE_RISE_RATE, 'tick', 'position', raises='.noise'),
-    Fault('noisier', tuned.NOISE_RISE_RATE, 'tick', 'orientation', raises='.angle noise'),
-    Fault('noisier', tuned.BAD_START, 'first readings', 'position', raises='.noise'),
-    Fault('slow error rises', tuned.BAD_START, 'first readings', 'position witness', raises='.slow error'),
-    Fault('slow error rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position witness', raises='.slow error'),
-    Fault(
-        'slow error rises',
-        OFFSET_RATE,
-        'tick',
-        'position witness steadier',
-        renews='.slow error',
-        raises='.slow error',
-    ),
-    Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'position odometry', raises='speed_noise'),
-    Fault('drift rises', tuned.NOISE_RISE_RATE, 'tick', 'travels turns', raises='turn_noise'),
-    Fault('drift rises', tuned.PUSH_RATE, 'early', 'position odometry', raises='speed_noise'),
-    Fault('drift rises', tuned.PUSH_RATE, 'early', 'travels turns', raises='turn_noise'),
-    Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'position odometry', raises='position_drift'),
-    Fault('drift rises', tuned.NOISE_RISE_RATE / 10, 'tick', 'travels', raises='heading_drift'),
+NOISIER = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, POSITION, raises='.noise')
+NOISIER_ANGLES = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, ORIENTATION, raises='.angle noise')
+NOISY_FROM_THE_START = Fault('noisier', tuned.NOISY_START, FIRST_READINGS, POSITION, raises='.noise')
+_WANDERS = Fault('slow error rises', tuned.DRIFT_RISE_RATE, PER_TICK, POSITION | WITNESS, raises='.slow error')
+SLOW_ERROR_RISES = (
+    _WANDERS._replace(rate=tuned.NOISY_START, per=FIRST_READINGS),
+    _WANDERS,
+    _WANDERS._replace(rate=_OFFSET_RATE, when=POSITION | WITNESS | STEADIER, renews='.slow error'),
 )
+DRIFT_RISES = (
+    Fault('drift rises', tuned.NOISE_RISE_RATE, PER_TICK, _DRIVEN, raises='speed_noise'),
+    Fault('drift rises', tuned.NOISE_RISE_RATE, PER_TICK, TRAVELS | TURNS, raises='turn_noise'),
+    Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, _DRIVEN, raises='speed_noise'),
+    Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, TRAVELS | TURNS, raises='turn_noise'),
+    Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, _DRIVEN, raises='position_drift'),
+    Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, TRAVELS, raises='heading_drift'),
+)
+NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES)
+
+OF_ODOMETRY = (*PUSHES, *SLIPS, *STEADY_ERRORS)  # what any sensor of the world may show
 
 # A height says nothing of the other axes, so its faults leave them alone.
 OF_A_HEIGHT = (
-    OUTLIERS[0],
-    *(fault for fault in OFFSETS if not (fault.opens or fault.renews)),
-    Fault('jump', tuned.JUMP_RATE, 'tick', steps=('height',)),
-    Fault('manoeuvre', tuned.PUSH_RATE, 'second', kicks=('climb',)),
-    *(fault for fault in NOISE_RISES if fault.raises == '.noise'),
+    BAD_POSITION,
+    OFFSET_BEGINS,
+    OFFSET_ENDS,
+    OFFSET_WAS_REAL,
+    Fault('jump', tuned.JUMP_RATE, PER_TICK, steps=('height',)),
+    Fault('manoeuvre', tuned.PUSH_RATE, PER_SECOND, kicks=('climb',)),
+    NOISIER,
+    NOISY_FROM_THE_START,
 )

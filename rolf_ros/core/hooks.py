@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import Observation, Prediction, identity
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Measurement
+from rolf_ros.core.motion.models import Model
+from rolf_ros.core.records import Measurement, Observation, Prediction
 from rolf_ros.errors import InputError
+from rolf_ros.maths.arrays import Array, identity
 from rolf_ros.schema import QUANTITIES, PerQuantity, Robust
 
 
@@ -47,6 +46,7 @@ class Losses:
         self._slices = MappingProxyType(model.layout.slices)
         self._Lambda = _constant(model, robust.state_inflation)
         self._Omega = _constant(model, robust.noise_inflation)
+        self.are_used = any(hooks) or self._Lambda is not None or self._Omega is not None
 
     def step(
         self, measurement: Measurement, dt: float, observation: Observation, prediction: Prediction, Sigma: Array

@@ -1,4 +1,4 @@
-"""The order of the state vector. Each part asks for its entries by name, so no index is written down anywhere."""
+"""The order of the state vector. Each part asks for its entries by name."""
 
 import math
 from collections.abc import Iterable
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.core import constants as tuned
+from rolf_ros.maths.arrays import Array
 
 
 class State(NamedTuple):
@@ -62,3 +63,12 @@ class Layout:
 
     def with_clones(self, name: str) -> list[str]:
         return [state.name for state in self.states if name in (state.name, state.clone_of)]
+
+
+class NoiseScale(NamedTuple):
+    """A factor on a variance, which the fixes teach."""
+
+    name: str
+    start: float = 1.0
+    least: float = tuned.LEAST_SCALE
+    most: float = tuned.MOST_SCALE

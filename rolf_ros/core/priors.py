@@ -14,7 +14,7 @@ SAME_RUN = 30.0  # s; after a longer absence the sensors may have been switched 
 STATES = {
     'speed_scale': ('speed_scale', tuned.WHEEL_SCALE),
     'turn_scale': ('turn_scale', tuned.WHEEL_SCALE),
-    'veer': ('veer', tuned.VEER),
+    'veer': ('veer', tuned.YAW_RATE_BIAS),
     'gyro_scale': ('gyro_scale', tuned.GYRO_SCALE),
     'gyro_bias': ('gyro_bias', tuned.GYRO_BIAS),
     'accelerometer_bias': ('accelerometer_bias', tuned.ACCELEROMETER_BIAS),

@@ -3,10 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import IDENTITY, Array, Transform
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import IDENTITY, Transform
 from rolf_ros.schema import Vector
 
+Stamp = int  # or a duration
 SECOND = 1_000_000_000
+
+# The axes of a pose, and of a twist in the base frame. A rate is one of the second row, or an acceleration.
+X, Y, Z, ROLL, PITCH, YAW = range(6)
+FORWARD, LEFT, UP, ROLL_RATE, PITCH_RATE, YAW_RATE = range(6)
+ACCELERATION = 6  # the first of three
+RATES = 9
 
 
 class Measurement(NamedTuple):
@@ -39,8 +47,24 @@ class Measurement(NamedTuple):
     span: int = 0  # twist: it was made from two poses this long apart, and is their chord and turn over that time
     path: 'Measurement | None' = None  # twist: the pose in the same message, which is the twist's own integral
     landmark: str = ''  # the name of the anchor or landmark
-    role: str = ''  # where the kind of message settles it; see `roles.py`
+    kind: str = ''  # of sensor, where the block does not settle it; see `sensors/kinds.py`
     delay: int = 0  # from its stamp to its arrival, where that is over half the coasting limit
+
+
+class Observation(NamedTuple):
+    """e = y − h(x), with the Jacobian H of h and the measurement noise R."""
+
+    e: Array
+    H: Array
+    R: Array
+
+
+class Prediction(NamedTuple):
+    """x = f(x), with its Jacobian F and the process noise Q of the step."""
+
+    x: Array
+    F: Array
+    Q: Array
 
 
 class Episode(NamedTuple):
@@ -78,6 +102,59 @@ class Update(NamedTuple):
     variances: Sequence[float] = ()  # of those: the diagonal of H Σ Hᵀ + R, before any weight or inflation
     noise_scale: float = 1.0  # the variance learned for this input, over the one that it states
     episodes: tuple[Episode, ...] = ()  # those that ended here
+
+
+class Traits(NamedTuple):
+    """What a reader of step records needs to know of a kind of sensor."""
+
+    units: tuple[str, ...] = ('m', 'rad')  # of its first three axes, and of the others
+    is_rate: bool = False  # a reading is judged by those before it, and the next may yet confirm it
+    is_sparse: bool = False  # a single reading that is ignored may stand for long
+    displaces: bool = True  # a step that is followed is one of the robot's pose
+    has_own_map: bool = False  # a step that its poses keep to is a move of that map
+    has_movable_landmarks: bool = False
+
+
+class Spell(NamedTuple):
+    """A slip or a push that some hypothesis holds."""
+
+    kind: str
+    sensor: str
+    probability: float
+    speed: float
+
+
+class Weighing(NamedTuple):
+    """What the bank made of one reading."""
+
+    update: Update
+    fault: str  # of the likeliest branch
+    moved: Sequence[float]  # by how much the leader's own prediction of the reading changed, on the reading's axes
+    spells: tuple[Spell, ...] | None  # None if this sensor cannot show them
+    contested: bool  # this source has never agreed with the only other one
+
+
+class RateError(NamedTuple):
+    """Of a rate, on its worst axis."""
+
+    size: float
+    axis: int
+    confirms: bool  # that the last reading, which was overruled, was real after all
+
+
+class Restart(NamedTuple):
+    """Of dead reckoning, from zero."""
+
+    since: int
+    distance: float
+
+
+class Unobserved(NamedTuple):
+    """What the fixes leave open although the bank has settled."""
+
+    bias: float = 0.0  # variance of position that the best source states and never shows, as a constant bias would
+    rivals: tuple[Array, ...] = ()  # where the robot is instead, if a source that never agreed is the right one
+    stray: bool | None = False  # the estimate is far from all the fixes that it accepts
 
 
 class InOdom(NamedTuple):

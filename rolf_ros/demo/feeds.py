@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rolf_ros.config import to_yaml
-from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND
 from rolf_ros.demo.options import TARGET, Options, Stage
+from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.messages.types import Odometry, Pose, Range, SensorMessage
 from rolf_ros.schema import Settings
 from rolf_ros.sim.robot import SCENARIOS, START, Fault, Run, simulate

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.errors import InputError
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.bench.figures import COLOURS
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.tables import table

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.priors import Priors
 from rolf_ros.core.records import SECOND, Estimate, InOdom, Measurement, Update
+from rolf_ros.episodes.live import LiveEpisodes
 from rolf_ros.fusion.frames.continuity import LONGEST_RECKONING, Continuity
 from rolf_ros.fusion.frames.odom_frame import OdomFrame
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
 
 OnEstimator = Callable[[Estimator], None]  # is given each new estimator, before its first input
@@ -51,7 +53,7 @@ class Estimators:
         self.world.know(self._stored)
 
     def _new_world(self) -> Estimator:
-        world = Estimator(self.settings, self._hooks, _margin(self.settings, self.lag))
+        world = Estimator(self.settings, self._hooks, _margin(self.settings, self.lag), LiveEpisodes())
         if self._on_estimator:
             self._on_estimator(world)
         return world

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from rolf_ros.core.geometry import Transform, from_euler, from_yaw, multiply
+from rolf_ros.maths.geometry import Transform, from_euler, from_yaw, multiply
 from rolf_ros.schema import Settings, Vector
 
 EQUATORIAL_RADIUS = 6_378_137.0

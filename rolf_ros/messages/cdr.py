@@ -11,8 +11,8 @@ from struct import Struct
 from struct import error as StructError
 from typing import Any, TypeVar
 
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import (
     Accel,
     Heading,

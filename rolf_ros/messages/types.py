@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import Transform
+from rolf_ros.maths.geometry import Transform
 
 
 class Odometry(NamedTuple):

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from rolf_ros.core.records import SECOND
-from rolf_ros.core.roles import RATES
+from rolf_ros.core.sensors.listed import RATES
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output

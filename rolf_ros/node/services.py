@@ -11,10 +11,10 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 from std_srvs.srv import Empty
 
-from rolf_ros.core.geometry import NO_ROTATION, normalised, yaw_of
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import goal_altitude
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.geometry import NO_ROTATION, normalised, yaw_of
 from rolf_ros.messages.cdr import decode_pose_with_covariance
 from rolf_ros.messages.types import Pose
 from rolf_ros.node.topic import shared_and_private

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.priors import Prior
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import checked_datum
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.runtime.memory import Memory, StoredInput, StoredPose
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.node.turned_memory import in_turned_map
 from rolf_ros.schema import Sensor, Settings
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rolf_ros.core.geometry import Transform, from_yaw, wrap
 from rolf_ros.core.priors import Prior
 from rolf_ros.fusion.frames.turning import rotated_pose_covariance, turned_vector
 from rolf_ros.fusion.runtime.memory import Memory, StoredPose
+from rolf_ros.maths.geometry import Transform, from_yaw, wrap
 
 
 def in_turned_map(memory: Memory, old_yaw: float, new_yaw: float) -> Memory:

@@ -7,11 +7,11 @@ from typing import Any
 
 from rolf_ros import config
 from rolf_ros.config.values import shown
-from rolf_ros.core.geometry import wrap
 from rolf_ros.core.priors import STATES
 from rolf_ros.core.records import Insight
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.geometry import wrap
 from rolf_ros.offline.replay import Event, Replay
 from rolf_ros.schema import Calibration, Settings
 

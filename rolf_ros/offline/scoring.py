@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, normalised, yaw_of
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.records import Output
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import normalised, yaw_of
 from rolf_ros.messages.types import Odometry, Pose
 from rolf_ros.offline.session import Observer
 from rolf_ros.offline.wiring import TRUTH

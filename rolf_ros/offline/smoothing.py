@@ -11,8 +11,8 @@ import numpy as np
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.records import Estimate, Update
 from rolf_ros.core.smoothing.backward import Kernel
-from rolf_ros.core.smoothing.episodes import episodes
 from rolf_ros.core.smoothing.track import Track
+from rolf_ros.episodes.hindsight import episodes
 from rolf_ros.fusion.frames.turning import turned_covariance
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry

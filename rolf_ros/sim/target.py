@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.errors import InputError
+from rolf_ros.maths.arrays import Array
 from rolf_ros.schema import parameter
 
 Pair = tuple[float, float]

@@ -11,8 +11,8 @@ from support.parameter_files import COMPASS, GYRO, NATIVE, dual, section
 
 from rolf_ros import config
 from rolf_ros.cli.main import main
-from rolf_ros.core.geometry import from_yaw, wrap
 from rolf_ros.fusion.geodesy import Datum, given_datum
+from rolf_ros.maths.geometry import from_yaw, wrap
 from rolf_ros.schema import Robust
 
 ANGLES = 'yaw_offset: 1.5707963\nmagnetic_declination_radians: 0.0429\n'

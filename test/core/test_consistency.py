@@ -27,7 +27,7 @@ from support.seeds import seeds
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.sigma_points import SigmaPoints
+from rolf_ros.core.motion.sigma_points import SigmaPoints
 from rolf_ros.schema import Sensor, Settings
 
 AXES = {'point': (0, 1), 'planar': PLANE, 'spatial': ALL}
@@ -136,9 +136,9 @@ def test_the_regression_has_the_moments_of_filterpys_unscented_transform(name, c
     rule = MerweScaledSigmaPoints(3, *constants)
     points = np.array([change(d) for d in rule.sigma_points(np.zeros(3), Sigma)])
     expected_mean, expected_covariance = unscented_transform(points, rule.Wm, rule.Wc)
-    mean, A, misfit = SigmaPoints(Settings(filter=name), 3, []).regress(change, Sigma)
+    mean, A, linearisation_covariance = SigmaPoints(Settings(filter=name), 3, []).regress(change, Sigma)
     assert mean == pytest.approx(expected_mean, abs=1e-5)
-    assert A @ Sigma @ A.T + misfit == pytest.approx(expected_covariance, abs=1e-5)
+    assert A @ Sigma @ A.T + linearisation_covariance == pytest.approx(expected_covariance, abs=1e-5)
 
 
 # The default method. It is cautious by design, so its NEES may lie under the expected value, but not over it.

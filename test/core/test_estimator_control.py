@@ -19,12 +19,12 @@ from support.measurements import (
     feed,
     final,
     numbers,
+    observed,
     placement,
     pose,
     twist,
 )
 
-from rolf_ros.core.estimator import Estimator
 from rolf_ros.schema import METHODS, Control, PerQuantity, Robust
 
 BOTH = {'fixes': FIXES, 'wheels': WHEELS}
@@ -48,7 +48,7 @@ def check_sound(estimate):
 
 @pytest.mark.parametrize('method', METHODS)
 def test_a_state_starts_from_its_first_observation(method):
-    estimator = Estimator(configured('planar', method, BOTH))
+    estimator = observed(configured('planar', method, BOTH))
     feed(estimator, [twist(0, (30, 0), (0, 0, 0.5))])
     early = estimator.estimate()
     assert (early.linear_velocity[0], early.angular_velocity[2]) == pytest.approx((30, 0.5), abs=1e-3)
@@ -80,7 +80,7 @@ def test_a_known_start_is_a_belief_of_about_a_decimetre(method):
 )
 def test_a_command_accelerates_the_prediction(speed, command, after, expected):
     control = Control(('linear_velocity.x',), None, 0.2, (0.5,) * 6, (2.0,) * 6, (3.0,) * 6, (10.0,) * 6)
-    estimator = Estimator(configured('planar', 'ekf', {'wheels': WHEELS}, control=control))
+    estimator = observed(configured('planar', 'ekf', {'wheels': WHEELS}, control=control))
     estimator.command(at(0), (command, 5.0, 0.0, 0.0, 0.0, 5.0))
     feed(estimator, [twist(0, (speed, 0))])
     estimate = estimator.estimate(at(after))
@@ -89,7 +89,7 @@ def test_a_command_accelerates_the_prediction(speed, command, after, expected):
 
 def test_an_accelerometer_takes_the_place_of_the_command():
     control = Control(axes=('linear_velocity.x',))
-    estimator = Estimator(configured('planar', 'ekf', {'wheels': WHEELS, 'imu': IMU}, control=control))
+    estimator = observed(configured('planar', 'ekf', {'wheels': WHEELS, 'imu': IMU}, control=control))
     estimator.command(at(0), (2.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     feed(estimator, [twist(0), acceleration(0, (0, 0, 0), axes=(0, 1))])
     assert estimator.estimate(at(0.1)).linear_velocity[0] == pytest.approx(0, abs=1e-6)
@@ -98,7 +98,7 @@ def test_an_accelerometer_takes_the_place_of_the_command():
 @pytest.mark.parametrize('limit', [0.5, 2.0])
 @pytest.mark.parametrize('method', METHODS)
 def test_coasting_ends_at_the_limit_and_the_doubt_keeps_growing(method, limit):
-    estimator = Estimator(configured('planar', method, BOTH, coasting_limit=limit))
+    estimator = observed(configured('planar', method, BOTH, coasting_limit=limit))
     feed(estimator, driving(0, 3))
     coasting, stopped, later = (estimator.estimate(at(3 + time)) for time in (0.4, 10, 60))
     assert [e.pose.translation[0] for e in (coasting, stopped, later)] == pytest.approx(
@@ -120,7 +120,7 @@ def test_a_slow_sensor_is_not_silent_between_its_readings(method):
 
 @either_method
 def test_commands_do_not_keep_a_deaf_robot_coasting(method):
-    estimator = Estimator(configured('planar', method, BOTH, control=Control(axes=('linear_velocity.x',))))
+    estimator = observed(configured('planar', method, BOTH, control=Control(axes=('linear_velocity.x',))))
     feed(estimator, driving(0, 1))
     for time in 1 + np.arange(100) / 10:
         estimator.command(at(time), (1.0, 0.0, 0.0, 0.0, 0.0, 0.0))
@@ -133,7 +133,7 @@ def test_commands_do_not_keep_a_deaf_robot_coasting(method):
 @pytest.mark.parametrize('method', METHODS)
 @pytest.mark.parametrize('model', ['planar', 'spatial'])
 def test_set_pose_replaces_the_pose_keeps_the_speed_and_is_not_undone(model, method):
-    estimator = Estimator(configured(model, method, {'wheels': WHEELS}))
+    estimator = observed(configured(model, method, {'wheels': WHEELS}))
     feed(estimator, driving(0, 2, fixes=False))
     estimator.add(twist(2.05, (1, 0)))
     estimator.set_pose(at(1.0), placement((50, -20, 0), (0, 0, 1)), np.diag([0.25, 0.16, 0.1, 0.1, 0.1, 0.04]))
@@ -148,7 +148,7 @@ def test_set_pose_replaces_the_pose_keeps_the_speed_and_is_not_undone(model, met
 
 @either_method
 def test_set_pose_can_start_the_filter(method):
-    estimator = Estimator(configured('planar', method, {'fixes': POSITIONS, 'wheels': WHEELS}))
+    estimator = observed(configured('planar', method, {'fixes': POSITIONS, 'wheels': WHEELS}))
     estimator.set_pose(at(0), placement((5, 6, 0), (0, 0, np.pi / 2)), 0.01 * np.eye(6))
     feed(estimator, driving(0, 1, fixes=False))
     estimate = estimator.estimate()
@@ -159,7 +159,7 @@ def test_set_pose_can_start_the_filter(method):
 @either_method
 @pytest.mark.parametrize('mode', ['differential', 'relative'])
 def test_set_pose_is_not_undone_by_an_input_that_has_no_origin_of_its_own(method, mode):
-    estimator = Estimator(configured('planar', method, {'fixes': replace(FIXES, **{mode: True})}))
+    estimator = observed(configured('planar', method, {'fixes': replace(FIXES, **{mode: True})}))
     readings = [pose(k / 10, (7 + k / 10, 0), variance=1e-4, differential=mode == 'differential') for k in range(100)]
     feed(estimator, readings[:21])
     estimator.set_pose(at(2), placement((50, -20, 0), (0, 0, np.pi / 2)), 1e-4 * np.eye(6))
@@ -169,7 +169,7 @@ def test_set_pose_is_not_undone_by_an_input_that_has_no_origin_of_its_own(method
 
 def test_reconfigure_changes_the_noise_and_the_weight():
     settings = configured('point', 'wolf', {'fixes': POSITIONS}, process_noise=each(position=0, linear_velocity=0))
-    estimator = Estimator(settings)
+    estimator = observed(settings)
     feed(estimator, [pose(k / 10, (0, 0), axes=(0, 1)) for k in range(10)])
     before = estimator.estimate(at(1.9)).pose_covariance[0, 0]
     estimator.reconfigure(
@@ -181,7 +181,7 @@ def test_reconfigure_changes_the_noise_and_the_weight():
 
 def test_a_step_that_overflows_is_undone_and_reported():
     settings = configured('planar', 'ekf', BOTH)
-    estimator = Estimator(settings)
+    estimator = observed(settings)
     feed(estimator, driving(0, 1))
     (update,) = feed(estimator, [twist(1.05, (1e300, 0))])
     assert (update.outcome, [episode.kind for episode in update.episodes]) == ('non_finite', ['recovered'])
@@ -191,7 +191,7 @@ def test_a_step_that_overflows_is_undone_and_reported():
 
 def test_a_filter_that_has_diverged_takes_good_readings_again():
     """θ multiplies the variance of a position that nothing observes, until it is too large to hold."""
-    estimator = Estimator(configured('planar', Robust('stf', rho=0.0), {'wheels': WHEELS}))
+    estimator = observed(configured('planar', Robust('stf', rho=0.0), {'wheels': WHEELS}))
     feed(estimator, [twist(k / 10, (30.0 * (k % 2), 0)) for k in range(100)])
     updates = feed(estimator, driving(10, 12, fixes=False))
     check_sound(estimator.estimate())
@@ -217,7 +217,7 @@ def wild_estimates(estimator, axes, seed, largest_position, largest_speed, varia
 @pytest.mark.parametrize('method', METHODS)
 @pytest.mark.parametrize(('model', 'axes'), MODEL_AXES)
 def test_whatever_screening_admits_leaves_a_sound_filter(model, axes, method):
-    estimator = Estimator(configured(model, method, BOTH))
+    estimator = observed(configured(model, method, BOTH))
     for estimate in wild_estimates(estimator, axes, METHODS.index(method), 1e8, 1e3, (1e-9, 1e5)):
         check_sound(estimate)
     times = (estimate.stamp - at(0)) / 1e9 + np.arange(10) / 10
@@ -228,9 +228,20 @@ def test_whatever_screening_admits_leaves_a_sound_filter(model, axes, method):
 @pytest.mark.parametrize('method', ['ekf', 'rolf_paper', 'rolf'])
 @pytest.mark.parametrize(('model', 'axes'), MODEL_AXES)
 def test_numbers_that_overflow_neither_raise_nor_reach_the_estimate(model, axes, method):
-    estimator = Estimator(configured(model, method, BOTH))
+    estimator = observed(configured(model, method, BOTH))
     for estimate in wild_estimates(estimator, axes, 1, 1e307, 1e307, (1e-12, 1e12)):
         assert np.isfinite(numbers(estimate)).all()
+
+
+def test_a_speed_that_is_overruled_does_not_reach_the_published_twist():
+    estimates = []
+    for spike in (100.0, 1e4):
+        estimator = observed(configured('planar', 'rolf', BOTH))
+        feed(estimator, [m for k in range(20) for m in (pose(k / 10, (k / 10, 0)), twist(k / 10 + 0.05, (1, 0)))])
+        (update,) = feed(estimator, [twist(2.0, (spike, 0))])
+        assert update.outcome == 'outlier'
+        estimates.append(numbers(estimator.estimate()))
+    np.testing.assert_allclose(*estimates, atol=1e-9)
 
 
 @pytest.mark.parametrize(('before', 'after', 'follows'), [('rolf', 'ekf', True), ('ekf', 'rolf', False)])
@@ -242,7 +253,7 @@ def test_the_method_can_change_while_running(before, after, follows):
         times = np.arange(10 * start, 10 * end) / 10
         return [m for time in times for m in (pose(time, (5 + time, 2)), twist(time, (1, 0)))]
 
-    estimator = Estimator(settings(before))
+    estimator = observed(settings(before))
     feed(estimator, drive(0, 3))
     estimator.reconfigure(settings(after))
     kept = estimator.estimate()

@@ -8,14 +8,12 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 from support.measurements import ALL, GRAVITY, acceleration, placement, pose, twist
+from support.structures import sensor_of
 
-from rolf_ros.core.geometry import IDENTITY
 from rolf_ros.core.layout import State
-from rolf_ros.core.models import MODELS, observable_axes
-from rolf_ros.core.models.inertial import Inertial
-from rolf_ros.core.rolf.hypotheses.structure import Structure
-from rolf_ros.core.sensors import KINDS
-from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.motion.models import ALL_AXES, MODELS, NO_ACCELEROMETER, Inertial
+from rolf_ros.core.sensors.listed import observable_axes
+from rolf_ros.maths.geometry import IDENTITY, UNITS, ZERO
 
 ATTITUDES = {
     'random': None,
@@ -29,25 +27,21 @@ CASES = [('point', 'random'), *(('planar', name) for name in list(ATTITUDES)[:3]
 
 TURNING = CASES[1:]
 OBLIQUE = np.eye(3) - np.outer((0.36, 0.48, 0.8), (0.36, 0.48, 0.8))  # two axes of a tilted accelerometer
-MOTIONS = {  # the model's `accelerates` and `inertial`, and what is felt
-    'constant twist': (False, False, None),
-    'accelerating': (True, False, None),
-    'inertial': (True, True, None),
-    'with gravity': (True, True, Inertial(gravity=GRAVITY)),
-    'felt forwards': (True, True, Inertial(np.diag([1.0, 0.0, 0.0]))),
-    'felt obliquely, with gravity': (True, True, Inertial(OBLIQUE, GRAVITY)),
-    'not felt': (True, True, Inertial(np.zeros((3, 3)))),
+WITH_GRAVITY = Inertial(UNITS, GRAVITY)
+MOTIONS = {  # the model's `accelerates` and `inertial`, and the accelerometer's axes
+    'constant twist': (False, False, ALL_AXES),
+    'accelerating': (True, False, ALL_AXES),
+    'inertial': (True, True, ALL_AXES),
+    'with gravity': (True, True, WITH_GRAVITY),
+    'forward axis': (True, True, Inertial((UNITS[0], ZERO, ZERO), 0.0)),
+    'oblique axes, with gravity': (True, True, Inertial(tuple(map(tuple, OBLIQUE.tolist())), GRAVITY)),
+    'no axes': (True, True, NO_ACCELEROMETER),
 }
 
 
 def with_more_states(model):
     clone = State('clone', len(model.axes.get('orientation', ())), clone_of='orientation')
     return model.extended([State('bias', 2), clone])
-
-
-def sensor_of(robot, role, axes, own_states=True):
-    source = Source('sensor', role, axes)
-    return Structure(robot, (source,)).sensors['sensor', role] if own_states else KINDS[role](robot, source)
 
 
 def random_state(model, attitude, random):
@@ -86,9 +80,7 @@ def test_transition(name, attitude, motion):
         x = random_state(model, attitude, random)
         x[rate] *= turning
         error = error_of_transition(model, x, dt, inertial)
-        if (
-            name == 'spatial' and inertial and inertial.gravity
-        ):  # the next test has the term of second order in the turn
+        if name == 'spatial' and inertial.gravity:  # the next test has the term of second order in the turn
             error[:, rate] -= GRAVITY * dt**3 * max(1.0, dt) * np.linalg.norm(x[rate]) / 8
         assert error.max() < 2e-6
 
@@ -96,30 +88,31 @@ def test_transition(name, attitude, motion):
 def test_transition_with_gravity_in_a_fast_turn():
     model = MODELS['spatial'](True, True)
     x = random_state(model, 'random', np.random.default_rng(0))
-    assert error_of_transition(model, x, 0.1, Inertial(gravity=GRAVITY)).max() < 2e-5
+    assert error_of_transition(model, x, 0.1, WITH_GRAVITY).max() < 2e-5
 
 
 @pytest.mark.parametrize('motion', MOTIONS)
 @pytest.mark.parametrize('name', MODELS)
-def test_stacked_states_move_as_each_would_alone_and_appended_states_stay(name, motion):
+def test_appended_states_stay_and_the_mean_needs_no_jacobian(name, motion):
     *options, inertial = MOTIONS[motion]
     robot, random = MODELS[name](*options), np.random.default_rng(6)
     model, size = with_more_states(robot), len(robot.layout)
-    for count in (1, 3, len(model.layout)):  # at these sizes a wrong axis would still broadcast
-        stack = np.array([random_state(model, 'random', random) for _ in range(count)])
-        for x, moved, F in zip(stack.copy(), *model.transition(stack, 0.3, inertial), strict=True):
-            expected_x, expected_F = x.copy(), np.eye(len(x))
-            expected_x[:size], expected_F[:size, :size] = robot.transition(x[:size], 0.3, inertial)
-            np.testing.assert_allclose(moved, expected_x, atol=1e-12)
-            np.testing.assert_allclose(F, expected_F, atol=1e-12)
+    for _ in range(3):
+        x = random_state(model, 'random', random)
+        expected_x, expected_F = x.copy(), np.eye(len(x))
+        expected_x[:size], expected_F[:size, :size] = robot.transition(x[:size], 0.3, inertial)
+        moved, F = model.transition(x, 0.3, inertial)
+        np.testing.assert_allclose(moved, expected_x, atol=1e-12)
+        np.testing.assert_allclose(F, expected_F, atol=1e-12)
+        np.testing.assert_array_equal(model.moved(x, 0.3, inertial), moved)
 
 
 @pytest.mark.parametrize(('name', 'attitude'), CASES)
 def test_plus_and_minus_undo_each_other(name, attitude):
     model, random = with_more_states(MODELS[name](True, True)), np.random.default_rng(1)
-    x, d = random_state(model, attitude, random), random.normal(0, 0.5, (4, len(model.layout)))
-    np.testing.assert_allclose(model.minus(model.plus(x, d), x), d, atol=1e-9)
-    np.testing.assert_allclose(model.plus(x, d)[2], model.plus(x, d[2]), atol=1e-12)
+    x = random_state(model, attitude, random)
+    for d in random.normal(0, 0.5, (4, len(model.layout))):
+        np.testing.assert_allclose(model.minus(model.plus(x, d), x), d, atol=1e-9)
 
 
 @pytest.mark.parametrize('own_states', [False, True])
@@ -175,12 +168,12 @@ def test_a_lagging_fix_shows_where_its_sensor_was(name, mounted):
 
 @pytest.mark.parametrize('own_states', [False, True])
 @pytest.mark.parametrize(
-    ('role', 'axes'),
+    ('kind', 'axes'),
     [('odometer', ALL), ('odometer', (0, 1, 5)), ('odometer', (0,)), ('gyro', (3, 4, 5)), ('gyro', (5,))],
 )
 @pytest.mark.parametrize('name', MODELS)
-def test_odometer_and_gyro(name, role, axes, own_states):
-    sensor, random = sensor_of(MODELS[name](True, True), role, axes, own_states), np.random.default_rng(3)
+def test_odometer_and_gyro(name, kind, axes, own_states):
+    sensor, random = sensor_of(MODELS[name](True, True), kind, axes, own_states), np.random.default_rng(3)
     for mount in (IDENTITY, random_placement('spatial', random)):
         x = random_state(sensor.model, 'random', random)
         check_observation(sensor, x, twist(0, *random.normal(size=(2, 3)), axes=axes, mount=mount))

@@ -21,7 +21,7 @@ from support.measurements import (
     twist,
 )
 
-from rolf_ros.core.models import observable_axes
+from rolf_ros.core.sensors.listed import observable_axes
 from rolf_ros.schema import Sensor
 
 TIMES = np.arange(60) / 10

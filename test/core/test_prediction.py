@@ -7,26 +7,27 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.measurements import GRAVITY, PLANE, acceleration, at, configured, each, placement, twist
+from support.structures import sensors_of, structure_of
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.coasting import Halt
-from rolf_ros.core.kalman import Observation
-from rolf_ros.core.models import MODELS
-from rolf_ros.core.rolf.hypotheses.learning import gauss_newton
-from rolf_ros.core.rolf.hypotheses.sensitivities import Sensitivities
-from rolf_ros.core.rolf.hypotheses.structure import Structure
-from rolf_ros.core.rolf.prediction.channels import heard
-from rolf_ros.core.rolf.prediction.drive import drive, felt
-from rolf_ros.core.rolf.prediction.motion import Inputs, Motion
-from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.bank import editing, kalman
+from rolf_ros.core.bank.bank import NO_NOISE, Hypothesis, Transition
+from rolf_ros.core.motion.channels import first_channel, next_channel
+from rolf_ros.core.motion.coasting import Halt
+from rolf_ros.core.motion.models import MODELS
+from rolf_ros.core.motion.prediction import Inputs, Motion
+from rolf_ros.core.motion.preintegration import Axis, Preintegrator, RateSource
+from rolf_ros.core.records import Observation
+from rolf_ros.maths.geometry import to_matrix
+from rolf_ros.maths.matrices import Matrix, Vector, jacobian_of, matrix_of, vector_of
 
 PERIOD, STEP = 0.01, 10  # s between readings, and readings in one step
-RATE_LEVELS = ('speed_noise', 'turn_noise', 'acceleration_noise')
+RATE_SCALES = ('speed_noise', 'turn_noise', 'acceleration_noise')
 
 
 class Rate(NamedTuple):
     name: str
-    role: str
+    kind: str
     axes: tuple
     values: tuple  # for each of the axes
     deviation: float
@@ -36,7 +37,7 @@ class Rate(NamedTuple):
         values = np.zeros(6)
         values[list(self.axes)] = np.add(self.values, error)
         stated = {'variance': self.deviation**2, 'axes': self.axes, 'sensor': self.name, 'mount': self.mount}
-        if self.role == 'accelerometer':
+        if self.kind == 'accelerometer':
             return acceleration(time, values[:3], **stated)
         return twist(time, values[:3], values[3:], **stated)
 
@@ -61,52 +62,91 @@ RIGS = {
 }
 
 
+class Predicted:
+    """A transition, as arrays."""
+
+    def __init__(self, transition):
+        self.transition, self.x, self.F = transition, transition.x.array().copy(), transition.F.array()
+
+    def Q(self, log_scales):
+        hypothesis = certain(self.x, log_scales)
+        self.transition.apply(hypothesis)
+        return hypothesis.Sigma.array()
+
+
+def certain(x, log_scales):
+    return Hypothesis(vector_of(x), Matrix(len(x), len(x)), vector_of(log_scales), Vector(1), Vector(1))
+
+
 class Rig:
-    """Rate sensors, through their channels and the drive, into the prediction. All use of those is here."""
+    """Rate sensors, through their channels and the preintegrator, into the prediction. All use of those is here."""
 
     def __init__(self, name, *rates, others=(), **settings):
-        robot = MODELS[name](any(rate.role == 'accelerometer' for rate in rates), inertial=True)
-        structure = Structure(robot, (*(Source(*rate[:3]) for rate in rates), *others))
-        self._rates, self._structure = rates, structure
+        robot = MODELS[name](any(rate.kind == 'accelerometer' for rate in rates), inertial=True)
+        self.structure = structure = structure_of(robot, *(rate[:3] for rate in rates), *others)
+        self._rates, self._sensors = rates, sensors_of(structure)
         self._motion = Motion(structure, configured(name, 'rolf', {}, **settings), None)
-        self.model, self.size, self.level_names = structure.model, len(robot.layout), list(structure.level_of)
+        self.model, self.size, self.scale_names = structure.model, robot.size, list(structure.scale_numbers)
+
+    def _axis(self, source, axis):
+        rate, sensor = self._rates[source], self._sensors[source]
+        direction = to_matrix(rate.mount.rotation)[:, axis % 3]
+        nearest = int(abs(direction).argmax())
+        of = Axis(rate.name, source, axis, sensor.FIRST_RATE + axis - axis % 3 + nearest, round(direction[nearest]))
+        sensor.describe(of)
+        return of
+
+    def _hear(self, rates, k, error):
+        channels, sources = [], {}
+        for source, rate in enumerate(self._rates):
+            reading, numbers = rate.reading(k * PERIOD, error(rate, k)), {}
+            for axis in rate.axes:
+                numbers[axis] = len(channels)
+                read = reading.stamp, reading.values[axis], rate.deviation**2
+                if k:
+                    channels.append(next_channel(rates.channels[numbers[axis]], *read, 1.0))
+                else:
+                    channels.append(first_channel(self._axis(source, axis), *read))
+            sources[source] = RateSource(reading, numbers, self._sensors[source].inertial_of(reading))
+        rates.channels, rates.sources = channels, sources
 
     def inputs(self, error=lambda rate, k: 0.0):
         """A function that reads one more step's worth of rates. `error` is added to the k-th reading."""
-        channels, readings, count = {}, {}, 0
-
-        def hear(number):
-            nonlocal channels, count
-            for k in range(count, count + number):
-                for rate in self._rates:
-                    readings[rate[:2]] = rate.reading(k * PERIOD, error(rate, k))
-                    channels = {**channels, **heard(channels, rate.role, readings[rate[:2]])}
-            count += number
+        rates, count, dt = Preintegrator(), 0, STEP * PERIOD
+        self._hear(rates, 0, error)
 
         def step(x, held=(), halt=None, commanded=None):
-            marks, dt = channels, STEP * PERIOD
-            hear(STEP)
-            stamp = at((count - 1) * PERIOD)
-            covered = felt(self.model, channels, readings, stamp)
-            driven = drive(self._structure, x, channels, marks, readings, stamp, dt, covered, bool(held))
-            return Inputs(dt, dt, halt, driven, covered, list(held), commanded)
+            nonlocal count
+            rates.marks, rates.standing = rates.channels, bool(held)
+            for _ in range(STEP):
+                count += 1
+                self._hear(rates, count, error)
+            stamp = at(count * PERIOD)
+            inputs = Inputs(dt, dt, halt, rates.inertial(stamp))
+            inputs.rates = rates.rate_input(self.structure, self._sensors, vector_of(x), stamp, dt, inputs.inertial)
+            inputs.held = list(held)
+            inputs.commanded = None if commanded is None else vector_of(commanded)
+            return inputs
 
-        hear(1)
         return step
 
+    def predict_all(self, states, inputs):
+        hypotheses = [certain(x, np.zeros(len(self.scale_names))) for x in states]
+        return [Predicted(transition) for transition in self._motion.predict(hypotheses, inputs)]
+
     def predict(self, x, inputs):
-        return self._motion.predict(x, np.zeros(x.shape + x.shape[-1:]), inputs)
+        return self.predict_all([x], inputs)[0]
 
     def only(self, *names):
-        """Levels at which all other noise is off."""
-        return np.array([0.0 if name in names else -np.inf for name in self.level_names])
+        """The logarithms of the scales at which all other noise is off."""
+        return np.array([0.0 if name in names else -np.inf for name in self.scale_names])
 
     def run(self, x, steps, *error, Sigma=0.0):
         """The last state, and the covariance that the noise of the rates has given it."""
         step, Sigma = self.inputs(*error), Sigma * np.eye(len(x))
         for _ in range(steps):
             transition = self.predict(x, step(x))
-            x, Sigma = transition.x, transition.F @ Sigma @ transition.F.T + transition.Q(self.only(*RATE_LEVELS))
+            x, Sigma = transition.x, transition.F @ Sigma @ transition.F.T + transition.Q(self.only(*RATE_SCALES))
         return x, Sigma
 
     def random_state(self, random):
@@ -115,7 +155,7 @@ class Rig:
         return x
 
 
-FIX_AND_CLONE = (Source('fixes', 'fix', (0, 1)), Source('odometry', 'increment', (0, 1, 5)))
+FIX_AND_CLONE = (('fixes', 'fix', (0, 1)), ('odometry', 'increment', (0, 1, 5)))
 
 
 HALTS = {'halting': Halt(dict.fromkeys(range(6), 0.0)), 'speed stopped': Halt({0: 1.0, 1: 1.0})}
@@ -127,10 +167,13 @@ def wavering(rate, k):
 
 
 def check_slope(rig, x, inputs):
-    model, (moved, F, *_), steps = rig.model, rig.predict(x, inputs), 1e-6 * np.eye(len(x))
-    ahead, behind = (model.minus(rig.predict(model.plus(x, d), inputs).x, moved) for d in (steps, -steps))
+    model, centre, steps = rig.model, rig.predict(x, inputs), 1e-6 * np.eye(len(x))
+    ahead, behind = (
+        np.array([model.minus(rig.predict(model.plus(x, d), inputs).x, centre.x) for d in side])
+        for side in (steps, -steps)
+    )
     # With gravity, F is of first order in the step's turn: see test_jacobians.py.
-    np.testing.assert_allclose(F, (ahead - behind).T / 2e-6, atol=1e-3 if inputs.felt.inertial.gravity else 1e-6)
+    np.testing.assert_allclose(centre.F, (ahead - behind).T / 2e-6, atol=1e-3 if inputs.inertial.gravity else 1e-6)
 
 
 @pytest.mark.parametrize('case', ['driven', 'undriven', 'commanded', 'halting', 'speed stopped'])
@@ -138,10 +181,12 @@ def check_slope(rig, x, inputs):
 @pytest.mark.parametrize('name', RIGS)
 def test_f_is_the_slope_of_the_prediction(name, others, case):
     rig, random = Rig(*RIGS[name], others=others), np.random.default_rng(0)
-    x, command = rig.random_state(random), random.normal(0, 0.1, 6) @ rig.model.basis('twist')
+    x, command = rig.random_state(random), random.normal(0, 0.1, 6) @ rig.structure.robot.basis('twist')
     inputs = rig.inputs(wavering)(x, halt=HALTS.get(case), commanded=command if case == 'commanded' else None)
-    assert inputs.drive is not None
-    check_slope(rig, x, inputs._replace(drive=None) if case == 'undriven' else inputs)
+    assert inputs.rates is not None
+    if case == 'undriven':
+        inputs.rates = None
+    check_slope(rig, x, inputs)
 
 
 @pytest.mark.parametrize('name', RIGS)
@@ -155,20 +200,19 @@ def test_f_is_the_slope_of_the_prediction_while_standing(name):
 
 
 @pytest.mark.parametrize('name', RIGS)
-def test_stacked_hypotheses_are_predicted_as_each_would_be_alone(name):
-    """The drift is in proportion to the leader's speed, so only the leader has the same Q."""
+def test_several_hypotheses_are_predicted_as_each_would_be_alone(name):
+    """The drift is in proportion to the leader's speed, so only the leader has the same Q. The last is near it."""
     rig, random = Rig(*RIGS[name], others=FIX_AND_CLONE), np.random.default_rng(2)
-    stack, levels = (
-        np.array([rig.random_state(random) for _ in range(3)]),
-        random.normal(size=(3, len(rig.level_names))),
-    )
-    inputs = rig.inputs(wavering)(stack[0])
-    together, alone = rig.predict(stack, inputs), [rig.predict(x, inputs) for x in stack]
-    np.testing.assert_allclose(together.x, [one.x for one in alone], atol=1e-12)
-    np.testing.assert_allclose(together.F, [one.F for one in alone], atol=1e-12)
-    np.testing.assert_allclose(together.Q(levels)[0], alone[0].Q(levels[0]), atol=1e-12)
-    rates = rig.only(*RATE_LEVELS)
-    np.testing.assert_allclose(together.Q(np.tile(rates, (3, 1))), [one.Q(rates) for one in alone], atol=1e-12)
+    states = [rig.random_state(random) for _ in range(3)]
+    states.append(states[0] + rig.model.layout.basis('position').sum(axis=0))
+    inputs = rig.inputs(wavering)(states[0])
+    together, alone = rig.predict_all(states, inputs), [rig.predict(x, inputs) for x in states]
+    log_scales, rates = random.normal(size=len(rig.scale_names)), rig.only(*RATE_SCALES)
+    np.testing.assert_allclose(together[0].Q(log_scales), alone[0].Q(log_scales), atol=1e-12)
+    for found, expected in zip(together, alone, strict=True):
+        np.testing.assert_allclose(found.x, expected.x, atol=1e-12)
+        np.testing.assert_allclose(found.F, expected.F, atol=1e-12)
+        np.testing.assert_allclose(found.Q(rates), expected.Q(rates), atol=1e-12)
 
 
 def check_covariance(Sigma, errors, deviations, correlations):
@@ -188,7 +232,7 @@ def test_q_is_the_scatter_that_noisy_readings_give_the_prediction(name):
     def noise(rate, _):
         return random.normal(0, rate.deviation, len(rate.axes))
 
-    errors = rig.model.minus(np.array([rig.run(start, 2, noise)[0] for _ in range(300)]), x)
+    errors = np.array([rig.model.minus(rig.run(start, 2, noise)[0], x) for _ in range(300)])
     check_covariance(Sigma[: rig.size, : rig.size], errors[:, : rig.size], deviations=0.15, correlations=0.3)
 
 
@@ -228,37 +272,40 @@ def test_q_of_an_unmeasured_twist_is_that_of_integrated_white_noise(name):
     np.testing.assert_allclose(Q, np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.diag(density)), atol=1e-12)
 
 
-def filtered(levels):
-    """A textbook Kalman filter on the F and Q of a real prediction, with the sensitivities carried beside it.
+def filtered(log_scales):
+    """A textbook Kalman filter on the F and Q of a real prediction, and a bank that is given the same.
 
-    Returns x, Σ and the sensitivities before one more fix; and that fix, with its noise by level.
+    Returns x, Σ and the bank before one more fix; and that fix, with its noise by scale.
     """
     rig, random = Rig(*RIGS['wheels and gyro'], others=FIX_AND_CLONE[:1]), np.random.default_rng(5)
     at_state, step = rig.random_state(random), rig.inputs(wavering)
-    size, count = len(at_state), len(rig.level_names)
-    levels = levels(count)
-    x, Sigma, carried = np.zeros(size), 1e-4 * np.eye(size), Sensitivities.none(count, size)
+    size, count = len(at_state), len(rig.scale_names)
+    log_scales = log_scales(count)
+    x, Sigma = np.zeros(size), 1e-4 * np.eye(size)
+    bank = editing.single(rig.structure, x, Sigma)
+    bank.leader().log_scales = vector_of(log_scales)
     H, A = rig.model.basis('pose')[list(PLANE)], np.eye(size) + random.normal(0, 0.05, (size, size))
+    scales = [rig.scale_names.index(f'fixes.{name}') for name in ('noise', 'noise', 'angle noise')]
     R_parts = np.zeros((count, 3))
-    R_parts[[rig.level_names.index(f'fixes.{name}') for name in ('noise', 'noise', 'angle noise')], range(3)] = 3e-4
-    R_parts *= np.exp(levels)[:, None]
+    R_parts[scales, range(3)] = 3e-4
+    R_parts *= np.exp(log_scales)[:, None]
     for k in range(5):
-        transition = rig.predict(at_state, step(at_state))
-        F = transition.F
-        x, Sigma = A @ F @ x, A @ (F @ Sigma @ F.T + transition.Q(levels)) @ A.T
-        parts, drift = (each * np.exp(levels)[:, None] for each in (transition.parts, transition.drift))
-        carried = carried.predicted(F, transition.G, parts, drift, transition.dense).mapped(A)
+        predicted = rig.predict(at_state, step(at_state))
+        F, real = predicted.F, predicted.transition
+        x, Sigma = A @ F @ x, A @ (F @ Sigma @ F.T + predicted.Q(log_scales)) @ A.T
+        bank.transform([Transition(vector_of(F @ bank.leader().x.array()), real.F, real.noise, real.unscaled)])
+        bank.map(jacobian_of(A), NO_NOISE)
         e, _, R = fix = Observation(random.normal(0, 0.03, 3) - H @ x, H, np.diag(R_parts.sum(axis=0)))
         if k < 4:
             K = Sigma @ H.T @ np.linalg.inv(H @ Sigma @ H.T + R)
-            carried = carried.corrected(carried.slopes(fix, np.linalg.inv(H @ Sigma @ H.T + R), R_parts), K)
+            bank.correct([kalman.residual_of(fix)], None, scales, R.diagonal().tolist())
             x, Sigma = x + K @ e, Sigma - K @ H @ Sigma
-    return x, Sigma, carried, fix, R_parts
+    return x, Sigma, bank, fix, R_parts
 
 
 @pytest.fixture(scope='module')
-def by_levels():
-    """The filter at some levels, and a function that differentiates anything of it by each level."""
+def by_scales():
+    """The filter at some scales, and a function that differentiates anything of it by the logarithm of each."""
 
     def near(i, d):
         return filtered(lambda count: np.cos(np.arange(count)) + d * np.eye(count)[i])
@@ -268,15 +315,19 @@ def by_levels():
     return centre, lambda of: np.array([(of(*above) - of(*below)) / 2e-4 for above, below in pairs])
 
 
-def test_sensitivities_are_the_slopes_of_the_filter_by_its_levels(by_levels):
-    (_, _, carried, _, _), slope = by_levels
-    assert np.count_nonzero(abs(carried.dx).max(axis=1) > 1e-5) >= 4
-    np.testing.assert_allclose(carried.dx, slope(lambda x, *_: x), rtol=1e-5, atol=1e-10)
-    np.testing.assert_allclose(carried.dSigma, slope(lambda _, Sigma, *__: Sigma), rtol=1e-5, atol=1e-12)
+def test_sensitivities_are_the_slopes_of_the_filter_by_its_scales(by_scales):
+    (x, Sigma, bank, _, _), slope = by_scales
+    np.testing.assert_allclose(bank.leader().x.array(), x, atol=1e-12)
+    np.testing.assert_allclose(bank.leader().Sigma.array(), Sigma, atol=1e-12)
+    dx = np.array([each.dx.array() for each in bank.sensitivities])
+    dSigma = np.array([each.dSigma.array() for each in bank.sensitivities])
+    assert np.count_nonzero(abs(dx).max(axis=1) > 1e-5) >= 4
+    np.testing.assert_allclose(dx, slope(lambda x, *_: x), rtol=1e-5, atol=1e-10)
+    np.testing.assert_allclose(dSigma, slope(lambda _, Sigma, *__: Sigma), rtol=1e-5, atol=1e-12)
 
 
-def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_levels):
-    (_, Sigma, carried, fix, R_parts), slope = by_levels
+def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_scales):
+    (_, Sigma, bank, fix, R_parts), slope = by_scales
 
     def innovation_covariance(_, Sigma, __, fix, ___):
         return fix.H @ Sigma @ fix.H.T + fix.R
@@ -285,9 +336,16 @@ def test_learning_takes_a_gauss_newton_step_up_the_likelihood(by_levels):
     de, dS = slope(lambda *run: run[3].e), slope(innovation_covariance)
     W = np.linalg.inv(fix.H @ Sigma @ fix.H.T + fix.R)
     fisher = de @ W @ de.T + np.array([[np.trace(W @ a @ W @ b) / 2 for a in dS] for b in dS])
-    information, step = gauss_newton(0 * fisher, carried.slopes(fix, W, R_parts), W, np.ones((2, len(dS)), bool))
-    np.testing.assert_allclose(information, fisher, atol=1e-6)
 
-    expected = np.linalg.solve(fisher[1:, 1:] + np.eye(len(dS) - 1) / tuned.LEVEL_DEVIATION**2, gradient[1:])
-    assert step[0] == 0  # the level that nothing may scale
+    innovation = kalman.Innovation(kalman.residual_of(fix), bank.leader().Sigma)
+    parts = zip(bank.sensitivities, R_parts, strict=True)
+    slopes = [sensitivity.slopes(matrix_of(fix.H), vector_of(dR)) for sensitivity, dR in parts]
+    information, found = kalman.fisher_information(slopes, innovation), kalman.gradient(slopes, innovation)
+    np.testing.assert_allclose(information.array(), fisher, atol=1e-6)
+    np.testing.assert_allclose(found.array(), gradient, atol=1e-6)
+
+    least, most = (vector_of(np.full(len(dS), bound)) for bound in (-np.inf, np.inf))
+    step = kalman.gauss_newton(information, found, bank.leader().log_scales, least, most).array()
+    expected = np.linalg.solve(fisher[1:, 1:] + np.eye(len(dS) - 1) / tuned.SCALE_DEVIATION**2, gradient[1:])
+    assert step[0] == 0  # for the noise that nothing may scale
     np.testing.assert_allclose(step[1:] / np.linalg.norm(step), expected / np.linalg.norm(expected), atol=1e-5)

@@ -5,10 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.measurements import ALL, FIXES, PLANE, POSITIONS, arc, configured, euler_of, feed, final, placement, pose
+from support.measurements import (
+    ALL,
+    FIXES,
+    PLANE,
+    POSITIONS,
+    arc,
+    configured,
+    euler_of,
+    feed,
+    final,
+    observed,
+    placement,
+    pose,
+)
 
-from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.geometry import IDENTITY
+from rolf_ros.maths.geometry import IDENTITY
 
 TIMES = np.arange(60) / 10
 AXES = {'planar': PLANE, 'spatial': ALL}
@@ -50,7 +62,7 @@ def test_the_sources_own_origin_does_not_matter(method, model, mode, mounted):
 def test_increments_leave_the_position_uncertain_and_a_relative_pose_does_not(method):
     variances = {}
     for mode in ('differential', 'relative'):
-        estimator = Estimator(configured('planar', method, {'fixes': MODES[mode]}))
+        estimator = observed(configured('planar', method, {'fixes': MODES[mode]}))
         first, *_ = feed(estimator, [reading(t, placement(*arc(t)), mode) for t in TIMES])
         assert (first.outcome == 'reference') == (mode == 'differential')
         variances[mode] = estimator.estimate().pose_covariance[0, 0]
@@ -71,7 +83,7 @@ def test_a_repeated_stamp_is_no_increment(method):
 @pytest.mark.parametrize('restarts', [[3.0], [1.5, 4.0], [2.95]])
 @pytest.mark.parametrize('mode', MODES)
 def test_the_estimate_carries_on_when_the_source_restarts(method, mode, restarts):
-    estimator = Estimator(configured('planar', method, {'fixes': MODES[mode]}))
+    estimator = observed(configured('planar', method, {'fixes': MODES[mode]}))
     track, episodes = [], []
     for time in TIMES:
         since = time - max([0, *(restart for restart in restarts if restart <= time)])
@@ -85,7 +97,7 @@ def test_the_estimate_carries_on_when_the_source_restarts(method, mode, restarts
 
 @pytest.mark.parametrize(('speed', 'period', 'miss'), [(1.0, 0.1, 0.0), (5.0, 0.1, 0.0), (1.0, 1.0, 0.001)])
 def test_driving_back_through_the_origin_is_no_restart(method, speed, period, miss):
-    estimator = Estimator(configured('planar', method, {'fixes': MODES['differential']}))
+    estimator = observed(configured('planar', method, {'fixes': MODES['differential']}))
     path = [placement((speed * period * (10 - k), miss, 0)) for k in range(20)]
     updates = feed(
         estimator, [reading(k * period, where, 'differential', drifting=True) for k, where in enumerate(path)]

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.circling import Circling
-from support.measurements import FIXES, WHEELS, configured, euler_of, feed, final, placement, pose, twist
+from support.measurements import FIXES, WHEELS, configured, euler_of, feed, final, observed, placement, pose, twist
 
-from rolf_ros.core.estimator import Estimator
 from rolf_ros.schema import Sensor
 
 GYRO = Sensor('imu', 'gyro', ('angular_velocity.z',))
@@ -48,7 +47,7 @@ def test_an_increment_that_has_no_clone_after_a_change_of_method_is_a_reference(
         return configured('planar', method, {'fixes': replace(FIXES, differential=True)})
 
     readings = [pose(k / 10, (k / 10, 0), variance=1e-5, differential=True) for k in range(14)]
-    estimator = Estimator(settings('ekf'))
+    estimator = observed(settings('ekf'))
     feed(estimator, readings[:11])
     estimator.reconfigure(settings('rolf'))
     assert [update.outcome for update in feed(estimator, readings[11:])] == ['reference', 'fused', 'fused']
@@ -84,7 +83,7 @@ def test_a_slow_turn_that_hides_in_the_noise_of_slow_wheels_is_no_bias():
 def test_a_step_of_fixes_in_a_turned_frame_is_followed_as_in_the_worlds_own():
     def track(turn):
         frame = placement(euler=(0, 0, turn))
-        estimator, found = Estimator(configured('planar', 'rolf', {'fixes': FIXES, 'wheels': WHEELS})), []
+        estimator, found = observed(configured('planar', 'rolf', {'fixes': FIXES, 'wheels': WHEELS})), []
         for time in np.arange(60) / 5:
             seen = frame.inverse().apply((time, 5.0 * (time > 3), 0))
             feed(estimator, [twist(time, (1, 0)), pose(time, seen, (0, 0, -turn), frame=frame)])
@@ -104,7 +103,7 @@ def test_a_lag_between_fixes_and_odometry_is_learned(lag):
 
     random, estimator, errors = (
         np.random.default_rng(0),
-        Estimator(configured('planar', 'rolf', {'fixes': FIXES, 'wheels': WHEELS})),
+        observed(configured('planar', 'rolf', {'fixes': FIXES, 'wheels': WHEELS})),
         [],
     )
     for k in range(1500):

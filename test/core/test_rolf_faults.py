@@ -7,7 +7,7 @@ import pytest
 from support.circling import Circling
 from support.measurements import FIXES, placement
 
-from rolf_ros.fusion.status.sentences import worded
+from rolf_ros.episodes.sentences import worded
 from rolf_ros.schema import PerQuantity, Robust, Thresholds
 
 STEP = np.array([3.0, -4.0])

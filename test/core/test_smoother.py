@@ -25,8 +25,8 @@ from support.measurements import (
 
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.smoothing import smoother
-from rolf_ros.core.smoothing.episodes import episodes
 from rolf_ros.core.smoothing.trail import Move
+from rolf_ros.episodes.hindsight import episodes
 from rolf_ros.schema import PerQuantity, Robust
 
 ROBOT = {'fixes': FIXES, 'wheels': WHEELS}

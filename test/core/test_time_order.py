@@ -18,14 +18,15 @@ from support.measurements import (
     configured,
     feed,
     numbers,
+    observed,
+    placement,
     pose,
+    sighting,
     twist,
 )
 
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.filter import Filter
-from rolf_ros.core.rolf.filter import RolfFilter
-from rolf_ros.schema import METHODS, Control
+from rolf_ros.schema import METHODS, Control, Sensor
 
 SENSORS = {
     'fixes': FIXES,
@@ -72,7 +73,7 @@ def state(estimator):
 @pytest.mark.parametrize(('model', 'method', 'linearisation'), [*CASES, ('planar', 'wolf', 'ckf')])
 def test_any_arrival_order_gives_the_same_state_and_one_update_each(model, method, linearisation):
     settings, measurements = configured(model, method, SENSORS, filter=linearisation), eventful(model)
-    in_order, backwards, mixed = Estimator(settings), Estimator(settings), Estimator(settings)
+    in_order, backwards, mixed = observed(settings), observed(settings), observed(settings)
     feed(in_order, measurements)
     for measurement in reversed(measurements):
         backwards.add(measurement)
@@ -92,7 +93,7 @@ def test_any_arrival_order_gives_the_same_state_and_one_update_each(model, metho
 @pytest.mark.parametrize('method', ['ekf', 'rolf'])
 def test_the_very_first_measurement_may_arrive_late_too(method):
     settings, measurements = configured('planar', method, SENSORS), eventful('planar')[:20]
-    in_order, backwards = Estimator(settings), Estimator(settings)
+    in_order, backwards = observed(settings), observed(settings)
     feed(in_order, measurements)
     feed(backwards, reversed(measurements))
     assert state(backwards) == state(in_order)
@@ -118,7 +119,7 @@ def test_commands_are_rewound_like_measurements(method):
 @pytest.mark.parametrize(('model', 'method', 'linearisation'), CASES)
 def test_asking_for_estimates_changes_nothing(model, method, linearisation):
     settings, measurements = configured(model, method, SENSORS, filter=linearisation), eventful(model)[:80]
-    quiet, busy = Estimator(settings), Estimator(settings)
+    quiet, busy = observed(settings), observed(settings)
     for k, measurement in enumerate(measurements):
         quiet.add(measurement)
         feed(busy, [measurement])
@@ -150,7 +151,7 @@ def test_an_estimate_is_never_older_than_the_filter():
 
 
 @pytest.mark.parametrize('model', ['planar', 'spatial'])
-def test_rates_that_take_one_pass_give_what_they_would_one_at_a_time(model, monkeypatch):
+def test_rates_that_arrive_together_give_what_they_would_one_at_a_time(model):
     """The robot stands, sets off, and reads one wild turn rate."""
     random, readings = np.random.default_rng(0), []
     for k in range(400):
@@ -160,12 +161,62 @@ def test_rates_that_take_one_pass_give_what_they_would_one_at_a_time(model, monk
         readings += [twist(time, noise[1] + (0.2 * moving, 0, 0), noise[2] + (0, 0, 0.3 * moving))] * (k % 2)
         readings += [pose(time, noise[3])] * (k % 30 == 0)
     settings = configured(model, 'rolf', {**SENSORS, 'imu': replace(IMU, fuse=('angular_velocity',))})
-    runs, integrate = [], RolfFilter.integrate
-    monkeypatch.setattr(RolfFilter, 'integrate', lambda *given: runs.append(integrate(*given)) or runs[-1])
-    in_runs, singly = Estimator(settings), Estimator(settings)
-    updates = feed(in_runs, readings)
-    monkeypatch.setattr(RolfFilter, 'integrate', Filter.integrate)
+    readings.sort(key=lambda m: (m.stamp, m.sensor))
+    together, singly = observed(settings), observed(settings)
+    for reading in readings:
+        together.add(reading)
+    updates = together.advance()
 
-    assert (updates, state(in_runs)) == (feed(singly, readings), state(singly))
-    assert sum(len(run) for _, run in runs) > 0.8 * len(readings)
+    assert (updates, state(together)) == (feed(singly, readings), state(singly))
     assert any(update.outcome == 'outlier' for update in updates)
+
+
+TAGS = {'a': (-6, -5, 2), 'b': (7, -6, 2), 'c': (6, 9, 2), 'd': (-5, 8, 2)}
+CAMERA = {'tags': Sensor('landmark', 'tags', ('position',)), 'wheels': WHEELS}
+
+
+def images(error=4.0):
+    """Each is a reading of the wheels, and the sightings of one stamp. One tag is misread once."""
+    random = np.random.default_rng(0)
+    for k in range(10):
+        time, robot = k / 5, placement(*arc(k / 5))
+        errors = {name: random.normal(0, 0.05, 3) + error * (k == 6 and name == 'b') for name in TAGS}
+        seen = [sighting(time, robot, name, place, moved=errors[name]) for name, place in TAGS.items()]
+        yield twist(time - 0.1, (1, 0), (0, 0, 0.3)), seen
+
+
+@pytest.mark.parametrize('method', ['ekf', 'rolf'])
+def test_the_sightings_of_one_stamp_leave_one_snapshot(method):
+    estimator = observed(configured('planar', method, CAMERA))
+    for wheels, seen in images():
+        for reading in (*seen, wheels):
+            estimator.add(reading)
+        estimator.advance()
+        entries = [entry for entry in estimator.history.entries if entry.stamp == seen[0].stamp]
+        assert [entry.after is not None for entry in entries] == [False] * (len(TAGS) - 1) + [True]
+
+
+@pytest.mark.parametrize('error', [4.0, 1e200], ids=['one is wrong', 'one overflows'])
+@pytest.mark.parametrize('method', ['ekf', 'rolf'])
+def test_the_sightings_of_one_stamp_give_the_same_state_however_their_arrival_is_cut(method, error):
+    settings, random = configured('planar', method, CAMERA), np.random.default_rng(1)
+
+    def in_pieces(seen):
+        order = [seen[k] for k in random.permutation(len(seen))]
+        cut = random.integers(1, len(seen))
+        return order[:cut], order[cut:]
+
+    runs = []
+    for cut in (lambda seen: [seen], lambda seen: [[each] for each in seen], in_pieces):
+        estimator, states, updates = observed(settings), [], []
+        for wheels, seen in images(error):
+            feed(estimator, [wheels])
+            for piece in cut(seen):
+                for reading in piece:
+                    estimator.add(reading)
+                updates += estimator.advance()
+            states.append(state(estimator))
+        assert Counter(update.measurement.landmark for update in updates) == dict.fromkeys(TAGS, 10)
+        assert method == 'ekf' or {'outlier', 'non_finite'} & {update.outcome for update in updates}
+        runs.append(states)
+    assert runs[0] == runs[1] == runs[2]

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from support.structures import sensor_of
 
-from rolf_ros.core import multilateration
-from rolf_ros.core.geometry import Transform, conjugate, from_euler, from_yaw, rotate
-from rolf_ros.core.models import MODELS
+from rolf_ros.core.motion.models import MODELS
 from rolf_ros.core.records import SECOND, Measurement
-from rolf_ros.core.rolf.hypotheses.structure import Structure
-from rolf_ros.core.sensors.base import Source
+from rolf_ros.core.sensors import multilateration
+from rolf_ros.maths.geometry import Transform, conjugate, from_euler, from_yaw, rotate
 
 MOUNT = Transform((0.4, -0.2, 0.7), from_euler(0.1, -0.3, 0.8))
 LANDMARK = Transform((6.0, -3.0, 2.0), from_euler(1.2, 0.2, -2.0))
@@ -18,44 +17,44 @@ COVARIANCE = np.diag([0.04, 0.01, 0.01, 1e-3, 1e-3, 1e-3]).ravel().tolist()
 AXES = {'planar': (0, 1, 5), 'spatial': tuple(range(6))}
 
 
-def true_reading(role, model, x, axes):
+def true_reading(kind, model, x, axes):
     """What a perfect sensor would read, worked out apart from its model."""
     pose, twist = model.pose(x), model.basis('twist') @ x
     sensor = pose.compose(MOUNT)
-    if role == 'range':
+    if kind == 'range':
         block, values = 'range', (math.dist(sensor.translation, LANDMARK.translation),)
-    elif role == 'sighting':
+    elif kind == 'sighting':
         seen = sensor.inverse().compose(LANDMARK)
         block, values = 'sighting', (*seen.translation, *seen.rotation)
-    elif role == 'world velocity':
+    elif kind == 'world velocity':
         block, values = (
             'velocity',
             (*rotate(pose.rotation, twist[:3] + np.cross(twist[3:], MOUNT.translation)), 0, 0, 0),
         )
     else:
         block, values = 'pose', (*sensor.translation, *sensor.rotation)
-    frame = LANDMARK if role in ('range', 'sighting') else Transform()
+    frame = LANDMARK if kind in ('range', 'sighting') else Transform()
     return Measurement(0, 's', block, axes, values, COVARIANCE, MOUNT, frame, span=SECOND)
 
 
 CASES = [
     *((name, 'range', (0,)) for name in AXES),
-    *((name, role, axes) for name, axes in AXES.items() for role in ('sighting', 'own map')),
+    *((name, kind, axes) for name, axes in AXES.items() for kind in ('sighting', 'own map')),
     ('planar', 'world velocity', (0, 1)),
     ('spatial', 'world velocity', (0, 1, 2)),
-    ('spatial', 'barometer', (2,)),
+    *(('spatial', kind, (2,)) for kind in ('height', 'barometer', 'depth gauge')),
     ('spatial', 'nonholonomic', (1, 2)),
 ]
 
 
-@pytest.mark.parametrize(('name', 'role', 'axes'), CASES)
-def test_a_perfect_reading_leaves_no_residual_and_the_jacobian_is_its_slope(name, role, axes):
-    structure = Structure(MODELS[name](False), (Source('s', role, axes),))
-    model, sensor, own = structure.model, structure.sensors['s', role], len(structure.robot.layout)
+@pytest.mark.parametrize(('name', 'kind', 'axes'), CASES)
+def test_a_perfect_reading_leaves_no_residual_and_the_jacobian_is_its_slope(name, kind, axes):
+    sensor = sensor_of(MODELS[name](False), kind, axes)
+    structure, model, own = sensor.structure, sensor.model, sensor.model.own
     x = np.zeros(len(model.layout))
     x[:own] = np.random.default_rng(0).uniform(-1, 1, own)
-    reading = true_reading(role, model, x, axes)
-    if role == 'own map':
+    reading = true_reading(kind, model, x, axes)
+    if kind == 'own map':
         turn = from_yaw(1.9)
         seen = (
             Transform(rotate(conjugate(turn), (-30.0, 5.0, 0.0)), conjugate(turn)).compose(model.pose(x)).compose(MOUNT)
@@ -63,7 +62,7 @@ def test_a_perfect_reading_leaves_no_residual_and_the_jacobian_is_its_slope(name
         x[sensor.own('map place')], x[sensor.own('map yaw')] = reading.values[: len(structure.position)], 1.9
         reading = reading._replace(values=(*seen.translation, *seen.rotation))
     e, H, _ = sensor.residual(x, reading)
-    assert role == 'nonholonomic' or np.abs(e).max() < 1e-9
+    assert kind == 'nonholonomic' or np.abs(e).max() < 1e-9
 
     steps = 1e-6 * np.eye(len(x))
     slopes = [

@@ -17,10 +17,10 @@ from support.drive import (
     stream,
 )
 
-from rolf_ros.core.geometry import IDENTITY, Transform, from_yaw
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import ERROR, OK
+from rolf_ros.maths.geometry import IDENTITY, Transform, from_yaw
 
 SWITCHES = ('tf_broadcast', 'transform_publish_period', 'enable_odom_tf')
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, diagonal, imu, native, ns, odometry, pose, seconds, stream
 
-from rolf_ros.core.geometry import from_yaw
+from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.messages.types import Heading, Pressure
 
 METHODS = ['rolf', 'ekf']

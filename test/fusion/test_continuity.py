@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support.drive import ns, times
 
-from rolf_ros.core.geometry import Transform, from_yaw, to_rotation_vector, yaw_of
 from rolf_ros.core.records import Estimate
 from rolf_ros.fusion.frames.continuity import Continuity
+from rolf_ros.maths.geometry import Transform, from_yaw, to_rotation_vector, yaw_of
 
 RATE = 30
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, at, diagonal, imu, native, odometry, pose, stream
 
-from rolf_ros.core.geometry import from_yaw, wrap
 from rolf_ros.fusion.records import OK
+from rolf_ros.maths.geometry import from_yaw, wrap
 
 COMPASS = {**GYRO, 'fuse': ['orientation.z', 'angular_velocity.z']}
 

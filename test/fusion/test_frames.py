@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, diagonal, imu, link, native, ns, odometry, pose, stream
 
-from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, to_matrix, yaw_of
 from rolf_ros.fusion.frames import tf_tree
 from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.maths.geometry import IDENTITY, Transform, from_euler, to_matrix, yaw_of
 
 
 def tree_of(*links, static=True):

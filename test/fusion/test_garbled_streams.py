@@ -6,9 +6,9 @@ import random
 import pytest
 from support.drive import assert_sound, diagonal, fix, imu, link, native, ns, odometry, pose
 
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import Twist
 from rolf_ros.schema import METHODS
 

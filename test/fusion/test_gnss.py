@@ -19,10 +19,10 @@ from support.drive import (
     stream,
 )
 
-from rolf_ros.core.geometry import wrap
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import goal_altitude
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.maths.geometry import wrap
 
 NAN = math.nan
 HOME = Datum(-33.87, 150.0, 40.0)

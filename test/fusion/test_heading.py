@@ -8,7 +8,7 @@ from support.aids import DOPPLER, doppler
 from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, anywhere, played, ramp, winding
 from support.drive import GYRO, diagonal, ns, pose, stream
 
-from rolf_ros.core.geometry import from_yaw
+from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.messages.types import Heading
 
 SEEDS = range(2)

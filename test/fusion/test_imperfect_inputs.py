@@ -20,10 +20,10 @@ from support.drive import (
     stream,
 )
 
-from rolf_ros.core.geometry import from_yaw, wrap
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import ERROR, OK, WARN
+from rolf_ros.maths.geometry import from_yaw, wrap
 
 NAN, INF, HUGE = math.nan, math.inf, 1.797e308
 SHORT = 12.0  # s, for the cases in which nothing happens later

@@ -8,7 +8,7 @@ from support.aids import OPTICAL, TAGS, sightings, surveyed
 from support.drawn import SPEEDS, Errors, Path, Sensor, played, ramp
 from support.drive import GYRO, link
 
-from rolf_ros.core.geometry import Transform, from_euler
+from rolf_ros.maths.geometry import Transform, from_euler
 
 SEEDS = range(2)
 CAMERA = Transform((0.2, 0.0, 0.5), from_euler(*OPTICAL))

@@ -8,7 +8,7 @@ from support.drawn import POSITIONS, Errors, Flight, Sensor, anywhere, played, w
 from support.drive import WHEELS
 from support.seeds import seeds
 
-from rolf_ros.core.geometry import conjugate, rotate
+from rolf_ros.maths.geometry import conjugate, rotate
 
 IMU = {'type': 'imu', 'topic': 'imu', 'fuse': ['angular_velocity', 'linear_acceleration']}
 UP = (0.0, 0.0, 1.0)

@@ -10,8 +10,8 @@ from support.aids import DOPPLER, SLAM
 from support.drive import RECEIVER, WHEELS, Drive, diagonal, fix, imu, native, ns, odometry, pose, stream
 
 from rolf_ros import Filter
-from rolf_ros.core.geometry import from_euler, from_yaw, wrap, yaw_of
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.maths.geometry import from_euler, from_yaw, wrap, yaw_of
 from rolf_ros.messages.types import Heading, Twist
 from rolf_ros.node.state_format import Writing, from_text, to_text
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from support.drive import Drive, diagonal, imu, native, ns, seconds, stream
 
-from rolf_ros.core import sensors
-from rolf_ros.core.geometry import from_euler
+from rolf_ros.core.sensors import kinds
 from rolf_ros.fusion.inputs.kinds import KINDS
+from rolf_ros.maths.geometry import from_euler
 from rolf_ros.messages.types import SENSOR_TYPES, Range
 from rolf_ros.schema import SENSOR_QUANTITIES
 
@@ -24,7 +24,7 @@ def altimeter():
     assert len(code.splitlines()) <= 42
     exec(code, {})
     yield {'type': 'altimeter', 'topic': 'range', 'fuse': ['position.z']}
-    for table in (sensors.KINDS, KINDS, SENSOR_TYPES, SENSOR_QUANTITIES):
+    for table in (kinds.KINDS, KINDS, SENSOR_TYPES, SENSOR_QUANTITIES):
         del table['altimeter']
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, diagonal, imu, native, ns, odometry, pose, stream
 
-from rolf_ros.core.geometry import Transform, from_euler, from_yaw, rotate, yaw_of
+from rolf_ros.maths.geometry import Transform, from_euler, from_yaw, rotate, yaw_of
 from rolf_ros.messages.types import Pose, Twist
 from rolf_ros.offline.bench.control_errors import control_errors
 from rolf_ros.offline.bench.position_errors import outputs_of

@@ -18,7 +18,7 @@ from support.drive import (
     stream,
 )
 
-from rolf_ros.core.geometry import from_yaw
+from rolf_ros.maths.geometry import from_yaw
 
 EKF = {'method': 'ekf'}
 COMPASS = {**GYRO, 'fuse': ['orientation.z']}

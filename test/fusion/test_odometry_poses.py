@@ -8,7 +8,7 @@ from support.drawn import POSITIONS, Errors, Flight, Path, Sensor, anywhere, apa
 from support.drive import FIXES, RECEIVER, WHEELS, Drive, diagonal, fix, native, odometry, pose, stream, times
 
 from rolf_ros import Filter, Hooks
-from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, rotate
+from rolf_ros.maths.geometry import IDENTITY, Transform, from_euler, rotate
 
 STEPS = {'type': 'odometry', 'topic': 'odom', 'fuse': ['position', 'orientation'], 'differential': True}
 POSE_AND_TWIST = {**WHEELS, 'fuse': ['position', 'orientation', 'linear_velocity', 'angular_velocity']}

@@ -8,7 +8,7 @@ from support.aids import PRESSURE, in_air, pressures
 from support.drawn import POSITIONS, SPEEDS, Errors, Sensor, played, ramp, winding
 from support.drive import Drive, diagonal, imu, native, pose, seconds, stream
 
-from rolf_ros.core.geometry import Transform
+from rolf_ros.maths.geometry import Transform
 
 SEEDS = range(1)
 

@@ -7,8 +7,8 @@ import pytest
 from support.drive import FIXES, GYRO, WHEELS, Drive, at, diagonal, imu, native, ns, odometry, pose, stream
 
 from rolf_ros import config
-from rolf_ros.core.geometry import conjugate, from_euler, rotate
 from rolf_ros.fusion.inputs.screening import is_positive_definite
+from rolf_ros.maths.geometry import conjugate, from_euler, rotate
 from rolf_ros.messages.types import Twist
 
 NAN, INF = math.nan, math.inf

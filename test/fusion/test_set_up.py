@@ -10,9 +10,9 @@ from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, played, ramp
 from support.drive import GYRO, WHEELS, diagonal, imu, ns, odometry, pose, seconds, stream, times
 from support.seeds import seeds
 
-from rolf_ros.core.geometry import from_euler, from_yaw, rotate
 from rolf_ros.fusion.frames.turning import turned_vector
 from rolf_ros.fusion.problems.set_up import SET_UP
+from rolf_ros.maths.geometry import from_euler, from_yaw, rotate
 from rolf_ros.messages.types import Heading
 
 END = 30

@@ -9,8 +9,8 @@ from support.drawn import Errors, Path, played, ramp
 from support.drive import ns, stream
 from support.framed import END, OPTICAL, POSES, Rig, sound_robot
 
-from rolf_ros.core.geometry import NO_ROTATION, from_yaw
 from rolf_ros.fusion.problems.set_up import SET_UP
+from rolf_ros.maths.geometry import NO_ROTATION, from_yaw
 from rolf_ros.messages.types import Heading
 
 EKF = {'method': 'ekf'}

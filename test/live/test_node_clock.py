@@ -7,9 +7,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from support.player import START, at, base_parameters, distance, fix, start, straight_drive, values
 
 from rolf_ros import config
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.offline.replay import Replay
 from rolf_ros.sim.robot import SCENARIOS, simulate

@@ -25,7 +25,7 @@ from support.player import (
 )
 from visualization_msgs.msg import Marker
 
-from rolf_ros.core.geometry import Transform
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import StampedTransform, Twist
 
 BOTH_INBOXES = pytest.mark.parametrize('env', [{}, {'ROLF_PLAIN_RCLPY': '1'}], ids=['polled', 'callbacks'])

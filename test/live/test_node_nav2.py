@@ -10,9 +10,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from support.player import START, at, between, diagonal, distance, gyro, planar, start, wheels
 
-from rolf_ros.core.geometry import Transform, from_yaw, wrap
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.maths.geometry import Transform, from_yaw, wrap
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import NavSatFix, StampedTransform
 

@@ -95,19 +95,20 @@ BURST = 250
 # Nothing is shed. Once the file exists, each fix costs a fortieth of a second of CPU, and adds a line to it.
 LABOURING = """
 import os, sys, time
-from rolf_ros.core.rolf.steps.corrections import Corrector
+from rolf_ros.core.sensors import kinds
 from rolf_ros.node.main import main
 from rolf_ros.node.overload import Budget
-fuse, path = Corrector.fuse, sys.argv[1]
-def slowly(*given):
-    if os.path.exists(path):
-        with open(path, 'a') as file:
-            file.write('fix\\n')
-        end = time.thread_time() + 0.025
-        while time.thread_time() < end:
-            pass
-    return fuse(*given)
-Corrector.fuse, Budget.allowance = slowly, lambda _: sys.maxsize
+path = sys.argv[1]
+class SlowFix(kinds.Fix):
+    def collect(self, state, record):
+        if os.path.exists(path):
+            with open(path, 'a') as file:
+                file.write('fix\\n')
+            end = time.thread_time() + 0.025
+            while time.thread_time() < end:
+                pass
+        super().collect(state, record)
+kinds.Fix, Budget.allowance = SlowFix, lambda _: sys.maxsize
 sys.exit(main())
 """
 

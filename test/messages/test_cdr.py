@@ -9,7 +9,7 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 from support.bags import to_ros1, typestore
 
-from rolf_ros.core.geometry import Transform
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import (
     SENSOR_TYPES,

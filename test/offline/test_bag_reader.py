@@ -6,8 +6,8 @@ import pytest
 import yaml
 from support.bags import at, pose, straight_drive, write_bag
 
-from rolf_ros.core.geometry import Transform
 from rolf_ros.errors import InputError
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.offline.bags.reader import Bag

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheels, write_bag
 
-from rolf_ros.core.geometry import Transform, from_yaw
+from rolf_ros.maths.geometry import Transform, from_yaw
 from rolf_ros.messages.types import NavSatFix, StampedTransform
 from rolf_ros.offline.exports.csv_track import as_text
 

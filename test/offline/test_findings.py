@@ -10,10 +10,10 @@ import pytest
 from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros import config
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.records import Episode, Measurement, Update
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, Problem
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.findings import problems

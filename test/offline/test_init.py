@@ -11,7 +11,7 @@ import yaml
 from support.bags import at, diagonal, pose, rolf, straight_drive, write_bag
 
 from rolf_ros import config
-from rolf_ros.core.geometry import Transform, from_euler
+from rolf_ros.maths.geometry import Transform, from_euler
 from rolf_ros.messages.types import Heading, Imu, Odometry, Pose, Pressure, Range, StampedTransform
 from rolf_ros.sim.robot import (
     SCENARIOS,

@@ -10,8 +10,8 @@ from support.bags import at, rolf, write_bag
 from support.checkout import CHECKOUT
 
 from rolf_ros import config
-from rolf_ros.core.geometry import ZERO, Transform, from_euler
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.geometry import ZERO, Transform, from_euler
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag

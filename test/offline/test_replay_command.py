@@ -10,7 +10,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheels, write_bag
 
-from rolf_ros.core.geometry import Transform, from_yaw
+from rolf_ros.maths.geometry import Transform, from_yaw
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import NavSatFix, StampedTransform, Twist
 from rolf_ros.offline import session

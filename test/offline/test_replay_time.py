@@ -8,7 +8,7 @@ import yaml
 from support.bags import PARAMS, SECOND, T0, at, pose, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros import api, config
-from rolf_ros.core.geometry import Transform
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.wiring import Wiring

@@ -9,8 +9,8 @@ import yaml
 from support import surveyed
 from support.bags import PARAMS, at, pose, rolf, straight_drive, write_bag
 
-from rolf_ros.core.geometry import from_yaw
 from rolf_ros.fusion.records import WARN, Problem
+from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.offline.summary import worth_telling
 
 

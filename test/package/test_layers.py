@@ -1,6 +1,7 @@
 """Imports point one way, and each layer uses only the libraries that it may."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -9,11 +10,14 @@ import pytest
 from support.checkout import CHECKOUT
 
 PACKAGE = CHECKOUT / 'rolf_ros'
-LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'core', 'config', 'messages', 'fusion']
-LAYERS += ['sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
+LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'maths', 'core', 'episodes', 'config', 'messages']
+LAYERS += ['fusion', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'checks', 'estimators']
 FUSION_LAYERS += ['status', 'outputs', 'runtime', 'pipeline']
-ROLF_LAYERS = ['__init__', 'hypotheses', 'prediction', 'episodes', 'follower', 'belief', 'steps', 'outputs', 'filter']
+# The models say what a state is, so they lie under the bank. The rest of their folder drives it.
+CORE_LAYERS = ['constants', 'records', 'layout', 'faults', 'priors', 'motion.models', 'hooks', 'smoothing', 'bank']
+CORE_LAYERS += ['motion', 'scene', 'context', 'state', 'recovery', 'sensors', 'start', 'outputs', 'filter', 'exact']
+CORE_LAYERS += ['rolf', 'estimator']
 
 DEPENDENCIES = [entry.text for entry in ElementTree.parse(CHECKOUT / 'package.xml').iter('exec_depend')]
 ROS = {name for name in DEPENDENCIES if not name.startswith('python3-')}
@@ -62,13 +66,36 @@ def test_imports_point_one_way_within_fusion(layer):
     assert not [(path, name) for path, name in within if name[2] not in allowed]
 
 
-@pytest.mark.parametrize('layer', ROLF_LAYERS)
-def test_imports_point_one_way_within_the_default_method(layer):
-    method = PACKAGE / 'core/rolf'
-    assert {path.relative_to(method).parts[0].removesuffix('.py') for path in method.rglob('*.py')} == {*ROLF_LAYERS}
-    allowed = ROLF_LAYERS[: ROLF_LAYERS.index(layer) + 1]
-    within = [(path, name) for path, name in imports_of(f'core/rolf/{layer}') if name[1:3] == ['core', 'rolf']]
-    assert not [(path, name) for path, name in within if name[3] not in allowed]
+@pytest.fixture(scope='module')
+def core_imports():
+    """For each module of the core, the others that it imports. A package's own file holds nothing."""
+    core = PACKAGE / 'core'
+    assert not [path for path in core.rglob('__init__.py') if any(imports(path))]
+    paths = {'.'.join(path.relative_to(core).with_suffix('').parts): path for path in core.rglob('[!_]*.py')}
+    found = {}
+    for module, path in paths.items():
+        names = [name.removeprefix('rolf_ros.core.') for name in imports(path) if name.startswith('rolf_ros.core.')]
+        found[module] = {name if name in paths else name.rpartition('.')[0] for name in names}
+    return found
+
+
+def core_layer(module):
+    return module if module in CORE_LAYERS else module.partition('.')[0]
+
+
+def test_every_module_of_the_core_has_a_layer(core_imports):
+    assert set(map(core_layer, core_imports)) == {*CORE_LAYERS}
+
+
+def test_imports_point_one_way_within_the_core(core_imports):
+    level = {module: CORE_LAYERS.index(core_layer(module)) for module in core_imports}
+    assert not [
+        (module, name) for module, names in core_imports.items() for name in names if level[name] > level[module]
+    ]
+
+
+def test_no_modules_of_the_core_import_each_other_in_a_circle(core_imports):
+    graphlib.TopologicalSorter(core_imports).prepare()
 
 
 def test_every_folder_of_modules_is_a_package_that_setup_py_finds():

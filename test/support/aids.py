@@ -5,7 +5,7 @@ import math
 import numpy as np
 from support.drive import diagonal, ns, pose, stream
 
-from rolf_ros.core.geometry import IDENTITY, Transform, from_euler, from_yaw, multiply, yaw_of
+from rolf_ros.maths.geometry import IDENTITY, Transform, from_euler, from_yaw, multiply, yaw_of
 from rolf_ros.messages.types import Pressure, Range, StampedTransform, Twist
 
 RANGES = {'type': 'range', 'topic': 'ranges', 'fuse': ['range']}

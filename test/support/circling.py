@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from support.measurements import EPOCH, PLANE, WHEELS, at, pose, twist
+from support.measurements import EPOCH, PLANE, WHEELS, at, observed, pose, twist
 
-from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.geometry import IDENTITY, yaw_of
+from rolf_ros.maths.geometry import IDENTITY, yaw_of
 from rolf_ros.schema import Sensor, Settings
 
 FINE = 0.005
@@ -61,7 +60,7 @@ class Circling:
         return self._add(name, Sensor('pose', name, fuse), rate, read, freeze)
 
     def run(self, every=0.1, **changes):
-        estimator = Estimator(Settings(world_frame='map', sensors=self.sensors, **changes))
+        estimator = observed(Settings(world_frame='map', sensors=self.sensors, **changes))
         waiting, times = sorted(self.measurements, reverse=True), np.arange(round(self.seconds / every) + 1) * every
         estimates, updates = [], []
         for time in times:

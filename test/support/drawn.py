@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from support.drive import Drive, diagonal, imu, native, odometry, pose, seconds, stream
 
-from rolf_ros.core.geometry import Transform, conjugate, from_euler, from_yaw, multiply, rotate, to_rotation_vector
+from rolf_ros.maths.geometry import Transform, conjugate, from_euler, from_yaw, multiply, rotate, to_rotation_vector
 
 GRAVITY = 9.80665
 POSITIONS = {'type': 'pose', 'topic': 'pose', 'fuse': ['position']}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rolf_ros import config
-from rolf_ros.core.geometry import Transform, from_euler, from_yaw, wrap, yaw_of
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.geometry import Transform, from_euler, from_yaw, wrap, yaw_of
 from rolf_ros.messages.types import Imu, NavSatFix, Odometry, Pose, StampedTransform
 
 START = 1000 * SECOND
@@ -105,7 +105,7 @@ def at(t, instant):
 def fastest(track):
     """The highest speed and turn rate between two outputs."""
     dt, dx, dy, turn = np.diff(track, axis=0).T
-    return (np.hypot(dx, dy) / dt).max(), (np.abs(wrap(turn)) / dt).max()
+    return (np.hypot(dx, dy) / dt).max(), (np.abs(np.vectorize(wrap)(turn)) / dt).max()
 
 
 def assert_sound(output):

@@ -7,7 +7,7 @@ import numpy as np
 from support.drawn import GRAVITY, Path, anywhere, between, either_way, played, ramp, winding
 from support.drive import diagonal, imu, link, ns, pose, stream
 
-from rolf_ros.core.geometry import IDENTITY, Transform, conjugate, from_euler, from_yaw, multiply, rotate
+from rolf_ros.maths.geometry import IDENTITY, Transform, conjugate, from_euler, from_yaw, multiply, rotate
 from rolf_ros.messages.types import Heading, Odometry, Twist
 
 END = 24

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.geometry import Transform
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Measurement
+from rolf_ros.episodes.live import LiveEpisodes
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import QUANTITIES, PerQuantity, Robust, Sensor, Settings
 
 EPOCH = 1_700_000_000 * 10**9
@@ -60,6 +61,18 @@ def acceleration(time, values, variance=1e-2, axes=(0, 1, 2), sensor='imu', grav
     return Measurement(
         at(time), sensor, 'acceleration', axes, values, _covariance(variance, 3), gravity=gravity, **extra
     )
+
+
+def sighting(time, robot, landmark, place, axes=(0, 1), moved=(0, 0, 0)):
+    """Of a landmark that was surveyed at `place`, from the pose `robot`."""
+    seen = robot.inverse().compose(placement(np.add(place, moved)))
+    values, extra = (*seen.translation, *seen.rotation), {'frame': placement(place), 'landmark': landmark}
+    return Measurement(at(time), 'tags', 'sighting', axes, values, _covariance(0.01, 6), **extra)
+
+
+def observed(settings, **hooks):
+    """An estimator that tells of episodes."""
+    return Estimator(settings, Hooks(**hooks), observer=LiveEpisodes())
 
 
 def feed(estimator, measurements):

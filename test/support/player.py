@@ -12,8 +12,8 @@ from std_msgs.msg import String
 from support.live import LATCHED, RELIABLE
 from tf2_msgs.msg import TFMessage
 
-from rolf_ros.core.geometry import Transform, from_yaw, yaw_of
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.geometry import Transform, from_yaw, yaw_of
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import Imu, Odometry, Pose
 from rolf_ros.node.inbox import PolledInbox

@@ -3,7 +3,7 @@
 import math
 import random
 
-from rolf_ros.core.geometry import Transform, from_yaw
+from rolf_ros.maths.geometry import Transform, from_yaw
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import Heading, Odometry, Pressure, Range, StampedTransform
 

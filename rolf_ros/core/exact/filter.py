@@ -1,66 +1,36 @@
-"""One RoLF step for each measurement, with the paper's weight and inflation. Nothing is learned."""
+"""One RoLF step for each measurement, with the paper's weight and inflation. The bank holds one hypothesis, and
+nothing is learned."""
 
 import math
-from collections.abc import Mapping, Sequence
-from types import MappingProxyType
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from rolf_ros.core import coasting, kalman, multilateration, roles, start
-from rolf_ros.core import constants as tuned
+from rolf_ros.core.bank import editing
+from rolf_ros.core.bank.bank import Noise, Transition
+from rolf_ros.core.bank.kalman import residual_of
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.constants import BELIEVED
 from rolf_ros.core.exact.motion import Motion
-from rolf_ros.core.filter import Filter, Robot, Snapshot, bounded, is_sound
-from rolf_ros.core.geometry import Array, Transform
-from rolf_ros.core.hooks import Hooks, Losses, Step
-from rolf_ros.core.kalman import Observation, Prediction, sandwich
-from rolf_ros.core.models import MODELS
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.odom_pose import OdomPose
-from rolf_ros.core.records import SECOND, Measurement, Update
-from rolf_ros.core.sensors import KINDS
-from rolf_ros.core.sensors.base import SensorModel, Source
-from rolf_ros.core.smoothing import trail
-from rolf_ros.core.smoothing.trail import Break, Move
-from rolf_ros.schema import BLOCKS, PerQuantity, Settings
-
-_THRESHOLDS = {'range': 'pose', 'sighting': 'pose', 'velocity': 'twist'}
-
-
-class Gaussian(NamedTuple):
-    stamp: int
-    x: Array
-    Sigma: Array
-    origins: Mapping[str, Transform] = MappingProxyType({})  # of inputs that have their own; each is fixed once
-    last: Move | None = None  # only for the smoother
-    odom: OdomPose | None = None
-
-    @property
-    def trails(self) -> Sequence[Move]:
-        return (self.last,) if self.last else ()
-
-    def traced(self, model: Model) -> 'Gaussian':
-        return self._replace(last=trail.first_move(model, self.leader()[0], self.stamp))
-
-    def leader(self) -> tuple[trail.Gaussian, tuple[str, ...]]:
-        return trail.Gaussian(self.x, self.Sigma), ()
-
-    def moved(self, stamp: int, x: Array, Sigma: Array, F: Array, step: Break | None = None) -> 'Gaussian':
-        """After x ← f(x) + w."""
-        last = self.last
-        move = last and Move(last, last.model, self.leader()[0], F, trail.Gaussian(x, Sigma), stamp, step=step)
-        return Gaussian(stamp, x, Sigma, self.origins, move, self.odom)
-
-    def replacing(self, old: 'Gaussian', step: Break) -> 'Gaussian':
-        if old.last is None:
-            return self._replace(odom=old.odom)
-        F = trail.untouched(old.leader()[0], self.leader()[0])
-        return self._replace(last=old.moved(self.stamp, self.x, self.Sigma, F, step).last, odom=old.odom)
+from rolf_ros.core.filter import Filter
+from rolf_ros.core.hooks import Hooks, Step
+from rolf_ros.core.motion.models import AXES, MODELS
+from rolf_ros.core.outputs.readout import Robot
+from rolf_ros.core.records import SECOND, Measurement, Observation, Prediction, Update, X
+from rolf_ros.core.recovery import placing
+from rolf_ros.core.sensors import kinds, listed
+from rolf_ros.core.sensors.base import Sensor
+from rolf_ros.core.smoothing.trail import Break
+from rolf_ros.core.state import NO_SOURCE, FilterState, StepRecord
+from rolf_ros.maths.arrays import Array, sandwich, squared_distance
+from rolf_ros.maths.geometry import Transform
+from rolf_ros.maths.matrices import Jacobian, matrix_of, vector_of
+from rolf_ros.schema import PerQuantity, Settings
 
 
 def wolf_weight(observation: Observation, c: float) -> float:
     """ω² = 1 / (1 + eᵀ R⁻¹ e / c²)"""
-    return 1 / (1 + kalman.squared_distance(observation.e, observation.R) / c**2)
+    return 1 / (1 + squared_distance(observation.e, observation.R) / c**2)
 
 
 def fading_factor(observation: Observation, Sigma: Array, propagated: Array, Q: Array, rho: float) -> float:
@@ -71,7 +41,7 @@ def fading_factor(observation: Observation, Sigma: Array, propagated: Array, Q: 
     return max(1.0, float(np.trace(V - R - sandwich(H, Q)) / expected)) if expected > 0.0 else 1.0
 
 
-class ExactFilter(Filter[Gaussian]):
+class ExactFilter(Filter):
     # robot_localization's defaults, so that `ekf` behaves as its users know it.
     PROCESS_NOISE = PerQuantity(
         (0.05, 0.05, 0.06), (0.03, 0.03, 0.06), (0.025, 0.025, 0.04), (0.01, 0.01, 0.02), (0.01, 0.01, 0.015)
@@ -79,44 +49,45 @@ class ExactFilter(Filter[Gaussian]):
     LEAST_SPAN = 0.0009  # just under the period of a 1 kHz sensor
 
     def __init__(self, settings: Settings, hooks: Hooks) -> None:
-        kind, felt = MODELS[settings.motion_model], {axis for _, axis in start.selected(settings, 'acceleration')}
-        super().__init__(settings, hooks, kind(accelerates=bool(felt), inertial=felt >= set(kind.AXES['position'])))
-        # An increment is fused as the twist that it implies, and no sensor has states of its own.
-        self._sensors = {role: kind(self.model, Source('', role, ())) for role, kind in KINDS.items()}
+        accelerations = listed.selected(settings, 'acceleration')
+        is_inertial = accelerations >= set(AXES[settings.motion_model]['position'])
+        super().__init__(settings, hooks, MODELS[settings.motion_model](bool(accelerations), is_inertial))
+        self._sensors: dict[tuple[str, type[Sensor]], Sensor] = {}
+        self._noise = Noise(list(range(self.model.size)), {}, [], 0.0)  # all of Q is unscaled
 
     def configure(self, settings: Settings) -> None:
         super().configure(settings)
-        self._motion = Motion(settings, self.model, self.PROCESS_NOISE, self._points)
-        self._losses = Losses(self.model, settings.robust, self._hooks)
+        self._motion = Motion(self.context, self.model, self.PROCESS_NOISE)
+        self._losses = self.context.losses(self.structure)
 
-    def _fuse(self, snapshot: Snapshot[Gaussian], measurement: Measurement) -> tuple[Snapshot[Gaussian], Update]:
-        block, seen, robust = measurement.block, snapshot.seen, self.settings.robust
-        sensor, arrived, new = self._sensor(measurement), measurement, []
-        if block == 'range' and (free := start.unplaced(self.model, seen)):
-            snapshot, seen = self._multilaterate(snapshot, measurement, free)
-            return snapshot.after(measurement, snapshot.belief, seen, self.settings), Update(measurement, 'reference')
-        if sensor.ORIGIN:
-            snapshot, measurement = self._with_origin(snapshot, sensor, measurement)
-            seen = snapshot.seen
-        elif sensor.PLACES or block in BLOCKS:
-            kind = 'pose' if sensor.PLACES else block
-            if new := [axis for axis in measurement.axes if (kind, axis) not in seen]:
-                seen = seen | {(kind, axis) for axis in new}
-                if sensor.PLACES:
-                    snapshot = self._place(snapshot, sensor, measurement._replace(axes=tuple(new)))
+    def step(self, state: FilterState, record: StepRecord) -> None:
+        arrived = record.arrived
+        if arrived.differential or arrived.drifting or arrived.sensor in self.relative:
+            self.refer(state, record)
+        if record.is_settled:
+            return
+        sensor = self._sensor_for(record.reading)
+        new = sensor.start_exact(self, state, record)
+        if not record.is_settled:
+            self._fuse(state, sensor, record, [record.reading.axes.index(axis) for axis in new])
+        sensor.note_coverage(state, record.arrived)
 
-        then, _, Sigma, origins, last, _ = snapshot.belief
-        dt = (measurement.stamp - then) / SECOND
-        prediction = self._prediction(snapshot, measurement.stamp)
-        odom = self._odom(snapshot.belief, prediction)
-        observation = self._observation(sensor, prediction, Sigma, measurement)
-        step = self._losses.step(measurement, dt, observation, prediction, Sigma)
-        propagated, Q = self._inflated(prediction, Sigma, dt, step)
-        if new and not sensor.PLACES:
-            Q = Q + start.opened(self.model, block, observation, [measurement.axes.index(axis) for axis in new])
+    def _fuse(self, state: FilterState, sensor: Sensor, record: StepRecord, new_rows: list[int]) -> None:
+        reading = record.reading
+        dt = (reading.stamp - state.stamp) / SECOND
+        Sigma = state.bank.leader().gaussian().Sigma
+        prediction = self._motion.predict(state, reading.stamp)
+        observation = self._observation(sensor, prediction, Sigma, reading)
+        step = self._losses.step(reading, dt, observation, prediction, Sigma)
+        F, Q = self._inflated(prediction, dt, step)
+        propagated = sandwich(F, Sigma)
 
-        omega2, theta, callers = 1.0, 1.0, self._losses.weight(step)
-        if not new:  # a first reading has nothing to be held against
+        omega2 = theta = 1.0
+        callers = self._losses.weight(step)
+        robust = self.settings.robust
+        if new_rows:  # a first reading has nothing to be held against
+            Q = Q + sensor.opening(observation, new_rows)
+        else:
             if robust.method in ('wolf', 'rolf_paper'):
                 omega2 = wolf_weight(observation, robust.c)
             if robust.method in ('stf', 'rolf_paper') and dt > 0.0:
@@ -124,137 +95,100 @@ class ExactFilter(Filter[Gaussian]):
             if callers is not None:
                 omega2 = callers
 
-        x, Sigma = prediction.x, propagated + Q
-        S = sandwich(observation.H, Sigma) + observation.R
-        threshold = getattr(
-            self.settings.sensors[measurement.sensor].rejection_threshold, _THRESHOLDS.get(block, block)
-        )
-        is_gated = threshold is not None and kalman.squared_distance(observation.e, S) >= threshold**2
-        if last:
-            prior = Sigma if is_gated else Sigma + (theta - 1) * propagated
-            last = snapshot.belief.moved(measurement.stamp, x, prior, self._jacobian(prediction, dt, step)).last
-        if is_gated:
-            update = Update(arrived, 'gated', 0.0, 1.0, observation.e.tolist(), S.diagonal().tolist())
-        else:
-            dx, Sigma, K, _ = kalman.rolf_step(Sigma, observation, (theta - 1) * propagated, omega2)
-            x = self.model.plus(x, dx)
-            if odom and block in roles.RATES:  # what a rate says of the pose is motion
-                odom = odom.moved(self.model.pose(prediction.x), self.model.pose(x))
-            elif odom and coasting.has_gyro(snapshot.periods, measurement.stamp, self.settings):
-                odom = odom.without_compasses()
-            elif odom and roles.is_compass_reading(measurement):
-                odom = odom.turned_with(measurement, omega2**0.5 * observation.H[-1].dot(K[:, -1]), S[-1, -1])
-            update = Update(
-                arrived,
-                'fused' if omega2 >= 0.5 else 'outlier',
-                omega2,
-                theta,
-                observation.e.tolist(),
-                S.diagonal().tolist(),
-            )
-        belief = Gaussian(measurement.stamp, x, Sigma, origins, last, odom)
-        return snapshot.after(measurement, belief, seen, self.settings), update
+        e, H, R = observation
+        S = sandwich(H, propagated + Q) + R
+        threshold = getattr(self.settings.sensors[reading.sensor].rejection_threshold, sensor.THRESHOLD)
+        if threshold is not None and squared_distance(e, S) >= threshold**2:
+            self._move(state, reading.stamp, prediction, F, Q)
+            record.settle(Update(record.arrived, 'gated', 0.0, 1.0, e.tolist(), S.diagonal().tolist()))
+            return
 
-    def _sensor(self, measurement: Measurement) -> SensorModel:
-        if measurement.block == 'twist':
-            return self._sensors['odometer']
-        sensor = self.settings.sensors[measurement.sensor]
-        return self._sensors[roles.role_of(measurement, sensor, self.settings.motion_model)]
+        # The weight enters as ω e and ω H, which is R / ω² with no division.
+        self._move(state, reading.stamp, prediction, F, Q + (theta - 1) * propagated)
+        omega = math.sqrt(omega2)
+        residual = residual_of(Observation(omega * e, omega * H, R))
+        K = state.bank.correct([residual], None, [], [])
+        if state.odom and not sensor.move_odom(state, self.model.pose(prediction.x)):
+            sensor.turn_odom(state, reading, 1.0, residual.H, K, matrix_of(S))
+        outcome = 'fused' if omega2 >= BELIEVED else 'outlier'
+        record.settle(Update(record.arrived, outcome, omega2, theta, e.tolist(), S.diagonal().tolist()))
 
-    def robot(self, snapshot: Snapshot[Gaussian], stamp: int | None = None) -> Robot:
-        belief = snapshot.belief if stamp is None else self._predict(snapshot, stamp)
-        return Robot(belief.stamp, belief.x.tolist(), belief.Sigma, odom=belief.odom)
+    def _sensor_for(self, reading: Measurement) -> Sensor:
+        """No sensor has states of its own."""
+        kind = kinds.kind_of(reading, self.settings)
+        if (reading.sensor, kind) not in self._sensors:
+            source = Source(reading.sensor, kind.NAME, (), self.settings.sensors[reading.sensor].localiser)
+            self._sensors[reading.sensor, kind] = kind(self.structure, source, NO_SOURCE)
+        return self._sensors[reading.sensor, kind]
 
-    def is_sound(self, snapshot: Snapshot[Gaussian], before: Snapshot[Gaussian] | None = None) -> bool:
-        return is_sound(snapshot.belief.x.tolist(), snapshot.belief.Sigma)
-
-    def bounded(self, snapshot: Snapshot[Gaussian]) -> Snapshot[Gaussian]:
-        return snapshot.with_belief(snapshot.belief._replace(Sigma=bounded(snapshot.belief.Sigma)))
-
-    def _start(self, stamp: int, x: Array, Sigma: Array, odom: OdomPose | None) -> Gaussian:
-        return Gaussian(stamp, x, Sigma, odom=odom)
-
-    def _with_pose(self, belief: Gaussian, pose: Transform, covariance: Array) -> Gaussian:
-        return Gaussian(belief.stamp, *start.with_pose(self.model, belief.x, belief.Sigma, pose, covariance))
-
-    def _predict(self, snapshot: Snapshot[Gaussian], stamp: int) -> Gaussian:
-        then, _, Sigma = snapshot.belief[:3]
-        if stamp <= then:
-            return snapshot.belief
-        dt = (stamp - then) / SECOND
-        prediction = self._prediction(snapshot, stamp)
-        propagated, Q = self._inflated(prediction, Sigma, dt)
-        moved = snapshot.belief.moved(stamp, prediction.x, propagated + Q, self._jacobian(prediction, dt))
-        return moved._replace(odom=self._odom(snapshot.belief, prediction))
-
-    def _odom(self, belief: Gaussian, prediction: Prediction) -> OdomPose | None:
+    def _observation(self, sensor: Sensor, prediction: Prediction, Sigma: Array, reading: Measurement) -> Observation:
         x, F, Q = prediction
-        return belief.odom and belief.odom.predicted(self.model, belief.x, x, belief.Sigma, F, Q)
-
-    def _place(self, snapshot: Snapshot[Gaussian], sensor: SensorModel, measurement: Measurement) -> Snapshot[Gaussian]:
-        belief = self._predict(snapshot, measurement.stamp)
-        placed = Gaussian(belief.stamp, *start.place(self.model, sensor.residual, belief.x, belief.Sigma, measurement))
-        step = Break('shift' if ('pose', 0) in snapshot.seen else 'rigid', math.inf)
-        return snapshot.with_belief(placed.replacing(belief, step))
-
-    def _multilaterate(
-        self, snapshot: Snapshot[Gaussian], reading: Measurement, free: list[int]
-    ) -> tuple[Snapshot[Gaussian], start.Axes]:
-        """One Gaussian cannot hold a mirror image, so this waits until there is none."""
-        belief = self._predict(snapshot, reading.stamp)
-        stamp, x, Sigma = belief[:3]
-        speed = float(np.linalg.norm(self.model.basis('twist')[:3].dot(x))) + tuned.CRAWL
-        ranges = multilateration.with_range(snapshot.ranges, reading).values()
-        found = multilateration.solutions(ranges, self.model.pose(x), free, speed)
-        if len(found) != 1:
-            return snapshot.with_belief(belief), snapshot.seen
-        placed = Gaussian(stamp, *multilateration.placed(found[0], free, free, x, Sigma))
-        return snapshot.with_belief(placed.replacing(belief, Break('shift', math.inf))), snapshot.seen | {
-            ('pose', axis) for axis in free
-        }
-
-    def _with_origin(
-        self, snapshot: Snapshot[Gaussian], sensor: SensorModel, reading: Measurement
-    ) -> tuple[Snapshot[Gaussian], Measurement]:
-        """An origin is fixed by the first reading since the pose was last replaced. A first depth sets the height."""
-        if sensor.ZERO_ERROR is not None and not snapshot.seen & {('pose', 2), start.HEIGHT}:
-            placed = self._place(snapshot, sensor, reading).belief
-            snapshot = snapshot.after(reading, placed, snapshot.seen | {start.HEIGHT}, self.settings)
-        if (key := f'{reading.sensor} {sensor.ROLE}') not in snapshot.belief.origins:
-            origins = {**snapshot.belief.origins, key: sensor.origin(self._predict(snapshot, reading.stamp).x, reading)}
-            snapshot = snapshot.with_belief(snapshot.belief._replace(origins=origins))
-        return snapshot, reading._replace(frame=snapshot.belief.origins[key])
-
-    def _prediction(self, snapshot: Snapshot[Gaussian], stamp: int) -> Prediction:
-        then, x, Sigma = snapshot.belief[:3]
-        return self._motion.predict(x, Sigma, then, stamp, snapshot.command, snapshot.deadlines(self.settings))
-
-    def _jacobian(self, prediction: Prediction, dt: float, step: Step | None = None) -> Array:
-        """Λ F"""
-        Lambda, _ = self._losses.inflations(dt, step)
-        return prediction.F if Lambda is None else Lambda @ prediction.F
-
-    def _inflated(
-        self, prediction: Prediction, Sigma: Array, dt: float, step: Step | None = None
-    ) -> tuple[Array, Array]:
-        """Λ F Σ Fᵀ Λᵀ and Ω Q Ωᵀ"""
-        (_, F, Q), (Lambda, Omega) = prediction, self._losses.inflations(dt, step)
-        return sandwich(F if Lambda is None else Lambda @ F, Sigma), Q if Omega is None else sandwich(Omega, Q)
-
-    def _observation(
-        self, sensor: SensorModel, prediction: Prediction, Sigma: Array, measurement: Measurement
-    ) -> Observation:
-        x, F, Q = prediction
-        residual = sensor.residual
-        observation = residual(x, measurement)
-        if self._points is None:
+        observation = sensor.residual(x, reading)
+        if self.context.points is None:
             return observation
-        angles = [row for row, axis in enumerate(measurement.axes) if measurement.block != 'twist' and axis >= 3]
+        angles = sensor.angle_rows(reading)
 
-        def changes(points: Array) -> Array:
-            differences = observation.e - [residual(near, measurement).e for near in self.model.plus(x, points)]
-            differences[:, angles] -= 2 * np.pi * np.round(differences[:, angles] / (2 * np.pi))
-            return differences
+        def change(d: Array) -> Array:
+            difference = observation.e - sensor.residual(self.model.plus(x, d), reading).e
+            difference[angles] -= math.tau * np.round(difference[angles] / math.tau)
+            return difference
 
-        mean, H, misfit = self._points.regress_at_once(changes, sandwich(F, Sigma) + Q)
-        return Observation(observation.e - mean, H, observation.R + misfit)
+        mean, H, linearisation_covariance = self.context.points.regress(change, sandwich(F, Sigma) + Q)
+        return Observation(observation.e - mean, H, observation.R + linearisation_covariance)
+
+    def _inflated(self, prediction: Prediction, dt: float, step: Step | None = None) -> tuple[Array, Array]:
+        """Λ F and Ω Q Ωᵀ"""
+        Lambda, Omega = self._losses.inflations(dt, step)
+        F = prediction.F if Lambda is None else Lambda @ prediction.F
+        return F, prediction.Q if Omega is None else sandwich(Omega, prediction.Q)
+
+    def _transition(self, x: Array, F: Array, Q: Array) -> Transition:
+        return Transition(vector_of(x), Jacobian(self._noise.entries, matrix_of(F)), self._noise, matrix_of(Q))
+
+    def _move(self, state: FilterState, stamp: int, prediction: Prediction, F: Array, Q: Array) -> None:
+        """The odom frame drifts by the prediction as it was before any inflation."""
+        if state.odom:
+            plain = self._transition(*prediction)
+            state.odom = state.odom.predicted(self.model, state.bank.leader(), plain, plain.x)
+        state.bank.transform([self._transition(prediction.x, F, Q)], stamp)
+        state.stamp = stamp
+
+    def predict(self, state: FilterState, stamp: int) -> None:
+        if stamp > state.stamp:
+            prediction = self._motion.predict(state, stamp)
+            self._move(state, stamp, prediction, *self._inflated(prediction, (stamp - state.stamp) / SECOND))
+
+    def robot(self, state: FilterState, stamp: int | None = None) -> Robot:
+        state = self._predicted(state, stamp or state.stamp)
+        leader = state.bank.leader()
+        return Robot(state.stamp, leader.x, leader.Sigma, state.odom)
+
+    def _predicted(self, state: FilterState, stamp: int) -> FilterState:
+        state = state.copy()
+        self.predict(state, stamp)
+        return state
+
+    def replace_pose(self, state: FilterState, pose: Transform, covariance: Array) -> None:
+        editing.set_leader(state.bank, *placing.on_pose(self.model, *state.bank.leader().gaussian(), pose, covariance))
+        state.tied = {}
+
+    # For `Sensor.start_exact`
+
+    def place(self, state: FilterState, sensor: Sensor, reading: Measurement) -> None:
+        """Put the pose on the reading."""
+        self.predict(state, reading.stamp)
+        x, Sigma = placing.on_reading(self.model, sensor.residual, *state.bank.leader().gaussian(), reading)
+        self.replace(state, x, Sigma, Break('shift' if ('pose', X) in state.placed else 'rigid', math.inf))
+
+    def replace(self, state: FilterState, x: Array, Sigma: Array, step: Break) -> None:
+        before = state.bank.copy()
+        editing.set_leader(state.bank, x, Sigma)
+        editing.continue_trail(state.bank, before, step)
+        state.tied = {}
+
+    def tie(self, state: FilterState, sensor: Sensor, record: StepRecord, fit: Callable[[Array], Transform]) -> None:
+        """Give the reading the frame of its own origin, which the first one fits since the pose was last replaced."""
+        if sensor.source not in state.tied:
+            x = self._predicted(state, record.reading.stamp).bank.leader().x.array()
+            state.tied = {**state.tied, sensor.source: fit(x)}
+        record.reading = record.reading._replace(frame=state.tied[sensor.source])

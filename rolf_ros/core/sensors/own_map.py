@@ -1,69 +1,183 @@
 """Poses in a map with an origin of its own, as from SLAM and from visual or lidar odometry."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array, Transform, from_yaw, multiply, rotate, yaw_of
-from rolf_ros.core.kalman import Observation
-from rolf_ros.core.layout import State
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, Source
+from rolf_ros.core.bank import editing, heading
+from rolf_ros.core.bank.bank import HEADINGS, Noise, Transition, Walk
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.bank.structure import HEADING_LOST, Structure
+from rolf_ros.core.faults import Fault
+from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.motion.models import Model
+from rolf_ros.core.records import SECOND, YAW, Measurement, Observation, Traits, X, Y, Z
+from rolf_ros.core.sensors import origin
 from rolf_ros.core.sensors.pose import Fix
+from rolf_ros.core.state import FilterState, StepRecord
+from rolf_ros.maths.arrays import Array, indicator, outer, sandwich
+from rolf_ros.maths.geometry import (
+    ANY_ANGLE,
+    Quaternion,
+    Transform,
+    added,
+    conjugate,
+    from_yaw,
+    multiply,
+    rotate,
+    wrap,
+    yaw_of,
+)
+from rolf_ros.maths.matrices import Jacobian, identity_rows
+
+# A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.
+_MAP_MOVED = Fault('map moved', faults.OFFSET_BEGINS.rate, faults.PER_TICK, steps=('.map place',))
+_MOVED_MAPS = (
+    _MAP_MOVED,
+    _MAP_MOVED._replace(opens={'.map yaw': math.sqrt(ANY_ANGLE)}),
+    Fault('map drifts', tuned.NOISE_RISE_RATE, faults.PER_TICK, faults.ANCHORED, raises='.drift'),
+    faults.JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
+    faults.TURNED_JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
+)
 
 
 class OwnMap(Fix):
     """The map is level, and turned by φ. The state holds φ and the place `a` in the world of the latest reading.
 
-    Counted from there, the residual is linear however far away the map's origin is. `steps/origins.py` moves `a` on.
+    Counted from there, the residual is linear however far away the map's origin is.
     """
 
-    ROLE, PLACES, ORIGIN = 'own map', False, ('map place', 'map yaw')
-    FAULTS = (
-        *faults.OUTLIERS,
-        *faults.MOVED_MAPS,
-        *faults.PUSHES,
-        *faults.SLIPS,
-        *faults.STEADY_ERRORS,
-        *faults.NOISE_RISES,
-    )
+    NAME = 'own map'
+    FAULTS = (*faults.OUTLIERS, *_MOVED_MAPS, *faults.OF_ODOMETRY, *faults.NOISE_RISES)
+    TRAITS = Traits(is_sparse=True, has_own_map=True)
+    PLACES = False
+    IS_ANCHORED = False
+    IS_FIX = False
+
+    def __init__(self, structure: Structure, source: Source, number: int) -> None:
+        super().__init__(structure, source, number)
+        self._place = self.own('map place')
+        self._yaw = self.own('map yaw')
 
     @classmethod
-    def states(cls, model: Model, source: Source) -> Iterator[State]:
-        yield from (state for state in super().states(model, source) if state.name not in ('offset', 'turned'))
-        yield State('map place', len(model.axes['position']), in_world='position')
-        yield State('map yaw', in_world='orientation')
+    def states(cls, model: Model, source: Source) -> list[State]:
+        of_a_fix = [state for state in super().states(model, source) if state.name not in ('offset', 'turned')]
+        place = State('map place', model.dimensions, in_world='position')
+        return [*of_a_fix, place, State('map yaw', in_world='orientation')]
 
     @classmethod
-    def levels(cls, source: Source) -> tuple[Level, ...]:
-        return *super().levels(source), Level('drift', least=tuned.LEAST_DRIFT)
+    def noise_scales(cls, source: Source) -> list[NoiseScale]:
+        return [*super().noise_scales(source), NoiseScale('drift', least=tuned.LEAST_DRIFT)]
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
-        place, yaw = self.own('map place'), self.own('map yaw')
-        if not place:
+        if not self._place:
             return super().residual(x, reading)
-        e, H, R = super().residual(x, reading._replace(frame=self.frame(x, reading.values)))
-        H[:, place] = -H[:, self.model.layout.slices['position']]
-        if reading.axes[-1] == 5:
-            H[-1, yaw] = -1.0
+        e, H, R = super().residual(x, reading._replace(frame=self._frame(x, reading)))
+        H[:, self._place] = -H[:, self.structure.position]
+        if reading.axes[-1] == YAW:
+            H[-1, self._yaw] = -1.0
         return Observation(e, H, R)
 
-    def frame(self, x: Array, latest: Sequence[float]) -> Transform:
+    def _frame(self, x: Array, latest: Measurement) -> Transform:
         """The map in the world frame."""
-        place, turn = x[self.own('map place')].tolist(), from_yaw(x.item(self.own('map yaw')[0]))
-        return _through(place, turn, latest)
+        return _through(x[self._place].tolist(), from_yaw(x.item(self._yaw[0])), latest)
 
-    def origin(self, x: Array, reading: Measurement) -> Transform:
+    def _fitting_frame(self, x: Array, reading: Measurement) -> Transform:
+        """The one in which this reading agrees with the robot's pose."""
         sensor = self.model.pose(x).compose(reading.mount)
-        in_map = Transform(rotation=(*reading.values[3:],)).inverse()  # type: ignore[arg-type]
-        turn = yaw_of(multiply(sensor.rotation, in_map.rotation)) if reading.axes[-1] == 5 else 0.0
-        return _through(sensor.translation, from_yaw(turn), reading.values)
+        turn = yaw_of(multiply(sensor.rotation, conjugate(reading.values[3:]))) if reading.axes[-1] == YAW else 0.0
+        return _through(sensor.translation, from_yaw(turn), reading)
+
+    def prepare(self, state: FilterState, record: StepRecord) -> bool:
+        reading = record.reading
+        if self.number in state.tied:
+            self._carry(state, reading)
+            return True
+        has_yaw = reading.axes[-1] == YAW
+        travels = state.context.listed.travel
+        is_lost = state.has_fix() and state.bank.has_lost_heading()
+        Sigma = state.bank.mixture().Sigma
+        if (
+            not has_yaw
+            and travels
+            and (is_lost or any(Sigma.at(i, i) > tuned.KNOWN_HEADING for i in self.structure.heading))
+        ):
+            return False  # the bank has room for one unknown angle at a time
+        if is_lost and has_yaw:
+            heading.split(state.bank, state.last_fix.pivot, inertial=False)
+
+        def fitting(x: Array) -> list[float]:
+            frame = self._fitting_frame(x, reading)
+            return [*frame.apply(reading.values[:3])[: len(self._place)], yaw_of(frame.rotation)]
+
+        unmeasured = [entry for axis, entry in enumerate(self._place) if axis not in reading.axes]
+        origin.tie(state, reading, self._place + self._yaw, fitting, unmeasured + ([] if has_yaw else self._yaw))
+        if not has_yaw and (travels or state.has_fix()):
+            self._split_on_turn(state)
+        origin.note_tied(state, self.number, record)
+        return True
+
+    def _split_on_turn(self, state: FilterState) -> None:
+        turn = indicator(self.model.size, self._yaw)
+        x = editing.means(state.bank)
+        Sigma = editing.covariances(state.bank) + heading.SPLIT_VARIANCE * outer(turn)
+        banks = [state.bank.copy() for _ in range(HEADINGS)]
+        for k, bank in enumerate(banks):
+            editing.set_states(bank, x + turn * math.tau * k / HEADINGS, Sigma, 1 - turn)
+        editing.join(state.bank, banks, [1.0] * HEADINGS)
+
+    def _carry(self, state: FilterState, reading: Measurement) -> None:
+        """a ← a + R(φ) (y − y_last). The map drifts meanwhile, in proportion to the way that the robot has come."""
+        last = state.tied[self.number]
+        (yaw,) = self._yaw
+        speed = math.hypot(*self.model.velocity(state.bank.leader().x))
+        drift = tuned.MAP_DRIFT * speed * (reading.stamp - last.stamp) / SECOND
+        scale = self.structure.scale_numbers[f'{self.source.input}.drift']
+        walks = [*(Walk(scale, entry, drift) for entry in self._place), Walk(scale, yaw, drift / tuned.MAP_LEVER**2)]
+        noise = Noise([], {}, walks, 1.0)
+
+        in_map = added(reading.values[:3], last.values[:3], -1.0)
+        transitions = []
+        for hypothesis in state.bank.hypotheses:
+            x = hypothesis.x.copy()
+            step = rotate(from_yaw(x.at(yaw)), in_map)
+            for axis, entry in enumerate(self._place):
+                x.put(entry, x.at(entry) + step[axis])
+            rows = identity_rows(self._place, x.size)
+            rows.put(X, yaw, -step[Y])
+            rows.put(Y, yaw, step[X])
+            transitions.append(Transition(x, Jacobian(self._place, rows), noise))
+        state.bank.transform(transitions)
+        state.tied = {**state.tied, self.number: reading}
+
+    def fixes_the_pose(self, state: FilterState) -> bool:
+        return not state.bank.leader().is_in(HEADING_LOST)
+
+    def report(self, state: FilterState) -> list[tuple[str, float, float]]:
+        """The map's origin, a − R(φ) y, once the heading in the world is being sought."""
+        latest = state.tied.get(self.number)
+        mixture = state.bank.mixture()
+        if latest is None or (mixture.heading_lost > 0.5 and latest.axes[-1] == YAW):
+            return []
+        x, Sigma, (yaw,) = mixture.x.array(), mixture.Sigma.array(), self._yaw
+        frame = self._frame(x, latest)
+        east, north, _ = rotate(frame.rotation, latest.values[:3])
+        J = np.eye(len(x))[self._place]
+        J[:2, yaw] = north, -east
+        variances = sandwich(J, Sigma).diagonal().tolist()
+        place = [(f'origin.{"xyz"[axis]}', frame.translation[axis], each) for axis, each in enumerate(variances)]
+        return [*place, ('origin.yaw', wrap(x.item(yaw)), Sigma.item(yaw, yaw))]
+
+    def start_exact(self, method: Any, state: FilterState, record: StepRecord) -> Sequence[int]:
+        method.tie(state, self, record, lambda x: self._fitting_frame(x, record.reading))
+        return ()
 
 
-def _through(place: Sequence[float], turn: tuple[float, float, float, float], values: Sequence[float]) -> Transform:
-    """The frame that is turned so, and in which `place` has the coordinates `values`. A plane has no height."""
-    x, y, z = np.subtract((*place, values[2])[:3], rotate(turn, values[:3])).tolist()
-    return Transform((x, y, z), turn)
+def _through(place: Sequence[float], turn: Quaternion, reading: Measurement) -> Transform:
+    """The frame that is turned so, and in which `place` has the reading's coordinates. A plane has no height."""
+    in_world = (*place, reading.values[Z])[:3]
+    return Transform(added(in_world, rotate(turn, reading.values[:3]), -1.0), turn)

@@ -1,85 +1,274 @@
-"""Ranges to surveyed anchors. Each anchor is a source of its own, so a blocked line of sight is its fault alone."""
+"""Ranges to surveyed anchors, and where they put the robot when one Gaussian cannot say."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array, cross, rotate
-from rolf_ros.core.kalman import Observation, sandwich
-from rolf_ros.core.layout import State
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, for_input, geometry, stated_noise, unseen_motion
+from rolf_ros.core.bank import editing, heading
+from rolf_ros.core.bank.bank import Bank
+from rolf_ros.core.bank.kalman import Residual
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.bank.structure import HEADING_LOST, Structure
+from rolf_ros.core.faults import Fault
+from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.motion.coasting import Coverage
+from rolf_ros.core.motion.models import Model
+from rolf_ros.core.records import FORWARD, LEFT, SECOND, UP, YAW, YAW_RATE, Measurement, Observation, Update, X, Z
+from rolf_ros.core.recovery import first_reading, placing
+from rolf_ros.core.recovery.restart import restart
+from rolf_ros.core.sensors import declaring, multilateration
+from rolf_ros.core.sensors.landmark import LandmarkSensor
+from rolf_ros.core.sensors.multilateration import Ranges, Solution
+from rolf_ros.core.smoothing.trail import Break
+from rolf_ros.core.state import FilterState, SourceHistory, StepRecord
+from rolf_ros.maths.arrays import Array, indicator, outer
+from rolf_ros.maths.geometry import Triple, added, conjugate, cross, rotate, scaled
 
 _NEAREST = 0.1  # m; at the anchor itself a range has no direction
 
 
-class Range(SensorModel):
+class Recent(NamedTuple):
+    ranges: Ranges = {}  # noqa: RUF012
+    is_complete: bool = False  # every anchor in reach has had its turn
+
+
+class Search(NamedTuple):
+    """For other positions that fit the ranges."""
+
+    stamp: int = 0  # of the last
+    doubted: int | None = None  # since when some range has been ignored
+    corrections: Sequence[float] = ()  # their sum then: the position less the travel
+    jumped: bool = False  # that had just changed by far
+
+
+class Range(LandmarkSensor):
     """It reads |p + R l − anchor| / (1 + κ) + bias + slow error + offset. The scale κ is shared by all anchors."""
 
-    ROLE, LOCATES, TEACHES = 'range', True, True
+    NAME = 'range'
     FAULTS = (
         *faults.OUTLIERS,
-        *(fault for fault in faults.OFFSETS if not fault.into),
-        *(fault for fault in faults.JUMPS if not fault.begins),  # `steps/ranging.py` reopens the heading
-        *faults.PUSHES,
-        *faults.SLIPS,
-        *faults.STEADY_ERRORS,
-        faults.Fault('anchor bias', tuned.PUSH_RATE / 4, 'review', reopens={'.bias': tuned.WRONG_BIAS}),
-        faults.Fault('tag bias', tuned.PUSH_RATE, 'review', reopens={'.common_bias': tuned.WRONG_BIAS}),
+        *(fault for fault in faults.OFFSETS if fault is not faults.OFFSET_WAS_REAL),
+        *(fault for fault in faults.JUMPS if fault is not faults.BLIND_TURN),  # the search stands in for both
+        *faults.OF_ODOMETRY,
+        Fault('anchor bias', tuned.RARE_STEADY_RATE, faults.PER_REVIEW, reopens={'.bias': tuned.WRONG_BIAS}),
+        Fault('tag bias', tuned.STEADY_RATE, faults.PER_REVIEW, reopens={'.common_bias': tuned.WRONG_BIAS}),
         *faults.NOISE_RISES,
     )
 
-    def __init__(self, model: Model, source: Source) -> None:
-        super().__init__(model, source)
-        self._errors = np.zeros(len(model.layout))
-        self._errors[[i for name in ('common_bias', 'bias', 'slow error', 'offset') for i in self.own(name)]] = 1.0
+    def __init__(self, structure: Structure, source: Source, number: int) -> None:
+        super().__init__(structure, source, number)
+        errors = [i for name in ('common_bias', 'bias', 'slow error', 'offset') for i in self.own(name)]
+        self._errors = indicator(structure.size, errors)
         self._scale = self.own('range_scale')
-        self.curved = self.curved + model.layout.basis('position').sum(axis=0) / 4
+        self.curved.array()[structure.position] = tuned.RANGE_CURVATURE
 
     @classmethod
-    def states(cls, model: Model, source: Source) -> Iterator[State]:
-        yield from unseen_motion(model, source)
-        yield for_input(source, geometry('range_scale', tuned.RANGE_SCALE))
-        yield for_input(source, geometry('common_bias', tuned.RANGE_BIAS))
-        yield geometry('bias', tuned.RANGE_BIAS)
-        yield from (State(name, needs_fixes=True) for name in ('slow error', 'offset'))
+    def states(cls, model: Model, source: Source) -> list[State]:
+        return [
+            *declaring.unseen_motion(model),
+            *declaring.lag(source),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE)),
+            declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS)),
+            declaring.geometry('bias', tuned.RANGE_BIAS),
+            State('slow error', needs_fixes=True),
+            State('offset', needs_fixes=True),
+        ]
 
     @classmethod
-    def levels(cls, source: Source) -> tuple[Level, ...]:
-        return Level('noise', least=tuned.LEAST_FIX_NOISE), Level('slow error', 2 * tuned.MULTIPATH, tuned.MULTIPATH)
+    def noise_scales(cls, source: Source) -> list[NoiseScale]:
+        slow = NoiseScale('slow error', tuned.RANGE_SLOW_ERROR, tuned.LEAST_MULTIPATH)
+        return [NoiseScale('noise', least=tuned.LEAST_FIX_NOISE), slow]
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         arm, sight = self._line_of_sight(x, reading)
-        distance, scale = math.hypot(*sight), 1 / (1 + sum(map(x.item, self._scale)))
-        along = [scale * part / max(distance, _NEAREST) for part in sight]
-        H = np.dot((*along, *cross(arm, along)), self.model.basis('pose')) + self._errors
+        distance = math.hypot(*sight)
+        scale = 1 / (1 + sum(map(x.item, self._scale)))
+        along = scaled(sight, scale / max(distance, _NEAREST))
+        H = np.dot(along + cross(arm, along), self.model.basis('pose')) + self._errors
         H[self._scale] = -distance * scale * scale
         e = np.array([reading.values[0] - scale * distance - self._errors.dot(x)])
-        return self.lagged(x, Observation(e, H[None], stated_noise(reading)))
+        return self.lagged(x, Observation(e, H[None], self.stated_noise(reading)))
 
-    def misfit(self, x: Array, Sigma: Array, reading: Measurement, seen: Observation) -> Array:
-        """The second-order term. An error d across the line of sight lengthens the range by d² / 2 r.
-
-        And a reflection can only lengthen it, so the noise has a heavy tail on that side.
-        """
-        _, sight = self._line_of_sight(x[0], reading)
-        position, distance = self.model.layout.slices['position'], max(math.hypot(*sight), _NEAREST)
-        along, P = np.array(sight[: position.stop]) / distance, Sigma[:, position, position]
-        across = np.maximum(P.trace(axis1=1, axis2=2) - P @ along @ along, 0.0)
-        longer = np.maximum(seen.e[..., None] - np.sqrt(sandwich(seen.H, Sigma) + seen.R), 0.0)
-        return (
-            np.minimum(across**2 / (2 * distance**2), across)[:, None, None]
-            + 2 * np.minimum(longer, tuned.WRONG_BIAS / 2) ** 2
-        )
-
-    def _line_of_sight(self, x: Array, reading: Measurement) -> tuple[tuple[float, ...], list[float]]:
+    def _line_of_sight(self, x: Array, reading: Measurement) -> tuple[Triple, Triple]:
         """R l, and the vector from the anchor to the sensor."""
         position, rotation = self.model.pose(x)
         arm = rotate(rotation, reading.mount.translation)
-        return arm, [
-            p + part - anchor for p, part, anchor in zip(position, arm, reading.frame.translation, strict=True)
-        ]
+        return arm, added(added(position, arm), reading.frame.translation, -1.0)
+
+    def allow_for_curvature(self, state: FilterState, reading: Measurement, residuals: list[Residual]) -> None:
+        """An error d across the line of sight lengthens the range by d² / 2 r.
+
+        And a reflection can only lengthen it, so the noise has a heavy tail on that side.
+        """
+        super().allow_for_curvature(state, reading, residuals)
+        _, sight = self._line_of_sight(state.bank.leader().x.array(), reading)
+        distance = max(math.hypot(*sight), _NEAREST)
+        size = self.model.dimensions
+        along = np.array(sight[:size]) / distance
+        for hypothesis, residual in zip(state.bank.hypotheses, residuals, strict=True):
+            P = hypothesis.Sigma.resized(size, size)
+            across = max(P.trace() - P.array().dot(along).dot(along), 0.0)
+            noise = residual.R.at(0, 0)
+            deviation = math.sqrt(abs(residual.H.sandwich(hypothesis.Sigma).at(0, 0) + noise))
+            longer = min(max(residual.e.at(0) - deviation, 0.0), tuned.REFLECTION)
+            residual.R.put(
+                0, 0, noise + (min(across**2 / (2 * distance**2), across) + tuned.REFLECTION_GAIN * longer**2)
+            )
+
+    def measures(self, reading: Measurement) -> Coverage:
+        return Coverage(frozenset((FORWARD, LEFT, UP, YAW_RATE)), frozenset((FORWARD, YAW_RATE)))
+
+    def may_repeat(self, reading: Measurement) -> bool:
+        return True
+
+    def has_moved_on(self, state: FilterState, history: SourceHistory, reading: Measurement) -> bool:
+        return False  # a range holds on a whole circle
+
+    # The start
+
+    def collect(self, state: FilterState, record: StepRecord) -> None:
+        before = state.references.get(Recent, Recent()).ranges
+        ranges = multilateration.with_range(before, record.reading)
+        state.references = {**state.references, Recent: Recent(ranges, len(ranges) == len(before))}
+
+    def prepare(self, state: FilterState, record: StepRecord) -> bool:
+        if free := placing.unplaced(self.model, state.placed):
+            return state.references[Recent].is_complete and self._start(state, free)
+        self._search(state, record.reading.stamp)
+        if ('pose', X) in state.placed:
+            self.use_baseline(state, record.reading)
+        return True
+
+    def _start(self, state: FilterState, free: list[int]) -> bool:
+        """One hypothesis for each solution on the `free` axes, if the ranges have any."""
+        found = self._solutions(state, free)
+        if not found:
+            return False
+        before = state.bank.copy()
+        needs_heading = bool(self.structure.heading) and X in free and ('pose', YAW) not in state.placed
+        restart(state, *before.leader().gaussian(), before.leader().is_in(HEADING_LOST) or needs_heading)
+        _put_at(state.bank, found, free)
+        state.support = 0
+        state.renew_clones()
+        state.placed |= placing.pose_axes(*free)
+        first_reading.continue_trail(state, before)
+        return True
+
+    def _solutions(self, state: FilterState, free: Sequence[int]) -> list[Solution]:
+        x = state.bank.leader().x
+        speed = math.hypot(*self.model.velocity(x)) + tuned.CRAWL
+        return multilateration.solutions(state.references[Recent].ranges.values(), self.model.pose_at(x), free, speed)
+
+    def start_exact(self, method: Any, state: FilterState, record: StepRecord) -> Sequence[int]:
+        """One Gaussian cannot hold a mirror image, so this waits until there is none."""
+        self.collect(state, record)
+        if free := placing.unplaced(self.model, state.placed):
+            method.predict(state, record.reading.stamp)
+            found = self._solutions(state, free)
+            if len(found) == 1:
+                x, Sigma = multilateration.placed(found[0], free, *state.bank.leader().gaussian())
+                method.replace(state, x, Sigma, Break('shift', math.inf))
+                state.placed |= placing.pose_axes(*free)
+            record.settle(Update(record.reading, 'reference'))
+        return ()
+
+    # Other positions
+
+    def _search(self, state: FilterState, stamp: int) -> None:
+        """Now and then, a position that fits the ranges and that no hypothesis holds becomes one."""
+        last: Search = state.memory.get(Search, Search())
+        if stamp - last.stamp < tuned.SEARCH_PERIOD * SECOND:
+            return
+        ignored = _ignored_share(state)
+        doubted = (last.doubted or stamp) if ignored else None
+        is_due = doubted is not None and stamp - doubted >= state.context.patience * SECOND
+
+        leader = state.bank.leader()
+        corrections = np.subtract(leader.x.head(2), state.travel[:2]).tolist()
+        deviation = math.sqrt(max(leader.Sigma.at(0, 0), leader.Sigma.at(1, 1), 0.0))
+        jumped = math.dist(corrections, last.corrections or corrections) > max(tuned.RANGE_JUMP, tuned.GATE * deviation)
+        state.memory = {**state.memory, Search: Search(stamp, None if is_due else doubted, corrections, jumped)}
+        if last.jumped and not jumped and self._nothing_gives_heading(state):
+            self._add_lost_heading(state.bank)
+            return
+
+        found = self._solutions(state, self.model.axes['position'])
+        fitting = [each for each in found if each.fits or ignored == 1]
+        if is_due and fitting:
+            chance = 2 * ignored - 0.5  # none with a quarter of the anchors ignored, and even with a half
+            self._add_fresh_start(state, fitting, min(max(chance, tuned.LEAST_FRESH_START), 0.5))
+        elif len(found) > 1:
+            self._add_mirror_image(state.bank, found)
+
+    def _nothing_gives_heading(self, state: FilterState) -> bool:
+        others = self.other_poses(state, state.stamp)
+        return bool(self.structure.heading) and not any(YAW in other.reading.axes for other in others)
+
+    def _add_lost_heading(self, bank: Bank) -> None:
+        """A robot that has been carried may have been turned."""
+        x, Sigma = bank.leader().gaussian()
+        lost = bank.copy()
+        editing.set_leader(lost, x, heading.without_heading(self.structure, Sigma))
+        editing.set_heading_lost(lost, True)
+        editing.continue_trail(lost, bank)
+        editing.join(bank, [bank, lost], [1.0, 1.0])
+
+    def _add_fresh_start(self, state: FilterState, found: Sequence[Solution], chance: float) -> None:
+        """The robot has been carried off, or the bank has bent its sensors' own states to a wrong place."""
+        structure = self.structure
+        x, Sigma = state.bank.leader().gaussian()
+        kept = 1.0 - structure.needs_fixes
+        Sigma = Sigma * outer(kept) + np.diag(structure.needs_fixes * structure.deviations**2)
+        is_lost = self._nothing_gives_heading(state)
+        fresh = state.copy()
+        restart(fresh, x * kept, heading.without_heading(structure, Sigma) if is_lost else Sigma, is_lost)
+        _put_at(fresh.bank, found, self.model.axes['position'])
+        editing.continue_trail(fresh.bank, state.bank, Break('rigid', fault='taken over'))
+        editing.join(state.bank, [state.bank, fresh.bank], [1 - chance, chance])
+
+    def _add_mirror_image(self, bank: Bank, found: Sequence[Solution]) -> None:
+        """Near the anchors' plane, one Gaussian has to choose a side. The other is the likelier the nearer it is."""
+        position = self.structure.position
+        x, Sigma = bank.leader().gaussian()
+        places = np.array([each.position[position] for each in found])
+        own = int(np.linalg.norm(places - x[position], axis=1).argmin())
+        other = 1 if own == 0 else 0
+        shift = places[other] - places[own]
+        size = float(np.linalg.norm(shift))
+        if np.linalg.norm(editing.means(bank)[:, position] - x[position] - shift, axis=1).min() < size / 2:
+            return
+
+        normal = rotate(conjugate(self.model.pose(x).rotation), (*(shift / size), 0.0)[:3])
+        across = np.dot(normal, self.model.basis('twist')[:3])  # picks the speed across the plane
+        for axis in position:
+            x[[axis, *self.structure.clones[axis]]] += shift[axis]
+        Sigma += (tuned.CRAWL**2 + (2 * across.dot(x)) ** 2) * outer(across)
+        Sigma[np.ix_(position, position)] += found[other].covariance
+        mirrored = bank.copy()
+        editing.set_leader(mirrored, x, Sigma, np.ones(len(x)), Break('rigid'))
+        log_odds = min(found[own].cost - found[other].cost, 0.0) / 2 - (size / tuned.MIRROR_DISTANCE) ** 2 / 2
+        editing.join(bank, [bank, mirrored], [1.0, tuned.MIRROR_ODDS * math.exp(log_odds) + 1e-9])
+
+
+def _ignored_share(state: FilterState) -> float:
+    """Of the anchors in reach."""
+    ranges = state.references[Recent].ranges
+    heard = [each for each in state.histories.values() if (each.reading.sensor, each.reading.landmark) in ranges]
+    return sum(not each.is_believed() for each in heard) / max(len(heard), 1)
+
+
+def _put_at(bank: Bank, found: Sequence[Solution], free: Sequence[int]) -> None:
+    """A bank of one becomes one hypothesis at each of those places."""
+    lowest = min(abs(solution.position[Z]) for solution in found)
+    banks, odds = [], []
+    for solution in found:
+        placed = bank.copy()
+        editing.set_leader(placed, *multilateration.placed(solution, free, *bank.leader().gaussian()))
+        banks.append(placed)
+        is_higher = abs(solution.position[Z]) > lowest
+        odds.append(math.exp((found[0].cost - solution.cost) / 2 - tuned.NEARER_THE_GROUND * is_higher))
+    editing.join(bank, banks, odds)

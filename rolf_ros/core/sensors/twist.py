@@ -1,96 +1,109 @@
-"""Twists: from wheels and other odometry, and from gyros."""
+"""Twists: what gyros, odometry and increments share."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array, Transform, skew, to_matrix
-from rolf_ros.core.kalman import Observation, identity
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.bank.structure import Structure
+from rolf_ros.core.constants import CRAWL, SIDE_SLIP, SLIP_DECAY, UNSEEN_CHANGE, WHEEL_SCALE, WRONG_SCALE, YAW_RATE_BIAS
 from rolf_ros.core.layout import State
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import SensorModel, Source, calibration, stated_noise, suspected
+from rolf_ros.core.motion.coasting import Coverage
+from rolf_ros.core.motion.models import ABSENT, Model
+from rolf_ros.core.motion.preintegration import Axis, Linear
+from rolf_ros.core.records import FORWARD, LEFT, ROLL_RATE, YAW_RATE, Measurement, Observation, Traits
+from rolf_ros.core.sensors.declaring import calibration, suspected
+from rolf_ros.core.sensors.rate import Rate, rates_in_base
+from rolf_ros.maths.arrays import Array, identity
+from rolf_ros.maths.geometry import Transform, skew, to_matrix
+from rolf_ros.maths.matrices import Matrix, Vector, matrix_of, vector_of
 
 
-class Twist(SensorModel):
-    """(1 + κ) reading = R_mountᵀ (v + slip + ω × l) for a speed, and R_mountᵀ ω + bias + veer for a turn rate.
+class Twist(Rate):
+    """(1 + κ) reading = R_mountᵀ (v + slip + ω × l) for a speed, and R_mountᵀ ω + bias for a turn rate.
 
-    The scale corrects the reading, and not the prediction, so the residual is linear in every state.
+    The scale corrects the reading, and not the prediction, so the residual is linear in every state. As it stands, this
+    is odometry: the bias of its yaw rate acts only while it drives, and it may slip sideways.
     """
 
-    def __init__(self, model: Model, source: Source) -> None:
-        super().__init__(model, source)
-        speed, turn = self.own('speed_scale'), self.own('gyro_scale') if self.ROLE == 'gyro' else self.own('turn_scale')
-        self._scales = [speed[0] if speed else None] * 3 + [turn[0] if turn else None] * 3
-        self._veer, self._side_slip = self.own('veer'), self.own('side_slip')
-        self._rows = lru_cache(maxsize=64)(self._linear)
+    TRAITS = Traits(('m/s', 'rad/s'), is_rate=True)
 
-    def scale(self, axis: int) -> int | None:
-        return self._scales[axis]
+    def __init__(self, structure: Structure, source: Source, number: int) -> None:
+        Rate.__init__(self, structure, source, number)
+        self.kappas: list[int] = [self.entry('speed_scale')] * 3 + [self.entry('turn_scale')] * 3  # κ of each axis
+        self.biases: list[int] = [ABSENT] * 6  # that it also has at rest
+        self.side_slip: list[int] = self.own('side_slip')
+        self.yaw_rate_bias = self.entry('veer')
+        self._mount: Transform | None = None  # the last
+        self._constant = Matrix(0, 0)  # the part of H that does not depend on the reading, for all six axes
 
-    def unsteadiness(self, axis: int) -> float:
-        return (tuned.GYRO_SCALE if self.ROLE == 'gyro' else tuned.WRONG_SCALE if axis >= 3 else tuned.WHEEL_SCALE) ** 2
+    @classmethod
+    def states(cls, model: Model, source: Source) -> list[State]:
+        states: list[State] = []
+        if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
+            return states
+        if source.axes[0] < ROLL_RATE:
+            states.append(calibration('speed_scale', WHEEL_SCALE))
+            states.append(State(faults.SLIP, lifetime=SLIP_DECAY, change=UNSEEN_CHANGE, shared=True))
+        if LEFT in source.axes:
+            states.append(suspected('side_slip', SIDE_SLIP, 2))
+        if source.axes[-1] >= ROLL_RATE:
+            states.append(calibration('turn_scale', WHEEL_SCALE))
+        if YAW_RATE in source.axes:
+            states.append(calibration('veer', YAW_RATE_BIAS))
+        return states
+
+    def entry(self, name: str) -> int:
+        return next(iter(self.own(name)), ABSENT)
+
+    def describe(self, of: Axis) -> None:
+        of.kappa = self.kappas[of.axis]
+        of.bias = self.biases[of.axis]
+        of.unsteadiness = (WRONG_SCALE if of.axis >= ROLL_RATE else WHEEL_SCALE) ** 2
+
+    def measures(self, reading: Measurement) -> Coverage:
+        rates = rates_in_base(reading)
+        return Coverage(rates, rates & {FORWARD, YAW_RATE}, rates - {FORWARD, YAW_RATE})
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
-        y, H = self.linearised(x, reading)
-        return Observation(y - H.dot(x), H, stated_noise(reading))
+        linear = self.linearised(vector_of(x), reading, 0.0)
+        H = linear.H.array()
+        return Observation(linear.y.array() - H.dot(x), H, self.stated_noise(reading))
 
-    def linearised(self, x: Array, reading: Measurement) -> tuple[list[float], Array]:
-        H = self._with_calibration(self._rows(reading.axes, reading.mount).copy(), reading)
-        return [reading.values[axis] for axis in reading.axes], H
-
-    def _with_calibration(self, H: Array, reading: Measurement) -> Array:
-        """Fills in the columns that depend on the reading."""
-        values = reading.values
+    def linearised(self, x: Vector, reading: Measurement, gravity: float) -> Linear:
+        if reading.mount is not self._mount:
+            self._take_mount(reading.mount)
+        linear = Linear(len(reading.axes), x.size)
         for row, axis in enumerate(reading.axes):
-            if (scale := self._scales[axis]) is not None:
-                H[row, scale] = -values[axis]
-        if self._side_slip and 1 in reading.axes:
-            row, (by_speed, by_turn) = reading.axes.index(1), self._side_slip
-            H[row, by_speed], H[row, by_turn] = values[0], values[5]
-        if self._veer and reading.axes[-1] == 5:
-            H[-1, self._veer[0]] = values[0] / (abs(values[0]) + tuned.CRAWL)
-        return H
+            linear.y.values[row] = reading.values[axis]
+            linear.H.add_row(row, self._constant, axis, 1.0)
+        self.add_calibration(linear.H, reading)
+        return linear
 
-    def _linear(self, axes: tuple[int, ...], mount: Transform) -> Array:
-        twist = self.model.basis('twist').copy()
-        twist[0, self.model.layout.indices(faults.SLIP)] = 1.0
-        H = view(mount).dot(twist)
-        for axis in range(3, 6) if self.ROLE == 'gyro' else ():
-            H[axis, self.own(f'gyro_bias.{"xyz"[axis - 3]}')] = 1.0
-        return H[list(axes)]
+    def add_calibration(self, H: Matrix, reading: Measurement) -> None:
+        """Fill in the columns that depend on the reading."""
+        values = reading.values
+        speed: float = values[FORWARD]
+        for row, axis in enumerate(reading.axes):
+            if self.kappas[axis] != ABSENT:
+                H.put(row, self.kappas[axis], -values[axis])
+            if axis == LEFT and self.side_slip:
+                by_speed, by_turn_rate = self.side_slip
+                H.put(row, by_speed, speed)
+                H.put(row, by_turn_rate, values[YAW_RATE])
+            if axis == YAW_RATE and self.yaw_rate_bias != ABSENT:
+                H.put(row, self.yaw_rate_bias, speed / (abs(speed) + CRAWL))
 
-
-class Odometer(Twist):
-    ROLE = 'odometer'
-    FAULTS = faults.BESIDE_AN_ACCELEROMETER
-
-    @classmethod
-    def states(cls, model: Model, source: Source) -> Iterator[State]:
-        if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
-            return
-        if source.axes[0] < 3:
-            yield calibration('speed_scale', tuned.WHEEL_SCALE)
-            yield State(faults.SLIP, 1, 0.0, 0.0, 2 * tuned.SLIP_TIME, tuned.UNSEEN_CHANGE, shared=True)
-        if 1 in source.axes:
-            yield suspected('side_slip', tuned.SIDE_SLIP, 2)
-        if source.axes[-1] >= 3:
-            yield calibration('turn_scale', tuned.WHEEL_SCALE)
-        if source.axes[-1] == 5:
-            yield calibration('veer', tuned.VEER)
-
-
-class Gyro(Twist):
-    ROLE = 'gyro'
-
-    @classmethod
-    def states(cls, model: Model, source: Source) -> Iterator[State]:
-        yield calibration('gyro_scale', tuned.GYRO_SCALE)
-        for axis in source.axes:
-            yield calibration(f'gyro_bias.{"xyz"[axis - 3]}', tuned.GYRO_BIAS, needs_fixes=False)
+    def _take_mount(self, mount: Transform) -> None:
+        if mount != self._mount:
+            twist = self.model.basis('twist').copy()
+            twist[FORWARD, self.structure.slip] = 1.0
+            self._constant = matrix_of(view(mount).dot(twist))
+            for axis, bias in enumerate(self.biases):
+                if bias != ABSENT:
+                    self._constant.put(axis, bias, 1.0)
+        self._mount = mount
 
 
 @lru_cache(maxsize=256)

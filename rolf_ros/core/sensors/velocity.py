@@ -1,50 +1,58 @@
 """The velocity over the ground in the world's axes, as a GNSS receiver measures it by Doppler shift."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.geometry import Array, skew, to_matrix
-from rolf_ros.core.kalman import Observation
-from rolf_ros.core.layout import State
-from rolf_ros.core.models.base import Model
-from rolf_ros.core.records import Measurement
-from rolf_ros.core.sensors.base import Level, SensorModel, Source, stated_noise, unseen_motion
+from rolf_ros.core.bank import editing
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.bank.structure import Structure
+from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.motion.models import Model
+from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Traits
+from rolf_ros.core.sensors.base import Sensor
+from rolf_ros.core.sensors.declaring import unseen_motion
+from rolf_ros.core.state import FilterState, StepRecord
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import skew, to_matrix
 
 
-class WorldVelocity(SensorModel):
+class WorldVelocity(Sensor):
     """It reads R (v + ω × l) + push + current."""
 
-    ROLE, TEACHES = 'world velocity', True
-    FAULTS = (
-        *faults.OUTLIERS,
-        *faults.PUSHES,
-        *faults.SLIPS,
-        *faults.STEADY_ERRORS,
-        *(fault for fault in faults.NOISE_RISES if fault.raises != '.slow error'),
-    )
+    NAME = 'world velocity'
+    FAULTS = (*faults.OUTLIERS, *faults.OF_ODOMETRY, faults.NOISIER, faults.NOISY_FROM_THE_START, *faults.DRIFT_RISES)
+    TRAITS = Traits(('m/s', 'rad/s'), displaces=False)
+    THRESHOLD = 'twist'
+    IS_ABSOLUTE = True
+    IS_ANCHORED = True
 
-    def __init__(self, model: Model, source: Source) -> None:
-        super().__init__(model, source)
-        self._unseen = np.zeros((3, len(model.layout)))
-        for name in (faults.PUSH, faults.CURRENT):
-            entries = model.layout.indices(name)
-            self._unseen[range(len(entries)), entries] = 1.0
+    def __init__(self, structure: Structure, source: Source, number: int) -> None:
+        super().__init__(structure, source, number)
+        self._unseen = np.zeros((3, structure.size))
+        for first in structure.unseen:
+            for axis in range(self.model.dimensions):
+                self._unseen[axis, first + axis] = 1.0
 
     @classmethod
-    def states(cls, model: Model, source: Source) -> Iterator[State]:
-        return (state for state in unseen_motion(model, source) if not state.name.endswith('.lag'))
+    def states(cls, model: Model, source: Source) -> list[State]:
+        return unseen_motion(model)
 
     @classmethod
-    def levels(cls, source: Source) -> tuple[Level, ...]:
-        return (Level('noise', least=tuned.LEAST_FIX_NOISE),)
+    def noise_scales(cls, source: Source) -> list[NoiseScale]:
+        return [NoiseScale('noise', least=tuned.LEAST_FIX_NOISE)]
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
-        twist, axes = self.model.basis('twist'), list(reading.axes)
-        own = to_matrix(self.model.pose(x).rotation).dot(twist[:3] - skew(reading.mount.translation).dot(twist[3:]))
-        H = own + self._unseen
+        twist = self.model.basis('twist')
+        at_the_antenna = twist[:ROLL_RATE] - skew(reading.mount.translation).dot(twist[ROLL_RATE:])
+        in_world = to_matrix(self.model.pose(x).rotation).dot(at_the_antenna)
+        H = in_world + self._unseen
         e = np.subtract(reading.values[:3], H.dot(x))
-        H = H - skew(own.dot(x).tolist()).dot(self.model.basis('pose')[3:])
-        return Observation(e[axes], H[axes], stated_noise(reading))
+        H -= skew(in_world.dot(x).tolist()).dot(self.model.basis('pose')[ROLL:])
+        return Observation(e.take(reading.axes), H.take(reading.axes, axis=0), self.stated_noise(reading))
+
+    def prepare(self, state: FilterState, record: StepRecord) -> bool:
+        """It ties the robot to the world, where it may face any way."""
+        if not state.has_fix() and ('pose', YAW) not in state.placed and self.structure.heading:
+            editing.set_heading_lost(state.bank, True)
+        return True

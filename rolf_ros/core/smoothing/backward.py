@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
-from rolf_ros.core.kalman import identity, outer, sandwich, symmetric
-from rolf_ros.core.models.base import Model
+from rolf_ros.core.motion.models import Model
 from rolf_ros.core.smoothing.trail import Gaussian, Move
+from rolf_ros.maths.arrays import Array, identity, outer, sandwich, symmetric
 
 _RIDGE = 1e-11  # on a correlation matrix, which clones make singular
 _NO_VARIANCE = 1e-24

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rolf_ros.core.models.base import Model
+from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.smoothing.backward import Kernel
-from rolf_ros.core.smoothing.trail import Break, Gaussian, Move, Scene
+from rolf_ros.core.smoothing.trail import AnyScene, Break, Gaussian, Move
 
 _CLOSEST = SECOND // 25  # between two knots; the kernels of shorter moves are joined
 _MOST_MOVES, _MOST_ENTRIES = 4000, 2.5e6  # that a trail keeps in memory; entries are those of Σ
@@ -27,7 +27,7 @@ class Knot(NamedTuple):
 
     stamp: int
     modes: tuple[str, ...]
-    scene: Scene | None
+    scene: AnyScene | None
     step: Break | None  # between this one and the next
 
 

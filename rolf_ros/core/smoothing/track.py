@@ -5,21 +5,27 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core import rotations
 from rolf_ros.core.faults import LOST_HEADING
-from rolf_ros.core.geometry import Array, Transform
-from rolf_ros.core.kalman import identity, outer, sandwich, times, transposed
-from rolf_ros.core.readout import KNOWN_HEADING
 from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.core.smoothing.smoother import Knot
 from rolf_ros.core.smoothing.trail import Break, Causes
-from rolf_ros.core.start import ANY_ANGLE
+from rolf_ros.maths.arrays import Array, identity, outer, sandwich, times, transposed
+from rolf_ros.maths.geometry import (
+    ANY_ANGLE,
+    Transform,
+    conjugate,
+    from_rotation_vector,
+    multiply,
+    rows_of,
+    rowwise,
+    skew,
+    to_rotation_vector,
+)
 
-Stamps = NDArray[np.int64]
 _EXCURSION = 10 * SECOND  # the longest between two steps that are taken for one offset
+_SKEWS = np.array([skew(axis) for axis in np.eye(3).tolist()])
 _CANCELS = 0.25  # the most that they leave, as a share of one
 _OVERSHOOT = 1.5  # times the chord: the farthest that a knot's velocity is trusted to lead, across a silence
 
@@ -103,7 +109,7 @@ class Track:
         of_twist, of_acceleration = (
             each[left] + share * (each[right] - each[left]) for each in (knots.of_twist, knots.of_acceleration)
         )
-        heading_known = knots.finds_heading and self._of_pose.item(row, 5, 5) < KNOWN_HEADING
+        heading_known = knots.finds_heading and self._of_pose.item(row, 5, 5) < tuned.KNOWN_HEADING
         return live._replace(
             pose=Transform((x, y, z), (qx, qy, qz, qw)),
             linear_velocity=(vx, vy, vz),
@@ -121,22 +127,19 @@ class Track:
         knots, s, dt = self._of, self._share[:, None], span[:, None]
         a, b = knots.values[self._left], knots.values[self._right]
         values = a + s * (b - a)
-        to_world = [rotations.to_matrix(each[:, 3:7]) for each in (a, b)]
+        to_world = [rowwise(rows_of, each[:, 3:7]) for each in (a, b)]
 
         def cubic(chord: Array, rates: slice) -> Array:
             first, second = (times(C, each[:, rates]) for C, each in zip(to_world, (a, b), strict=True))
             first, second = (
-                rate
-                * np.minimum(
-                    dt, np.maximum(_OVERSHOOT * rotations.norm(chord) / (rotations.norm(rate) + 1e-12), coasting_limit)
-                )
+                rate * np.minimum(dt, np.maximum(_OVERSHOOT * _length(chord) / (_length(rate) + 1e-12), coasting_limit))
                 for rate in (first, second)
             )
             return np.asarray(s * s * (3 - 2 * s) * chord + s * (1 - s) * ((1 - s) * first - s * second))
 
         values[:, :3] = a[:, :3] + cubic(b[:, :3] - a[:, :3], slice(7, 10))
-        turn = rotations.log(rotations.multiply(b[:, 3:7], rotations.conjugate(a[:, 3:7])))
-        values[:, 3:7] = rotations.multiply(rotations.exp(cubic(turn, slice(10, 13))), a[:, 3:7])
+        turn = rowwise(_turn_between, a[:, 3:7], b[:, 3:7])
+        values[:, 3:7] = rowwise(multiply, rowwise(from_rotation_vector, cubic(turn, slice(10, 13))), a[:, 3:7])
 
         of_pose = knots.of_pose[self._left]
         of_pose *= (1 - s)[:, :, None]
@@ -155,7 +158,7 @@ class Track:
             shift = self._values[after, :3] - self._values[before, :3]
             if not step.sensor or step.mode or step.age == np.inf:
                 continue
-            if shift @ shift < tuned.CLEARLY**2 * self._of_pose[after, :3, :3].trace():
+            if shift @ shift < tuned.GATE**2 * self._of_pose[after, :3, :3].trace():
                 continue
             recent = [each for each in recent if self._knots[i].stamp - self._knots[each[0]].stamp <= _EXCURSION]
             for k, sensor, earlier in reversed(recent):
@@ -171,22 +174,22 @@ class Track:
         values, of_pose, stamp = self._values, self._of_pose, self._knots[i].stamp
         before, after = self._knot_rows[i], self._knot_rows[i + 1]
         shift, origin = values[after, :3] - values[before, :3], values[before, :3].copy()
-        turn = rotations.log(rotations.multiply(values[after, 3:7], rotations.conjugate(values[before, 3:7])))
+        turn = np.array(_turn_between(values[before, 3:7].tolist(), values[after, 3:7].tolist()))
         step = step if undone is None else step._replace(how='shift')
         rows = slice(self._first_row(i, step) if undone is None else self._knot_rows[undone + 1], after)
         moved, share = values[rows], np.ones((len(values[rows]), 1))
         if step.how == 'ramp':
             share -= (stamp - self._stamps[rows, None]) / SECOND / max(step.age, 1e-9)
-        rotation = rotations.exp(share * turn)
-        C, J = rotations.to_matrix(rotation), np.tile(identity(6), (len(moved), 1, 1))
+        rotation = rowwise(from_rotation_vector, share * turn)
+        C, J = rowwise(rows_of, rotation), np.tile(identity(6), (len(moved), 1, 1))
         if step.how == 'rigid':
             radius = times(C, moved[:, :3] - origin)
-            moved[:, :3], J[:, :3, 3:] = origin + radius, -rotations.skew(radius)
+            moved[:, :3], J[:, :3, 3:] = origin + radius, -np.tensordot(radius, _SKEWS, 1)
         elif step.mode == LOST_HEADING:  # its velocity came from the fixes, and stays as it is in the world
-            to_world = rotations.to_matrix(moved[:, 3:7])
+            to_world = rowwise(rows_of, moved[:, 3:7])
             moved[:, 7:10] = times(transposed(C @ to_world) @ to_world, moved[:, 7:10])
         moved[:, :3] += share * shift
-        moved[:, 3:7] = rotations.multiply(rotation, moved[:, 3:7])
+        moved[:, 3:7] = rowwise(multiply, rotation, moved[:, 3:7])
 
         if step.mode == LOST_HEADING:
             of_pose[rows] += of_pose[after, 5, 5] * outer(J[:, :, 5])
@@ -214,3 +217,12 @@ class Track:
         while i and step.mode in self._knots[i - 1].modes:
             i -= 1
         return int(self._knot_rows[i]) if i else 0
+
+
+def _turn_between(first: Sequence[float], second: Sequence[float]) -> Sequence[float]:
+    """As a rotation vector in the world's axes."""
+    return to_rotation_vector(multiply(second, conjugate(first)))
+
+
+def _length(vectors: Array) -> Array:
+    return np.asarray(np.linalg.norm(vectors, axis=1, keepdims=True))

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
-from rolf_ros.core.models.base import Model
+from rolf_ros.core.motion.models import Model
+from rolf_ros.maths.arrays import Array
 
 
 class Break(NamedTuple):
@@ -25,10 +25,10 @@ class Break(NamedTuple):
     sensor: str = ''  # the input that showed the fault
 
 
-class Scene(Protocol):
+class AnyScene(Protocol):
     """What it takes, beside the state, to say what the robot was doing."""
 
-    def robot(self, x: Array, Sigma: Array) -> tuple[list[float], Array]:
+    def robot(self, x: Array, Sigma: Array) -> tuple[Array, Array]:
         """The robot's own states as they are published."""
 
     def causes(self, x: Array, modes: tuple[str, ...]) -> 'Causes':
@@ -67,7 +67,7 @@ class Move:
         after: Gaussian,
         stamp: int | None = None,
         modes: tuple[str, ...] = (),
-        scene: Scene | None = None,
+        scene: AnyScene | None = None,
         step: Break | None = None,
     ) -> None:
         """With no `stamp` it takes no time. `modes` are the faults that were going on before it."""
@@ -75,7 +75,7 @@ class Move:
         self.modes, self.step = modes, step
         self.start: int = parent.stamp if parent else stamp or 0
         self.stamp: int = self.start if stamp is None else stamp
-        self.scene: Scene | None = scene or (parent.scene if parent else None)
+        self.scene: AnyScene | None = scene or (parent.scene if parent else None)
         self.depth: int = parent.depth + 1 if parent else 0
 
 

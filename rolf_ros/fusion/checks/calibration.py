@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.geometry import ZERO, wrap
 from rolf_ros.core.priors import STATES
 from rolf_ros.fusion.checks import zeros
+from rolf_ros.maths.geometry import ZERO, wrap
 from rolf_ros.schema import Sensor, Settings
 
 Learned = Mapping[str, tuple[float, float]]  # of one input, as in `Insight.calibration`

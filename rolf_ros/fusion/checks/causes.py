@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 
 DEGREES, G = 180 / math.pi, 9.80665
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import IDENTITY, Array, from_yaw, to_matrix
 from rolf_ros.fusion.checks import causes, fitting, verdicts, zeros
 from rolf_ros.fusion.checks.fitting import Window, Windows
 from rolf_ros.fusion.checks.poses import YAW
@@ -21,6 +20,8 @@ from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, medi
 from rolf_ros.fusion.checks.verdicts import Verdict
 from rolf_ros.fusion.inputs.correction import from_bearing
 from rolf_ros.fusion.inputs.input import Input
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import IDENTITY, from_yaw, to_matrix
 from rolf_ros.schema import Settings
 
 LEAST_TURN, LEAST_WAY = 0.12, 0.2  # rad and m, in a window

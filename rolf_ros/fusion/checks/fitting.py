@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks.signals import Signal, median
+from rolf_ros.maths.arrays import Array
 
 SHORTEST, LONGEST, LONGEST_NOISY = 0.5, 6.0, 15.0  # s; of a window
 CLEARLY = 8.0  # deviations of noise by which a signal must change in one

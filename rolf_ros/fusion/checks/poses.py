@@ -11,10 +11,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from rolf_ros.core.geometry import IDENTITY, NO_ROTATION, ZERO, conjugate, multiply
+from rolf_ros.core.constants import UNKNOWN_HEADING
 from rolf_ros.core.records import Measurement
-from rolf_ros.core.rolf.steps.placing import UNKNOWN_HEADING
 from rolf_ros.fusion.limits import NOT_MEASURED
+from rolf_ros.maths.geometry import IDENTITY, NO_ROTATION, ZERO, conjugate, multiply
 from rolf_ros.messages.types import Imu, Odometry, Pose
 from rolf_ros.schema import Sensor
 

@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core import rotations
-from rolf_ros.core.geometry import (
-    IDENTITY,
-    NO_ROTATION,
-    ZERO,
-    Array,
-    Transform,
-    conjugate,
-    from_rotation_vector,
-    to_matrix,
-)
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.checks.poses import ABSENT, NO_POSE, PoseReader, fixes_heading
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, integral, scatter, steps_of, unwrapped
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.placement import Placer
 from rolf_ros.fusion.limits import LARGEST_VALUE
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import (
+    IDENTITY,
+    NO_ROTATION,
+    ZERO,
+    Transform,
+    conjugate,
+    from_rotation_vector,
+    multiply,
+    rows_of,
+    rowwise,
+    to_matrix,
+)
 from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Twist
 from rolf_ros.schema import Calibration, Settings
 
@@ -168,8 +170,8 @@ class Recorder:
         rows = (self._rows[:, _HAS_YAW] == 1) & (squares > 0.5)
         quaternions = quaternions[rows] / np.sqrt(squares[rows, None])
         if mount != IDENTITY:
-            quaternions = rotations.multiply(quaternions, np.array(conjugate(mount.rotation)))
-        return rows, rotations.to_matrix(quaternions)
+            quaternions = rowwise(multiply, quaternions, np.array(conjugate(mount.rotation)))
+        return rows, rowwise(rows_of, quaternions)
 
     def _with(self, columns: slice) -> tuple[Array, Array] | None:
         """The times at which it gave those values, and the values."""

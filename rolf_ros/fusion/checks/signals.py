@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 
 LONGEST_GAP = 0.6  # s, or three periods, over which a signal is not bridged
 _ROUNDING = 1e-9

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import SAME, Cause
 from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Window, Windows, fit, plane_rotation
 from rolf_ros.fusion.checks.signals import median
+from rolf_ros.maths.arrays import Array
 
 SKID = 3.0  # factor between two turn rates that skid steering may explain
 SLIP = 1.8  # the same for two speeds, with slip, wear and currents

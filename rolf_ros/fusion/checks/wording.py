@@ -2,9 +2,9 @@
 
 import math
 
-from rolf_ros.core.geometry import IDENTITY, Quaternion, Transform, from_euler, from_yaw, multiply, to_matrix
 from rolf_ros.fusion.checks.blame import Conflict, Witness
 from rolf_ros.fusion.checks.comparisons import GRAVITY
+from rolf_ros.maths.geometry import IDENTITY, Quaternion, Transform, from_euler, from_yaw, multiply, to_matrix
 
 NAMES = {'turn': 'turn rate', 'yaw': 'yaw', 'travel': 'velocity', 'path': 'pose', 'force': 'acceleration'}
 PROBLEMS = {

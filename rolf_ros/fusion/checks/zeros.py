@@ -1,6 +1,6 @@
 """Whether a heading's zero is expected to be the world frame's."""
 
-from rolf_ros.core.roles import may_give_fixes
+from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.schema import Settings
 
 

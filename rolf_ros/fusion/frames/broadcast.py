@@ -3,10 +3,10 @@
 from collections import OrderedDict
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import Transform, motion
 from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.fusion.frames.tf_tree import REACH, TransformTree, frame_name
 from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.maths.geometry import Transform, motion
 from rolf_ros.messages.types import StampedTransform
 from rolf_ros.schema import Settings
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import (
+from rolf_ros.core.records import SECOND, Estimate
+from rolf_ros.maths.geometry import (
     ZERO,
     Transform,
     conjugate,
@@ -15,7 +16,6 @@ from rolf_ros.core.geometry import (
     multiply,
     to_rotation_vector,
 )
-from rolf_ros.core.records import SECOND, Estimate
 
 CORRECTION_SPEED = 0.2  # m/s
 CORRECTION_TURN_RATE = 0.2  # rad/s

@@ -4,13 +4,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.turning import turned_covariance, turned_stated_covariance
 from rolf_ros.fusion.geodesy import Datum, earth_centred, given_datum
 from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE, NOT_MEASURED
 from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.messages.types import NavSatFix, Pose
 from rolf_ros.schema import Settings, Vector
 

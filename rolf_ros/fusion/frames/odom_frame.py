@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rolf_ros.core.geometry import IDENTITY, Array, Transform
-from rolf_ros.core.odom_pose import level_frame
+from rolf_ros.core.motion.odom_pose import level_frame
 from rolf_ros.core.records import Estimate, InOdom
+from rolf_ros.maths.arrays import Array, symmetric
+from rolf_ros.maths.geometry import IDENTITY, Transform
 
 
 class OdomFrame:
@@ -16,7 +17,7 @@ class OdomFrame:
     def place(self, pose: Transform, covariance: Array, now: InOdom) -> None:
         """The robot has this pose in the odom frame where the filter has `now`."""
         self._origin = level_frame(pose, now.pose)
-        self._covariance = covariance.copy()
+        self._covariance = symmetric(covariance)
         self._covariance[3:5, :] = self._covariance[:, 3:5] = 0.0
         self._drift_then = now.variances
 

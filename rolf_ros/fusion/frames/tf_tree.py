@@ -5,10 +5,10 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rolf_ros.core import geometry
-from rolf_ros.core.geometry import IDENTITY, Transform
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.limits import LARGEST_VALUE
+from rolf_ros.maths import geometry
+from rolf_ros.maths.geometry import IDENTITY, Transform
 
 MAX_FRAMES = 2000
 MAX_SAMPLES = 2000  # for each frame that has been asked for

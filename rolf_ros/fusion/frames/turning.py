@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, to_matrix
 from rolf_ros.fusion.limits import NOT_MEASURED
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import to_matrix
 
 
 def turned_vector(vector: Sequence[float], angle: float) -> tuple[float, ...]:

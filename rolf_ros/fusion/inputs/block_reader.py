@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import IDENTITY, NO_ROTATION, Transform, conjugate, multiply, normalised, rotate
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.kinds import Part
@@ -11,6 +10,7 @@ from rolf_ros.fusion.inputs.placement import Placement, Placer
 from rolf_ros.fusion.inputs.screening import Axes, NoiseScreen, axis_names, screen_values
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.maths.geometry import IDENTITY, NO_ROTATION, Transform, conjugate, multiply, normalised, rotate
 from rolf_ros.messages.types import Imu, SensorMessage
 from rolf_ros.schema import Settings
 
@@ -73,7 +73,7 @@ class BlockReader:
             values, gravity = _without_gravity(values, message, gravity)
         return tuple.__new__(Measurement, (  # three times as fast as by its name, for every reading
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity,
-            0, None, '', part.role, 0,
+            0, None, '', part.kind, 0,
         ))  # fmt: skip
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:

@@ -6,9 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, Quaternion, Transform, conjugate, from_yaw, multiply, yaw_of
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.inputs.screening import DEFAULT_VARIANCE
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import Quaternion, Transform, conjugate, from_yaw, multiply, yaw_of
 
 Angles = TypeVar('Angles', float, Array)
 

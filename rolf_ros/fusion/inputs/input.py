@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from rolf_ros.core.delays import DRIVER_DELAY, allowed_delay, plausible_delay
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
-from rolf_ros.core.roles import may_give_fixes
+from rolf_ros.core.sensors.delays import DRIVER_DELAY, allowed_delay, plausible_delay
+from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION

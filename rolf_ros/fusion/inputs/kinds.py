@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from rolf_ros.core import sensors
-from rolf_ros.core.geometry import ZERO
+from rolf_ros.core.sensors import kinds as sensors
+from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.messages.types import SENSOR_TYPES
 from rolf_ros.schema import SENSOR_QUANTITIES
 
@@ -27,7 +28,7 @@ class Part(NamedTuple):
     stated: range = range(6)  # the axes of the block that the message's covariance covers
     may_be_absent: bool = False  # a covariance that starts with -1 says that the field is not filled in
     default: Sequence[float] = ()  # the variance of each axis, where none is stated and the quantity's will not do
-    role: str = ''  # of its sensor model, if the block does not settle that
+    kind: str = ''  # of its sensor, if the block does not settle that
 
 
 _header = attrgetter('frame')
@@ -77,8 +78,8 @@ KINDS: dict[str, tuple[Part, ...]] = {
 }
 
 
-def register(model: type[sensors.SensorModel], message: str, fuse: tuple[str, ...], part: Part) -> None:
-    """List a new kind of sensor in every table, with its role as its `type`. `message` is one that has a decoder."""
-    name = model.ROLE
-    sensors.KINDS[name], KINDS[name] = model, (part._replace(role=name),)
+def register(kind: type[Sensor], message: str, fuse: tuple[str, ...], part: Part) -> None:
+    """List a new kind of sensor in every table, with its name as its `type`. `message` is one that has a decoder."""
+    name = kind.NAME
+    sensors.KINDS[name], KINDS[name] = kind, (part._replace(kind=name),)
     SENSOR_TYPES[name], SENSOR_QUANTITIES[name] = (message,), fuse

@@ -3,13 +3,13 @@
 import math
 import re
 
-from rolf_ros.core.geometry import NO_ROTATION, ZERO, Transform, from_euler, normalised
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.placement import Placement, Placer
 from rolf_ros.fusion.inputs.readers import Context, Reader
 from rolf_ros.fusion.inputs.screening import SMALLEST_VARIANCE
 from rolf_ros.fusion.limits import LARGEST_VALUE, NOT_MEASURED
+from rolf_ros.maths.geometry import NO_ROTATION, ZERO, Transform, from_euler, normalised
 from rolf_ros.messages.types import Range, StampedTransform
 from rolf_ros.schema import Settings
 

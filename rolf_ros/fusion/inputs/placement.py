@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import IDENTITY, ZERO, Transform, from_euler, rotate, to_matrix
-from rolf_ros.core.models import observable_axes
+from rolf_ros.core.sensors.listed import observable_axes
 from rolf_ros.fusion.frames.broadcast import own_links
 from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
 from rolf_ros.fusion.inputs.screening import Axes
+from rolf_ros.maths.geometry import IDENTITY, ZERO, Transform, from_euler, rotate, to_matrix
 from rolf_ros.schema import Sensor, Settings
 
 _UPRIGHT = 0.75**0.5  # cosine of the tilt up to which a sensor's own x, y and yaw span the plane well

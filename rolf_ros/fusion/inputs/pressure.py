@@ -3,9 +3,9 @@
 import math
 from collections import deque
 
-from rolf_ros.core.geometry import NO_ROTATION
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.inputs.readers import Context, Reader
+from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.messages.types import Pose, Pressure
 from rolf_ros.schema import Settings
 
@@ -44,12 +44,12 @@ class PressureReader(Reader):
         assert self._first is not None
         if self._fluid in DENSITY:
             slope = -1 / (DENSITY[self._fluid] * (self._settings.gravitational_acceleration or 9.80665))
-            height, role = slope * (pressure - ATMOSPHERE * (self._first > LOWEST_SURFACE)), 'depth gauge'
+            height, kind = slope * (pressure - ATMOSPHERE * (self._first > LOWEST_SURFACE)), 'depth gauge'
         else:
-            height, role = altitude(pressure) - altitude(self._first), 'barometer'
+            height, kind = altitude(pressure) - altitude(self._first), 'barometer'
             slope = altitude(pressure + 1) - altitude(pressure)
         pose = Pose(stamp, message.frame, (0.0, 0.0, height, *NO_ROTATION), (message.variance * slope * slope,))
-        return [each._replace(role=role) for each in super().read(pose, stamp, now)]
+        return [each._replace(kind=kind) for each in super().read(pose, stamp, now)]
 
     def _is_usable(self, message: Pressure, stamp: int, now: int) -> bool:
         """Settles the first pressure and the fluid. What air cannot explain is held back."""

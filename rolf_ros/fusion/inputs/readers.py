@@ -6,7 +6,6 @@ What a sensor gives from east and north is turned here, so every measurement is 
 import math
 from typing import Any, NamedTuple
 
-from rolf_ros.core.geometry import NO_ROTATION, ZERO, from_yaw, multiply, normalised, yaw_of
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.gnss import Globe, has_altitude
 from rolf_ros.fusion.frames.tf_tree import TransformTree
@@ -14,6 +13,7 @@ from rolf_ros.fusion.frames.turning import turned_stated_covariance, turned_vect
 from rolf_ros.fusion.inputs.block_reader import BlockReader
 from rolf_ros.fusion.inputs.kinds import KINDS
 from rolf_ros.fusion.problems.tracker import ProblemTracker
+from rolf_ros.maths.geometry import NO_ROTATION, ZERO, from_yaw, multiply, normalised, yaw_of
 from rolf_ros.messages.types import Heading, NavSatFix, Odometry, Pose, Twist
 from rolf_ros.schema import Settings
 

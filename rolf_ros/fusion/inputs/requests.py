@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from rolf_ros.core.delays import DRIVER_DELAY
-from rolf_ros.core.geometry import IDENTITY, Array, Transform, normalised, to_matrix
+from rolf_ros.core.sensors.delays import DRIVER_DELAY
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
 from rolf_ros.fusion.inputs.screening import is_positive_definite
 from rolf_ros.fusion.limits import LARGEST_VALUE, NOT_MEASURED
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import IDENTITY, Transform, normalised, to_matrix
 from rolf_ros.messages.types import Pose, Twist
 from rolf_ros.schema import Settings
 

@@ -1,7 +1,7 @@
 """Judging one input's stamps against the node's clock."""
 
-from rolf_ros.core.delays import DRIVER_DELAY
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.delays import DRIVER_DELAY
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 
 NORMAL_LEAD = SECOND // 10  # a stamp may be this far ahead of the clock

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rolf_ros.core.geometry import cross
 from rolf_ros.core.records import SECOND, Estimate
+from rolf_ros.maths.geometry import cross
 from rolf_ros.messages.types import Accel, Odometry
 
 

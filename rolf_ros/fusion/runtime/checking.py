@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rolf_ros.core.start import ANY_ANGLE
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.state import State
+from rolf_ros.maths.geometry import ANY_ANGLE
 
 _ANYWHERE_NEAR = 30.0  # m; the next fix decides
 

@@ -1,9 +1,9 @@
 """Fusing the measurements that are due, and recording what became of each."""
 
-from rolf_ros.core.roles import RATES, is_map_fix
+from rolf_ros.core.sensors.listed import RATES, is_map_fix
+from rolf_ros.episodes.sentences import worded_update
 from rolf_ros.fusion.runtime.resuming import resume
 from rolf_ros.fusion.runtime.state import State
-from rolf_ros.fusion.status.sentences import worded_update
 
 
 def fuse(state: State, until: int, most: int | None = None) -> int:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rolf_ros.core.geometry import Array, Transform
 from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import Transform
 
 
 class StoredPose(NamedTuple):

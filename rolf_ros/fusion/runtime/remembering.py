@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.geometry import IDENTITY, Transform, motion, normalised
 from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.core.records import SECOND, Estimate, Measurement
 from rolf_ros.fusion.frames.tf_tree import frame_name
@@ -11,6 +10,7 @@ from rolf_ros.fusion.geodesy import given_datum
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredInput, StoredPose
 from rolf_ros.fusion.runtime.state import State
+from rolf_ros.maths.geometry import IDENTITY, Transform, motion, normalised
 from rolf_ros.messages.types import Odometry, SensorMessage
 
 LONGEST_LAG = SECOND  # an odometry pose that is older cannot be matched with the estimate

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import (
+from rolf_ros.core.priors import SAME_RUN, Prior, Priors
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.frames.turning import rotated_pose_covariance
+from rolf_ros.fusion.inputs.backlog import CAPACITY
+from rolf_ros.fusion.records import OK
+from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredPose
+from rolf_ros.fusion.runtime.state import State
+from rolf_ros.maths.geometry import (
     IDENTITY,
     Transform,
     from_rotation_vector,
@@ -15,13 +22,6 @@ from rolf_ros.core.geometry import (
     rotate,
     to_rotation_vector,
 )
-from rolf_ros.core.priors import SAME_RUN, Prior, Priors
-from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.frames.turning import rotated_pose_covariance
-from rolf_ros.fusion.inputs.backlog import CAPACITY
-from rolf_ros.fusion.records import OK
-from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredPose
-from rolf_ros.fusion.runtime.state import State
 
 LONGEST_WAIT = 7 * SECOND // 2  # from the first reading, for the others; DDS can take 3 s to find a publisher
 SPEED_GAIN = 2.0  # m/s; the mean speed of a robot that was left alone exceeds its last by less than this

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rolf_ros.core.records import SECOND, Estimate
-from rolf_ros.core.roles import can_find_heading
+from rolf_ros.core.sensors.listed import can_find_heading
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.inputs.statistics import SHORTEST_PATIENCE
 from rolf_ros.fusion.problems.tracker import ProblemTracker

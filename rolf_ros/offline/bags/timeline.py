@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.delays import DRIVER_DELAY, LOCALISER_DELAY
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.delays import DRIVER_DELAY, LOCALISER_DELAY
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD, STEADY_COUNT
 from rolf_ros.fusion.runtime.clock import CLOCK_JUMP

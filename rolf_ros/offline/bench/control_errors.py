@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from rolf_ros.core.geometry import IDENTITY, Array, motion
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import IDENTITY, motion
 from rolf_ros.messages.types import Odometry
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.sim.robot import START, Run

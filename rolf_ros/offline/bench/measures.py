@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 
 
 class Interval(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.bench.sweep import best_settings, grid_tails
 from rolf_ros.offline.bench.target import VARIANTS, Track, follow, make_track
 from rolf_ros.offline.bench.workers import run_all

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.replay import Replay
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.schema import Settings

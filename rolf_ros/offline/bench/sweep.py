@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.target import PAPER, START_VELOCITY_VARIANCE, Track
 from rolf_ros.schema import Robust

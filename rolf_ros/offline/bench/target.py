@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.geometry import NO_ROTATION, Array
 from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.offline.scoring import SETTLING_TIME
 from rolf_ros.schema import PerQuantity, Robust, Sensor, Settings
 from rolf_ros.sim.target import Target, TargetSettings

@@ -5,9 +5,9 @@ import math
 import re
 from typing import TextIO
 
-from rolf_ros.core.geometry import yaw_of
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.records import Output
+from rolf_ros.maths.geometry import yaw_of
 from rolf_ros.offline.exports.places import place_of
 from rolf_ros.offline.session import Observer
 from rolf_ros.schema import Settings

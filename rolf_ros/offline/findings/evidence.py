@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.geometry import ZERO, Array
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
+from rolf_ros.episodes.sentences import worded
 from rolf_ros.fusion.checks.poses import fixes_heading
 from rolf_ros.fusion.frames.gnss import has_fix
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.landmarks import NEAREST
 from rolf_ros.fusion.records import Output
-from rolf_ros.fusion.status.sentences import worded
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import NavSatFix, Odometry, Pose
 from rolf_ros.offline.findings.sketches import Bursts, Histogram, Series, Spells, keep_largest

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from rolf_ros.core.records import SECOND, Episode, Update
+from rolf_ros.episodes.sentences import worded
 from rolf_ros.fusion.records import Summary
-from rolf_ros.fusion.status.sentences import worded
 from rolf_ros.offline.findings.finding import HARMFUL
 from rolf_ros.offline.session import Observer
 

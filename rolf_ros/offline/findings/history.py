@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.geometry import Array, rotate
 from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.records import Output
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import rotate
 from rolf_ros.offline.findings.sketches import Spells
 from rolf_ros.offline.scoring import Errors
 from rolf_ros.offline.session import Observer

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from rolf_ros.core.delays import allowed_delay
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.delays import allowed_delay
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, InputSummary
 from rolf_ros.offline.findings.episodes import UNSEEN

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, normalised, yaw_of
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import normalised, yaw_of
 from rolf_ros.offline.init.course import Course
 from rolf_ros.offline.init.inputs import NO_VARIANCE, Choice
 from rolf_ros.offline.init.selection import from_receiver, named

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.init.selection import is_good
 from rolf_ros.offline.init.survey import Profile
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from rolf_ros.config.review import is_fix
 from rolf_ros.config.robot_localization import selection
-from rolf_ros.core.geometry import ZERO, Array, Quaternion, from_euler, normalised, to_matrix
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import ZERO, Quaternion, from_euler, normalised, to_matrix
 from rolf_ros.offline.init.selection import moves, named
 from rolf_ros.offline.init.survey import NOT_MEASURED, Profile
 from rolf_ros.schema import BLOCKS, Mount, Sensor, Variances, Vector

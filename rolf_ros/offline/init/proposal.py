@@ -12,11 +12,11 @@ from rolf_ros import config
 from rolf_ros.config.review import observed_axes
 from rolf_ros.config.values import shown
 from rolf_ros.config.writing import comment
-from rolf_ros.core import roles
-from rolf_ros.core.delays import LOCALISER_DELAY, plausible_delay
-from rolf_ros.core.geometry import ZERO
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors import listed
+from rolf_ros.core.sensors.delays import LOCALISER_DELAY, plausible_delay
 from rolf_ros.errors import InputError
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.init import aids, inputs, landmarks, selection
 from rolf_ros.offline.init.course import Course
@@ -269,15 +269,15 @@ class _Proposal:
 
     def _with_heading(self, settings: Settings) -> Settings:
         """Fixes with no heading beside them need something that ties the heading to their track."""
-        fixes = [name for name, s in settings.sensors.items() if roles.may_give_fixes(s) and not s.may_be_increments]
-        if settings.motion_model == 'point' or not fixes or 5 in roles.absolute_axes(settings):
+        fixes = [name for name, s in settings.sensors.items() if listed.may_give_fixes(s) and not s.may_be_increments]
+        if settings.motion_model == 'point' or not fixes or 5 in listed.absolute_axes(settings):
             return settings
         spare = [name for name in fixes[1:] if not settings.sensors[name].own_origin]
         alone = replace(settings, sensors={name: s for name, s in settings.sensors.items() if name not in spare})
         turns = any(observed_axes(s) & {'orientation.z', 'angular_velocity.z'} for s in settings.sensors.values())
         if self._has_baseline():
             self.reasons[f'sensors.{fixes[0]}'] += ' With the other antenna it gives the heading, even at rest.'
-        elif turns and roles.can_find_heading(alone):
+        elif turns and listed.can_find_heading(alone):
             self.reasons[f'sensors.{fixes[0]}'] += ' The heading is found once the robot moves.'
         elif settings.motion_model == 'planar':
             self.reasons['nonholonomic'] = (
@@ -309,7 +309,7 @@ class _Proposal:
             self.reasons['publish_odom_frame'] = (
                 f'Nothing in the bag broadcasts {odom} → {self._base}, so this node does.'
             )
-            if not any(map(roles.gives_travel, self._sensors.values())):
+            if not any(map(listed.gives_travel, self._sensors.values())):
                 self.reasons['publish_odom_frame'] += f" With no odometry, {odom} does not show the robot's travel."
             settings = replace(settings, publish_odom_frame=True)
         else:

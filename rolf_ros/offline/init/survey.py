@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.geometry import NO_ROTATION, Array, Quaternion, multiply, normalised
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import NO_ROTATION, Quaternion, multiply, normalised
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import SENSOR_TYPES
 from rolf_ros.offline.bags.reader import TF_TYPE, Bag

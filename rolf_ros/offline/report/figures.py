@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 
 Json = dict[str, Any]
 

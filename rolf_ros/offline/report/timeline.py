@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline import wiring
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.evidence import Evidence, Run

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline import wiring
 from rolf_ros.offline.exports.places import on_earth
 from rolf_ros.offline.findings.analysis import Conclusion

@@ -8,9 +8,9 @@ import numpy as np
 
 from rolf_ros.config.names import with_value
 from rolf_ros.core.estimator import make_filter
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Measurement
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.tune.trial import Course
 from rolf_ros.schema import BLOCKS, MEASURED, Settings
 

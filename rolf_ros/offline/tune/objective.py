@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.tune.trial import Course, Trial
 
 _NU = 4.0  # degrees of freedom of Student's t

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.tune.knobs import Knob
 from rolf_ros.offline.tune.objective import Objective
 from rolf_ros.offline.tune.trial import Trial

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND, Measurement, Update
 from rolf_ros.fusion.pipeline import Pipeline
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import NavSatFix
 from rolf_ros.offline.replay import Event, Replay
 from rolf_ros.offline.scoring import SETTLING_TIME, Scorer, Shift

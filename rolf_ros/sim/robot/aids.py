@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import Heading, Pressure, Twist
 from rolf_ros.schema import Mount, Sensor
 from rolf_ros.sim.robot import signals

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.sim.robot.scenario import Coverage, Recurring
 
 Mask = NDArray[np.bool_]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import NavSatFix, Pose, SensorMessage
 from rolf_ros.schema import Mount, Sensor
 from rolf_ros.sim.robot import signals

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from rolf_ros.core.geometry import ZERO
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.sim.robot.draw import Draw, add_full_imu, with_drive, with_fixes, with_imu, with_wheels
 from rolf_ros.sim.robot.scenario import POSE, TWIST, Drive, Fixes, Gait, Inertial, Recurring, Scenario, Wheels
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array, Transform
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import Range, StampedTransform
 from rolf_ros.schema import Mount, Place, Sensor
 from rolf_ros.sim.robot import signals

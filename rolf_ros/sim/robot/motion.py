@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.schema import Vector
 from rolf_ros.sim.robot import signals
 from rolf_ros.sim.robot.events import Fault, envelope, schedule

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rolf_ros.core.geometry import NO_ROTATION, Array
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.messages.types import Imu, Odometry
 from rolf_ros.schema import Mount, Sensor
 from rolf_ros.sim.robot import signals

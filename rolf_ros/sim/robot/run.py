@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import PerQuantity, Settings
 from rolf_ros.sim.robot.aids import compass_stream, pressure_stream, velocity_stream

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rolf_ros.core.geometry import ZERO
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.schema import Place, Vector
 
 # What a filter may be told to fuse of the odometry.

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import conjugate, from_euler, multiply, rotate, rowwise
 
 
 def smooth_noise(time: Array, period: float, random: np.random.Generator) -> Array:
@@ -55,15 +56,7 @@ def rounded(values: Array, resolution: float) -> Array:
 
 def quaternions(euler: Array) -> Array:
     """From rows of roll, pitch and yaw."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos(euler.T / 2), np.sin(euler.T / 2)
-    return np.column_stack(
-        [
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-            cr * cp * cy + sr * sp * sy,
-        ]
-    )
+    return rowwise(lambda angles: from_euler(*angles), euler)
 
 
 def about_z(angles: Array) -> Array:
@@ -76,18 +69,16 @@ def headings(q: Array) -> Array:
 
 
 def inverse(q: Array) -> Array:
-    return q * (-1.0, -1.0, -1.0, 1.0)
+    return rowwise(conjugate, q)
 
 
 def product(a: Array, b: Array) -> Array:
     """The rotations `b` followed by `a`."""
-    vector = a[:, 3:] * b[:, :3] + b[:, 3:] * a[:, :3] + np.cross(a[:, :3], b[:, :3])
-    return np.column_stack([vector, a[:, 3] * b[:, 3] - (a[:, :3] * b[:, :3]).sum(axis=1)])
+    return rowwise(multiply, a, b)
 
 
 def rotated(q: Array, vectors: Array) -> Array:
-    twice = 2 * np.cross(q[:, :3], vectors)
-    return np.asarray(vectors + q[:, 3:] * twice + np.cross(q[:, :3], twice))
+    return rowwise(rotate, q, vectors)
 
 
 def unrotated(q: Array, vectors: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rolf_ros.core.geometry import Array
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import Pose
 from rolf_ros.schema import Sensor
 from rolf_ros.sim.robot import signals

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.geometry import Array
 from rolf_ros.core.records import SECOND
+from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import Place, Sensor
 from rolf_ros.sim.robot.events import Fault, schedule

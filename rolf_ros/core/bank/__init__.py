@@ -1,0 +1,1 @@
+"""The bank of hypotheses. Nothing outside this package changes x or Σ."""

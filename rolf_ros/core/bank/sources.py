@@ -1,0 +1,33 @@
+"""What the bank is told of a sensor."""
+
+from typing import NamedTuple
+
+from rolf_ros.core.faults import Fault
+from rolf_ros.core.layout import NoiseScale, State
+
+
+class Source(NamedTuple):
+    """One input as one kind of sensor. An odometry message with a pose and a twist is two sources."""
+
+    name: str
+    kind: str
+    axes: tuple[int, ...]  # those that it may ever give
+    localiser: bool = False
+    timed: bool = False  # its lag is given
+    part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
+
+    @property
+    def input(self) -> str:
+        """Its scales of noise are this input's."""
+        return self.part_of or self.name
+
+
+class Declaration(NamedTuple):
+    """What a source adds to every hypothesis."""
+
+    source: Source
+    states: tuple[State, ...] = ()
+    scales: tuple[NoiseScale, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    is_absolute: bool = False  # the calibration and the scales of noise are learned from it
+    is_compass: bool = False  # it holds the heading, even in dead reckoning

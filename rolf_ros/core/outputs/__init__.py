@@ -1,0 +1,1 @@
+"""From the filter to what is published. Nothing here changes the filter."""

@@ -1,0 +1,1 @@
+"""Starting again: from a first reading, from a given pose, and after a lock-out."""

@@ -1,0 +1,80 @@
+"""Putting the bank on the first reading of each axis, and finding the heading from a second point."""
+
+import cmath
+import math
+from collections.abc import Callable
+
+from rolf_ros.core import constants as tuned
+from rolf_ros.core import faults
+from rolf_ros.core.bank import editing, heading
+from rolf_ros.core.bank.bank import Bank
+from rolf_ros.core.bank.heading import Pivot
+from rolf_ros.core.bank.structure import HEADING_LOST
+from rolf_ros.core.records import ROLL, YAW, Measurement, Observation, X, Y
+from rolf_ros.core.recovery import placing
+from rolf_ros.core.recovery.restart import restart
+from rolf_ros.core.smoothing.trail import Break
+from rolf_ros.core.state import FilterState
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.matrices import diagonal_entry
+
+ResidualOf = Callable[[Array, Measurement], Observation]
+
+
+def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Measurement, new: list[int]) -> None:
+    """On those axes, which have no start."""
+    structure = state.bank.structure
+    was_lost = state.bank.leader().is_in(HEADING_LOST)
+    had_heading = ('pose', YAW) in state.placed
+    state.placed |= placing.pose_axes(*new)
+    if new == [YAW] and state.has_fix() and not was_lost and _heading_variance(state.bank) < tuned.KNOWN_HEADING:
+        return  # the course has shown it already
+
+    before = state.bank.copy()
+    x, Sigma = before.leader().gaussian()
+    is_compass = new[0] >= ROLL and new[-1] == YAW
+    if is_compass and was_lost and state.has_fix() and state.last_fix.pivot != Pivot():
+        turn = residual(x, reading._replace(axes=(YAW,))).e.item()
+        x, Sigma = heading.turned(structure, x, Sigma, turn, state.last_fix.pivot, inertial=False)
+    x, Sigma = placing.on_reading(structure.model, residual, x, Sigma, reading._replace(axes=tuple(new)))
+
+    is_relative = state.context.settings.sensors[reading.sensor].relative
+    needs_heading = bool(structure.heading) and new[:2] == [X, Y] and not (had_heading or is_relative)
+    restart(state, x, Sigma, YAW not in new and (was_lost or needs_heading))
+    if is_compass:
+        state.oriented_by = source
+    if new[0] < ROLL or not state.has_fix():
+        state.support = 0
+    continue_trail(state, before)
+
+
+def continue_trail(state: FilterState, before: Bank) -> None:
+    """Until a fix, the track is dead reckoning from an arbitrary pose. After one, only the new axes are arbitrary."""
+    if not state.has_fix():
+        step = Break('rigid', math.inf)
+    elif before.leader().is_in(HEADING_LOST) and not state.bank.leader().is_in(HEADING_LOST):
+        step = Break('shift', mode=faults.LOST_HEADING)
+    else:
+        step = Break('shift', math.inf)
+    editing.continue_trail(state.bank, before, step)
+
+
+def _heading_variance(bank: Bank) -> float:
+    (yaw,) = bank.structure.heading
+    return bank.mixture().Sigma.at(yaw, yaw)
+
+
+def split_on_baseline(state: FilterState, residual: ResidualOf, reading: Measurement, now: Pivot) -> None:
+    """An unknown heading shows when a second point is located, as by a second antenna or landmark."""
+    last = state.last_fix.pivot
+    is_same_antenna = math.dist(now.arm[:2], last.arm[:2]) ** 2 <= diagonal_entry(reading.covariance, X)
+    if now.landmark == last.landmark and (now.landmark or is_same_antenna):
+        return
+    turns = []
+    for x in editing.means(state.bank) if reading.axes[:2] == (X, Y) else ():
+        e, H, _ = residual(x, reading._replace(axes=(X, Y)))
+        pose = state.bank.structure.model.pose(x)
+        baseline = complex(*pose.apply(now.arm)[:2]) - last.place(pose)
+        turns.append(cmath.phase(baseline + complex(*e.dot(H[:, :2]))) - cmath.phase(baseline))
+    has_odometry = state.rates.measures_a_speed(reading.stamp)
+    heading.split(state.bank, last, not (has_odometry or last.landmark), turns)

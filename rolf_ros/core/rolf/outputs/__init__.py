@@ -1,1 +1,0 @@
-"""From the belief to what is published. Nothing here changes the filter."""

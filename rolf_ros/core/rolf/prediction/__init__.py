@@ -1,1 +1,0 @@
-"""From rate readings to the prediction: their sums, the test for rest, their weights, the motion and its noise."""

@@ -1,0 +1,51 @@
+"""The kinds of sensor, and which one a reading is from."""
+
+from rolf_ros.core.records import ROLL, Measurement, Z
+from rolf_ros.core.sensors.accelerometer import Accelerometer
+from rolf_ros.core.sensors.base import Sensor
+from rolf_ros.core.sensors.gyro import Gyro
+from rolf_ros.core.sensors.height import Barometer, DepthGauge, Height
+from rolf_ros.core.sensors.increment import Increment
+from rolf_ros.core.sensors.listed import axes_of, lacks_tilt
+from rolf_ros.core.sensors.nonholonomic import Nonholonomic
+from rolf_ros.core.sensors.odometer import Odometer
+from rolf_ros.core.sensors.own_map import OwnMap
+from rolf_ros.core.sensors.pose import Attitude, Fix
+from rolf_ros.core.sensors.ranging import Range
+from rolf_ros.core.sensors.sighting import Sighting
+from rolf_ros.core.sensors.upright import Upright
+from rolf_ros.core.sensors.velocity import WorldVelocity
+from rolf_ros.schema import Settings
+
+KINDS: dict[str, type[Sensor]] = {
+    kind.NAME: kind
+    for kind in (
+        *(Odometer, Gyro, Accelerometer, Increment),
+        *(Fix, Attitude, OwnMap, Range, Sighting, WorldVelocity, Height, Barometer, DepthGauge),
+    )
+}
+_OF_BLOCK = {'acceleration': Accelerometer, 'range': Range, 'sighting': Sighting, 'velocity': WorldVelocity}
+
+
+def kind_of(reading: Measurement, settings: Settings) -> type[Sensor]:
+    """It depends on no more of the reading than its input, block, kind and axes, and whether it is an increment."""
+    listed = settings.sensors[reading.sensor]
+    if reading.kind:
+        return KINDS[reading.kind]
+    if reading.block in _OF_BLOCK:
+        return _OF_BLOCK[reading.block]
+    if reading.span or reading.differential:
+        return Increment
+    if reading.block == 'twist':
+        return Gyro if listed.type == 'imu' else Odometer
+    if listed.estimates_origin:
+        return OwnMap
+    axes = axes_of(reading, listed, settings.motion_model)
+    if axes == (Z,):
+        return Height
+    return Fix if axes[0] < ROLL else Attitude
+
+
+def constraints(settings: Settings) -> list[type[Sensor]]:
+    """The pseudo-measurements that follow each prediction."""
+    return [Nonholonomic] * settings.nonholonomic + [Upright] * lacks_tilt(settings)  # type: ignore[operator]

@@ -1,0 +1,108 @@
+"""What the file's inputs promise, and what a reading is for, as far as that shows before it reaches a sensor."""
+
+from functools import lru_cache
+
+from rolf_ros.core.motion.models import AXES
+from rolf_ros.core.records import FORWARD, PITCH, ROLL, YAW, YAW_RATE, Measurement, X, Y, Z
+from rolf_ros.maths.geometry import IDENTITY, Transform, rows_of
+from rolf_ros.schema import MEASURED, Sensor, Settings
+
+RATES = 'twist', 'acceleration'  # blocks
+_LEAST_SHARE = 0.25  # of a sensor axis that must lie in the model's space; the rest of it reads unmodelled motion
+
+
+@lru_cache(maxsize=256)
+def observable_axes(motion_model: str, block: str, axes: tuple[int, ...], mount: Transform) -> tuple[int, ...]:
+    """Those of a sensor's axes that say something about the model's state."""
+    if block == 'range':
+        return axes
+    R = rows_of((mount if block in RATES else IDENTITY).rotation)
+
+    def share(axis: int) -> float:
+        kept = AXES[motion_model].get(MEASURED[block][axis // 3], ())
+        return sum(R[i][axis % 3] ** 2 for i in kept)
+
+    return tuple(axis for axis in axes if share(axis) >= _LEAST_SHARE)
+
+
+def axes_of(measurement: Measurement, sensor: Sensor, motion_model: str) -> tuple[int, ...]:
+    """All that this block of the input may give. One message may lack some."""
+    selected = sensor.axes('pose' if measurement.span else measurement.block)
+    usable = observable_axes(motion_model, measurement.block, selected, measurement.mount)
+    return tuple(sorted({*usable, *measurement.axes}))
+
+
+def selected(settings: Settings, block: str) -> set[int]:
+    """The axes of that block that some input fuses."""
+    return {axis for sensor in settings.sensors.values() for axis in sensor.axes(block)}
+
+
+def may_give_fixes(sensor: Sensor) -> bool:
+    """Known from the file alone. Odometry shows by its frame whether it does."""
+    return any(axis < ROLL for axis in _in_world(sensor)) and not sensor.differential
+
+
+def gives_travel(sensor: Sensor) -> bool:
+    """Whether it tells how the robot travels, and not where it is."""
+    increments = sensor.axes('pose') if sensor.may_be_increments else ()
+    return any(axis < ROLL for axis in (*sensor.axes('twist'), *sensor.axes('acceleration'), *increments))
+
+
+def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:
+    """Whether it may make the estimate jump. Dead reckoning, IMUs and pressures belong to the odom frame."""
+    anchored = measurement.block not in RATES and not (measurement.differential or measurement.drifting)
+    return anchored and sensor.type not in ('imu', 'pressure')
+
+
+def is_map_fix(measurement: Measurement, sensor: Sensor) -> bool:
+    return ties_to_map(measurement, sensor) and measurement.axes[0] < ROLL and measurement.block != 'velocity'
+
+
+def absolute_axes(settings: Settings) -> set[int]:
+    """The pose axes that some input is sure to give absolutely."""
+    return {
+        axis
+        for sensor in settings.sensors.values()
+        if not (sensor.may_be_increments or sensor.relative or sensor.estimates_origin)
+        for axis in _in_world(sensor)
+    }
+
+
+def expected_rates(settings: Settings) -> set[int]:
+    """Of the forward speed and the yaw rate, those that the file expects of an input other than an accelerometer."""
+    sensors = [sensor for sensor in settings.sensors.values() if sensor.enabled]
+    blocks = [block for block in MEASURED if block != 'acceleration']
+    return {axis for sensor in sensors for block in blocks for axis in sensor.axes(block)} & {FORWARD, YAW_RATE}
+
+
+def lacks_tilt(settings: Settings) -> bool:
+    """Whether the model has a roll and a pitch that nothing measures."""
+    axes = selected(settings, 'pose') | selected(settings, 'twist') | selected(settings, 'sighting')
+    return settings.motion_model == 'spatial' and not (selected(settings, 'acceleration') or axes & {ROLL, PITCH})
+
+
+def can_find_heading(settings: Settings) -> bool:
+    """False if something ties the robot to the world, and nothing can tell which way it faces there."""
+    fixed = absolute_axes(settings)
+    in_world = {X, Y} <= fixed or any(each.enabled and each.axes('velocity') for each in settings.sensors.values())
+    if not in_world or YAW in fixed or settings.motion_model == 'point' or settings.start.orientation is not None:
+        return True
+    return can_check_a_compass(settings)
+
+
+def can_check_a_compass(settings: Settings) -> bool:
+    """Whether the fixes, with the other inputs, show the heading in some other way."""
+    sensors = [each for each in settings.sensors.values() if each.enabled]
+    places = [each for each in sensors if may_give_fixes(each)]
+    if len(places) > 1 or (settings.nonholonomic and settings.robust.method == 'rolf'):
+        return True
+    return any(YAW in each.axes('pose') or each.type == 'landmark' for each in places) or any(
+        map(gives_travel, sensors)
+    )
+
+
+def _in_world(sensor: Sensor) -> tuple[int, ...]:
+    """The pose axes that it may give. A landmark may lack an orientation, and a pressure's zero may be anywhere."""
+    if sensor.type in ('range', 'pressure'):
+        return (X, Y, Z) if sensor.axes('range') else ()
+    return sensor.axes('pose') or tuple(axis for axis in sensor.axes('sighting') if axis < ROLL)

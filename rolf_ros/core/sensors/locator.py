@@ -1,0 +1,233 @@
+"""Sensors that show where the robot is. Each has a slow error and may lag, and each may repeat its last value."""
+
+import math
+from typing import ClassVar
+
+from rolf_ros.core import faults
+from rolf_ros.core.bank import heading
+from rolf_ros.core.bank.bank import Noise, Walk
+from rolf_ros.core.bank.branching import Branches, Evidence
+from rolf_ros.core.bank.heading import Pivot
+from rolf_ros.core.bank.kalman import Innovation, Residual, residual_of
+from rolf_ros.core.bank.sources import Source
+from rolf_ros.core.bank.structure import Structure
+from rolf_ros.core.constants import (
+    GATE,
+    MOVED_ON,
+    NEW_REGIME,
+    REPEAT_PERIOD,
+    SHOWN_SHARE,
+    SLOW_ERROR_TIME,
+    STEADY_FIXES,
+    VOUCHED,
+)
+from rolf_ros.core.motion.models import Inertial
+from rolf_ros.core.records import FORWARD, ROLL, SECOND, YAW, Measurement, Observation, Unobserved, Update, X, Y
+from rolf_ros.core.recovery import lock_out
+from rolf_ros.core.recovery.first_reading import split_on_baseline
+from rolf_ros.core.sensors.base import Sensor, telling_axes
+from rolf_ros.core.state import FilterState, SourceHistory, StepRecord
+from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import added, dot, rotate
+from rolf_ros.maths.matrices import Jacobian, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
+
+
+class Locator(Sensor):
+    IS_ABSOLUTE: ClassVar[bool] = True
+    IS_ANCHORED: ClassVar[bool] = True
+    LOCATES: ClassVar[bool] = True
+    GIVES_POSE: ClassVar[bool] = True
+
+    def __init__(self, structure: Structure, source: Source, number: int) -> None:
+        Sensor.__init__(self, structure, source, number)
+        self.lag: list[int] = self.own('lag')
+        self.slow_position: list[int] = self.own('slow error')
+        slow = self.slow_position + self.own('slow angle')
+        self.slow_entries: dict[int, int] = dict(zip(source.axes, slow, strict=False))  # by axis
+        self.white_scale: int = structure.scale_numbers.get(f'{source.input}.noise', 0)
+        self.slow_scale: int = structure.scale_numbers.get(f'{source.input}.slow error', 0)
+        self.slow_angle_scale: int = structure.scale_numbers.get(f'{source.input}.slow angle', 0)
+
+    def lagged(self, x: Array, observation: Observation) -> Observation:
+        """Given that the reading shows where the robot was a moment ago."""
+        if not self.lag:
+            return observation
+        state: Vector = vector_of(x)
+        attitude = self.model.attitude_at(state)
+        in_world = rotate(attitude, self.model.velocity(state)) + rotate(attitude, self.model.turn_rate(state))
+        change = Vector(state.size)
+        for axis, entry in enumerate(self.model.pose_entries):
+            if entry >= 0:
+                change.put(entry, in_world[axis])
+        rate = matrix_of(observation.H).times(change).array()
+        observation.H[:, self.lag[0]] = -rate
+        return Observation(observation.e + state.at(self.lag[0]) * rate, observation.H, observation.R)
+
+    def pivot(self, reading: Measurement) -> Pivot | None:
+        return Pivot(reading.mount.translation)
+
+    # Repeats
+
+    def skip_repeat(self, state: FilterState, record: StepRecord) -> None:
+        """It is frozen if the robot has moved on. Otherwise it is weighed now and then."""
+        reading = record.reading
+        history = state.histories.get(self.number)
+        if history is None or history.reading.values != reading.values or not self.may_repeat(reading):
+            return
+        record.is_repeat = True
+        others = self.other_poses(state, reading.stamp)
+        has_odometry = state.rates.measures(FORWARD, reading.stamp)
+        has_witness = has_odometry or any([other.changed > history.stamp for other in others])
+        if history.changed and has_witness and self.has_moved_on(state, history, reading):
+            leader = state.bank.leader()
+            residual: Residual = residual_of(self.residual(leader.x.array(), reading))
+            variances = Innovation(residual, leader.Sigma).S.diagonal()
+            record.settle(
+                Update(reading, 'frozen', 0.0, 1.0, residual.e.head(variances.size), variances.head(variances.size))
+            )
+            return
+        is_alone = not (has_odometry or others or state.rates.inertial(reading.stamp).speeds)
+        is_news_of_a_stop = is_alone and history.is_believed()
+        if reading.stamp - history.stamp < REPEAT_PERIOD * SECOND and not is_news_of_a_stop:
+            record.settle(history.as_before(reading))
+
+    def may_repeat(self, reading: Measurement) -> bool:
+        """Whether the same value twice is more than chance."""
+        return reading.axes[:2] == (X, Y)
+
+    def has_moved_on(self, state: FilterState, history: SourceHistory, reading: Measurement) -> bool:
+        way = added(state.travel, history.travel, -1.0)
+        return dot(way, way) > MOVED_ON**2 * diagonal_entry(reading.covariance, X)
+
+    # The start
+
+    def prepare(self, state: FilterState, record: StepRecord) -> bool:
+        had_position = ('pose', X) in state.placed
+        Sensor.prepare(self, state, record)
+        if had_position:
+            self.use_baseline(state, record.reading)
+        return True
+
+    def use_baseline(self, state: FilterState, reading: Measurement) -> None:
+        if state.has_fix() and state.bank.has_lost_heading():
+            pivot = self.pivot(reading)
+            assert pivot is not None
+            split_on_baseline(state, self.residual, reading, pivot)
+
+    # The slow error, and the curvature
+
+    def conditions(self, state: FilterState, reading: Measurement, inertial: Inertial) -> int:
+        found = Sensor.conditions(self, state, reading, inertial)
+        return found | faults.STEADIER if self.shown_noise(state, []) < STEADY_FIXES else found
+
+    def shown_noise(self, state: FilterState, scales: list[int]) -> float:
+        leader = state.bank.leader()
+        return leader.scale(self.white_scale) + leader.scale(self.slow_scale)
+
+    def slow_variance(self, state: FilterState, reading: Measurement) -> float:
+        return state.bank.leader().scale(self.slow_scale) * diagonal_entry(reading.covariance, reading.axes[0])
+
+    def advance(self, state: FilterState, reading: Measurement, conditions: int) -> None:
+        """The slow error is a Gauss-Markov process, b ← φ b + w, in proportion to the variance that is stated.
+
+        With no witness it cannot be told from motion, and gains nothing.
+        """
+        history = state.histories.get(self.number)
+        if history is not None and history.reading.landmark != reading.landmark:
+            history = None
+        entries = [self.slow_entries[axis] for axis in reading.axes]
+        rows = identity_rows(entries, self.structure.size)
+        walks = []
+        for row, axis in enumerate(reading.axes):
+            stated = diagonal_entry(reading.covariance, axis)
+            phi = 0.0
+            if (
+                history is not None
+                and 1 / NEW_REGIME < diagonal_entry(history.reading.covariance, axis) / stated < NEW_REGIME
+            ):
+                phi = self.correlation(state, history, reading)
+            rows.put(row, entries[row], phi)
+            if conditions & faults.WITNESS:
+                scale = self.slow_scale if axis < ROLL else self.slow_angle_scale
+                walks.append(Walk(scale, entries[row], (1 - phi * phi) * stated))
+        state.bank.map(Jacobian(entries, rows, True), Noise([], {}, walks, 1.0))
+
+    def correlation(self, state: FilterState, history: SourceHistory, reading: Measurement) -> float:
+        """φ: of the slow error, since the last reading."""
+        return math.exp((history.stamp - reading.stamp) / SECOND / SLOW_ERROR_TIME)
+
+    def allow_for_curvature(self, state: FilterState, reading: Measurement, residuals: list[Residual]) -> None:
+        if reading.axes[0] != X or not self.IS_ANCHORED or not state.bank.heading_is_unsure():
+            return
+        terms = []
+        for k, hypothesis in enumerate(state.bank.hypotheses):
+            H = residuals[k].H.array() if reading.axes[:2] == (X, Y) else self.model.basis('pose')
+            terms.append(heading.curvature(self.structure, hypothesis.Sigma, H[:2]))
+        state.bank.inflate(terms)
+
+    # Only where `IS_FIX`. They are here, and not in `Fix`, so that they are compiled.
+
+    def holds_out(self, state: FilterState) -> bool:
+        """For fixes with no angles, whose noise can pass for a turn; and not for the first few, on which a bad start
+        may rest."""
+        history = state.histories.get(self.number)
+        if not self.IS_FIX or history is None or history.reading.axes[-1] >= ROLL:
+            return False
+        return not history.is_believed() and history.accepted >= VOUCHED
+
+    def next_history(self, state: FilterState, update: Update, evidence: Evidence, branches: Branches) -> SourceHistory:
+        history = Sensor.next_history(self, state, update, evidence, branches)
+        reading = update.measurement
+        if self.IS_FIX and reading.axes[:2] == (X, Y):
+            last = state.histories.get(self.number)
+            follower = last.follower if last is not None and last.reading.axes == reading.axes else None
+            elapsed = state.elapsed(self.number, reading.stamp)
+            history.follower = lock_out.follow(follower, reading, elapsed, branches.log_evidence, history.is_believed())
+        return history
+
+    def recover_if_locked_out(self, state: FilterState, record: StepRecord) -> None:
+        """One source that the bank cannot predict may be at fault itself; all those of its axes at once are not."""
+        history = state.histories.get(self.number)
+        if history is None or not _has_follower_won(state, history):
+            return
+        reading = record.reading
+        others = self.other_poses(state, reading.stamp)
+        has_heading = YAW in telling_axes(reading)
+        for other in others:
+            if other.reading.axes[0] == history.reading.axes[0] and not _has_follower_won(state, other):
+                return
+            has_heading = has_heading or YAW in telling_axes(other.reading)
+        record.expected = state.bank.leader().x.cut(self.model.own)
+        lock_out.take_over(
+            state, history.follower, reading._replace(axes=telling_axes(reading)), self.residual, has_heading
+        )
+
+    def is_contested(self, state: FilterState) -> bool:
+        if not self.IS_FIX or state.histories[self.number].accepted >= VOUCHED:
+            return False
+        others = self.other_poses(state, state.stamp)
+        return len([other for other in others if other.reading.axes[0] < ROLL and other.is_believed()]) == 1
+
+    def unobserved(self, state: FilterState, history: SourceHistory) -> Unobserved:
+        reading = history.reading
+        x = state.bank.leader().x
+        bias = math.inf
+        if reading.axes[0] == X:
+            bias = max(SHOWN_SHARE - self.shown_noise(state, []), 0.0) * diagonal_entry(reading.covariance, X)
+        if history.is_believed():
+            slow = 0.0
+            for i in self.slow_position:
+                slow += x.values[i] ** 2
+            return Unobserved(
+                bias, (), slow > GATE**2 * max([diagonal_entry(reading.covariance, axis) for axis in range(ROLL)])
+            )
+
+        offset = x.array()[self.own('offset')]
+        if not (offset.any() and self.is_contested(state)):
+            return Unobserved(bias, (), None)
+        basis = self.structure.robot.basis('pose')
+        return Unobserved(bias, (offset.dot(basis[list(self.source.axes[: len(offset)])]),), None)
+
+
+def _has_follower_won(state: FilterState, history: SourceHistory) -> bool:
+    return history.follower is not None and history.follower.takes_over(state.context.patience)

@@ -1,0 +1,1 @@
+"""What happened, in words: made from the records of the steps, or from the smoothed track."""

@@ -1,0 +1,1 @@
+"""Rotations and matrices. Nothing here knows of robots or filters."""
