@@ -19,7 +19,7 @@ from rolf_ros.core.bank.editing import covariances, means
 from rolf_ros.core.bank.fault_table import fault_table
 from rolf_ros.core.bank.kalman import residual_of
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
-from rolf_ros.core.faults import CURRENT, PUSH, READING, REVIEW, SECOND, SLIP, TICK, Fault
+from rolf_ros.core.faults import CURRENT, PER_READING, PER_REVIEW, PER_SECOND, PER_TICK, PUSH, SLIP, Fault
 from rolf_ros.core.motion.models import MODELS
 from rolf_ros.core.records import Observation
 from rolf_ros.core.sensors.pose import Fix
@@ -70,17 +70,17 @@ def test_the_step_is_the_textbook_update(rows, inflated, omega2, considered):
 # Branching
 
 FAULTS = (  # one of each mechanism, whatever the real table holds
-    Fault('outlier', 0.05, READING, ignores=faults.POSITION),
-    Fault('bad angle', 0.04, READING, ignores=faults.ORIENTATION),
-    Fault('turned jump', 0.011, TICK, steps=('position',), opens={'orientation': 0.7}),
-    Fault('offset', 0.023, TICK, steps=('.offset',), begins='.offset'),
-    Fault('offset was real', 0.13, SECOND, clears=('.offset', '.turned'), into='pose', ends='.offset'),
-    Fault('push', 0.07, SECOND, kicks=(PUSH,), begins=PUSH, age=0.6),
-    Fault('push ends', 0.9, SECOND, clears=(PUSH,), ends=PUSH),
-    Fault('current', 0.03, REVIEW, reopens={CURRENT: 0.4}),
+    Fault('outlier', 0.05, PER_READING, ignores=faults.POSITION),
+    Fault('bad angle', 0.04, PER_READING, ignores=faults.ORIENTATION),
+    Fault('turned jump', 0.011, PER_TICK, steps=('position',), opens={'orientation': 0.7}),
+    Fault('offset', 0.023, PER_TICK, steps=('.offset',), begins='.offset'),
+    Fault('offset was real', 0.13, PER_SECOND, clears=('.offset', '.turned'), into='pose', ends='.offset'),
+    Fault('push', 0.07, PER_SECOND, kicks=(PUSH,), begins=PUSH, age=0.6),
+    Fault('push ends', 0.9, PER_SECOND, clears=(PUSH,), ends=PUSH),
+    Fault('current', 0.03, PER_REVIEW, reopens={CURRENT: 0.4}),
     Fault('slip', 0.2, faults.PER_SPEED_CHANGE, undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
-    Fault('slow error steps', 0.019, TICK, renews='.slow error'),
-    Fault('noisier', 0.017, TICK, raises='.noise'),
+    Fault('slow error steps', 0.019, PER_TICK, renews='.slow error'),
+    Fault('noisier', 0.017, PER_TICK, raises='.noise'),
 )
 SUDDEN = {'outlier', 'bad angle', 'turned jump', 'offset', 'push', 'slow error steps', 'noisier'}
 GATE = 3 + tuned.SURPRISE * math.sqrt(2 * 3)  # on eᵀ S⁻¹ e of three rows: its mean, and so many deviations
@@ -317,7 +317,7 @@ def test_the_gate_leaves_out_a_bounded_share_of_the_posterior_over_the_real_faul
     for row in ungated.table.rows:
         row.is_sudden = False
     now = np.zeros(faults.CLOCKS)
-    now[[READING, TICK, SECOND]] = 1.0, 1.0, tuned.TICK
+    now[[PER_READING, PER_TICK, PER_SECOND]] = 1.0, 1.0, tuned.TICK
     x, Sigma = gated.start
     root = np.linalg.cholesky(gated.H @ Sigma @ gated.H.T + np.diag(NOISE))
     for direction in root.T:

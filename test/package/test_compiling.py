@@ -87,7 +87,7 @@ CHANGES = {
     'edited declarations': lambda package: package.edit('low.pxd', 'int', 'long'),
     'deleted declarations': lambda package: (package.folder / 'low.pxd').unlink(),
     'new declarations': lambda package: (package.folder / 'new.pxd').touch(),
-    'another directive': lambda package: package.edit('compiled/sources.py', 'boundscheck=False', 'boundscheck=True'),
+    'another directive': lambda package: package.edit('compiled/sources.py', 'infer_types=True', 'infer_types=False'),
     'a missing binary': lambda package: package.binary().unlink(),
 }
 
