@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from rolf_ros.config.robot_localization import DEFAULT_PROCESS_NOISE
+
 
 @dataclass(frozen=True)
 class Case:
@@ -38,6 +40,9 @@ class Case:
             'use_sim_time': bool(self.clock),
             'smooth_lagged_data': bool(self.pose_delay),
             'history_length': 1.0,
+            # Its defaults. Without them, version 3.6.0 takes zeros, and fuses nothing.
+            'process_noise_covariance': list(DEFAULT_PROCESS_NOISE),
+            'initial_estimate_covariance': [1e-9] * 15,
             'imu0_remove_gravitational_acceleration': self.spatial,
         }
         poses = ((f'pose{number}', topic, pose) for number, topic in enumerate(self.pose_topics))

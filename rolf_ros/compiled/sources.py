@@ -18,9 +18,11 @@ DIRECTIVES = (
     'language_level=3',
     'annotation_typing=False',
     'infer_types=True',
+    'binding=False',
+    'auto_pickle=False',
     'cdivision=False',  # in C, 1 / 2 is 0 and -1 % 3 is -1
 )
-OPTIMISATION = ('-O2', '-ftree-vectorize', '-g0')
+OPTIMISATION = ('-O2', '-ftree-vectorize', '-fno-plt', '-g0')
 ARITHMETIC = ('-fno-fast-math', '-ffp-contract=off', '-fwrapv')
 """Each operation is rounded as in Python, also on processors that could fuse a multiplication with an addition."""
 

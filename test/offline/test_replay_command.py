@@ -268,7 +268,7 @@ def test_memory_does_not_grow_with_the_bag(monkeypatch):
             tracemalloc.stop()
 
     peak(1)  # imports and caches
-    assert peak(60) < peak(30) + 100_000  # by then the bank has its usual size
+    assert peak(180) < peak(120) + 100_000  # by then the cross-checks hold all the windows that they keep
 
 
 def test_evo_reads_both_outputs():
