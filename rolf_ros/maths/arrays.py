@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# Those of geometry.py, which Cython 0.29 cannot define in a compiled module.
+Triple = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+Rows = tuple[Triple, Triple, Triple]  # of a 3 x 3 matrix
 
 
 @cache

@@ -9,12 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.arrays import Array, Quaternion, Rows, Triple
 from rolf_ros.maths.matrices import Matrix, matrix_of
-
-Triple = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]
-Rows = tuple[Triple, Triple, Triple]  # of a 3 x 3 matrix
 
 ZERO = (0.0, 0.0, 0.0)
 UNITS = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -169,7 +165,7 @@ def rowwise(function: Callable[..., Any], first: Array, second: Array | None = N
     return results.array().reshape(count, *shape)
 
 
-# Cython 0.29 cannot read the fields of a NamedTuple from a class.
+# Cython 0.29 can neither read a NamedTuple's fields from a class, nor evaluate a subscript in a method's annotation.
 _Transform = NamedTuple('_Transform', [('translation', Triple), ('rotation', Quaternion)])  # noqa: UP014
 
 
@@ -181,7 +177,7 @@ class Transform(_Transform):
     def __new__(cls, translation: Triple = ZERO, rotation: Quaternion = NO_ROTATION) -> 'Transform':
         return tuple.__new__(cls, (translation, rotation))
 
-    def apply(self, point: Sequence[float]) -> Triple:
+    def apply(self, point: 'Sequence[float]') -> Triple:
         return added(rotate(self.rotation, point), self.translation)
 
     def compose(self, child: 'Transform') -> 'Transform':
