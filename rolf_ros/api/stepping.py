@@ -19,6 +19,7 @@ from rolf_ros.schema import QUANTITIES
 
 _ARGUMENTS = (*QUANTITIES, 'pressure', 'range')
 _FIRST_STAMP = 1_000_000 * SECOND  # to the pipeline a stamp of 0 means unset, so the caller's time is shifted
+_LONGEST_RUN = 4e9  # s; a stamp must fit in 64 bits, with the longest coasting added
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,8 @@ class Filter:
             raise InputError(f'the time must be finite, not {time}')
         if self._origin is None:
             self._origin = float(time)
+        if abs(float(time) - self._origin) > _LONGEST_RUN:
+            raise InputError(f'the time {time} is over a century from the first, {self._origin}; times are in seconds')
         return _FIRST_STAMP + round((float(time) - self._origin) * SECOND)
 
     def _time(self, stamp: int) -> float:

@@ -48,7 +48,7 @@ cdef class Estimator:
     cdef public History history
 
     cpdef add(self, measurement)
-    cpdef command(self, Py_ssize_t stamp, twist)
+    cpdef command(self, long long stamp, twist)
     cpdef set_pose(self, long long stamp, pose, covariance)
     cpdef know(self, stored)
     cpdef resume(self, long long stamp, pose, covariance, bint sure)

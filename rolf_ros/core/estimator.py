@@ -33,7 +33,7 @@ _OVERFLOW = (ArithmeticError, ValueError, np.linalg.LinAlgError)  # what it beco
 _REMEMBERED_EPISODES = 256
 _MOST_ENTRIES = 20_000  # whatever `history_length` asks
 # From each age on, one snapshot is kept for each span. With many sources of fixes a snapshot takes megabytes.
-_SPAN_BY_AGE = {SECOND // 20: SECOND // 20, SECOND: SECOND // 2, 3 * SECOND: 2 * SECOND}
+_SPAN_BY_AGE: dict[Stamp, Stamp] = {SECOND // 20: SECOND // 20, SECOND: SECOND // 2, 3 * SECOND: 2 * SECOND}
 _ORDER = attrgetter('order')
 _STAMP = attrgetter('stamp')
 _IDENTITY = attrgetter('kind', 'sensor', 'start', 'landmark')  # of an episode, which a rewind may find again
@@ -73,7 +73,7 @@ class History:
         self.base = base  # before the first entry; None while that is the very start
         self.closed: int | None = None if base is None else base.stamp - 1  # up to which nothing can be fused any more
         self.entries: list[Entry] = []
-        self.thinned: dict[int, int] = dict.fromkeys(_SPAN_BY_AGE, 0)  # for each age, up to which stamp
+        self.thinned: dict[Stamp, Stamp] = dict.fromkeys(_SPAN_BY_AGE, 0)  # for each age, up to which stamp
 
     def newest(self) -> FilterState | None:
         return self.entries[-1].after if self.entries else self.base
@@ -143,7 +143,7 @@ class Estimator:
         self.filter = make_filter(settings, hooks)
         self._readout = Readout(settings, self.filter.model)
         self._queue: list[Entry] = []
-        self._reach: dict[str, int] = {}
+        self._reach: dict[str, Stamp] = {}
         for name, sensor in settings.sensors.items():
             self._reach[name] = allowed_delay(settings, sensor) + margin
         self.history = History(max(self._reach.values(), default=DRIVER_DELAY))
@@ -165,7 +165,7 @@ class Estimator:
         block = measurement.block + measurement.landmark
         self._queue.append(Entry(measurement, measurement.sensor, block, measurement.values))
 
-    def command(self, stamp: int, twist: Sequence[float]) -> None:
+    def command(self, stamp: Stamp, twist: Sequence[float]) -> None:
         self._queue.append(Entry(Command(stamp, twist), '', '', twist))
 
     def set_pose(self, stamp: Stamp, pose: Transform, covariance: Array) -> None:

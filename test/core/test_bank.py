@@ -17,7 +17,7 @@ from rolf_ros.core.bank.bank import HEADINGS
 from rolf_ros.core.bank.branching import Evidence, Exposure, branch
 from rolf_ros.core.bank.editing import covariances, means
 from rolf_ros.core.bank.fault_table import fault_table
-from rolf_ros.core.bank.kalman import residual_of
+from rolf_ros.core.bank.kalman import gauss_newton, residual_of
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import CURRENT, PER_READING, PER_REVIEW, PER_SECOND, PER_TICK, PUSH, SLIP, Fault
 from rolf_ros.core.motion.models import MODELS
@@ -507,3 +507,11 @@ def test_curvature_completes_the_second_moment_of_a_path_swung_by_its_heading(na
     assert along @ bend @ along == pytest.approx(np.mean(short**2), rel=0.12)
     np.testing.assert_allclose(bend, (along @ bend @ along) * np.outer(along, along), atol=1e-12)
     assert across @ (Sigma + bend) @ across == pytest.approx(np.mean(abs(errors) ** 2 - short**2), rel=0.12)
+
+
+@pytest.mark.parametrize('rounding', [0.0, 2e-16])
+def test_a_scale_at_its_bound_does_not_stand_in_for_another_whatever_the_rounding(rounding):
+    information = matrix_of(np.array([[0.0, 0.0, 0.0], [0.0, 4.0, 3.0], [0.0, 3.0, 4.0]]))
+    slope, log_scales = vector_of([0.0, -1.0, -0.5]), vector_of([0.0, rounding, 1.0])
+    step = gauss_newton(information, slope, log_scales, vector_of([0.0] * 3), vector_of([0.0, 9.0, 9.0]))
+    assert step.head(3) == pytest.approx([0.0, 0.0, tuned.SCALE_GAIN * -0.5 / (4 + tuned.SCALE_DEVIATION**-2)])

@@ -227,3 +227,12 @@ def test_a_wrong_argument_is_named(sensor, time, values, cause):
 def test_a_variance_for_x_and_y_is_not_taken_for_the_yaws():
     with pytest.raises(InputError, match='the variance of orientation'):
         single('pose', 'position', 'orientation').update('a', 0.0, position=[0, 0], orientation=0.0, variance=[4, 4])
+
+
+def test_a_time_in_another_unit_is_refused_and_spoils_nothing():
+    fused = single('pose', 'position')
+    fused.update('a', 1.8e9, position=[0, 0], variance=0.01)
+    with pytest.raises(InputError, match='times are in seconds'):
+        fused.update('a', 1.8e12, position=[0, 0], variance=0.01)
+    fused.update('a', 1.8e9 + 0.1, position=[0.01, 0], variance=0.01)
+    assert 0.004 < fused.estimate().position[0] < 0.011

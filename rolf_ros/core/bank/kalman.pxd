@@ -5,7 +5,7 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, matrix_of, vector
 
 
 cdef Py_ssize_t FIXED
-cdef double SCALE_DEVIATION, SCALE_GAIN, SCALE_STEP
+cdef double SCALE_DEVIATION, SCALE_GAIN, SCALE_STEP, _AT_BOUND
 
 cdef class Residual:
     cdef public Vector e

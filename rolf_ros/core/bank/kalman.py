@@ -10,6 +10,8 @@ from rolf_ros.core.constants import SCALE_DEVIATION, SCALE_GAIN, SCALE_STEP
 from rolf_ros.core.records import Observation
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, matrix_of, vector_of
 
+_AT_BOUND = 1e-9  # a mean of scales that are at a bound may be rounded to just inside it
+
 
 class Residual:
     """An `Observation` as the bank holds it: e = y − h(x), the Jacobian H of h, and the measurement noise R."""
@@ -144,9 +146,9 @@ def gauss_newton(information: Matrix, slope: Vector, log_scales: Vector, least: 
     free = Vector(count)
     for i in range(count):
         if slope.values[i] > 0.0:
-            free.values[i] = log_scales.values[i] < most.values[i]
+            free.values[i] = log_scales.values[i] < most.values[i] - _AT_BOUND
         else:
-            free.values[i] = log_scales.values[i] > least.values[i]
+            free.values[i] = log_scales.values[i] > least.values[i] + _AT_BOUND
     free.put(FIXED, 0.0)
 
     prior = math.pow(SCALE_DEVIATION, -2.0)
