@@ -271,6 +271,12 @@ class StatusLimits:
     max_heading_error: float | None = parameter(
         None, 'Lost when the standard deviation of the heading exceeds this.', unit='rad', above=0
     )
+    max_position_bound: float | None = parameter(
+        None, 'The alert limit: lost when the bound on the horizontal error exceeds this.', unit='m', above=0
+    )
+    max_heading_bound: float | None = parameter(
+        None, 'The alert limit: lost when the bound on the error of the heading exceeds this.', unit='rad', above=0
+    )
     max_time_without_fix: float | None = parameter(
         None, 'Lost after this long with no absolute position accepted.', unit='s', above=0
     )

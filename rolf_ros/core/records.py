@@ -1,5 +1,6 @@
 """What goes into the estimator and what comes out. Stamps are integer nanoseconds; all else is SI."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -184,6 +185,8 @@ class Estimate(NamedTuple):
     lost_rates: tuple[int, ...] = ()  # axes of the twist that are needed, and have stopped since nothing measures them
     awaited_rates: tuple[int, ...] = ()  # those that an input is listed for, and that nothing has measured yet
     speed_is_integrated: bool = False  # only an accelerometer gives the forward speed, whose error so grows for ever
+    position_bound: float = math.inf  # m; the horizontal protection level
+    heading_bound: float = math.inf  # rad
 
 
 class Insight(NamedTuple):

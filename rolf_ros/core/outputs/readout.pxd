@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 from rolf_ros.core.motion.models cimport Model
 from rolf_ros.core.state cimport FilterState
@@ -23,7 +24,7 @@ cdef class Readout:
     cdef bint _seeks_heading, _can_find_heading
     cdef double _ordinary
 
-    @cython.locals(axis=Py_ssize_t, has_source=bint)
+    @cython.locals(axis=Py_ssize_t, has_source=bint, heading_known=bint)
     cpdef estimate(self, Robot robot, FilterState state, long long stamp)
     @cython.locals(a=Py_ssize_t, i=Py_ssize_t, b=Py_ssize_t, j=Py_ssize_t)
     cdef Matrix _on_all_axes(self, Matrix Sigma)

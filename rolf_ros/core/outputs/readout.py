@@ -1,5 +1,7 @@
 """From the robot's states to the named fields of an `Estimate`."""
 
+import math
+
 import numpy as np
 
 from rolf_ros.core.constants import KNOWN_HEADING
@@ -70,6 +72,8 @@ class Readout:
         has_source = self._can_find_heading or ('pose', YAW) in state.placed  # an EKF's variance shrinks even with none
         coasting = state.coasting
         limit = state.context.coasting_limit
+        position_known = self._needed.isdisjoint(awaited)
+        heading_known = not self._seeks_heading or (covariance.at(YAW, YAW) < KNOWN_HEADING and has_source)
         return Estimate(
             stamp=stamp,
             pose=model.pose_at(robot.x),
@@ -79,8 +83,8 @@ class Readout:
             twist_covariance=covariance.block(_TWIST, _TWIST, 6, 6).array(),
             linear_acceleration=acceleration,
             acceleration_covariance=acceleration and covariance.block(_ACCELERATION, _ACCELERATION, 3, 3).array(),
-            position_known=self._needed.isdisjoint(awaited),
-            heading_known=not self._seeks_heading or (covariance.at(YAW, YAW) < KNOWN_HEADING and has_source),
+            position_known=position_known,
+            heading_known=heading_known,
             in_doubt=robot.in_doubt,
             standing=robot.standing,
             bridged=robot.bridged,
@@ -88,6 +92,8 @@ class Readout:
             lost_rates=tuple([rate for rate in coasting.lost_rates(stamp, limit) if rate in self._rates]),
             awaited_rates=tuple([rate for rate in self._expected_rates if not coasting.has_measured(rate)]),
             speed_is_integrated=coasting.speed_is_integrated(stamp, limit),
+            position_bound=6 * math.sqrt(max(covariance.at(X, X), covariance.at(Y, Y))) if position_known else math.inf,
+            heading_bound=6 * math.sqrt(abs(covariance.at(YAW, YAW))) if heading_known else math.inf,
         )
 
     def _on_all_axes(self, Sigma: Matrix) -> Matrix:

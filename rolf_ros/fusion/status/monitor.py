@@ -215,6 +215,10 @@ class Monitor:
             return f'the position is uncertain by {error:.2f} m, over status.max_position_error'
         if oriented and limits.max_heading_error and (error := heading_error(estimate)) > limits.max_heading_error:
             return f'the heading is uncertain by {error:.2f} rad, over status.max_heading_error'
+        if placed and limits.max_position_bound and estimate.position_bound > limits.max_position_bound:
+            return f'the bound on its position is {estimate.position_bound:.2f} m, over status.max_position_bound'
+        if oriented and limits.max_heading_bound and estimate.heading_bound > limits.max_heading_bound:
+            return f'the bound on its heading is {estimate.heading_bound:.2f} rad, over status.max_heading_bound'
         return None
 
     def _all_are_overdue(self, silence: int) -> bool:
