@@ -1,20 +1,25 @@
 """Random robots and random faults, over wide ranges. The catalogue puts them together."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from rolf_ros.maths.arrays import Array
 from rolf_ros.schema import Vector
 from rolf_ros.sim.robot.scenario import Drive, Fixes, Inertial, Recurring, Scenario, Slam, Wheels
+
+Choice = TypeVar('Choice')
 
 
 class Draw:
     """The random choices of one seed."""
 
-    def __init__(self, seed: int) -> None:
-        self._random = np.random.default_rng([seed, 1])  # not the numbers that `simulate` gets from the same seed
+    def __init__(self, seed: int, part: int = 1) -> None:
+        """Each `part` has numbers of its own, which are not those that `simulate` gets from the same seed."""
+        self._random = np.random.default_rng([seed, 1] if part == 1 else [seed, 1, part])
 
     def between(self, low: float, high: float) -> float:
         return float(self._random.uniform(low, high))
@@ -31,6 +36,12 @@ class Draw:
 
     def chance(self, probability: float) -> bool:
         return self.between(0, 1) < probability
+
+    def one_of(self, choices: Sequence[Choice]) -> Choice:
+        return choices[int(self._random.integers(len(choices)))]
+
+    def normal(self, shape: tuple[int, ...]) -> Array:
+        return self._random.standard_normal(shape)
 
 
 def with_drive(robot: Scenario, **changes: Any) -> Scenario:

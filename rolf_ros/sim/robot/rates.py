@@ -41,7 +41,7 @@ def wheel_stream(wheels: Wheels, grid: Array, readings: Array, spatial: bool, ra
     zero = np.zeros(len(time))
     linear_velocity = signals.rounded(np.column_stack([speed, sideways, zero]), wheels.speed_resolution)
     twists = np.column_stack([linear_velocity, zero, zero, signals.rounded(turn_rate, wheels.turn_resolution)])
-    poses = _counted_poses(time, noise, grid, readings) if wheels.counted else _summed_poses(time, twists)
+    poses = _counted_poses(time, noise, grid, readings) if wheels.counted else summed_poses(time, twists)
     linear = wheels.stated * (wheels.speed_noise**2 + wheels.speed_resolution**2 / 12)
     angular = wheels.stated * (wheels.turn_noise**2 + wheels.turn_resolution**2 / 12)
     covariance = diagonal([linear, linear, linear if spatial else UNMEASURED, UNMEASURED, UNMEASURED, angular])
@@ -71,7 +71,7 @@ def _wheel_noise(wheels: Wheels, values: Array, random: np.random.Generator) -> 
     return noise
 
 
-def _summed_poses(time: Array, twists: Array) -> Array:
+def summed_poses(time: Array, twists: Array) -> Array:
     orientation = signals.quaternions(signals.integral(time, twists[:, 3:]))
     return np.column_stack([signals.integral(time, signals.rotated(orientation, twists[:, :3])), orientation])
 
