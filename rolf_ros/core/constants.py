@@ -35,6 +35,10 @@ SLOTS = 12  # anchors or landmarks of one input that have states at a time
 VOUCHED = 5  # fixes that a source must get right before it is believed over another
 SHOWN_SHARE = 0.5  # of its stated variance: learning scatters, so a source that shows this much has shown it all
 
+# The bounds
+INTEGRITY_RISK = 1e-3  # probability that may lie beyond a bound
+BOUND_DEVIATIONS = 6.0  # published σ in a bound: 3.7 hold that risk, and the rest is for a fault too small to detect
+
 # The start, and an unknown heading
 START_DEVIATION = 0.1  # m and rad; of a pose that the file gives
 START_RATE = 1.0  # m/s and rad/s; deviation of the twist

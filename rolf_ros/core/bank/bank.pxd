@@ -7,18 +7,19 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, vector_of
 
 
 cdef Py_ssize_t HEADING_LOST, LOOK_ALIKES, PROCESS_SCALE, RIVALS, TURN_PROCESS_SCALE
-cdef double CLUSTER_WIDTH, ELSEWHERE, FAINT, MERGE_THRESHOLD, NEAR_PRUNE_THRESHOLD, STALE_SENSITIVITIES
+cdef double CLUSTER_WIDTH, DOUBT, ELSEWHERE, FAINT, MERGE_THRESHOLD, NEAR_PRUNE_THRESHOLD, STALE_SENSITIVITIES
 cdef double STRAIGHT_HEADING, _NO_VARIANCE
 
 cdef class Hypothesis:
     cdef public double weight, share
     cdef public Vector x, log_scales, ages, counts
     cdef public Matrix Sigma
-    cdef public object trail
+    cdef public object rests_on, trail
 
     cpdef Hypothesis copy(self)
     cpdef double scale(self, Py_ssize_t number) except? -1
     cpdef bint is_in(self, Py_ssize_t mode) except -1
+    cpdef bint is_published(self) except -1
     cpdef gaussian(self)
     cpdef modes(self, Structure structure)
     cpdef trail_to(self, Hypothesis after, Structure structure, F, step, stamp=*, scene=*)

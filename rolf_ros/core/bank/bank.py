@@ -11,6 +11,7 @@ from rolf_ros.core.bank.kalman import Innovation, Residual, Sensitivity, Slopes
 from rolf_ros.core.bank.structure import HEADING_LOST, MODES, PROCESS_SCALE, TURN_PROCESS_SCALE, Structure
 from rolf_ros.core.constants import (
     CLUSTER_WIDTH,
+    DOUBT,
     ELSEWHERE,
     FAINT,
     LOOK_ALIKES,
@@ -39,6 +40,7 @@ class Hypothesis:
         self.log_scales = log_scales  # of each kind of noise
         self.ages = ages  # above 0 while a mode is on; for an offset, its age in s
         self.counts = counts  # how often each fault of each source has happened
+        self.rests_on = ''  # the source whose last reading alone has suggested its newest fault
         self.trail: Move | None = None  # only for the smoother
 
     def copy(self) -> 'Hypothesis':
@@ -47,6 +49,7 @@ class Hypothesis:
         )
         other.weight = self.weight
         other.share = self.share
+        other.rests_on = self.rests_on
         other.trail = self.trail
         return other
 
@@ -55,6 +58,10 @@ class Hypothesis:
 
     def is_in(self, mode: int) -> bool:
         return self.ages.values[mode] > 0.0
+
+    def is_published(self) -> bool:
+        """Every outlier leaves a faint hypothesis that it was right. That counts once a second reading agrees."""
+        return not self.rests_on or self.weight >= DOUBT
 
     def gaussian(self) -> Gaussian:
         return Gaussian(self.x.array().copy(), self.Sigma.array().copy())
@@ -149,7 +156,7 @@ class Transition:
 
 
 class Mixture:
-    """The mean of the dominant cluster, and the second moment of all hypotheses about it."""
+    """The mean of the dominant cluster, and the second moment of the published hypotheses about it."""
 
     def __init__(self, x: Vector, Sigma: Matrix) -> None:
         self.x = x
@@ -387,9 +394,13 @@ class Bank:
         mixture = Mixture(leader.x.copy(), Matrix(mean.size, mean.size))
         model.add_error(mixture.x, mean)
         mixture.heading_lost = self.probability_of(HEADING_LOST)
+        published = 0.0
         for k, hypothesis in enumerate(self.hypotheses):
+            if k > 0 and not hypothesis.is_published():
+                continue
             d = errors[k]
             d.add(mean, -1.0)
+            published += hypothesis.weight
             mixture.Sigma.add(hypothesis.Sigma, hypothesis.weight)
             mixture.Sigma.add_outer(d, hypothesis.weight)
             distance = 0.0
@@ -397,6 +408,7 @@ class Bank:
                 distance += d.values[i] ** 2 / (hypothesis.Sigma.at(i, i) + leader.Sigma.at(i, i) + _NO_VARIANCE)
             if distance > ELSEWHERE**2:
                 mixture.elsewhere += hypothesis.weight
+        mixture.Sigma.scale(1 / published)
         return mixture
 
     def is_sound(self) -> bool:
@@ -551,6 +563,7 @@ def _merged(structure: Structure, group: list[Hypothesis]) -> Hypothesis:
         Vector(first.ages.size),
         Vector(first.counts.size),
     )
+    merged.rests_on = first.rests_on
     merged.trail = first.trail
     merged.weight = 0.0
     merged.share = 0.0

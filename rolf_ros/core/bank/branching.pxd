@@ -124,6 +124,8 @@ cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, B
 
 cdef int _note_fault(Hypothesis hypothesis, FaultRow row, double size) except -1
 
+cdef int _note_support(Hypothesis hypothesis, FaultRow row, source) except -1
+
 cdef double _inflation(Innovation known, Matrix Sigma) except? -1
 
 @cython.locals(i=Py_ssize_t)

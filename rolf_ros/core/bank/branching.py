@@ -520,6 +520,7 @@ def _take_steps(
         if _has_negative_scale(bank.structure, hypothesis.x):
             hypothesis.weight *= REVERSED_SCALE_ODDS
         total += hypothesis.weight
+        _note_support(hypothesis, candidate.row, evidence.table.name)
         if evidence.table.offset != NONE and hypothesis.is_in(evidence.table.offset):
             hypothesis.ages.values[evidence.table.offset] += evidence.exposure.tick
         elif candidate.row is None or not (candidate.row.ignores_position or candidate.row.ignores_angles):
@@ -539,6 +540,15 @@ def _note_fault(hypothesis: Hypothesis, row: FaultRow, size: float) -> None:
         hypothesis.ages.values[row.ends] = 0.0
     if row.begins >= 0 and not hypothesis.is_in(row.begins):
         hypothesis.ages.values[row.begins] = _JUST_BEGUN
+
+
+def _note_support(hypothesis: Hypothesis, row: FaultRow | None, source: str) -> None:
+    """A sudden fault rests on one reading, until the same source's next one needs none."""
+    if row is None or not row.is_sudden:
+        if hypothesis.rests_on == source:
+            hypothesis.rests_on = ''
+    elif row.changes or row.raises >= 0:
+        hypothesis.rests_on = source
 
 
 def _inflation(known: Innovation, Sigma: Matrix) -> float:

@@ -2,6 +2,7 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.motion.models cimport Model
+from rolf_ros.core.outputs.bounds cimport heading_bound, position_bound
 from rolf_ros.core.state cimport FilterState
 from rolf_ros.maths.geometry cimport added, cross
 from rolf_ros.maths.matrices cimport Matrix, Vector, matrix_of
@@ -16,6 +17,7 @@ cdef class Robot:
     cdef public Matrix Sigma
     cdef public object odom
     cdef public bint in_doubt, standing, seeks_heading
+    cdef public double rival_distance, rival_angle
 
 cdef class Readout:
     cdef Model _model

@@ -7,6 +7,7 @@ import numpy as np
 from rolf_ros.core.constants import KNOWN_HEADING
 from rolf_ros.core.motion.models import ABSENT, Model
 from rolf_ros.core.motion.odom_pose import OdomPose
+from rolf_ros.core.outputs.bounds import heading_bound, position_bound
 from rolf_ros.core.records import ROLL, YAW, Estimate, InOdom, Stamp, X, Y, Z
 from rolf_ros.core.recovery.placing import RESUMED
 from rolf_ros.core.sensors import listed
@@ -32,6 +33,8 @@ class Robot:
         self.Sigma = Sigma
         self.odom = odom
         self.in_doubt = False
+        self.rival_distance = 0.0  # m that hold every hypothesis
+        self.rival_angle = 0.0
         self.standing = False
         self.bridged: Stamp = 0
         self.seeks_heading = False  # from the course, so its Σ says whether the heading is known, whatever is listed
@@ -92,8 +95,8 @@ class Readout:
             lost_rates=tuple([rate for rate in coasting.lost_rates(stamp, limit) if rate in self._rates]),
             awaited_rates=tuple([rate for rate in self._expected_rates if not coasting.has_measured(rate)]),
             speed_is_integrated=coasting.speed_is_integrated(stamp, limit),
-            position_bound=6 * math.sqrt(max(covariance.at(X, X), covariance.at(Y, Y))) if position_known else math.inf,
-            heading_bound=6 * math.sqrt(abs(covariance.at(YAW, YAW))) if heading_known else math.inf,
+            position_bound=position_bound(covariance, robot.rival_distance) if position_known else math.inf,
+            heading_bound=heading_bound(covariance.at(YAW, YAW), robot.rival_angle) if heading_known else math.inf,
         )
 
     def _on_all_axes(self, Sigma: Matrix) -> Matrix:

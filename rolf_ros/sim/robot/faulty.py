@@ -80,12 +80,16 @@ def faulty_run(seed: int) -> Run:
 
 
 def _choices(robot: Scenario) -> Iterator[Choice]:
-    """Odometry cannot see that a robot is carried. So only a robot with a witness has fixes that step or drift."""
+    """Odometry cannot see that a robot is carried. So only a robot with a witness has fixes that step or drift.
+
+    Nor can fixes alone tell wheels that point the wrong way from a robot that drives backwards.
+    """
     places = len(robot.fixes) + bool(robot.ranging) + bool(robot.camera)
     has_witness = places > 1 or robot.velocity is not None or robot.slam is not None
+    knows_heading = robot.compass or robot.camera or robot.slam or any(each.heading_noise for each in robot.fixes)
     spare = ('death',) * (places > 1)
     if robot.wheels:
-        yield Choice('wheels', 'speed', _OF_A_RATE)
+        yield Choice('wheels', 'speed', _OF_A_RATE if knows_heading else _without(_OF_A_RATE, 'sign', 'axes'))
     if robot.wheels and not robot.imu:
         yield Choice('wheels', 'wheel turn', _without(_OF_A_RATE, 'axes', 'lag', 'death'))
     if robot.imu:
