@@ -74,7 +74,7 @@ data_files = [
     (f'share/{NAME}', ['package.xml']),
     (f'share/{NAME}/launch', sorted(map(str, Path('launch').glob('*.launch.py')))),
 ]
-for directory in sorted({path.parent for path in Path('config').rglob('*.*')}):
+for directory in sorted({path.parent for top in ('config', 'examples') for path in Path(top).rglob('*.*')}):
     data_files.append((f'share/{NAME}/{directory}', sorted(map(str, directory.glob('*.*')))))
 
 requirements = ['numpy>=1.21', 'PyYAML>=5.4']

@@ -221,7 +221,11 @@ class Pipeline:
 
     def status(self, now: int) -> str:
         """One of `STATUSES`."""
-        return reports.status(self._state, now)
+        return self.assess(now)[1]
+
+    def assess(self, now: int) -> tuple[Estimate | None, str]:
+        """The estimate at `now` and its status, for a caller that has had no output."""
+        return reports.assess(self._state, now)
 
     def diagnostics(self, now: int) -> list[Diagnostic]:
         """The filter's, then each input's."""

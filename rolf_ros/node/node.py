@@ -58,13 +58,15 @@ class RolfNode(ManageableNode):
         self._beat()
         if self._run:
             self._run.turn(go_on)
+            self._outputs.stop.beat()  # a change does not wait for the next turn
 
     def rest(self) -> None:
         """Sleep until the next turn has something to do."""
+        longest = self._outputs.stop.longest_rest
         if self._run and self._run.started:
-            self._run.rest()
+            self._run.rest(longest)
         else:
-            time.sleep(IDLE_PERIOD)
+            time.sleep(min(longest, IDLE_PERIOD))
 
     def configure(self) -> None:
         subscriptions = set(self.subscriptions)
@@ -96,6 +98,7 @@ class RolfNode(ManageableNode):
 
     def destroy_node(self) -> None:
         self.clean_up()
+        self._outputs.stop.beat()
         super().destroy_node()
 
     def set_parameters_atomically(self, parameter_list: Sequence[Parameter]) -> SetParametersResult:
@@ -104,6 +107,7 @@ class RolfNode(ManageableNode):
         return super().set_parameters_atomically(changes) if changes else SetParametersResult(successful=True)
 
     def _beat(self) -> None:
+        self._outputs.stop.beat()
         if self._bond:
             self._bond.beat()
 

@@ -1,5 +1,6 @@
-"""Publish the estimate, its transforms, the status, the diagnostics and the log."""
+"""Publish the estimate, its transforms, its bounds, the status, the diagnostics and the log."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +10,14 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import NavSatFix
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 from tf2_msgs.msg import TFMessage
 
-from rolf_ros.core.records import SECOND
+from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.records import OK, WARN, Diagnostic, Output
 from rolf_ros.messages.cdr import encode_accel, encode_fix, encode_odometry, encode_transforms
+from rolf_ros.node.stop import StopSignal
 from rolf_ros.node.topic import Delivery, shared_and_private
 from rolf_ros.schema import Settings
 
@@ -53,6 +55,8 @@ class Outputs:
             for name in shared_and_private('status', node.resolve_topic_name)
         ]
         self._last_status = ''
+        self._bounds = [node.create_publisher(Float64, name, 10) for name in ('~/position_bound', '~/heading_bound')]
+        self.stop = StopSignal(node)
 
     def topics(self) -> set[str]:
         """The full names of those that carry the estimate in a type that an input can have."""
@@ -68,9 +72,15 @@ class Outputs:
             self._acceleration.publish(encode_accel(output.acceleration))
         if self._fix and output.fix:
             self._fix.publish(encode_fix(output.fix))
-        self.publish_status(output.status)
+        self.publish_integrity(output.estimate, output.status)
 
-    def publish_status(self, status: str) -> None:
+    def publish_integrity(self, estimate: Estimate | None, status: str) -> None:
+        """The bounds, the status and whether to stop. With no estimate, there is nothing to drive on."""
+        self.stop.is_raised = estimate is None or status == 'lost'
+        bounds = (estimate.position_bound, estimate.heading_bound) if estimate else (math.inf, math.inf)
+        for publisher, bound in zip(self._bounds, bounds, strict=True):
+            if publisher.get_subscription_count():
+                publisher.publish(Float64(data=float(bound)))
         if status != self._last_status:
             self._last_status = status
             for publisher in self._statuses:

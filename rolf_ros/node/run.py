@@ -107,12 +107,13 @@ class Run:
             if self._chores.due(steady):
                 self._do_chores(steady)
 
-    def rest(self) -> None:
-        """Sleep until the next turn has something to do."""
+    def rest(self, longest: float) -> None:
+        """Sleep until the next turn has something to do, or for `longest` seconds."""
+        longest = min(longest, 1 / CHORE_RATE)
         if self._ticks:
-            self._time.sleep_until(self._ticks.next, 1 / CHORE_RATE)
+            self._time.sleep_until(self._ticks.next, longest)
         else:
-            self._inputs.wait(1 / CHORE_RATE)
+            self._inputs.wait(longest)
 
     def reconfigure(self, settings: Settings) -> None:
         with self._exclusive():
@@ -120,7 +121,7 @@ class Run:
 
     def _stop_publishing(self) -> None:
         if self._active:  # a latched `ok` must not outlast the outputs
-            self._outputs.publish_status('initialising')
+            self._outputs.publish_integrity(None, 'initialising')
         self._active = False
 
     def _watch_delay(self, start: float, running: Running) -> bool:
@@ -128,7 +129,7 @@ class Run:
         delay = self._budget.delay(start, time.monotonic())
         self._pipeline.report_delay(delay)
         if delay and self._active:
-            self._outputs.publish_status(self._pipeline.status(self._time.now()))
+            self._outputs.publish_integrity(*self._pipeline.assess(self._time.now()))
             self._log_notices()
         return running()
 
@@ -158,8 +159,8 @@ class Run:
         self._controls.follow_datum()
         if self._active:
             self._trails.publish()
-            if not self._has_published:  # each output brings the status with it
-                self._outputs.publish_status(self._pipeline.status(self._time.now()))
+            if not self._has_published:  # each output brings the status and the bounds with it
+                self._outputs.publish_integrity(*self._pipeline.assess(self._time.now()))
             self._has_published = False
             was_settled, self._settled = self._settled, steady > self._settles_at
             if self._reports.due(steady) or self._settled != was_settled:

@@ -1,5 +1,7 @@
 """The status that a robot may act on: initialising, ok, in doubt, dead reckoning and lost."""
 
+import math
+
 import pytest
 from support.drive import FIXES, WHEELS, Drive, native, ns, odometry, pose, stream
 
@@ -42,6 +44,15 @@ def test_a_limit_on_uncertainty_can_be_set_while_running(limit):
     drive.pipeline.reconfigure(config.change(drive.settings, f'status.{limit}', 1e-4))
     assert drive.pipeline.status(drive.now) == 'lost'
     assert limit in drive.diagnostic().message
+
+
+def test_a_filter_that_is_toggled_off_has_no_bound():
+    drive, events = Drive(native({'wheels': WHEELS})), stream('wheels', 20, 3, odometry)
+    for second, on in enumerate((True, False, True)):
+        drive.pipeline.toggle(on)
+        estimate = drive.play([event for event in events if second <= event[0] < second + 1]).outputs[-1].estimate
+        assert math.isfinite(estimate.position_bound) == math.isfinite(estimate.heading_bound) == on
+        assert (drive.diagnostic().values['position bound'] != 'inf m') == on
 
 
 def test_commands_alone_do_not_keep_the_robot_from_being_lost():

@@ -119,6 +119,7 @@ def assert_complete(source, package, share):
 
     assert files(package) == files(source / 'rolf_ros')
     assert files(share / 'config') == files(source / 'config')
+    assert (share / 'examples/twist_mux.yaml').is_file()
     assert (share / 'launch/rolf.launch.py').is_file()
     assert (share / 'package.xml').is_file()
     assert (share.parent / 'ament_index/resource_index/packages/rolf_ros').is_file()

@@ -41,7 +41,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_pages_that_the_sources_name_exist():
-    folders = ('rolf_ros', 'config', 'launch', 'scripts', 'benchmarks')
+    folders = ('rolf_ros', 'config', 'examples', 'launch', 'scripts', 'benchmarks')
     sources = [path for folder in folders for path in (CHECKOUT / folder).rglob('*') if path.is_file()]
     texts = (path.read_bytes() for path in sources if path.suffix != '.pyc')
     named = {name.decode() for text in texts for name in re.findall(rb'docs/[a-z0-9-]+\.md', text)}

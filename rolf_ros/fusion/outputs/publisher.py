@@ -1,5 +1,7 @@
 """From the estimators to an `Output`."""
 
+import math
+
 from rolf_ros.core.records import Estimate
 from rolf_ros.fusion.estimators import Estimators
 from rolf_ros.fusion.frames.broadcast import Broadcaster, output_frame
@@ -10,6 +12,11 @@ from rolf_ros.fusion.records import Output
 from rolf_ros.fusion.status.monitor import Monitor
 
 NOTABLE_CORRECTION = 0.5  # m or rad
+
+
+def unbounded(estimate: Estimate) -> Estimate:
+    """For a filter that is toggled off: the robot may have gone anywhere since."""
+    return estimate._replace(position_bound=math.inf, heading_bound=math.inf)
 
 
 class Publisher:
@@ -28,6 +35,8 @@ class Publisher:
         estimate, local = self._estimates(stamp, now, frozen)
         if estimate is None:
             return None
+        if frozen:
+            estimate = unbounded(estimate)
         settings = self._estimators.settings
         base = output_frame(settings)
         previous, self.last = self.last and self.last[0], (estimate, local)

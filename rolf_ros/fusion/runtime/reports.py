@@ -3,6 +3,7 @@
 from rolf_ros.compiled.loading import slowness
 from rolf_ros.core.records import Estimate
 from rolf_ros.episodes.sentences import worded_insight
+from rolf_ros.fusion.outputs.publisher import unbounded
 from rolf_ros.fusion.records import Diagnostic, Summary
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.state import State
@@ -31,19 +32,17 @@ def note_storage(state: State, problem: str | None, detail: str) -> None:
         state.problems.note('state_set_aside', state.now, detail=detail)
 
 
-def status(state: State, now: int) -> str:
-    return _assess(state, now)[1]
-
-
-def _assess(state: State, now: int) -> tuple[Estimate | None, str]:
+def assess(state: State, now: int) -> tuple[Estimate | None, str]:
     now = read_clock(state, now)
     state.monitor.watch_inputs(now)
     estimate = state.estimators.world.estimate(now) if state.enabled else None
+    if estimate and not state.on:
+        estimate = unbounded(estimate)
     return estimate, state.monitor.status(estimate, not state.on, now)
 
 
 def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
-    estimate, status = _assess(state, now)
+    estimate, status = assess(state, now)
     now, insight, inputs = state.now, worded_insight(state.estimators.world.insight()), state.inputs.values()
     if not now:
         state.problems.note('no_clock', now)

@@ -54,6 +54,8 @@ def estimate_values(estimate: Estimate | None, inputs: Iterable[Input], without_
     if estimate:
         values['position error'] = f'{position_error(estimate):.3g} m' if estimate.position_known else 'unknown'
         values['heading error'] = f'{heading_error(estimate):.3g} rad' if estimate.heading_known else 'unknown'
+        values['position bound'] = f'{estimate.position_bound:.3g} m'
+        values['heading bound'] = f'{estimate.heading_bound:.3g} rad'
         values['standing'] = str(estimate.standing).lower()
     return values
 
