@@ -83,7 +83,7 @@ def doubts(settings: Settings) -> list[str]:
     inputs = {name: sensor for name, sensor in settings.sensors.items() if sensor.enabled}
     if not inputs:
         return ['every input is switched off, so nothing is fused']
-    checks = (_method, _missing_sources, _frames, _each_input, _landmarks, _counted_twice, _unused_calibration)
+    checks = (_method, _missing_sources, _frames, _limits, _each_input, _landmarks, _counted_twice, _unused_calibration)
     return [text for check in checks for text in check(settings, inputs)]
 
 
@@ -216,12 +216,29 @@ def _frames(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
                 f'{name}: an absolute fix is fused into the odom frame ({settings.odom_frame}), which will then jump; '
                 f'set `world_frame: {settings.map_frame}`, with `publish_odom_frame: true` to keep odom continuous'
             )
-    if any(not s.differential and observed_axes(s) & {'position.x', 'position.y'} for s in inputs.values()):
-        return
-    if settings.world == settings.map_frame:
+    if settings.world == settings.map_frame and not _may_be_absolute(inputs, 'position.x', 'position.y'):
         yield f'world_frame is {settings.world}, but no input is a source of absolute position, so the map will drift'
-    if settings.status.max_time_without_fix is not None:
+
+
+def _may_be_absolute(inputs: Mapping[str, Sensor], *axes: str) -> bool:
+    return any(not sensor.differential and observed_axes(sensor).intersection(axes) for sensor in inputs.values())
+
+
+def _limits(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
+    limits, is_placed = settings.status, _may_be_absolute(inputs, 'position.x', 'position.y')
+    for_good = 'so the bound grows as the robot drives, until it is lost for good'
+    if limits.max_time_without_fix is not None and not is_placed:
         yield 'status.max_time_without_fix is set, but no input is a source of absolute position'
+    if limits.max_position_bound is not None and not is_placed:
+        yield f'status.max_position_bound is set, but no input is a source of absolute position, {for_good}'
+    if limits.max_heading_bound is None:
+        return
+    if settings.motion_model == 'point':
+        yield 'status.max_heading_bound is set, but the point model has no heading; leave it out'
+    elif limits.max_heading_bound >= math.pi:
+        yield f'status.max_heading_bound is in radians, and no heading can be wrong by {limits.max_heading_bound:g}'
+    elif not (is_placed or _may_be_absolute(inputs, 'orientation.z') or any(s.world_axes for s in inputs.values())):
+        yield f'status.max_heading_bound is set, but no input ties the heading to the world, {for_good}'
 
 
 def _each_input(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:

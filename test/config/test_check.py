@@ -31,6 +31,10 @@ def test_a_sound_file_is_described_with_no_warning(check):
     assert 'warning' not in out
 
 
+def test_alert_limits_that_fixes_can_keep_earn_no_warning(check):
+    assert 'warning' not in check(section(CLASSIC + 'status: {max_position_bound: 1.0, max_heading_bound: 0.3}')).out
+
+
 def test_json_lists_the_fused_topics(check):
     result = json.loads(check(section(CLASSIC + 'sensors.imu0.enabled: false\nfrequncy: 3'), '--json').out)
     assert (result['topics'], result['world_frame']) == (['odom', 'pose'], 'map')
@@ -53,6 +57,11 @@ def test_a_refusal_is_one_line_and_status_2(check):
         (f'{WHEELS}odom1: fixes\nodom1_config: {flags(0, 1)}', 'odom1: an absolute fix is fused into the odom'),
         ('sensors.g: {type: gnss, topic: fix, fuse: [position]}', 'g: an absolute fix is fused into the odom'),
         (f'world_frame: map\n{WHEELS}', 'the map will drift'),
+        (f'{WHEELS}status.max_time_without_fix: 5.0', 'max_time_without_fix is set, but no input is a source'),
+        (f'{WHEELS}status.max_position_bound: 1.0', 'max_position_bound is set, but no input is a source'),
+        (f'{WHEELS}{GYRO}status.max_heading_bound: 0.3', 'no input ties the heading to the world'),
+        (CLASSIC + 'status.max_heading_bound: 10.0', 'max_heading_bound is in radians'),
+        (NATIVE + 'motion_model: point\nstatus.max_heading_bound: 0.3', 'the point model has no heading'),
         (CLASSIC + 'robust.method: stf', 'stf can diverge'),
         (CLASSIC + 'robust.method: rolf_paper', 'rolf_paper can diverge'),
         (CLASSIC + 'robust.method: ekf\npose0_rejection_threshold: 0.8', 'drops much sound data'),
