@@ -17,11 +17,12 @@ from rolf_ros.fusion.records import Output
 from rolf_ros.maths.arrays import Array
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
+from rolf_ros.offline.bounds import Bounds
 from rolf_ros.offline.smoothing import Smoothing
 from rolf_ros.offline.summary import summary_lines
 from rolf_ros.offline.wiring import Wiring
 
-_COLUMNS = (1, 3, 4, 3, 3, 36, 36)  # the widths of a trajectory's arrays
+_COLUMNS = (1, 3, 4, 3, 3, 36, 36, 2)  # the widths of a trajectory's arrays
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Trajectory:
     weights: dict[str, Array]  # for each input, rows of stamp, weight and inflation
     summary: str  # as `rolf replay` prints it
     status: NDArray[np.str_]  # n: as the node's
+    position_bound: Array  # n: m, on the horizontal error; infinite where there is none
+    heading_bound: Array  # n: rad, likewise
 
 
 class _Weights(session.Observer):
@@ -57,7 +60,8 @@ class _Collector(session.Observer):
 
     def on_output(self, now: int, output: Output) -> None:
         stamp, _, _, pose, pose_covariance, twist, twist_covariance = output.odometry
-        self.rows.extend((stamp / SECOND, *pose, *twist, *pose_covariance, *twist_covariance))
+        bounds = output.estimate.position_bound, output.estimate.heading_bound
+        self.rows.extend((stamp / SECOND, *pose, *twist, *pose_covariance, *twist_covariance, *bounds))
         self.statuses.append(output.status)
 
 
@@ -74,18 +78,20 @@ def replay(
     """What `rolf replay` does, with the result in memory. Warnings about the file or the bag go to `warnings`.
 
     With `smooth`, each row is the best estimate given the whole bag, and `weights` and `status` stay the filter's.
+    The bounds are then the filter's, widened by the distance between the two tracks.
     """
     loaded = load(params, node, overrides)
     collector, weights = _Collector(), _Weights(list(loaded.settings.sensors))
-    with Bag(bag) as opened, closing(Smoothing(loaded.settings, [collector])) as smoothing:
+    writers = [collector, bounds := Bounds(loaded.settings)]
+    with Bag(bag) as opened, closing(Smoothing(loaded.settings, writers)) as smoothing:
         wiring = Wiring.for_file(opened, loaded, 'params', namespace)
-        result = session.run(wiring, loaded.settings, [weights, smoothing if smooth else collector], hooks)
+        result = session.run(wiring, loaded.settings, [weights, *([smoothing] if smooth else writers)], hooks)
         if smooth:
             result, _ = smoothing.finish(result)
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     table = np.frombuffer(collector.rows).reshape(-1, sum(_COLUMNS))
-    time, position, orientation, linear, angular, of_pose, of_twist = np.hsplit(table, np.cumsum(_COLUMNS)[:-1])
+    time, position, orientation, linear, angular, of_pose, of_twist, both = np.hsplit(table, np.cumsum(_COLUMNS)[:-1])
     return Trajectory(
         time[:, 0],
         position,
@@ -95,6 +101,8 @@ def replay(
         of_pose.reshape(-1, 6, 6),
         of_twist.reshape(-1, 6, 6),
         {name: np.array(rows).reshape(-1, 3) for name, rows in weights.weights.items()},
-        '\n'.join(summary_lines(result.summary, opened.start)),
+        '\n'.join(summary_lines(result.summary, bounds.medians(), opened.start)),
         np.array(collector.statuses, str),
+        both[:, 0],
+        both[:, 1],
     )

@@ -39,6 +39,8 @@ class State:
     twist_covariance: Array  # 6 x 6
     in_doubt: bool  # the status is `in doubt` or `lost`
     status: str  # as the node's: `initialising`, `ok`, `in doubt`, `dead reckoning` or `lost`
+    position_bound: float  # m, on the horizontal error; infinite where there is none
+    heading_bound: float  # rad, likewise
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,8 @@ class Filter:
             estimate.twist_covariance.copy(),
             status in ('in doubt', 'lost'),
             status,
+            estimate.position_bound,
+            estimate.heading_bound,
         )
 
     def calibration(self) -> dict[str, dict[str, tuple[float, float]]]:

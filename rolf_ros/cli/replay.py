@@ -13,6 +13,7 @@ from rolf_ros.cli.text import printable, warn
 from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
+    from rolf_ros.offline.bounds import MedianBounds
     from rolf_ros.offline.findings.analysis import Conclusion
     from rolf_ros.offline.findings.history import Smoothed
     from rolf_ros.offline.report.report import Report
@@ -83,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         warnings = [*doubts, *result.warnings, *(scorer.warnings() if scorer else ())]
         conclusion = outputs.finish(result, [*loaded.warnings, *warnings], smoothed)
     warn(warnings)
-    _print_summary(args, wiring, window, result, scorer)
+    _print_summary(args, wiring, window, result, outputs.bounds.medians(), scorer)
     for line in learned:
         print(printable(line))
     if not (args.strict and conclusion and conclusion.failures):
@@ -99,11 +100,13 @@ class _Outputs:
     def __init__(
         self, args: argparse.Namespace, wiring: Wiring, settings: Settings, window: Window, stack: ExitStack
     ) -> None:
+        from rolf_ros.offline.bounds import Bounds
         from rolf_ros.offline.exports.csv_track import CsvWriter
         from rolf_ros.offline.tum import TumWriter
 
         self._args, self._stack, self._inputs = args, stack, [args.params, *wiring.bag.paths]
-        self.observers: list[Observer] = []
+        self.bounds = Bounds(settings)
+        self.observers: list[Observer] = [self.bounds]
         self.live_observers: list[Observer] = []  # they see the filter's own outputs, even with --smooth
         self._files: list[TextIO] = []
         self._gpx = self._analysis = None
@@ -145,7 +148,8 @@ class _Outputs:
             if self._json is not None:
                 from rolf_ros.offline.exports.json_summary import as_json
 
-                self._json.write(as_json(self._analysis, conclusion, self._args.params, result.outputs))
+                bounds = self.bounds.medians()
+                self._json.write(as_json(self._analysis, conclusion, bounds, self._args.params, result.outputs))
             if self._report is not None:
                 report, file = self._report
                 file.write(report.render(conclusion, self._args.params))
@@ -176,10 +180,15 @@ def _outputs(args: argparse.Namespace) -> dict[str, str]:
 
 
 def _print_summary(
-    args: argparse.Namespace, wiring: Wiring, window: Window, result: Result, scorer: Scorer | None
+    args: argparse.Namespace,
+    wiring: Wiring,
+    window: Window,
+    result: Result,
+    bounds: MedianBounds,
+    scorer: Scorer | None,
 ) -> None:
     from rolf_ros.core.records import SECOND
-    from rolf_ros.offline.summary import describe_errors, summary_lines
+    from rolf_ros.offline.summary import describe_errors, describe_misleading, summary_lines
 
     bag, own = wiring.bag, wiring.bag.timeline
     seconds = (bag.end - bag.start) / SECOND
@@ -190,10 +199,11 @@ def _print_summary(
         f'{bag.path}: {part}{seconds:.1f} s, {result.outputs} {kind}. Times count from the start of the bag.',
         *([f"The inputs are not on the recorder's clock, so time follows {own.source}."] if own else []),
         '',
-        *summary_lines(result.summary, bag.start, window.start),
+        *summary_lines(result.summary, bounds, bag.start, window.start),
     ]
     if scorer is not None and (errors := scorer.errors()) is not None:
         lines += ['', f'Errors against {args.truth}, at {errors.samples} stamps', f'  {describe_errors(errors)}']
+        lines.append(f'  {describe_misleading(errors)}')
         if errors.shift is not None:
             lines += [f'  {errors.shift.text}', f'  {errors.shift.advice}']
     if written := _outputs(args).values():

@@ -24,14 +24,14 @@ _SMALL = 0.01  # m; errors near this are not worth explaining
 _BATCH = 8192  # rows
 _FARTHEST = 1e100  # m; beyond this, squares overflow
 
-Row = tuple[float, float, float, float, float]  # time, x, y, z, yaw
+Row = tuple[float, ...]  # time, x, y, z, yaw
 
 
 class Comparison:
     """Offsets of points from a track that is interpolated at their times. It holds a bounded stretch of each.
 
-    `on_offsets` gets rows of time and point minus track in x, y, z and yaw. Points outside the track's span are
-    left out.
+    `on_offsets` gets rows of time and point minus track in x, y, z and yaw, and then any further columns of the
+    track, interpolated too. Points outside the track's span are left out.
     """
 
     def __init__(self, on_offsets: Callable[[Array], None]) -> None:
@@ -63,7 +63,8 @@ class Comparison:
             points[:, column] -= np.interp(points[:, 0], track[:, 0], track[:, column])
         points[:, 4] = (points[:, 4] + math.pi) % math.tau - math.pi
         if len(points):
-            self._on_offsets(points)
+            further = [np.interp(points[:, 0], track[:, 0], column) for column in track[:, 5:].T]
+            self._on_offsets(np.column_stack([points, *further]))
 
 
 class Shift(NamedTuple):
@@ -98,6 +99,7 @@ class Errors(NamedTuple):
     worst_at: float  # s from the start of the bag
     heading_rmse: float | None  # rad; None unless both the model and the truth have a heading
     shift: Shift | None
+    misleading: float  # the share of the samples with the status `ok` and an error beyond its bound
 
 
 def pose_row(time: float, pose: Sequence[float]) -> Row | None:
@@ -111,7 +113,8 @@ def pose_row(time: float, pose: Sequence[float]) -> Row | None:
 class Scorer(Observer):
     """Scores the outputs against the channel TRUTH: in 3D for the spatial model, else in the plane.
 
-    `start` is the bag's, ns. `on_errors` gets rows of seconds since then, distance and heading error.
+    `start` is the bag's, ns. `on_errors` gets rows of seconds since then, distance, heading error and
+    horizontal distance.
     """
 
     def __init__(self, settings: Settings, start: int, on_errors: Callable[[Array], None] | None = None) -> None:
@@ -122,6 +125,7 @@ class Scorer(Observer):
         self._heading_squares = 0.0
         self._offset_sum = np.zeros(3 if settings.motion_model == 'spatial' else 2)
         self._squares = 0.0
+        self._beyond_position = self._beyond_either = 0  # samples that were `ok` beyond that bound
         self._truth_has_heading = False
         self._scored_from: float | None = None
         self._truth_frame = ''
@@ -138,7 +142,9 @@ class Scorer(Observer):
 
     def on_output(self, now: int, output: Output) -> None:
         if row := pose_row((output.odometry.stamp - self._start) / SECOND, output.odometry.pose):
-            self._comparison.add_to_track(row)
+            estimate, is_ok = output.estimate, output.status == 'ok'
+            promised = (estimate.position_bound, estimate.heading_bound) if is_ok else (math.inf, math.inf)
+            self._comparison.add_to_track((*row, *promised))
 
     def errors(self) -> Errors | None:
         """None if no truth lies within the span of the estimate."""
@@ -150,7 +156,9 @@ class Scorer(Observer):
         has_heading = self._truth_has_heading and self._settings.motion_model != 'point'
         heading = math.sqrt(self._heading_squares / count) if has_heading else None
         tail = float(distances[-max(1, count // 20) :].mean())
-        return Errors(count, math.sqrt(self._squares / count), tail, *self._worst, heading, self._shift(count))
+        misleading = (self._beyond_either if has_heading else self._beyond_position) / count
+        rmse = math.sqrt(self._squares / count)
+        return Errors(count, rmse, tail, *self._worst, heading, self._shift(count), misleading)
 
     def warnings(self) -> list[str]:
         if self.errors() is None:
@@ -176,5 +184,9 @@ class Scorer(Observer):
         self._distances.extend(distances.tolist())
         self._worst = max(self._worst, (float(distances.max()), float(offsets[distances.argmax(), 0])))
         self._heading_squares += float(offsets[:, 4] @ offsets[:, 4])
+        horizontal = np.hypot(offsets[:, 1], offsets[:, 2])
+        is_beyond = horizontal > offsets[:, 5]
+        self._beyond_position += int(is_beyond.sum())
+        self._beyond_either += int((is_beyond | (np.abs(offsets[:, 4]) > offsets[:, 6])).sum())
         if self._on_errors is not None:
-            self._on_errors(np.column_stack([offsets[:, 0], distances, offsets[:, 4]]))
+            self._on_errors(np.column_stack([offsets[:, 0], distances, offsets[:, 4], horizontal]))

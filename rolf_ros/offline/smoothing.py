@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from rolf_ros.fusion.frames.turning import turned_covariance
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry
 from rolf_ros.fusion.records import Diagnostic, Output
+from rolf_ros.maths.geometry import wrap, yaw_of
 from rolf_ros.messages.types import NavSatFix
 from rolf_ros.offline.findings.hindsight import Revision
 from rolf_ros.offline.findings.history import Smoothed
@@ -47,6 +49,16 @@ class _Reported(NamedTuple):
 
     def diagnostics(self, now: int) -> list[Diagnostic]:
         return self.found
+
+
+def _bounded(smoothed: Estimate, live: Estimate) -> Estimate:
+    """It has the live bounds, widened by its distance from the live pose, so they hold wherever those did.
+
+    Its own covariance would give less, but knows only the winning hypothesis.
+    """
+    shift = math.dist(smoothed.pose.translation[:2], live.pose.translation[:2])
+    turn = abs(wrap(yaw_of(smoothed.pose.rotation) - yaw_of(live.pose.rotation)))
+    return smoothed._replace(position_bound=live.position_bound + shift, heading_bound=live.heading_bound + turn)
 
 
 class Smoothing(Observer):
@@ -127,7 +139,7 @@ class Smoothing(Observer):
         change = estimate.pose.compose(live.estimate.pose.inverse())
         self._fix = live.fix or self._fix
         return live._replace(
-            estimate=estimate,
+            estimate=_bounded(estimate, live.estimate),
             odometry=to_odometry(estimate, world, base),
             transforms=tuple(
                 each._replace(transform=change.compose(each.transform)) if each.parent == world else each

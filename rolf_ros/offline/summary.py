@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import InputSummary, Problem, Summary
+from rolf_ros.offline.bounds import MedianBounds
 from rolf_ros.offline.scoring import Errors
 
 INPUT_COLUMNS = ('input', 'topic', 'received', 'rate Hz', 'fused', 'outliers', 'mean weight')
@@ -72,9 +73,14 @@ def describe_errors(errors: Errors) -> str:
     )
 
 
-def summary_lines(summary: Summary, start: int, skipped: float = 0.0) -> Iterator[str]:
+def describe_misleading(errors: Errors) -> str:
+    return f'Misleading (status ok, and the error beyond a bound) at {100 * errors.misleading:.2f} % of them'
+
+
+def summary_lines(summary: Summary, bounds: MedianBounds, start: int, skipped: float = 0.0) -> Iterator[str]:
     """Times are counted from `start`, ns. The replay began `skipped` seconds after it."""
     yield from _table([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
+    yield from ('', _bounds(bounds))
     yield from _section('Problems', list(_problems(summary, start, start + round(skipped * SECOND))))
     counts = ', '.join(f'{count} {kind}' for kind, count in sorted(summary.episode_counts.items()))
     yield from _section(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
@@ -88,6 +94,12 @@ def summary_lines(summary: Summary, start: int, skipped: float = 0.0) -> Iterato
     yield from _section('Origins (to pin them, add these to the parameters)', origins)
     if (datum := summary.datum) is not None:
         yield from _section('Datum', [f'{key}: {value}' for key, value in datum.parameters().items()])
+
+
+def _bounds(bounds: MedianBounds) -> str:
+    position = 'none' if bounds.position is None else f'{bounds.position:.2f} m'
+    heading = 'none' if bounds.heading is None else f'{math.degrees(bounds.heading):.1f}°'
+    return f'Median bound: {position} on the position, {heading} on the heading'
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

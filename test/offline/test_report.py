@@ -197,7 +197,7 @@ def test_the_fullest_plots_fit_in_ten_megabytes(troubled):
     track_point, line_point = time + 2 * place + 2 * len('-179.1234567,') + 2, time + place
     size = troubled.stat().st_size + 4 * evidence.TRACK_ROWS * track_point + 3 * evidence.TRACK_ROWS * line_point
     size += evidence.INPUT_ROWS * (track_point + share + 2 * (time + share)) + timeline.MOST_MARKED * 300
-    size += 8 * timeline.ROWS * line_point
+    size += 12 * timeline.ROWS * line_point
     assert size < 10_000_000
 
 

@@ -16,6 +16,7 @@ VERSION = 1
 COLUMNS = (
     *('stamp', 'time', 'x', 'y', 'z', 'roll', 'pitch', 'yaw', 'vx', 'vy', 'vz', 'wx', 'wy', 'wz'),
     *('sigma_x', 'sigma_y', 'sigma_z', 'sigma_yaw', 'latitude', 'longitude', 'altitude', 'status', 'frame', 'version'),
+    *('position_bound', 'heading_bound'),
 )
 
 
@@ -43,6 +44,8 @@ class CsvWriter(Observer):
                 output.status,
                 as_text(frame),
                 VERSION,
+                f'{output.estimate.position_bound:.6f}',
+                f'{output.estimate.heading_bound:.6f}',
             )
         )
 

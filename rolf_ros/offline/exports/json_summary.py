@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from rolf_ros.core.records import SECOND
+from rolf_ros.offline.bounds import MedianBounds
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import LEVELS, Finding
 from rolf_ros.offline.scoring import Errors
@@ -12,7 +13,9 @@ from rolf_ros.offline.scoring import Errors
 VERSION = 1  # it rises when a field is removed or changes its meaning
 
 
-def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, estimates: int) -> str:
+def as_json(
+    analysis: Analysis, conclusion: Conclusion, bounds: MedianBounds, parameter_file: str, estimates: int
+) -> str:
     summary, settings, bag, errors = conclusion.summary, analysis.settings, analysis.wiring.bag, conclusion.errors
     datum = summary.datum
     data = {
@@ -35,6 +38,7 @@ def as_json(analysis: Analysis, conclusion: Conclusion, parameter_file: str, est
             for name, entry in summary.inputs.items()
         },
         'status': dict(analysis.history.status.totals),
+        'median_bounds': bounds._asdict(),
         'calibration': {
             name: {key: {'value': value, 'deviation': deviation} for key, (value, deviation) in learned.items()}
             for name, learned in summary.insight.calibration.items()

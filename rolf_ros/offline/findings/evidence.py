@@ -35,6 +35,7 @@ MOST_EPISODES = 100  # for each input and kind
 MOST_UNEXPLAINED = 10_000  # outliers of one input that wait for their episode
 LONGEST_EXCURSION = 10 * SECOND  # two jumps that cancel within this are a fault of the sensor
 SURPRISING = 7.0  # standard deviations of an innovation
+NO_BOUND = -1.0  # stands for infinity, which a `Series` would drop
 
 
 class Track:
@@ -51,13 +52,15 @@ class Track:
 
 
 class Run(Observer):
-    """One filter's track, and its errors if there is a truth."""
+    """One filter's track and bounds, and its errors if there is a truth."""
 
     def __init__(self, settings: Settings, start: int) -> None:
         self._start = start
         self._placed = False
         self.track = Track()
         self.errors = Series(1, TRACK_ROWS)  # distance
+        self.bounds = Series(2, TRACK_ROWS)  # on the position and the heading, or NO_BOUND
+        self.bounded_errors = Series(2, TRACK_ROWS)  # horizontal, and of the heading
         self.scorer = Scorer(settings, start, self._add_errors)
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
@@ -65,13 +68,17 @@ class Run(Observer):
 
     def on_output(self, now: int, output: Output) -> None:
         self.scorer.on_output(now, output)
-        if output.estimate.position_known and not self._placed:  # until the first fix it waited at the origin
+        estimate = output.estimate
+        if estimate.position_known and not self._placed:  # until the first fix it waited at the origin
             self.track, self._placed = Track(), True
-        self.track.add(pose_row((output.odometry.stamp - self._start) / SECOND, output.odometry.pose))
+        time, bounds = (output.odometry.stamp - self._start) / SECOND, (estimate.position_bound, estimate.heading_bound)
+        self.track.add(pose_row(time, output.odometry.pose))
+        self.bounds.add((time, *(bound if bound < math.inf else NO_BOUND for bound in bounds)))
 
     def _add_errors(self, rows: Array) -> None:
-        for row in rows[:, :2].tolist():
-            self.errors.add(row)
+        for time, distance, turn, horizontal in rows.tolist():
+            self.errors.add((time, distance))
+            self.bounded_errors.add((time, horizontal, abs(turn)))
 
 
 class Timing:

@@ -69,7 +69,9 @@ class Report:
         for name, errors in {'smoothed': conclusion.smoothed_errors, **scores}.items():
             if errors is not None:
                 heading = '-' if errors.heading_rmse is None else f'{math.degrees(errors.heading_rmse):.2f}'
-                rows.append((name, f'{errors.rmse:.3f}', f'{errors.tail:.3f}', f'{errors.worst:.3f}', heading))
+                distances = (f'{each:.3f}' for each in (errors.rmse, errors.tail, errors.worst))
+                rows.append((name, *distances, heading, f'{100 * errors.misleading:.2f}'))
         if rows:
             yield page.heading('Errors against the truth')
-            yield page.table(('filter', 'RMSE m', 'mean of the worst 5 %, m', 'worst m', 'heading RMSE °'), rows)
+            columns = 'RMSE m', 'mean of the worst 5 %, m', 'worst m', 'heading RMSE °', 'ok beyond its bound, %'
+            yield page.table(('filter', *columns), rows)

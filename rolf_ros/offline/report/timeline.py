@@ -1,5 +1,6 @@
 """The plots over time. They have the same margins, so that one instant is at one place in all of them."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from rolf_ros.maths.arrays import Array
 from rolf_ros.offline import wiring
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
-from rolf_ros.offline.findings.evidence import Evidence, Run
+from rolf_ros.offline.findings.evidence import NO_BOUND, Evidence, Run
 from rolf_ros.offline.findings.finding import NOTE, Moment
 from rolf_ros.offline.findings.history import Course
 from rolf_ros.offline.findings.sketches import thinned
@@ -19,6 +20,7 @@ ROWS = 4000  # of each line
 MOST_MARKED = 1000
 MOST_SHADED = 60
 _HEIGHT = 135  # px
+_SMALLEST_ERROR = 0.004  # m or °; less reads as 0.00, and would only stretch a logarithmic axis
 _AXIS_COLOURS = ('#c2452d', '#2e8b57', figures.ESTIMATE)
 _STATUS_COLOURS = {
     'ok': '#5fb89a',
@@ -56,6 +58,11 @@ def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusi
         colours = zip(errors, (figures.ESTIMATE, figures.EKF), strict=False)
         lines = [_line(name, rows[:, 0], rows[:, 1], colour) for (name, rows), colour in colours]
         yield plot('errors', 'Distance from the truth', 'm', lines[::-1], rangemode='tozero')
+    lines = list(_bound(analysis, conclusion, of_heading=False))
+    yield plot('position_bound', 'Bound on the horizontal error', 'm', lines, type='log', nticks=5)
+    if model != 'point':
+        lines = list(_bound(analysis, conclusion, of_heading=True))
+        yield plot('heading_bound', 'Bound on the error of the heading', '°', lines, type='log', nticks=5)
     if (distance := conclusion.costs.distance) is not None:
         lines = [_line('live estimate', distance[:, 0], distance[:, 1], figures.ESTIMATE)]
         yield plot('hindsight', 'Distance from the smoothed track', 'm', lines, rangemode='tozero')
@@ -87,6 +94,21 @@ def _line(name: str, time: Array, values: Array, colour: str, dash: str = 'solid
         seams = np.flatnonzero(np.abs(np.diff(rows[:, 1])) > 180)
         rows = np.insert(rows, seams + 1, np.column_stack([rows[seams, 0], np.full(len(seams), np.nan)]), axis=0)
     return trace(name, rows[:, 0], rows[:, 1], line={'color': colour, 'width': 1.3, 'dash': dash}, hoverinfo='skip')
+
+
+def _bound(analysis: Analysis, conclusion: Conclusion, of_heading: bool) -> Iterator[Json]:
+    """The live bound, with a gap where there was none; the error, if the truth has it; and any alert limit."""
+    column, scale = (2, math.degrees(1)) if of_heading else (1, 1.0)
+    errors, limits = conclusion.errors, analysis.settings.status
+    if errors is not None and not (of_heading and errors.heading_rmse is None):
+        rows = analysis.run.bounded_errors.rows()
+        yield _line('error', rows[:, 0], (scale * rows[:, column]).clip(_SMALLEST_ERROR), figures.TRUTH)
+    time, bound = thinned(analysis.run.bounds.rows()[:, [0, column]], ROWS).T
+    yield _line('bound', time, np.where(bound == NO_BOUND, np.nan, scale * bound), figures.ESTIMATE)
+    if limit := limits.max_heading_bound if of_heading else limits.max_position_bound:
+        yield _line(
+            'alert limit', np.array(conclusion.span), np.full(2, scale * limit), _STATUS_COLOURS['lost'], 'dash'
+        )
 
 
 def _heights(evidence: Evidence, courses: Sequence[tuple[str, Course, str]]) -> Iterator[Json]:

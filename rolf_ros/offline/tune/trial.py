@@ -80,7 +80,7 @@ class Course:
     def _run(self, settings: Settings, until: float, on_update: Callable[[Update], None]) -> tuple[Array, Shift | None]:
         """Rows of time and distance from the truth, and the constant offset if that is nearly all of it."""
         settings = replace(settings, frequency=_TICK_RATE, disabled_at_startup=False)
-        rows: list[Array] = [np.empty((0, 3))]
+        rows: list[Array] = [np.empty((0, 4))]
         scorer = Scorer(settings, self._start, rows.append)
 
         def events() -> Iterator[Event]:
