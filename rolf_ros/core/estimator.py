@@ -244,8 +244,17 @@ class Estimator:
         return self.filter.insight(newest)._replace(ongoing=self._observer.ongoing(newest.notes))
 
     def keep_trail(self, store: Store) -> None:
-        """Prepare for `smoothed`, before the first input. The method must stay the same from then on."""
+        """Prepare for `smoothed`, from the oldest input that can still be rewound. The method must stay the same."""
         self._smoother = Smoother(store)
+        history = self.history
+        if history.base is not None:
+            entries = history.entries
+            history.base = history.base.copy()
+            editing.start_trail(history.base.bank, history.base.stamp)
+            history.entries = []
+            if entries:
+                with np.errstate(all='ignore'):
+                    self._replay(entries)
 
     def smoothed(self, stamps: Sequence[int], on_progress: Callable[[float], None] | None = None) -> Track:
         """The track given all inputs, at those stamps. It can be asked for once, after an input."""

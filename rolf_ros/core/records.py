@@ -92,7 +92,7 @@ class Update(NamedTuple):
 
     Outcomes: `fused`; `outlier` (weight under a half); `gated` (by a rejection threshold); `frozen`; `reference`
     (it primed an increment, or waits for more to start from); `late` (older than the history or a pose reset);
-    `non_finite` (undone).
+    `non_finite` (undone); `excluded` (outvoted by the other inputs, so that it never reached the filter).
     """
 
     measurement: Measurement

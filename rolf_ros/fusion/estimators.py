@@ -10,11 +10,13 @@ from rolf_ros.episodes.live import LiveEpisodes
 from rolf_ros.fusion.frames.continuity import LONGEST_RECKONING, Continuity
 from rolf_ros.fusion.frames.odom_frame import OdomFrame
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
+from rolf_ros.fusion.integrity.exclusion import Exclusion
+from rolf_ros.fusion.integrity.signals import Signals, without
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
 
-OnEstimator = Callable[[Estimator], None]  # is given each new estimator, before its first input
+OnEstimator = Callable[[Estimator], None]  # is given each estimator as it takes up the estimate
 
 
 def _margin(settings: Settings, lag: float) -> int:
@@ -28,11 +30,12 @@ class Estimators:
         self.settings = settings
         self._hooks, self._on_estimator = hooks, on_estimator
         self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
-        self.world = self._new_world()
+        self._stored: Priors = {}
+        self.exclusion = Exclusion(self._new_estimator)
+        self.world = self._announced(self._new_estimator(frozenset()))
         self._odom_frame = OdomFrame() if settings.has_both_frames else None
         self.continuity = Continuity()
         self.waiting_commands = 0
-        self._stored: Priors = {}
         self._asked_for: int | None = None  # the stamp of the last estimates
 
     def know(self, stored: Priors) -> None:
@@ -41,29 +44,57 @@ class Estimators:
         self.world.know(stored)
 
     def reconfigure(self, settings: Settings) -> None:
+        if settings.robust.method != self.settings.robust.method:
+            self.exclusion = Exclusion(self._new_estimator)
         self.settings = settings
-        self.world.reconfigure(settings)
+        self.world.reconfigure(without(settings, self.exclusion.excluded))
 
     def restart_world(self) -> None:
+        """With every input, and nothing that was learned."""
+        self.exclusion = Exclusion(self._new_estimator)
+        self._hand_over(self._new_estimator(frozenset()))
+
+    def guard(self, may_vote: bool) -> None:
+        """Carry any vote on, and follow its result. The exact methods stay exact, and leave nothing out."""
+        better = self.exclusion.advance(self.world, may_vote and self.settings.robust.method == 'rolf')
+        if better is not None:
+            better.reconfigure(without(self.settings, self.exclusion.excluded))
+            self._hand_over(better)
+
+    def _new_estimator(self, left_out: Signals) -> Estimator:
+        margin = _margin(self.settings, self.lag)
+        estimator = Estimator(without(self.settings, left_out), self._hooks, margin, LiveEpisodes())
+        estimator.know(self._stored)
+        return estimator
+
+    def _announced(self, estimator: Estimator) -> Estimator:
+        if self._on_estimator:
+            self._on_estimator(estimator)
+        return estimator
+
+    def _hand_over(self, estimator: Estimator) -> None:
         """The odom frame carries on."""
         if self._odom_frame and (estimate := self.world.estimate()):
             local = self._odom_frame.estimate(estimate)
-            self._odom_frame.place(local.pose, local.pose_covariance, InOdom())
-        self.world = self._new_world()
-        self.world.know(self._stored)
-
-    def _new_world(self) -> Estimator:
-        world = Estimator(self.settings, self._hooks, _margin(self.settings, self.lag), LiveEpisodes())
-        if self._on_estimator:
-            self._on_estimator(world)
-        return world
+            new = estimator.estimate(estimate.stamp)
+            self._odom_frame.place(local.pose, local.pose_covariance, (new and new.odom) or InOdom())
+        self.world = self._announced(estimator)
 
     def fuse(self, measurements: Sequence[Measurement], until: int | None = None) -> list[Update]:
         """What became of each measurement. Commands after `until` wait."""
         self.waiting_commands = 0
-        for measurement in measurements:
+        admitted, refused = self.exclusion.admit(measurements)
+        for measurement in admitted:
             self.world.add(measurement)
-        return self.world.advance(until)
+        updates = self.world.advance(until)
+        for update in updates:
+            self.exclusion.test.note(update)
+        return updates + refused
+
+    def estimate(self, stamp: int | None = None) -> Estimate | None:
+        """In the world frame, with any doubt that the inputs' disagreement casts on it."""
+        estimate = self.world.estimate(stamp)
+        return estimate and self.exclusion.bounded(estimate)
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
         self.waiting_commands += 1
@@ -75,12 +106,13 @@ class Estimators:
             self._odom_frame.place(pose, covariance, (estimate and estimate.odom) or InOdom())
         else:
             self.world.set_pose(stamp, pose, covariance)
+            self.exclusion.forget()
         if in_odom:
             self.continuity.release()
 
     def estimates(self, stamp: int, has_fixes: bool) -> tuple[Estimate | None, Estimate | None]:
         """What to publish in the world frame and, if that is the map, in the odom frame."""
-        estimate, measured = self.world.estimate(stamp), self._ends_stall(stamp)
+        estimate, measured = self.estimate(stamp), self._ends_stall(stamp)
         if self._odom_frame:
             return estimate, estimate and self.continuity.follow(self._odom_frame.estimate(estimate), measured)
         if estimate and self.settings.world == self.settings.odom_frame and not has_fixes:

@@ -13,7 +13,7 @@ from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.records import Diagnostic, Notice, Output, Summary
-from rolf_ros.fusion.runtime import checking, control, remembering, reports, resuming
+from rolf_ros.fusion.runtime import checking, control, guarding, remembering, reports, resuming
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.memory import Memory
@@ -90,6 +90,7 @@ class Pipeline:
             publish(output)
         if is_watched:
             checking.check(state, now)
+        guarding.guard(state, now)
         return output
 
     def catch_up(self, now: int, most: int | None = None) -> int:
@@ -108,7 +109,7 @@ class Pipeline:
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
         """The world filter's own estimate, for a caller that publishes nothing. The clock does not move."""
-        return self._state.estimators.world.estimate(stamp)
+        return self._state.estimators.estimate(stamp)
 
     def status_of(self, estimate: Estimate) -> str:
         """The status with which that would be published. Nothing changes."""
@@ -122,6 +123,7 @@ class Pipeline:
         if not state.backlog.waiting:
             return None
         fuse(state, now + NORMAL_LEAD)
+        guarding.guard(state, now)
         time = state.estimators.world.time
         stamp = None if time is None or self._awaits_first_pose(now) else state.cadence.claim(time)
         return None if stamp is None else state.publisher.publish(stamp, now, frozen=not state.on)

@@ -83,7 +83,12 @@ class Continuity:
         x, y, z = (a - b for a, b in zip(goal.translation, shift_left, strict=True))
         pose = Transform((x, y, z), multiply(conjugate(from_rotation_vector(turn_left)), goal.rotation))
         left = [*shift_left, *turn_left]  # a known error of the published pose, so its covariance covers it
-        return estimate._replace(pose=pose, pose_covariance=estimate.pose_covariance + np.outer(left, left))
+        return estimate._replace(
+            pose=pose,
+            pose_covariance=estimate.pose_covariance + np.outer(left, left),
+            position_bound=estimate.position_bound + self.behind[0],
+            heading_bound=estimate.heading_bound + self.behind[1],
+        )
 
 
 def _strides(before: Estimate, after: Estimate) -> tuple[_Stride, _Stride]:

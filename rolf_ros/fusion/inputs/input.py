@@ -93,7 +93,7 @@ class Input:
 
     def account(self, update: Update, now: int, pose_set_at: int | None) -> None:
         outcome, stamp = update.outcome, update.measurement.stamp
-        if outcome in ('fused', 'outlier', 'gated'):
+        if outcome in ('fused', 'outlier', 'gated', 'excluded'):
             self.stats.weigh(update, outcome == 'fused')
         if outcome == 'fused' and not update.episodes:
             return

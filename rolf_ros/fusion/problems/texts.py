@@ -280,6 +280,17 @@ FILTER = {
         'A reading made the state non-finite, and the last good state was restored.',
         'Check the noise settings and any hooks. The methods stf and rolf_paper can diverge.',
     ),
+    'inputs_disagree': Entry(
+        WARN,
+        'The inputs keep disagreeing, and nothing has singled out the one at fault. The conflict shows in: {suspects}.',
+        'Check those inputs and the odometry: their mounts, units and stamps, and the places of any landmarks.',
+    ),
+    'excluded': Entry(
+        ERROR,
+        '{what} is outvoted: the other inputs agree among themselves, and not with it. It is left out until it agrees.',
+        'Check the sensor, its mount, its units and its stamps; for a landmark, its place.',
+        burst=3,
+    ),
     'lost': Entry(ERROR, 'The robot is lost: {reason}.', 'Stop it. Restore the inputs, or set the pose.'),
     'rate_unmeasured': Entry(
         WARN,

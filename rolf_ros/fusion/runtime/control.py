@@ -116,6 +116,7 @@ def set_datum(state: State, latitude: float, longitude: float, altitude: float, 
         change = new.frame_of(old)
         covariance = rotated_pose_covariance(estimate.pose_covariance, change.rotation)
         state.estimators.world.set_pose(estimate.stamp, change.compose(estimate.pose), covariance)
+        state.estimators.exclusion.forget()
         state.pose_set_at = estimate.stamp
     else:
         state.estimators.restart_world()

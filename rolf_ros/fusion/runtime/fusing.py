@@ -19,7 +19,7 @@ def fuse(state: State, until: int, most: int | None = None) -> int:
         update, measurement = worded_update(found) if found.episodes else found, found.measurement
         source = state.inputs[measurement.sensor]
         source.account(update, now, state.pose_set_at)
-        if update.outcome != 'late':
+        if update.outcome not in ('late', 'excluded'):
             state.monitor.informed_at = now
         if measurement.block not in RATES and is_map_fix(measurement, source.sensor):
             source.gives_fixes = True

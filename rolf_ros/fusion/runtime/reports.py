@@ -35,7 +35,7 @@ def note_storage(state: State, problem: str | None, detail: str) -> None:
 def assess(state: State, now: int) -> tuple[Estimate | None, str]:
     now = read_clock(state, now)
     state.monitor.watch_inputs(now)
-    estimate = state.estimators.world.estimate(now) if state.enabled else None
+    estimate = state.estimators.estimate(now) if state.enabled else None
     if estimate and not state.on:
         estimate = unbounded(estimate)
     return estimate, state.monitor.status(estimate, not state.on, now)

@@ -11,6 +11,7 @@ from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.backlog import Backlog
 from rolf_ros.fusion.inputs.input import Input
+from rolf_ros.fusion.integrity.signals import Signals
 from rolf_ros.fusion.outputs.cadence import Cadence
 from rolf_ros.fusion.outputs.publisher import Publisher
 from rolf_ros.fusion.problems.log import Log
@@ -47,6 +48,7 @@ class State:
         self.on = True
         self.now = 0
         self.began: int | None = None
+        self.told_excluded: Signals = frozenset()
         self.recall: Recall | None = None  # None unless the caller keeps a memory
         self.restart()
 
@@ -63,6 +65,7 @@ class State:
         self.first_fused_at: int | None = None
         self.pose_set_at: int | None = None
         self.next_watch = 0
+        self.next_guard = 0
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()

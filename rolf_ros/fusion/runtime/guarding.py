@@ -1,0 +1,33 @@
+"""Carrying the exclusion of outvoted signals on, and telling what it has found."""
+
+from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.integrity.signals import Signals
+from rolf_ros.fusion.records import OK
+from rolf_ros.fusion.runtime.state import State
+
+PERIOD = SECOND // 10
+
+
+def guard(state: State, now: int) -> None:
+    if not state.enabled or state.next_guard - PERIOD <= now < state.next_guard:
+        return
+    state.next_guard = now + PERIOD
+    state.estimators.guard(may_vote=not state.monitor.delay)
+    exclusion = state.estimators.exclusion
+    if exclusion.excluded != state.told_excluded:
+        _tell_exclusions(state, exclusion.excluded, now)
+    if suspects := exclusion.suspects():
+        state.problems.hold('inputs_disagree', now, suspects=', '.join(suspects))
+    else:
+        state.problems.clear('inputs_disagree')
+
+
+def _tell_exclusions(state: State, excluded: Signals, now: int) -> None:
+    for name, source in state.inputs.items():
+        parts = [signal.landmark or signal.block for signal in sorted(excluded) if signal.input == name]
+        if parts:
+            source.problems.hold('excluded', now, what=f'What it says of {" and ".join(parts)}' if all(parts) else 'It')
+        elif source.problems.is_open('excluded'):
+            source.problems.clear('excluded')
+            state.log.say(OK, f'Input {name}: It is fused again.')
+    state.told_excluded = excluded
