@@ -1,22 +1,21 @@
-"""Which signals are held against which.
+"""Which rates, poses and headings are held against which.
 
 Turns and lengths are the same in every level frame. Directions compare only within one input, or in the world frame.
 """
 
-import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import combinations, product
-from typing import NamedTuple
 
 import numpy as np
 
-from rolf_ros.fusion.checks import causes, fitting, verdicts, zeros
-from rolf_ros.fusion.checks.fitting import Window, Windows
+from rolf_ros.fusion.checks import causes, fitting, tracks, verdicts, zeros
+from rolf_ros.fusion.checks.fitting import Windows
+from rolf_ros.fusion.checks.pairs import GRAVITY, LEAST_TURN, LEAST_WAY, Finding, Key, Pair, Pairs
 from rolf_ros.fusion.checks.poses import YAW
 from rolf_ros.fusion.checks.recorder import Recorder
-from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, median, steps_of, unwrapped
+from rolf_ros.fusion.checks.signals import Signal, Signals, about_z
 from rolf_ros.fusion.checks.verdicts import Verdict
 from rolf_ros.fusion.inputs.correction import from_bearing
 from rolf_ros.fusion.inputs.input import Input
@@ -24,32 +23,23 @@ from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import IDENTITY, from_yaw, to_matrix
 from rolf_ros.schema import Settings
 
-LEAST_TURN, LEAST_WAY = 0.12, 0.2  # rad and m, in a window
-SLOWEST_TURN, SHORTEST_TURN = 0.06, 0.3  # rad/s, which is three times a gyro's bias; s
 MOST_OF_A_KIND = 4  # signals that are compared
-STRAIGHT = 1.05  # a path's length over its chord
-_THIRDS = np.linspace(0, 1, 4)
-GRAVITY = '', 'gravity'
-
-Key = tuple[str, str]  # an input and one of its signals
-Pair = tuple[Key, Key]  # the suspect and the reference
-
-
-class Results(NamedTuple):
-    verdicts: dict[Pair, Verdict]
-    lags: dict[Pair, float]
-    tilts: dict[Pair, tuple[float, float]]
 
 
 class Comparisons:
-    def __init__(self, settings: Settings, inputs: Mapping[str, Input], recorders: Mapping[str, Recorder]) -> None:
+    def __init__(
+        self, settings: Settings, inputs: Mapping[str, Input], recorders: Mapping[str, Recorder], pairs: Pairs
+    ) -> None:
         self._settings, self._inputs, self._recorders = settings, inputs, recorders
-        self._windows: dict[tuple[Key, Key, str], Windows] = {}
+        self._pairs = pairs
         self._straight: dict[Pair, deque[Array]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
-        self.results = Results({}, {}, {})
+        self.lags: dict[Pair, float] = {}
+        self.tilts: dict[Pair, tuple[float, float]] = {}
         self._is_forwards: dict[Pair, bool] = {}  # a twist explains the fixes' speed with no sideways part
-        self.rounds = 0  # in which the robot moved enough for some verdict
+        self.stored_lags: dict[
+            str, float
+        ] = {}  # of sources of fixes, until the windows bear that out or plainly do not
 
     @property
     def follows_nose(self) -> bool:
@@ -59,8 +49,8 @@ class Comparisons:
     def gives_fixes(self, name: str) -> bool:
         return self._recorders[name].poses.gives_fixes
 
-    def advance(self, signals: Mapping[str, Signals]) -> None:
-        """Brings the `results` up to date. A verdict stands until there is another."""
+    def advance(self, signals: Mapping[str, Signals]) -> bool:
+        """Brings the verdicts, lags and tilts up to date. True if the robot moved enough for some verdict."""
         signals = dict(sorted(signals.items()))  # so that the order in the file decides nothing
         fixes = [name for name in signals if 'place' in signals[name] and self.gives_fixes(name)]
         fixes.sort(key=lambda name: (not self._in_world(name), signals[name]['place'].noise))
@@ -76,8 +66,8 @@ class Comparisons:
             *self._headings(signals, moving, fixes),
             *self._gravity(signals),
         )
-        self.results.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
-        self.rounds += any(pair[1] != GRAVITY and verdict is not None for pair, verdict in found)
+        self._pairs.verdicts.update({pair: verdict for pair, verdict in found if verdict is not None})
+        return any(pair[1] != GRAVITY and verdict is not None for pair, verdict in found)
 
     def _in_world(self, name: str) -> bool:
         return self._recorders[name].poses.in_world
@@ -86,29 +76,7 @@ class Comparisons:
         """In the base's axes."""
         return any(axis < 3 for axis in self._inputs[name].sensor.axes('twist'))
 
-    def _judged(self, pair: Pair, windows: Windows, judge: Callable[[Windows], Verdict | None]) -> Verdict | None:
-        """A conflict may have led to a correction, so it ends as soon as the latest windows agree."""
-        standing = self.results.verdicts.get(pair)
-        if standing and (standing.gain != 1 or standing.angle) and judge(latest := windows.latest()) is verdicts.AGREE:
-            windows.both = latest.both
-        return judge(windows)
-
-    def _cut(
-        self, pair: Pair, suspect: Signal, reference: Signal, least: float, way: str = '', yaw: Signal | None = None
-    ) -> Windows | None:
-        """The pair's windows, if there are new ones. `yaw` has given one of the two its directions."""
-        windows = self._windows.get((*pair, way)) or self._windows.setdefault(
-            (*pair, way), Windows(least, SLOWEST_TURN, SHORTEST_TURN) if least == LEAST_TURN else Windows(least)
-        )
-        before = windows.one_sided[-1] if windows.one_sided else None
-        cut = windows.advance(suspect, reference)
-        for window in cut:
-            if yaw and _rests_on_a_placeholder(window, yaw):
-                windows.discard(window)
-        is_new = cut or (windows.one_sided and windows.one_sided[-1] is not before)
-        return windows if is_new else None
-
-    def _turns(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _turns(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[Finding]:
         """Gyros come first and courses last, since the first of a pair is the suspect."""
         if self._settings.motion_model == 'point':
             return
@@ -119,81 +87,81 @@ class Comparisons:
                 [((name, kind), signals[name][kind]) for name in names if kind in signals[name]][:MOST_OF_A_KIND]
             )
         sharpest = min(fixes, key=lambda name: signals[name]['place'].noise, default=None)
-        if sharpest and (course := _course(signals[sharpest]['place'])):
+        if sharpest and (course := tracks.course(signals[sharpest]['place'])):
             turns[sharpest, 'course'] = course
         for pair in combinations(turns, 2):
-            if windows := self._cut(pair, turns[pair[0]], turns[pair[1]], LEAST_TURN):
-                yield pair, (verdict := self._judged(pair, windows, verdicts.of_turns))
+            if windows := self._pairs.cut(pair, turns[pair[0]], turns[pair[1]], LEAST_TURN):
+                yield pair, (verdict := self._pairs.judged(pair, windows, verdicts.of_turns))
                 kinds = [(self._inputs[name].sensor.type == 'imu', kind) for name, kind in pair]
                 if verdict is verdicts.AGREE and kinds == [(True, 'turn'), (False, 'turn')]:
                     is_flat = not any(each.reference[:2].any() for each in windows.both)
                     if is_flat and (tilt := verdicts.tilt_of_a_gyro(windows)):
-                        self.results.tilts[pair] = tilt
+                        self.tilts[pair] = tilt
 
-    def _own_poses(self, signals: Mapping[str, Signals], moving: list[str]) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _own_poses(self, signals: Mapping[str, Signals], moving: list[str]) -> Iterator[Finding]:
         for name in (name for name in moving if 'path' in signals[name] and not self._inputs[name].sensor.world_axes):
             pair, own = ((name, 'travel'), (name, 'path')), signals[name]
-            self._cut(pair, own['travel'], own['place'], LEAST_WAY, 'in the world')
-            if windows := self._cut(pair, own['travel'], own['path'], LEAST_WAY, yaw=own.get('yaw')):
-                verdict = verdicts.of_twist_and_pose(windows, self._windows[(*pair, 'in the world')])
+            self._pairs.cut(pair, own['travel'], own['place'], LEAST_WAY, 'in the world')
+            if windows := self._pairs.cut(pair, own['travel'], own['path'], LEAST_WAY, yaw=own.get('yaw')):
+                verdict = verdicts.of_twist_and_pose(windows, self._pairs.windows[(*pair, 'in the world')])
                 scale = self._recorders[name].given.speed_scale or 1.0
                 shares_scale = verdict and verdict.gain != 1 and abs(verdict.gain * scale - 1) < verdicts.TIGHT
                 yield pair, verdicts.AGREE if shares_scale else verdict  # it was taken out of the twist alone
 
-    def _speeds(
-        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
-    ) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _speeds(self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]) -> Iterator[Finding]:
         """Only where the fixes run straight, since a chord is shorter than its arc."""
         turn = next((each['turn'] for each in signals.values() if 'turn' in each and each['turn'].values.any()), None)
         for name, source in ((name, source) for name in moving for source in fixes if source != name):
-            pair, places = ((name, 'travel'), (source, 'place')), _level(signals[source]['place'])
-            windows = self._windows.setdefault((*pair, 'lagged'), Windows(LEAST_WAY, lags=fitting.LAGS))
+            pair, places = ((name, 'travel'), (source, 'place')), tracks.level(signals[source]['place'])
+            windows = self._pairs.windows.setdefault((*pair, 'lagged'), Windows(LEAST_WAY, lags=fitting.LAGS))
             straight = self._straight.setdefault(pair, deque(maxlen=6 * fitting.KEPT))
-            cut = windows.advance(_level(signals[name]['travel']), places)
+            cut = windows.advance(tracks.level(signals[name]['travel']), places)
             for window in cut:
-                if _is_straight(window, places, turn):
+                if tracks.is_straight(window, places, turn):
                     straight.append(fitting.lengths(window))
                 else:
                     windows.discard(window)
-            verdict = self._judged(pair, windows, verdicts.of_speeds) if cut or not windows.both else None
+            verdict = self._pairs.judged(pair, windows, verdicts.of_speeds) if cut or not windows.both else None
             yield pair, verdict
             if verdict is verdicts.AGREE and not self._inputs[name].sensor.world_axes:
                 (a, b), across = windows.changes(), abs(np.diff(signals[name]['travel'].values, axis=0)).sum(axis=0)
                 is_exact = 0.85 < np.linalg.norm(a, axis=1).sum() / np.linalg.norm(b, axis=1).sum() < 1.15
                 self._is_forwards[pair] = bool(is_exact and across[1] < across[0] / 10)
-            if (
-                cut
-                and name == moving[0]
-                and (lag := fitting.lag(straight, self.results.lags.get(pair, 0.0))) is not None
-            ):
-                for earlier in [each for each in self.results.lags if each[1] == pair[1]]:
-                    del self.results.lags[earlier]
-                self.results.lags[pair] = lag
+            if cut and name == moving[0]:
+                self._find_lag(pair, straight)
 
-    def _world_axes(
-        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
-    ) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _find_lag(self, pair: Pair, straight: deque[Array]) -> None:
+        source = pair[1][0]
+        lag = fitting.lag(straight, self.lags.get(pair, 0.0))
+        if lag is None and source in self.stored_lags:
+            lag = fitting.lag(straight, self.stored_lags[source])
+        if lag is not None:
+            self.stored_lags.pop(source, None)
+            self.lags = {each: value for each, value in self.lags.items() if each[1] != pair[1]}
+            self.lags[pair] = lag
+
+    def _world_axes(self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]) -> Iterator[Finding]:
         """A robot that faces east throughout has the world's axes for its own, so this counts only while it turns."""
         fixes = [name for name in fixes if self._in_world(name)]
         turns = any('turn' in each and np.ptp(each['turn'].values[:, 2]) > 0.7 for each in signals.values())
         for name in moving if fixes and turns and self._settings.motion_model != 'point' else ():
             if self._inputs[name].sensor.type == 'twist' and not self._inputs[name].sensor.world_axes:
-                pair, places = ((name, 'travel'), (fixes[0], 'course')), _level(signals[fixes[0]]['place'])
+                pair, places = ((name, 'travel'), (fixes[0], 'course')), tracks.level(signals[fixes[0]]['place'])
                 places = places._replace(values=places.values.dot(to_matrix(from_yaw(self._settings.map_yaw)).T))
-                if windows := self._cut(pair, _level(signals[name]['travel']), places, LEAST_WAY, 'as it is'):
+                if windows := self._pairs.cut(
+                    pair, tracks.level(signals[name]['travel']), places, LEAST_WAY, 'as it is'
+                ):
                     yield pair, verdicts.of_world_axes(windows)
 
-    def _headings(
-        self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]
-    ) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _headings(self, signals: Mapping[str, Signals], moving: list[str], fixes: list[str]) -> Iterator[Finding]:
         wheels = next((name for name in moving if self._shows_direction(name, signals[name]['travel'])), None)
         if not (wheels or self._settings.nonholonomic):
             return
         for name, source in self._headings_and_fixes(signals, fixes):
             if name == wheels or (name == source and not wheels):
                 continue
-            pair, places = ((name, 'yaw'), (source, 'place')), _level(signals[source]['place'])
-            travel = signals[wheels]['travel'] if wheels else _forwards(places)
+            pair, places = ((name, 'yaw'), (source, 'place')), tracks.level(signals[source]['place'])
+            travel = signals[wheels]['travel'] if wheels else tracks.forwards(places)
             verdict = self._along(pair, signals[name]['heading'], travel, places, self._lever(wheels, source))
             if verdict is None or (not wheels and abs(verdict.angle) > 2.5):  # it may be reversing
                 continue
@@ -208,7 +176,7 @@ class Comparisons:
         """Whether its twist is in the base's axes. One that is not fused must agree with the pose in its message."""
         if self._inputs[name].sensor.world_axes or not travel.values.any():
             return False
-        own = self.results.verdicts.get(((name, 'travel'), (name, 'path')))
+        own = self._pairs.verdicts.get(((name, 'travel'), (name, 'path')))
         if own is None:
             return self._fuses_travel(name)
         return own.cause not in (causes.WORLD_AXES, causes.SWAPPED, causes.SPEED_SIGN)
@@ -244,13 +212,13 @@ class Comparisons:
         read = yaw.values[:, 2]
         bearings = from_bearing(read) + 2 * source.reader.yaw_turn  # mirroring negates the reader's turn
         for way, angles in (('as it is', read), ('as a bearing', bearings))[: 1 + is_lone]:
-            reckoned = _reckoned(Signal(yaw.time, about_z(angles - offset)), travel, lever)
-            windows = reckoned and self._cut(pair, reckoned, places, LEAST_WAY, way, yaw)
-            found.append(self._judged(pair, windows, judge) if windows else None)
+            reckoned = tracks.reckoned(Signal(yaw.time, about_z(angles - offset)), travel, lever)
+            windows = reckoned and self._pairs.cut(pair, reckoned, places, LEAST_WAY, way, yaw)
+            found.append(self._pairs.judged(pair, windows, judge) if windows else None)
         plain, bearing, *_ = *found, None
         senses = {
             each.gain
-            for pair_of_turns, each in self.results.verdicts.items()
+            for pair_of_turns, each in self._pairs.verdicts.items()
             if pair[0] in pair_of_turns
             and pair_of_turns[1][1] != 'place'
             and (each is verdicts.AGREE or each.cause is causes.TURN_SIGN)
@@ -262,7 +230,7 @@ class Comparisons:
             return bearing and (fits if bearing is verdicts.AGREE else bearing)._replace(gain=-1.0)
         return plain
 
-    def _gravity(self, signals: Mapping[str, Signals]) -> Iterator[tuple[Pair, Verdict | None]]:
+    def _gravity(self, signals: Mapping[str, Signals]) -> Iterator[Finding]:
         for name in [name for name in signals if 'force' in signals[name]][:MOST_OF_A_KIND]:
             force, sensor = signals[name]['force'], self._inputs[name].sensor
             means = self._forces.setdefault(name, deque(maxlen=2 * fitting.FEWEST))
@@ -273,63 +241,3 @@ class Comparisons:
                 verdict = verdicts.of_gravity(np.array(means), sensor.remove_gravity or not is_fused, is_level)
                 harmless = verdict and verdict.cause in verdicts.OF_REMOVAL and (is_level or not is_fused)
                 yield ((name, 'force'), GRAVITY), None if harmless else verdict
-
-
-def _level(signal: Signal) -> Signal:
-    return signal._replace(values=signal.values * (1.0, 1.0, 0.0))
-
-
-def _steps(places: Signal) -> int:
-    """How many fixes make a chord that is long against their noise, at a walking pace."""
-    seconds = min(max(fitting.SHORTEST, fitting.CLEARLY * places.noise), fitting.LONGEST / 2)
-    return min(max(1, round(seconds * len(places.time) / (places.time[-1] - places.time[0]))), len(places.time) // 2)
-
-
-def _reckoned(yaw: Signal, travel: Signal, lever: complex) -> Signal | None:
-    """The track of the point that lies at `lever` from the one that travels."""
-    inside = (travel.time >= yaw.time[0]) & (travel.time <= yaw.time[-1])
-    if inside.sum() < 2:
-        return None
-    times = travel.time[inside]
-    steps = steps_of(travel.values[inside])
-    facing = np.exp(1j * yaw.at((times[1:] + times[:-1]) / 2)[:, 2])
-    swing = lever * np.diff(np.exp(1j * yaw.at(times)[:, 2]))
-    way = facing * (steps[:, 0] + 1j * steps[:, 1]) + swing
-    return along(times, np.column_stack((way.real, way.imag, 0 * way.real)))
-
-
-def _rests_on_a_placeholder(window: Window, yaw: Signal) -> bool:
-    """The yaw has a gap there. Or it is constant, and so no evidence that the two directions differ."""
-    if not yaw.covers(window.start, window.end):
-        return True
-    return yaw.is_constant(window.start, window.end) and verdicts.is_askew(window)
-
-
-def _forwards(places: Signal) -> Signal:
-    """The travel of a robot that moves along its x axis, at the fixes' own speed."""
-    step = _steps(places)
-    chords = np.linalg.norm(np.diff(places.values[::step], axis=0), axis=1)
-    return along(places.time[::step], np.outer(chords, (1.0, 0.0, 0.0)))
-
-
-def _course(places: Signal) -> Signal | None:
-    """The direction of chords that are long against the noise. It has a period of a half turn, so reversing is none."""
-    step = _steps(places)
-    chords, times = places.values[step:] - places.values[:-step], (places.time[step:] + places.time[:-step]) / 2
-    lengths = np.hypot(chords[:, 0], chords[:, 1])
-    if (clear := lengths > max(fitting.CLEARLY * places.noise, LEAST_WAY / 2)).sum() < 3:
-        return None
-    angles = unwrapped(2 * np.arctan2(chords[clear, 1], chords[clear, 0])) / 2
-    return Signal(times[clear], about_z(angles), places.noise / median(lengths[clear]))
-
-
-def _is_straight(window: Window, places: Signal, turn: Signal | None) -> bool:
-    length = fitting.norms(steps_of(places.at(window.start + (window.end - window.start) * _THIRDS))).sum()
-    is_coarse = np.count_nonzero((places.time > window.start) & (places.time < window.end)) < 2
-    if (
-        (is_coarse or window.end - window.start > 2)
-        and turn
-        and np.ptp(turn.at(np.linspace(*window[:2], 9))[:, 2]) > 1.5
-    ):
-        return False
-    return bool(length <= STRAIGHT * math.hypot(*window.reference) + 1.5 * window.noise)

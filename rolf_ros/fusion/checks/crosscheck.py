@@ -1,4 +1,4 @@
-"""Every few seconds: compare the inputs, say once which is at fault, and correct it where the fixes show how."""
+"""Every few seconds: compare the inputs, say once which is at fault, and correct it or leave it out."""
 
 import math
 from collections.abc import Mapping
@@ -7,10 +7,15 @@ import numpy as np
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks import causes, wording
-from rolf_ros.fusion.checks.blame import Blame, Conflict, Witness
+from rolf_ros.fusion.checks.aids import Aids
+from rolf_ros.fusion.checks.blame import Blame, Conflict
 from rolf_ros.fusion.checks.calibration_watch import CalibrationWatch
-from rolf_ros.fusion.checks.comparisons import Comparisons, Key
+from rolf_ros.fusion.checks.comparisons import Comparisons
+from rolf_ros.fusion.checks.pairs import Key, Pairs
 from rolf_ros.fusion.checks.recorder import Recorder
+from rolf_ros.fusion.checks.remedies import FIELDS, Remedies
+from rolf_ros.fusion.checks.restored import Restored
+from rolf_ros.fusion.checks.verdicts import Witness
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.fusion.inputs.input import Input
@@ -23,106 +28,144 @@ FIRST_PERIOD, SLOWING, SLOW_PERIOD = (
     SECOND // 4,
     10 * SECOND,
 )  # otherwise; it slows with each round of motion
-WAIT = 10 * SECOND  # for the fixes to say which of two turns is wrong
+WAIT = 10 * SECOND  # for the fixes to say which of two turns is wrong, or for more motion to single out a cause
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
-NEW_OFFSET = 0.3  # rad; and a smaller offset
-_FIELDS = {'turn': ('turn',), 'travel': ('travel',), 'yaw': ('clockwise', 'yaw_offset')}  # of a `Correction`
 
 
 class CrossCheck:
     def __init__(self, settings: Settings, inputs: Mapping[str, Input], tree: TransformTree) -> None:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
-        self._comparisons = Comparisons(settings, inputs, self.recorders)
-        self._blame = Blame(inputs, self._comparisons)
+        self.pairs = pairs = Pairs()
+        self._comparisons = Comparisons(settings, inputs, self.recorders, pairs)
+        self._aids = Aids(settings, inputs, self.recorders, pairs)
+        self._blame = Blame(inputs, self._comparisons, pairs)
+        self._remedies = Remedies(settings, inputs, self.recorders, self._blame)
+        self._restored = Restored(inputs, self.recorders, pairs)
         self.calibration = CalibrationWatch(inputs, self.recorders)
-        self._told: set[Key] = set()
+        self._conflicts: dict[Key, Conflict] = {}
+        self._told: dict[Key, tuple[bool, str]] = {}  # whether its cause was provisional, and what was done
+        self._rounds = 0  # in which the robot moved enough for some verdict
         self._since: dict[Key, int] = {}  # each has been in conflict
         self._due = 0
-        self.steers = False  # a conflict that has not been corrected reaches the estimate
+        self._changed: set[Key] = set()  # in this round
+        self._steers = False
         for source in inputs.values():  # after a reset, all is found anew
-            source.correction, source.record = NO_CORRECTION, self.recorders[source.name].add
+            source.correct(NO_CORRECTION)
+            source.record = self.recorders[source.name].add
             for problem in SET_UP:
                 source.problems.clear(problem)
 
-    def advance(self, now: int) -> set[str]:
-        """The fields of any `Correction` that have just changed."""
+    @property
+    def steers(self) -> bool:
+        """A conflict that has not been remedied reaches the estimate, or a stored correction that may be wrong does."""
+        return self._steers or self._restored.steers
+
+    def restore(self, name: str, correction: Correction, now: int) -> None:
+        """Apply what an earlier run found."""
+        self._restored.restore(name, correction, now)
+        if self._inputs[name].correction.lag:
+            self._comparisons.stored_lags[name] = correction.lag
+
+    def advance(self, now: int) -> set[Key]:
+        """The signals that are now fused in another way, so that what the filter made of them is spoiled."""
         if self._due - SLOW_PERIOD <= now < self._due:
             return set()
-        before = {name: source.correction for name, source in self._inputs.items()}
+        self._changed = set()
         heard = [name for name, source in self._inputs.items() if now - (source.stats.heard_at or 0) < 3 * SECOND]
         with np.errstate(all='ignore'):
-            self._comparisons.advance({name: self.recorders[name].signals() for name in heard})
-        conflicts, self.steers = self._blame.conflicts(), False
-        self._due = now + (PERIOD if conflicts else min(FIRST_PERIOD + SLOWING * self._comparisons.rounds, SLOW_PERIOD))
-        for conflict in conflicts.values():
+            signals = {name: self.recorders[name].signals() for name in heard}
+            self._rounds += self._comparisons.advance(signals) | self._aids.advance(signals, self._conflicts)
+        before, self._conflicts = self._conflicts, self._blame.conflicts()
+        for key in before.keys() - self._conflicts.keys():
+            self._acquit(key, was_innocent=self._was_innocent(before[key]))
+        for key in self._restored.needless() - self._conflicts.keys():
+            self._acquit(key, was_innocent=True)
+            self._inputs[key[0]].problems.note('needless_correction', now)
+        self._steers = False
+        for conflict in self._conflicts.values():
             self._handle(conflict, now)
-        for key in self._told - conflicts.keys():
-            self._acquit(key, was_innocent=any(each.other == key for each in conflicts.values()))
-        for ((wheels, _), (name, _)), lag in self._comparisons.results.lags.items():
+        is_urgent = self._conflicts or self._restored.steers
+        self._due = now + (PERIOD if is_urgent else min(FIRST_PERIOD + SLOWING * self._rounds, SLOW_PERIOD))
+        for ((wheels, _), (name, _)), lag in self._comparisons.lags.items():
             self._handle_lag(name, wheels, lag, now)
-        for ((name, _), (wheels, _)), tilt in self._comparisons.results.tilts.items():
+        for ((name, _), (wheels, _)), tilt in self._comparisons.tilts.items():
             self._tell_tilt(name, wheels, tilt, now)
         for name in heard:
             self._tell_noise(name, now)
-        return {field for name, source in self._inputs.items() for field in source.correction.differences(before[name])}
+        return self._changed
 
     def _handle(self, conflict: Conflict, now: int) -> None:
-        key, other, witness = conflict[:3]
+        key, other, witness, _, verdict = conflict
         source, is_fused = self._inputs[key[0]], self._blame.is_fused(key)
-        is_shown = witness is Witness.FIXES or self._blame.may_be_clockwise(key)
-        correction = self._correction(conflict) if is_fused and is_shown else None
-        is_new = correction is not None and correction != source.correction
-        if correction is not None and is_new:
-            source.correction = correction
-        steers = correction is None and (is_fused or (witness is Witness.NONE and self._blame.is_fused(other)))
-        self.steers |= steers or (is_fused and witness is Witness.NONE)
+        is_shown = witness is Witness.FIXES or bool(verdict.mends) or self._blame.may_be_clockwise(key)
+        corrected = self._remedies.corrected(conflict) if is_fused else None
+        is_upheld = corrected == source.correction and not self._blame.may_be_clockwise(key)  # if by no fixes
+        was_corrected = source.correction
+        if corrected and (is_shown or is_upheld):
+            action, steers = wording.CORRECTED, witness is Witness.NONE and not is_upheld
+            self._apply(key, corrected.leaving_out(key[1], False))
+        elif is_fused and self._remedies.can_be_left_out(conflict, self._conflicts):
+            action, steers = wording.LEFT_OUT, not self._remedies.is_replaced(conflict, self._conflicts)
+            correction = source.correction.leaving_out(key[1], True)
+            self._apply(key, correction._replace(uses_pose=self._remedies.uses_own_pose(conflict)))
+        else:
+            action, steers = '', is_fused or (witness is Witness.NONE and self._blame.is_fused(other))
+            self._apply(key, source.correction.leaving_out(key[1], False))
+        self._steers |= steers
+        if action == wording.CORRECTED:
+            self._restored.settle(key)
 
         has_fixes = any(each.gives_fixes and each.has_measured for each in self._inputs.values())
-        may_be_shown = has_fixes and not is_shown and key[1] in ('turn', 'yaw')
-        if is_new or not (key in self._told or (may_be_shown and now - self._since.setdefault(key, now) < WAIT)):
-            self._told.add(key)
-            fields = wording.of_conflict(conflict, correction is not None, self.recorders[key[0]].mount)
+        may_be_shown = verdict.is_provisional or (has_fixes and not is_shown and key[1] in ('turn', 'yaw'))
+        is_early = may_be_shown and action != wording.CORRECTED and now - self._since.setdefault(key, now) < WAIT
+        is_new = action == wording.CORRECTED and source.correction != was_corrected
+        if not is_early and (is_new or self._told.get(key) != (verdict.is_provisional, action)):
+            self._told[key] = verdict.is_provisional, action
+            fields = wording.of_conflict(conflict, action, self.recorders[key[0]].mount)
             source.problems.hold(wording.PROBLEMS[key[1]] if is_fused or steers else 'unfused_conflict', now, **fields)
 
-    def _correction(self, conflict: Conflict) -> Correction | None:
-        """The input's, with this conflict mended; None if it cannot be."""
-        (name, kind), _, _, cause, verdict = conflict
-        source, is_plane = self._inputs[name], self._settings.motion_model != 'spatial'
-        correction = source.correction
-        if kind == 'yaw' and self.recorders[name].is_on_its_side:  # a correction turns about that frame's z axis
-            return None
-        mirrored = 2 * source.reader.yaw_turn  # mirroring a bearing negates the turn that the reader has added
-        if cause is causes.CLOCKWISE and (is_plane or source.sensor.type == 'heading'):
-            is_kept = correction.clockwise and conflict.other[1] != 'place'  # a turn says nothing of its offset
-            return correction if is_kept else correction._replace(clockwise=True, yaw_offset=mirrored)
-        if kind == 'yaw' and verdict.angle:
-            offset = verdict.angle + mirrored * (verdict.gain < 0)
-            is_new = abs(math.remainder(offset - correction.yaw_offset, math.tau)) > NEW_OFFSET
-            turned = correction._replace(clockwise=verdict.gain < 0, yaw_offset=offset)
-            return turned if is_new or turned.clockwise != correction.clockwise else correction
-        if kind in ('turn', 'travel') and verdict.gain != 1 and (is_plane or verdict.gain > 0):
-            is_new = not 0.8 < verdict.gain / getattr(correction, kind) < 1.25
-            return correction._replace(**{kind: verdict.gain}) if is_new else correction  # type: ignore[arg-type]
-        return None
+    def _apply(self, key: Key, correction: Correction) -> None:
+        """To take a signal back in spoils nothing."""
+        source = self._inputs[key[0]]
+        changed = set(correction.differences(source.correction)) - {'left_out', 'uses_pose', 'misplaced'}
+        left_out = {*correction.left_out, *correction.misplaced}
+        if changed or left_out - {*source.correction.left_out, *source.correction.misplaced}:
+            self._changed.add(key)
+        source.correct(correction)
+
+    def _was_innocent(self, conflict: Conflict) -> bool:
+        """The blame has gone to the other side."""
+        return (
+            any(
+                each.other == conflict.culprit or (name == conflict.other[0] and kind == 'map')
+                for (name, kind), each in self._conflicts.items()
+            )
+            or (conflict.culprit[0], 'map') in self._conflicts
+        )
 
     def _acquit(self, key: Key, was_innocent: bool) -> None:
         """The signals are those before any correction, so one that agrees again must lose its own."""
         source = self._inputs[key[0]]
-        self._told.remove(key)
-        source.correction = source.correction._replace(
-            **{each: getattr(NO_CORRECTION, each) for each in _FIELDS.get(key[1], ())}
-        )
+        self._told.pop(key, None)
+        self._since.pop(key, None)
+        self._restored.settle(key)
+        neutral = {each: getattr(NO_CORRECTION, each) for each in FIELDS.get(key[1], ())}
+        self._apply(key, source.correction._replace(**neutral).leaving_out(key[1], False))
         for problem in (wording.PROBLEMS[key[1]], 'unfused_conflict'):
             (source.problems.withdraw if was_innocent else source.problems.clear)(problem)
 
     def _handle_lag(self, name: str, wheels: str, lag: float, now: int) -> None:
-        source, lag = self._inputs[name], lag * (lag >= LEAST_LAG)
-        if source.sensor.time_offset is None and abs(lag - source.correction.lag) >= LEAST_LAG:
-            source.correction = source.correction._replace(lag=lag)
+        source, key, lag = self._inputs[name], (name, 'lag'), lag * (lag >= LEAST_LAG)
+        is_new = source.sensor.time_offset is None and abs(lag - source.correction.lag) >= LEAST_LAG
+        if is_new:
+            self._apply(key, source.correction._replace(lag=lag))
             source.problems.clear('late_stamps')
-            if lag:
-                source.problems.hold('late_stamps', now, seconds=lag, offset=-lag, other=wheels)
+        if lag and (is_new or key in self._restored.unconfirmed):
+            source.problems.hold('late_stamps', now, seconds=lag, offset=-lag, other=wheels)
+        elif key in self._restored.unconfirmed:
+            source.problems.note('needless_correction', now)
+        self._restored.settle(key)
 
     def _tell_tilt(self, name: str, wheels: str, tilt: tuple[float, float], now: int) -> None:
         problems, mount = self._inputs[name].problems, self.recorders[name].mount

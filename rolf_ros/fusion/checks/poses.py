@@ -39,6 +39,10 @@ class PoseReader:
         self.gives_fixes = False  # a horizontal position that does not drift, in whatever frame
         self.mount = IDENTITY
 
+    @property
+    def gives_world_fixes(self) -> bool:
+        return self.gives_fixes and self.in_world
+
     def read(self, message: Any, measurements: Sequence[Measurement]) -> tuple[float, ...]:
         if not self.is_selected:
             return _as_sent(message)

@@ -1,9 +1,10 @@
 """The last seconds of one input as signals, fused or not."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from struct import Struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.checks.poses import ABSENT, NO_POSE, PoseReader, fixes_heading
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, integral, scatter, steps_of, unwrapped
-from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
 from rolf_ros.fusion.inputs.placement import Placer
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.maths.arrays import Array
@@ -27,10 +28,11 @@ from rolf_ros.maths.geometry import (
     rowwise,
     to_matrix,
 )
-from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Twist
+from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Pressure, StampedTransform, Twist
 from rolf_ros.schema import Calibration, Settings
 
 MEMORY = 20.0  # s
+SPACING = 0.09  # s; the least between two readings of one landmark that are kept
 STEEP = 0.9  # sine of the pitch beyond which a yaw means little
 # The columns of a row: the time, and all that any message may hold.
 _POSITION, _ROTATION, _HAS_YAW = slice(1, 4), slice(4, 8), 8
@@ -40,12 +42,20 @@ _COLUMNS = 19
 _ROW = Struct(f'{_COLUMNS}d')
 
 
+class Sighting(NamedTuple):
+    time: float
+    pose: Transform  # of the landmark, from the sensor
+    mount: Transform
+
+
 class Recorder:
     """Three signals are in the base's axes: `turn`, `travel` and `force` are the integrals of its angular velocity, its
     velocity and its specific force. So is `path`, which is `travel` by the pose in the same message.
 
     `place` is the sensor's position and `yaw` the base's. Their frame is level, and `poses` says which it is.
     `heading` is `yaw` without the orientations that may never have been filled in.
+
+    `pressure` has the raw value as its z. Ranges and sightings are no signals, and are kept by landmark.
     """
 
     def __init__(self, settings: Settings, name: str, tree: TransformTree) -> None:
@@ -61,13 +71,21 @@ class Recorder:
         self.variances = {'turn': math.inf, 'yaw': math.inf}  # the least that it has stated
         self.has_fixed_heading = False
         self.is_on_its_side = False  # the z axis of its poses' own frame is nearer to level than to the vertical
+        self.ranges: dict[str, deque[tuple[float, float]]] = {}  # the time and the range
+        self.sightings: dict[str, deque[Sighting]] = {}
+        self.cameras: set[str] = set()  # the frames from which it has sighted; two are enough to know
+        self._surveyed = set(map(frame_name, settings.landmarks))
 
     def add(self, message: Any, stamp: int, measurements: Sequence[Measurement]) -> None:
         if measurements and not self.has_fixed_heading:
             self.has_fixed_heading = fixes_heading(measurements[0], self._sensor)
+        kind, t = type(message), stamp / SECOND
+        if self._sensor.type == 'range' and 0 < message.range < LARGEST_VALUE['pose']:
+            self._keep(self.ranges, frame_name(message.frame), (t, message.range))
+        elif self._sensor.type == 'landmark' and measurements:
+            self._add_sightings(message, measurements)
         if stamp <= self._stamp:
             return
-        kind, t = type(message), stamp / SECOND
         if kind is Imu:
             pose = self.poses.read(message, measurements)
             row = (t, *pose, *ABSENT, *message.angular_velocity, *message.linear_acceleration)
@@ -79,6 +97,8 @@ class Recorder:
             row = (t, *self.poses.read(message, measurements), *message.twist, *ABSENT)
         elif kind is Twist:
             row = (t, *NO_POSE, *message.twist, *ABSENT)
+        elif kind is Pressure and math.isfinite(message.pressure):
+            row = (t, 0.0, 0.0, message.pressure, *NO_POSE[3:], *ABSENT * 3)
         elif kind in (Pose, Heading, NavSatFix) and measurements:
             row = (t, *self.poses.read(message, measurements), *ABSENT * 3)
         else:
@@ -87,11 +107,35 @@ class Recorder:
         self._frame = '' if kind is Pose else getattr(message, 'child_frame', message.frame)
         self._stamp = stamp
 
+    def _add_sightings(self, message: Sequence[StampedTransform], measurements: Sequence[Measurement]) -> None:
+        """The poses are the message's own, before any correction. Their time and mount are a measurement's."""
+        newest, self.mount = max(each.stamp for each in message), measurements[0].mount
+        time = max(each.stamp for each in measurements) / SECOND
+        for stamp, parent, child, pose in message:
+            is_usable = 0 < math.hypot(*pose.translation) < LARGEST_VALUE['pose']
+            if is_usable and stamp in (0, newest) and parent == message[0].parent:
+                self._keep(self.sightings, frame_name(child), Sighting(time, pose, self.mount))
+            if len(self.cameras) < 2:
+                self.cameras.add(parent)
+
+    def _keep(self, log: dict[str, deque[Any]], landmark: str, reading: tuple[Any, ...]) -> None:
+        """A reading begins with its time."""
+        if landmark in log:
+            if reading[0] >= log[landmark][-1][0] + SPACING:
+                log[landmark].append(reading)
+        elif landmark in self._surveyed:
+            log[landmark] = deque([reading], round(MEMORY / SPACING))
+
     def signals(self) -> Signals:
+        _forget_old(self.ranges)
+        _forget_old(self.sightings)
         if self._new:
             self._take_new_rows()
         if len(self._rows) < 3:
             return {}
+        if self._sensor.type == 'pressure':
+            pressures = self._with(_POSITION)
+            return {'pressure': Signal(*pressures, scatter(pressures[1][:, 2]))} if pressures else {}
         placement = self._placer.place(self._frame, '', self._stamp)
         self.mount = None if placement.problem not in ('', 'no_antenna') else placement.mount
         found = self._of_rates(self.mount) if self.mount else {}
@@ -184,6 +228,15 @@ class Recorder:
             values = np.where(np.isnan(values).all(axis=0), ZERO, values)  # an axis that the sensor lacks
         whole = ~np.isnan(values).any(axis=1)
         return (self._rows[whole, 0], values[whole]) if whole.sum() > 2 else None
+
+
+def _forget_old(log: dict[str, deque[Any]]) -> None:
+    oldest = max((readings[-1][0] for readings in log.values()), default=0.0) - MEMORY
+    for landmark, readings in list(log.items()):
+        while readings and readings[0][0] < oldest:
+            readings.popleft()
+        if not readings:
+            del log[landmark]
 
 
 def _levelling(attitudes: Array) -> Array:

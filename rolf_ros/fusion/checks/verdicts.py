@@ -1,7 +1,9 @@
 """What a fit between two signals means: agreement, nothing yet, or a conflict with its likely cause."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,14 @@ ASKEW = 0.3  # rad; a compass's offset under this is left to the filter
 _PLANE = np.diag((1.0, 1.0, 0.0))
 
 
+class Witness(IntEnum):
+    """What says that this one of the two is wrong."""
+
+    NONE = 0
+    THIRD = 1  # another input, or the nature of the fault
+    FIXES = 2
+
+
 class Verdict(NamedTuple):
     """With no cause, the two agree."""
 
@@ -26,6 +36,11 @@ class Verdict(NamedTuple):
     gain: float = 1.0  # of the suspect over the reference, with its sign
     angle: float = 0.0  # to add to a yaw
     of_reference: bool = False  # the cause fits the reference better
+    witness: Witness | None = None  # where the comparison itself knows
+    may_be_innocent: bool = False  # the suspect is only the likelier of two, so it stays in the fusion
+    is_provisional: bool = False  # more motion will single out the cause
+    mends: Mapping[str, Any] = {}
+    details: Mapping[str, str] = {}
 
 
 AGREE = Verdict()
@@ -60,7 +75,8 @@ def of_twist_and_pose(in_body: Windows, in_world: Windows) -> Verdict | None:
     """Of a twist against the pose in its own message, whose steps are taken in the body's axes and in its frame's."""
     a, b = in_body.changes()
     if (found := fit(a, b, causes.OF_VECTORS.items(), TIGHT) if len(a) else None) and found.rotation == SAME:
-        return _of_speed(found.gain) or AGREE
+        verdict = _of_speed(found.gain)
+        return verdict._replace(may_be_innocent=True) if verdict else AGREE
     if len(a) and _is_unsigned(a, b):
         return Verdict(causes.UNSIGNED, 'stays positive while {other} moves backwards')
     if (world := fit(*in_world.changes(), [(SAME, np.eye(3))], TIGHT)) and 1 / SLIP < world.gain < SLIP:
@@ -80,7 +96,7 @@ def of_speeds(windows: Windows) -> Verdict | None:
         return _of_an_empty_one(windows)
     verdict, ways = _of_speed(found.gain), windows.changes()[1]
     # A current gives any small factor, and a large one until the robot has come back the other way.
-    has_returned = _angles(ways, ways[:, None]).max() > 0.8 * math.pi
+    has_returned = spread(ways) > 0.8 * math.pi
     if verdict and not (found.gain > SKID and (has_returned or verdict.cause in causes.SPEED_UNITS)):
         return None
     return verdict or AGREE
@@ -104,7 +120,7 @@ def of_heading_and_course(windows: Windows, is_lone: bool, backwards: bool) -> V
     # On one leg a current looks the same. But one that turns the course so far would hardly leave the speed as it is.
     quarter = round(angle / (math.pi / 2))
     is_square = abs(angle - quarter * math.pi / 2) < 0.2
-    if not (abs(angle) > 1.0 and abs(found.gain - 1) < 0.1) and _angles(b, b[:, None]).max() < math.pi / 2:
+    if not (abs(angle) > 1.0 and abs(found.gain - 1) < 0.1) and spread(b) < math.pi / 2:
         return None
     if is_lone and not (is_square and abs(quarter) == 2 and backwards):
         cause = causes.NORTH_ZERO if is_square and quarter == 1 else causes.TURNED
@@ -112,7 +128,7 @@ def of_heading_and_course(windows: Windows, is_lone: bool, backwards: bool) -> V
     if not (is_square and quarter):
         return None
     cause = causes.SPEED_SIGN if abs(quarter) == 2 else causes.SWAPPED
-    return Verdict(cause, f'points {_degrees(angle)} away from the way that {{other}} shows')
+    return Verdict(cause, f'points {_degrees(angle)} away from the way that {{other}} shows', may_be_innocent=is_lone)
 
 
 def of_world_axes(windows: Windows) -> Verdict | None:
@@ -123,9 +139,7 @@ def of_world_axes(windows: Windows) -> Verdict | None:
     found = fit(a, b, [(SAME, _PLANE)], TIGHT, windows.noise)
     if found is None or not 1 / SLIP < found.gain < SLIP or np.mean(_angles(b, np.eye(3)[0]) % math.pi > 0.7) < 0.3:
         return None
-    return (
-        Verdict(causes.RECEIVER, "follows {other} in the world's axes") if _angles(b, b[:, None]).max() > 0.7 else None
-    )
+    return Verdict(causes.RECEIVER, "follows {other} in the world's axes") if spread(b) > 0.7 else None
 
 
 def of_gravity(means: Array, removes: bool, is_level: bool) -> Verdict | None:
@@ -163,6 +177,11 @@ def tilt_of_a_gyro(windows: Windows) -> tuple[float, float] | None:
 def is_askew(window: Window) -> bool:
     """Whether the two changes point different ways."""
     return bool(_angles(window.suspect[0], window.reference) >= ASKEW)
+
+
+def spread(ways: Array) -> float:
+    """The largest angle between two of them."""
+    return float(_angles(ways, ways[:, None]).max())
 
 
 def _of_speed(gain: float) -> Verdict | None:

@@ -7,7 +7,7 @@ from rolf_ros.core.sensors.delays import DRIVER_DELAY, allowed_delay, plausible_
 from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
-from rolf_ros.fusion.inputs.correction import NO_CORRECTION
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
 from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
@@ -59,6 +59,11 @@ class Input:
         self.sensor = settings.sensors[self.name]
         self.reader.configure(settings)
 
+    def correct(self, correction: Correction) -> None:
+        if isinstance(self.reader, PressureReader) and correction.scale != self.correction.scale:
+            self.reader.start_again()
+        self.correction = NO_CORRECTION if correction == NO_CORRECTION else correction
+
     def restart(self) -> None:
         """Forget what belongs to one run of the estimator. The counts stay."""
         limit = round((self._settings.history_length or 0.0) * SECOND)
@@ -79,13 +84,14 @@ class Input:
             return []
         if self.sensor.time_offset:  # only now, so that it makes no stamp late or early
             stamp += round(self.sensor.time_offset * SECOND)
-        measurements = self.reader.read(message, stamp, now)
+        is_corrected = self.correction is not NO_CORRECTION
+        measurements = self.reader.read(self.correction.of_message(message) if is_corrected else message, stamp, now)
         if self.record:
             self.record(message, stamp, measurements)
         if measurements:
             self.has_measured = True
-        if self.correction is not NO_CORRECTION:
-            measurements = list(map(self.correction.applied, measurements))
+        if is_corrected:
+            measurements = self.correction.applied(measurements)
         delay = now - measurements[0].stamp if measurements else 0
         if delay > self._settings.coasting_limit * SECOND / 2:  # its silence counts from now
             measurements = [each._replace(delay=delay) for each in measurements]

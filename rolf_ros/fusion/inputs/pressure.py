@@ -29,6 +29,16 @@ class PressureReader(Reader):
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
+        self.start_again()
+
+    @property
+    def is_in_water(self) -> bool:
+        return self._fluid in DENSITY
+
+    def start_again(self) -> None:
+        """Forget what was made of the readings so far, as when their unit has been found."""
+        self._problems.withdraw('pressure_unit')
+        self._problems.withdraw('in_water')
         self._fluid = self._sensor.fluid
         self._first: float | None = None
         self._recent: deque[tuple[int, float]] = deque(maxlen=1000)

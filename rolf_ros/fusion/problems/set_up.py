@@ -1,12 +1,24 @@
 """The problems that the cross-checks find. `checks/causes.py` has the reasons and the mends that are filled in."""
 
 from rolf_ros.fusion.problems.entry import Entry
-from rolf_ros.fusion.records import ERROR, WARN
+from rolf_ros.fusion.records import ERROR, OK, WARN
 
 _CONFLICT = Entry(ERROR, '{evidence} The likely cause is {reason}.{action}', '{mend}', burst=2)
 
 CONFLICTS = dict.fromkeys(
-    ('wrong_turn_rate', 'wrong_heading', 'wrong_velocity', 'wrong_pose', 'wrong_acceleration'), _CONFLICT
+    (
+        'wrong_turn_rate',
+        'wrong_heading',
+        'wrong_velocity',
+        'wrong_pose',
+        'wrong_acceleration',
+        'wrong_ranges',
+        'wrong_sightings',
+        'wrong_pressure',
+        'wrong_map',
+        'wrong_antenna',
+    ),
+    _CONFLICT,
 )
 
 
@@ -95,5 +107,11 @@ SET_UP = {
         'The likely cause is noise in degrees.',
         'Multiply the variance by (pi / 180)² in the driver, or set sensors.{input}.variance.',
     ),
+    'stored_correction': Entry(
+        WARN,
+        'An earlier run had to correct {what}. That is done again, in doubt until the inputs confirm it.',
+        'Drive for some seconds, with a turn. Then apply the remedy that is reported.',
+    ),
+    'needless_correction': Entry(OK, 'It agrees with the other inputs as it is, so the stored correction is dropped.'),
     **CALIBRATION,
 }
