@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ import numpy as np
 from rolf_ros.core.priors import Prior
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.frames.gnss import checked_datum
+from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.fusion.runtime.memory import Memory, StoredInput, StoredPose
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.node.turned_memory import in_turned_map
 from rolf_ros.schema import Sensor, Settings
 
-FORMAT, VERSION = 'rolf_ros state', 2  # version 1 has no map_yaw, and no yaw of the datum
+FORMAT, VERSION = 'rolf_ros state', 3  # version 2 has no corrections; version 1 no map_yaw or yaw of the datum either
 _LARGEST = 1e30
 _NUMBERS = re.compile(r'\[\n[-+.,\deE\s]+\]')
 
@@ -57,6 +60,7 @@ def to_text(memory: Memory, settings: Settings, writing: Writing) -> str:
                 'is': _identity(settings.sensors[name], settings),
                 'calibration': {key: prior._asdict() for key, prior in stored.calibration.items()},
                 'odometry': stored.odometry and _from_transform(stored.odometry),
+                'correction': _from_correction(stored.correction),
             }
             for name, stored in memory.inputs.items()
         },
@@ -110,9 +114,8 @@ def _contents(document: dict[str, Any], settings: Settings) -> Contents:
     for name, entry in document['inputs'].items():
         if name in settings.sensors and entry['is'] == _identity(settings.sensors[name], settings):
             calibration = {key: _prior(key, prior) for key, prior in entry['calibration'].items()}
-            inputs[name] = StoredInput(
-                calibration, None if entry['odometry'] is None else _transform(entry['odometry'])
-            )
+            odometry = None if entry['odometry'] is None else _transform(entry['odometry'])
+            inputs[name] = StoredInput(calibration, odometry, _correction(entry.get('correction', {}), settings))
         else:
             changed.append(name)
     datum, stamp = document['datum'], _typed(document['stamp'], int)
@@ -168,6 +171,37 @@ def _pose(entry: dict[str, Any] | None) -> StoredPose | None:
     return StoredPose(_transform(entry), covariance)
 
 
+def _from_correction(correction: Correction) -> dict[str, Any]:
+    return {field: getattr(correction, field) for field in correction.differences(NO_CORRECTION)}
+
+
+def _correction(entry: dict[str, Any], settings: Settings) -> Correction:
+    """Only what differs from none is written."""
+    found = NO_CORRECTION
+    for field, value in entry.items():
+        found = found._replace(**{field: _CORRECTION_READERS[field](value)})
+    is_turn = abs(math.hypot(*found.rotation) - 1) < 1e-6
+    axes = np.reshape(found.velocity_axes or np.eye(2), (2, 2))
+    keeps_lengths = np.allclose(axes @ axes.T, np.eye(2))
+    are_factors = all(1e-6 <= each <= 1e6 for each in (abs(found.travel), abs(found.turn), found.scale))
+    are_surveyed = set(found.swapped) <= set(map(frame_name, settings.landmarks))
+    if not (is_turn and keeps_lengths and are_factors and are_surveyed and 0 <= found.lag < 2):
+        raise ValueError
+    return found
+
+
+def _numbers(values: Any, count: int, largest: float) -> tuple[float, ...]:
+    numbers = tuple(map(_number, _typed(values, list)))
+    if len(numbers) != count or max(map(abs, numbers)) > largest:
+        raise ValueError
+    return numbers
+
+
+def _two_names(values: Any) -> tuple[str, str]:
+    one, other = _typed(values, list)
+    return _typed(one, str), _typed(other, str)
+
+
 def _prior(name: str, entry: dict[str, Any]) -> Prior:
     value = _number(entry['value'], 1e-6 if name.endswith('scale') else -_LARGEST)
     return Prior(value, _number(entry['deviation'], 0), _number(entry['age'], 0))
@@ -183,3 +217,13 @@ def _typed(value: Any, kind: type) -> Any:
     if type(value) is not kind:
         raise ValueError
     return value
+
+
+_CORRECTION_READERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(('travel', 'turn', 'yaw_offset', 'lag', 'scale'), _number),
+    'clockwise': lambda value: _typed(value, bool),
+    'swapped': _two_names,
+    'rotation': lambda values: _numbers(values, 4, 1.001),
+    'velocity_axes': lambda values: _numbers(values, 4, 1.001),
+    'antenna': lambda values: _numbers(values, 3, 1e4),
+}

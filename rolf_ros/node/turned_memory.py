@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rolf_ros.core.priors import Prior
 from rolf_ros.fusion.frames.turning import rotated_pose_covariance, turned_vector
-from rolf_ros.fusion.runtime.memory import Memory, StoredPose
+from rolf_ros.fusion.runtime.memory import Memory, StoredInput, StoredPose
 from rolf_ros.maths.geometry import Transform, from_yaw, wrap
 
 
@@ -13,6 +13,7 @@ def in_turned_map(memory: Memory, old_yaw: float, new_yaw: float) -> Memory:
     """The robot, and the origins of its sensors' own maps, stay where they are on the earth."""
     if old_yaw == new_yaw:
         return memory
+    memory = memory._replace(inputs={name: _without_directions(stored) for name, stored in memory.inputs.items()})
     if memory.datum is None:
         return _in_doubt(memory)
     turn = Transform(rotation=from_yaw(old_yaw - new_yaw))
@@ -25,6 +26,11 @@ def in_turned_map(memory: Memory, old_yaw: float, new_yaw: float) -> Memory:
     }
     by_service = memory.datum.yaw - old_yaw
     return memory._replace(datum=replace(memory.datum, yaw=new_yaw + by_service), world=world, inputs=inputs)
+
+
+def _without_directions(stored: StoredInput) -> StoredInput:
+    """Those corrections were in the old map's axes, and are found anew."""
+    return stored._replace(correction=stored.correction._replace(clockwise=False, yaw_offset=0.0, velocity_axes=()))
 
 
 def _in_doubt(memory: Memory) -> Memory:

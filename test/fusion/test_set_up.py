@@ -294,7 +294,9 @@ def test_an_acceleration_is_held_against_gravity_whether_or_not_it_is_fused(forc
     sensors = {'gyro': {**GYRO, 'fuse': [*GYRO['fuse'], *['linear_acceleration.x'] * fused]}}
     drive = Robot(force=force).drive(sensors)
     assert_named(drive, 'gyro', 'wrong_acceleration' if fused else 'unfused_conflict', words)
-    assert drive.outputs[-1].status == ('in doubt' if fused else 'ok')
+    assert ('It is left out' in accusations(drive)[0][2]) == fused
+    assert not [each for each in drive.updates[-200:] if each.measurement.block == 'acceleration']
+    assert drive.outputs[-1].status == 'ok'
 
 
 def test_a_mounting_error_of_a_few_degrees_is_measured_with_the_line_that_pins_it():

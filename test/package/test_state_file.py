@@ -47,7 +47,7 @@ def saved(file, memory):
         (lambda text: text[:200], 'cut off or corrupt'),
         (lambda text: '', 'cut off or corrupt'),
         (lambda text: '[' * 100_000, 'cut off or corrupt'),
-        (lambda text: text.replace('"version": 2', '"version": 3'), 'from a newer release'),
+        (lambda text: text.replace('"version": 3', '"version": 4'), 'from a newer release'),
         (lambda text: text.replace('"base_link"', '"hull"'), "is for base_link_frame 'hull'"),
         (lambda text: text.replace('"planar"', '"spatial"'), "is for motion_model 'spatial'"),
     ],

@@ -28,7 +28,7 @@ class Aids:
     ) -> None:
         self._settings, self._inputs, self._recorders, self._pairs = settings, inputs, recorders, pairs
         types = {name: source.sensor.type for name, source in inputs.items()}
-        self._ranges = {name: RangeCheck(settings, name, recorders[name]) for name in types if types[name] == 'range'}
+        self.ranges = {name: RangeCheck(settings, name, recorders[name]) for name in types if types[name] == 'range'}
         self._sightings = {
             name: SightingCheck(settings, name, recorders[name]) for name in types if types[name] == 'landmark'
         }
@@ -70,8 +70,8 @@ class Aids:
                 self._pairs.forget((suspect, other))
 
     def _landmarks(self, signals: Mapping[str, Signals], reckoning: Reckoning | None) -> Iterator[Finding]:
-        for name in signals.keys() & self._ranges.keys():
-            yield ((name, 'range'), SURVEY), self._ranges[name].verdict(self._inputs[name].correction, reckoning)
+        for name in signals.keys() & self.ranges.keys():
+            yield ((name, 'range'), SURVEY), self.ranges[name].verdict(self._inputs[name].correction, reckoning)
         for name in signals.keys() & self._sightings.keys():
             verdict = self._sightings[name].verdict(self._inputs[name].correction, reckoning, _up(signals))
             yield ((name, 'sighting'), SURVEY), verdict
@@ -126,7 +126,9 @@ class Aids:
                 pair, scale = (key, (source, 'place')), self._inputs[name].correction.scale
                 place, lever = self._carried(name, signals[name], self._recorders[source].poses.mount.translation)
                 if windows := self._pairs.cut(pair, place, tracks.level(signals[source]['place']), LEAST_WAY):
-                    verdict = self._pairs.judged(pair, windows, partial(own_maps.of_fixes, held=scale, lever=lever))
+                    stated = math.sqrt(self._recorders[source].poses.variance)
+                    judge = partial(own_maps.of_fixes, held=scale, lever=lever, stated=stated)
+                    verdict = self._pairs.judged(pair, windows, judge)
                     is_backed = abs((self._scales_by_odometry.get(name) or 0.0) - 1) < 0.05
                     yield pair, None if verdict and verdict.mends and is_backed else verdict
 

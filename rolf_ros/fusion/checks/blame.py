@@ -43,8 +43,12 @@ class Blame:
         found = defaultdict(list)
         for pair, verdict in self._verdicts.items():
             if (cause := verdict.cause) and (blamed := self._blamed(pair, verdict)):
-                cause = causes.CLOCKWISE if blamed[0][1] == 'yaw' and cause is causes.TURN_SIGN else cause
-                found[blamed[0]].append(Conflict(*blamed, cause, verdict))
+                key, other, witness = blamed
+                if key[1] == 'yaw' and cause is causes.TURN_SIGN:
+                    cause = causes.CLOCKWISE
+                    if self._is_own_map(key[0]):  # whose positions are likely to be mirrored too
+                        key, cause = (key[0], 'map'), causes.MIRRORED_MAP
+                found[key].append(Conflict(key, other, witness, cause, verdict))
         maps = {name for name, kind in found if kind == 'map'}  # each has one fault, and is no witness of another
         for key, conflicts in found.items():
             if key[1] != 'map':

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rolf_ros.core.priors import Priors
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks import causes, wording
 from rolf_ros.fusion.checks.aids import Aids
@@ -15,6 +16,7 @@ from rolf_ros.fusion.checks.pairs import Key, Pairs
 from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.checks.remedies import FIELDS, Remedies
 from rolf_ros.fusion.checks.restored import Restored
+from rolf_ros.fusion.checks.stored_calibration import StoredCalibration
 from rolf_ros.fusion.checks.verdicts import Witness
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
@@ -29,6 +31,8 @@ FIRST_PERIOD, SLOWING, SLOW_PERIOD = (
     10 * SECOND,
 )  # otherwise; it slows with each round of motion
 WAIT = 10 * SECOND  # for the fixes to say which of two turns is wrong, or for more motion to single out a cause
+ON_TRIAL = 30  # rounds of motion through which stored calibration is tested; by then the filter has its own
+REFINED = 0.08  # share of a scale
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
 
 
@@ -36,12 +40,14 @@ class CrossCheck:
     def __init__(self, settings: Settings, inputs: Mapping[str, Input], tree: TransformTree) -> None:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
-        self.pairs = pairs = Pairs()
+        pairs = Pairs()
         self._comparisons = Comparisons(settings, inputs, self.recorders, pairs)
         self._aids = Aids(settings, inputs, self.recorders, pairs)
         self._blame = Blame(inputs, self._comparisons, pairs)
         self._remedies = Remedies(settings, inputs, self.recorders, self._blame)
         self._restored = Restored(inputs, self.recorders, pairs)
+        self._stored = StoredCalibration(self.recorders, pairs, self._aids.ranges)
+        self.contradicted: dict[str, str] = {}  # inputs whose stored calibration has just proved wrong, and why
         self.calibration = CalibrationWatch(inputs, self.recorders)
         self._conflicts: dict[Key, Conflict] = {}
         self._told: dict[Key, tuple[bool, str]] = {}  # whether its cause was provisional, and what was done
@@ -67,8 +73,9 @@ class CrossCheck:
         if self._inputs[name].correction.lag:
             self._comparisons.stored_lags[name] = correction.lag
 
-    def advance(self, now: int) -> set[Key]:
+    def advance(self, now: int, stored: Priors) -> set[Key]:
         """The signals that are now fused in another way, so that what the filter made of them is spoiled."""
+        self.contradicted = {}
         if self._due - SLOW_PERIOD <= now < self._due:
             return set()
         self._changed = set()
@@ -76,6 +83,8 @@ class CrossCheck:
         with np.errstate(all='ignore'):
             signals = {name: self.recorders[name].signals() for name in heard}
             self._rounds += self._comparisons.advance(signals) | self._aids.advance(signals, self._conflicts)
+            if not self._conflicts and self._rounds < ON_TRIAL:
+                self.contradicted = dict(self._stored.contradicted(self._uncorrected(stored), signals))
         before, self._conflicts = self._conflicts, self._blame.conflicts()
         for key in before.keys() - self._conflicts.keys():
             self._acquit(key, was_innocent=self._was_innocent(before[key]))
@@ -94,6 +103,10 @@ class CrossCheck:
         for name in heard:
             self._tell_noise(name, now)
         return self._changed
+
+    def _uncorrected(self, stored: Priors) -> Priors:
+        """The signals are those before any correction, and the calibration was learned after it."""
+        return {name: each for name, each in stored.items() if self._inputs[name].correction is NO_CORRECTION}
 
     def _handle(self, conflict: Conflict, now: int) -> None:
         key, other, witness, _, verdict = conflict
@@ -126,9 +139,11 @@ class CrossCheck:
             source.problems.hold(wording.PROBLEMS[key[1]] if is_fused or steers else 'unfused_conflict', now, **fields)
 
     def _apply(self, key: Key, correction: Correction) -> None:
-        """To take a signal back in spoils nothing."""
+        """To take a signal back in spoils nothing. A map whose scale is only refined seems to move, as maps do."""
         source = self._inputs[key[0]]
         changed = set(correction.differences(source.correction)) - {'left_out', 'uses_pose', 'misplaced'}
+        if key[1] == 'map' and abs(correction.scale / source.correction.scale - 1) < REFINED:
+            changed.discard('scale')
         left_out = {*correction.left_out, *correction.misplaced}
         if changed or left_out - {*source.correction.left_out, *source.correction.misplaced}:
             self._changed.add(key)

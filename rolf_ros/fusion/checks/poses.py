@@ -38,6 +38,7 @@ class PoseReader:
         self.is_level = self.is_selected or sensor.type == 'imu'  # its frame's z axis is known to be up
         self.gives_fixes = False  # a horizontal position that does not drift, in whatever frame
         self.mount = IDENTITY
+        self.variance = 0.0  # of the latest fix, along x
 
     @property
     def gives_world_fixes(self) -> bool:
@@ -68,6 +69,7 @@ class PoseReader:
         self.in_world = self.is_level and not (pose.drifting or sensor.estimates_origin)
         if pose.axes[:2] == (0, 1):
             self.gives_fixes = not (pose.differential or pose.drifting)
+            self.variance = pose.covariance[0]
 
     def _has_position(self, pose: Measurement) -> bool:
         if self._sensor.type not in ('odometry', 'pose', 'gnss'):

@@ -27,10 +27,10 @@ from rolf_ros.schema import Settings
 
 PERIOD, LONGEST_GAP = 0.5, 2.5  # s between rounds; and between two ranges that are interpolated
 LEAST_CHANGE = 0.1  # m, of some range since the last round; a robot that stands behind a wall adds no evidence
-RECENT, LONG = 16, 2 * KEPT  # rounds; the latter outlast a blocked line of sight
+RECENT, LONG, HISTORY = 16, 48, 192  # rounds; `LONG` outlasts a blocked line of sight
 MOST_ANCHORS = 8  # in a round
 NOISE, NOISE_SHARE = 0.25, 0.01  # m, and share of the range: the residual of a sound set-up
-MISPLACED = 0.6  # m; less is left to the filter, as a bias
+MISPLACED = 0.9  # m; less is left to the filter, as a bias
 CLEARLY = 3.0  # factor between two residuals
 
 
@@ -57,7 +57,7 @@ class Trial(NamedTuple):
     explanation: Explanation
     residual: float  # m; the median over the rounds
     fits: bool
-    is_mirrored: bool  # its track turns the opposite way to dead reckoning
+    is_mirrored: bool | None  # its track turns the opposite way to dead reckoning; None if no turn has shown that
 
 
 class RangeCheck:
@@ -66,8 +66,9 @@ class RangeCheck:
         self._places = {frame_name(key): place.position or ZERO for key, place in settings.landmarks.items()}
         self._dimensions = 3 if settings.motion_model == 'spatial' else 2
         self._height = (settings.sensors[name].mount.position or ZERO)[2]
-        self._rounds: deque[Round] = deque(maxlen=LONG)
+        self._rounds: deque[Round] = deque(maxlen=HISTORY)
         self._cursor = -math.inf
+        self._was_mirrored = False  # as given, in the last turn
 
     def verdict(self, correction: Correction, reckoning: Reckoning | None) -> Verdict | None:
         if not self._gather() or len(self._rounds) < FEWEST:
@@ -77,13 +78,25 @@ class RangeCheck:
         if correction.misplaced and not self._is_in_its_place(correction.misplaced[0]):
             return None
         trials = self._tried(list(dict.fromkeys((AS_GIVEN, held))), rounds, reckoning)
+        if trials[0].is_mirrored is not None:
+            self._was_mirrored = trials[0].is_mirrored
         standing = _best(trials)
+        if standing == trials[:1] and self._was_mirrored:  # on a straight, a mirror image fits too
+            return None
         if standing:
             return _verdict(standing[0], trials[0]) if len(standing) == 1 else None
         if held != AS_GIVEN and _best(self._tried([AS_GIVEN], rounds[-FEWEST:], None)) and not trials[0].is_mirrored:
-            self._rounds = deque(rounds[-FEWEST:], LONG)  # the driver has been mended
+            self._rounds = deque(rounds[-FEWEST:], HISTORY)  # the driver has been mended
             return None
         return self._search(rounds, reckoning)
+
+    def rules_out(self, scale: float, bias: float) -> bool:
+        """Whether the ranges fit as they are, and far worse with that calibration."""
+        if len(self._rounds) < RECENT:
+            return False
+        rounds = list(self._rounds)[-LONG:]
+        as_given, calibrated = self._tried([AS_GIVEN, Explanation(scale=scale, bias=bias)], rounds, None)
+        return as_given.fits and calibrated.residual > max(CLEARLY * as_given.residual, NOISE)
 
     def _search(self, rounds: Sequence[Round], reckoning: Reckoning | None) -> Verdict | None:
         heard = Counter(name for each in rounds for name in each.ranges)
@@ -102,6 +115,7 @@ class RangeCheck:
             return self._of_a_misplaced_anchor(anchors)
         best = [each for each in best if CLEARLY * each.residual < as_given.residual]
         is_unit = len(best) == 1 and not best[0].explanation.swapped
+        best = best if is_unit else [each for each in best if self._explains_the_past(each.explanation)]
         if not best or len(self._rounds) < (FEWEST if is_unit else 2 * FEWEST if has_spare else KEPT):
             return None
         if len(best) == 1:
@@ -109,6 +123,13 @@ class RangeCheck:
         swapped = [' and '.join(each.explanation.swapped) for each in best if each.explanation.swapped]
         details = {'landmarks': ', or '.join(swapped[:3])}
         return Verdict(causes.SWAPPED_PLACES, _misfit(as_given), details=details) if swapped else None
+
+    def _explains_the_past(self, explanation: Explanation) -> bool:
+        """A survey is wrong from the start. One that used to fit has met a blocked line of sight."""
+        anchors = (*explanation.swapped, *explanation.misplaced)
+        past = [each for each in self._rounds if not each.ranges.keys().isdisjoint(anchors)]
+        as_given, explained = self._tried([AS_GIVEN, explanation], past[:: 1 + len(past) // LONG], None)
+        return explained.fits and not as_given.fits
 
     def _gather(self) -> bool:
         """Adds the rounds that have become complete. True if there are any."""
@@ -165,13 +186,13 @@ class RangeCheck:
         for explanation, positions, residuals, ranges in zip(explanations, *fitted, strict=True):
             is_good = residuals < NOISE + NOISE_SHARE * ranges
             fits = bool(is_good.mean() > 0.6)
-            is_mirrored = bool(fits and reckoning and _is_mirrored(times[is_good], positions[is_good], reckoning))
+            is_mirrored = _is_mirrored(times[is_good], positions[is_good], reckoning) if fits and reckoning else None
             trials.append(Trial(explanation, median(residuals), fits, is_mirrored))
         return trials
 
     def _errors_of(self, anchor: str) -> tuple[Array, Array, Array]:
         """Where the other anchors put the robot, its ranges to this one, and by how much those are too long."""
-        rounds = [each for each in self._rounds if anchor in each.ranges]
+        rounds = [each for each in list(self._rounds)[-LONG:] if anchor in each.ranges]
         if not rounds:
             return np.zeros((0, 3)), np.zeros(0), np.zeros(0)
         (positions,), (residuals,), (sizes,) = self._fitted([Explanation(misplaced=(anchor,))], rounds)
@@ -189,11 +210,13 @@ class RangeCheck:
         """The others agree far better without it than without any other, and one other place explains its ranges."""
         if len(self._rounds) < LONG:
             return None
-        trials = self._tried([Explanation(misplaced=(name,)) for name in anchors], self._rounds, None)
+        trials = self._tried([Explanation(misplaced=(name,)) for name in anchors], list(self._rounds)[-LONG:], None)
         best, second = sorted(trials, key=lambda each: each.residual)[:2]
         (anchor,) = best.explanation.misplaced
         positions, ranges, errors = self._errors_of(anchor)
-        if 2 * best.residual > second.residual or len(errors) < 0.6 * LONG:
+        if 2 * best.residual > second.residual or len(errors) < LONG / 2:
+            return None
+        if not self._explains_the_past(best.explanation):
             return None
         is_off = abs(errors) > MISPLACED + NOISE_SHARE * ranges
         found = trilaterate(positions[None], ranges[None], np.ones((1, len(ranges))), 2, self._places[anchor][2])
@@ -218,11 +241,11 @@ def _best(trials: Sequence[Trial]) -> list[Trial]:
     return [each for each in fitting if each.residual < CLEARLY * least + NOISE / 5]
 
 
-def _is_mirrored(times: Array, positions: Array, reckoning: Reckoning) -> bool:
+def _is_mirrored(times: Array, positions: Array, reckoning: Reckoning) -> bool | None:
     """Whether the track has to be mirrored before a turn and a scale lay it on that of dead reckoning."""
     inside = (times > reckoning.start) & (times < reckoning.end)
     if inside.sum() < 2 * FEWEST or not reckoning.covers(*times[inside][[0, -1]].tolist()):
-        return False
+        return None
     found, reckoned = (
         (each[:, :2] - each[:, :2].mean(axis=0)) @ (1, 1j)
         for each in (positions[inside], reckoning.track.at(times[inside]))
@@ -230,7 +253,7 @@ def _is_mirrored(times: Array, positions: Array, reckoning: Reckoning) -> bool:
     plain, mirrored = (
         median(abs(found - each * np.vdot(each, found) / np.vdot(each, each))) for each in (reckoned, reckoned.conj())
     )
-    return plain > max(NOISE, CLEARLY * mirrored)
+    return plain > mirrored if max(plain, mirrored) > max(NOISE, CLEARLY * min(plain, mirrored)) else None
 
 
 def _of_a_mirror_image(swaps: Sequence[Trial], as_given: Trial, reckoning: Reckoning) -> Verdict:

@@ -11,11 +11,11 @@ from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Windows, fit, nor
 from rolf_ros.fusion.checks.pairs import LEAST_WAY, Pair, Pairs
 from rolf_ros.fusion.checks.reckoning import Reckoning
 from rolf_ros.fusion.checks.signals import Signal, about_z, median, steps_of, unwrapped
-from rolf_ros.fusion.checks.verdicts import AGREE, ASKEW, TIGHT, Verdict, Witness, spread
+from rolf_ros.fusion.checks.verdicts import AGREE, ASKEW, TIGHT, Verdict, Witness, has_turned, share_askew, spread
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Triple, from_yaw, to_matrix
 
-LEAST_TURN = 0.7  # rad by which the course or the baseline must have turned
+LEAST_TURN = 0.7  # rad by which a baseline must have turned
 LEAST_FACTOR = 1.5  # of a velocity over the ground; wandering fixes explain less
 LEAST_ERROR, ERROR_SHARE = 0.15, 0.15  # of a baseline: m, and share of its length
 _PLANE = np.diag((1.0, 1.0, 0.0))
@@ -38,10 +38,12 @@ def of_velocity(windows: Windows, map_yaw: float) -> Verdict | None:
     lengths = fit(norms(a)[:, None], norms(b)[:, None], [(SAME, np.eye(1))], TIGHT, windows.noise)
     if lengths is None or not 1 - TIGHT < lengths.gain < 1 + TIGHT:
         return None
+    if share_askew(a, b) < 0.4:
+        return None
     evidence = 'is as fast as {other}, and points another way'
     angle, rotation = plane_rotation(a, b)
     is_turned = fit(a, b, [(SAME, rotation)], TIGHT, windows.noise)
-    if spread(b) < LEAST_TURN:
+    if not has_turned(b):
         is_askew = is_turned and abs(angle) > 2 * ASKEW
         return Verdict(causes.RECEIVER_AXES, evidence, is_provisional=True) if is_askew else None
     fitting = [cause for cause, axes in in_world.items() if fit(a, b, [(SAME, axes)], TIGHT, windows.noise)]

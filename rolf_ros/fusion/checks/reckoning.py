@@ -32,7 +32,7 @@ class Reckoning:
     def __init__(
         self, wheels: Key, travel: Signal, lever: Array, gyro: Key, turn: Signal, is_turn_confirmed: bool
     ) -> None:
-        self.wheels, self.gyro = wheels, gyro  # or whatever gives the speed and the turn rate
+        self.wheels, self.gyro = wheels, gyro  # or whatever gives each
         self.travel = travel
         self.lever = lever  # the point of the robot whose travel that is
         self._turn = turn

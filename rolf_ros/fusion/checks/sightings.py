@@ -33,6 +33,7 @@ from rolf_ros.schema import Settings
 TILTED = 0.7  # rad, more than any slope
 LEAST_SCALE = 1.15  # factor; the filter learns a smaller one
 NOISE, NOISE_SHARE = 0.25, 0.08  # m, and share of the distance between two landmarks and of the way between them
+MOVED = 2.5  # m; a landmark that is seen nearer than this to its own place may only have been moved
 _UP = 0.0, 0.0, 1.0
 _OPTICAL = causes.OF_VECTORS['swapped, optical']
 
@@ -117,6 +118,8 @@ class SightingCheck:
         if ups and is_upright(held) != is_upright(NO_ROTATION) and not passes:
             return held if is_upright(held) else NO_ROTATION
         found = passes and mounts.search(passes, ups if self._is_level else None)
+        if found and mounts.angle_between(found.Q, to_matrix(held)) < ASKEW / 2:
+            return held
         if found and reckoning and (judged := self._of_a_turn(found, reckoning, has_ups=ups is not None)):
             return judged
         if ups and not is_upright(held):
@@ -204,7 +207,8 @@ class SightingCheck:
         for one in [number for number, count in misfits.most_common(4) if count >= 2]:
             for other in self._fitting_places(links, one):
                 fits = links.fit(self._exchanged(one, other))
-                if fits[np.isin(links.ends, (one, other)).any(axis=1)].all():
+                is_distinct = other in misfits or math.dist(self._places[one], self._places[other]) > MOVED
+                if is_distinct and fits[np.isin(links.ends, (one, other)).any(axis=1)].all():
                     found[min(one, other), max(one, other)] = int(fits.sum() - as_given.sum())
         most, names = max(found.values(), default=0), list(self._numbers)
         best = [tuple(names[number] for number in pair) for pair, mended in found.items() if mended == most]

@@ -184,6 +184,16 @@ def spread(ways: Array) -> float:
     return float(_angles(ways, ways[:, None]).max())
 
 
+def has_turned(ways: Array) -> bool:
+    """Whether several of them lie well off the line along which most do. To reverse is not to turn."""
+    is_across = abs(np.sin(_angles(ways, ways[:, None]))) > 0.5
+    return bool(is_across.sum(axis=1).min() >= 3)
+
+
+def share_askew(a: Array, b: Array) -> float:
+    return float(np.mean(_angles(a, b) > ASKEW))
+
+
 def _of_speed(gain: float) -> Verdict | None:
     if 1 / SLIP < gain < SLIP:
         return None

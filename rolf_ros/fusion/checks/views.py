@@ -24,6 +24,7 @@ from rolf_ros.maths.geometry import to_matrix
 LEAST_WAY, WAY_SHARE, FARTHEST = 0.25, 0.08, 8.0  # m of travel in a pair: so much, and a share of a distance up to this
 LONGEST_LINK = 10.0  # s between the sightings of two landmarks
 MOST_LANDMARKS, MOST_LINKS, REPEATS = 6, 40, 3  # linked in one round; links that are kept; pairs for each
+LONGEST_ROW = 2.1  # s, of three sightings
 _SAME_IMAGE = 0.02  # s
 
 
@@ -53,8 +54,7 @@ class ViewLog:
         self._passed = self._linked = -math.inf  # until when
 
     def gather(self, seen: Mapping[str, Sequence[Sighting]], reckoning: Reckoning | None) -> None:
-        """A landmark that has been seen only once or twice may have been misread."""
-        seen = {name: sightings for name, sightings in seen.items() if len(sightings) >= REPEATS}
+        seen = {name: steady for name, sightings in seen.items() if (steady := _in_a_row(sightings))}
         times = {name: np.array([each.time for each in sightings]) for name, sightings in seen.items()}
         if seen and reckoning:
             self._gather_passes(seen, times, reckoning)
@@ -91,6 +91,12 @@ class ViewLog:
                     self.links.pop((one, other), None)
                     self.links[one, other] = kept
         self.links = dict(list(self.links.items())[-MOST_LINKS:])
+
+
+def _in_a_row(sightings: Sequence[Sighting]) -> list[Sighting]:
+    """Those with another just before and after. A lone one may be a misread name."""
+    triples = zip(sightings, sightings[1:], sightings[2:], strict=False)
+    return [middle for first, middle, last in triples if last.time - first.time < LONGEST_ROW]
 
 
 def _next_pass(

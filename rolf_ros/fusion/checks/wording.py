@@ -16,7 +16,7 @@ NAMES = {
     'range': 'ranges',
     'sighting': 'sightings',
     'pressure': 'pressure',
-    'map': 'poses',
+    'map': 'track',
     'antenna': 'antenna',
 }
 PROBLEMS = {

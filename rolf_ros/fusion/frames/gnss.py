@@ -58,6 +58,8 @@ class Globe:
     def __init__(self, settings: Settings, problems: ProblemTracker) -> None:
         self.datum = given_datum(settings)
         self.automatic = False
+        self.has_left_stored_datum = False  # until the caller has dealt with that
+        self._is_on_trial = False  # the datum came from an earlier run's fixes, and none of this run's has been near it
         self._map_yaw = settings.map_yaw
         self._problems = problems
         self._candidates: deque[_Candidate] = deque(maxlen=CANDIDATES)
@@ -72,12 +74,15 @@ class Globe:
         return self.datum.yaw if self.datum else self._map_yaw
 
     def pin(self, datum: Datum) -> None:
-        self.datum, self.automatic = datum, False
+        self.datum, self.automatic, self._is_on_trial = datum, False, False
+
+    def restore(self, datum: Datum, automatic: bool) -> None:
+        self.datum, self.automatic, self._is_on_trial = datum, automatic, automatic
 
     def reset(self) -> None:
         """Forget all that came from fixes."""
         if self.automatic:
-            self.datum, self.automatic = None, False
+            self.datum, self.automatic, self._is_on_trial = None, False, False
         self._candidates.clear()
         self._last, self._altitude, self._height_is_fused = None, None, False
 
@@ -90,7 +95,7 @@ class Globe:
         if not (abs(latitude) <= 90 and abs(longitude) <= 360) or math.hypot(latitude, longitude) < 1e-9:
             problems.note('bad_fix', now, latitude=latitude, longitude=longitude)
             return None
-        datum = self.datum or self._agree(fix, now)
+        datum = self._try_stored(fix, now) if self._is_on_trial else self.datum or self._agree(fix, now)
         if datum is None:
             problems.note('awaiting_datum', now)
             return None
@@ -123,6 +128,18 @@ class Globe:
             covariance[8] = NOT_MEASURED if self._altitude is None else _variance(self._last, 2)
         status = max(self._last.status, STATUS_FIX)
         return NavSatFix(estimate.stamp, frame, status, self._last.service, *place, covariance, KNOWN)
+
+    def _try_stored(self, fix: NavSatFix, now: int) -> Datum | None:
+        """One fix nearby bears it out. Far ones wait until they agree on a new datum."""
+        stored = self.datum
+        assert stored is not None
+        distance = math.dist(*(earth_centred(each.latitude, each.longitude, 0) for each in (stored, fix)))
+        datum = stored if distance < FAR else self._agree(fix, now)
+        self._is_on_trial = datum is None
+        if datum and datum is not stored:
+            self.has_left_stored_datum = True
+            self._problems.note('datum_set_aside', now, datum=str(stored), kilometres=distance / 1000)
+        return datum
 
     def _agree(self, fix: NavSatFix, now: int) -> Datum | None:
         """The middle one of the recent fixes, once enough of them are near it."""

@@ -53,13 +53,18 @@ class PressureReader(Reader):
             return []
         assert self._first is not None
         if self._fluid in DENSITY:
-            slope = -1 / (DENSITY[self._fluid] * (self._settings.gravitational_acceleration or 9.80665))
-            height, kind = slope * (pressure - ATMOSPHERE * (self._first > LOWEST_SURFACE)), 'depth gauge'
+            height, kind = self.height_in_water(pressure, self._first), 'depth gauge'
+            slope = self.height_in_water(1.0, first=0.0)
         else:
             height, kind = altitude(pressure) - altitude(self._first), 'barometer'
             slope = altitude(pressure + 1) - altitude(pressure)
         pose = Pose(stamp, message.frame, (0.0, 0.0, height, *NO_ROTATION), (message.variance * slope * slope,))
         return [each._replace(kind=kind) for each in super().read(pose, stamp, now)]
+
+    def height_in_water(self, pressure: float, first: float) -> float:
+        """The `first` pressure shows whether the atmosphere is included."""
+        weight = DENSITY[self._fluid] * (self._settings.gravitational_acceleration or 9.80665)
+        return (ATMOSPHERE * (first > LOWEST_SURFACE) - pressure) / weight
 
     def _is_usable(self, message: Pressure, stamp: int, now: int) -> bool:
         """Settles the first pressure and the fluid. What air cannot explain is held back."""

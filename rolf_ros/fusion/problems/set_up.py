@@ -113,5 +113,15 @@ SET_UP = {
         'Drive for some seconds, with a turn. Then apply the remedy that is reported.',
     ),
     'needless_correction': Entry(OK, 'It agrees with the other inputs as it is, so the stored correction is dropped.'),
+    'calibration_set_aside': Entry(
+        WARN,
+        'Its stored calibration is set aside, and is learned anew: {reason}.',
+        'If the sensor is the same as before, check that the state file is that of this robot.',
+    ),
+    'datum_set_aside': Entry(
+        WARN,
+        'The stored datum {datum} is {kilometres:.0f} km from the fixes. It is set aside, with the stored pose.',
+        'To keep a map that far from its origin, set datum.',
+    ),
     **CALIBRATION,
 }

@@ -12,7 +12,7 @@ from rolf_ros.fusion.runtime import remembering
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.memory import Recall
-from rolf_ros.fusion.runtime.resuming import resume
+from rolf_ros.fusion.runtime.resuming import resume, without_origins
 from rolf_ros.fusion.runtime.state import State
 from rolf_ros.messages.types import Pose, Twist
 from rolf_ros.schema import Settings
@@ -68,7 +68,7 @@ def reset(state: State) -> None:
     if recall := state.recall:  # the calibration stays
         recall.pending = recall.pending and recall.pending._replace(world=None, local=None)
         resume(state, recall, at_once=True)
-        priors = remembering.without_origins(remembering.learned(state, recall))
+        priors = without_origins(remembering.learned(state, recall))
         state.recall = Recall(priors=priors, priors_at=state.now)
     state.globe.reset()
     for source in state.inputs.values():
@@ -108,7 +108,7 @@ def set_datum(state: State, latitude: float, longitude: float, altitude: float, 
     state.globe.pin(new)
     state.log.say(OK, f'The datum was set to {new}.')
     if state.recall and old != new:
-        state.recall.priors = remembering.without_origins(state.recall.priors)
+        state.recall.priors = without_origins(state.recall.priors)
     estimate = state.estimators.world.estimate()
     if (old is None and not is_turned) or old == new or estimate is None:
         return

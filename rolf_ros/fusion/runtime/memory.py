@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.fusion.geodesy import Datum
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 
@@ -18,6 +19,7 @@ class StoredPose(NamedTuple):
 class StoredInput(NamedTuple):
     calibration: Mapping[str, Prior]  # with the origin of a map of its own
     odometry: Transform | None = None  # the base in the frame of this input's own dead reckoning
+    correction: Correction = NO_CORRECTION
 
 
 class Memory(NamedTuple):

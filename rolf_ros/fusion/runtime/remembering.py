@@ -7,6 +7,7 @@ from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.core.records import SECOND, Estimate, Measurement
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.geodesy import given_datum
+from rolf_ros.fusion.inputs.correction import NO_CORRECTION
 from rolf_ros.fusion.limits import LARGEST_VALUE
 from rolf_ros.fusion.runtime.memory import Memory, OwnPose, Recall, StoredInput, StoredPose
 from rolf_ros.fusion.runtime.state import State
@@ -46,10 +47,13 @@ def remember(state: State, recall: Recall) -> Memory | None:
     estimate, local = last or (None, None)
     world = estimate if estimate and state.monitor.is_placed(estimate) else None
     inputs = {
-        name: StoredInput(calibration, _odometry(state, recall, name, estimate))
+        name: StoredInput(
+            calibration, _odometry(state, recall, name, estimate), state.inputs[name].correction.lasting()
+        )
         for name, calibration in learned(state, recall).items()
     }
     given = given_datum(state.settings)
+    is_in_doubt = state.monitor.is_unconfirmed or state.checks.steers
     return Memory(
         estimate.stamp if estimate else state.now,
         globe.datum,
@@ -57,14 +61,18 @@ def remember(state: State, recall: Recall) -> Memory | None:
         world and StoredPose(world.pose, world.pose_covariance),
         local and StoredPose(local.pose, local.pose_covariance),
         math.hypot(*estimate.linear_velocity) if estimate else 0.0,
-        bool(world and world.heading_known and not (world.in_doubt or state.monitor.is_unconfirmed)),
+        bool(world and world.heading_known and not (world.in_doubt or is_in_doubt)),
         inputs,
     )
 
 
 def learned(state: State, recall: Recall) -> Priors:
-    """The calibration of each input. What has not been heard of in this run stays as it was, and ages."""
-    now, elapsed = state.estimators.world.insight().calibration, max(state.now - recall.priors_at, 0) / SECOND
+    """The calibration of each input. What has not been heard of in this run stays as it was, and ages.
+
+    During a conflict the filter bends its calibration to the fault, so none of that is kept.
+    """
+    now = {} if state.checks.steers else state.estimators.world.insight().calibration
+    elapsed = max(state.now - recall.priors_at, 0) / SECOND
     return {
         name: {
             **{key: old._replace(age=old.age + elapsed) for key, old in recall.priors.get(name, {}).items()},
@@ -74,16 +82,11 @@ def learned(state: State, recall: Recall) -> Priors:
     }
 
 
-def without_origins(priors: Priors) -> Priors:
-    return {
-        name: {key: prior for key, prior in known.items() if not key.startswith('origin.')}
-        for name, known in priors.items()
-    }
-
-
 def _odometry(state: State, recall: Recall, name: str, estimate: Estimate | None) -> Transform | None:
     own = recall.own_poses.get(name)
     if not (own and estimate and state.on) or state.settings.sensors[name].own_origin:
+        return None
+    if state.inputs[name].correction != NO_CORRECTION:  # its pose may share the fault
         return None
     if abs(estimate.stamp - own.stamp) > LONGEST_LAG or own.pose == IDENTITY:  # the latter was never filled in
         return None

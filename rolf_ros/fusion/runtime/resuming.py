@@ -8,6 +8,7 @@ import numpy as np
 
 from rolf_ros.core.priors import SAME_RUN, Prior, Priors
 from rolf_ros.core.records import SECOND
+from rolf_ros.fusion.checks.stored_calibration import absurd
 from rolf_ros.fusion.frames.turning import rotated_pose_covariance
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.records import OK
@@ -39,13 +40,51 @@ class _Step(NamedTuple):
 
 
 def restore(state: State, memory: Memory | None, absence: float) -> None:
-    state.recall = Recall(memory, absence)
-    if memory and memory.datum and state.globe.datum is None:
-        state.globe.datum, state.globe.automatic = memory.datum, not memory.datum_was_set
+    state.recall = Recall(memory and _without_absurd_calibration(state, memory), absence)
+    if memory is None:
+        return
+    if memory.datum and state.globe.datum is None:
+        state.globe.restore(memory.datum, automatic=not memory.datum_was_set)
+    for name, stored in memory.inputs.items():
+        state.checks.restore(name, stored.correction, state.now)
+    state.estimators.lag = max((source.correction.lag for source in state.inputs.values()), default=0.0)
+    if state.estimators.lag:
+        state.estimators.restart_world()
+
+
+def _without_absurd_calibration(state: State, memory: Memory) -> Memory:
+    inputs = dict(memory.inputs)
+    for name, stored in memory.inputs.items():
+        if reason := absurd(state.settings.sensors[name], stored.calibration):
+            inputs[name] = stored._replace(calibration={}, odometry=None)
+            state.inputs[name].problems.note('calibration_set_aside', state.now, reason=reason)
+    return memory._replace(inputs=inputs)
+
+
+def without_origins(priors: Priors) -> Priors:
+    return {
+        name: {key: prior for key, prior in known.items() if not key.startswith('origin.')}
+        for name, known in priors.items()
+    }
+
+
+def _leave_the_stored_map(state: State, recall: Recall) -> None:
+    """The fixes have shown that the robot is somewhere else on the earth."""
+    state.globe.has_left_stored_datum = False
+    if recall.pending:
+        recall.pending = recall.pending._replace(world=None)
+        return
+    recall.priors = without_origins(recall.priors)
+    state.estimators.restart_world()
+    state.estimators.know(recall.priors)
+    state.monitor.forget_start()
 
 
 def resume(state: State, recall: Recall, at_once: bool = False) -> bool:
     """Start the estimators from the pending memory. False while that has to wait, and nothing may be fused."""
+    state.monitor.in_conflict = state.checks.steers  # a stored correction is in doubt from its first reading on
+    if state.globe.has_left_stored_datum:
+        _leave_the_stored_map(state, recall)
     memory, waiting, now = recall.pending, state.backlog.waiting, state.now
     if memory is None:
         return True
@@ -105,7 +144,7 @@ def _aged(state: State, memory: Memory, age: float) -> Priors:
 
 def _by_odometry(recall: Recall, memory: Memory, age: float) -> _Step | None:
     """From the first input whose dead reckoning has run on meanwhile."""
-    for name, (calibration, then) in memory.inputs.items():
+    for name, (calibration, then, _) in memory.inputs.items():
         own = recall.own_poses.get(name)
         if then is None or own is None:
             continue
