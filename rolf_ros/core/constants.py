@@ -66,6 +66,7 @@ PUSH_RATE = 0.01  # per second; also of a manoeuvre
 STEADY_RATE = 0.01  # per second at first; of a constant that is wrong: a current, a lag, a scale of turns, a tag's bias
 RARE_STEADY_RATE = 0.0025  # the same, of a wrong scale of speeds, a side-slip, or one anchor's bias
 STEADY_ERROR_TIME = 30.0  # s after which those are half as likely: a steady error shows early if it is there
+STUCK_RATE = 1e-3  # per second of driving; of a robot that stops while its wheels turn on
 SLIP_CHANCE = 0.2  # that a sudden change of the wheels' speed is false
 SLIP_DOUBT = 0.25  # variance of a slip over the square of that change, of which a part may have been real
 NOISE_RISE_RATE = 1e-3  # per tick
@@ -93,6 +94,7 @@ PUSH_SPEED = 0.7  # m/s, and rad/s; the smallest size of a push or a manoeuvre
 PUSH_TIME = 1.0  # s; mean duration
 PUSH_DECAY = 4.0  # s; time constant of one that goes on
 SLIP_TIME = 5.0  # s; mean duration
+STUCK_TIME = 20.0  # s; mean duration
 SLIP_DECAY = 10.0  # s; time constant of one that goes on
 UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own square
 CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
@@ -107,6 +109,15 @@ OUT_OF_SIGHT = 2.0  # s after which a landmark comes into view anew
 STALE_SPEED = 2.0  # s after which a change of the wheels' speed is no longer sudden
 REPEAT_PERIOD = 0.5  # s between two weighings of a fix that repeats its value
 MOVED_ON = 4.0  # σ of such a fix that the robot may travel before the fix is frozen
+
+# A step in the fixes that a sensor of motion over the ground denies
+DENIED_ODDS = 0.02  # factor on the rate of jumps and pushes; the witness may err, so their hypothesis must live on
+ESTABLISHED = 5.0  # s for which a source must have agreed with the estimate; its first fixes may be the false ones
+DENIAL_GROWTH = 5.0  # s for which a step is denied, for each second of agreement beyond that
+LONGEST_DENIAL = 120.0  # s; so that nothing locks the fixes out for ever
+LONGEST_UNWATCHED = 2.5  # s between two believed readings of a witness: one at 1 Hz may lose a reading
+VELOCITY_ERROR_TIME = 1.0  # s for which an error of a receiver's velocity lasts
+LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is over, however slowly they come
 
 # Calibration: deviation before anything is learned
 WHEEL_SCALE = 0.03  # tyre wear and load
@@ -240,3 +251,5 @@ FOLLOWER_MARGIN = 1.0  # log likelihood by which it must beat the bank
 FOLLOWER_LENIENCE = 4.0  # times the patience, for which the bank may ignore fixes that it predicts
 SHORTEST_LOCK_OUT = 1.0  # s, whatever the patience
 TAKEN_OVER_ATTITUDE = 0.25  # rad²; the variance of the attitude after that
+CHECKPOINT_PERIOD = 5.0  # s between two notes of the calibration; longer than trouble takes to show
+CALM_SHARE = 0.75  # of the fixes in such a period that the bank must have predicted; outliers alone leave more

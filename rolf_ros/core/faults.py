@@ -14,6 +14,7 @@ from rolf_ros.maths.geometry import ANY_ANGLE
 
 PUSH, CURRENT, SLIP = 'push', 'current', 'slip'  # velocities that no rate sensor reports; the first two in the world
 LOST_HEADING = 'lost heading'  # a mode in which the heading is arbitrary
+STUCK = 'stuck'  # a mode in which all of the wheels' speed is slip
 OFFSET = '.offset'  # a sensor's state, and the mode in which it is not zero
 TURNED = '.turned'  # the same for its angles, in that mode
 
@@ -28,7 +29,8 @@ AT_START = 6  # while few fixes support the first
 FIRST_READINGS = 7  # of this source
 BY_AGE = 8  # by the age of an offset
 PER_NEW_SIGHT = 9  # of a landmark
-CLOCKS = 10
+NOW_AND_THEN = 10  # seconds, counted as for a review, but as likely late as early
+CLOCKS = 11
 
 # The conditions of a reading, as flags. `Sensor.conditions` says which hold.
 POSITION = 1 << 0  # it has a position
@@ -42,6 +44,9 @@ GYRO = 1 << 7  # that sensor is a gyro
 STEADIER = 1 << 8  # the source shows far less error than it states
 WITNESS = 1 << 9  # something else could show that the source is offset
 ANCHORED = 1 << 10  # another live source gives positions in the world frame itself
+MAPPED = 1 << 11  # another live source gives poses in a map of its own
+DENIED = 1 << 12  # a sensor of motion over the ground did not see the step that the reading shows
+DRIVING = 1 << 13  # the odometry reads a speed
 
 _NONE: Mapping[str, float] = MappingProxyType({})
 _OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
@@ -62,11 +67,13 @@ class Fault(NamedTuple):
     reopens: Mapping[str, float] = _NONE  # constants that have been off all along, with that deviation
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: tuple[str, ...] = ()  # states that become zero,
-    into: str = ''  # after they have been added to `forward`, the speed, or to `pose`
+    into: str = ''  # after they have been added to that state, or to `pose`; `forward` is the speed
     raises: str = ''  # a scale of noise that has been higher all along; or is from now on, with `renews`
     begins: str = ''  # modes
     ends: str = ''
     age: float = 0.0  # s; it began at least this long ago
+    moves_maps: bool = False  # own maps did not see what it does to the pose, and so move along
+    if_denied: float = 1.0  # the factor on its rate under that condition
 
     @property
     def moves_the_state(self) -> bool:
@@ -94,16 +101,22 @@ ATTITUDE_OFFSET = Fault('attitude offset', _OFFSET_RATE, PER_TICK, TURNS, POSITI
 SLOW_ERROR_STEPS = Fault('slow error steps', tuned.SLOW_STEP_RATE, PER_TICK, POSITION | WITNESS, renews='.slow error')
 OFFSET_ENDS = Fault('offset ends', 1.0, BY_AGE, clears=(OFFSET, TURNED), ends=OFFSET)
 # So no offset, however well established, can lock the filter out.
-OFFSET_WAS_REAL = OFFSET_ENDS._replace(name='offset was real', rate=tuned.OFFSET_REAL_RATE, into='pose')
+OFFSET_WAS_REAL = OFFSET_ENDS._replace(
+    name='offset was real', rate=tuned.OFFSET_REAL_RATE, into='pose', moves_maps=True
+)
 OFFSETS = (OFFSET_BEGINS, TURNED_OFFSET, ATTITUDE_OFFSET, SLOW_ERROR_STEPS, OFFSET_ENDS, OFFSET_WAS_REAL)
+# An offset does not age while its step is denied, and so needs another way to end.
+DENIED_OFFSET_ENDS = OFFSET_ENDS._replace(rate=1 / tuned.LONGEST_DENIAL, per=PER_SECOND, when=DENIED)
 
 # The motion's fault: the prediction opens.
-JUMP = Fault('jump', tuned.JUMP_RATE, PER_TICK, POSITION, steps=('position',))
-TURNED_JUMP = Fault('turned jump', tuned.JUMP_RATE, PER_TICK, ORIENTATION, steps=('position',), opens=_ANY_ORIENTATION)
-BLIND_TURN = Fault(
-    'blind turn', tuned.TURNED_RATE, PER_TICK, POSITION | TRAVELS, HEADING, steps=('position',), begins=LOST_HEADING
+JUMP = Fault('jump', tuned.JUMP_RATE, PER_TICK, POSITION, steps=('position',), if_denied=tuned.DENIED_ODDS)
+TURNED_JUMP = JUMP._replace(name='turned jump', when=ORIENTATION, opens=_ANY_ORIENTATION)
+BLIND_TURN = JUMP._replace(
+    name='blind turn', rate=tuned.TURNED_RATE, when=POSITION | TRAVELS, unless=HEADING, begins=LOST_HEADING
 )
-_BAD_START = Fault('bad start', tuned.BAD_START, AT_START)
+# Or else an own map would hold the robot to a false start for ever.
+JUMPS_WITH_MAPS = tuple(each._replace(when=each.when | MAPPED, moves_maps=True) for each in (JUMP, TURNED_JUMP))
+_BAD_START = Fault('bad start', tuned.BAD_START, AT_START, moves_maps=True)
 BAD_STARTS = (
     _BAD_START._replace(when=POSITION, steps=('position',)),
     _BAD_START._replace(when=ORIENTATION, steps=('position',), opens=_ANY_ORIENTATION),
@@ -112,7 +125,8 @@ BAD_STARTS = (
 )
 JUMPS = (JUMP, TURNED_JUMP, BLIND_TURN, *BAD_STARTS)
 
-_PUSH = Fault('push', tuned.PUSH_RATE / 2, PER_SECOND, POSITION | ODOMETRY, begins=PUSH)  # half are gentle
+# Half of all pushes are gentle.
+_PUSH = Fault('push', tuned.PUSH_RATE / 2, PER_SECOND, POSITION | ODOMETRY, begins=PUSH, if_denied=tuned.DENIED_ODDS)
 _MANOEUVRE = Fault('manoeuvre', tuned.PUSH_RATE, PER_SECOND, POSITION, ODOMETRY, kicks=_TWIST)
 PUSHES = (
     _PUSH._replace(kicks=(PUSH, 'angular_velocity')),
@@ -138,6 +152,18 @@ SLIPS = (
     Fault('slip', tuned.SLIP_CHANCE, PER_SPEED_CHANGE, unless=INERTIAL, undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
     Fault('slip ends', 1.0, PER_SPEED_CHANGE, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
     Fault('slip ends', 1 / tuned.SLIP_TIME, PER_SECOND, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
+)
+
+# The robot stops, and its wheels do not. Poor fixes show that too slowly for any one of them to be a surprise.
+_GETS_STUCK = Fault(
+    'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, clears=('forward',), into=SLIP, begins=STUCK
+)
+_COMES_FREE = Fault('slip ends', 1 / tuned.STUCK_TIME, PER_SECOND, clears=(SLIP,), into='forward', ends=STUCK)
+STICKING = (
+    _GETS_STUCK,
+    _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD / 2),
+    _COMES_FREE,
+    _COMES_FREE._replace(rate=tuned.SLIP_CHANCE, per=PER_SPEED_CHANGE),
 )
 
 # Odometry errs in simple ways. These come with no surprise, and are looked for now and then.

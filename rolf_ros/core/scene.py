@@ -78,7 +78,7 @@ class Scene:
         found = {}
         slip = sum(self._values(x, faults.SLIP))
         wheel_speed = x.item(structure.twist[0]) + slip
-        if faults.SLIP in modes:
+        if faults.SLIP in modes or faults.STUCK in modes:
             found[faults.SLIP] = Cause(self.fixed_by, (-slip, 0.0, 0.0), '', self.wheels, wheel_speed)
         if faults.PUSH in modes:
             push = rotate(conjugate(structure.robot.pose(x).rotation), _triple(self._values(x, faults.PUSH)))

@@ -11,16 +11,18 @@ from rolf_ros.maths.geometry cimport rotate, yaw_of
 from rolf_ros.maths.matrices cimport Vector, vector_of
 
 
-cdef Py_ssize_t ACCELERATION, FORWARD, POSITION_DRIFT_SCALE, PUSHED, SLIPPING, SPEED_NOISE_SCALE, TURN_NOISE_SCALE
+cdef Py_ssize_t ACCELERATION, FORWARD, POSITION_DRIFT_SCALE, PUSHED, SLIPPING, SPEED_NOISE_SCALE, STUCK
+cdef Py_ssize_t TURN_NOISE_SCALE
 cdef double BELIEVED, CONFIRMED, GATE, INSTANT, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
 cdef long long SECOND
 
 cdef class SourceHistory:
     cdef public object reading, speed, travel, follower, pool
-    cdef public long long stamp, since, changed
+    cdef public long long stamp, since, agreed, unbroken_since, changed
     cdef public Vector exposure
-    cdef public double weight, noise_scale
+    cdef public double weight, noise_scale, agreed_for
     cdef public Py_ssize_t accepted
+    cdef public bint is_denied
 
     cpdef SourceHistory copy(self)
     cpdef bint is_believed(self) except -1
@@ -40,7 +42,7 @@ cdef class Clone:
 cdef class StepRecord:
     cdef public object arrived, reading, update, traits, weighing, rate_error, restart
     cdef public double age, omega2, noise_scale
-    cdef public bint is_hooked, is_repeat, is_settled, was_pushed, was_slipping
+    cdef public bint is_hooked, is_repeat, is_settled, was_pushed, was_slipping, is_denied
     cdef public Vector expected
     cdef public list innovation
 
@@ -54,12 +56,13 @@ cdef class FilterState:
     cdef public Coasting coasting
     cdef public dict clones, histories, landmarks, memory, tied, references
     cdef public double support
-    cdef public Py_ssize_t oriented_by
+    cdef public Py_ssize_t oriented_by, weighed_fixes, predicted_fixes
     cdef public list sensors
     cdef public LastFix last_fix
 
     cpdef FilterState copy(self)
     cpdef bint has_fix(self) except -1
+    cpdef bint is_anchored(self) except -1
     cpdef Deadlines deadlines(self)
     cpdef Motion motion(self)
     cpdef clone_pose(self, clones)
@@ -83,3 +86,5 @@ cdef class FilterState:
     cpdef double elapsed(self, Py_ssize_t source, long long stamp) except? -1
     @cython.locals(history=SourceHistory, before=double, usual=double)
     cpdef double speed_change(self, Py_ssize_t source, long long stamp) except? -1
+
+cpdef bint slips(Hypothesis hypothesis) except -1

@@ -11,10 +11,17 @@ from typing import Any
 from rolf_ros.core.bank import editing, heading
 from rolf_ros.core.bank.bank import Bank, Hypothesis, Transition
 from rolf_ros.core.bank.heading import Pivot
-from rolf_ros.core.bank.structure import POSITION_DRIFT_SCALE, PUSHED, SLIPPING, SPEED_NOISE_SCALE, TURN_NOISE_SCALE
+from rolf_ros.core.bank.structure import (
+    POSITION_DRIFT_SCALE,
+    PUSHED,
+    SLIPPING,
+    SPEED_NOISE_SCALE,
+    STUCK,
+    TURN_NOISE_SCALE,
+)
 from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
 from rolf_ros.core.context import Context
-from rolf_ros.core.motion import inflation
+from rolf_ros.core.motion import inflation, stuck
 from rolf_ros.core.motion.coasting import Coasting, Deadlines
 from rolf_ros.core.motion.control import Command
 from rolf_ros.core.motion.models import Inertial
@@ -54,6 +61,10 @@ class SourceHistory:
         self.weight = 1.0  # of that reading
         self.noise_scale = 1.0
         self.accepted = 0
+        self.agreed: Stamp = since  # at its last reading that was believed
+        self.agreed_for = 0.0  # s of such readings since the estimate last followed a step in them
+        self.unbroken_since: Stamp = since  # from which on those have come with no gap and no step
+        self.is_denied = False  # a witness did not see the step that the reading showed
         self.speed: float | None = None  # of the wheels, then
         self.changed: Stamp = 0  # at its last reading that differed from the one before
         self.travel: Triple = ZERO  # by dead reckoning, then
@@ -65,6 +76,10 @@ class SourceHistory:
         other.weight = self.weight
         other.noise_scale = self.noise_scale
         other.accepted = self.accepted
+        other.agreed = self.agreed
+        other.agreed_for = self.agreed_for
+        other.unbroken_since = self.unbroken_since
+        other.is_denied = self.is_denied
         other.speed = self.speed
         other.changed = self.changed
         other.travel = self.travel
@@ -117,6 +132,7 @@ class StepRecord:
         self.noise_scale = 1.0
         self.was_pushed = False
         self.was_slipping = False
+        self.is_denied = False
         # For those who tell of episodes:
         self.traits: Traits | None = None
         self.weighing: Weighing | None = None
@@ -149,6 +165,10 @@ class FilterState:
         self.oriented_by: int = NO_SOURCE  # the compass whose first reading set the heading
         self.restarted_at: Triple = ZERO  # the travel then
 
+        # Since the last checkpoint of the calibration
+        self.weighed_fixes = 0
+        self.predicted_fixes = 0
+
         # The sensors, by the numbers of their sources, and what each keeps
         self.sensors: list[Any] = _NO_SENSORS
         self.last_fix: LastFix = _NO_FIX
@@ -171,6 +191,8 @@ class FilterState:
         other.support = self.support
         other.oriented_by = self.oriented_by
         other.restarted_at = self.restarted_at
+        other.weighed_fixes = self.weighed_fixes
+        other.predicted_fixes = self.predicted_fixes
         other.sensors = self.sensors
         other.last_fix = self.last_fix
         other.histories = self.histories
@@ -183,6 +205,10 @@ class FilterState:
 
     def has_fix(self) -> bool:
         return self.last_fix.stamp != 0
+
+    def is_anchored(self) -> bool:
+        """Whether an absolute reading has tied the estimate to the world frame, which one of an own map does not."""
+        return any([self.sensors[number].IS_ANCHORED for number in self.histories])
 
     def deadlines(self) -> Deadlines:
         return self.coasting.deadlines(self.stamp, self.context.coasting_limit)
@@ -236,6 +262,8 @@ class FilterState:
         self._add_up_motion(leader, transitions[0], stamp)
         scene = None if leader.trail is None else self.scene(self.rates.standing, self.rates.inertial(stamp))
         self.bank.transform(transitions, stamp, scene)
+        if self.bank.probability_of(STUCK) > 0.0:
+            stuck.hold(self.bank)
         self.stamp = stamp
         self.rates.marks = self.rates.channels
         if dt > INSTANT:
@@ -305,7 +333,7 @@ class FilterState:
             self.travel = (travel[0], travel[1], travel[2])
         if self.odom is not None:
             after = transition.x
-            if leader.is_in(PUSHED) or leader.is_in(SLIPPING):
+            if leader.is_in(PUSHED) or slips(leader):
                 unconfirmed = self.confirmed(leader.x)
                 unconfirmed.add(leader.x, -1.0)
                 transition.F.apply(unconfirmed)
@@ -362,6 +390,10 @@ class FilterState:
         before: float = history.speed
         usual = SUDDEN_CHANGE * max(abs(now), abs(before)) + GATE * math.sqrt(wheels.variance(True))
         return now - before if abs(now - before) > usual else 0.0
+
+
+def slips(hypothesis: Hypothesis) -> bool:
+    return hypothesis.is_in(SLIPPING) or hypothesis.is_in(STUCK)
 
 
 _NONE: dict[Any, Any] = {}

@@ -7,7 +7,7 @@ from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_rows
 
 
-cdef Py_ssize_t MOST_BRANCHES
+cdef Py_ssize_t MOST_BRANCHES, STUCK
 cdef double ANY_ANGLE, HOLD_ODDS, IMPATIENT_JUMP_ODDS, NOISE_RISE, OFFSET_EXCESS, OFFSET_SHAPE, PRIOR_EVENTS
 cdef double PRUNE_THRESHOLD, REVERSED_SCALE_ODDS, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT
 cdef double SMALLEST_STEP, SURPRISE, TICK, _JUST_BEGUN
@@ -21,8 +21,8 @@ cdef class FaultRow:
     cdef public object fault
     cdef public double rate, age
     cdef public Py_ssize_t clock, count, begins, ends, raises
-    cdef public bint ignores_position, ignores_angles, is_jump, is_sudden, is_steady, is_slip, rose_all_along
-    cdef public bint goes_by_age, was_real
+    cdef public bint ignores_position, ignores_angles, is_jump, is_reviewed, is_sudden, moves_maps, is_steady, is_slip
+    cdef public bint rose_all_along, goes_by_age, was_real
     cdef public list changes, sizes
 
 cdef class FaultTable:
@@ -32,7 +32,7 @@ cdef class FaultTable:
 
 cdef class Exposure:
     cdef public Vector now, before
-    cdef public double tick, patience
+    cdef public double tick, patience, ageing
 
 cdef class Evidence:
     cdef public list residuals, scales
@@ -107,7 +107,8 @@ cdef int _move(
 
 cdef Vector _moved_since(Structure structure, Jacobian Phi, Py_ssize_t entry, double ages)
 
-cdef Vector _column_of_G(Structure structure, Py_ssize_t entry, Vector since)
+@cython.locals(other=Py_ssize_t)
+cdef Vector _column_of_G(Structure structure, Py_ssize_t entry, Vector since, bint moves_maps)
 
 cdef int _append(list spreads, Vector g, double variance) except -1
 

@@ -13,7 +13,7 @@ from rolf_ros.core import faults
 from rolf_ros.core.bank import kalman
 from rolf_ros.core.bank.bank import Bank, Hypothesis, LeadingStep
 from rolf_ros.core.bank.kalman import Innovation, Residual
-from rolf_ros.core.bank.structure import Structure
+from rolf_ros.core.bank.structure import STUCK, Structure
 from rolf_ros.core.constants import (
     HOLD_ODDS,
     IMPATIENT_JUMP_ODDS,
@@ -74,7 +74,9 @@ class FaultRow:
         self.ends: int = NONE
         self.raises: int = NONE
         self.is_jump = False
-        self.is_sudden = not fault.ends and fault.per not in (faults.PER_REVIEW, faults.PER_SPEED_CHANGE)
+        self.is_reviewed: bool = fault.per in (faults.PER_REVIEW, faults.NOW_AND_THEN)
+        self.is_sudden: bool = not (fault.ends or self.is_reviewed or fault.per == faults.PER_SPEED_CHANGE)
+        self.moves_maps: bool = fault.moves_maps
         self.is_steady = bool(fault.reopens)
         self.is_slip = bool(fault.undoes)
         self.rose_all_along = bool(fault.raises) and not fault.renews
@@ -101,6 +103,7 @@ class Exposure:
         self.before = before  # until then
         self.tick = tick  # s
         self.patience = patience  # s
+        self.ageing = tick  # s by which the reading makes an offset older
 
 
 class Evidence:
@@ -272,7 +275,7 @@ def weighed(bank: Bank, evidence: Evidence, known: list[Innovation]) -> list[Bra
         for number, row in enumerate(evidence.table.rows):
             if expected.values[number] == 0.0 or (row.is_sudden and innovation.distance < surprise):
                 continue
-            if row.is_steady and k > 0:  # the leader's branch stands for those of all
+            if row.is_reviewed and k > 0:  # the leader's branch stands for those of all
                 continue
             if not Phi and evidence.kinematics is not None:
                 Phi = evidence.kinematics(evidence.age)
@@ -305,6 +308,8 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
             continue
         if row.is_slip and row.begins >= 0 and hypothesis.is_in(row.begins):
             continue
+        if (row.is_slip or row.begins == STUCK) and hypothesis.is_in(STUCK):
+            continue
         if row.is_steady and age > 0.0:  # fixes that are offset say too little about those
             continue
 
@@ -316,11 +321,11 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
         if row.is_jump and has_no_patience:
             count *= IMPATIENT_JUMP_ODDS
         if row.goes_by_age and age > 0.0:
-            count *= _offset_hazard(age + exposure.tick, exposure.patience) - _offset_hazard(age, exposure.patience)
+            count *= _offset_hazard(age + exposure.ageing, exposure.patience) - _offset_hazard(age, exposure.patience)
             # Once the step has been followed, the doubt must end. The way back is kept, but faint.
             is_settling = age > SETTLING_AGE * exposure.patience and hypothesis.weight > SETTLING_WEIGHT
             if row.was_real and is_settling and not leader.is_in(table.offset):
-                count += exposure.tick
+                count += exposure.ageing
         expected.values[number] = count
     return expected
 
@@ -399,7 +404,7 @@ def _move(
     columns: dict[int, Vector] = {}  # of A − I
     for change in row.changes:
         since = _moved_since(structure, Phi, change.entry, ages)
-        g = _column_of_G(structure, change.entry, since)
+        g = _column_of_G(structure, change.entry, since, row.moves_maps)
         undone.add(g, change.undoes * evidence.speed_change)
         way.add(since, change.undoes * evidence.speed_change)
         if change.clears:
@@ -408,7 +413,7 @@ def _move(
             way.add(since, -x.values[change.entry])
             if change.into != NONE:
                 since_into = _moved_since(structure, Phi, change.into, ages)
-                column.add(_column_of_G(structure, change.into, since_into), 1.0)
+                column.add(_column_of_G(structure, change.into, since_into, row.moves_maps), 1.0)
                 way.add(since_into, x.values[change.entry])
             effect.shift.add(column, x.values[change.entry])
             columns[change.entry] = column
@@ -435,10 +440,13 @@ def _moved_since(structure: Structure, Phi: Jacobian, entry: int, ages: float) -
     return since
 
 
-def _column_of_G(structure: Structure, entry: int, since: Vector) -> Vector:
+def _column_of_G(structure: Structure, entry: int, since: Vector, moves_maps: bool) -> Vector:
     g = Vector(structure.size)
     g.values[entry] = 1.0
     structure.add_to_clones(g)
+    if moves_maps and entry < structure.robot.pose_size:
+        for other in structure.maps[entry]:
+            g.values[other] = 1.0
     g.add(since, 1.0)
     return g
 
@@ -521,7 +529,7 @@ def _take_steps(
             hypothesis.weight *= REVERSED_SCALE_ODDS
         total += hypothesis.weight
         if evidence.table.offset != NONE and hypothesis.is_in(evidence.table.offset):
-            hypothesis.ages.values[evidence.table.offset] += evidence.exposure.tick
+            hypothesis.ages.values[evidence.table.offset] += evidence.exposure.ageing
         elif candidate.row is None or not (candidate.row.ignores_position or candidate.row.ignores_angles):
             branches.believes.values[k] = 1.0
         if k == 0:

@@ -31,6 +31,7 @@ def fault_table(structure: Structure, number: int, axes: tuple[int, ...], condit
         if not _applies(fault, conditions, names):
             continue
         row = FaultRow(fault)
+        row.rate *= fault.if_denied if conditions & faults.DENIED else 1.0
         row.changes = _changes(fault, conditions, names)
         row.sizes = [(size, math.log(share)) for size, share in zip(SIZES, _prior(fault, positions), strict=False)]
         row.begins = names.mode(fault.begins)
@@ -77,6 +78,8 @@ class _Names:
 def _applies(fault: Fault, conditions: int, names: _Names) -> bool:
     """Its conditions hold, and the robot has a state that it is about."""
     if conditions & fault.when != fault.when or conditions & fault.unless:
+        return False
+    if fault.into not in ('', 'pose') and not names.entries(fault.into):
         return False
     about = (*list(fault.undoes)[:1], *fault.clears, *fault.reopens)
     return not about or bool(names.all_entries(about))

@@ -31,3 +31,4 @@ class Declaration(NamedTuple):
     faults: tuple[Fault, ...] = ()
     is_absolute: bool = False  # the calibration and the scales of noise are learned from it
     is_compass: bool = False  # it holds the heading, even in dead reckoning
+    sees_ground: bool = False  # it would see the robot being carried

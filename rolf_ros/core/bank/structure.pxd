@@ -10,10 +10,10 @@ cdef class Structure:
     cdef public Model robot, model
     cdef public object declarations, deviations, needs_fixes, sensors
     cdef public list sources, scales, modes, first_counts, position, heading, place, twist, rates, unseen, push, slip
-    cdef public list lags, kappas, gyro_biases, adrift_heading, clones, places
+    cdef public list lags, kappas, gyro_biases, adrift_heading, clones, maps, places
     cdef public dict numbers, scale_numbers
     cdef public Py_ssize_t faults, size
-    cdef public bint has_fixes, is_timed
+    cdef public bint has_fixes, has_witness, is_timed
     cdef public Vector least_log_scales, most_log_scales
     cdef dict _longer
 

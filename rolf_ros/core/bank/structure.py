@@ -26,8 +26,8 @@ MOTION_SCALES = (
 FIXED, SPEED_NOISE_SCALE, TURN_NOISE_SCALE, ACCELERATION_NOISE_SCALE, PROCESS_SCALE, TURN_PROCESS_SCALE = range(6)
 POSITION_DRIFT_SCALE, HEADING_DRIFT_SCALE, CALIBRATION_DRIFT_SCALE, VELOCITY_DRIFT_SCALE = range(6, 10)
 
-MODES = (faults.PUSH, faults.SLIP, faults.LOST_HEADING)  # the offsets of the sources follow
-PUSHED, SLIPPING, HEADING_LOST = range(3)
+MODES = (faults.PUSH, faults.SLIP, faults.LOST_HEADING, faults.STUCK)  # the offsets of the sources follow
+PUSHED, SLIPPING, HEADING_LOST, STUCK = range(4)
 
 
 class Structure:
@@ -46,6 +46,7 @@ class Structure:
         for declaration in declarations:
             self._append(declaration)
         self.has_fixes: bool = any([each.is_absolute for each in declarations])
+        self.has_witness: bool = any([each.sees_ground for each in declarations])
         self.is_timed: bool = any([source.timed for source in self.sources])
         self.scale_numbers: dict[str, int] = {scale.name: number for number, scale in enumerate(self.scales)}
         self.least_log_scales: Vector = vector_of(np.log([scale.least for scale in self.scales]))
@@ -75,6 +76,11 @@ class Structure:
         for state in layout.states:
             for original, clone in zip(layout.indices(state.clone_of), layout.indices(state.name), strict=False):
                 self.clones[original].append(clone)
+        self.maps: list[list[int]] = [[] for _ in range(robot.pose_size)]  # the own maps' entries beside each of those
+        for state in layout.states:
+            originals = self.heading if state.in_world == 'orientation' else layout.indices(state.in_world)
+            for original, entry in zip(originals, layout.indices(state.name), strict=False):
+                self.maps[original].append(entry)
         # Where each position in the world begins, whether the robot's, a clone's or a map's.
         self.places: list[int] = [layout.slices[name].start for name in layout.in_world('position')]
         self.sensors: Any = None  # those that are bound to it, once they have been made

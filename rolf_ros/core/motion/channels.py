@@ -79,6 +79,11 @@ def next_channel(last: Channel, stamp: Stamp, raw: float, stated: float, gain: f
     elif last.repeats == 0:
         channel.reversals = last.reversals + (channel.change * last_change < 0.0)
 
+    if raw == 0.0:
+        channel.last_nonzero = last.last_nonzero
+    elif channel.repeats >= FROZEN_REPEATS:
+        channel.last_nonzero = 0.0
+
     value = channel.value
     if last.of.rate < ACCELERATION:
         channel.low_pass = last.low_pass.after(value, stated, dt)

@@ -27,7 +27,7 @@ cdef class Channel:
     cdef public Axis of
     cdef public long long stamp, live_until
     cdef public double raw, value, stated, noise, period, change, smooth, total, power, integral, squares, roughness
-    cdef public double withheld
+    cdef public double last_nonzero, withheld
     cdef public LowPass low_pass
     cdef public Py_ssize_t count, repeats, reversals
     cdef public bint overruled, frozen

@@ -82,6 +82,7 @@ class Channel:
         self.reversals = 0  # of direction, in the last run without a repeat
         self.overruled = False  # no robot could have done what it read
         self.frozen = False
+        self.last_nonzero = raw  # the last reading that differed from zero, or 0 if it was only a repeat
         self.withheld = 0.0  # variance of the value, from what a caller's W has kept out
         self.live_until = stamp
 

@@ -16,6 +16,7 @@ from rolf_ros.core.recovery.restart import restart
 from rolf_ros.core.smoothing.trail import Break
 from rolf_ros.core.state import FilterState
 from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.maths.matrices import diagonal_entry
 
 ResidualOf = Callable[[Array, Measurement], Observation]
@@ -27,7 +28,7 @@ def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Mea
     was_lost = state.bank.leader().is_in(HEADING_LOST)
     had_heading = ('pose', YAW) in state.placed
     state.placed |= placing.pose_axes(*new)
-    if new == [YAW] and state.has_fix() and not was_lost and _heading_variance(state.bank) < tuned.KNOWN_HEADING:
+    if new == [YAW] and state.is_anchored() and not was_lost and _heading_variance(state.bank) < tuned.KNOWN_HEADING:
         return  # the course has shown it already
 
     before = state.bank.copy()
@@ -36,6 +37,9 @@ def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Mea
     if is_compass and was_lost and state.has_fix() and state.last_fix.pivot != Pivot():
         turn = residual(x, reading._replace(axes=(YAW,))).e.item()
         x, Sigma = heading.turned(structure, x, Sigma, turn, state.last_fix.pivot, inertial=False)
+    elif is_compass and (start := _start_of_the_track(state)):
+        turn = residual(x, reading._replace(axes=(YAW,))).e.item()
+        x, _ = heading.turned(structure, x, Sigma, turn, start, inertial=False)
     x, Sigma = placing.on_reading(structure.model, residual, x, Sigma, reading._replace(axes=tuple(new)))
 
     is_relative = state.context.settings.sensors[reading.sensor].relative
@@ -43,14 +47,23 @@ def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Mea
     restart(state, x, Sigma, YAW not in new and (was_lost or needs_heading))
     if is_compass:
         state.oriented_by = source
-    if new[0] < ROLL or not state.has_fix():
+    if new[0] < ROLL or not state.is_anchored():
         state.support = 0
     continue_trail(state, before)
 
 
+def _start_of_the_track(state: FilterState) -> Pivot | None:
+    """About which a first heading turns the way that has been driven so far. In the odom frame that must not jump."""
+    settings = state.context.settings
+    if state.is_anchored() or placing.RESUMED in state.placed or settings.world != settings.map_frame:
+        return None
+    east, north, up = settings.start.position or ZERO
+    return Pivot(landmark=(east, north, up))
+
+
 def continue_trail(state: FilterState, before: Bank) -> None:
     """Until a fix, the track is dead reckoning from an arbitrary pose. After one, only the new axes are arbitrary."""
-    if not state.has_fix():
+    if not state.is_anchored():
         step = Break('rigid', math.inf)
     elif before.leader().is_in(HEADING_LOST) and not state.bank.leader().is_in(HEADING_LOST):
         step = Break('shift', mode=faults.LOST_HEADING)

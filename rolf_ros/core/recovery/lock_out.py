@@ -23,7 +23,7 @@ from rolf_ros.core.constants import (
     TICK,
 )
 from rolf_ros.core.records import ROLL, Measurement, Observation
-from rolf_ros.core.recovery import placing
+from rolf_ros.core.recovery import checkpoint, placing
 from rolf_ros.core.recovery.restart import forget_followers, restart
 from rolf_ros.core.smoothing.trail import Break
 from rolf_ros.core.state import FilterState
@@ -106,13 +106,12 @@ def take_over(
     residual: Callable[[Array, Measurement], Observation],
     has_heading: bool,
 ) -> None:
-    """Forget all that was learned, and reopen position, velocity and attitude from this fix."""
+    """Go back to the last sound calibration, and reopen position, velocity and attitude from this fix."""
     before = state.bank.copy()
     structure = before.structure
     model = structure.model
-    x = before.leader().x.array().copy()
-    x[model.own :] = 0.0
-    variances = structure.deviations**2
+    x, variances = checkpoint.restored(state)
+    x[: model.own] = before.leader().x.head(model.own)
     variances[: model.own] = state.context.listed.start_variances
     variances[model.layout.indices('orientation')] = TAKEN_OVER_ATTITUDE
     variances[structure.position] = before.mixture().Sigma.array().diagonal()[structure.position]  # the fix may lack z

@@ -11,8 +11,8 @@ from rolf_ros.maths.geometry cimport added, cross, dot, from_euler, rotate, skew
 from rolf_ros.maths.matrices cimport Matrix, Vector, vector_of
 
 
-cdef Py_ssize_t ACCELERATION, FORWARD, PITCH, ROLL, ROLL_RATE
-cdef double ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, UNMODELLED_TILT, _LEAST_SINGULAR_VALUE
+cdef Py_ssize_t ACCELERATION, FORWARD, LEFT, PITCH, ROLL, ROLL_RATE
+cdef double ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, SURPRISE, UNMODELLED_TILT, _LEAST_SINGULAR_VALUE
 
 cdef class Accelerometer(Rate):
     cdef public list biases
@@ -20,6 +20,8 @@ cdef class Accelerometer(Rate):
     cdef Inertial _inertial
 
     cpdef Coverage measures(self, reading)
+    @cython.locals(forward=Py_ssize_t, left=Py_ssize_t)
+    cpdef double drift(self, FilterState state, long long start, long long end, double seconds) except? -1
     cpdef Linear linearised(self, Vector x, reading, double gravity)
     @cython.locals(row=Py_ssize_t, axis=Py_ssize_t, bias=Py_ssize_t)
     cdef _residual(self, Vector x, reading, double gravity)

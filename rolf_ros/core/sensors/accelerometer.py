@@ -8,12 +8,23 @@ import numpy as np
 from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.constants import ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, UNMODELLED_TILT
+from rolf_ros.core.constants import ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, SURPRISE, UNMODELLED_TILT
 from rolf_ros.core.layout import State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Inertial, Model, put_at
 from rolf_ros.core.motion.preintegration import Linear
-from rolf_ros.core.records import ACCELERATION, FORWARD, PITCH, ROLL, ROLL_RATE, Measurement, Observation, Traits
+from rolf_ros.core.records import (
+    ACCELERATION,
+    FORWARD,
+    LEFT,
+    PITCH,
+    ROLL,
+    ROLL_RATE,
+    Measurement,
+    Observation,
+    Stamp,
+    Traits,
+)
 from rolf_ros.core.sensors.declaring import calibration
 from rolf_ros.core.sensors.rate import Rate, rates_in_base
 from rolf_ros.core.state import FilterState
@@ -45,6 +56,7 @@ class Accelerometer(Rate):
     BLOCK = 'acceleration'
     THRESHOLD = 'acceleration'
     FIRST_RATE = ACCELERATION
+    SEES_GROUND = True
 
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         Rate.__init__(self, structure, source, number)
@@ -62,6 +74,15 @@ class Accelerometer(Rate):
         coverage = Coverage(speeds, speeds & {FORWARD})
         coverage.drifts = True
         return coverage
+
+    def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
+        """It sees only changes of the velocity, so the error of that may last."""
+        speeds = state.rates.inertial(end).speeds
+        if FORWARD not in speeds or LEFT not in speeds:
+            return math.inf
+        Sigma = state.bank.leader().Sigma
+        forward, left = self.structure.twist[:2]
+        return SURPRISE * math.sqrt(max(Sigma.at(forward, forward), Sigma.at(left, left), 0.0)) * seconds
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         e, H = self._residual(vector_of(x), reading, reading.gravity)

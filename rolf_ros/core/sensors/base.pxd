@@ -8,15 +8,15 @@ from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.core.motion.coasting cimport Coverage
 from rolf_ros.core.motion.models cimport Inertial, Model
 from rolf_ros.core.motion.preintegration cimport Channel
-from rolf_ros.core.state cimport FilterState, LastFix, SourceHistory, StepRecord
+from rolf_ros.core.state cimport FilterState, LastFix, SourceHistory, StepRecord, slips
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, matrix_of, vector_of
 
 
-cdef Py_ssize_t FORWARD, HEADING_LOST, LEFT, NO_SOURCE, PUSHED, ROLL, SLIPPING, UP, YAW, YAW_RATE
-cdef double BAD_START_DECAY, BELIEVED, BRIDGED_GAP, OLDEST_FAULT, OUT_OF_SIGHT, POOL_TIME, POOL_TIME_WITH_TURNS
-cdef double PUSH_TIME, RECENT, REPEAT_PERIOD, REVIEW_PERIOD, SHARED_RESIDUAL, STEADY_ERROR_TIME, TICK, UNKNOWN_HEADING
-cdef double _YOUNGEST_FAULT
-cdef long long SECOND, _RECENT, _REVIEW_PERIOD
+cdef Py_ssize_t FORWARD, HEADING_LOST, LEFT, NO_SOURCE, PUSHED, ROLL, SLIPPING, STUCK, UP, YAW, YAW_RATE
+cdef double BAD_START_DECAY, BELIEVED, BRIDGED_GAP, CHECKPOINT_PERIOD, GATE, LONGEST_UNWATCHED, OLDEST_FAULT
+cdef double OUT_OF_SIGHT, POOL_TIME, POOL_TIME_WITH_TURNS, PUSH_TIME, RECENT, REPEAT_PERIOD, REVIEW_PERIOD
+cdef double SHARED_RESIDUAL, STEADY_ERROR_TIME, TICK, UNKNOWN_HEADING, _YOUNGEST_FAULT
+cdef long long SECOND, _CHECKPOINT_PERIOD, _RECENT, _REVIEW_PERIOD
 
 cdef class Sensor:
     cdef public Structure structure
@@ -36,11 +36,14 @@ cdef class Sensor:
     cpdef begin(self, FilterState state, long long stamp)
     cpdef levelled(self, x, reading)
     cpdef list report(self, FilterState state)
+    cpdef double drift(self, FilterState state, long long start, long long end, double seconds) except? -1
+    cpdef bint keeps_heading(self, FilterState state, long long start, long long end) except -1
     @cython.locals(turns_are_known=bint)
     cpdef collect(self, FilterState state, StepRecord record)
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
+    @cython.locals(conditions=Py_ssize_t)
     cpdef Evidence observe(self, FilterState state, StepRecord record)
     @cython.locals(before=SourceHistory)
     cpdef remember(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
@@ -48,6 +51,7 @@ cdef class Sensor:
     cpdef note_coverage(self, FilterState state, reading)
     @cython.locals(found=Py_ssize_t, channel=Channel, number=Py_ssize_t, other=Sensor)
     cpdef Py_ssize_t conditions(self, FilterState state, reading, Inertial inertial) except? -1
+    cpdef bint needs_witness(self) except -1
     @cython.locals(number=Py_ssize_t, history=SourceHistory)
     cpdef list live_others(self, FilterState state, long long stamp)
     cpdef list other_poses(self, FilterState state, long long stamp)
@@ -73,11 +77,15 @@ cdef class Sensor:
     cpdef note_outcome(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
     @cython.locals(last=SourceHistory)
     cpdef SourceHistory next_history(self, FilterState state, update, Evidence evidence, Branches branches)
-    @cython.locals(mode=Py_ssize_t, entries=list, wheels=Channel)
+    @cython.locals(has_stepped=bint, row=Py_ssize_t)
+    cdef void _note_agreement(self, SourceHistory history, SourceHistory last, update) except *
+    @cython.locals(slipping=Py_ssize_t, mode=Py_ssize_t, entries=list, wheels=Channel)
     cdef _spells(self, FilterState state)
     cpdef bint is_contested(self, FilterState state) except -1
     cpdef bint fixes_the_pose(self, FilterState state) except -1
     cpdef pivot(self, reading)
+    @cython.locals(history=SourceHistory)
+    cdef int _count_for_checkpoint(self, FilterState state, long long stamp) except -1
     @cython.locals(tick=double, number=Py_ssize_t, history=SourceHistory, sensor=Sensor)
     cdef int _note_fix(self, FilterState state, StepRecord record) except -1
     cpdef unobserved(self, FilterState state, SourceHistory history)

@@ -27,11 +27,14 @@ from rolf_ros.core.bank.gain_mask import gain_mask
 from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.kalman import Residual, residual_of
 from rolf_ros.core.bank.sources import Declaration, Source
-from rolf_ros.core.bank.structure import HEADING_LOST, PUSHED, SLIPPING, Structure
+from rolf_ros.core.bank.structure import HEADING_LOST, PUSHED, SLIPPING, STUCK, Structure
 from rolf_ros.core.constants import (
     BAD_START_DECAY,
     BELIEVED,
     BRIDGED_GAP,
+    CHECKPOINT_PERIOD,
+    GATE,
+    LONGEST_UNWATCHED,
     OLDEST_FAULT,
     OUT_OF_SIGHT,
     POOL_TIME,
@@ -66,15 +69,17 @@ from rolf_ros.core.records import (
     Update,
     Weighing,
 )
+from rolf_ros.core.recovery import checkpoint
 from rolf_ros.core.recovery.first_reading import place_on
-from rolf_ros.core.sensors import pooling
-from rolf_ros.core.state import NO_SOURCE, FilterState, LastFix, SourceHistory, StepRecord
+from rolf_ros.core.sensors import pooling, witness
+from rolf_ros.core.state import NO_SOURCE, FilterState, LastFix, SourceHistory, StepRecord, slips
 from rolf_ros.maths.arrays import Array, indicator
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, diagonal_entry, matrix_of, vector_of
 
 _RECENT = round(RECENT * SECOND)
 _REVIEW_PERIOD = round(REVIEW_PERIOD * SECOND)
+_CHECKPOINT_PERIOD = round(CHECKPOINT_PERIOD * SECOND)
 _YOUNGEST_FAULT = 1e-3  # s; a rate is found by dividing by it
 _ANGLES = ('orientation', '.turned', '.compass_offset', '.map yaw')  # no residual is linear in those
 
@@ -97,6 +102,7 @@ class Sensor:
     GIVES_POSE: ClassVar[bool] = False  # that, or which way it faces
     IS_FIX: ClassVar[bool] = False  # its reading is itself a position in the world
     IS_COMPASS: ClassVar[bool] = False  # its reading is itself an attitude in the world, and no more
+    SEES_GROUND: ClassVar[bool] = False  # it would see the robot being carried, and so has a `drift`
 
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         self.structure = structure
@@ -124,7 +130,9 @@ class Sensor:
     def declaration(cls, model: Model, source: Source) -> Declaration:
         states = tuple(cls.states(model, source))
         scales = tuple(cls.noise_scales(source))
-        return Declaration(source, states, scales, cls.FAULTS, cls.IS_ABSOLUTE, cls.IS_COMPASS and YAW in source.axes)
+        return Declaration(
+            source, states, scales, cls.FAULTS, cls.IS_ABSOLUTE, cls.IS_COMPASS and YAW in source.axes, cls.SEES_GROUND
+        )
 
     @classmethod
     def find(cls, state: FilterState, reading: Measurement) -> int:
@@ -181,6 +189,14 @@ class Sensor:
         """What has been learned of it, beside its constants: names, values and variances."""
         return []
 
+    def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
+        """The metres that it may miss in so many seconds. Infinite unless it has watched from `start` to `end`."""
+        return math.inf
+
+    def keeps_heading(self, state: FilterState, start: Stamp, end: Stamp) -> bool:
+        """Whether it would have seen any turn in that time, and has no bias to drift by."""
+        return False
+
     # The step, in order
 
     def collect(self, state: FilterState, record: StepRecord) -> None:
@@ -211,12 +227,17 @@ class Sensor:
         inertial = state.rates.inertial(reading.stamp)
         conditions = self.conditions(state, reading, inertial)
         self.advance(state, reading, conditions)
+        record.is_denied = self.structure.has_witness and self.needs_witness() and witness.denies(state, self, reading)
+        if record.is_denied:
+            conditions |= faults.DENIED
         scales = self.scales_of(reading.axes)
         residuals = self._residuals(state, record, scales, inertial)
         self.allow_for_curvature(state, reading, residuals)
 
         speed_change = state.speed_change(self.number, reading.stamp)
         exposure = self.exposure(state, reading, speed_change != 0.0)
+        if record.is_denied:
+            exposure.ageing = 0.0
         evidence = Evidence(residuals, scales, self._table(reading.axes, conditions), exposure)
         evidence.age = min(max(self.unwatched(state, reading), _YOUNGEST_FAULT), OLDEST_FAULT) / 2
         evidence.kinematics = partial(state.context.motion(self.structure).kinematics, _means(state), inertial)
@@ -235,6 +256,7 @@ class Sensor:
         record.settle(update if reading is record.arrived else update._replace(measurement=record.arrived))
         state.support += update.outcome == 'fused' and not record.is_repeat
         if self.fixes_the_pose(state):
+            self._count_for_checkpoint(state, reading.stamp)
             self._note_fix(state, record)
             if reading.drifting and before is not None and reading.stamp - before.stamp > BRIDGED_GAP * SECOND:
                 state.bridged = reading.stamp
@@ -260,7 +282,7 @@ class Sensor:
         found = 0
         for channel in state.rates.channels:
             if channel.of.rate == FORWARD and channel.is_live(reading.stamp):
-                found |= faults.ODOMETRY
+                found |= faults.ODOMETRY | (faults.DRIVING if channel.shows_scale() else 0)
             if channel.of.rate == YAW_RATE and channel.is_live(reading.stamp):
                 found |= faults.TURNS | (faults.GYRO if channel.of.is_gyro() else 0)
         for number in self.live_others(state, reading.stamp):
@@ -269,8 +291,8 @@ class Sensor:
                 found |= faults.HEADING
             if other.IS_ABSOLUTE:
                 found |= faults.WITNESS
-            if other.LOCATES and other.IS_ANCHORED:
-                found |= faults.ANCHORED
+            if other.LOCATES:
+                found |= faults.ANCHORED if other.IS_ANCHORED else faults.MAPPED
 
         if reading.axes[0] < ROLL:
             found |= faults.POSITION
@@ -285,6 +307,10 @@ class Sensor:
         if found & (faults.ODOMETRY | faults.INERTIAL) or is_awaited:
             found |= faults.TRAVELS | faults.WITNESS
         return found
+
+    def needs_witness(self) -> bool:
+        """Whether a step in its readings that is no motion of the robot's is a fault. A localiser's is a correction."""
+        return (self.IS_FIX or self.IS_COMPASS) and not self.source.localiser
 
     def live_others(self, state: FilterState, stamp: Stamp) -> list[int]:
         """The other sources whose last weighed reading still counts."""
@@ -390,6 +416,7 @@ class Sensor:
         )  # an older push has shown, or is over
         now.put(faults.PER_SPEED_CHANGE, speed_has_changed)
         now.put(faults.PER_REVIEW, REVIEW_PERIOD * still_likely if is_review else 0.0)
+        now.put(faults.NOW_AND_THEN, REVIEW_PERIOD if is_review else 0.0)
         now.put(faults.EARLY, REVIEW_PERIOD * still_likely * still_likely)
         now.put(faults.AT_START, math.pow(BAD_START_DECAY, support - 1) if support > 0 else 0.0)
         now.put(faults.FIRST_READINGS, 1 / ((1.0 + accepted) * (1.0 + accepted)))
@@ -429,7 +456,7 @@ class Sensor:
         record.innovation = innovation.head(innovation.size)
         record.noise_scale = self.shown_noise(state, evidence.scales)
         record.was_pushed = leader.is_in(PUSHED)
-        record.was_slipping = leader.is_in(SLIPPING)
+        record.was_slipping = slips(leader)
         if record.expected is None:
             record.expected = leader.x.cut(self.model.own)
 
@@ -450,6 +477,7 @@ class Sensor:
             record.noise_scale,
         )
         history = self.next_history(state, update, evidence, branches)
+        history.is_denied = record.is_denied
         state.histories = {**state.histories, self.number: history}
 
         assert record.expected is not None
@@ -480,16 +508,34 @@ class Sensor:
             history.accepted += history.is_believed()
             history.changed = 0 if last is None else reading.stamp
             history.travel = state.travel
+        if last is not None:
+            self._note_agreement(history, last, update)
         return history
+
+    def _note_agreement(self, history: SourceHistory, last: SourceHistory, update: Update) -> None:
+        history.agreed = history.stamp if history.is_believed() else last.agreed
+        history.agreed_for = last.agreed_for
+        history.unbroken_since = last.unbroken_since
+        if not history.is_believed():
+            return
+        has_stepped = False
+        for row in range(len(update.variances) if self.TRAITS.displaces else 0):
+            has_stepped = has_stepped or update.innovation[row] ** 2 > GATE**2 * update.variances[row]
+        if has_stepped or history.stamp - last.agreed > LONGEST_UNWATCHED * SECOND:
+            history.unbroken_since = history.stamp
+        history.agreed_for = (
+            0.0 if has_stepped else last.agreed_for + min((history.stamp - last.stamp) / SECOND, LONGEST_UNWATCHED)
+        )
 
     def _spells(self, state: FilterState) -> tuple[Spell, ...]:
         spells = []
-        for kind, mode, entries in (('slip', SLIPPING, self.structure.slip), ('pushed', PUSHED, self.structure.push)):
+        slipping = STUCK if state.bank.probability_of(STUCK) > state.bank.probability_of(SLIPPING) else SLIPPING
+        for kind, mode, entries in (('slip', slipping, self.structure.slip), ('pushed', PUSHED, self.structure.push)):
             probability = state.bank.probability_of(mode)
             if probability > 0.0:
                 x = state.bank.likeliest_in(mode).x
                 speed = math.sqrt(sum([x.at(i) ** 2 for i in entries]))
-                wheels = state.rates.live(FORWARD, state.stamp) if mode == SLIPPING else None
+                wheels = state.rates.live(FORWARD, state.stamp) if mode == slipping else None
                 spells.append(Spell(kind, self.source.input if wheels is None else wheels.of.owner, probability, speed))
         return tuple(spells)
 
@@ -504,6 +550,13 @@ class Sensor:
         """The point whose place it shows."""
         return None
 
+    def _count_for_checkpoint(self, state: FilterState, stamp: Stamp) -> None:
+        if state.weighed_fixes and stamp // _CHECKPOINT_PERIOD != state.last_fix.stamp // _CHECKPOINT_PERIOD:
+            checkpoint.end_period(state)
+        history = state.histories[self.number]
+        state.weighed_fixes += 1
+        state.predicted_fixes += history.is_believed() and (history.follower is None or history.follower.lead == 0.0)
+
     def _note_fix(self, state: FilterState, record: StepRecord) -> None:
         before = state.last_fix
         leader = state.bank.leader()
@@ -512,7 +565,7 @@ class Sensor:
         tick: float = min((fix.stamp - before.stamp) / SECOND, TICK)
         if record.was_pushed and leader.is_in(PUSHED):
             fix.pushed_for = before.pushed_for + tick
-        if record.was_slipping and leader.is_in(SLIPPING):
+        if record.was_slipping and slips(leader):
             fix.slipped_for = before.slipped_for + tick
 
         each: list[Unobserved] = []

@@ -8,6 +8,7 @@ from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.layout import State
 from rolf_ros.core.priors import GIVEN_SHARE, SAME_RUN, Prior
 from rolf_ros.core.records import YAW, Measurement
+from rolf_ros.core.recovery import checkpoint
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.listed import axes_of
 from rolf_ros.core.state import FilterState
@@ -23,15 +24,15 @@ def join(state: FilterState, kind: type[Sensor], reading: Measurement) -> int:
     source = Source(reading.sensor, kind.NAME, axes, listed.localiser, listed.time_offset is not None)
     before = state.bank.structure
     number = kind.join(state, source, reading)
-    if any((each.input, each.kind) == (source.name, source.kind) for each in before.sources):
-        return number  # only another slot, or a companion
-
-    sensor: Sensor = state.sensors[number]
-    if not state.context.listed.position:
-        _open_turn_scale(state, sensor)
-    start_from_priors(state, source.name, source.name, '', first=before.size)
-    if (sensor.IS_COMPASS or sensor.IS_ANCHORED) and state.context.listed.checks_a_compass:
-        _open_compass_offsets(state, sensor)
+    is_new = not any((each.input, each.kind) == (source.name, source.kind) for each in before.sources)
+    if is_new:  # and not only another slot, or a companion
+        sensor: Sensor = state.sensors[number]
+        if not state.context.listed.position:
+            _open_turn_scale(state, sensor)
+        start_from_priors(state, source.name, source.name, '', first=before.size)
+        if (sensor.IS_COMPASS or sensor.IS_ANCHORED) and state.context.listed.checks_a_compass:
+            _open_compass_offsets(state, sensor)
+    checkpoint.start(state, range(before.size, state.bank.structure.size))
     return number
 
 
@@ -88,3 +89,4 @@ def _open_compass_offsets(state: FilterState, newcomer: Sensor) -> None:
     editing.set_states(
         state.bank, editing.means(state.bank), editing.covariances(state.bank) + variance * outer(direction)
     )
+    checkpoint.start(state, offsets)

@@ -6,10 +6,11 @@ from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.gyro import Gyro
 from rolf_ros.core.sensors.height import Barometer, DepthGauge, Height
 from rolf_ros.core.sensors.increment import Increment
-from rolf_ros.core.sensors.listed import axes_of, lacks_tilt
+from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, parks_unseen
 from rolf_ros.core.sensors.nonholonomic import Nonholonomic
 from rolf_ros.core.sensors.odometer import Odometer
 from rolf_ros.core.sensors.own_map import OwnMap
+from rolf_ros.core.sensors.parked import Parked
 from rolf_ros.core.sensors.pose import Attitude, Fix
 from rolf_ros.core.sensors.ranging import Range
 from rolf_ros.core.sensors.sighting import Sighting
@@ -48,4 +49,5 @@ def kind_of(reading: Measurement, settings: Settings) -> type[Sensor]:
 
 def constraints(settings: Settings) -> list[type[Sensor]]:
     """The pseudo-measurements that follow each prediction."""
-    return [Nonholonomic] * settings.nonholonomic + [Upright] * lacks_tilt(settings)  # type: ignore[operator]
+    needed = {Nonholonomic: settings.nonholonomic, Upright: lacks_tilt(settings), Parked: parks_unseen(settings)}
+    return [kind for kind, is_needed in needed.items() if is_needed]

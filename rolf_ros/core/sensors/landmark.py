@@ -14,6 +14,7 @@ from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.branching import Exposure
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.recovery import checkpoint
 from rolf_ros.core.sensors.base import add_source
 from rolf_ros.core.sensors.joining import start_from_priors
 from rolf_ros.core.sensors.locator import Locator
@@ -52,9 +53,10 @@ class LandmarkSensor(Locator):
             _exchange(state, number, reading.landmark)
         others = {each: landmark for each, landmark in state.landmarks.items() if each != number}
         state.landmarks = {**others, number: reading.landmark}
+        slot = state.sensors[number].source
         if not was_met:
-            slot = state.sensors[number].source
             start_from_priors(state, slot.input, slot.name, f'.{reading.landmark}')
+        checkpoint.start(state, _entries_of(state, slot))
         return number
 
     def correlation(self, state: FilterState, history: SourceHistory, reading: Measurement) -> float:
@@ -75,12 +77,16 @@ class LandmarkSensor(Locator):
         return True
 
 
+def _entries_of(state: FilterState, slot: Source) -> list[int]:
+    layout = state.bank.structure.model.layout
+    return layout.indices(*(name for name in layout.slices if name.startswith(f'{slot.name}.')))
+
+
 def _exchange(state: FilterState, number: int, coming: str) -> None:
     """What the leader knew of the slot's landmark is put by, and what was known of the other comes back."""
     bank, structure = state.bank, state.bank.structure
     slot = structure.sources[number]
-    layout = structure.model.layout
-    entries = layout.indices(*(name for name in layout.slices if name.startswith(f'{slot.name}.')))
+    entries = _entries_of(state, slot)
     rows, columns = np.ix_(entries, entries)
     mode = structure.modes.index(slot.name + faults.OFFSET)
     x, Sigma = editing.means(bank), editing.covariances(bank)

@@ -81,6 +81,12 @@ def lacks_tilt(settings: Settings) -> bool:
     return settings.motion_model == 'spatial' and not (selected(settings, 'acceleration') or axes & {ROLL, PITCH})
 
 
+def parks_unseen(settings: Settings) -> bool:
+    """Whether only a gyro keeps the heading at rest, and no odometry says when that is."""
+    rates, fixed = selected(settings, 'twist'), absolute_axes(settings)
+    return YAW_RATE in rates and FORWARD not in rates and X in fixed and YAW not in fixed
+
+
 def can_find_heading(settings: Settings) -> bool:
     """False if something ties the robot to the world, and nothing can tell which way it faces there."""
     fixed = absolute_axes(settings)

@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.bank cimport Hypothesis, Noise, Walk
-from rolf_ros.core.bank.branching cimport Branches, Evidence
+from rolf_ros.core.bank.branching cimport Branches, Evidence, Exposure
 from rolf_ros.core.bank.kalman cimport Innovation, Residual, residual_of
 from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.core.motion.models cimport Inertial
@@ -12,7 +12,7 @@ from rolf_ros.maths.geometry cimport added, dot, rotate
 from rolf_ros.maths.matrices cimport Jacobian, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
 
 
-cdef Py_ssize_t FORWARD, ROLL, VOUCHED, X, Y, YAW
+cdef Py_ssize_t FORWARD, LEAST_LOCALISER_POSES, ROLL, VOUCHED, X, Y, YAW
 cdef double GATE, MOVED_ON, NEW_REGIME, REPEAT_PERIOD, SHOWN_SHARE, SLOW_ERROR_TIME, STEADY_FIXES
 cdef long long SECOND
 
@@ -32,6 +32,7 @@ cdef class Locator(Sensor):
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef use_baseline(self, FilterState state, reading)
     cpdef Py_ssize_t conditions(self, FilterState state, reading, Inertial inertial) except? -1
+    cpdef Exposure exposure(self, FilterState state, reading, bint speed_has_changed)
     cpdef double shown_noise(self, FilterState state, list scales) except? -1
     cpdef double slow_variance(self, FilterState state, reading) except? -1
     @cython.locals(history=SourceHistory, row=Py_ssize_t, axis=Py_ssize_t, scale=Py_ssize_t)
@@ -46,6 +47,8 @@ cdef class Locator(Sensor):
     @cython.locals(history=SourceHistory, has_heading=bint, other=SourceHistory)
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
     cpdef bint is_contested(self, FilterState state) except -1
+    @cython.locals(number=Py_ssize_t, other=Sensor)
+    cdef bint _is_outvoted(self, FilterState state) except -1
     @cython.locals(bias=double, slow=double, i=Py_ssize_t)
     cpdef unobserved(self, FilterState state, SourceHistory history)
 

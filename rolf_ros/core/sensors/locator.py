@@ -6,13 +6,14 @@ from typing import ClassVar
 from rolf_ros.core import faults
 from rolf_ros.core.bank import heading
 from rolf_ros.core.bank.bank import Noise, Walk
-from rolf_ros.core.bank.branching import Branches, Evidence
+from rolf_ros.core.bank.branching import Branches, Evidence, Exposure
 from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.kalman import Innovation, Residual, residual_of
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.constants import (
     GATE,
+    LEAST_LOCALISER_POSES,
     MOVED_ON,
     NEW_REGIME,
     REPEAT_PERIOD,
@@ -120,6 +121,14 @@ class Locator(Sensor):
         found = Sensor.conditions(self, state, reading, inertial)
         return found | faults.STEADIER if self.shown_noise(state, []) < STEADY_FIXES else found
 
+    def exposure(self, state: FilterState, reading: Measurement, speed_has_changed: bool) -> Exposure:
+        """Each pose of a localiser sums up all that it has seen since the last, and so counts for all of that time."""
+        exposure = Sensor.exposure(self, state, reading, speed_has_changed)
+        if self.source.localiser:
+            elapsed = state.elapsed(self.number, reading.stamp)
+            exposure.ageing = max(exposure.ageing, min(elapsed, exposure.patience / (LEAST_LOCALISER_POSES - 1)))
+        return exposure
+
     def shown_noise(self, state: FilterState, scales: list[int]) -> float:
         leader = state.bank.leader()
         return leader.scale(self.white_scale) + leader.scale(self.slow_scale)
@@ -182,7 +191,8 @@ class Locator(Sensor):
             last = state.histories.get(self.number)
             follower = last.follower if last is not None and last.reading.axes == reading.axes else None
             elapsed = state.elapsed(self.number, reading.stamp)
-            history.follower = lock_out.follow(follower, reading, elapsed, branches.log_evidence, history.is_believed())
+            is_settled = history.is_believed() or evidence.exposure.ageing == 0.0
+            history.follower = lock_out.follow(follower, reading, elapsed, branches.log_evidence, is_settled)
         return history
 
     def recover_if_locked_out(self, state: FilterState, record: StepRecord) -> None:
@@ -208,6 +218,13 @@ class Locator(Sensor):
         others = self.other_poses(state, state.stamp)
         return len([other for other in others if other.reading.axes[0] < ROLL and other.is_believed()]) == 1
 
+    def _is_outvoted(self, state: FilterState) -> bool:
+        for number in self.live_others(state, state.stamp):
+            other: Sensor = state.sensors[number]
+            if other.LOCATES and other.IS_ANCHORED and state.histories[number].is_believed():
+                return True
+        return False
+
     def unobserved(self, state: FilterState, history: SourceHistory) -> Unobserved:
         reading = history.reading
         x = state.bank.leader().x
@@ -223,7 +240,7 @@ class Locator(Sensor):
             )
 
         offset = x.array()[self.own('offset')]
-        if not (offset.any() and self.is_contested(state)):
+        if not (offset.any() and (self.is_contested(state) or (history.is_denied and not self._is_outvoted(state)))):
             return Unobserved(bias, (), None)
         basis = self.structure.robot.basis('pose')
         return Unobserved(bias, (offset.dot(basis[list(self.source.axes[: len(offset)])]),), None)

@@ -15,8 +15,8 @@ from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import SECOND, YAW, Measurement, Observation, Traits, X, Y, Z
-from rolf_ros.core.sensors import origin
+from rolf_ros.core.records import SECOND, YAW, Measurement, Observation, Stamp, Traits, X, Y, Z
+from rolf_ros.core.sensors import origin, witness
 from rolf_ros.core.sensors.pose import Fix
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array, indicator, outer, sandwich
@@ -57,6 +57,7 @@ class OwnMap(Fix):
     PLACES = False
     IS_ANCHORED = False
     IS_FIX = False
+    SEES_GROUND = True
 
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         super().__init__(structure, source, number)
@@ -153,6 +154,17 @@ class OwnMap(Fix):
             transitions.append(Transition(x, Jacobian(self._place, rows), noise))
         state.bank.transform(transitions)
         state.tied = {**state.tied, self.number: reading}
+
+    def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
+        if not witness.has_watched(state.histories.get(self.number), start, end):
+            return math.inf
+        leader = state.bank.leader()
+        way = math.hypot(*self.model.velocity(leader.x)) * seconds
+        scale = leader.scale(self.structure.scale_numbers[f'{self.source.input}.drift'])
+        return tuned.SURPRISE * math.sqrt(scale * tuned.MAP_DRIFT * way * (1 + (way / tuned.MAP_LEVER) ** 2 / 3))
+
+    def keeps_heading(self, state: FilterState, start: Stamp, end: Stamp) -> bool:
+        return YAW in self.source.axes and witness.has_watched(state.histories.get(self.number), start, end)
 
     def fixes_the_pose(self, state: FilterState) -> bool:
         return not state.bank.leader().is_in(HEADING_LOST)

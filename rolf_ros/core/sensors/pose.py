@@ -35,6 +35,7 @@ from rolf_ros.maths.geometry import (
 
 _STEEP = 0.9  # sine of the pitch beyond which yaw as an Euler angle means little
 _ALL_ANGLES = (ROLL, PITCH, YAW)
+_STEPS = (*faults.OFFSETS, faults.DENIED_OFFSET_ENDS, *faults.JUMPS, *faults.JUMPS_WITH_MAPS)
 
 
 class PoseReading:
@@ -107,9 +108,9 @@ class Fix(Locator):
     NAME = 'fix'
     FAULTS: ClassVar[tuple[faults.Fault, ...]] = (
         *faults.OUTLIERS,
-        *faults.OFFSETS,
-        *faults.JUMPS,
+        *_STEPS,
         *faults.OF_ODOMETRY,
+        *faults.STICKING,
         *faults.NOISE_RISES,
     )
     TRAITS = Traits(is_sparse=True)
@@ -146,7 +147,7 @@ class Attitude(Sensor):
     """A compass, or an IMU's own orientation. Its zero of yaw is unsure once fixes can show that."""
 
     NAME = 'attitude'
-    FAULTS = (*faults.OUTLIERS, *faults.OFFSETS, *faults.JUMPS, *faults.PUSHES, faults.NOISIER_ANGLES)
+    FAULTS = (*faults.OUTLIERS, *_STEPS, *faults.PUSHES, faults.NOISIER_ANGLES)
     TRAITS = Traits(is_sparse=True)
     PLACES = True
     POOLS = True

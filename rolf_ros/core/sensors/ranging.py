@@ -18,7 +18,7 @@ from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import FORWARD, LEFT, SECOND, UP, YAW, YAW_RATE, Measurement, Observation, Update, X, Z
-from rolf_ros.core.recovery import first_reading, placing
+from rolf_ros.core.recovery import checkpoint, first_reading, placing
 from rolf_ros.core.recovery.restart import restart
 from rolf_ros.core.sensors import declaring, multilateration
 from rolf_ros.core.sensors.landmark import LandmarkSensor
@@ -222,10 +222,12 @@ class Range(LandmarkSensor):
         structure = self.structure
         x, Sigma = state.bank.leader().gaussian()
         kept = 1.0 - structure.needs_fixes
-        Sigma = Sigma * outer(kept) + np.diag(structure.needs_fixes * structure.deviations**2)
+        sound, variances = checkpoint.restored(state)
+        x = x * kept + sound * structure.needs_fixes
+        Sigma = Sigma * outer(kept) + np.diag(structure.needs_fixes * variances)
         is_lost = self._nothing_gives_heading(state)
         fresh = state.copy()
-        restart(fresh, x * kept, heading.without_heading(structure, Sigma) if is_lost else Sigma, is_lost)
+        restart(fresh, x, heading.without_heading(structure, Sigma) if is_lost else Sigma, is_lost)
         _put_at(fresh.bank, found, self.model.axes['position'])
         editing.continue_trail(fresh.bank, state.bank, Break('rigid', fault='taken over'))
         editing.join(state.bank, [state.bank, fresh.bank], [1 - chance, chance])

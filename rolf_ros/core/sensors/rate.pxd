@@ -35,7 +35,7 @@ cdef class Rate(Sensor):
     cpdef start(self, FilterState state, reading)
     cpdef bint needs_clone(self, FilterState state, reading) except -1
     cpdef bint bridge_gap(self, FilterState state, reading, long long since) except -1
-    @cython.locals(stamp=cython.longlong)
+    @cython.locals(stamp=cython.longlong, gain=double, sends_zeros=bint)
     cpdef collect(self, FilterState state, StepRecord record)
     @cython.locals(has_path=bint, catches_up=bint)
     cdef int _join_sums(self, FilterState state, reading, ChannelUpdate news, bint ends_rest) except -1
@@ -47,7 +47,7 @@ cdef class Rate(Sensor):
     cdef double _share_let_through(self, FilterState state, StepRecord record) except? -1
     cdef double _walk(self, FilterState state, Channel last, long long stamp) except? -1
     @cython.locals(heard=RateSource, numbers=dict, axis=Py_ssize_t, raw=double, stated=double, last=Channel)
-    cdef ChannelUpdate _hear(self, FilterState state, reading, double gain)
+    cdef ChannelUpdate _hear(self, FilterState state, reading, double gain, bint sends_zeros)
     cdef Axis _axis(self, Py_ssize_t axis, mount)
     @cython.locals(noise_scale=double, was_overruled=bint, i=Py_ssize_t, channel=Channel, last=Channel, variance=double)
     cdef _outcome(self, FilterState state, StepRecord record, ChannelUpdate news)

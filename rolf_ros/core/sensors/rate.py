@@ -37,7 +37,7 @@ from rolf_ros.core.records import (
     Update,
 )
 from rolf_ros.core.recovery.placing import OPEN
-from rolf_ros.core.sensors import pooling, rate_update
+from rolf_ros.core.sensors import pooling, rate_update, zeros
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array
@@ -108,7 +108,9 @@ class Rate(Sensor):
         stamp: Stamp = reading.stamp
         if state.stamp < state.rates.due < stamp:  # only now, so that all that came with that stamp has shared one step
             state.predict(state.rates.due)
-        news = self._hear(state, reading, self._share_let_through(state, record) if record.is_hooked else 1.0)
+        gain = self._share_let_through(state, record) if record.is_hooked else 1.0
+        sends_zeros = self.CORRECTS_SPEED and self.model.accelerates and zeros.are_false(state, self, reading)
+        news = self._hear(state, reading, gain, sends_zeros)
         record.settle(self._outcome(state, record, news))
 
         kept_back = self._test_rest(state, news, stamp)
@@ -170,7 +172,7 @@ class Rate(Sensor):
                 self._walks += getattr(settings.process_noise, name) or getattr(PROCESS_NOISE, name)
         return self._walks[last.of.rate] * (stamp - last.stamp) / 1e9
 
-    def _hear(self, state: FilterState, reading: Measurement, gain: float) -> ChannelUpdate:
+    def _hear(self, state: FilterState, reading: Measurement, gain: float, sends_zeros: bool) -> ChannelUpdate:
         before = state.rates
         news = ChannelUpdate(before.copy(), reading.stamp)
         channels = list(before.channels)
@@ -185,6 +187,8 @@ class Rate(Sensor):
                 last = channels[numbers[axis]]
                 channel = next_channel(last, reading.stamp, raw, stated, gain)
                 channel.frozen = channel.repeats > 0 and is_frozen(channel, last, before.channels)
+                if raw == 0.0 and axis < ROLL_RATE and self.CORRECTS_SPEED:
+                    channel.frozen = sends_zeros
                 channels[numbers[axis]] = channel
                 news.since = min(news.since, last.stamp)
                 news.latest = max(news.latest, last.stamp)
@@ -323,7 +327,11 @@ class Rate(Sensor):
         axes = []
         for axis in reading.axes:
             channel = state.rates.channel(self.number, axis)
-            if channel is None or not channel.frozen or (not channel.of.is_gyro() and abs(channel.raw) <= LEAST_MOTION):
+            if (
+                channel is None
+                or not channel.frozen
+                or (not channel.of.is_gyro() and 0.0 < abs(channel.raw) <= LEAST_MOTION)
+            ):
                 axes.append(axis)
         Sensor.note_coverage(
             self, state, reading if len(axes) == len(reading.axes) else reading._replace(axes=tuple(axes))

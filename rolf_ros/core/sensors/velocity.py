@@ -1,5 +1,7 @@
 """The velocity over the ground in the world's axes, as a GNSS receiver measures it by Doppler shift."""
 
+import math
+
 import numpy as np
 
 from rolf_ros.core import constants as tuned
@@ -9,12 +11,14 @@ from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Traits
+from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Stamp, Traits, X, Y
+from rolf_ros.core.sensors import witness
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.declaring import unseen_motion
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import skew, to_matrix
+from rolf_ros.maths.matrices import diagonal_entry
 
 
 class WorldVelocity(Sensor):
@@ -26,6 +30,7 @@ class WorldVelocity(Sensor):
     THRESHOLD = 'twist'
     IS_ABSOLUTE = True
     IS_ANCHORED = True
+    SEES_GROUND = True
 
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         super().__init__(structure, source, number)
@@ -51,8 +56,15 @@ class WorldVelocity(Sensor):
         H -= skew(in_world.dot(x).tolist()).dot(self.model.basis('pose')[ROLL:])
         return Observation(e.take(reading.axes), H.take(reading.axes, axis=0), self.stated_noise(reading))
 
+    def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
+        history = state.histories.get(self.number)
+        if history is None or self.source.axes[:2] != (X, Y) or not witness.has_watched(history, start, end):
+            return math.inf
+        variance = history.noise_scale * diagonal_entry(history.reading.covariance, history.reading.axes[0])
+        return tuned.SURPRISE * math.sqrt(variance * tuned.VELOCITY_ERROR_TIME * seconds)
+
     def prepare(self, state: FilterState, record: StepRecord) -> bool:
         """It ties the robot to the world, where it may face any way."""
-        if not state.has_fix() and ('pose', YAW) not in state.placed and self.structure.heading:
+        if not state.is_anchored() and ('pose', YAW) not in state.placed and self.structure.heading:
             editing.set_heading_lost(state.bank, True)
         return True

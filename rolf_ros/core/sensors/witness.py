@@ -1,0 +1,45 @@
+"""A jump needs a witness. A step in a source's poses that a sensor of motion over the ground did not see is its own.
+
+Wheels are no such sensor, since a robot can be carried.
+"""
+
+import math
+from typing import Any
+
+from rolf_ros.core.constants import DENIAL_GROWTH, ESTABLISHED, LONGEST_DENIAL, LONGEST_UNWATCHED
+from rolf_ros.core.records import ROLL, SECOND, Measurement, Stamp
+from rolf_ros.core.state import FilterState, SourceHistory
+
+
+def denies(state: FilterState, sensor: Any, reading: Measurement) -> bool:
+    """Whether the reading is further from the estimate than some witness can have drifted since the two last agreed.
+
+    The witness shows that the source has stepped, and not which side of the step is true. So the first readings
+    have no claim, and no denial lasts for ever.
+    """
+    history = state.histories.get(sensor.number)
+    if history is None:
+        return False
+    since = (reading.stamp - history.agreed) / SECOND
+    if since >= min(DENIAL_GROWTH * (history.agreed_for - ESTABLISHED), LONGEST_DENIAL):
+        return False
+    if reading.axes[0] >= ROLL:
+        return any(each.keeps_heading(state, history.agreed, reading.stamp) for each in state.sensors)
+
+    until = max(reading.stamp, history.agreed + round(state.context.patience * SECOND))
+    drift = min(
+        each.drift(state, history.agreed, reading.stamp, (until - history.agreed) / SECOND) for each in state.sensors
+    )
+    if math.isinf(drift):
+        return False
+    x = state.bank.leader().x.array().copy()
+    x[sensor.offsets] = 0.0
+    e = sensor.residual(x, reading).e
+    return math.hypot(*[e[row] for row, axis in enumerate(reading.axes) if axis < ROLL]) > drift
+
+
+def has_watched(history: SourceHistory | None, start: Stamp, end: Stamp) -> bool:
+    """Whether a source has been believed for all of that time."""
+    if history is None:
+        return False
+    return history.unbroken_since <= start and end - history.agreed <= LONGEST_UNWATCHED * SECOND
