@@ -94,6 +94,7 @@ PUSH_SPEED = 0.7  # m/s, and rad/s; the smallest size of a push or a manoeuvre
 PUSH_TIME = 1.0  # s; mean duration
 PUSH_DECAY = 4.0  # s; time constant of one that goes on
 SLIP_TIME = 5.0  # s; mean duration
+STUCK_SPEED = 2.5  # m/s; a faster robot does not stop dead
 STUCK_TIME = 20.0  # s; mean duration
 SLIP_DECAY = 10.0  # s; time constant of one that goes on
 UNSEEN_CHANGE = 0.15  # 1/s; variance that a push or a slip gains, over its own square

@@ -47,6 +47,7 @@ ANCHORED = 1 << 10  # another live source gives positions in the world frame its
 MAPPED = 1 << 11  # another live source gives poses in a map of its own
 DENIED = 1 << 12  # a sensor of motion over the ground did not see the step that the reading shows
 DRIVING = 1 << 13  # the odometry reads a speed
+FAST = 1 << 14  # and too high a one for the robot to get stuck
 
 _NONE: Mapping[str, float] = MappingProxyType({})
 _OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
@@ -156,13 +157,14 @@ SLIPS = (
 
 # The robot stops, and its wheels do not. Poor fixes show that too slowly for any one of them to be a surprise.
 _GETS_STUCK = Fault(
-    'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, clears=('forward',), into=SLIP, begins=STUCK
+    'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, FAST, clears=('forward',), into=SLIP, begins=STUCK
 )
 _COMES_FREE = Fault('slip ends', 1 / tuned.STUCK_TIME, PER_SECOND, clears=(SLIP,), into='forward', ends=STUCK)
 STICKING = (
     _GETS_STUCK,
     _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD / 2),
     _COMES_FREE,
+    _COMES_FREE._replace(rate=1.0, per=PER_READING, unless=DRIVING),  # on still wheels there is no difference
     _COMES_FREE._replace(rate=tuned.SLIP_CHANCE, per=PER_SPEED_CHANGE),
 )
 

@@ -239,6 +239,8 @@ class FilterState:
         return self._predict_part(stamp, deadlines, reading, sensor)
 
     def _predict_part(self, stamp: Stamp, deadlines: Deadlines, reading: Measurement | None, sensor: Any) -> float:
+        if self.bank.probability_of(STUCK) > 0.0:
+            stuck.hold(self.bank)
         inputs = self.inputs(max(stamp, self.stamp), deadlines)
         if self.has_fix() and self.bank.has_lost_heading():
             self._find_heading(stamp)
@@ -262,8 +264,6 @@ class FilterState:
         self._add_up_motion(leader, transitions[0], stamp)
         scene = None if leader.trail is None else self.scene(self.rates.standing, self.rates.inertial(stamp))
         self.bank.transform(transitions, stamp, scene)
-        if self.bank.probability_of(STUCK) > 0.0:
-            stuck.hold(self.bank)
         self.stamp = stamp
         self.rates.marks = self.rates.channels
         if dt > INSTANT:

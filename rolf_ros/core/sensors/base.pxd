@@ -8,6 +8,7 @@ from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.core.motion.coasting cimport Coverage
 from rolf_ros.core.motion.models cimport Inertial, Model
 from rolf_ros.core.motion.preintegration cimport Channel
+from rolf_ros.core.motion.rest cimport Rest
 from rolf_ros.core.state cimport FilterState, LastFix, SourceHistory, StepRecord, slips
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, matrix_of, vector_of
 
@@ -15,7 +16,7 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, m
 cdef Py_ssize_t FORWARD, HEADING_LOST, LEFT, NO_SOURCE, PUSHED, ROLL, SLIPPING, STUCK, UP, YAW, YAW_RATE
 cdef double BAD_START_DECAY, BELIEVED, BRIDGED_GAP, CHECKPOINT_PERIOD, GATE, LONGEST_UNWATCHED, OLDEST_FAULT
 cdef double OUT_OF_SIGHT, POOL_TIME, POOL_TIME_WITH_TURNS, PUSH_TIME, RECENT, REPEAT_PERIOD, REVIEW_PERIOD
-cdef double SHARED_RESIDUAL, STEADY_ERROR_TIME, TICK, UNKNOWN_HEADING, _YOUNGEST_FAULT
+cdef double SHARED_RESIDUAL, STEADY_ERROR_TIME, STUCK_SPEED, TICK, UNKNOWN_HEADING, _YOUNGEST_FAULT
 cdef long long SECOND, _CHECKPOINT_PERIOD, _RECENT, _REVIEW_PERIOD
 
 cdef class Sensor:

@@ -45,6 +45,7 @@ from rolf_ros.core.constants import (
     REVIEW_PERIOD,
     SHARED_RESIDUAL,
     STEADY_ERROR_TIME,
+    STUCK_SPEED,
     TICK,
     UNKNOWN_HEADING,
 )
@@ -52,6 +53,7 @@ from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Inertial, Model
+from rolf_ros.core.motion.rest import Rest
 from rolf_ros.core.records import (
     FORWARD,
     LEFT,
@@ -283,6 +285,7 @@ class Sensor:
         for channel in state.rates.channels:
             if channel.of.rate == FORWARD and channel.is_live(reading.stamp):
                 found |= faults.ODOMETRY | (faults.DRIVING if channel.shows_scale() else 0)
+                found |= faults.FAST if abs(channel.value) > STUCK_SPEED else 0
             if channel.of.rate == YAW_RATE and channel.is_live(reading.stamp):
                 found |= faults.TURNS | (faults.GYRO if channel.of.is_gyro() else 0)
         for number in self.live_others(state, reading.stamp):
@@ -306,6 +309,8 @@ class Sensor:
         is_awaited = state.context.listed.travel and self.number not in state.histories
         if found & (faults.ODOMETRY | faults.INERTIAL) or is_awaited:
             found |= faults.TRAVELS | faults.WITNESS
+        if state.tied.get(Rest) is not None:  # it is parked, so its fixes wander and it does not
+            found |= faults.WITNESS
         return found
 
     def needs_witness(self) -> bool:

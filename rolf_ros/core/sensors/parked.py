@@ -20,10 +20,10 @@ class Parked(Sensor):
     CONSTRAINS = True
 
     def constrain(self, state: FilterState, dt: float) -> None:
-        before: Rest | None = state.tied.get(self.number)
+        before: Rest | None = state.tied.get(Rest)
         rest = self._next_rest(state, before) if self._may_be_at_rest(state) else None
         if rest is not before:
-            state.tied = {**state.tied, self.number: rest}
+            state.tied = {**state.tied, Rest: rest}
 
     def _may_be_at_rest(self, state: FilterState) -> bool:
         if not state.has_fix() or state.rates.measures(FORWARD, state.stamp):
