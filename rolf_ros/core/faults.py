@@ -155,18 +155,19 @@ SLIPS = (
     Fault('slip ends', 1 / tuned.SLIP_TIME, PER_SECOND, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
 )
 
-# The robot stops, and its wheels do not. Poor fixes show that too slowly for any one of them to be a surprise.
+# The robot stops, and its wheels do not.
 _GETS_STUCK = Fault(
     'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, FAST, clears=('forward',), into=SLIP, begins=STUCK
 )
 _COMES_FREE = Fault('slip ends', 1 / tuned.STUCK_TIME, PER_SECOND, clears=(SLIP,), into='forward', ends=STUCK)
 STICKING = (
     _GETS_STUCK,
-    _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD / 2),
     _COMES_FREE,
     _COMES_FREE._replace(rate=1.0, per=PER_READING, unless=DRIVING),  # on still wheels there is no difference
     _COMES_FREE._replace(rate=tuned.SLIP_CHANCE, per=PER_SPEED_CHANGE),
 )
+# Poor fixes show that too slowly for any one of them to be a surprise.
+STUCK_UNNOTICED = _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD / 2)
 
 # Odometry errs in simple ways. These come with no surprise, and are looked for now and then.
 _DRIVEN = POSITION | ODOMETRY
@@ -205,7 +206,7 @@ DRIFT_RISES = (
 )
 NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES)
 
-OF_ODOMETRY = (*PUSHES, *SLIPS, *STEADY_ERRORS)  # what any sensor of the world may show
+OF_ODOMETRY = (*PUSHES, *SLIPS, *STICKING, *STEADY_ERRORS)  # what any sensor of the world may show
 
 # A height says nothing of the other axes, so its faults leave them alone.
 OF_A_HEIGHT = (

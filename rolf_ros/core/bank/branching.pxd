@@ -105,6 +105,9 @@ cdef int _move(
     Effect effect, Structure structure, Vector x, FaultRow row, Evidence evidence, Jacobian Phi, double step,
 ) except -1
 
+@cython.locals(first=Py_ssize_t, squared_radius=double)
+cdef int _loosen_maps(Effect effect, Structure structure, Vector x) except -1
+
 cdef Vector _moved_since(Structure structure, Jacobian Phi, Py_ssize_t entry, double ages)
 
 @cython.locals(other=Py_ssize_t)

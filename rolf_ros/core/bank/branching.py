@@ -429,6 +429,18 @@ def _move(
     _append(effect.fixed, way, 1 / 3 if row.is_slip or columns else 0.0)
     if columns:
         effect.A = _with_columns(columns, x.size)
+    if row.moves_maps:
+        _loosen_maps(effect, structure, x)
+
+
+def _loosen_maps(effect: Effect, structure: Structure, x: Vector) -> None:
+    """A map is held where it was last read. A turn of any size swings that place round the robot."""
+    for first in structure.maps[0]:
+        squared_radius = (x.values[first] - x.values[0]) ** 2 + (x.values[first + 1] - x.values[1]) ** 2
+        for axis in range(2):
+            g = Vector(x.size)
+            g.values[first + axis] = 1.0
+            _append(effect.fixed, g, squared_radius)
 
 
 def _moved_since(structure: Structure, Phi: Jacobian, entry: int, ages: float) -> Vector:

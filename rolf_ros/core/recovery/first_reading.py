@@ -26,9 +26,9 @@ def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Mea
     """On those axes, which have no start."""
     structure = state.bank.structure
     was_lost = state.bank.leader().is_in(HEADING_LOST)
-    had_heading = ('pose', YAW) in state.placed
+    had_heading = has_heading(state)
     state.placed |= placing.pose_axes(*new)
-    if new == [YAW] and state.is_anchored() and not was_lost and _heading_variance(state.bank) < tuned.KNOWN_HEADING:
+    if new == [YAW] and _course_gives_heading(state):
         return  # the course has shown it already
 
     before = state.bank.copy()
@@ -72,9 +72,15 @@ def continue_trail(state: FilterState, before: Bank) -> None:
     editing.continue_trail(state.bank, before, step)
 
 
-def _heading_variance(bank: Bank) -> float:
-    (yaw,) = bank.structure.heading
-    return bank.mixture().Sigma.at(yaw, yaw)
+def has_heading(state: FilterState) -> bool:
+    """In the world frame."""
+    return ('pose', YAW) in state.placed or _course_gives_heading(state)
+
+
+def _course_gives_heading(state: FilterState) -> bool:
+    if not state.is_anchored() or state.bank.leader().is_in(HEADING_LOST):
+        return False
+    return all(state.bank.mixture().Sigma.at(i, i) < tuned.KNOWN_HEADING for i in state.bank.structure.heading)
 
 
 def split_on_baseline(state: FilterState, residual: ResidualOf, reading: Measurement, now: Pivot) -> None:

@@ -12,7 +12,7 @@ from rolf_ros.maths.matrices cimport Matrix, Vector, vector_of
 
 
 cdef Py_ssize_t ACCELERATION, FORWARD, LEFT, PITCH, ROLL, ROLL_RATE
-cdef double ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, SURPRISE, UNMODELLED_TILT, _LEAST_SINGULAR_VALUE
+cdef double ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, UNMODELLED_TILT, _LEAST_SINGULAR_VALUE
 
 cdef class Accelerometer(Rate):
     cdef public list biases

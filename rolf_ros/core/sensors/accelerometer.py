@@ -8,7 +8,7 @@ import numpy as np
 from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.constants import ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, SURPRISE, UNMODELLED_TILT
+from rolf_ros.core.constants import ACCELEROMETER_BIAS, LEVELLING_TOLERANCE, UNMODELLED_TILT
 from rolf_ros.core.layout import State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Inertial, Model, put_at
@@ -82,7 +82,7 @@ class Accelerometer(Rate):
             return math.inf
         Sigma = state.bank.leader().Sigma
         forward, left = self.structure.twist[:2]
-        return SURPRISE * math.sqrt(max(Sigma.at(forward, forward), Sigma.at(left, left), 0.0)) * seconds
+        return math.sqrt(max(Sigma.at(forward, forward), Sigma.at(left, left), 0.0)) * seconds
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         e, H = self._residual(vector_of(x), reading, reading.gravity)

@@ -110,7 +110,7 @@ class Fix(Locator):
         *faults.OUTLIERS,
         *_STEPS,
         *faults.OF_ODOMETRY,
-        *faults.STICKING,
+        faults.STUCK_UNNOTICED,
         *faults.NOISE_RISES,
     )
     TRAITS = Traits(is_sparse=True)

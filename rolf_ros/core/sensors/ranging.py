@@ -149,7 +149,7 @@ class Range(LandmarkSensor):
         if not found:
             return False
         before = state.bank.copy()
-        needs_heading = bool(self.structure.heading) and X in free and ('pose', YAW) not in state.placed
+        needs_heading = bool(self.structure.heading) and X in free and not first_reading.has_heading(state)
         restart(state, *before.leader().gaussian(), before.leader().is_in(HEADING_LOST) or needs_heading)
         _put_at(state.bank, found, free)
         state.support = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.bank import editing
+from rolf_ros.core.bank import editing, heading
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
@@ -67,4 +67,6 @@ class WorldVelocity(Sensor):
         """It ties the robot to the world, where it may face any way."""
         if not state.is_anchored() and ('pose', YAW) not in state.placed and self.structure.heading:
             editing.set_heading_lost(state.bank, True)
+        if state.bank.has_lost_heading() and state.rates.travels(record.reading.stamp, False):
+            heading.split(state.bank, state.last_fix.pivot, inertial=False)  # or the turn would pass for a current
         return True
