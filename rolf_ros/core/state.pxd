@@ -20,7 +20,7 @@ cdef class SourceHistory:
     cdef public object reading, speed, travel, follower, pool
     cdef public long long stamp, since, agreed, unbroken_since, changed
     cdef public Vector exposure
-    cdef public double weight, noise_scale, agreed_for
+    cdef public double weight, noise_scale, agreed_for, agreed_variance
     cdef public Py_ssize_t accepted
     cdef public bint is_denied
 

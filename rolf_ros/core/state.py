@@ -63,6 +63,7 @@ class SourceHistory:
         self.accepted = 0
         self.agreed: Stamp = since  # at its last reading that was believed
         self.agreed_for = 0.0  # s of such readings since the estimate last followed a step in them
+        self.agreed_variance = 0.0  # that the last of them stated
         self.unbroken_since: Stamp = since  # from which on those have come with no gap and no step
         self.is_denied = False  # a witness did not see the step that the reading showed
         self.speed: float | None = None  # of the wheels, then
@@ -78,6 +79,7 @@ class SourceHistory:
         other.accepted = self.accepted
         other.agreed = self.agreed
         other.agreed_for = self.agreed_for
+        other.agreed_variance = self.agreed_variance
         other.unbroken_since = self.unbroken_since
         other.is_denied = self.is_denied
         other.speed = self.speed

@@ -110,7 +110,7 @@ cdef int _loosen_maps(Effect effect, Structure structure, Vector x) except -1
 
 cdef Vector _moved_since(Structure structure, Jacobian Phi, Py_ssize_t entry, double ages)
 
-@cython.locals(other=Py_ssize_t)
+@cython.locals(i=Py_ssize_t, other=Py_ssize_t)
 cdef Vector _column_of_G(Structure structure, Py_ssize_t entry, Vector since, bint moves_maps)
 
 cdef int _append(list spreads, Vector g, double variance) except -1

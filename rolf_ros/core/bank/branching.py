@@ -418,6 +418,9 @@ def _move(
             effect.shift.add(column, x.values[change.entry])
             columns[change.entry] = column
 
+        if row.moves_maps and (change.entry in structure.heading or change.into in structure.heading):
+            _loosen_maps(effect, structure, x)
+
         renewed = change.renews * evidence.slow_variance
         risen = renewed * NOISE_RISE / 2 if row.raises >= 0 else 0.0
         _append(effect.fixed, g, change.opens + renewed)
@@ -429,8 +432,6 @@ def _move(
     _append(effect.fixed, way, 1 / 3 if row.is_slip or columns else 0.0)
     if columns:
         effect.A = _with_columns(columns, x.size)
-    if row.moves_maps:
-        _loosen_maps(effect, structure, x)
 
 
 def _loosen_maps(effect: Effect, structure: Structure, x: Vector) -> None:
@@ -456,10 +457,10 @@ def _column_of_G(structure: Structure, entry: int, since: Vector, moves_maps: bo
     g = Vector(structure.size)
     g.values[entry] = 1.0
     structure.add_to_clones(g)
-    if moves_maps and entry < structure.robot.pose_size:
-        for other in structure.maps[entry]:
-            g.values[other] = 1.0
     g.add(since, 1.0)
+    for i in range(structure.robot.pose_size if moves_maps else 0):
+        for other in structure.maps[i]:
+            g.values[other] += g.values[i]
     return g
 
 

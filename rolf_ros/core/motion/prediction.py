@@ -17,6 +17,7 @@ from rolf_ros.core.bank.structure import (
     MOTION_SCALES,
     POSITION_DRIFT_SCALE,
     PROCESS_SCALE,
+    STUCK,
     TURN_PROCESS_SCALE,
     VELOCITY_DRIFT_SCALE,
     Structure,
@@ -184,6 +185,10 @@ class PredictionStep:
         self._move(x, start, hypothesis.Sigma, Phi, unscaled)
         self._take_last_rates(x, to_last, hypothesis.x)
         self._add_command(x, True)
+        if hypothesis.is_in(STUCK):  # its slip is the wheels' speed, and has no life of its own
+            for entry in self.motion.structure.slip:
+                x.values[entry] = start.values[entry]
+                unscaled.put(self.motion.rows[entry], self.motion.rows[entry], 0.0)
 
         if self.leader is None:
             self._list_disturbances(hypothesis.x, x)

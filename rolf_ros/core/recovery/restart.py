@@ -40,8 +40,10 @@ def set_pose(state: FilterState, pose: Transform, covariance: Array) -> None:
 
 
 def forget_followers(state: FilterState, pools_too: bool) -> None:
+    """And for how long each source has agreed with the pose that is gone."""
     state.histories = {source: history.copy() for source, history in state.histories.items()}
     for history in state.histories.values():
         history.follower = None
+        history.agreed_for = 0.0
         if pools_too:
             history.pool = ()

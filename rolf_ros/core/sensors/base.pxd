@@ -78,7 +78,7 @@ cdef class Sensor:
     cpdef note_outcome(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
     @cython.locals(last=SourceHistory)
     cpdef SourceHistory next_history(self, FilterState state, update, Evidence evidence, Branches branches)
-    @cython.locals(has_stepped=bint, row=Py_ssize_t)
+    @cython.locals(is_after_gap=bint, may_be_followed=bint, has_stepped=bint, row=Py_ssize_t)
     cdef void _note_agreement(self, SourceHistory history, SourceHistory last, update) except *
     @cython.locals(slipping=Py_ssize_t, mode=Py_ssize_t, entries=list, wheels=Channel)
     cdef _spells(self, FilterState state)

@@ -309,12 +309,12 @@ class Sensor:
         is_awaited = state.context.listed.travel and self.number not in state.histories
         if found & (faults.ODOMETRY | faults.INERTIAL) or is_awaited:
             found |= faults.TRAVELS | faults.WITNESS
-        if state.tied.get(Rest) is not None:  # it is parked, so its fixes wander and it does not
+        if state.tied.get(Rest) is not None:  # a robot that is parked does not wander
             found |= faults.WITNESS
         return found
 
     def needs_witness(self) -> bool:
-        """Whether a step in its readings that is no motion of the robot's is a fault. A localiser's is a correction."""
+        """Whether a step in its poses is a fault unless the robot made it. A localiser's is a correction."""
         return (self.IS_FIX or self.IS_COMPASS) and not self.source.localiser
 
     def live_others(self, state: FilterState, stamp: Stamp) -> list[int]:
@@ -518,19 +518,23 @@ class Sensor:
         return history
 
     def _note_agreement(self, history: SourceHistory, last: SourceHistory, update: Update) -> None:
-        history.agreed = history.stamp if history.is_believed() else last.agreed
-        history.agreed_for = last.agreed_for
-        history.unbroken_since = last.unbroken_since
+        """For `witness.py`."""
+        is_after_gap = history.stamp - last.agreed > LONGEST_UNWATCHED * SECOND
         if not history.is_believed():
+            history.agreed = last.agreed
+            history.agreed_variance = last.agreed_variance
+            history.unbroken_since = last.unbroken_since
+            may_be_followed = is_after_gap and not (last.is_believed() or last.is_denied)
+            history.agreed_for = 0.0 if may_be_followed else last.agreed_for
             return
+        history.agreed = history.stamp
+        history.agreed_variance = diagonal_entry(history.reading.covariance, history.reading.axes[0])
         has_stepped = False
         for row in range(len(update.variances) if self.TRAITS.displaces else 0):
             has_stepped = has_stepped or update.innovation[row] ** 2 > GATE**2 * update.variances[row]
-        if has_stepped or history.stamp - last.agreed > LONGEST_UNWATCHED * SECOND:
-            history.unbroken_since = history.stamp
-        history.agreed_for = (
-            0.0 if has_stepped else last.agreed_for + min((history.stamp - last.stamp) / SECOND, LONGEST_UNWATCHED)
-        )
+        history.unbroken_since = history.stamp if has_stepped or is_after_gap else last.unbroken_since
+        elapsed = (history.stamp - last.stamp) / SECOND
+        history.agreed_for = 0.0 if has_stepped else last.agreed_for + min(elapsed, LONGEST_UNWATCHED)
 
     def _spells(self, state: FilterState) -> tuple[Spell, ...]:
         spells = []

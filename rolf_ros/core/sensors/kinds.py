@@ -6,7 +6,7 @@ from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.gyro import Gyro
 from rolf_ros.core.sensors.height import Barometer, DepthGauge, Height
 from rolf_ros.core.sensors.increment import Increment
-from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, parks_unseen
+from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, only_a_gyro_keeps_heading
 from rolf_ros.core.sensors.nonholonomic import Nonholonomic
 from rolf_ros.core.sensors.odometer import Odometer
 from rolf_ros.core.sensors.own_map import OwnMap
@@ -49,5 +49,9 @@ def kind_of(reading: Measurement, settings: Settings) -> type[Sensor]:
 
 def constraints(settings: Settings) -> list[type[Sensor]]:
     """The pseudo-measurements that follow each prediction."""
-    needed = {Nonholonomic: settings.nonholonomic, Upright: lacks_tilt(settings), Parked: parks_unseen(settings)}
+    needed = {
+        Nonholonomic: settings.nonholonomic,
+        Upright: lacks_tilt(settings),
+        Parked: only_a_gyro_keeps_heading(settings),
+    }
     return [kind for kind, is_needed in needed.items() if is_needed]

@@ -81,10 +81,11 @@ def lacks_tilt(settings: Settings) -> bool:
     return settings.motion_model == 'spatial' and not (selected(settings, 'acceleration') or axes & {ROLL, PITCH})
 
 
-def parks_unseen(settings: Settings) -> bool:
-    """Whether only a gyro keeps the heading at rest, and no odometry says when that is."""
-    rates, fixed = selected(settings, 'twist'), absolute_axes(settings)
-    return YAW_RATE in rates and FORWARD not in rates and X in fixed and YAW not in fixed
+def only_a_gyro_keeps_heading(settings: Settings) -> bool:
+    """Whether only a gyro keeps the heading of a robot that does not move."""
+    fixed = absolute_axes(settings)
+    has_gyro = any(each.type == 'imu' and each.axes('twist') for each in settings.sensors.values())
+    return has_gyro and X in fixed and YAW not in fixed
 
 
 def can_find_heading(settings: Settings) -> bool:

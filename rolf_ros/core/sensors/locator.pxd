@@ -42,7 +42,7 @@ cdef class Locator(Sensor):
     cpdef allow_for_curvature(self, FilterState state, reading, list residuals)
     @cython.locals(history=SourceHistory)
     cpdef bint holds_out(self, FilterState state) except -1
-    @cython.locals(last=SourceHistory)
+    @cython.locals(last=SourceHistory, is_denied=bint)
     cpdef SourceHistory next_history(self, FilterState state, update, Evidence evidence, Branches branches)
     @cython.locals(history=SourceHistory, has_heading=bint, other=SourceHistory)
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)

@@ -191,8 +191,9 @@ class Locator(Sensor):
             last = state.histories.get(self.number)
             follower = last.follower if last is not None and last.reading.axes == reading.axes else None
             elapsed = state.elapsed(self.number, reading.stamp)
-            is_settled = history.is_believed() or evidence.exposure.ageing == 0.0
-            history.follower = lock_out.follow(follower, reading, elapsed, branches.log_evidence, is_settled)
+            is_denied = evidence.exposure.ageing == 0.0  # so the patience does not run
+            is_no_lock_out = history.is_believed() or is_denied
+            history.follower = lock_out.follow(follower, reading, elapsed, branches.log_evidence, is_no_lock_out)
         return history
 
     def recover_if_locked_out(self, state: FilterState, record: StepRecord) -> None:

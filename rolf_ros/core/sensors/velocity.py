@@ -11,8 +11,8 @@ from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Stamp, Traits, X, Y
-from rolf_ros.core.sensors import witness
+from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Stamp, Traits, Update, X, Y
+from rolf_ros.core.sensors import witness, zeros
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.declaring import unseen_motion
 from rolf_ros.core.state import FilterState, StepRecord
@@ -62,6 +62,22 @@ class WorldVelocity(Sensor):
             return math.inf
         variance = history.noise_scale * diagonal_entry(history.reading.covariance, history.reading.axes[0])
         return tuned.SURPRISE * math.sqrt(variance * tuned.VELOCITY_ERROR_TIME * seconds)
+
+    def skip_repeat(self, state: FilterState, record: StepRecord) -> None:
+        """Zeros are frozen while an accelerometer shows no stop."""
+        reading = record.reading
+        history = state.histories.get(self.number)
+        were_false = state.tied.get(self.number, False)
+        are_false = False
+        is_zero = not any(reading.values[axis] for axis in reading.axes)
+        if is_zero and history is not None and state.rates.inertial(reading.stamp).speeds:
+            before = np.take(history.reading.values, reading.axes)
+            are_false = zeros.moves_on(state, self, reading, before, were_false)
+        if are_false != were_false:
+            state.tied = {**state.tied, self.number: are_false}
+        if are_false:
+            e = self.residual(state.bank.leader().x.array(), reading).e
+            record.settle(Update(reading, 'frozen', 0.0, 1.0, e.tolist()))
 
     def prepare(self, state: FilterState, record: StepRecord) -> bool:
         """It ties the robot to the world, where it may face any way."""

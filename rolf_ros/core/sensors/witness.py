@@ -6,7 +6,7 @@ Wheels are no such sensor, since a robot can be carried.
 import math
 from typing import Any
 
-from rolf_ros.core.constants import DENIAL_GROWTH, ESTABLISHED, LONGEST_DENIAL, LONGEST_UNWATCHED
+from rolf_ros.core.constants import DENIAL_GROWTH, ESTABLISHED, LONGEST_DENIAL, LONGEST_UNWATCHED, SURPRISE
 from rolf_ros.core.records import ROLL, SECOND, Measurement, Stamp
 from rolf_ros.core.state import FilterState, SourceHistory
 
@@ -26,16 +26,15 @@ def denies(state: FilterState, sensor: Any, reading: Measurement) -> bool:
     if reading.axes[0] >= ROLL:
         return any(each.keeps_heading(state, history.agreed, reading.stamp) for each in state.sensors)
 
-    until = max(reading.stamp, history.agreed + round(state.context.patience * SECOND))
-    drift = min(
-        each.drift(state, history.agreed, reading.stamp, (until - history.agreed) / SECOND) for each in state.sensors
-    )
+    seconds = max(since, state.context.patience)  # a step that is explained sooner needs no more than the patience
+    drift = min(each.drift(state, history.agreed, reading.stamp, seconds) for each in state.sensors)
     if math.isinf(drift):
         return False
     x = state.bank.leader().x.array().copy()
     x[sensor.offsets] = 0.0
     e = sensor.residual(x, reading).e
-    return math.hypot(*[e[row] for row, axis in enumerate(reading.axes) if axis < ROLL]) > drift
+    step = math.hypot(*[e[row] for row, axis in enumerate(reading.axes) if axis < ROLL])
+    return step > drift + SURPRISE * math.sqrt(history.agreed_variance)  # a better fix may correct a poor one
 
 
 def has_watched(history: SourceHistory | None, start: Stamp, end: Stamp) -> bool:

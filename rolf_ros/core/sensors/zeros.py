@@ -8,35 +8,38 @@ import numpy as np
 from rolf_ros.core.constants import GATE, LEAST_MOTION
 from rolf_ros.core.records import ROLL_RATE, Measurement
 from rolf_ros.core.state import FilterState
+from rolf_ros.maths.arrays import Array
 
 
 def are_false(state: FilterState, sensor: Any, reading: Measurement) -> bool:
-    """Whether its speeds have fallen to exactly zero, and the estimate has not lost half of its own.
-
-    It stays so until the sensor reads something else, or the estimate shows a stop. An estimate that has merely
-    become unsure shows none.
-    """
+    """For a twist, before its channels have taken it."""
     axes = tuple(axis for axis in reading.axes if axis < ROLL_RATE)
     if any(reading.values[axis] for axis in axes):
         return False
     channels = [channel for axis in axes if (channel := state.rates.channel(sensor.number, axis))]
-    is_news = any(channel.raw or channel.overruled for channel in channels)
-    was_false = any(channel.frozen and not channel.raw for channel in channels)
-    if len(channels) < len(axes) or not (is_news or was_false):
+    have_just_begun = any(channel.raw for channel in channels)
+    were_false = any(channel.frozen and not channel.raw for channel in channels)
+    if len(channels) < len(axes) or not (have_just_begun or were_false):
         return False
+    if not were_false:
+        state.predict(reading.stamp)
     speeds = state.rates.inertial(reading.stamp).speeds
     before = np.array([channel.last_nonzero * (channel.of.rate in speeds) for channel in channels])
+    return moves_on(state, sensor, reading._replace(axes=axes), before, were_false)
+
+
+def moves_on(state: FilterState, sensor: Any, zeros: Measurement, before: Array, were_false: bool) -> bool:
+    """Whether the estimate keeps over half of the velocity that was read `before` the zeros.
+
+    At first it must plainly do so. Later it must plainly not, since one that has merely become unsure shows no stop.
+    """
     speed = float(np.linalg.norm(before))
     if speed <= LEAST_MOTION:
         return False
-
-    if not was_false:
-        state.predict(reading.stamp)
     leader = state.bank.leader()
-    e, H, _ = sensor.residual(leader.x.array(), reading._replace(axes=axes))
+    e, H, _ = sensor.residual(leader.x.array(), zeros)
     along = before / speed
-    expected = float(-along @ e)
     deviation = math.sqrt(max(along @ H @ leader.Sigma.array() @ H.T @ along, 0.0))
-    if was_false:
-        return abs(expected) + deviation > speed / 2
-    return expected > max(speed / 2, LEAST_MOTION + GATE * deviation)
+    if were_false:
+        return bool(np.linalg.norm(e) + deviation > speed / 2)
+    return bool(-along @ e > max(speed / 2, LEAST_MOTION + GATE * deviation))
