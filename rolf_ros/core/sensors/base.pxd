@@ -74,7 +74,7 @@ cdef class Sensor:
     cpdef double shown_noise(self, FilterState state, list scales) except? -1
     @cython.locals(residual=Residual, i=Py_ssize_t)
     cdef int _note_expectation(self, FilterState state, StepRecord record, Evidence evidence) except -1
-    @cython.locals(is_fused=bint, H=Matrix, contested=bint)
+    @cython.locals(is_fused=bint, last=SourceHistory, H=Matrix, contested=bint)
     cpdef note_outcome(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
     @cython.locals(last=SourceHistory)
     cpdef SourceHistory next_history(self, FilterState state, update, Evidence evidence, Branches branches)

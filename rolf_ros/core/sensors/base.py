@@ -482,7 +482,10 @@ class Sensor:
             record.noise_scale,
         )
         history = self.next_history(state, update, evidence, branches)
-        history.is_denied = record.is_denied
+        last = state.histories.get(self.number)
+        history.is_denied = record.is_denied or (not is_fused and last is not None and last.is_denied)
+        if history.is_denied and not record.is_denied:  # the denial is over, and the step will be followed
+            history.agreed_for = 0.0
         state.histories = {**state.histories, self.number: history}
 
         assert record.expected is not None
