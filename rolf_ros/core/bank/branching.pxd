@@ -7,7 +7,7 @@ from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_rows
 
 
-cdef Py_ssize_t MOST_BRANCHES
+cdef Py_ssize_t MOST_BRANCHES, STUCK
 cdef double ANY_ANGLE, HOLD_ODDS, IMPATIENT_JUMP_ODDS, NOISE_RISE, OFFSET_EXCESS, OFFSET_SHAPE, PRIOR_EVENTS
 cdef double PRUNE_THRESHOLD, REVERSED_SCALE_ODDS, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT
 cdef double SMALLEST_STEP, SURPRISE, TICK, _JUST_BEGUN
@@ -21,8 +21,8 @@ cdef class FaultRow:
     cdef public object fault
     cdef public double rate, age
     cdef public Py_ssize_t clock, count, begins, ends, raises
-    cdef public bint ignores_position, ignores_angles, is_jump, is_sudden, is_steady, is_slip, rose_all_along
-    cdef public bint goes_by_age, was_real
+    cdef public bint ignores_position, ignores_angles, is_jump, is_reviewed, is_sudden, moves_maps, is_steady, is_slip
+    cdef public bint rose_all_along, goes_by_age, was_real
     cdef public list changes, sizes
 
 cdef class FaultTable:
@@ -32,7 +32,7 @@ cdef class FaultTable:
 
 cdef class Exposure:
     cdef public Vector now, before
-    cdef public double tick, patience
+    cdef public double tick, patience, ageing
 
 cdef class Evidence:
     cdef public list residuals, scales
@@ -105,9 +105,13 @@ cdef int _move(
     Effect effect, Structure structure, Vector x, FaultRow row, Evidence evidence, Jacobian Phi, double step,
 ) except -1
 
+@cython.locals(first=Py_ssize_t, squared_radius=double)
+cdef int _loosen_maps(Effect effect, Structure structure, Vector x) except -1
+
 cdef Vector _moved_since(Structure structure, Jacobian Phi, Py_ssize_t entry, double ages)
 
-cdef Vector _column_of_G(Structure structure, Py_ssize_t entry, Vector since)
+@cython.locals(i=Py_ssize_t, other=Py_ssize_t)
+cdef Vector _column_of_G(Structure structure, Py_ssize_t entry, Vector since, bint moves_maps)
 
 cdef int _append(list spreads, Vector g, double variance) except -1
 

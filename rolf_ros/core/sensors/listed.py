@@ -81,6 +81,13 @@ def lacks_tilt(settings: Settings) -> bool:
     return settings.motion_model == 'spatial' and not (selected(settings, 'acceleration') or axes & {ROLL, PITCH})
 
 
+def only_a_gyro_keeps_heading(settings: Settings) -> bool:
+    """Whether only a gyro keeps the heading of a robot that does not move."""
+    fixed = absolute_axes(settings)
+    has_gyro = any(each.type == 'imu' and each.axes('twist') for each in settings.sensors.values())
+    return has_gyro and X in fixed and YAW not in fixed
+
+
 def can_find_heading(settings: Settings) -> bool:
     """False if something ties the robot to the world, and nothing can tell which way it faces there."""
     fixed = absolute_axes(settings)

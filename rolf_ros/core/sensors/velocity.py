@@ -1,20 +1,24 @@
 """The velocity over the ground in the world's axes, as a GNSS receiver measures it by Doppler shift."""
 
+import math
+
 import numpy as np
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
-from rolf_ros.core.bank import editing
+from rolf_ros.core.bank import editing, heading
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Traits
+from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Stamp, Traits, Update, X, Y
+from rolf_ros.core.sensors import witness, zeros
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.declaring import unseen_motion
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import skew, to_matrix
+from rolf_ros.maths.matrices import diagonal_entry
 
 
 class WorldVelocity(Sensor):
@@ -26,6 +30,7 @@ class WorldVelocity(Sensor):
     THRESHOLD = 'twist'
     IS_ABSOLUTE = True
     IS_ANCHORED = True
+    SEES_GROUND = True
 
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         super().__init__(structure, source, number)
@@ -51,8 +56,33 @@ class WorldVelocity(Sensor):
         H -= skew(in_world.dot(x).tolist()).dot(self.model.basis('pose')[ROLL:])
         return Observation(e.take(reading.axes), H.take(reading.axes, axis=0), self.stated_noise(reading))
 
+    def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
+        history = state.histories.get(self.number)
+        if history is None or self.source.axes[:2] != (X, Y) or not witness.has_watched(history, start, end):
+            return math.inf
+        variance = history.noise_scale * diagonal_entry(history.reading.covariance, history.reading.axes[0])
+        return tuned.SURPRISE * math.sqrt(variance * tuned.VELOCITY_ERROR_TIME * seconds)
+
+    def skip_repeat(self, state: FilterState, record: StepRecord) -> None:
+        """Zeros are frozen while an accelerometer shows no stop."""
+        reading = record.reading
+        history = state.histories.get(self.number)
+        were_false = state.tied.get(self.number, False)
+        are_false = False
+        is_zero = not any(reading.values[axis] for axis in reading.axes)
+        if is_zero and history is not None and state.rates.inertial(reading.stamp).speeds:
+            before = np.take(history.reading.values, reading.axes)
+            are_false = zeros.moves_on(state, self, reading, before, were_false)
+        if are_false != were_false:
+            state.tied = {**state.tied, self.number: are_false}
+        if are_false:
+            e = self.residual(state.bank.leader().x.array(), reading).e
+            record.settle(Update(reading, 'frozen', 0.0, 1.0, e.tolist()))
+
     def prepare(self, state: FilterState, record: StepRecord) -> bool:
         """It ties the robot to the world, where it may face any way."""
-        if not state.has_fix() and ('pose', YAW) not in state.placed and self.structure.heading:
+        if not state.is_anchored() and ('pose', YAW) not in state.placed and self.structure.heading:
             editing.set_heading_lost(state.bank, True)
+        if state.bank.has_lost_heading() and state.rates.travels(record.reading.stamp, False):
+            heading.split(state.bank, state.last_fix.pivot, inertial=False)  # or the turn would pass for a current
         return True
