@@ -47,8 +47,8 @@ class State:
 class Outcome:
     """What became of one block of a reading.
 
-    `result` is `fused`, `outlier` (a weight under a half), `gated`, `frozen`, `excluded`, `reference` (it only primed an
-    increment), `late` or `non_finite` (undone).
+    `result` is `fused`, `outlier` (a weight under a half), `gated`, `frozen`, `excluded`, `reference` (it only
+    primed an increment), `late` or `non_finite` (undone).
 
     `innovation` is y − h(x), with an entry for each fused axis. An increment is reported as a `twist`: its change over
     its span. Under `rolf`, a rate that drives the prediction has no h(x), so its innovation is its change since that

@@ -6,7 +6,7 @@ from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.priors import Prior
 from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.fusion.integrity.journal import SPAN, Checkpoint, Journal
-from rolf_ros.fusion.integrity.residuals import LONGEST, Residuals, ResidualTest
+from rolf_ros.fusion.integrity.residuals import Residuals, ResidualTest
 from rolf_ros.fusion.integrity.signals import Signal, Signals, is_among, signal_of
 from rolf_ros.fusion.integrity.subsets import NewEstimator, Subset, separation
 from rolf_ros.fusion.integrity.vote import Vote
@@ -110,7 +110,7 @@ class Exclusion:
             self._unsettled_at = now - TRUSTED_AFTER
         elif self._vote.is_void() or self._is_idle(self._vote, now):
             self._end_vote(now)
-        return winner and winner.estimator
+        return None if winner is None else winner.estimator
 
     def _add_checkpoint(self, main: Estimator, now: int) -> None:
         estimate, insight = main.estimate(), main.insight()
@@ -130,9 +130,7 @@ class Exclusion:
         """The disagreements that the filter has not settled by itself."""
         longest = (self._patience + GRACE) * SECOND
         disagreeing = self.test.disagreeing().items()
-        return {
-            key: each for key, each in disagreeing if each.excess > LONGEST / 2 and each.stamp - each.since > longest
-        }
+        return {key: each for key, each in disagreeing if each.has_lasted(longest)}
 
     def _call_vote(self, now: int) -> None:
         if now < self._next_vote:

@@ -53,6 +53,9 @@ class Residuals:
             self.since = reading.stamp
             self.by_landmark = {}
 
+    def has_lasted(self, duration: float) -> bool:
+        return self.excess > LONGEST / 2 and self.stamp - self.since > duration
+
     def _note_size(self, update: Update) -> None:
         """A velocity has been wrong for as long as the disagreement has lasted."""
         reading = update.measurement

@@ -1,4 +1,4 @@
-"""Solution separation on demand: each signal is left out in turn, to see which of the subsets agree among themselves."""
+"""Solution separation on demand: each signal is left out in turn, to see which subsets agree among themselves."""
 
 from collections.abc import Sequence
 

@@ -54,7 +54,7 @@ def faulty_run(seed: int) -> Run:
     onset = START + (0.0 if is_early else draw.between(*ONSETS))
 
     arrivals = [at for at, name, _ in run.messages if name == sensor]
-    messages = [message for _, name, message in run.messages if name == sensor]
+    messages: Messages = [message for _, name, message in run.messages if name == sensor]
     settings, landmark = run.settings, ''
     if not messages:  # a camera that never sees a tag
         return run
