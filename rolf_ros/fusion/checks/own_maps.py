@@ -105,6 +105,8 @@ def _scale(a: Array, b: Array, roughly: float) -> tuple[float, float]:
     lengths = norms(a)
     along = (a * b).sum(axis=1) / lengths
     is_kept = abs(along / lengths * roughly - 1) < 3 * TIGHT
+    if not is_kept.any():
+        return roughly, math.inf
     scale = float(lengths[is_kept].sum() / along[is_kept].sum())
     return scale, median(abs(along / lengths * scale - 1)) / math.sqrt(is_kept.sum())
 

@@ -84,10 +84,13 @@ class BaselineCheck:
         if abs(length - abs(stated)) > max(LEAST_ERROR, ERROR_SHARE * abs(stated), 5 * noise):
             return self._of_length(times, baselines, abs(stated))
         self._baselines.clear()
+        if abs(stated) < LEAST_ERROR:
+            return None
         yaw = Signal(times, about_z(unwrapped(np.angle(baselines @ (1, 1j) / stated))))
-        lever = complex(*mounts[0][:2]) - complex(*reckoning.lever[:2]) if reckoning else 0j
+        middle = Signal(times, (one.at(times) + other.at(times)) / 2, noise)  # which a swap leaves where it is
+        lever = complex(*mounts[0][:2]) - stated / 2 - complex(*reckoning.lever[:2]) if reckoning else 0j
         reckoned = reckoning and tracks.reckoned(yaw, reckoning.travel, lever)
-        windows = reckoned and self._pairs.cut(self._pair, reckoned, tracks.level(one), max(LEAST_WAY, length))
+        windows = reckoned and self._pairs.cut(self._pair, reckoned, tracks.level(middle), max(LEAST_WAY, length))
         if not (windows and reckoning):
             return AGREE if self._is_about_length() else None
         standing = self._pairs.verdicts.get(self._pair)

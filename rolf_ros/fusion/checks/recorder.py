@@ -28,7 +28,7 @@ from rolf_ros.maths.geometry import (
     rowwise,
     to_matrix,
 )
-from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, Pressure, StampedTransform, Twist
+from rolf_ros.messages.types import Heading, Imu, NavSatFix, Odometry, Pose, StampedTransform, Twist
 from rolf_ros.schema import Calibration, Settings
 
 MEMORY = 20.0  # s
@@ -97,7 +97,7 @@ class Recorder:
             row = (t, *self.poses.read(message, measurements), *message.twist, *ABSENT)
         elif kind is Twist:
             row = (t, *NO_POSE, *message.twist, *ABSENT)
-        elif kind is Pressure and math.isfinite(message.pressure):
+        elif self._sensor.type == 'pressure' and math.isfinite(message.pressure):
             row = (t, 0.0, 0.0, message.pressure, *NO_POSE[3:], *ABSENT * 3)
         elif kind in (Pose, Heading, NavSatFix) and measurements:
             row = (t, *self.poses.read(message, measurements), *ABSENT * 3)

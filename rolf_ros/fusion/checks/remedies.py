@@ -60,7 +60,8 @@ class Remedies:
     def is_replaced(self, conflict: Conflict, blamed: Collection[Key]) -> bool:
         """Whether sound inputs measure what this signal did, so that the estimate is whole without it."""
         name, kind = conflict.culprit
-        others = [key for key in self._sound(blamed) if key[0] != name or kind in ('force', 'turn')]
+        is_alone_at_fault = kind in ('force', 'turn') or conflict.cause in _ONLY_THE_TWIST
+        others = [key for key in self._sound(blamed) if key[0] != name or is_alone_at_fault]
         kinds = {kind for _, kind in others}
         has_fixes = any(self._inputs[each].gives_fixes for each, kind in others if kind in ('path', *OF_POSITION))
         if kind == 'pressure':

@@ -83,7 +83,7 @@ class SightingCheck:
         self._gather_ups(_UP if self._is_level else None if up is None else tuple(up.tolist()))
 
         rotation = self._rotation(correction.rotation, reckoning)
-        if not isinstance(rotation, tuple) or isinstance(rotation, Verdict):
+        if rotation is None or isinstance(rotation, Verdict):
             return rotation
         scale = self._scale(to_matrix(rotation), correction.scale)
         if scale is None or isinstance(scale, Verdict):

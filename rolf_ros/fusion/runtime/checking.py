@@ -15,6 +15,8 @@ from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import ANY_ANGLE, Transform
 
 _ANYWHERE_NEAR = 30.0  # m; the next fix decides
+_UNNOTICED = 10.0  # s for which a fault steers before it is found
+_TURNED = 0.4  # rad; any more, and a heading that nothing can find again would count as lost
 _ANY_DEPTH = 1000.0  # m
 _ANY_TILT = 0.3  # rad
 
@@ -80,14 +82,15 @@ def _has_world_fixes(state: State) -> bool:
 
 
 def _harm(state: State, estimate: Estimate, kinds: set[str]) -> Array:
-    """A deviation for each axis of the pose. What nothing could measure again is kept as it is."""
+    """A deviation for each axis of the pose."""
     has_fixes, inputs = state.monitor.has_fixes(), state.inputs.values()
     if kinds == {'lag'}:
         behind = 2 * state.estimators.lag * math.hypot(*estimate.linear_velocity) * has_fixes
         return np.array((behind, behind, 0.0, 0.0, 0.0, 0.1))
-    level = _ANYWHERE_NEAR * has_fixes
+    has_strayed = not kinds.isdisjoint(('travel', 'turn', 'yaw', 'path'))
+    level = _ANYWHERE_NEAR if has_fixes else has_strayed * _UNNOTICED * math.hypot(*estimate.linear_velocity)
     has_compass = any(source.sensor.is_compass and 'yaw' not in source.correction.left_out for source in inputs)
-    heading = math.sqrt(ANY_ANGLE) * (has_fixes or has_compass)
+    heading = math.sqrt(ANY_ANGLE) if has_fixes or has_compass else _TURNED * ('turn' in kinds)
     if state.settings.motion_model != 'spatial':
         return np.array((level, level, 0.0, 0.0, 0.0, heading))
     has_depth = any(isinstance(source.reader, PressureReader) and source.reader.is_in_water for source in inputs)
