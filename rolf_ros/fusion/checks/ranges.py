@@ -68,7 +68,7 @@ class RangeCheck:
         self._height = (settings.sensors[name].mount.position or ZERO)[2]
         self._rounds: deque[Round] = deque(maxlen=HISTORY)
         self._cursor = -math.inf
-        self._was_mirrored = False  # as given, in the last turn
+        self._mirrored = 0  # turns in which the track as given was, less those in which it was not
 
     def verdict(self, correction: Correction, reckoning: Reckoning | None) -> Verdict | None:
         if not self._gather() or len(self._rounds) < FEWEST:
@@ -79,9 +79,11 @@ class RangeCheck:
             return None
         trials = self._tried(list(dict.fromkeys((AS_GIVEN, held))), rounds, reckoning)
         if trials[0].is_mirrored is not None:
-            self._was_mirrored = trials[0].is_mirrored
+            self._mirrored = min(max(self._mirrored + (1 if trials[0].is_mirrored else -1), -KEPT), 2)
         standing = _best(trials)
-        if standing == trials[:1] and self._was_mirrored:  # on a straight, a mirror image fits too
+        if standing == trials[:1] and self._mirrored > 0:  # on a straight, a mirror image fits too
+            return None
+        if not standing and trials[0].is_mirrored and self._mirrored <= 0:  # a blocked line of sight bends the track
             return None
         if standing:
             return _verdict(standing[0], trials[0]) if len(standing) == 1 else None
