@@ -18,7 +18,11 @@ def restart(state: FilterState, x: Array, Sigma: Array, heading_lost: bool) -> N
     structure = bank.structure
     passing = structure.push + structure.slip + structure.ending_in(faults.OFFSET, faults.TURNED)
     kept = 1 - indicator(len(x), passing)
-    editing.set_leader(bank, x * kept, Sigma * outer(kept))
+    Sigma = Sigma * outer(kept)
+    if has_only_own_maps(state) and not state.rates.measures_a_speed(state.stamp):  # its direction was the map's
+        velocity = structure.model.layout.indices('linear_velocity')
+        Sigma[velocity, velocity] += 2 * x[velocity] @ x[velocity]
+    editing.set_leader(bank, x * kept, Sigma)
     editing.forget_sensitivities(bank, np.zeros(len(x)))
     for mode in range(len(structure.modes)):
         editing.set_ages(bank, mode, 0.0)
@@ -27,6 +31,10 @@ def restart(state: FilterState, x: Array, Sigma: Array, heading_lost: bool) -> N
     state.notes = None
     state.restarted_at = state.travel
     state.renew_clones()
+
+
+def has_only_own_maps(state: FilterState) -> bool:
+    return not state.is_anchored() and any(state.sensors[number].LOCATES for number in state.histories)
 
 
 def set_pose(state: FilterState, pose: Transform, covariance: Array) -> None:

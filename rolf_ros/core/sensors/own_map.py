@@ -109,7 +109,7 @@ class OwnMap(Fix):
         ):
             return False  # the bank has room for one unknown angle at a time
         if is_lost and has_yaw:
-            heading.split(state.bank, state.last_fix.pivot, inertial=False)
+            heading.split(state.bank, state.last_fix.pivot, inertial=not state.rates.measures_a_speed(reading.stamp))
 
         def fitting(x: Array) -> list[float]:
             frame = self._fitting_frame(x, reading)

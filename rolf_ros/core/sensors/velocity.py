@@ -12,6 +12,7 @@ from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import ROLL, ROLL_RATE, YAW, Measurement, Observation, Stamp, Traits, Update, X, Y
+from rolf_ros.core.recovery.restart import has_only_own_maps, restart
 from rolf_ros.core.sensors import witness, zeros
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.declaring import unseen_motion
@@ -81,7 +82,12 @@ class WorldVelocity(Sensor):
 
     def prepare(self, state: FilterState, record: StepRecord) -> bool:
         """It ties the robot to the world, where it may face any way."""
-        if not state.is_anchored() and ('pose', YAW) not in state.placed and self.structure.heading:
+        needs_heading = not state.is_anchored() and ('pose', YAW) not in state.placed and bool(self.structure.heading)
+        if has_only_own_maps(state):  # which are tied anew
+            before = state.bank.copy()
+            restart(state, *before.leader().gaussian(), needs_heading)
+            editing.continue_trail(state.bank, before)
+        elif needs_heading:
             editing.set_heading_lost(state.bank, True)
         if state.bank.has_lost_heading() and state.rates.travels(record.reading.stamp, False):
             heading.split(state.bank, state.last_fix.pivot, inertial=False)  # or the turn would pass for a current
