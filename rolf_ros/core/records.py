@@ -103,6 +103,7 @@ class Update(NamedTuple):
     variances: Sequence[float] = ()  # of those: the diagonal of H Σ Hᵀ + R, before any weight or inflation
     noise_scale: float = 1.0  # the variance learned for this input, over the one that it states
     episodes: tuple[Episode, ...] = ()  # those that ended here
+    slow_error: float = 0.0  # m of the reading's position that are put down to its source's slow error
 
 
 class Traits(NamedTuple):

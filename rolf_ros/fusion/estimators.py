@@ -31,7 +31,7 @@ class Estimators:
         self._hooks, self._on_estimator = hooks, on_estimator
         self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
         self._stored: Priors = {}
-        self.exclusion = Exclusion(self._new_estimator)
+        self.exclusion = Exclusion(self.settings, self._new_estimator)
         self.world = self._announced(self._new_estimator(frozenset()))
         self._odom_frame = OdomFrame() if settings.has_both_frames else None
         self.continuity = Continuity()
@@ -45,13 +45,13 @@ class Estimators:
 
     def reconfigure(self, settings: Settings) -> None:
         if settings.robust.method != self.settings.robust.method:
-            self.exclusion = Exclusion(self._new_estimator)
+            self.exclusion = Exclusion(settings, self._new_estimator)
         self.settings = settings
         self.world.reconfigure(without(settings, self.exclusion.excluded))
 
     def restart_world(self) -> None:
         """With every input, and nothing that was learned."""
-        self.exclusion = Exclusion(self._new_estimator)
+        self.exclusion = Exclusion(self.settings, self._new_estimator)
         self._hand_over(self._new_estimator(frozenset()))
 
     def guard(self, may_vote: bool) -> None:

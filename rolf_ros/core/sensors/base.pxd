@@ -68,6 +68,7 @@ cdef class Sensor:
     @cython.locals(history=SourceHistory, heard_for=double, support=double, tick=double, is_review=bint, before=Vector)
     cpdef Exposure exposure(self, FilterState state, reading, bint speed_has_changed)
     cpdef double slow_variance(self, FilterState state, reading) except? -1
+    cpdef double slow_error(self, FilterState state) except? -1
     cpdef bint holds_out(self, FilterState state) except -1
     cpdef Jacobian gain_mask(self, FilterState state, reading)
     cpdef list blind_to(self, FilterState state, reading)

@@ -433,6 +433,9 @@ class Sensor:
     def slow_variance(self, state: FilterState, reading: Measurement) -> float:
         return 0.0
 
+    def slow_error(self, state: FilterState) -> float:
+        return 0.0
+
     def holds_out(self, state: FilterState) -> bool:
         """Whether an offset that is being ignored is to keep the lead for the patience."""
         return False
@@ -480,6 +483,7 @@ class Sensor:
             record.innovation,
             variances,
             record.noise_scale,
+            slow_error=self.slow_error(state),
         )
         history = self.next_history(state, update, evidence, branches)
         last = state.histories.get(self.number)

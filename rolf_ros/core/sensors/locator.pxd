@@ -35,6 +35,8 @@ cdef class Locator(Sensor):
     cpdef Exposure exposure(self, FilterState state, reading, bint speed_has_changed)
     cpdef double shown_noise(self, FilterState state, list scales) except? -1
     cpdef double slow_variance(self, FilterState state, reading) except? -1
+    @cython.locals(square=double, i=Py_ssize_t)
+    cpdef double slow_error(self, FilterState state) except? -1
     @cython.locals(history=SourceHistory, row=Py_ssize_t, axis=Py_ssize_t, scale=Py_ssize_t)
     cpdef advance(self, FilterState state, reading, Py_ssize_t conditions)
     cpdef double correlation(self, FilterState state, SourceHistory history, reading) except? -1
@@ -49,7 +51,7 @@ cdef class Locator(Sensor):
     cpdef bint is_contested(self, FilterState state) except -1
     @cython.locals(number=Py_ssize_t, other=Sensor)
     cdef bint _is_outvoted(self, FilterState state) except -1
-    @cython.locals(bias=double, slow=double, i=Py_ssize_t)
+    @cython.locals(bias=double)
     cpdef unobserved(self, FilterState state, SourceHistory history)
 
 cdef bint _has_follower_won(FilterState state, SourceHistory history) except -1

@@ -136,6 +136,14 @@ class Locator(Sensor):
     def slow_variance(self, state: FilterState, reading: Measurement) -> float:
         return state.bank.leader().scale(self.slow_scale) * diagonal_entry(reading.covariance, reading.axes[0])
 
+    def slow_error(self, state: FilterState) -> float:
+        """Its size in the leader, on the axes of position."""
+        x = state.bank.leader().x
+        square = 0.0
+        for i in self.slow_position:
+            square += x.values[i] ** 2
+        return math.sqrt(square)
+
     def advance(self, state: FilterState, reading: Measurement, conditions: int) -> None:
         """The slow error is a Gauss-Markov process, b ← φ b + w, in proportion to the variance that is stated.
 
@@ -228,19 +236,14 @@ class Locator(Sensor):
 
     def unobserved(self, state: FilterState, history: SourceHistory) -> Unobserved:
         reading = history.reading
-        x = state.bank.leader().x
         bias = math.inf
         if reading.axes[0] == X:
             bias = max(SHOWN_SHARE - self.shown_noise(state, []), 0.0) * diagonal_entry(reading.covariance, X)
         if history.is_believed():
-            slow = 0.0
-            for i in self.slow_position:
-                slow += x.values[i] ** 2
-            return Unobserved(
-                bias, (), slow > GATE**2 * max([diagonal_entry(reading.covariance, axis) for axis in range(ROLL)])
-            )
+            stated = max([diagonal_entry(reading.covariance, axis) for axis in range(ROLL)])
+            return Unobserved(bias, (), self.slow_error(state) ** 2 > GATE**2 * stated)
 
-        offset = x.array()[self.own('offset')]
+        offset = state.bank.leader().x.array()[self.own('offset')]
         if not (offset.any() and (self.is_contested(state) or (history.is_denied and not self._is_outvoted(state)))):
             return Unobserved(bias, (), None)
         basis = self.structure.robot.basis('pose')

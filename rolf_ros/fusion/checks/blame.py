@@ -68,6 +68,11 @@ class Blame:
             selected -= {*sensor.axes('twist')}
         return sensor.enabled and not selected.isdisjoint(axes)
 
+    def is_excluded(self, key: Key) -> bool:
+        """Whether the other inputs have outvoted it, so that it does not reach the filter."""
+        excluded = self._inputs[key[0]].excluded
+        return '' in excluded or (key[1] in _FUSED_BY and _FUSED_BY[key[1]][0] in excluded)
+
     def may_be_clockwise(self, key: Key) -> bool:
         sensor = self._inputs[key[0]].sensor
         return key[1] == 'yaw' and sensor.type == 'heading' and sensor.clockwise_from_north is None

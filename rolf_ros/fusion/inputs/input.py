@@ -51,6 +51,7 @@ class Input:
         self.sets_odom_pose = (
             drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
         )
+        self.excluded: set[str] = set()  # its blocks that are outvoted; an empty name is all of them
         self.latched: SensorMessage | None = None  # a localiser's last pose
         self.restart()
 

@@ -1,6 +1,6 @@
 """Fault detection and exclusion: when a vote is held, and what follows from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.priors import Prior
@@ -8,8 +8,9 @@ from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.fusion.integrity.journal import SPAN, Checkpoint, Journal
 from rolf_ros.fusion.integrity.residuals import Residuals, ResidualTest
 from rolf_ros.fusion.integrity.signals import Signal, Signals, is_among, signal_of
-from rolf_ros.fusion.integrity.subsets import NewEstimator, Subset, separation
+from rolf_ros.fusion.integrity.subsets import SUSPECT_NOISE, NewEstimator, Subset, noise_of_rates, separation
 from rolf_ros.fusion.integrity.vote import Vote
+from rolf_ros.schema import Settings
 
 CHECKPOINT_PERIOD = 2 * SECOND
 TRUSTED_AFTER = 5 * SECOND  # of agreement, with the heading known
@@ -17,18 +18,18 @@ LEAD = 3 * SECOND  # by which a vote starts before the disagreement
 GRACE = 1.5  # s beyond the patience, in which the filter may still settle a disagreement itself
 FIRST_WAIT, LONGEST_WAIT = 10 * SECOND, 160 * SECOND  # between two votes; it doubles after each that changes nothing
 CALM = 10 * SECOND  # after which a vote that has not ended is dropped
-SUSPECT_NOISE, FURTHER_NOISE = 100.0, 10.0  # learned noise of the rates that calls for a vote; its rise for another
+FURTHER_NOISE = 10.0  # the rise in the learned noise of the rates that calls for another vote
 MOST_SIGNALS = 10  # with more, only those that disagree and the rates are tried
-_OF_THE_RATES = ('speed_noise', 'turn_noise', 'acceleration_noise', 'position_drift', 'heading_drift', 'velocity_drift')
 
 
 class Exclusion:
     """It watches one filter, and hands over a better one if a vote finds any."""
 
-    def __init__(self, new_estimator: NewEstimator) -> None:
+    def __init__(self, settings: Settings, new_estimator: NewEstimator) -> None:
+        self._settings = settings
         self._new_estimator = new_estimator
         self.excluded: Signals = frozenset()
-        self.test = ResidualTest()
+        self.test = ResidualTest(settings)
         self._journal = Journal()
         self._vote: Vote | None = None
         self._is_readmission = False
@@ -40,13 +41,20 @@ class Exclusion:
         self._patience = 0.0  # s
         self._noise = 0.0
         self._suspect_noise = SUSPECT_NOISE
+        self._hints: set[tuple[str, str]] = set()
+        self._has_new_hint = False
 
     def forget(self) -> None:
         """The pose has been replaced, so the past says nothing of it. What is excluded stays so."""
-        self.test = ResidualTest()
+        self.test = ResidualTest(self._settings)
         self._journal = Journal()
         self._vote = None
         self._unsettled_at = None
+
+    def hint(self, name: str, problem: str) -> None:
+        """Something else has found that input to be far from usual. Each such finding calls for one vote."""
+        self._has_new_hint |= (name, problem) not in self._hints
+        self._hints.add((name, problem))
 
     def admit(self, measurements: Sequence[Measurement]) -> tuple[Sequence[Measurement], list[Update]]:
         """Those to fuse, and the outcomes of the others."""
@@ -124,7 +132,7 @@ class Exclusion:
         }
         checkpoint = Checkpoint(estimate, calibration, is_trusted, self._journal.end)
         self._journal.add(checkpoint, self._vote.needed() if self._vote else checkpoint.number)
-        self._noise = max(insight.motion_noise.get(name, 0.0) for name in _OF_THE_RATES)
+        self._noise = noise_of_rates(insight)
 
     def _lasting(self) -> dict[Signal, Residuals]:
         """The disagreements that the filter has not settled by itself."""
@@ -138,11 +146,11 @@ class Exclusion:
         journal = self._journal
         lasting = [each.since for each in self._lasting().values()]
         start = journal.before(min(lasting) - LEAD if lasting else now - SPAN)
-        self._is_readmission = not lasting and self._noise <= self._suspect_noise
+        self._is_readmission = not (lasting or self._has_new_hint or self._noise > self._suspect_noise)
         may_restart = bool(lasting) and (start.is_trusted or not self._was_trusted)
         if not self._is_readmission:
             self._suspect_noise = max(self._suspect_noise, FURTHER_NOISE * self._noise)
-            self._troubled_at = now
+            self._troubled_at, self._has_new_hint = now, False
             choices = [self.excluded] * may_restart + self._choices(start)
         elif self.excluded and start.is_trusted:
             choices = [self.excluded - {signal} for signal in sorted(self.excluded)]
@@ -151,13 +159,13 @@ class Exclusion:
         self._vote = Vote(choices, self._new_estimator, start, journal.end)
 
     def _choices(self, start: Checkpoint) -> list[Signals]:
-        """Each signal that has been fused since, and the landmark of each input that disagrees most."""
+        """Each signal that has been fused since, and the most suspect landmark of each input."""
         heard = {signal_of(each)._replace(landmark='') for each in self._journal.since(start.number)}
         tested, disagreeing = self.test.live(), self.test.disagreeing()
+        calibration = self._journal.checkpoints[-1].calibration
         signals = []
-        for signal, residuals in sorted(disagreeing.items()):
-            worst = max(residuals.by_landmark, key=residuals.by_landmark.__getitem__, default='')
-            if worst and len(residuals.last) > 1:
+        for signal, residuals in sorted(tested.items()):
+            if len(residuals.last) > 1 and (worst := _worst_landmark(residuals, calibration.get(signal.input, {}))):
                 signals.append(signal._replace(landmark=worst))
         for signal in sorted(heard):
             is_spared = len(heard) > MOST_SIGNALS and signal in tested and signal not in disagreeing
@@ -185,3 +193,13 @@ class Exclusion:
         self._vote = None
         self._next_vote = now + self._wait
         self._wait = min(2 * self._wait, LONGEST_WAIT)
+
+
+def _worst_landmark(residuals: Residuals, calibration: Mapping[str, Prior]) -> str:
+    """The one that disagrees most often. If none does, the one with the largest constant of its own."""
+    sizes = residuals.by_landmark or {
+        landmark: abs(prior.value)
+        for key, prior in calibration.items()
+        if (landmark := key.partition('.')[2]) in residuals.last
+    }
+    return max(sizes, key=sizes.__getitem__, default='')

@@ -8,15 +8,19 @@ import math
 from collections.abc import Sequence
 
 from rolf_ros.core.constants import GATE, SURPRISE
-from rolf_ros.core.records import ROLL, SECOND, Update, Z
-from rolf_ros.core.sensors.listed import RATES
-from rolf_ros.fusion.integrity.signals import Signal, signal_of
+from rolf_ros.core.records import ROLL, SECOND, Update, X, Y, Z
+from rolf_ros.core.sensors.listed import RATES, may_give_fixes
+from rolf_ros.fusion.integrity.parity import Parity
+from rolf_ros.fusion.integrity.signals import Signal
+from rolf_ros.maths.geometry import IDENTITY
 from rolf_ros.maths.matrices import diagonal_entry
+from rolf_ros.schema import Settings
 
 TOLERATED_SHARE = 0.3  # of the time for which a signal may disagree, as with one blocked anchor of four
 ALERT, LONGEST = 1.0, 4.0  # s of disagreement beyond that share: for an alert, and the most that is remembered
 LONGEST_TICK = 0.5  # s that one reading counts for
 SILENCE = 10 * SECOND  # after which a signal's past says nothing
+FAR_SLOW_ERROR = 4.0  # stated σ
 COMPARED = 6  # whole seconds over which two filters' predictions are compared
 
 
@@ -33,7 +37,8 @@ class Residuals:
         self.last: dict[str, Update] = {}  # by landmark
         self.log_likelihoods: dict[int, list[float]] = {}  # their sum and their number, by the second
 
-    def note(self, update: Update) -> None:
+    def note(self, update: Update, has_rival: bool) -> None:
+        """Beside a rival source of positions, a slow error far beyond the stated one is a disagreement too."""
         reading = update.measurement
         last = self.last.get(reading.landmark)
         self.last[reading.landmark] = update
@@ -45,6 +50,8 @@ class Residuals:
 
         product = _product(update, last.innovation)
         sign = (product > SURPRISE**2) - (product < -(SURPRISE**2))
+        if has_rival and update.slow_error > FAR_SLOW_ERROR * _stated_deviation(update):
+            sign = 1
         self.excess = min(max(self.excess + tick * (sign - TOLERATED_SHARE), 0.0), LONGEST)
         if sign > 0:
             self._note_size(update)
@@ -56,11 +63,16 @@ class Residuals:
     def has_lasted(self, duration: float) -> bool:
         return self.excess > LONGEST / 2 and self.stamp - self.since > duration
 
+    def note_separation(self, distance: float) -> None:
+        """Another test has found it so far off."""
+        self.excess = max(self.excess, LONGEST / 2 + LONGEST_TICK)
+        self.distance = distance
+
     def _note_size(self, update: Update) -> None:
         """A velocity has been wrong for as long as the disagreement has lasted."""
         reading = update.measurement
         errors = list(zip(reading.axes, update.innovation, strict=True))
-        self.distance = math.hypot(*[error for axis, error in errors if axis < Z])
+        self.distance = math.hypot(*[error for axis, error in errors if axis < Z]) + update.slow_error
         self.angle = math.hypot(*[error for axis, error in errors if axis >= ROLL])
         if reading.block == 'velocity':
             self.distance *= (reading.stamp - self.since) / SECOND
@@ -83,20 +95,40 @@ class Residuals:
 class ResidualTest:
     """Of one filter. A rate that drives the prediction has no innovation, so its faults show in the other signals'."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.signals: dict[Signal, Residuals] = {}
         self.stamp = 0
+        sensors = settings.sensors.items()
+        self._locating = {name for name, sensor in sensors if may_give_fixes(sensor)}
+        fixes = [name for name, sensor in sensors if name in self._locating and not sensor.own_origin]
+        velocities = [name for name, sensor in sensors if sensor.axes('velocity')]
+        self._parities = {(fix, velocity): Parity() for fix in fixes for velocity in velocities}
 
     def note(self, update: Update) -> None:
         reading = update.measurement
         self.stamp = max(self.stamp, reading.stamp)
         if reading.block in RATES or not update.variances or not min(update.variances) > 0.0:
             return
-        signal = signal_of(reading)._replace(landmark='')
+        signal = Signal(reading.sensor, reading.block)
         residuals = self.signals.get(signal)
         if residuals is None or reading.stamp - residuals.stamp > SILENCE:
             residuals = self.signals[signal] = Residuals(reading.stamp)
-        residuals.note(update)
+        residuals.note(update, len(self._locating) > 1 and self._has_rival(signal))
+        if self._parities and reading.axes[:2] == (X, Y):
+            self._test_parity(update, residuals)
+
+    def _has_rival(self, signal: Signal) -> bool:
+        return any(other.input != signal.input and other.input in self._locating for other in self.live())
+
+    def _test_parity(self, update: Update, residuals: Residuals) -> None:
+        reading = update.measurement
+        for (fix, velocity), parity in self._parities.items():
+            if reading.block == 'velocity' and reading.sensor == velocity:
+                parity.note_velocity(update)
+            elif reading.block == 'pose' and reading.sensor == fix and reading.frame == IDENTITY:
+                parity.note_fix(update)
+                if parity.separation:
+                    residuals.note_separation(parity.separation)
 
     def live(self) -> dict[Signal, Residuals]:
         return {signal: each for signal, each in self.signals.items() if self.stamp - each.stamp <= SILENCE}
@@ -115,6 +147,11 @@ class ResidualTest:
             if ours is not None and theirs is not None:
                 advantage += ours - theirs
         return advantage
+
+
+def _stated_deviation(update: Update) -> float:
+    reading = update.measurement
+    return math.sqrt(max([diagonal_entry(reading.covariance, axis) for axis in reading.axes if axis < ROLL] or [0.0]))
 
 
 def _product(update: Update, before: Sequence[float]) -> float:

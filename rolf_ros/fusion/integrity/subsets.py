@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.records import Estimate
+from rolf_ros.core.records import Estimate, Insight
 from rolf_ros.core.sensors.listed import gives_travel, may_give_fixes
 from rolf_ros.fusion.integrity.journal import Checkpoint, Journal
 from rolf_ros.fusion.integrity.residuals import ResidualTest
@@ -16,6 +16,8 @@ from rolf_ros.maths.geometry import wrap, yaw_of
 NewEstimator = Callable[[Signals], Estimator]  # that goes without those
 
 BATCH = 20  # measurements that are fused at once
+SUSPECT_NOISE = 100.0  # of the rates, learned over stated
+_OF_THE_RATES = ('speed_noise', 'turn_noise', 'acceleration_noise', 'position_drift', 'heading_drift', 'velocity_drift')
 _UNTRUSTED = np.diag([1.0, 1.0, 1.0, 0.1**2, 0.1**2, 0.3**2])  # m² and rad², until the first reading of each axis
 
 
@@ -23,7 +25,7 @@ class Subset:
     def __init__(self, left_out: Signals, new_estimator: NewEstimator, start: Checkpoint) -> None:
         self.left_out = left_out
         self.estimator = new_estimator(left_out)
-        self.test = ResidualTest()
+        self.test = ResidualTest(self.estimator.filter.settings)
         self.number = start.number  # of its next measurement
         self.has_disagreed = False
         self.heard: set[Signal] = set()
@@ -59,10 +61,19 @@ class Subset:
         used = [sensors[signal.input] for signal in self.test.live()]
         return any(may_give_fixes(sensor) and not sensor.estimates_origin for sensor in used)
 
+    def is_credible(self) -> bool:
+        """Any signals agree once the noise has been raised far enough."""
+        return noise_of_rates(self.estimator.insight()) <= SUSPECT_NOISE
+
     def is_redundant(self) -> bool:
         """Two inputs tell how the robot travels. One alone agrees with itself, right or wrong."""
         sensors = [self.estimator.filter.settings.sensors[name] for name in {each.input for each in self.heard}]
         return sum(gives_travel(each) or may_give_fixes(each) or bool(each.axes('velocity')) for each in sensors) > 1
+
+
+def noise_of_rates(insight: Insight) -> float:
+    """The largest factor by which the filter has had to raise the noise of what drives its prediction."""
+    return max(insight.motion_noise.get(name, 0.0) for name in _OF_THE_RATES)
 
 
 def separation(one: Estimate, other: Estimate) -> tuple[float, float]:

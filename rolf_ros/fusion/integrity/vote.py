@@ -65,20 +65,22 @@ class Vote:
                 return subset
         return None
 
-    def winner(self, main: ResidualTest) -> Subset | None:
-        """The one subset that the evidence singles out. The last source of positions is never voted out."""
-        if not self.is_complete():
-            return None
-        eligible = [
+    def eligible(self) -> list[Subset]:
+        """Those that could stand in for the filter. The last source of positions is never voted out."""
+        return [
             subset
-            for subset in self.subsets
+            for subset in self.current()
             if subset.is_tested() and subset.is_redundant() and (subset.has_positions() or not self._has_positions)
         ]
+
+    def winner(self, main: ResidualTest) -> Subset | None:
+        """The one subset that the evidence singles out."""
+        eligible = self.eligible() if self.is_complete() else []
         for subset in eligible:
-            others = [other for other in self.subsets if other is not subset and other.is_tested()]
-            is_best = all(_outdoes(subset, other, other in eligible) for other in others)
-            if is_best and self.proven(subset.left_out) and _mends(subset, main):
-                return subset
+            if self.proven(subset.left_out) and _mends(subset, main) and subset.is_credible():
+                others = [other for other in self.subsets if other is not subset and other.is_tested()]
+                if all(_outdoes(subset, other, other in eligible) for other in others):
+                    return subset
         return None
 
 
@@ -94,7 +96,7 @@ def _outdoes(subset: Subset, other: Subset, is_eligible: bool) -> bool:
         return False
     if angle > max(ours.heading_bound, theirs.heading_bound):
         return False
-    return not is_eligible or subset.test.advantage_over(other.test) > ADVANTAGE
+    return subset.test.advantage_over(other.test) > (ADVANTAGE if is_eligible else -ADVANTAGE / 2)
 
 
 def _mends(subset: Subset, main: ResidualTest) -> bool:

@@ -77,6 +77,10 @@ class ProblemTracker:
     def is_open(self, key: str) -> bool:
         return key in self._seen and self._seen[key].open
 
+    def among(self, keys: frozenset[str]) -> list[str]:
+        """Those of them that are open."""
+        return [key for key, seen in self._seen.items() if seen.open and key in keys]
+
     def since_start(self) -> tuple[Problem, ...]:
         return tuple(self._problem(key, seen) for key, seen in self._seen.items())
 
