@@ -12,6 +12,7 @@ from support.structures import sensors_of, structure_of
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.bank import editing, kalman
 from rolf_ros.core.bank.bank import NO_NOISE, Hypothesis, Transition
+from rolf_ros.core.bank.structure import MODES
 from rolf_ros.core.motion.channels import first_channel, next_channel
 from rolf_ros.core.motion.coasting import Halt
 from rolf_ros.core.motion.models import MODELS
@@ -75,7 +76,7 @@ class Predicted:
 
 
 def certain(x, log_scales):
-    return Hypothesis(vector_of(x), Matrix(len(x), len(x)), vector_of(log_scales), Vector(1), Vector(1))
+    return Hypothesis(vector_of(x), Matrix(len(x), len(x)), vector_of(log_scales), Vector(len(MODES)), Vector(1))
 
 
 class Rig:
