@@ -31,6 +31,7 @@ cdef class Locator(Sensor):
     @cython.locals(had_position=bint)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef use_baseline(self, FilterState state, reading)
+    @cython.locals(history=SourceHistory)
     cpdef Py_ssize_t conditions(self, FilterState state, reading, Inertial inertial) except? -1
     cpdef Exposure exposure(self, FilterState state, reading, bint speed_has_changed)
     cpdef double shown_noise(self, FilterState state, list scales) except? -1

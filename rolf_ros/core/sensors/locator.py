@@ -119,6 +119,9 @@ class Locator(Sensor):
 
     def conditions(self, state: FilterState, reading: Measurement, inertial: Inertial) -> int:
         found = Sensor.conditions(self, state, reading, inertial)
+        history = state.histories.get(self.number)
+        if history is not None and history.reading.values == reading.values:
+            found &= ~faults.DRIVING  # a sensor that has frozen must not pass for a robot that is stuck
         return found | faults.STEADIER if self.shown_noise(state, []) < STEADY_FIXES else found
 
     def exposure(self, state: FilterState, reading: Measurement, speed_has_changed: bool) -> Exposure:

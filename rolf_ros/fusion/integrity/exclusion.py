@@ -147,7 +147,7 @@ class Exclusion:
         lasting = [each.since for each in self._lasting().values()]
         start = journal.before(min(lasting) - LEAD if lasting else now - SPAN)
         self._is_readmission = not (lasting or self._has_new_hint or self._noise > self._suspect_noise)
-        may_restart = bool(lasting) and (start.is_trusted or not self._was_trusted)
+        may_restart = bool(lasting) and not self._was_trusted  # the start itself may have been bad
         if not self._is_readmission:
             self._suspect_noise = max(self._suspect_noise, FURTHER_NOISE * self._noise)
             self._troubled_at, self._has_new_hint = now, False

@@ -107,7 +107,7 @@ class ResidualTest:
     def note(self, update: Update) -> None:
         reading = update.measurement
         self.stamp = max(self.stamp, reading.stamp)
-        if reading.block in RATES or not update.variances or not min(update.variances) > 0.0:
+        if reading.block in RATES or update.outcome == 'frozen' or not min(update.variances, default=0.0) > 0.0:
             return
         signal = Signal(reading.sensor, reading.block)
         residuals = self.signals.get(signal)
