@@ -86,7 +86,8 @@ class Aids:
         for name in signals if fixes else ():
             if 'travel' in signals[name] and self._inputs[name].sensor.axes('velocity')[:2] == (0, 1):
                 pair = (name, 'travel'), (fixes[0], 'course')
-                travel, places = tracks.level(signals[name]['travel']), tracks.level(signals[fixes[0]]['place'])
+                travel = tracks.level(signals[name]['travel'])
+                places = tracks.without_spikes(signals[fixes[0]]['place'])
                 if windows := self._pairs.cut(pair, travel, places, LEAST_WAY):
                     judge = partial(receivers.of_velocity, map_yaw=self._settings.map_yaw)
                     yield pair, self._pairs.judged(pair, windows, judge)
@@ -125,7 +126,7 @@ class Aids:
             for source in fixes[:1]:
                 pair, scale = (key, (source, 'place')), self._inputs[name].correction.scale
                 place, lever = self._carried(name, signals[name], self._recorders[source].poses.mount.translation)
-                if windows := self._pairs.cut(pair, place, tracks.level(signals[source]['place']), LEAST_WAY):
+                if windows := self._pairs.cut(pair, place, tracks.without_spikes(signals[source]['place']), LEAST_WAY):
                     stated = math.sqrt(self._recorders[source].poses.variance)
                     judge = partial(own_maps.of_fixes, held=scale, lever=lever, stated=stated)
                     verdict = self._pairs.judged(pair, windows, judge)

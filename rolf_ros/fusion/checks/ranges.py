@@ -16,7 +16,7 @@ from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST
 from rolf_ros.fusion.checks.reckoning import Reckoning
 from rolf_ros.fusion.checks.recorder import Recorder
-from rolf_ros.fusion.checks.signals import median
+from rolf_ros.fusion.checks.signals import despiked, median
 from rolf_ros.fusion.checks.trilateration import Fitted, trilaterate
 from rolf_ros.fusion.checks.verdicts import AGREE, Verdict, Witness
 from rolf_ros.fusion.frames.tf_tree import frame_name
@@ -115,7 +115,7 @@ class RangeCheck:
             return _of_a_mirror_image([each for each in best if each.explanation.swapped], as_given, reckoning)
         if any(each.explanation.misplaced for each in best):  # which is also how a blocked line of sight looks
             return self._of_a_misplaced_anchor(anchors)
-        best = [each for each in best if CLEARLY * each.residual < as_given.residual]
+        best = [each for each in best if CLEARLY * max(each.residual, NOISE) < as_given.residual]
         is_unit = len(best) == 1 and not best[0].explanation.swapped
         best = best if is_unit else [each for each in best if self._explains_the_past(each.explanation)]
         if not best or len(self._rounds) < (FEWEST if is_unit else 2 * FEWEST if has_spare else KEPT):
@@ -135,7 +135,7 @@ class RangeCheck:
 
     def _gather(self) -> bool:
         """Adds the rounds that have become complete. True if there are any."""
-        series = {name: _despiked(readings) for name, readings in self._recorder.ranges.items() if len(readings) > 3}
+        series = {name: _series(readings) for name, readings in self._recorder.ranges.items() if len(readings) > 3}
         if not series:
             return False
         first = max(self._cursor + PERIOD, min(times.item(0) for times, _ in series.values()))
@@ -230,10 +230,10 @@ class RangeCheck:
         return Verdict(causes.MISPLACED, evidence, mends={'misplaced': (anchor,)}, details=details)
 
 
-def _despiked(readings: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
-    """The times, and the median of each range with its two neighbours."""
+def _series(readings: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
+    """The times and the ranges."""
     times, distances = np.array(readings).T
-    return times[1:-1], np.sort((distances[:-2], distances[1:-1], distances[2:]), axis=0)[1]
+    return times[1:-1], despiked(distances)
 
 
 def _best(trials: Sequence[Trial]) -> list[Trial]:

@@ -78,6 +78,11 @@ def median(values: Array) -> float:
     return math.nan if math.isnan(ordered.item(-1)) else (ordered.item(count // 2) + ordered.item((count - 1) // 2)) / 2
 
 
+def despiked(values: Array) -> Array:
+    """The median of each row with its two neighbours. The first and the last are dropped."""
+    return np.asarray(np.sort((values[:-2], values[1:-1], values[2:]), axis=0)[1])
+
+
 def scatter(values: Array) -> float:
     """The deviation of white noise, from the median second difference."""
     return median(abs(steps_of(steps_of(values)))) / 1.65 if len(values) > 2 else np.inf

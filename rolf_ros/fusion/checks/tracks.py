@@ -7,7 +7,7 @@ import numpy as np
 from rolf_ros.fusion.checks import fitting
 from rolf_ros.fusion.checks.fitting import Window
 from rolf_ros.fusion.checks.pairs import LEAST_WAY
-from rolf_ros.fusion.checks.signals import Signal, about_z, along, median, steps_of, unwrapped
+from rolf_ros.fusion.checks.signals import Signal, about_z, along, despiked, median, steps_of, unwrapped
 
 STRAIGHT = 1.05  # a path's length over its chord
 _THIRDS = np.linspace(0, 1, 4)
@@ -15,6 +15,13 @@ _THIRDS = np.linspace(0, 1, 4)
 
 def level(signal: Signal) -> Signal:
     return signal._replace(values=signal.values * (1.0, 1.0, 0.0))
+
+
+def without_spikes(places: Signal) -> Signal:
+    """Level too. A spike would end one window early and spoil the next, and noisy fixes give few."""
+    if len(places.time) < 5:
+        return level(places)
+    return level(Signal(places.time[1:-1], despiked(places.values), places.noise))
 
 
 def _steps(places: Signal) -> int:
