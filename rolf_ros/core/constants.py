@@ -79,6 +79,7 @@ DRIFT_RISE_RATE = 1e-4  # per tick; of a slow error, and of the odometry's drift
 BAD_START = 0.05  # chance that the first fix was wrong
 BAD_START_DECAY = 0.5  # factor on that with each new fix
 NOISY_START = 0.05  # chance that a source is noisier than it states from its first reading on
+AFLOAT = 0.1  # chance of a current at the first readings, before a wrong heading or scale has been fitted to it
 MOVED_CHANCE = 0.005  # that a landmark which comes into view has been moved
 RETURNED_CHANCE = 0.3  # that it has been put back
 PRIOR_EVENTS = 0.3  # each rate counts as this many events seen, so that the first real one teaches much

@@ -173,6 +173,7 @@ STUCK_UNNOTICED = _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD
 _DRIVEN = POSITION | ODOMETRY
 STEADY_ERRORS = (
     Fault('current', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
+    Fault('current', tuned.AFLOAT, FIRST_READINGS, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
     Fault('speed scale', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'*speed_scale': tuned.WRONG_SCALE}),
     Fault('side-slip', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN | HEADING, reopens={'*side_slip': tuned.SIDE_SLIP}),
     Fault('lag', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'.lag': tuned.LAG}),

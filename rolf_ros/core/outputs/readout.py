@@ -77,6 +77,7 @@ class Readout:
         limit = state.context.coasting_limit
         position_known = self._needed.isdisjoint(awaited)
         heading_known = not self._seeks_heading or (covariance.at(YAW, YAW) < KNOWN_HEADING and has_source)
+        is_oriented = heading_known and position_known  # an own map alone gives a heading, but not in the world
         return Estimate(
             stamp=stamp,
             pose=model.pose_at(robot.x),
@@ -96,7 +97,7 @@ class Readout:
             awaited_rates=tuple([rate for rate in self._expected_rates if not coasting.has_measured(rate)]),
             speed_is_integrated=coasting.speed_is_integrated(stamp, limit),
             position_bound=position_bound(covariance, robot.rival_distance) if position_known else math.inf,
-            heading_bound=heading_bound(covariance.at(YAW, YAW), robot.rival_angle) if heading_known else math.inf,
+            heading_bound=heading_bound(covariance.at(YAW, YAW), robot.rival_angle) if is_oriented else math.inf,
         )
 
     def _on_all_axes(self, Sigma: Matrix) -> Matrix:

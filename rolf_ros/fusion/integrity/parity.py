@@ -7,14 +7,14 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from rolf_ros.core.constants import GATE
 from rolf_ros.core.records import SECOND, Update, X, Y
 from rolf_ros.maths.matrices import diagonal_entry
 
 SPAN, SPACING = 40 * SECOND, SECOND  # of the past fixes with which each new one is compared
 LONGEST_GAP = 3 * SECOND // 2  # between two velocities that are still joined
-VELOCITY_BIAS = 0.03  # m/s that a sound receiver may have
-LAG = 0.15  # s between the two sensors' stamps, likewise
+DEVIATIONS = 4.0
+VELOCITY_BIAS = 0.02  # m/s that a sound receiver may have
+LAG = 0.1  # s between the two sensors' stamps, likewise
 
 
 class _Reading(NamedTuple):
@@ -40,6 +40,7 @@ class Parity:
     def __init__(self) -> None:
         self.separation = 0.0  # m by which they have come apart; zero if noise explains that
         self._velocity: _Reading | None = None
+        self._change = 0j
         self._integral = 0j
         self._walk = 0.0
         self._marks: deque[_Mark] = deque(maxlen=SPAN // SPACING)
@@ -54,7 +55,9 @@ class Parity:
             return
         dt = (now.stamp - last.stamp) / SECOND
         self._integral += (last.value + now.value) * dt / 2
-        self._walk += (now.variance + abs(now.value - last.value) ** 2 / 12) * dt * dt
+        bend = now.value - last.value - self._change  # a steady acceleration costs the trapezoid rule nothing
+        self._change = now.value - last.value
+        self._walk += max(now.variance, abs(bend) ** 2 / 24) * dt * dt
 
     def note_fix(self, update: Update) -> None:
         velocity, fix = self._velocity, _reading(update)
@@ -66,10 +69,10 @@ class Parity:
         travelled = self._integral + velocity.value * (fix.stamp - velocity.stamp) / SECOND
         now = _Mark(fix.stamp, fix.value - travelled, velocity.value, fix.variance, self._walk)
         swing = 2 * abs(fix.arm - velocity.arm)
-        apart = [
-            abs(now.gap - then.gap) for then in self._marks if abs(now.gap - then.gap) > _allowed(then, now) + swing
-        ]
-        self.separation = max(apart, default=0.0)
+        self.separation = 0.0
+        for then in self._marks:
+            if abs(now.gap - then.gap) > _allowed(then, now) + swing:
+                self.separation = max(self.separation, abs(now.gap - then.gap))
         self._marks.append(now)
 
     def _forget(self) -> None:
@@ -90,4 +93,6 @@ def _reading(update: Update) -> _Reading:
 
 def _allowed(then: _Mark, now: _Mark) -> float:
     noise = math.sqrt(then.variance + now.variance + now.walk - then.walk)
-    return GATE * noise + VELOCITY_BIAS * (now.stamp - then.stamp) / SECOND + LAG * abs(now.velocity - then.velocity)
+    return (
+        DEVIATIONS * noise + VELOCITY_BIAS * (now.stamp - then.stamp) / SECOND + LAG * abs(now.velocity - then.velocity)
+    )

@@ -9,12 +9,8 @@ from rolf_ros.fusion.runtime.state import State
 
 PERIOD = SECOND // 10
 # A conflict, or calibration far beyond its prior. That of wheels, and a lag, are large on many a sound robot.
-_HINTS = frozenset((*CONFLICTS, *CALIBRATION)) - {
-    'large_speed_error',
-    'large_turn_error',
-    'large_veer',
-    'large_time_offset',
-}
+_USUAL = {'large_speed_error', 'large_turn_error', 'large_veer', 'large_time_offset'}
+_HINTS = frozenset((*CONFLICTS, *CALIBRATION)) - _USUAL
 
 
 def guard(state: State, now: int) -> None:
