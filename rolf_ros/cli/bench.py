@@ -9,16 +9,16 @@ from rolf_ros.files import check_output
 
 HELP = "Run the paper's experiment, or compare the default method with an EKF on simulated robots."
 
-SEEDS = {'paper': 20, 'robots': 3, 'honest': 40}
+SEEDS = {'paper': 20, 'robots': 3, 'honest': 40, 'integrity': 40}
 STEPS = 500
 FOLDER = 'rolf_bench'
 MODES_OF_OPTION = {
     'steps': ('paper',),
-    'output': ('paper',),
+    'output': ('paper', 'integrity'),
     'scenarios': ('robots',),
     'list': ('robots',),
-    'set': ('robots', 'honest'),
-    'each': ('robots', 'honest'),
+    'set': ('robots', 'honest', 'integrity'),
+    'each': ('robots', 'honest', 'integrity'),
 }
 
 
@@ -31,11 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--jobs', type=_whole(1, 1024), metavar='N', help='processes to use (default: one for each core)')
     add = parser.add_argument_group('paper').add_argument
     add('--steps', type=_whole(100, 100_000), metavar='N', help=f'steps of 0.1 s in a run (default: {STEPS})')
-    add('--output', metavar='FOLDER', help=f'where the two figures go (default: {FOLDER})')
+    add = parser.add_argument_group('paper and integrity').add_argument
+    add('--output', metavar='FOLDER', help=f'where the figures go (default: {FOLDER})')
     add = parser.add_argument_group('robots').add_argument
     add('--scenarios', metavar='A,B', help='which scenarios to run (default: all)')
     add('--list', action='store_true', default=None, help='describe the scenarios and stop')
-    add = parser.add_argument_group('robots and honest').add_argument
+    add = parser.add_argument_group('robots, honest and integrity').add_argument
     add('--set', action='append', metavar='KEY=VALUE', help='change the tested filter, not the EKF; repeatable')
     add('--each', action='store_true', default=None, help='also print every run')
 
@@ -48,7 +49,9 @@ def run(args: argparse.Namespace) -> int:
             owners = ' and '.join(f'`rolf bench {mode}`' for mode in modes)
             raise InputError(f'--{option} belongs to {owners}.')
     seeds = range(args.first_seed, args.first_seed + (args.seeds or SEEDS[args.mode]))
-    {'paper': _paper, 'robots': _robots, 'honest': _honest}[args.mode](args, seeds, args.jobs or cores())
+    {'paper': _paper, 'robots': _robots, 'honest': _honest, 'integrity': _integrity}[args.mode](
+        args, seeds, args.jobs or cores()
+    )
     return 0
 
 
@@ -89,6 +92,21 @@ def _honest(args: argparse.Namespace, seeds: range, processes: int) -> None:
     if args.each:
         print(tables.each_honest_trial(trials, method), end='\n\n')
     print(tables.honest_report(trials, seeds, method))
+
+
+def _integrity(args: argparse.Namespace, seeds: range, processes: int) -> None:
+    from rolf_ros.offline.bench import integrity, integrity_report, robots
+
+    overrides = args.set or []
+    robots.tested_settings(overrides)
+    folder = Path(args.output or FOLDER)
+    check_output(folder, directory=True).mkdir(exist_ok=True)
+    faulty = integrity.run_trials(seeds, True, overrides, processes)
+    sound = integrity.run_trials(seeds, False, overrides, processes)
+    if args.each:
+        print(integrity_report.each_trial([*faulty, *sound]), end='\n\n')
+    print(integrity_report.report(faulty, sound, seeds), flush=True)
+    print('\nFigure:', integrity_report.save_figure(faulty, sound, folder))
 
 
 def _whole(least: int, most: int) -> Callable[[str], int]:

@@ -22,6 +22,7 @@ class Listed(NamedTuple):
 
     travel: bool  # something tells how the robot travels
     position: bool  # something gives x in the world
+    compass: bool  # something gives the heading alone
     checks_a_compass: bool  # the fixes show the heading in some other way
     needs_course: bool  # nothing but the course can give the heading
     start_variances: Array  # of the robot's own states

@@ -48,6 +48,7 @@ MAPPED = 1 << 11  # another live source gives poses in a map of its own
 DENIED = 1 << 12  # a sensor of motion over the ground did not see the step that the reading shows
 DRIVING = 1 << 13  # the odometry reads a speed
 FAST = 1 << 14  # and too high a one for the robot to get stuck
+COMPASS = 1 << 15  # the file lists one, so the course need not be taken for the heading
 
 _NONE: Mapping[str, float] = MappingProxyType({})
 _OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
@@ -173,7 +174,7 @@ STUCK_UNNOTICED = _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD
 _DRIVEN = POSITION | ODOMETRY
 STEADY_ERRORS = (
     Fault('current', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
-    Fault('current', tuned.AFLOAT, FIRST_READINGS, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
+    Fault('current', tuned.AFLOAT, FIRST_READINGS, _DRIVEN | COMPASS, reopens={CURRENT: tuned.CURRENT_SPEED}),
     Fault('speed scale', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'*speed_scale': tuned.WRONG_SCALE}),
     Fault('side-slip', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN | HEADING, reopens={'*side_slip': tuned.SIDE_SLIP}),
     Fault('lag', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'.lag': tuned.LAG}),

@@ -154,6 +154,7 @@ def _listed(settings: Settings, model: Model) -> Listed:
     return Listed(
         travel=any(map(listed.gives_travel, settings.sensors.values())),
         position=X in listed.absolute_axes(settings),
+        compass=any(sensor.is_compass for sensor in settings.sensors.values()),
         checks_a_compass=listed.can_check_a_compass(settings),
         needs_course=not listed.can_find_heading(replace(settings, nonholonomic=False, start=PerQuantity())),
         start_variances=start.first_state(settings, model)[1].diagonal(),

@@ -41,7 +41,7 @@ cdef class Evidence:
     cdef public double age, speed_change, slow_variance
     cdef public object kinematics
     cdef public Jacobian mask
-    cdef public bint holds_out
+    cdef public bint follows_outlier, holds_out
 
 cdef class RankOne:
     cdef public Vector g
@@ -128,7 +128,7 @@ cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, B
 
 cdef int _note_fault(Hypothesis hypothesis, FaultRow row, double size) except -1
 
-cdef int _note_support(Hypothesis hypothesis, FaultRow row, source) except -1
+cdef int _note_support(Hypothesis hypothesis, FaultRow row, Evidence evidence) except -1
 
 cdef double _inflation(Innovation known, Matrix Sigma) except? -1
 

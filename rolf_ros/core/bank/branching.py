@@ -119,6 +119,7 @@ class Evidence:
         self.speed_change = 0.0  # of the wheels, if it was sudden
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
+        self.follows_outlier = False  # the source's last reading was not believed
         self.holds_out = False  # an offset that is being ignored is to keep the lead
 
 
@@ -310,7 +311,7 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
             continue
         if (row.is_slip or row.begins == STUCK) and hypothesis.is_in(STUCK):
             continue
-        if row.is_steady and age > 0.0:  # fixes that are offset say too little about those
+        if row.is_steady and row.is_reviewed and age > 0.0:  # fixes that are offset say too little about those
             continue
 
         rate = 0.0 if row.is_slip else row.rate
@@ -541,7 +542,7 @@ def _take_steps(
         if _has_negative_scale(bank.structure, hypothesis.x):
             hypothesis.weight *= REVERSED_SCALE_ODDS
         total += hypothesis.weight
-        _note_support(hypothesis, candidate.row, evidence.table.name)
+        _note_support(hypothesis, candidate.row, evidence)
         if evidence.table.offset != NONE and hypothesis.is_in(evidence.table.offset):
             hypothesis.ages.values[evidence.table.offset] += evidence.exposure.ageing
         elif candidate.row is None or not (candidate.row.ignores_position or candidate.row.ignores_angles):
@@ -563,12 +564,13 @@ def _note_fault(hypothesis: Hypothesis, row: FaultRow, size: float) -> None:
         hypothesis.ages.values[row.begins] = _JUST_BEGUN
 
 
-def _note_support(hypothesis: Hypothesis, row: FaultRow | None, source: str) -> None:
+def _note_support(hypothesis: Hypothesis, row: FaultRow | None, evidence: Evidence) -> None:
     """A sudden fault rests on one reading, until the same source's next one needs none."""
+    source = evidence.table.name
     if row is None or not row.is_sudden:
         if hypothesis.rests_on == source:
             hypothesis.rests_on = ''
-    elif row.changes or row.raises >= 0:
+    elif (row.changes or row.raises >= 0) and not evidence.follows_outlier:
         hypothesis.rests_on = source
 
 

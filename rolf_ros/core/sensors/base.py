@@ -245,6 +245,7 @@ class Sensor:
         evidence.kinematics = partial(state.context.motion(self.structure).kinematics, _means(state), inertial)
         evidence.speed_change = speed_change
         evidence.slow_variance = self.slow_variance(state, reading) if conditions & faults.WITNESS else 0.0
+        evidence.follows_outlier = self.number in state.histories and not state.histories[self.number].is_believed()
         evidence.holds_out = evidence.table.offset >= 0 and self.holds_out(state)
         evidence.mask = self.gain_mask(state, reading)
         self._note_expectation(state, record, evidence)
@@ -305,6 +306,8 @@ class Sensor:
             found |= faults.HEADING
         if inertial.speeds:
             found |= faults.INERTIAL
+        if state.context.listed.compass:
+            found |= faults.COMPASS
         # At a source's first reading, listed odometry may just not have spoken yet.
         is_awaited = state.context.listed.travel and self.number not in state.histories
         if found & (faults.ODOMETRY | faults.INERTIAL) or is_awaited:

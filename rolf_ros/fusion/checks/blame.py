@@ -70,7 +70,7 @@ class Blame:
 
     def is_excluded(self, key: Key) -> bool:
         """Whether the other inputs have outvoted it, so that it does not reach the filter."""
-        excluded = self._inputs[key[0]].excluded
+        excluded = self._inputs[key[0]].excluded if key[0] else set()  # gravity, for one, is no input
         return '' in excluded or (key[1] in _FUSED_BY and _FUSED_BY[key[1]][0] in excluded)
 
     def may_be_clockwise(self, key: Key) -> bool:

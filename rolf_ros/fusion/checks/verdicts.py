@@ -120,7 +120,8 @@ def of_heading_and_course(windows: Windows, is_lone: bool, backwards: bool) -> V
     # On one leg a current looks the same. But one that turns the course so far would hardly leave the speed as it is.
     quarter = round(angle / (math.pi / 2))
     is_square = abs(angle - quarter * math.pi / 2) < 0.2
-    if not (abs(angle) > 1.0 and abs(found.gain - 1) < 0.1) and spread(b) < math.pi / 2:
+    needed = math.pi / 2 if abs(angle) > 2 * ASKEW else 0.8 * math.pi  # a small angle is alike over a wide sector
+    if not (abs(angle) > 1.0 and abs(found.gain - 1) < 0.1) and spread(b) < needed:
         return None
     if is_lone and not (is_square and abs(quarter) == 2 and backwards):
         cause = causes.NORTH_ZERO if is_square and quarter == 1 else causes.TURNED

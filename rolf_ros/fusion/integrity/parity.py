@@ -93,6 +93,5 @@ def _reading(update: Update) -> _Reading:
 
 def _allowed(then: _Mark, now: _Mark) -> float:
     noise = math.sqrt(then.variance + now.variance + now.walk - then.walk)
-    return (
-        DEVIATIONS * noise + VELOCITY_BIAS * (now.stamp - then.stamp) / SECOND + LAG * abs(now.velocity - then.velocity)
-    )
+    drift = VELOCITY_BIAS * (now.stamp - then.stamp) / SECOND
+    return DEVIATIONS * noise + drift + LAG * abs(now.velocity - then.velocity)

@@ -25,7 +25,6 @@ LONGEST_MISLED = 3.0  # s in all
 SETTLED = 45.0  # s from which a robot should be right
 RIGHT_ANGLE = 0.15  # rad
 RIGHT_SHARE = 0.95  # of the outputs
-_NO_FAULT_OF_ITS_OWN = ('stale',)  # an input that has died is named, and rightly
 
 
 class Errors(NamedTuple):
@@ -114,7 +113,7 @@ def trial(seed: int, has_fault: bool, overrides: Sequence[str] = ()) -> Trial:
     accused = [
         name
         for name, summary in pipeline.summary().inputs.items()
-        if any(problem.level >= ERROR and problem.key not in _NO_FAULT_OF_ITS_OWN for problem in summary.problems)
+        if any(problem.level >= ERROR for problem in summary.problems)
     ]
     fault = run.faults[0] if has_fault and run.faults else None
     noise = max([fixes.noise for fixes in robot.fixes] + [robot.ranging.noise if robot.ranging else 0.0])

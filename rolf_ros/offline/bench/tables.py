@@ -29,14 +29,14 @@ def paper_report(outcomes: Sequence[Outcome], seeds: range, steps: int) -> str:
     return '\n\n'.join(
         [
             (
-                f'The loss is the distance from the truth in metres. {_named(seeds).capitalize()}, {steps} steps each; '
+                f'The loss is the distance from the truth in metres. {named(seeds).capitalize()}, {steps} steps each; '
                 '± gives the 95 % interval of the mean over seeds.'
             ),
             'Mean loss:',
             table(header, means),
             'Mean of the worst 5 % of losses:',
             table(header, tails),
-            f'The defaults are {defaults}. "Tuned" has the lowest worst 5 % on {_named(tuning_seeds(seeds))}:',
+            f'The defaults are {defaults}. "Tuned" has the lowest worst 5 % on {named(tuning_seeds(seeds))}:',
             table(header, chosen),
             'On the worst 5 %, seed by seed:',
             '\n'.join(f'- {line}' for line in verdicts(outcomes)),
@@ -78,7 +78,7 @@ def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
     rows = [_scenario_row(name, group) for name, group in groups]
     return '\n\n'.join(
         [
-            f'Tail in metres (the mean of the worst 5 % of position errors), over {_named(seeds)}.',
+            f'Tail in metres (the mean of the worst 5 % of position errors), over {named(seeds)}.',
             table([*header, 'outside', 'fill'], rows),
             (
                 f"worst ratio: {method}'s tail over ekf's on the same run.\n"
@@ -146,7 +146,7 @@ def honest_report(trials: Sequence[honest.Trial], seeds: range, method: str) -> 
     }
     return '\n\n'.join(
         [
-            f'{method} beside ekf on robots with no faults, over {_named(seeds)}.',
+            f'{method} beside ekf on robots with no faults, over {named(seeds)}.',
             table(header, [_kind_row(kind, group) for kind, group in groups.items() if group]),
             (
                 f"worse: the share of robots whose position RMSE is above {honest.WORSE:g} times ekf's plus a floor.\n"
@@ -194,5 +194,5 @@ def _kind_row(kind: str, trials: list[honest.Trial]) -> list[str]:
     ]
 
 
-def _named(seeds: range) -> str:
+def named(seeds: range) -> str:
     return f'seeds {seeds[0]} to {seeds[-1]}' if len(seeds) > 1 else f'seed {seeds[0]}'
