@@ -4,7 +4,9 @@ import math
 
 from rolf_ros.core.bank.bank import Bank, Mixture
 from rolf_ros.core.constants import BOUND_DEVIATIONS, INTEGRITY_RISK
-from rolf_ros.core.records import X, Y
+from rolf_ros.core.records import YAW, X, Y
+from rolf_ros.core.state import FilterState
+from rolf_ros.maths.geometry import wrap
 from rolf_ros.maths.matrices import Matrix, Vector
 
 
@@ -41,3 +43,15 @@ def rival_bounds(bank: Bank) -> tuple[float, float]:
         for yaw in bank.structure.heading:
             angle = max(angle, abs(d.at(yaw)) + deviations * math.sqrt(abs(each.Sigma.at(yaw, yaw))))
     return distance, angle
+
+
+def compass_bound(state: FilterState) -> float:
+    """The offset that has been learned of a compass. Odometry that points askew would have taught the same."""
+    offset = 0.0
+    for sensor in state.sensors:
+        if sensor.IS_ANCHORED and YAW in sensor.source.axes:
+            return 0.0  # the fixes give the heading themselves
+        for i in sensor.own('compass_offset') if sensor.IS_COMPASS else ():
+            given = state.context.settings.sensors[sensor.source.input].calibration.compass_offset or 0.0
+            offset = max(offset, abs(wrap(state.bank.leader().x.at(i) - given)))
+    return offset

@@ -24,7 +24,10 @@ cdef class Locator(Sensor):
     @cython.locals(axis=Py_ssize_t, entry=Py_ssize_t)
     cpdef lagged(self, x, observation)
     cpdef pivot(self, reading)
-    @cython.locals(history=SourceHistory, has_odometry=bint, is_alone=bint, is_news_of_a_stop=bint)
+    @cython.locals(
+        history=SourceHistory, has_odometry=bint, is_inertial=bint, is_coasting=bint, is_alone=bint,
+        is_news_of_a_stop=bint,
+    )
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint may_repeat(self, reading) except -1
     cpdef bint has_moved_on(self, FilterState state, SourceHistory history, reading) except -1

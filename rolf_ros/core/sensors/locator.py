@@ -78,7 +78,9 @@ class Locator(Sensor):
         record.is_repeat = True
         others = self.other_poses(state, reading.stamp)
         has_odometry = state.rates.measures(FORWARD, reading.stamp)
-        has_witness = has_odometry or any([other.changed > history.stamp for other in others])
+        is_inertial = bool(state.rates.inertial(reading.stamp).speeds)
+        is_coasting = is_inertial and heading.is_fast(state.bank)  # at rest an accelerometer's drift is no witness
+        has_witness = has_odometry or is_coasting or any([other.changed > history.stamp for other in others])
         if history.changed and has_witness and self.has_moved_on(state, history, reading):
             leader = state.bank.leader()
             residual: Residual = residual_of(self.residual(leader.x.array(), reading))
@@ -87,7 +89,7 @@ class Locator(Sensor):
                 Update(reading, 'frozen', 0.0, 1.0, residual.e.head(variances.size), variances.head(variances.size))
             )
             return
-        is_alone = not (has_odometry or others or state.rates.inertial(reading.stamp).speeds)
+        is_alone = not (has_odometry or others or is_inertial)
         is_news_of_a_stop = is_alone and history.is_believed()
         if reading.stamp - history.stamp < REPEAT_PERIOD * SECOND and not is_news_of_a_stop:
             record.settle(history.as_before(reading))

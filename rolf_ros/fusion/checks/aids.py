@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -83,11 +84,11 @@ class Aids:
                 yield ((name, 'pressure'), SURVEY), check.verdict(pressure, self._inputs[name].correction, climb)
 
     def _velocities(self, signals: Mapping[str, Signals], fixes: list[str]) -> Iterator[Finding]:
-        for name in signals if fixes else ():
+        for name, source in product(signals, fixes):
             if 'travel' in signals[name] and self._inputs[name].sensor.axes('velocity')[:2] == (0, 1):
-                pair = (name, 'travel'), (fixes[0], 'course')
+                pair = (name, 'travel'), (source, 'course')
                 travel = tracks.level(signals[name]['travel'])
-                places = tracks.without_spikes(signals[fixes[0]]['place'])
+                places = tracks.without_spikes(signals[source]['place'])
                 if windows := self._pairs.cut(pair, travel, places, LEAST_WAY):
                     judge = partial(receivers.of_velocity, map_yaw=self._settings.map_yaw)
                     yield pair, self._pairs.judged(pair, windows, judge)
@@ -123,7 +124,7 @@ class Aids:
                 if windows := self._pairs.cut(pair, place, track, LEAST_WAY):
                     self._scales_by_odometry[name] = own_maps.scale_of(windows)
                     yield pair, own_maps.of_odometry(windows, lever, reckoning.is_turn_confirmed)
-            for source in fixes[:1]:
+            for source in fixes:
                 pair, scale = (key, (source, 'place')), self._inputs[name].correction.scale
                 place, lever = self._carried(name, signals[name], self._recorders[source].poses.mount.translation)
                 if windows := self._pairs.cut(pair, place, tracks.without_spikes(signals[source]['place']), LEAST_WAY):

@@ -118,9 +118,10 @@ class Blame:
 
     def _other_fixes_agree(self, suspect: Key, other: Key) -> bool:
         """Then the two sources of fixes differ, which is no fault of the suspect."""
-        return other[1] == 'place' and any(
-            pair[0] == suspect and pair[1][1] == 'place' and verdict is AGREE
-            for pair, verdict in self._verdicts.items()
+        is_receiver = suspect[1] == 'travel' and self._inputs[suspect[0]].sensor.world_axes
+        kind = 'course' if is_receiver and other[1] == 'course' else 'place'
+        return other[1] == kind and any(
+            pair[0] == suspect and pair[1][1] == kind and verdict is AGREE for pair, verdict in self._verdicts.items()
         )
 
     def _backing(self, key: Key, against: Key, by_maps: bool = False) -> Witness:

@@ -11,7 +11,7 @@ from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Windows, fit, nor
 from rolf_ros.fusion.checks.pairs import LEAST_WAY, Pair, Pairs
 from rolf_ros.fusion.checks.reckoning import Reckoning
 from rolf_ros.fusion.checks.signals import Signal, about_z, median, steps_of, unwrapped
-from rolf_ros.fusion.checks.verdicts import AGREE, ASKEW, TIGHT, Verdict, Witness, has_turned, share_askew, spread
+from rolf_ros.fusion.checks.verdicts import AGREE, ASKEW, SKID, TIGHT, Verdict, Witness, has_turned, share_askew, spread
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Triple, from_yaw, to_matrix
 
@@ -30,6 +30,8 @@ def of_velocity(windows: Windows, map_yaw: float) -> Verdict | None:
     in_world = {cause: to_east.T @ axes @ to_east for cause, axes in causes.OF_RECEIVERS.items()}
     if found := fit(a, b, [(SAME, _PLANE)], TIGHT, windows.noise):
         if not 1 / LEAST_FACTOR < found.gain < LEAST_FACTOR:
+            if len(a) < 2 * FEWEST and 1 / SKID < found.gain < SKID:  # an antenna that swings in turns explains as much
+                return None
             unit = causes.unit_of(found.gain, causes.RECEIVER_UNITS, 1.07)
             unit = unit or causes.SPEED_FACTOR._replace(gain=found.gain)
             return Verdict(unit, f'travels {found.gain:.3g} times as far as {{other}}', unit.gain)

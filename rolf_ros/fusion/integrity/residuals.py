@@ -38,7 +38,7 @@ class Residuals:
         self.log_likelihoods: dict[int, list[float]] = {}  # their sum and their number, by the second
 
     def note(self, update: Update, has_rival: bool) -> None:
-        """Beside a rival source of positions, a slow error far beyond the stated one is a disagreement too."""
+        """Beside another source of positions or of a velocity, a slow error far beyond the stated one is a disagreement too."""
         reading = update.measurement
         last = self.last.get(reading.landmark)
         self.last[reading.landmark] = update
@@ -99,9 +99,9 @@ class ResidualTest:
         self.signals: dict[Signal, Residuals] = {}
         self.stamp = 0
         sensors = settings.sensors.items()
-        self._locating = {name for name, sensor in sensors if may_give_fixes(sensor)}
-        fixes = [name for name, sensor in sensors if name in self._locating and not sensor.own_origin]
+        fixes = [name for name, sensor in sensors if may_give_fixes(sensor) and not sensor.own_origin]
         velocities = [name for name, sensor in sensors if sensor.axes('velocity')]
+        self._locating = {*velocities, *(name for name, sensor in sensors if may_give_fixes(sensor))}
         self._parities = {(fix, velocity): Parity() for fix in fixes for velocity in velocities}
 
     def note(self, update: Update) -> None:

@@ -65,6 +65,10 @@ class Subset:
         """Any signals agree once the noise has been raised far enough."""
         return noise_of_rates(self.estimator.insight()) <= SUSPECT_NOISE
 
+    def needs_second_fault(self) -> bool:
+        """Its signals agree only because the wheels are taken to slip, or the robot to be pushed."""
+        return any(episode.kind in ('slip', 'pushed') for episode in self.estimator.insight().ongoing)
+
     def is_redundant(self) -> bool:
         """Two inputs tell how the robot travels. One alone agrees with itself, right or wrong."""
         sensors = [self.estimator.filter.settings.sensors[name] for name in {each.input for each in self.heard}]

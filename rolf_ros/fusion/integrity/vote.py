@@ -79,6 +79,8 @@ class Vote:
         for subset in eligible:
             if self.proven(subset.left_out) and _mends(subset, main) and subset.is_credible():
                 others = [other for other in self.subsets if other is not subset and other.is_tested()]
+                if not subset.needs_second_fault():
+                    others = [other for other in others if not other.needs_second_fault()]
                 if all(_outdoes(subset, other, other in eligible) for other in others):
                     return subset
         return None
