@@ -55,6 +55,10 @@ class Blame:
                 conflicts[:] = [each for each in conflicts if maps.isdisjoint((key[0], each.other[0]))]
         return {key: max(each, key=_rank) for key, each in found.items() if each}
 
+    def still_differ(self, conflict: Conflict) -> bool:
+        verdict = self._verdicts.get((conflict.culprit, conflict.other))
+        return verdict is not None and verdict.cause is not None
+
     def is_fused(self, key: Key) -> bool:
         if key[1] == 'pressure':
             source = self._inputs[key[0]]

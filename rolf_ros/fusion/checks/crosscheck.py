@@ -9,7 +9,7 @@ from rolf_ros.core.priors import Priors
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.checks import causes, wording
 from rolf_ros.fusion.checks.aids import Aids
-from rolf_ros.fusion.checks.blame import Blame, Conflict
+from rolf_ros.fusion.checks.blame import OF_FIXES, Blame, Conflict
 from rolf_ros.fusion.checks.calibration_watch import CalibrationWatch
 from rolf_ros.fusion.checks.comparisons import Comparisons
 from rolf_ros.fusion.checks.pairs import Key, Pairs
@@ -150,7 +150,9 @@ class CrossCheck:
         source.correct(correction)
 
     def _was_innocent(self, conflict: Conflict) -> bool:
-        """The blame has gone to the other side."""
+        """The blame has gone to the other side, or another source of fixes has sided with it."""
+        if conflict.other[1] in OF_FIXES and self._blame.still_differ(conflict):
+            return True
         return (
             any(
                 each.other == conflict.culprit or (name == conflict.other[0] and kind == 'map')

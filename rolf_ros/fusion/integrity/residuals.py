@@ -38,7 +38,7 @@ class Residuals:
         self.log_likelihoods: dict[int, list[float]] = {}  # their sum and their number, by the second
 
     def note(self, update: Update, has_rival: bool) -> None:
-        """Beside another source of positions or of a velocity, a slow error far beyond the stated one is a disagreement too."""
+        """Beside another source of positions or velocities, a slow error far beyond the stated one counts too."""
         reading = update.measurement
         last = self.last.get(reading.landmark)
         self.last[reading.landmark] = update
