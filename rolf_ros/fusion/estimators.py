@@ -74,10 +74,13 @@ class Estimators:
 
     def _hand_over(self, estimator: Estimator) -> None:
         """The odom frame carries on."""
-        if self._odom_frame and (estimate := self.world.estimate()):
-            local = self._odom_frame.estimate(estimate)
-            new = estimator.estimate(estimate.stamp)
+        old = self.world.estimate()
+        new = old and estimator.estimate(old.stamp)
+        if self._odom_frame and old:
+            local = self._odom_frame.estimate(old)
             self._odom_frame.place(local.pose, local.pose_covariance, (new and new.odom) or InOdom())
+        if new:
+            self.continuity.change_filter(new)
         self.world = self._announced(estimator)
 
     def fuse(self, measurements: Sequence[Measurement], until: int | None = None) -> list[Update]:

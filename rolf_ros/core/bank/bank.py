@@ -10,8 +10,8 @@ from rolf_ros.core.bank import kalman
 from rolf_ros.core.bank.kalman import Innovation, Residual, Sensitivity, Slopes
 from rolf_ros.core.bank.structure import HEADING_LOST, MODES, PROCESS_SCALE, TURN_PROCESS_SCALE, Structure
 from rolf_ros.core.constants import (
+    BELIEVED,
     CLUSTER_WIDTH,
-    DOUBT,
     ELSEWHERE,
     FAINT,
     LOOK_ALIKES,
@@ -61,7 +61,7 @@ class Hypothesis:
 
     def is_published(self) -> bool:
         """Every outlier leaves a faint hypothesis that it was right. That counts once a second reading agrees."""
-        return not self.rests_on or self.weight >= DOUBT
+        return not self.rests_on or self.share > BELIEVED
 
     def gaussian(self) -> Gaussian:
         return Gaussian(self.x.array().copy(), self.Sigma.array().copy())

@@ -41,7 +41,7 @@ cdef class Evidence:
     cdef public double age, speed_change, slow_variance
     cdef public object kinematics
     cdef public Jacobian mask
-    cdef public bint follows_outlier, holds_out
+    cdef public bint may_be_lone, waits_for_second, holds_out
 
 cdef class RankOne:
     cdef public Vector g

@@ -119,7 +119,8 @@ class Evidence:
         self.speed_change = 0.0  # of the wheels, if it was sudden
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
-        self.follows_outlier = False  # the source's last reading was not believed
+        self.may_be_lone = False  # the source's last reading was believed, and its next will soon follow
+        self.waits_for_second = False  # and odometry can carry the estimate until then
         self.holds_out = False  # an offset that is being ignored is to keep the lead
 
 
@@ -224,11 +225,16 @@ class Branches:
         return self.step
 
     def favours(self, evidence: Evidence) -> Vector:
-        """A step in the fixes leaves an offset and a jump about as likely. The estimate must not flicker on noise."""
+        """A step in the fixes leaves an offset and a jump about as likely. The estimate must not flicker on noise.
+
+        Nor must it follow a lone outlier, which in a slow source is no likelier than a push.
+        """
         favours = Vector(len(self.hypotheses))
         for k, hypothesis in enumerate(self.hypotheses):
             age = hypothesis.ages.at(evidence.table.offset) if evidence.holds_out else 0.0
             favours.values[k] = HOLD_ODDS if 0.0 < age < evidence.exposure.patience else 1.0
+            if evidence.waits_for_second and hypothesis.rests_on == evidence.table.name:
+                favours.values[k] /= HOLD_ODDS
         return favours
 
     def weight(self) -> float:
@@ -570,7 +576,7 @@ def _note_support(hypothesis: Hypothesis, row: FaultRow | None, evidence: Eviden
     if row is None or not row.is_sudden:
         if hypothesis.rests_on == source:
             hypothesis.rests_on = ''
-    elif (row.changes or row.raises >= 0) and not evidence.follows_outlier:
+    elif (row.changes or row.raises >= 0) and evidence.may_be_lone:
         hypothesis.rests_on = source
 
 

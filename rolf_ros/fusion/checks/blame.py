@@ -44,6 +44,8 @@ class Blame:
         for pair, verdict in self._verdicts.items():
             if (cause := verdict.cause) and (blamed := self._blamed(pair, verdict)):
                 key, other, witness = blamed
+                if self.is_excluded(other):  # it is no witness
+                    continue
                 if key[1] == 'yaw' and cause is causes.TURN_SIGN:
                     cause = causes.CLOCKWISE
                     if self._is_own_map(key[0]):  # whose positions are likely to be mirrored too

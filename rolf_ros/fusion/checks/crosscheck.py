@@ -125,7 +125,7 @@ class CrossCheck:
         else:
             action, steers = '', is_fused or (witness is Witness.NONE and self._blame.is_fused(other))
             self._apply(key, source.correction.leaving_out(key[1], False))
-        self._steers |= steers and not (self._blame.is_excluded(key) or self._blame.is_excluded(other))
+        self._steers |= steers and not self._blame.is_excluded(key)
         if action == wording.CORRECTED:
             self._restored.settle(key)
 

@@ -59,6 +59,11 @@ class Continuity:
         if self._before:
             self._before = self._before._replace(stamp=stamp)
 
+    def change_filter(self, estimate: Estimate) -> None:
+        """Another filter goes on from here. That it has bridged other gaps is no news of motion."""
+        if self._before:
+            self._before = self._before._replace(bridged=estimate.bridged)
+
     def follow(self, estimate: Estimate, measured: bool = False) -> Estimate:
         """The estimate with the pose to publish. `measured`: all its change since the last one is motion."""
         before, self._before = self._before, estimate

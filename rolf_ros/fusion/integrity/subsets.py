@@ -1,6 +1,7 @@
 """A filter that leaves some signals out, and goes over the journal from a checkpoint."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -28,7 +29,7 @@ class Subset:
         self.test = ResidualTest(self.estimator.filter.settings)
         self.number = start.number  # of its next measurement
         self.has_disagreed = False
-        self.heard: set[Signal] = set()
+        self.heard: Counter[Signal] = Counter()
         estimate = start.estimate
         if start.is_trusted:
             self.estimator.know(start.calibration)
@@ -45,11 +46,20 @@ class Subset:
                 signal = signal_of(measurement)
                 if not is_among(signal, self.left_out):
                     self.estimator.add(measurement)
-                    self.heard.add(signal)
+                    self.heard[signal] += 1
             for update in self.estimator.advance():
                 self.test.note(update)
             self.has_disagreed = bool(self.test.disagreeing())
         return self.number - first
+
+    def is_apart_from(self, other: Estimate, share: float = 1.0) -> bool:
+        """By more than that share of the larger of the two bounds."""
+        own = self.estimator.estimate(other.stamp)
+        if own is None:
+            return False
+        distance, angle = separation(own, other)
+        is_far = distance > share * max(own.position_bound, other.position_bound)
+        return is_far or angle > share * max(own.heading_bound, other.heading_bound)
 
     def is_tested(self) -> bool:
         """Rates alone always agree with the estimate that they drive."""

@@ -74,9 +74,8 @@ def faulty_run(seed: int) -> Run:
         messages = _corrupted(messages, quantity, kind, onset, landmark, draw)
 
     others = [event for event in run.messages if event[1] != sensor]
-    events = [
-        (at, sensor, message) for at, message in zip(arrivals, messages, strict=False) if at <= run.messages[-1][0]
-    ]
+    end = run.messages[-1][0]
+    events = [(at, sensor, message) for at, message in zip(arrivals, messages, strict=False) if at <= end]
     fault = Fault(f'{kind} of {quantity}', sensor, onset, START + DURATION, 0.0, landmark=landmark)
     return run._replace(settings=settings, messages=sorted(others + events, key=lambda event: event[0]), faults=[fault])
 
