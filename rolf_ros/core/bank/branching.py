@@ -120,7 +120,7 @@ class Evidence:
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
         self.may_be_lone = False  # the source's last reading was believed, and its next will soon follow
-        self.waits_for_second = False  # and odometry can carry the estimate until then
+        self.waits_for_second = False  # it is also slow, and odometry can carry the estimate until then
         self.holds_out = False  # an offset that is being ignored is to keep the lead
 
 

@@ -44,7 +44,7 @@ cdef class Sensor:
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
-    @cython.locals(conditions=Py_ssize_t, history=SourceHistory, is_soon=bint)
+    @cython.locals(conditions=Py_ssize_t, history=SourceHistory)
     cpdef Evidence observe(self, FilterState state, StepRecord record)
     @cython.locals(before=SourceHistory)
     cpdef remember(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)

@@ -246,9 +246,9 @@ class Sensor:
         evidence.speed_change = speed_change
         evidence.slow_variance = self.slow_variance(state, reading) if conditions & faults.WITNESS else 0.0
         history = state.histories.get(self.number)
-        is_soon = state.elapsed(self.number, reading.stamp) <= OLDEST_FAULT
-        evidence.may_be_lone = is_soon and history is not None and history.is_believed()
-        evidence.waits_for_second = evidence.may_be_lone and bool(conditions & faults.ODOMETRY)
+        elapsed = state.elapsed(self.number, reading.stamp)
+        evidence.may_be_lone = elapsed <= OLDEST_FAULT and history is not None and history.is_believed()
+        evidence.waits_for_second = evidence.may_be_lone and elapsed > 2 * TICK and bool(conditions & faults.ODOMETRY)
         evidence.holds_out = evidence.table.offset >= 0 and self.holds_out(state)
         evidence.mask = self.gain_mask(state, reading)
         self._note_expectation(state, record, evidence)

@@ -19,8 +19,10 @@ from rolf_ros.fusion.checks.sightings import SightingCheck
 from rolf_ros.fusion.checks.signals import Signal, Signals, scatter
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.geometry import ZERO, Triple
+from rolf_ros.maths.geometry import IDENTITY, ZERO, Triple
 from rolf_ros.schema import Settings
+
+LEVERS = 4.0  # the shortest way over which a velocity is compared, in distances between the two sensors
 
 
 class Aids:
@@ -89,7 +91,9 @@ class Aids:
                 pair = (name, 'travel'), (source, 'course')
                 travel = tracks.level(signals[name]['travel'])
                 places = tracks.without_spikes(signals[source]['place'])
-                if windows := self._pairs.cut(pair, travel, places, LEAST_WAY):
+                mounts = (self._recorders[name].mount or IDENTITY), self._recorders[source].poses.mount
+                lever = math.dist(*(mount.translation[:2] for mount in mounts))  # which swings in turns
+                if windows := self._pairs.cut(pair, travel, places, max(LEAST_WAY, LEVERS * lever)):
                     judge = partial(receivers.of_velocity, map_yaw=self._settings.map_yaw)
                     yield pair, self._pairs.judged(pair, windows, judge)
 

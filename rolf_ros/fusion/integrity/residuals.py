@@ -21,7 +21,6 @@ ALERT, LONGEST = 1.0, 4.0  # s of disagreement beyond that share: for an alert, 
 LONGEST_TICK = 0.5  # s that one reading counts for
 SILENCE = 10 * SECOND  # after which a signal's past says nothing
 FAR_SLOW_ERROR = 4.0  # stated σ
-MOST_JUMPS, JUMP_SPAN = 3, 20 * SECOND  # so many that are followed in that time are a disagreement
 COMPARED = 6  # whole seconds over which two filters' predictions are compared
 
 
@@ -35,7 +34,6 @@ class Residuals:
         self.distance = 0.0  # m; by which it last disagreed
         self.angle = 0.0
         self.by_landmark: dict[str, float] = {}  # each one's part in the excess
-        self._jumps: list[int] = []  # when the filter last followed one
         self.last: dict[str, Update] = {}  # by landmark
         self.log_likelihoods: dict[int, list[float]] = {}  # their sum and their number, by the second
 
@@ -47,8 +45,6 @@ class Residuals:
         tick = min(max(reading.stamp - self.stamp, 0) / SECOND, LONGEST_TICK)
         self.stamp = max(self.stamp, reading.stamp)
         self._note_likelihood(update)
-        if update.episodes:
-            self._note_jumps(update)
         if last is None or last.measurement.axes != reading.axes or reading.stamp - last.measurement.stamp > SILENCE:
             return
 
@@ -71,14 +67,6 @@ class Residuals:
         """Another test has found it so far off."""
         self.excess = max(self.excess, LONGEST / 2 + LONGEST_TICK)
         self.distance = distance
-
-    def _note_jumps(self, update: Update) -> None:
-        """A filter that follows a sensor in steps starts each with small innovations. No robot is carried so often."""
-        for episode in update.episodes:
-            if episode.kind == 'displaced' and episode.sensor == update.measurement.sensor:
-                self._jumps = [*self._jumps, self.stamp][-MOST_JUMPS:]
-                if len(self._jumps) == MOST_JUMPS and self.stamp - self._jumps[0] < JUMP_SPAN:
-                    self.excess = LONGEST
 
     def _note_size(self, update: Update) -> None:
         """A velocity has been wrong for as long as the disagreement has lasted."""
