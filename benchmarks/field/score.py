@@ -45,6 +45,18 @@ def coverage(truth: Array, track: Trajectory) -> tuple[float, float]:
     return float(np.mean(squares > -2 * np.log(0.01))), float(np.median(squares) / (2 * np.log(2)))
 
 
+def integrity(truth: Array, track: Trajectory) -> tuple[float, float, float]:
+    """The share of the truth beyond the position bound with the status ok, the median bound over the horizontal RMSE,
+    and the share of the time for which the status is ok or dead reckoning."""
+    truth = truth[truth[:, 0] >= truth[0, 0] + SETTLING_TIME]
+    errors = np.hypot(*[np.interp(truth[:, 0], track.time, track.position[:, i]) - truth[:, 1 + i] for i in (0, 1)])
+    rows = np.minimum(np.searchsorted(track.time, truth[:, 0]), len(track.time) - 1)
+    bounds, statuses = track.position_bound[rows], track.status[rows]
+    misleading = np.mean((errors > bounds) & (statuses == 'ok'))
+    usable = np.mean(np.isin(statuses, ('ok', 'dead reckoning')))
+    return float(misleading), float(np.median(bounds) / np.sqrt(np.mean(errors**2))), float(usable)
+
+
 def main() -> int:
     """The exit status is 1 if a log could not be scored."""
     parser = argparse.ArgumentParser(description='Replay the field logs, and print the errors of position in metres.')
@@ -58,7 +70,9 @@ def main() -> int:
         parser.error(f'{args.logs} holds no logs; build them with python -m benchmarks.field.convert')
 
     status = 0
-    print(f'{"log":26} {"rmse":>8} {"tail":>8} {"outside":>8} {"fill":>8}')
+    print(
+        f'{"log":26} {"rmse":>8} {"tail":>8} {"outside":>8} {"fill":>8} {"misleading":>11} {"bound":>8} {"usable":>8}'
+    )
     for name in names:
         try:
             log = args.logs / name
@@ -66,11 +80,13 @@ def main() -> int:
             truth = np.loadtxt(log / 'truth.tum')
             rmse, tail = score(truth, np.column_stack((track.time, track.position)))
             outside, fill = coverage(truth, track)
+            misleading, bound, usable = integrity(truth, track)
         except (InputError, OSError, ValueError) as why:
             print(f'{name}: {why}', file=sys.stderr)
             status = 1
         else:
-            print(f'{name:26} {rmse:8.3f} {tail:8.3f} {outside:8.0%} {fill:8.2f}', flush=True)
+            accuracy = f'{rmse:8.3f} {tail:8.3f} {outside:8.0%} {fill:8.2f}'
+            print(f'{name:26} {accuracy} {misleading:11.1%} {bound:8.1f} {usable:8.0%}', flush=True)
     return status
 
 

@@ -138,7 +138,7 @@ class Exclusion:
             return False
         start = journal.before(min([each.since - LEAD for each in disagreeing.values()], default=now - SPAN))
         subsets = choices(journal.since(start.number), self.test, journal.checkpoints[-1].calibration, self.excluded)
-        if disagreeing and not journal.was_trusted:  # the filter's own start may have been bad
+        if disagreeing and not journal.was_trusted and self._wait == FIRST_WAIT:  # the start may have been bad
             subsets.insert(0, self.excluded)
         self._vote, self._readmission = Trials(subsets, self._new_estimator, start, journal.end), None
         self._called_by = frozenset(disagreeing)

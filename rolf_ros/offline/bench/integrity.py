@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.pipeline import Pipeline
-from rolf_ros.fusion.records import ERROR, Output
-from rolf_ros.maths.arrays import Array
+from rolf_ros.fusion.records import ERROR
+from rolf_ros.offline.bench.bound_errors import Errors, errors_of
 from rolf_ros.offline.bench.robots import rivals
 from rolf_ros.offline.bench.workers import run_all
 from rolf_ros.offline.replay import Replay
-from rolf_ros.sim.robot import START, Run, describe, signals
+from rolf_ros.sim.robot import describe
 from rolf_ros.sim.robot.equipped import equipped_robot, equipped_run, platform_of
 from rolf_ros.sim.robot.faulty import faulty_run
 
@@ -25,25 +24,6 @@ LONGEST_MISLED = 3.0  # s in all
 SETTLED = 45.0  # s from which a robot should be right
 RIGHT_ANGLE = 0.15  # rad
 RIGHT_SHARE = 0.95  # of the outputs
-
-
-class Errors(NamedTuple):
-    """One entry for each output."""
-
-    time: Array  # s
-    distance: Array  # horizontal, m
-    angle: Array  # of the heading, rad
-    position_bound: Array
-    heading_bound: Array
-    status: NDArray[np.str_]
-
-    def beyond_bound(self, distance: float = 0.0, angle: float = 0.0) -> NDArray[np.bool_]:
-        """And beyond that distance or angle."""
-        is_far = self.distance > np.maximum(self.position_bound, distance)
-        return np.asarray(is_far | (self.angle > np.maximum(self.heading_bound, angle)))
-
-    def misleading(self, distance: float = 0.0, angle: float = 0.0) -> NDArray[np.bool_]:
-        return np.asarray(self.beyond_bound(distance, angle) & (self.status == 'ok'))
 
 
 class Trial(NamedTuple):
@@ -126,23 +106,6 @@ def trial(seed: int, has_fault: bool, overrides: Sequence[str] = ()) -> Trial:
         errors,
         HARMLESS_DISTANCE + 2 * noise,
         tuple(accused),
-    )
-
-
-def errors_of(run: Run, outputs: Sequence[Output]) -> Errors:
-    estimates = [output.estimate for output in outputs]
-    time = np.array([estimate.stamp for estimate in estimates]) / SECOND
-    poses = np.array([(*each.pose.translation, *each.pose.rotation) for each in estimates]).reshape(-1, 7)
-    true_poses = np.column_stack([run.truth[:, 1:3], np.unwrap(signals.headings(run.truth[:, 4:]))])
-    truth = signals.resample(time, run.truth[:, 0], true_poses)
-    turns = signals.headings(poses[:, 3:]) - truth[:, 2]
-    return Errors(
-        time - START,
-        np.linalg.norm(poses[:, :2] - truth[:, :2], axis=1),
-        abs((turns + math.pi) % math.tau - math.pi),
-        np.array([estimate.position_bound for estimate in estimates]),
-        np.array([estimate.heading_bound for estimate in estimates]),
-        np.array([output.status for output in outputs], str),
     )
 
 

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from rolf_ros.files import atomic_file
 from rolf_ros.maths.arrays import Array
 from rolf_ros.offline.bench import integrity
-from rolf_ros.offline.bench.integrity import Errors, Trial
+from rolf_ros.offline.bench.bound_errors import Errors
+from rolf_ros.offline.bench.integrity import Trial
 from rolf_ros.offline.bench.tables import named, table
 
 FIGURE = 'error_against_bound.png'

@@ -10,7 +10,10 @@ from scipy import stats
 
 from rolf_ros.config.loading import overridden
 from rolf_ros.config.values import nearest, shown
+from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.errors import InputError
+from rolf_ros.offline.bench.bound_errors import errors_of
 from rolf_ros.offline.bench.control_errors import ControlErrors, control_errors
 from rolf_ros.offline.bench.measures import tail
 from rolf_ros.offline.bench.position_errors import outputs_of, position_errors
@@ -36,6 +39,7 @@ class Score(NamedTuple):
     outside: float  # share of the outputs whose 99 % position ellipse misses the truth
     fill: float  # median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse
     control: ControlErrors
+    misleading: float  # share of the outputs that are ok beyond a bound, after the time to alert
 
 
 class Trial(NamedTuple):
@@ -76,10 +80,21 @@ def score(run: Run, settings: Settings) -> Score:
     control = control_errors(run, [output.local_odometry or output.odometry for output in outputs])
     errors = position_errors(run, outputs)
     if errors is None:
-        return Score(math.inf, 1.0, math.inf, control)
+        return Score(math.inf, 1.0, math.inf, control, 0.0)
     outside = np.mean(errors.squared_mahalanobis > stats.chi2.ppf(0.99, errors.axes))
     fill = np.median(errors.squared_mahalanobis) / stats.chi2.median(errors.axes)
-    return Score(float(tail(errors.distances)), float(outside), float(fill), control)
+    misleading = errors_of(run, outputs).misleading_share(_fix_period(run))
+    return Score(float(tail(errors.distances)), float(outside), float(fill), control, misleading)
+
+
+def _fix_period(run: Run) -> float:
+    """Of the fastest source of positions, in seconds."""
+    periods = []
+    for name, sensor in run.settings.sensors.items():
+        arrivals = [at for at, source, _ in run.messages if source == name]
+        if may_give_fixes(sensor) and len(arrivals) > 1:
+            periods.append(float(np.median(np.diff(arrivals))) / SECOND)
+    return min(periods, default=0.0)
 
 
 def rivals(run: Run, overrides: Sequence[str]) -> tuple[Settings, Settings]:

@@ -79,11 +79,13 @@ def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
     return '\n\n'.join(
         [
             f'Tail in metres (the mean of the worst 5 % of position errors), over {named(seeds)}.',
-            table([*header, 'outside', 'fill'], rows),
+            table([*header, 'outside', 'fill', 'misleading'], rows),
             (
                 f"worst ratio: {method}'s tail over ekf's on the same run.\n"
                 f"outside: the share of time for which the truth is outside {method}'s 99 % ellipse.\n"
-                'fill: the median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse.'
+                'fill: the median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse.\n'
+                'misleading: on the worst seed, the share of the outputs that are ok though the truth is beyond a bound, '
+                'not counting the time to alert.'
             ),
             f'The odom frame and the twist of {method}, each on its worst seed:',
             table(control_header, [_control_row(name, group) for name, group in groups]),
@@ -117,6 +119,7 @@ def _scenario_row(name: str, trials: list[Trial]) -> list[str]:
         f'{ratios.max():.2f} ({trials[ratios.argmax()].seed})',
         f'{outside.mean():.1%}',
         f'{np.median(fill):.2f}',
+        f'{max(trial.tested.misleading for trial in trials):.1%}',
     ]
 
 
