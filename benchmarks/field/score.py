@@ -70,9 +70,8 @@ def main() -> int:
         parser.error(f'{args.logs} holds no logs; build them with python -m benchmarks.field.convert')
 
     status = 0
-    print(
-        f'{"log":26} {"rmse":>8} {"tail":>8} {"outside":>8} {"fill":>8} {"misleading":>11} {"bound":>8} {"usable":>8}'
-    )
+    columns = ('rmse', 'tail', 'outside', 'fill', 'misleads', 'bound', 'usable')
+    print(f'{"log":26}', *(f'{column:>8}' for column in columns))
     for name in names:
         try:
             log = args.logs / name
@@ -86,7 +85,7 @@ def main() -> int:
             status = 1
         else:
             accuracy = f'{rmse:8.3f} {tail:8.3f} {outside:8.0%} {fill:8.2f}'
-            print(f'{name:26} {accuracy} {misleading:11.1%} {bound:8.1f} {usable:8.0%}', flush=True)
+            print(f'{name:26} {accuracy} {misleading:8.1%} {bound:8.1f} {usable:8.0%}', flush=True)
     return status
 
 

@@ -1,5 +1,6 @@
 """Fault detection and exclusion: when subsets are tried, and what follows for the estimate."""
 
+import math
 from collections.abc import Sequence
 
 from rolf_ros.core.estimator import Estimator
@@ -70,6 +71,11 @@ class Exclusion:
 
     def bounded(self, estimate: Estimate) -> Estimate:
         """While signals disagree it is in doubt, and its bounds also hold where the other side has the robot."""
+        if drift := self.test.blind_drift:
+            estimate = estimate._replace(
+                position_bound=math.hypot(estimate.position_bound, drift.distance),
+                heading_bound=math.hypot(estimate.heading_bound, drift.angle),
+            )
         disagreeing = self.test.disagreeing().values()
         if not (disagreeing or self._is_contested):
             return estimate

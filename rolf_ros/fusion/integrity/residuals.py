@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from rolf_ros.core.constants import GATE, SURPRISE
 from rolf_ros.core.records import ROLL, SECOND, Update, X, Y, Z
 from rolf_ros.core.sensors.listed import RATES, may_give_fixes
+from rolf_ros.fusion.integrity.localisers import BlindDrift
 from rolf_ros.fusion.integrity.parity import Parity
 from rolf_ros.fusion.integrity.signals import Signal
 from rolf_ros.maths.geometry import IDENTITY
@@ -18,6 +19,7 @@ from rolf_ros.schema import Settings
 
 TOLERATED_SHARE = 0.3  # of the time for which a signal may disagree, as with one blocked anchor of four
 ALERT, LONGEST = 1.0, 4.0  # s of disagreement beyond that share: for an alert, and the most that is remembered
+RECOVERY = 4.0  # s of ignored readings that each second of agreement makes up for
 LONGEST_TICK = 0.5  # s that one reading counts for
 SILENCE = 10 * SECOND  # after which a signal's past says nothing
 FAR_SLOW_ERROR = 4.0  # stated σ
@@ -30,6 +32,7 @@ class Residuals:
     def __init__(self, stamp: int) -> None:
         self.stamp = stamp
         self.excess = 0.0  # s
+        self._ignored = 0.0  # its part from readings that were not fused
         self.since = stamp  # when that was last zero
         self.distance = 0.0  # m; by which it last disagreed
         self.angle = 0.0
@@ -52,13 +55,29 @@ class Residuals:
         sign = (product > SURPRISE**2) - (product < -(SURPRISE**2))
         if has_rival and update.slow_error > FAR_SLOW_ERROR * _stated_deviation(update):
             sign = 1
-        self.excess = min(max(self.excess + tick * (sign - TOLERATED_SHARE), 0.0), LONGEST)
+        self._add(tick * (sign - TOLERATED_SHARE), update.outcome == 'fused')
+        if sign <= 0 and self._ignored:
+            self._forgive(tick)
         if sign > 0:
             self._note_size(update)
             self.by_landmark[reading.landmark] = self.by_landmark.get(reading.landmark, 0.0) + 1
         elif not self.excess:
             self.since = reading.stamp
             self.by_landmark = {}
+
+    def _add(self, seconds: float, is_fused: bool) -> None:
+        self.excess = min(max(self.excess + seconds, 0.0), LONGEST)
+        if seconds > 0.0 and not is_fused:
+            self._ignored += seconds
+        self._ignored = min(self._ignored, self.excess)
+
+    def _forgive(self, tick: float) -> None:
+        """Readings that were ignored have done no harm, so their part goes quickly once all are fused again."""
+        recent = [each for each in self.last.values() if self.stamp - each.measurement.stamp <= SECOND]
+        if all(each.outcome == 'fused' for each in recent):
+            forgiven = min(self._ignored, RECOVERY * tick)
+            self._ignored -= forgiven
+            self.excess -= forgiven
 
     def has_lasted(self, duration: float) -> bool:
         return self.excess > LONGEST / 2 and self.stamp - self.since > duration
@@ -102,6 +121,8 @@ class ResidualTest:
         fixes = [name for name, sensor in sensors if may_give_fixes(sensor) and not sensor.own_origin]
         velocities = [name for name, sensor in sensors if sensor.axes('velocity')]
         self._locating = {*velocities, *(name for name, sensor in sensors if may_give_fixes(sensor))}
+        is_only_localiser = len(self._locating) == 1 and any(sensor.localiser for _, sensor in sensors)
+        self.blind_drift = BlindDrift() if is_only_localiser else None
         self._parities = {(fix, velocity): Parity() for fix in fixes for velocity in velocities}
 
     def note(self, update: Update) -> None:
@@ -114,6 +135,8 @@ class ResidualTest:
         if residuals is None or reading.stamp - residuals.stamp > SILENCE:
             residuals = self.signals[signal] = Residuals(reading.stamp)
         residuals.note(update, len(self._locating) > 1 and self._has_rival(signal))
+        if self.blind_drift and reading.sensor in self._locating:
+            self.blind_drift.note(update)
         if self._parities and reading.axes[:2] == (X, Y):
             self._test_parity(update, residuals)
 

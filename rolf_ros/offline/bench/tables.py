@@ -84,7 +84,7 @@ def robots_report(trials: Sequence[Trial], seeds: range, method: str) -> str:
                 f"worst ratio: {method}'s tail over ekf's on the same run.\n"
                 f"outside: the share of time for which the truth is outside {method}'s 99 % ellipse.\n"
                 'fill: the median squared Mahalanobis error over its expected value; far under 1 is a padded ellipse.\n'
-                'misleading: on the worst seed, the share of the outputs that are ok though the truth is beyond a bound, '
+                'misleading: on the worst seed, the share of the outputs that are ok with the truth beyond a bound, '
                 'not counting the time to alert.'
             ),
             f'The odom frame and the twist of {method}, each on its worst seed:',
