@@ -26,7 +26,7 @@ def winner(trials: Trials, main: ResidualTest, suspects: Signals) -> Subset | No
     """The one subset that the evidence singles out. `suspects` are the signals that disagree in the filter."""
     candidates = eligible(trials) if trials.is_complete() else []
     for subset in candidates:
-        others = [other for other in trials.subsets if other is not subset and other.is_tested()]
+        others = [other for other in trials.subsets if other is not subset and _is_rival(other)]
         if not subset.needs_second_fault():
             others = [other for other in others if not other.needs_second_fault()]
         if _mends(subset, main, suspects) and all(_outdoes(subset, other) for other in others):
@@ -34,11 +34,17 @@ def winner(trials: Trials, main: ResidualTest, suspects: Signals) -> Subset | No
     return None
 
 
+def _is_rival(subset: Subset) -> bool:
+    return subset.is_tested() and (subset.has_positions() or subset.is_credible())
+
+
 def _mends(subset: Subset, main: ResidualTest, suspects: Signals) -> bool:
     """It leaves out what disagrees, or it predicts the rest better."""
     left_out = [signal._replace(landmark='') for signal in subset.left_out]
-    is_suspect = any(is_among(signal, left_out) for signal in suspects)
-    return subset.test.advantage_over(main) > (-ADVANTAGE if is_suspect else ADVANTAGE)
+    advantage = subset.test.advantage_over(main)
+    if any(is_among(signal, left_out) for signal in suspects):
+        return advantage > -ADVANTAGE
+    return advantage > (ADVANTAGE / 2 if suspects else ADVANTAGE)
 
 
 def _outdoes(subset: Subset, other: Subset) -> bool:
