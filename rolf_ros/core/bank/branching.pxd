@@ -123,12 +123,15 @@ cdef int _reopen(Effect effect, Structure structure, Matrix Sigma, FaultRow row)
 
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 
-@cython.locals(candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t)
+@cython.locals(
+    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t,
+    has_gained=bint,
+)
 cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, Branches branches) except -1
 
 cdef int _note_fault(Hypothesis hypothesis, FaultRow row, double size) except -1
 
-cdef int _note_support(Hypothesis hypothesis, FaultRow row, Evidence evidence) except -1
+cdef int _note_support(Hypothesis hypothesis, FaultRow row, Evidence evidence, bint has_gained) except -1
 
 cdef double _inflation(Innovation known, Matrix Sigma) except? -1
 

@@ -535,6 +535,7 @@ def _take_steps(
         branches.hypotheses.append(hypothesis)
         innovations.append(innovation)
 
+    log_priors = [math.log(each.weight) for each in bank.hypotheses]
     best = plausible[0]
     if best.row is not None:
         branches.fault = best.row.fault
@@ -548,7 +549,8 @@ def _take_steps(
         if _has_negative_scale(bank.structure, hypothesis.x):
             hypothesis.weight *= REVERSED_SCALE_ODDS
         total += hypothesis.weight
-        _note_support(hypothesis, candidate.row, evidence)
+        has_gained = candidate.log_weight - branches.log_evidence > log_priors[candidate.parent]
+        _note_support(hypothesis, candidate.row, evidence, has_gained or k == 0)
         if evidence.table.offset != NONE and hypothesis.is_in(evidence.table.offset):
             hypothesis.ages.values[evidence.table.offset] += evidence.exposure.ageing
         elif candidate.row is None or not (candidate.row.ignores_position or candidate.row.ignores_angles):
@@ -570,11 +572,11 @@ def _note_fault(hypothesis: Hypothesis, row: FaultRow, size: float) -> None:
         hypothesis.ages.values[row.begins] = _JUST_BEGUN
 
 
-def _note_support(hypothesis: Hypothesis, row: FaultRow | None, evidence: Evidence) -> None:
-    """A sudden fault rests on one reading, until the same source's next one needs none."""
+def _note_support(hypothesis: Hypothesis, row: FaultRow | None, evidence: Evidence, has_gained: bool) -> None:
+    """A sudden fault rests on one reading, until a later one of that source makes it likelier with no further fault."""
     source = evidence.table.name
     if row is None or not row.is_sudden:
-        if hypothesis.rests_on == source:
+        if hypothesis.rests_on == source and has_gained:
             hypothesis.rests_on = ''
     elif (row.changes or row.raises >= 0) and evidence.may_be_lone:
         hypothesis.rests_on = source
