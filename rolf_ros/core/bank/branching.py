@@ -119,7 +119,7 @@ class Evidence:
         self.speed_change = 0.0  # of the wheels, if it was sudden
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
-        self.may_be_lone = False  # the source's last reading was believed, and its next will soon follow
+        self.may_be_lone = False  # the source's last readings were believed, and its next will soon follow
         self.waits_for_second = False  # it is also slow, and odometry can carry the estimate until then
         self.holds_out = False  # an offset that is being ignored is to keep the lead
 

@@ -13,7 +13,7 @@ from rolf_ros.core.state cimport FilterState, LastFix, SourceHistory, StepRecord
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, matrix_of, vector_of
 
 
-cdef Py_ssize_t FORWARD, HEADING_LOST, LEFT, NO_SOURCE, PUSHED, ROLL, SLIPPING, STUCK, UP, YAW, YAW_RATE
+cdef Py_ssize_t FORWARD, HEADING_LOST, LEFT, NO_SOURCE, PUSHED, ROLL, SLIPPING, STUCK, UP, VOUCHED, YAW, YAW_RATE
 cdef double BAD_START_DECAY, BELIEVED, BRIDGED_GAP, CHECKPOINT_PERIOD, GATE, LONGEST_UNWATCHED, OLDEST_FAULT
 cdef double OUT_OF_SIGHT, POOL_TIME, POOL_TIME_WITH_TURNS, PUSH_TIME, RECENT, REPEAT_PERIOD, REVIEW_PERIOD
 cdef double SHARED_RESIDUAL, STEADY_ERROR_TIME, STUCK_SPEED, TICK, UNKNOWN_HEADING, _YOUNGEST_FAULT
@@ -44,7 +44,7 @@ cdef class Sensor:
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
-    @cython.locals(conditions=Py_ssize_t, history=SourceHistory)
+    @cython.locals(conditions=Py_ssize_t, history=SourceHistory, is_established=bint)
     cpdef Evidence observe(self, FilterState state, StepRecord record)
     @cython.locals(before=SourceHistory)
     cpdef remember(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)

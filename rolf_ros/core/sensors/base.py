@@ -48,6 +48,7 @@ from rolf_ros.core.constants import (
     STUCK_SPEED,
     TICK,
     UNKNOWN_HEADING,
+    VOUCHED,
 )
 from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State
@@ -247,7 +248,8 @@ class Sensor:
         evidence.slow_variance = self.slow_variance(state, reading) if conditions & faults.WITNESS else 0.0
         history = state.histories.get(self.number)
         elapsed = state.elapsed(self.number, reading.stamp)
-        evidence.may_be_lone = elapsed <= OLDEST_FAULT and history is not None and history.is_believed()
+        is_established = history is not None and history.is_believed() and history.accepted >= VOUCHED
+        evidence.may_be_lone = is_established and elapsed <= OLDEST_FAULT
         evidence.waits_for_second = evidence.may_be_lone and elapsed > 2 * TICK and bool(conditions & faults.ODOMETRY)
         evidence.holds_out = evidence.table.offset >= 0 and self.holds_out(state)
         evidence.mask = self.gain_mask(state, reading)
