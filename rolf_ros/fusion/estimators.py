@@ -1,5 +1,6 @@
 """The core's estimator, and its estimates in the frames in which they are published."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from rolf_ros.core.estimator import Estimator
@@ -25,6 +26,11 @@ def _margin(settings: Settings, lag: float) -> int:
     return round(earlier * SECOND) + (0 if settings.frequency else NORMAL_LEAD)
 
 
+def unbounded(estimate: Estimate) -> Estimate:
+    """For a filter that is toggled off, or steered by an input that is set up wrongly. The robot may be anywhere."""
+    return estimate._replace(position_bound=math.inf, heading_bound=math.inf)
+
+
 class Estimators:
     def __init__(self, settings: Settings, hooks: Hooks, on_estimator: OnEstimator | None = None) -> None:
         self.settings = settings
@@ -36,6 +42,7 @@ class Estimators:
         self._odom_frame = OdomFrame() if settings.has_both_frames else None
         self.continuity = Continuity()
         self.waiting_commands = 0
+        self.in_conflict = False  # the cross-checks have found a fault that they cannot remedy
         self._asked_for: int | None = None  # the stamp of the last estimates
 
     def know(self, stored: Priors) -> None:
@@ -97,7 +104,10 @@ class Estimators:
     def estimate(self, stamp: int | None = None) -> Estimate | None:
         """In the world frame, with any doubt that the inputs' disagreement casts on it."""
         estimate = self.world.estimate(stamp)
-        return estimate and self.exclusion.bounded(estimate)
+        if estimate is None:
+            return None
+        estimate = self.exclusion.bounded(estimate)
+        return unbounded(estimate) if self.in_conflict else estimate
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
         self.waiting_commands += 1

@@ -186,3 +186,10 @@ def test_a_frozen_fix_does_not_pass_for_a_stuck_robot():
     drive = robot.add('fixes', POSITIONS, frozen).drive()
     errors = Errors.of(drive, robot.path, 26)
     assert errors.position.max() < 3 and set(errors.statuses) == {'dead reckoning'}
+
+
+def test_a_conflict_that_nothing_can_remedy_leaves_no_bound():
+    robot = Faulty(20, values={'world_frame': 'odom'})
+    robot.change('gyro', lambda each: each._replace(angular_velocity=(0.0, 0.0, -each.angular_velocity[2])))
+    last = robot.drive().outputs[-1]
+    assert last.status == 'in doubt' and last.estimate.position_bound == last.estimate.heading_bound == math.inf

@@ -55,7 +55,7 @@ class CrossCheck:
         self._since: dict[Key, int] = {}  # each has been in conflict
         self._due = 0
         self._changed: set[Key] = set()  # in this round
-        self._steers = False
+        self.has_conflict = False  # one that has not been remedied reaches the estimate
         for source in inputs.values():  # after a reset, all is found anew
             source.correct(NO_CORRECTION)
             source.record = self.recorders[source.name].add
@@ -64,8 +64,8 @@ class CrossCheck:
 
     @property
     def steers(self) -> bool:
-        """A conflict that has not been remedied reaches the estimate, or a stored correction that may be wrong does."""
-        return self._steers or self._restored.steers
+        """A conflict reaches the estimate, or a stored correction that may be wrong does."""
+        return self.has_conflict or self._restored.steers
 
     def restore(self, name: str, correction: Correction, now: int) -> None:
         """Apply what an earlier run found."""
@@ -91,7 +91,7 @@ class CrossCheck:
         for key in self._restored.needless() - self._conflicts.keys():
             self._acquit(key, was_innocent=True)
             self._inputs[key[0]].problems.note('needless_correction', now)
-        self._steers = False
+        self.has_conflict = False
         for conflict in self._conflicts.values():
             self._handle(conflict, now)
         is_urgent = self._conflicts or self._restored.steers
@@ -125,7 +125,7 @@ class CrossCheck:
         else:
             action, steers = '', is_fused or (witness is Witness.NONE and self._blame.is_fused(other))
             self._apply(key, source.correction.leaving_out(key[1], False))
-        self._steers |= steers and not self._blame.is_excluded(key)
+        self.has_conflict |= steers and not self._blame.is_excluded(key)
         if action == wording.CORRECTED:
             self._restored.settle(key)
 

@@ -107,6 +107,8 @@ class Exclusion:
         if self._journal.is_due(self._now):
             self._add_checkpoint(main)
         if not may_vote:
+            if self._vote:  # it may be what has overloaded the node
+                self._next_vote = self._now + LONGEST_WAIT
             self._vote = self._readmission = None
             self._is_contested = False
             return None

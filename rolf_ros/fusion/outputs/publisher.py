@@ -1,9 +1,7 @@
 """From the estimators to an `Output`."""
 
-import math
-
 from rolf_ros.core.records import Estimate
-from rolf_ros.fusion.estimators import Estimators
+from rolf_ros.fusion.estimators import Estimators, unbounded
 from rolf_ros.fusion.frames.broadcast import Broadcaster, output_frame
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry
@@ -12,11 +10,6 @@ from rolf_ros.fusion.records import Output
 from rolf_ros.fusion.status.monitor import Monitor
 
 NOTABLE_CORRECTION = 0.5  # m or rad
-
-
-def unbounded(estimate: Estimate) -> Estimate:
-    """For a filter that is toggled off: the robot may have gone anywhere since."""
-    return estimate._replace(position_bound=math.inf, heading_bound=math.inf)
 
 
 class Publisher:

@@ -28,6 +28,7 @@ def check(state: State, now: int) -> None:
         _set_calibration_aside(state, name, reason, now)
         changed.add((name, 'calibration'))
     state.monitor.in_conflict = state.checks.steers
+    state.estimators.in_conflict = state.checks.has_conflict
     if changed:
         _start_afresh(state, now, changed)
     else:

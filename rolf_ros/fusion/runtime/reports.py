@@ -3,7 +3,7 @@
 from rolf_ros.compiled.loading import slowness
 from rolf_ros.core.records import Estimate
 from rolf_ros.episodes.sentences import worded_insight
-from rolf_ros.fusion.outputs.publisher import unbounded
+from rolf_ros.fusion.estimators import unbounded
 from rolf_ros.fusion.records import Diagnostic, Summary
 from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.state import State
