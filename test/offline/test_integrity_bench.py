@@ -50,3 +50,9 @@ def test_the_command_prints_both_tables_and_plots_error_against_bound(tmp_path, 
     assert faulty_run(0).faults[0].kind in printed and 'time to alert' in printed
     assert 'Misled seeds with none: none.' in printed
     assert (tmp_path / 'error_against_bound.png').read_bytes().startswith(b'\x89PNG')
+
+
+@pytest.mark.parametrize('seed', [29, 85, 286, 10045])
+def test_a_current_or_a_swinging_antenna_gets_no_sound_robot_accused_or_misled(seed):
+    trial = integrity.trial(seed, has_fault=False)
+    assert not trial.accused and trial.misled_for == 0 and trial.availability > 0.95

@@ -3,6 +3,7 @@
 Turns and lengths are the same in every level frame. Directions compare only within one input, or in the world frame.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -225,7 +226,9 @@ class Comparisons:
         }
         if plain is verdicts.AGREE:
             return None if bearing is verdicts.AGREE else plain  # towards the north-east the two are alike
-        if senses == {-1.0} or (not senses and bearing is verdicts.AGREE and source.sensor.type == 'heading'):
+        is_distinct = math.cos(read[-1] - bearings[-1]) < math.cos(3 * verdicts.ASKEW)  # or a current could decide
+        fits_as_bearing = bearing is verdicts.AGREE and source.sensor.type == 'heading' and is_distinct
+        if senses == {-1.0} or (not senses and fits_as_bearing):
             fits = Verdict(causes.CLOCKWISE, 'fits {other} only as a compass bearing')
             return bearing and (fits if bearing is verdicts.AGREE else bearing)._replace(gain=-1.0)
         return plain
