@@ -112,6 +112,19 @@ class Calibration:
     range_bias: float | None = parameter(
         None, 'What the range to every anchor reads too long.', unit='m', at_least=-1000, at_most=1000
     )
+    lever_arm: Vector | None = parameter(
+        None,
+        'Where a sensor of positions is, less where TF or its mount says, in the base frame.',
+        unit='m',
+        at_least=-100,
+        at_most=100,
+    )
+    map_scale: float | None = parameter(
+        None, 'A distance in a map with `own_origin`, over the true one.', at_least=0.1, at_most=10
+    )
+    map_tilt: Vector | None = parameter(
+        None, 'The roll and pitch of such a map in the world; then 0.', unit='rad', at_least=-1, at_most=1
+    )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _TYPES_OF_CALIBRATION = {
     'compass_offset': ('imu', 'heading', 'odometry', 'pose'),
     'range_scale': ('range', 'landmark'),
     'range_bias': ('range',),
+    'lever_arm': ('gnss', 'pose', 'odometry', 'range', 'landmark'),
 }
 _ALWAYS_ABSOLUTE = {
     'gnss': 'GNSS; `datum` sets the origin',
@@ -152,6 +153,9 @@ def _check_options(key: str, sensor: Sensor) -> None:
             raise BadParameter(
                 f'{key}.calibration.{name}', f'applies to type {" or ".join(types)}, not to {sensor.type}'
             )
+    for name in ('map_scale', 'map_tilt'):
+        if getattr(sensor.calibration, name) is not None and not sensor.estimates_origin:
+            raise BadParameter(f'{key}.calibration.{name}', 'applies with `own_origin: true` and no `origin`')
     if sensor.own_origin and not sensor.axes('pose'):
         raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
     if sensor.world_axes and not sensor.axes('velocity'):

@@ -23,14 +23,13 @@ PER_READING = 0
 PER_TICK = 1
 PER_SECOND = 2
 PER_SPEED_CHANGE = 3  # a sudden one of the wheels
-PER_REVIEW = 4  # seconds, but counted only now and then, and ever less
+PER_REVIEW = 4  # seconds, but counted only now and then
 EARLY = 5  # at each reading, and ever less
 AT_START = 6  # while few fixes support the first
 FIRST_READINGS = 7  # of this source
 BY_AGE = 8  # by the age of an offset
 PER_NEW_SIGHT = 9  # of a landmark
-NOW_AND_THEN = 10  # seconds, counted as for a review, but as likely late as early
-CLOCKS = 11
+CLOCKS = 10
 
 # The conditions of a reading, as flags. `Sensor.conditions` says which hold.
 POSITION = 1 << 0  # it has a position
@@ -48,7 +47,6 @@ MAPPED = 1 << 11  # another live source gives poses in a map of its own
 DENIED = 1 << 12  # a sensor of motion over the ground did not see the step that the reading shows
 DRIVING = 1 << 13  # the odometry reads a speed
 FAST = 1 << 14  # and too high a one for the robot to get stuck
-COMPASS = 1 << 15  # the file lists one, so the course need not be taken for the heading
 
 _NONE: Mapping[str, float] = MappingProxyType({})
 _OFFSET_RATE = (1 + tuned.OFFSET_EXCESS) * tuned.JUMP_RATE
@@ -66,7 +64,6 @@ class Fault(NamedTuple):
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
     opens: Mapping[str, float] = _NONE  # states that step, with that deviation
     renews: str = ''  # a slow error that steps by its own usual size, as when a receiver changes satellites
-    reopens: Mapping[str, float] = _NONE  # constants that have been off all along, with that deviation
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: tuple[str, ...] = ()  # states that become zero,
     into: str = ''  # after they have been added to that state, or to `pose`; `forward` is the speed
@@ -168,25 +165,9 @@ STICKING = (
     _COMES_FREE._replace(rate=tuned.SLIP_CHANCE, per=PER_SPEED_CHANGE),
 )
 # Poor fixes show that too slowly for any one of them to be a surprise.
-STUCK_UNNOTICED = _GETS_STUCK._replace(per=NOW_AND_THEN, age=tuned.REVIEW_PERIOD / 2)
+STUCK_UNNOTICED = _GETS_STUCK._replace(per=PER_REVIEW, age=tuned.REVIEW_PERIOD / 2)
 
-# Odometry errs in simple ways. These come with no surprise, and are looked for now and then.
 _DRIVEN = POSITION | ODOMETRY
-STEADY_ERRORS = (
-    Fault('current', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={CURRENT: tuned.CURRENT_SPEED}),
-    Fault('current', tuned.AFLOAT, FIRST_READINGS, _DRIVEN | COMPASS, reopens={CURRENT: tuned.CURRENT_SPEED}),
-    Fault('speed scale', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'*speed_scale': tuned.WRONG_SCALE}),
-    Fault('side-slip', tuned.RARE_STEADY_RATE, PER_REVIEW, _DRIVEN | HEADING, reopens={'*side_slip': tuned.SIDE_SLIP}),
-    Fault('lag', tuned.STEADY_RATE, PER_REVIEW, _DRIVEN, reopens={'.lag': tuned.LAG}),
-    Fault(
-        'turn scale',
-        tuned.STEADY_RATE,
-        PER_REVIEW,
-        TURNS,
-        GYRO,
-        reopens={'*turn_scale': tuned.WRONG_SCALE, '*veer': tuned.WRONG_YAW_RATE_BIAS},
-    ),
-)
 
 # Nobody's fault. The gradient of the likelihood would be too slow here: it learns nothing from a fix that is ignored.
 NOISIER = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, POSITION, raises='.noise')
@@ -205,10 +186,11 @@ DRIFT_RISES = (
     Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, TRAVELS | TURNS, raises='turn_noise'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, _DRIVEN, raises='position_drift'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, TRAVELS, raises='heading_drift'),
+    Fault('bias steps', tuned.DRIFT_RISE_RATE, PER_TICK, GYRO, raises='calibration_drift'),
 )
 NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES)
 
-OF_ODOMETRY = (*PUSHES, *SLIPS, *STICKING, *STEADY_ERRORS)  # what any sensor of the world may show
+OF_ODOMETRY = (*PUSHES, *SLIPS, *STICKING)  # what any sensor of the world may show
 
 # A height says nothing of the other axes, so its faults leave them alone.
 OF_A_HEIGHT = (

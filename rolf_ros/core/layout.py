@@ -16,12 +16,14 @@ class State(NamedTuple):
     name: str
     size: int = 1
     deviation: float = 0.0  # at the start, where the value is zero
+    tail: float = 0.0  # the deviation on the few robots where it is far from zero; see `bank/tails.py`
     noise: float = 0.0  # variance gained each second
     lifetime: float = math.inf  # s; time constant of its decay to zero
     change: float = 0.0  # variance gained each second, over its own square
     clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
     in_world: str = ''  # `position` or `orientation`, if it is one of something else that turns with the world
     needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
+    needs_travel: bool = False  # only beside odometry or an accelerometer can the tail show
     steady: bool = False  # its noise is as stated, whatever is learned of the drift of other calibration
     shared: bool = False  # the robot has one, whichever sensors declare it
 

@@ -9,11 +9,12 @@ from rolf_ros.schema import Calibration, Settings
 
 GIVEN_SHARE = 1 / 3  # of its usual deviation, which a given value keeps: tyres wear, and a gyro wakes with a new bias
 SAME_RUN = 30.0  # s; after a longer absence the sensors may have been switched off, and the robot moved
+_MEASURED = 0.2  # share of its tail that stands for the usual deviation, where a constant is zero on most robots
 
 # For each parameter of `Calibration`: the name of its state, and the deviation of that when nothing is known.
 STATES = {
     'speed_scale': ('speed_scale', tuned.WHEEL_SCALE),
-    'turn_scale': ('turn_scale', tuned.WHEEL_SCALE),
+    'turn_scale': ('turn_scale', tuned.TURN_SCALE),
     'veer': ('veer', tuned.YAW_RATE_BIAS),
     'gyro_scale': ('gyro_scale', tuned.GYRO_SCALE),
     'gyro_bias': ('gyro_bias', tuned.GYRO_BIAS),
@@ -21,7 +22,11 @@ STATES = {
     'compass_offset': ('compass_offset', tuned.COMPASS_OFFSET),
     'range_scale': ('range_scale', tuned.RANGE_SCALE),
     'range_bias': ('common_bias', tuned.RANGE_BIAS),
+    'lever_arm': ('lever_arm', _MEASURED * tuned.LEVER_ARM),
+    'map_scale': ('map_scale', _MEASURED * tuned.WRONG_SCALE),
+    'map_tilt': ('map_tilt', _MEASURED * tuned.MAP_TILT),
 }
+VECTORS = frozenset(member.name for member in fields(Calibration) if 'tuple' in str(member.type))
 
 
 class Prior(NamedTuple):
@@ -33,6 +38,12 @@ class Prior(NamedTuple):
 
 
 Priors = Mapping[str, Mapping[str, Prior]]  # by input, then by the name in `Insight.calibration`
+
+
+def survey_errors(learned: Mapping[str, tuple[float, float]]) -> dict[str, list[tuple[float, float]]]:
+    """From one input's calibration: for each anchor that is off its place, the error and its deviation on each axis."""
+    anchors = sorted({key.split('.', 2)[2] for key in learned if key.startswith('survey.')})
+    return {each: [learned.get(f'survey.{axis}.{each}', (0.0, 0.0)) for axis in 'xyz'] for each in anchors}
 
 
 def merged(settings: Settings, stored: Priors) -> Priors:

@@ -1,3 +1,4 @@
+cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.branching cimport Branches, Evidence, branch
@@ -19,3 +20,6 @@ cdef int _prepare(FilterState state, Sensor sensor, StepRecord record) except -1
 cdef int _reduce(FilterState state, Evidence evidence, Branches branches) except -1
 
 cdef int _learn_noise(FilterState state, Sensor sensor, Evidence evidence, Branches branches) except -1
+
+@cython.locals(entries=list)
+cdef int _review_priors(FilterState state, Sensor sensor, Evidence evidence) except -1

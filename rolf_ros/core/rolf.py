@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rolf_ros.core.bank import editing, heading
+from rolf_ros.core.bank import editing, heading, tails
 from rolf_ros.core.bank.branching import Branches, Evidence, branch
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK
@@ -45,6 +45,7 @@ def step(state: FilterState, sensor: Sensor, record: StepRecord) -> None:
     branches = branch(state.bank, evidence)  # weigh each fault, and take the Kalman steps
     _reduce(state, evidence, branches)
     _learn_noise(state, sensor, evidence, branches)
+    _review_priors(state, sensor, evidence)
     sensor.remember(state, record, evidence, branches)
 
 
@@ -71,6 +72,13 @@ def _reduce(state: FilterState, evidence: Evidence, branches: Branches) -> None:
 def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branches: Branches) -> None:
     fading = math.exp(-evidence.exposure.tick / TICK / SCALE_MEMORY)
     state.bank.learn_noise(branches.leading_step(), fading, sensor.IS_ABSOLUTE, state.context.process_noise_is_stated)
+
+
+def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
+    if sensor.IS_ABSOLUTE:
+        structure = state.bank.structure
+        for entries in structure.tails if evidence.travels else structure.tails_without_travel:
+            tails.review(state.bank, entries)
 
 
 class RolfFilter(Filter):

@@ -373,8 +373,8 @@ class FilterState:
         wheels = self.rates.live(FORWARD, self.stamp)
         if wheels is not None:
             scene.wheels = wheels.of.owner
-            if self.has_fix() and structure.lags:
-                scene.lead = 0.0 if structure.is_timed else wheels.period / 2
+        if self.has_fix() and structure.lags:
+            scene.lead = 0.0 if structure.is_timed or wheels is None else wheels.period / 2
         return scene
 
     def elapsed(self, source: int, stamp: Stamp) -> float:

@@ -7,13 +7,14 @@ from typing import Any
 
 from rolf_ros import config
 from rolf_ros.config.values import shown
-from rolf_ros.core.priors import STATES
+from rolf_ros.core.constants import RANGE_BIAS
+from rolf_ros.core.priors import STATES, survey_errors
 from rolf_ros.core.records import Insight
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
-from rolf_ros.maths.geometry import wrap
+from rolf_ros.maths.geometry import ZERO, added, wrap
 from rolf_ros.offline.replay import Event, Replay
-from rolf_ros.schema import Calibration, Settings
+from rolf_ros.schema import Calibration, Place, Settings
 
 LEARNED_SHARE = 0.5  # of its usual deviation, under which a constant counts as learned
 
@@ -48,8 +49,24 @@ def calibrated(settings: Settings, insight: Insight) -> tuple[Settings, list[str
                 for axis, (value, deviation) in found.items()
             ]
         sensors[name] = replace(sensor, calibration=replace(sensor.calibration, **changes))
+    landmarks, moved = _surveyed(settings, insight)
+    lines += moved
     heading = 'Calibration' if lines else 'No calibration was learned: a scale needs fixes, and a bias fixes or a stop.'
-    return replace(settings, sensors=sensors), [heading, *lines]
+    return replace(settings, sensors=sensors, landmarks=landmarks), [heading, *lines]
+
+
+def _surveyed(settings: Settings, insight: Insight) -> tuple[dict[str, Place], list[str]]:
+    """The landmarks, with each anchor where the drive has shown it to be."""
+    landmarks, lines = dict(settings.landmarks), []
+    for learned in insight.calibration.values():
+        for anchor, errors in survey_errors(learned).items():
+            deviation = max(deviation for _, deviation in errors)
+            if anchor in landmarks and deviation < RANGE_BIAS:
+                listed = settings.landmarks[anchor]
+                x, y, z = (round(each, 3) for each in added(listed.position or ZERO, [error for error, _ in errors]))
+                landmarks[anchor] = replace(listed, position=(x, y, z))
+                lines.append(f'  {shown(anchor)}: position {[x, y, z]} ± {deviation:.2g}')
+    return landmarks, lines
 
 
 def parameter_file(loaded: config.Loaded, insight: Insight, params: str, bag: str) -> tuple[str, list[str]]:

@@ -44,12 +44,13 @@ def is_start_up(problem: Problem, began: int) -> bool:
 
 def origin_lines(name: str, learned: Mapping[str, tuple[float, float]]) -> list[str]:
     """The parameters that pin the estimated origin of an input's own map; none if it has no such estimate."""
-    if 'origin.yaw' not in learned:
+    if 'origin.yaw' not in learned or 'map_scale' in learned:  # an origin has no scale
         return []
     x, y, z, yaw = (learned.get(f'origin.{axis}', (0.0, 0.0))[0] for axis in ('x', 'y', 'z', 'yaw'))
+    roll, pitch = (round(learned.get(f'map_tilt.{axis}', (0.0, 0.0))[0], 6) for axis in 'xy')
     return [
         f'sensors.{name}.origin.position: [{x:.3f}, {y:.3f}, {z:.3f}]',
-        f'sensors.{name}.origin.orientation: [0.0, 0.0, {yaw:.6f}]',
+        f'sensors.{name}.origin.orientation: [{roll}, {pitch}, {yaw:.6f}]',
     ]
 
 

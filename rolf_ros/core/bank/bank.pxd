@@ -35,6 +35,8 @@ cdef class Noise:
 
     @cython.locals(scale=Py_ssize_t, block=Matrix, walk=Walk)
     cpdef add_to(self, Hypothesis hypothesis)
+    @cython.locals(walk=Walk)
+    cpdef add_walks_to(self, Vector variances, Hypothesis leader)
     @cython.locals(scale=Py_ssize_t, block=Matrix, sensitivity=Sensitivity, walk=Walk)
     cpdef add_parts_to(self, list sensitivities, Hypothesis leader)
 
@@ -53,10 +55,15 @@ cdef class Mixture:
     cdef public Matrix Sigma
     cdef public double elsewhere, heading_lost
 
+cdef class TailedPrior:
+    cdef public double mean, usual, far, variance
+
 cdef class Bank:
     cdef public Structure structure
     cdef public list hypotheses, sensitivities
     cdef public Matrix information
+    cdef public dict priors
+    cdef public Vector drift
     cdef bint _is_shared
     cdef Mixture _mixture
 
@@ -131,5 +138,5 @@ cdef list _groups(Structure structure, list moments, bint merges)
 @cython.locals(divergence=double)
 cdef bint _are_alike(Moments a, Moments b) except -1
 
-@cython.locals(first=Hypothesis, member=Hypothesis, k=Py_ssize_t, d=Vector)
+@cython.locals(first=Hypothesis, member=Hypothesis, k=Py_ssize_t, d=Vector, entries=list, entry=Py_ssize_t)
 cdef Hypothesis _merged(Structure structure, list group)

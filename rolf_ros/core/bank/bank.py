@@ -107,6 +107,10 @@ class Noise:
         for walk in self.walks:
             hypothesis.Sigma.row(walk.entry)[walk.entry] += hypothesis.scale(walk.scale) * walk.variance * self.seconds
 
+    def add_walks_to(self, variances: Vector, leader: Hypothesis) -> None:
+        for walk in self.walks:
+            variances.values[walk.entry] += leader.scale(walk.scale) * walk.variance * self.seconds
+
     def add_parts_to(self, sensitivities: list[Sensitivity], leader: Hypothesis) -> None:
         for scale, block in self.blocks.items():
             sensitivity = sensitivities[scale]
@@ -165,6 +169,16 @@ class Mixture:
         self.heading_lost = 0.0  # that of those whose heading is unknown
 
 
+class TailedPrior:
+    """Of one entry; see `tails.py`. All but the mean are variances. It is never changed."""
+
+    def __init__(self, mean: float, usual: float, far: float, variance: float) -> None:
+        self.mean = mean
+        self.usual = usual
+        self.far = far
+        self.variance = variance  # that the bank is running with
+
+
 class Bank:
     """The first hypothesis is the likeliest of the dominant cluster, and is called the leader.
 
@@ -176,6 +190,8 @@ class Bank:
         self.hypotheses = hypotheses
         self.sensitivities: list[Sensitivity] = []  # one for each scale, once there are fixes to learn from
         self.information: Matrix | None = None  # about the scales, from those fixes
+        self.priors: dict[int, TailedPrior] = {}  # by entry, of the constants that have a heavy tail
+        self.drift = Vector(structure.size)  # the variance that each has gained since it was given that prior
         self._is_shared = False
         self._mixture: Mixture | None = None
 
@@ -183,6 +199,8 @@ class Bank:
         other = Bank(self.structure, self.hypotheses)
         other.sensitivities = self.sensitivities
         other.information = self.information
+        other.priors = self.priors
+        other.drift = self.drift
         other._mixture = self._mixture
         other._is_shared = True
         self._is_shared = True
@@ -193,6 +211,7 @@ class Bank:
         if self._is_shared:
             self.hypotheses = [each.copy() for each in self.hypotheses]
             self.sensitivities = [each.copy() for each in self.sensitivities]
+            self.drift = self.drift.copy()
             self._is_shared = False
 
     def leader(self) -> Hypothesis:
@@ -236,6 +255,7 @@ class Bank:
                 F = F.diagonal().copy() if transition.F.is_diagonal else F
                 hypothesis.trail = before.trail_to(hypothesis, self.structure, F, None, stamp, scene)
         transition = transitions[0]
+        transition.noise.add_walks_to(self.drift, self.leader())
         for sensitivity in self.sensitivities:
             sensitivity.transform(transition.F)
         if self.sensitivities:
@@ -580,6 +600,9 @@ def _merged(structure: Structure, group: list[Hypothesis]) -> Hypothesis:
         portion = member.weight / merged.weight
         d = errors[k]
         d.add(centre, -1.0)
+        for entries in structure.tails:  # their spread would cancel the little that is known of a suspected constant
+            for entry in entries:
+                d.values[entry] = 0.0
         merged.Sigma.add(member.Sigma, portion)
         merged.Sigma.add_outer(d, portion)
         merged.log_scales.add(member.log_scales, portion)

@@ -14,14 +14,14 @@ cdef double SMALLEST_STEP, SURPRISE, TICK, _JUST_BEGUN
 
 cdef class Change:
     cdef public Py_ssize_t entry, into
-    cdef public double undoes, opens, reopens, renews, steps, kicks
+    cdef public double undoes, opens, renews, steps, kicks
     cdef public bint clears
 
 cdef class FaultRow:
     cdef public object fault
     cdef public double rate, age
     cdef public Py_ssize_t clock, count, begins, ends, raises
-    cdef public bint ignores_position, ignores_angles, is_jump, is_reviewed, is_sudden, moves_maps, is_steady, is_slip
+    cdef public bint ignores_position, ignores_angles, is_jump, is_reviewed, is_sudden, moves_maps, is_slip
     cdef public bint rose_all_along, goes_by_age, was_real
     cdef public list changes, sizes
 
@@ -40,8 +40,8 @@ cdef class Evidence:
     cdef public Exposure exposure
     cdef public double age, speed_change, slow_variance
     cdef public object kinematics
+    cdef public bint travels, may_be_lone, waits_for_second, holds_out
     cdef public Jacobian mask
-    cdef public bint may_be_lone, waits_for_second, holds_out
 
 cdef class RankOne:
     cdef public Vector g
@@ -97,7 +97,7 @@ cdef double _offset_hazard(double age, double patience) except? -1
 @cython.locals(number=Py_ssize_t, size=double, log_prior=double)
 cdef int _weigh(Branch candidate, FaultRow row, Effect effect, Innovation known, Hypothesis hypothesis) except -1
 
-@cython.locals(step=double)
+@cython.locals(step=double, entry=Py_ssize_t)
 cdef Effect _effect(Bank bank, Hypothesis hypothesis, FaultRow row, Evidence evidence, Innovation known, Jacobian Phi)
 
 @cython.locals(ages=double, columns=dict, change=Change, risen=double)
@@ -117,9 +117,6 @@ cdef int _append(list spreads, Vector g, double variance) except -1
 
 @cython.locals(i=Py_ssize_t, column=Vector, j=Py_ssize_t, k=Py_ssize_t)
 cdef Jacobian _with_columns(dict columns, Py_ssize_t size)
-
-@cython.locals(change=Change, variance=double, prior=double, learned=double)
-cdef int _reopen(Effect effect, Structure structure, Matrix Sigma, FaultRow row) except -1
 
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 

@@ -49,7 +49,6 @@ class Change:
         self.entry = entry
         self.undoes = 0.0
         self.opens = 0.0
-        self.reopens = 0.0
         self.renews = 0.0
         self.steps = 0.0
         self.kicks = 0.0
@@ -74,10 +73,9 @@ class FaultRow:
         self.ends: int = NONE
         self.raises: int = NONE
         self.is_jump = False
-        self.is_reviewed: bool = fault.per in (faults.PER_REVIEW, faults.NOW_AND_THEN)
+        self.is_reviewed: bool = fault.per == faults.PER_REVIEW
         self.is_sudden: bool = not (fault.ends or self.is_reviewed or fault.per == faults.PER_SPEED_CHANGE)
         self.moves_maps: bool = fault.moves_maps
-        self.is_steady = bool(fault.reopens)
         self.is_slip = bool(fault.undoes)
         self.rose_all_along = bool(fault.raises) and not fault.renews
         self.goes_by_age: bool = fault.per == faults.BY_AGE
@@ -117,6 +115,7 @@ class Evidence:
         self.age = 0.0  # s; how long ago a fault began, on average
         self.kinematics: Callable[[float], list[Jacobian]] | None = None  # each one's Φ over so many seconds
         self.speed_change = 0.0  # of the wheels, if it was sudden
+        self.travels = False  # odometry or an accelerometer tells how the robot does
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
         self.may_be_lone = False  # the source's last readings were believed, and its next will soon follow
@@ -317,8 +316,6 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
             continue
         if (row.is_slip or row.begins == STUCK) and hypothesis.is_in(STUCK):
             continue
-        if row.is_steady and row.is_reviewed and age > 0.0:  # fixes that are offset say too little about those
-            continue
 
         rate = 0.0 if row.is_slip else row.rate
         if row.count >= 0:
@@ -388,9 +385,7 @@ def _effect(
         if evidence.scales[i] == row.raises:
             effect.sized_noise.values[i] += NOISE_RISE * R.at(i, i)
 
-    if row.is_steady:
-        _reopen(effect, bank.structure, hypothesis.Sigma, row)
-    elif row.changes:
+    if row.changes:
         _move(effect, bank.structure, hypothesis.x, row, evidence, Phi, step)
     if row.rose_all_along and row.raises >= 0 and bank.sensitivities:
         _raise_all_along(effect, hypothesis.Sigma, bank.sensitivities[row.raises].dSigma)
@@ -491,19 +486,6 @@ def _with_columns(columns: dict[int, Vector], size: int) -> Jacobian:
     return Jacobian(entries, rows)
 
 
-def _reopen(effect: Effect, structure: Structure, Sigma: Matrix, row: FaultRow) -> None:
-    """The regression of the state on a constant says how an error in that has spread, over the whole past.
-
-    A wider prior on it changes only as much as the readings so far have left to the prior.
-    """
-    for change in row.changes:
-        variance = max(Sigma.at(change.entry, change.entry), 1e-12)
-        prior: float = max(structure.deviations[change.entry] ** 2, 1e-12)
-        learned = max(1 / variance - 1 / prior, 0.0)
-        wider = change.reopens / (1 + change.reopens * learned)
-        _append(effect.fixed, Sigma.column(change.entry), max(wider - variance, 0.0) / (variance * variance))
-
-
 def _raise_all_along(effect: Effect, Sigma: Matrix, part: Matrix) -> None:
     """The part is the leader's, and is no more than the whole of any other hypothesis's variance."""
     fits = Vector(Sigma.height)
@@ -524,6 +506,13 @@ def _take_steps(
         if candidate.row is not None and candidate.effect is not None:
             parent = hypothesis
             hypothesis = parent.copy()
+            if candidate.effect.risen is not None:
+                for entry in bank.priors:
+                    room = (bank.priors[entry].variance + bank.drift.values[entry]) / 2 - parent.Sigma.at(entry, entry)
+                    gain = NOISE_RISE * candidate.size * max(candidate.effect.risen.at(entry, entry), 1e-300)
+                    candidate.effect.fits.values[entry] = min(
+                        candidate.effect.fits.values[entry], math.sqrt(max(room, 0.0) / gain)
+                    )
             residual = candidate.effect.apply(bank.structure, hypothesis, innovation.residual, candidate.size)
             innovation = Innovation(residual, hypothesis.Sigma)
             _note_fault(hypothesis, candidate.row, candidate.size)

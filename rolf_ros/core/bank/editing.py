@@ -4,11 +4,11 @@ They are rare, so they take and give NumPy's arrays, with one row for each hypot
 the sensitivities and the trail, since only it knows what a new state owes to the old one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rolf_ros.core.bank.bank import NO_NOISE, Bank, Hypothesis
+from rolf_ros.core.bank.bank import NO_NOISE, Bank, Hypothesis, TailedPrior
 from rolf_ros.core.bank.kalman import Sensitivity
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.smoothing.trail import Break, first_move, untouched
@@ -24,9 +24,24 @@ def single(structure: Structure, x: Array, Sigma: Array) -> Bank:
     ages = Vector(len(structure.modes))
     counts = Vector(structure.faults)
     bank = Bank(structure, [Hypothesis(vector_of(x), matrix_of(Sigma), structure.start_log_scales(), ages, counts)])
+    take_as_priors(bank, range(structure.size))
     if structure.has_fixes:
         forget_learning(bank)
     return bank
+
+
+def take_as_priors(bank: Bank, entries: Iterable[int]) -> None:
+    """Those constants have been set anew. What the leader has of each is now the usual part of its prior."""
+    bank.unshare()
+    leader = bank.leader()
+    tails = bank.structure.model.layout.column('tail')
+    priors = dict(bank.priors)
+    for entry in entries:
+        if tails[entry]:
+            usual = leader.Sigma.at(entry, entry)
+            priors[entry] = TailedPrior(leader.x.at(entry), usual, max(tails[entry] ** 2, usual), usual)
+            bank.drift.put(entry, 0.0)
+    bank.priors = priors
 
 
 def means(bank: Bank) -> Array:
@@ -57,6 +72,8 @@ def extend(bank: Bank, structure: Structure) -> None:
         hypothesis.ages = hypothesis.ages.padded(len(structure.modes))
         hypothesis.counts = hypothesis.counts.padded(structure.faults)
     bank.structure = structure
+    bank.drift = bank.drift.padded(size)
+    take_as_priors(bank, range(old, size))
     if structure.has_fixes:
         longer = [Sensitivity(each.dx.padded(size), each.dSigma.resized(size, size)) for each in bank.sensitivities]
         bank.sensitivities = longer + _no_sensitivities(scales - len(longer), size)

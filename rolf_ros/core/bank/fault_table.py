@@ -81,7 +81,7 @@ def _applies(fault: Fault, conditions: int, names: _Names) -> bool:
         return False
     if fault.into not in ('', 'pose') and not names.entries(fault.into):
         return False
-    about = (*list(fault.undoes)[:1], *fault.clears, *fault.reopens)
+    about = (*list(fault.undoes)[:1], *fault.clears)
     return not about or bool(names.all_entries(about))
 
 
@@ -96,7 +96,6 @@ def _changes(fault: Fault, conditions: int, names: _Names) -> list[Change]:
     kicked = [name for name in fault.kicks if not (name == 'angular_velocity' and conditions & faults.TURNS)]
     assign('undoes', fault.undoes)
     assign('opens', {name: deviation**2 for name, deviation in fault.opens.items()})
-    assign('reopens', {name: deviation**2 for name, deviation in fault.reopens.items()})
     assign('renews', {fault.renews: 2.0})  # the variance of the difference of two draws
     assign('steps', dict.fromkeys(fault.steps, 1.0))
     assign('kicks', dict.fromkeys(kicked, tuned.PUSH_SPEED**2))

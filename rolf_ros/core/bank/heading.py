@@ -16,7 +16,7 @@ from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import LOST_HEADING
 from rolf_ros.core.smoothing.trail import Break, untouched
 from rolf_ros.maths.arrays import Array, indicator, outer, sandwich
-from rolf_ros.maths.geometry import ZERO, Transform, Triple, to_matrix
+from rolf_ros.maths.geometry import ZERO, Transform, Triple, to_matrix, yaw_of
 from rolf_ros.maths.matrices import Matrix, matrix_of, vector_of
 
 SPLIT_VARIANCE = (math.pi / HEADINGS) ** 2
@@ -27,6 +27,7 @@ class Pivot(NamedTuple):
 
     arm: Triple = ZERO  # in the base frame
     landmark: Triple | None = None  # in the world frame instead, if the robot saw it from afar
+    lever_arm: tuple[int, ...] = ()  # the entries that add to x and y of the arm
 
     def place(self, pose: Transform) -> complex:
         east, north, _ = self.landmark or pose.apply(self.arm)
@@ -87,7 +88,9 @@ def turned(
 ) -> tuple[Array, Array]:
     """x and Σ swung about the pivot, with the variance of one of the headings."""
     model = structure.model
-    centre = pivot.place(model.pose(x))
+    forward = cmath.exp(1j * yaw_of(model.pose(x).rotation))
+    arm_axes = list(zip(pivot.lever_arm, (forward, 1j * forward), strict=False))  # in the world
+    centre = pivot.place(model.pose(x)) + sum(x[entry] * axis for entry, axis in arm_axes)
     rotation = cmath.exp(1j * turn)
     shift = np.zeros(len(x))
     swing = np.zeros(len(x))  # ∂x/∂turn
@@ -98,6 +101,9 @@ def turned(
         across = 1j * radius * rotation
         shift[i : i + 2] = moved.real, moved.imag
         swing[i : i + 2] = across.real, across.imag
+        for entry, axis in arm_axes:
+            slope = axis * (1 - rotation)
+            T[i : i + 2, entry] = slope.real, slope.imag
     for name in model.layout.in_world('orientation'):
         *tilt, yaw = model.layout.indices(name)
         shift[yaw] = turn

@@ -68,6 +68,13 @@ class Structure:
         self.kappas: list[int] = self.ending_in('_scale')
         self.gyro_biases: list[int] = self.ending_in('.gyro_bias.x', '.gyro_bias.y', '.gyro_bias.z')
         self.deviations = layout.column('deviation')
+        self.tails: list[list[int]] = []  # the entries of each constant whose prior has a heavy tail
+        self.tails_without_travel: list[list[int]] = []  # those that the sensors of the world can show alone
+        for state in layout.states:
+            if state.tail:
+                self.tails.append(layout.indices(state.name))
+            if state.tail and not state.needs_travel:
+                self.tails_without_travel.append(layout.indices(state.name))
         self.needs_fixes = layout.column('needs_fixes')  # 1 for each such entry
         self.adrift_heading: list[int] = [] if any([each.is_compass for each in declarations]) else self.heading
 

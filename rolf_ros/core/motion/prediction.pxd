@@ -12,7 +12,7 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_matrix, 
 
 cdef Py_ssize_t CALIBRATION_DRIFT_SCALE, FIXED, HEADING_DRIFT_SCALE, POSITION_DRIFT_SCALE, PROCESS_SCALE, ROLL_RATE
 cdef Py_ssize_t STUCK, TURN_PROCESS_SCALE, VELOCITY_DRIFT_SCALE
-cdef double ACCELERATION_NOISE, CRAWL, HEADING_DRIFT, INSTANT, POSITION_DRIFT, SHARED_JACOBIAN, SHORTEST_STEP
+cdef double ACCELERATION_NOISE, CRAWL, HEADING_DRIFT, INSTANT, POSITION_DRIFT, SHARED_JACOBIAN, SHORTEST_STEP, SURPRISE
 cdef double TWIST_NOISE, VELOCITY_DRIFT
 
 cdef class Inputs:
@@ -61,7 +61,7 @@ cdef class PredictionStep:
     cdef public Transition leader
     cdef public Vector leader_start
 
-    @cython.locals(is_shared=bint, Phi=Matrix, entry=Py_ssize_t)
+    @cython.locals(first=Py_ssize_t, entry=Py_ssize_t, is_shared=bint, Phi=Matrix)
     cpdef Transition transition(self, Hypothesis hypothesis)
     @cython.locals(entry=Py_ssize_t)
     cdef int _zero(self, Vector x, list entries) except -1

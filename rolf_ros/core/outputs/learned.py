@@ -9,6 +9,7 @@ from rolf_ros.core.records import Insight
 from rolf_ros.core.state import FilterState
 
 Entry = tuple[str, str, float, float]  # the input, the name, the value and its variance
+_BUILD = ('lever_arm.', 'survey.', 'map_scale', 'map_tilt.')  # zero on most robots, and then not worth a word
 _LEAST_FACTOR = 1e-3  # of 1 + κ, by which a reading is divided
 
 
@@ -33,7 +34,7 @@ def _constants(state: FilterState) -> Iterator[Entry]:
         owners[slot.name] = slot.input, f'.{landmark}'
 
     layout = structure.model.layout
-    constants = [each.name for each in layout.states if each.noise]
+    constants = [each.name for each in layout.states if each.noise or _has_shown(state, each.name)]
     for prefix, (owner, suffix) in owners.items():
         for whole in constants:
             name = whole.removeprefix(f'{prefix}.')
@@ -45,6 +46,15 @@ def _constants(state: FilterState) -> Iterator[Entry]:
                 value = 1 / max(1 + value, _LEAST_FACTOR)
                 variance *= value**4
             yield owner, name + suffix, value, variance
+
+
+def _has_shown(state: FilterState, name: str) -> bool:
+    """Whether it says how the robot is built, and was given or is plainly not zero."""
+    if not any(f'.{each}' in name for each in _BUILD):
+        return False
+    mixture = state.bank.mixture()
+    (i,) = state.bank.structure.model.layout.indices(name)
+    return state.bank.priors[i].mean != 0.0 or mixture.x.at(i) ** 2 > tuned.SURPRISE**2 * mixture.Sigma.at(i, i)
 
 
 def _lags(state: FilterState) -> Iterator[Entry]:

@@ -34,7 +34,7 @@ def place_on(state: FilterState, source: int, residual: ResidualOf, reading: Mea
     before = state.bank.copy()
     x, Sigma = before.leader().gaussian()
     is_compass = new[0] >= ROLL and new[-1] == YAW
-    if is_compass and was_lost and state.has_fix() and state.last_fix.pivot != Pivot():
+    if is_compass and was_lost and state.has_fix() and state.last_fix.pivot[:2] != Pivot()[:2]:
         turn = residual(x, reading._replace(axes=(YAW,))).e.item()
         x, Sigma = heading.turned(structure, x, Sigma, turn, state.last_fix.pivot, inertial=False)
     elif is_compass and (start := _start_of_the_track(state)):

@@ -151,6 +151,10 @@ class Sensor:
         """The entries of one of its states, or of its input's; none if it lacks that."""
         return self.structure.entries_of(self.source, name)
 
+    def own_axes(self, name: str) -> list[int]:
+        """Those of a vector that has a state for each axis."""
+        return self.own(f'{name}.x') + self.own(f'{name}.y') + self.own(f'{name}.z')
+
     # What it reads
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
@@ -245,6 +249,10 @@ class Sensor:
         evidence.age = min(max(self.unwatched(state, reading), _YOUNGEST_FAULT), OLDEST_FAULT) / 2
         evidence.kinematics = partial(state.context.motion(self.structure).kinematics, _means(state), inertial)
         evidence.speed_change = speed_change
+        evidence.travels = bool(conditions & faults.TRAVELS)
+        for number in self.live_others(state, reading.stamp):
+            other = state.sensors[number]
+            evidence.travels = evidence.travels or (other.IS_ABSOLUTE and other.source.input != self.source.input)
         evidence.slow_variance = self.slow_variance(state, reading) if conditions & faults.WITNESS else 0.0
         history = state.histories.get(self.number)
         elapsed = state.elapsed(self.number, reading.stamp)
@@ -311,8 +319,6 @@ class Sensor:
             found |= faults.HEADING
         if inertial.speeds:
             found |= faults.INERTIAL
-        if state.context.listed.compass:
-            found |= faults.COMPASS
         # At a source's first reading, listed odometry may just not have spoken yet.
         is_awaited = state.context.listed.travel and self.number not in state.histories
         if found & (faults.ODOMETRY | faults.INERTIAL) or is_awaited:
@@ -419,7 +425,7 @@ class Sensor:
                 tick = min(elapsed, REPEAT_PERIOD)
 
         is_review = reading.stamp // _REVIEW_PERIOD != (reading.stamp - round(elapsed * SECOND)) // _REVIEW_PERIOD
-        # A steady error shows early if it is there. Some may also begin later, as when a boat enters a river.
+        # Noise that has been higher all along shows early.
         still_likely = 1 / (1 + heard_for / STEADY_ERROR_TIME)
         now = Vector(faults.CLOCKS)
         now.put(faults.PER_READING, 1.0)
@@ -428,8 +434,7 @@ class Sensor:
             faults.PER_SECOND, min(self.unwatched(state, reading), PUSH_TIME)
         )  # an older push has shown, or is over
         now.put(faults.PER_SPEED_CHANGE, speed_has_changed)
-        now.put(faults.PER_REVIEW, REVIEW_PERIOD * still_likely if is_review else 0.0)
-        now.put(faults.NOW_AND_THEN, REVIEW_PERIOD if is_review else 0.0)
+        now.put(faults.PER_REVIEW, REVIEW_PERIOD if is_review else 0.0)
         now.put(faults.EARLY, REVIEW_PERIOD * still_likely * still_likely)
         now.put(faults.AT_START, math.pow(BAD_START_DECAY, support - 1) if support > 0 else 0.0)
         now.put(faults.FIRST_READINGS, 1 / ((1.0 + accepted) * (1.0 + accepted)))

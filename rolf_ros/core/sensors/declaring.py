@@ -10,19 +10,25 @@ from rolf_ros.core.records import ROLL
 _CLOSED = 1e3  # a suspected constant starts with so small a part of its deviation that it counts for nothing
 
 
-def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: float = 0.0) -> State:
+def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: float = 0.0, tail: float = 0.0) -> State:
     """One constant of a sensor. A scale needs fixes: to rate readings it looks observable when it is not."""
-    return State(name, 1, deviation, noise + deviation**2 / tuned.CALIBRATION_TIME, needs_fixes=needs_fixes)
+    drift = noise + deviation**2 / tuned.CALIBRATION_TIME
+    return State(name, 1, deviation, tail, drift, needs_fixes=needs_fixes)
 
 
-def geometry(name: str, deviation: float) -> State:
+def geometry(name: str, deviation: float, tail: float = 0.0) -> State:
     """A constant of the layout or the medium. Unlike a bias of a MEMS chip, it is known not to drift fast."""
-    return calibration(name, deviation)._replace(steady=True)
+    return calibration(name, deviation, tail=tail)._replace(steady=True)
 
 
-def suspected(name: str, deviation: float, size: int = 1) -> State:
-    """A constant that is zero on most robots, until a fault reopens it with that deviation."""
-    return State(name, size, deviation / _CLOSED, needs_fixes=True)
+def suspected(name: str, tail: float, size: int = 1) -> State:
+    """A constant that is zero on most robots, and has that deviation on the others."""
+    return State(name, size, tail / _CLOSED, tail, needs_fixes=True, needs_travel=True)
+
+
+def suspected_axes(name: str, tail: float, count: int) -> list[State]:
+    """The same for each axis of a vector, since the motion may show only some."""
+    return [suspected(f'{name}.{axis}', tail) for axis in 'xyz'[:count]]
 
 
 def for_input(source: Source, state: State) -> State:
@@ -40,6 +46,13 @@ def unseen_motion(model: Model) -> list[State]:
 def lag(source: Source) -> list[State]:
     """Behind the odometry, unless the file gives it."""
     return [] if source.timed else [for_input(source, suspected('lag', tuned.LAG))]
+
+
+def lever_arm(model: Model, source: Source) -> list[State]:
+    """By how much the sensor is not where its mount says, in the base frame."""
+    if 'orientation' not in model.axes or source.axes[0] >= ROLL:
+        return []
+    return [for_input(source, each) for each in suspected_axes('lever_arm', tuned.LEVER_ARM, model.dimensions)]
 
 
 def error_axes(source: Source) -> dict[str, list[int]]:

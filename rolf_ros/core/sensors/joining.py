@@ -43,10 +43,11 @@ def start_from_priors(state: FilterState, owner: str, prefix: str, suffix: str, 
     for each in layout.states:
         i = layout.slices[each.name].start
         name = each.name.removeprefix(f'{prefix}.')
-        if each.noise and i >= first and name != each.name and (prior := priors.get(name + suffix)):
+        if (each.noise or each.tail) and i >= first and name != each.name and (prior := priors.get(name + suffix)):
             x, Sigma = editing.means(state.bank), editing.covariances(state.bank)
             x[:, i], Sigma[:, i, i] = _moments(each, prior)
             editing.set_states(state.bank, x, Sigma)
+            editing.take_as_priors(state.bank, [i])
 
 
 def _moments(state: State, prior: Prior) -> tuple[float, float]:
@@ -66,6 +67,7 @@ def _open_turn_scale(state: FilterState, sensor: Sensor) -> None:
     Sigma = editing.covariances(state.bank)
     Sigma[:, scale, scale] = tuned.UNCHECKED_TURN_SCALE**2
     editing.set_states(state.bank, editing.means(state.bank), Sigma)
+    editing.take_as_priors(state.bank, scale)
 
 
 def _open_compass_offsets(state: FilterState, newcomer: Sensor) -> None:
@@ -89,4 +91,5 @@ def _open_compass_offsets(state: FilterState, newcomer: Sensor) -> None:
     editing.set_states(
         state.bank, editing.means(state.bank), editing.covariances(state.bank) + variance * outer(direction)
     )
+    editing.take_as_priors(state.bank, offsets)
     checkpoint.start(state, offsets)

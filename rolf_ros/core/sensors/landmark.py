@@ -4,6 +4,7 @@ A map may hold thousands, so each input has a few slots of states that they shar
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.bank import editing
+from rolf_ros.core.bank.bank import TailedPrior
 from rolf_ros.core.bank.branching import Exposure
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.records import SECOND, Measurement
@@ -28,6 +30,8 @@ class Parked(NamedTuple):
     x: Array
     Sigma: Array
     offset_age: float
+    priors: Sequence[TailedPrior | None] = ()
+    drift: Sequence[float] = ()
 
 
 class LandmarkSensor(Locator):
@@ -91,7 +95,9 @@ def _exchange(state: FilterState, number: int, coming: str) -> None:
     mode = structure.modes.index(slot.name + faults.OFFSET)
     x, Sigma = editing.means(bank), editing.covariances(bank)
 
-    leaving = Parked(x[0, entries], Sigma[0, rows, columns], bank.leader().ages.at(mode))
+    priors = [bank.priors.get(entry) for entry in entries]
+    drift = [bank.drift.at(entry) for entry in entries]
+    leaving = Parked(x[0, entries], Sigma[0, rows, columns], bank.leader().ages.at(mode), priors, drift)
     memory = {**state.memory, (Parked, slot.input, state.landmarks[number]): leaving}
     unknown = Parked(np.zeros(len(entries)), np.diag(structure.deviations[entries] ** 2), 0.0)
     known = memory.pop((Parked, slot.input, coming), unknown)
@@ -102,5 +108,10 @@ def _exchange(state: FilterState, number: int, coming: str) -> None:
     Sigma *= outer(kept)
     Sigma[:, rows, columns] = known.Sigma
     editing.set_states(bank, x, Sigma, kept)
+    editing.take_as_priors(bank, entries)
+    for entry, prior, drifted in zip(entries, known.priors, known.drift, strict=False):
+        if prior is not None:
+            bank.priors = {**bank.priors, entry: prior}
+            bank.drift.put(entry, drifted)
     editing.set_ages(bank, mode, known.offset_age)
     editing.forget_sensitivities(bank, kept)

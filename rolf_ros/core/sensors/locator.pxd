@@ -8,21 +8,27 @@ from rolf_ros.core.bank.structure cimport Structure
 from rolf_ros.core.motion.models cimport Inertial
 from rolf_ros.core.sensors.base cimport Sensor, telling_axes
 from rolf_ros.core.state cimport FilterState, SourceHistory, StepRecord
-from rolf_ros.maths.geometry cimport added, dot, rotate
-from rolf_ros.maths.matrices cimport Jacobian, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
+from rolf_ros.maths.geometry cimport added, dot, rotate, rows_of
+from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
 
 
 cdef Py_ssize_t FORWARD, LEAST_LOCALISER_POSES, ROLL, VOUCHED, X, Y, YAW
-cdef double GATE, MOVED_ON, NEW_REGIME, REPEAT_PERIOD, SHOWN_SHARE, SLOW_ERROR_TIME, STEADY_FIXES
+cdef double GATE, MOVED_ON, NEW_REGIME, REPEAT_PERIOD, SHOWN_SHARE, SLOW_ERROR_TIME, STEADY_FIXES, _LEAST_LEVER_ARM
 cdef long long SECOND
 
 cdef class Locator(Sensor):
-    cdef public list lag, slow_position
+    cdef public list lag, lever_arm, slow_position
     cdef public dict slow_entries
     cdef public Py_ssize_t white_scale, slow_scale, slow_angle_scale
 
+    cpdef ideal_residual(self, x, reading)
+    cpdef residual(self, x, reading)
+    @cython.locals(has_moved=bint, axis=Py_ssize_t, entry=Py_ssize_t, error=double)
+    cpdef mounted(self, x, reading)
+    @cython.locals(axis=Py_ssize_t, entry=Py_ssize_t, i=Py_ssize_t)
+    cdef _with_lever_arm(self, x, observation)
     @cython.locals(axis=Py_ssize_t, entry=Py_ssize_t)
-    cpdef lagged(self, x, observation)
+    cdef _lagged(self, x, observation)
     cpdef pivot(self, reading)
     @cython.locals(
         history=SourceHistory, has_odometry=bint, is_inertial=bint, is_coasting=bint, is_alone=bint,

@@ -29,8 +29,10 @@ from rolf_ros.core.recovery.first_reading import split_on_baseline
 from rolf_ros.core.sensors.base import Sensor, telling_axes
 from rolf_ros.core.state import FilterState, SourceHistory, StepRecord
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.geometry import added, dot, rotate
-from rolf_ros.maths.matrices import Jacobian, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
+from rolf_ros.maths.geometry import Transform, added, dot, rotate, rows_of
+from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
+
+_LEAST_LEVER_ARM = 1e-4  # m; a smaller error is not worth a new mount
 
 
 class Locator(Sensor):
@@ -42,6 +44,7 @@ class Locator(Sensor):
     def __init__(self, structure: Structure, source: Source, number: int) -> None:
         Sensor.__init__(self, structure, source, number)
         self.lag: list[int] = self.own('lag')
+        self.lever_arm: list[int] = self.own_axes('lever_arm')
         self.slow_position: list[int] = self.own('slow error')
         slow = self.slow_position + self.own('slow angle')
         self.slow_entries: dict[int, int] = dict(zip(source.axes, slow, strict=False))  # by axis
@@ -49,7 +52,39 @@ class Locator(Sensor):
         self.slow_scale: int = structure.scale_numbers.get(f'{source.input}.slow error', 0)
         self.slow_angle_scale: int = structure.scale_numbers.get(f'{source.input}.slow angle', 0)
 
-    def lagged(self, x: Array, observation: Observation) -> Observation:
+    def ideal_residual(self, x: Array, reading: Measurement) -> Observation:
+        """Of a sensor that is on time, and where the reading's mount says."""
+        raise NotImplementedError
+
+    def residual(self, x: Array, reading: Measurement) -> Observation:
+        observation = self.ideal_residual(x, self.mounted(x, reading))
+        return self._lagged(x, self._with_lever_arm(x, observation))
+
+    def mounted(self, x: Array, reading: Measurement) -> Measurement:
+        """With what has been learned of the lever arm."""
+        arm = list(reading.mount.translation)
+        has_moved = False
+        for axis, entry in enumerate(self.lever_arm):
+            error: float = x.item(entry)
+            arm[axis] += error
+            has_moved = has_moved or abs(error) > _LEAST_LEVER_ARM
+        if not has_moved:
+            return reading
+        return reading._replace(mount=Transform((arm[0], arm[1], arm[2]), reading.mount.rotation))
+
+    def _with_lever_arm(self, x: Array, observation: Observation) -> Observation:
+        """The sensor is at p + R l, so ∂h/∂l = ∂h/∂p R."""
+        if not self.lever_arm:
+            return observation
+        H: Matrix = matrix_of(observation.H)
+        R = rows_of(self.model.attitude_at(vector_of(x)))
+        for row in range(H.height):
+            for axis, entry in enumerate(self.lever_arm):
+                for i in self.structure.position:
+                    H.row(row)[entry] += H.at(row, i) * R[i][axis]
+        return Observation(observation.e, H.array(), observation.R)
+
+    def _lagged(self, x: Array, observation: Observation) -> Observation:
         """Given that the reading shows where the robot was a moment ago."""
         if not self.lag:
             return observation
@@ -65,7 +100,7 @@ class Locator(Sensor):
         return Observation(observation.e + state.at(self.lag[0]) * rate, observation.H, observation.R)
 
     def pivot(self, reading: Measurement) -> Pivot | None:
-        return Pivot(reading.mount.translation)
+        return Pivot(reading.mount.translation, None, tuple(self.lever_arm[:2]))
 
     # Repeats
 

@@ -15,20 +15,25 @@ from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import SECOND, YAW, Measurement, Observation, Stamp, Traits, X, Y, Z
-from rolf_ros.core.sensors import origin, witness
+from rolf_ros.core.records import ROLL, SECOND, YAW, Measurement, Observation, Stamp, Traits, X, Y, Z
+from rolf_ros.core.sensors import declaring, origin, witness
 from rolf_ros.core.sensors.pose import Fix
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array, indicator, outer, sandwich
 from rolf_ros.maths.geometry import (
     ANY_ANGLE,
+    NO_ROTATION,
     Quaternion,
     Transform,
     added,
     conjugate,
+    cross,
+    from_euler,
     from_yaw,
     multiply,
     rotate,
+    scaled,
+    to_matrix,
     wrap,
     yaw_of,
 )
@@ -46,9 +51,10 @@ _MOVED_MAPS = (
 
 
 class OwnMap(Fix):
-    """The map is level, and turned by φ. The state holds φ and the place `a` in the world of the latest reading.
+    """The map is turned by φ. The state holds φ and the place `a` in the world of the latest reading.
 
-    Counted from there, the residual is linear however far away the map's origin is.
+    Counted from there, the residual is linear however far away the map's origin is. A few maps also have a scale κ, or
+    a roll and a pitch τ.
     """
 
     NAME = 'own map'
@@ -63,12 +69,16 @@ class OwnMap(Fix):
         super().__init__(structure, source, number)
         self._place = self.own('map place')
         self._yaw = self.own('map yaw')
+        self._scale = self.own('map_scale')
+        self._tilt = self.own_axes('map_tilt')
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
         of_a_fix = [state for state in super().states(model, source) if state.name not in ('offset', 'turned')]
         place = State('map place', model.dimensions, in_world='position')
-        return [*of_a_fix, place, State('map yaw', in_world='orientation')]
+        scale = declaring.suspected('map_scale', tuned.WRONG_SCALE)
+        tilt = declaring.suspected_axes('map_tilt', tuned.MAP_TILT, 2 if Z in source.axes else 0)
+        return [*of_a_fix, place, State('map yaw', in_world='orientation'), scale, *tilt]
 
     @classmethod
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
@@ -81,15 +91,22 @@ class OwnMap(Fix):
         H[:, self._place] = -H[:, self.structure.position]
         if reading.axes[-1] == YAW:
             H[-1, self._yaw] = -1.0
+        if self._tilt and reading.axes[-1] >= ROLL:
+            angles = self.angle_rows(reading)
+            about_the_map = to_matrix(from_yaw(x.item(self._yaw[0])))[:, :2]
+            H[np.ix_(angles, self._tilt)] = -H[angles].dot(self.model.basis('pose')[ROLL:].T).dot(about_the_map)
         return Observation(e, H, R)
 
     def _frame(self, x: Array, latest: Measurement) -> Transform:
         """The map in the world frame."""
-        return _through(x[self._place].tolist(), from_yaw(x.item(self._yaw[0])), latest)
+        return _through(x[self._place].tolist(), multiply(from_yaw(x.item(self._yaw[0])), self._tilted(x)), latest)
+
+    def _tilted(self, x: Array) -> Quaternion:
+        return from_euler(x.item(self._tilt[0]), x.item(self._tilt[1]), 0.0) if self._tilt else NO_ROTATION
 
     def _fitting_frame(self, x: Array, reading: Measurement) -> Transform:
         """The one in which this reading agrees with the robot's pose."""
-        sensor = self.model.pose(x).compose(reading.mount)
+        sensor = self.model.pose(x).compose(self.mounted(x, reading).mount)
         turn = yaw_of(multiply(sensor.rotation, conjugate(reading.values[3:]))) if reading.axes[-1] == YAW else 0.0
         return _through(sensor.translation, from_yaw(turn), reading)
 
@@ -132,9 +149,9 @@ class OwnMap(Fix):
         editing.join(state.bank, banks, [1.0] * HEADINGS)
 
     def _carry(self, state: FilterState, reading: Measurement) -> None:
-        """a ← a + R(φ) (y − y_last). The map drifts meanwhile, in proportion to the way that the robot has come."""
+        """a ← a + (1 + κ) R(φ) R(τ) (y − y_last). The map drifts meanwhile, in proportion to the way."""
         last = state.tied[self.number]
-        (yaw,) = self._yaw
+        (yaw,), (kappa,) = self._yaw, self._scale
         speed = math.hypot(*self.model.velocity(state.bank.leader().x))
         drift = tuned.MAP_DRIFT * speed * (reading.stamp - last.stamp) / SECOND
         scale = self.structure.scale_numbers[f'{self.source.input}.drift']
@@ -145,12 +162,17 @@ class OwnMap(Fix):
         transitions = []
         for hypothesis in state.bank.hypotheses:
             x = hypothesis.x.copy()
-            step = rotate(from_yaw(x.at(yaw)), in_map)
+            turn = from_yaw(x.at(yaw))
+            unscaled = rotate(turn, rotate(self._tilted(x.array()), in_map))
+            step = scaled(unscaled, 1 + x.at(kappa))
+            slopes = {kappa: unscaled, yaw: (-step[Y], step[X], 0.0)}  # of the step
+            for entry, about in zip(self._tilt, ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0)), strict=False):
+                slopes[entry] = cross(rotate(turn, about), step)
+            rows = identity_rows(self._place, x.size)
             for axis, entry in enumerate(self._place):
                 x.put(entry, x.at(entry) + step[axis])
-            rows = identity_rows(self._place, x.size)
-            rows.put(X, yaw, -step[Y])
-            rows.put(Y, yaw, step[X])
+                for other, slope in slopes.items():
+                    rows.put(axis, other, slope[axis])
             transitions.append(Transition(x, Jacobian(self._place, rows), noise))
         state.bank.transform(transitions)
         state.tied = {**state.tied, self.number: reading}

@@ -123,7 +123,8 @@ class Fix(Locator):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        return [*declaring.unseen_motion(model), *declaring.lag(source), *declaring.error_states(source)]
+        mounting = declaring.lag(source) + declaring.lever_arm(model, source)
+        return [*declaring.unseen_motion(model), *mounting, *declaring.error_states(source)]
 
     @classmethod
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
@@ -136,8 +137,8 @@ class Fix(Locator):
             NoiseScale('slow angle', slow, least, 1.0),  # or a robot that crabs would face along its course
         ]
 
-    def residual(self, x: Array, reading: Measurement) -> Observation:
-        return self.lagged(x, self._reading.residual(x, reading))
+    def ideal_residual(self, x: Array, reading: Measurement) -> Observation:
+        return self._reading.residual(x, reading)
 
     def reads_heading_alone(self, reading: Measurement) -> bool:
         return reading.axes[0] >= ROLL and reading.axes[-1] == YAW

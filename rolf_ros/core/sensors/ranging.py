@@ -9,11 +9,11 @@ import numpy as np
 from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.bank import editing, heading
-from rolf_ros.core.bank.bank import Bank
+from rolf_ros.core.bank.bank import NO_NOISE, Bank, Transition
+from rolf_ros.core.bank.branching import Branches, Evidence
 from rolf_ros.core.bank.kalman import Residual
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
-from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Model
@@ -27,6 +27,7 @@ from rolf_ros.core.smoothing.trail import Break
 from rolf_ros.core.state import FilterState, SourceHistory, StepRecord
 from rolf_ros.maths.arrays import Array, indicator, outer
 from rolf_ros.maths.geometry import Triple, added, conjugate, cross, rotate, scaled
+from rolf_ros.maths.matrices import Jacobian, Vector, identity_rows
 
 _NEAREST = 0.1  # m; at the anchor itself a range has no direction
 
@@ -46,7 +47,10 @@ class Search(NamedTuple):
 
 
 class Range(LandmarkSensor):
-    """It reads |p + R l − anchor| / (1 + κ) + bias + slow error + offset. The scale κ is shared by all anchors."""
+    """It reads |p + R l − anchor| / (1 + κ) + bias + slow error + offset. The scale κ is shared by all anchors.
+
+    An anchor is at its listed place plus the error of the `survey`.
+    """
 
     NAME = 'range'
     FAULTS = (
@@ -54,8 +58,6 @@ class Range(LandmarkSensor):
         *(fault for fault in faults.OFFSETS if fault is not faults.OFFSET_WAS_REAL),
         *(fault for fault in faults.JUMPS if fault is not faults.BLIND_TURN),  # the search stands in for both
         *faults.OF_ODOMETRY,
-        Fault('anchor bias', tuned.RARE_STEADY_RATE, faults.PER_REVIEW, reopens={'.bias': tuned.WRONG_BIAS}),
-        Fault('tag bias', tuned.STEADY_RATE, faults.PER_REVIEW, reopens={'.common_bias': tuned.WRONG_BIAS}),
         *faults.NOISE_RISES,
     )
 
@@ -64,6 +66,7 @@ class Range(LandmarkSensor):
         errors = [i for name in ('common_bias', 'bias', 'slow error', 'offset') for i in self.own(name)]
         self._errors = indicator(structure.size, errors)
         self._scale = self.own('range_scale')
+        self._survey = self.own_axes('survey')
         self.curved.array()[structure.position] = tuned.RANGE_CURVATURE
 
     @classmethod
@@ -71,9 +74,11 @@ class Range(LandmarkSensor):
         return [
             *declaring.unseen_motion(model),
             *declaring.lag(source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE)),
-            declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS)),
-            declaring.geometry('bias', tuned.RANGE_BIAS),
+            *declaring.lever_arm(model, source),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, tuned.WRONG_SCALE)),
+            declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS, tuned.WRONG_BIAS)),
+            declaring.geometry('bias', tuned.RANGE_BIAS, tuned.WRONG_BIAS),
+            *declaring.suspected_axes('survey', tuned.SURVEY, model.dimensions),
             State('slow error', needs_fixes=True),
             State('offset', needs_fixes=True),
         ]
@@ -83,21 +88,24 @@ class Range(LandmarkSensor):
         slow = NoiseScale('slow error', tuned.RANGE_SLOW_ERROR, tuned.LEAST_MULTIPATH)
         return [NoiseScale('noise', least=tuned.LEAST_FIX_NOISE), slow]
 
-    def residual(self, x: Array, reading: Measurement) -> Observation:
+    def ideal_residual(self, x: Array, reading: Measurement) -> Observation:
         arm, sight = self._line_of_sight(x, reading)
         distance = math.hypot(*sight)
         scale = 1 / (1 + sum(map(x.item, self._scale)))
         along = scaled(sight, scale / max(distance, _NEAREST))
         H = np.dot(along + cross(arm, along), self.model.basis('pose')) + self._errors
+        H[self._survey] = np.negative(along[: len(self._survey)])
         H[self._scale] = -distance * scale * scale
         e = np.array([reading.values[0] - scale * distance - self._errors.dot(x)])
-        return self.lagged(x, Observation(e, H[None], self.stated_noise(reading)))
+        return Observation(e, H[None], self.stated_noise(reading))
 
     def _line_of_sight(self, x: Array, reading: Measurement) -> tuple[Triple, Triple]:
         """R l, and the vector from the anchor to the sensor."""
         position, rotation = self.model.pose(x)
         arm = rotate(rotation, reading.mount.translation)
-        return arm, added(added(position, arm), reading.frame.translation, -1.0)
+        east, north, up, *_ = (*map(x.item, self._survey), 0.0, 0.0, 0.0)
+        anchor = added(reading.frame.translation, (east, north, up))
+        return arm, added(added(position, arm), anchor, -1.0)
 
     def allow_for_curvature(self, state: FilterState, reading: Measurement, residuals: list[Residual]) -> None:
         """An error d across the line of sight lengthens the range by d² / 2 r.
@@ -127,6 +135,23 @@ class Range(LandmarkSensor):
 
     def has_moved_on(self, state: FilterState, history: SourceHistory, reading: Measurement) -> bool:
         return False  # a range holds on a whole circle
+
+    def remember(self, state: FilterState, record: StepRecord, evidence: Evidence, branches: Branches) -> None:
+        super().remember(state, record, evidence, branches)
+        if not evidence.travels and record.expected is not None:
+            self._keep_scale_unobserved(state, record.expected)
+
+    def _keep_scale_unobserved(self, state: FilterState, expected: Vector) -> None:
+        """From afar, a longer track under a larger κ gives the same ranges. Σ holds that direction as it was before the
+        update. Left so, the next range would seem to show κ; so it is moved along, as in an invariant EKF."""
+        leader = state.bank.leader()
+        entries = self.structure.position + self.model.layout.indices('linear_velocity')
+        rows = identity_rows(entries, self.structure.size)
+        (scale,) = self._scale
+        for row, entry in enumerate(entries):
+            rows.put(row, scale, (leader.x.at(entry) - expected.at(entry)) / (1 + leader.x.at(scale)))
+        F = Jacobian(entries, rows)
+        state.bank.transform([Transition(each.x.copy(), F, NO_NOISE) for each in state.bank.hypotheses])
 
     # The start
 

@@ -67,7 +67,6 @@ class Sighting(LandmarkSensor):
         *faults.JUMPS,
         _MISSED_TURN,
         *faults.OF_ODOMETRY,
-        Fault('distortion', tuned.STEADY_RATE, faults.PER_REVIEW, reopens={'.distortion': tuned.DISTORTION}),
         *faults.NOISE_RISES,
         faults.NOISIER._replace(raises='.bearing noise'),
     )
@@ -93,6 +92,7 @@ class Sighting(LandmarkSensor):
         return [
             *declaring.unseen_motion(model),
             *declaring.lag(source),
+            *declaring.lever_arm(model, source),
             declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE)),
             declaring.for_input(source, declaring.suspected('distortion', tuned.DISTORTION)),
             *declaring.error_states(source),
@@ -119,7 +119,7 @@ class Sighting(LandmarkSensor):
     def goes_with(self, last: SourceHistory, reading: Measurement) -> bool:
         return last.stamp == reading.stamp  # in one image
 
-    def residual(self, x: Array, reading: Measurement) -> Observation:
+    def ideal_residual(self, x: Array, reading: Measurement) -> Observation:
         position, rotation = self.model.pose(x)
         mount, landmark, seen = reading.mount, reading.frame, pose_of(reading.values)
         sight = rotate(rotation, rotate(mount.rotation, seen.translation))
@@ -144,7 +144,7 @@ class Sighting(LandmarkSensor):
 
         axes = reading.axes
         R = _noise(reading, along).take(axes, axis=0).take(axes, axis=1)
-        return self.lagged(x, Observation(e.take(axes), H.take(axes, axis=0), R))
+        return Observation(e.take(axes), H.take(axes, axis=0), R)
 
 
 def _noise(reading: Measurement, along: Triple) -> Array:

@@ -7,7 +7,17 @@ import numpy as np
 from rolf_ros.core import faults
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.constants import CRAWL, SIDE_SLIP, SLIP_DECAY, UNSEEN_CHANGE, WHEEL_SCALE, WRONG_SCALE, YAW_RATE_BIAS
+from rolf_ros.core.constants import (
+    CRAWL,
+    SIDE_SLIP,
+    SLIP_DECAY,
+    TURN_SCALE,
+    UNSEEN_CHANGE,
+    WHEEL_SCALE,
+    WRONG_SCALE,
+    WRONG_YAW_RATE_BIAS,
+    YAW_RATE_BIAS,
+)
 from rolf_ros.core.layout import State
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import ABSENT, Model
@@ -33,7 +43,7 @@ class Twist(Rate):
         Rate.__init__(self, structure, source, number)
         self.kappas: list[int] = [self.entry('speed_scale')] * 3 + [self.entry('turn_scale')] * 3  # κ of each axis
         self.biases: list[int] = [ABSENT] * 6  # that it also has at rest
-        self.side_slip: list[int] = self.own('side_slip')
+        self.side_slip: list[int] = self.own('side_slip') + self.own('skid')
         self.yaw_rate_bias = self.entry('veer')
         self._mount: Transform | None = None  # the last
         self._constant = Matrix(0, 0)  # the part of H that does not depend on the reading, for all six axes
@@ -44,14 +54,14 @@ class Twist(Rate):
         if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
             return states
         if source.axes[0] < ROLL_RATE:
-            states.append(calibration('speed_scale', WHEEL_SCALE))
+            states.append(calibration('speed_scale', WHEEL_SCALE, tail=WRONG_SCALE))
             states.append(State(faults.SLIP, lifetime=SLIP_DECAY, change=UNSEEN_CHANGE, shared=True))
         if LEFT in source.axes:
-            states.append(suspected('side_slip', SIDE_SLIP, 2))
+            states += [suspected('side_slip', SIDE_SLIP), suspected('skid', SIDE_SLIP)]
         if source.axes[-1] >= ROLL_RATE:
-            states.append(calibration('turn_scale', WHEEL_SCALE))
+            states.append(calibration('turn_scale', TURN_SCALE, tail=WRONG_SCALE))
         if YAW_RATE in source.axes:
-            states.append(calibration('veer', YAW_RATE_BIAS))
+            states.append(calibration('veer', YAW_RATE_BIAS, tail=WRONG_YAW_RATE_BIAS))
         return states
 
     def entry(self, name: str) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.priors import STATES
+from rolf_ros.core.priors import STATES, VECTORS, survey_errors
 from rolf_ros.fusion.checks import zeros
 from rolf_ros.maths.geometry import ZERO, wrap
 from rolf_ros.schema import Sensor, Settings
@@ -24,8 +24,12 @@ LIMITS = {
     'compass_offset': ('large_compass_offset', 0.15),
     'range_scale': ('large_range_scale_error', 0.08),
     'range_bias': ('large_range_bias', 0.25),
+    'lever_arm': ('large_lever_arm', 0.05),
+    'map_scale': ('large_map_scale_error', 0.04),
+    'map_tilt': ('large_map_tilt', 0.02),
 }
 LARGEST_ANCHOR_BIAS = 0.25  # m
+LARGEST_SURVEY_ERROR = 0.1  # m
 LARGEST_LAG = 0.15  # s
 
 
@@ -42,10 +46,11 @@ def excesses(settings: Settings, name: str, learned: Learned, has_fixed_heading:
             continue
         if parameter == 'accelerometer_bias' and settings.motion_model != 'spatial':
             limit += settings.gravitational_acceleration * tuned.SLOPE  # with no tilt, a slope is learned as a bias
-        judge = _of_axes if parameter in ('gyro_bias', 'accelerometer_bias') else _of_number
+        judge = _of_axes if parameter in VECTORS else _of_number
         if fields := judge(sensor, parameter, learned, limit):
             yield Excess(problem, fields)
     yield from _of_anchors(learned)
+    yield from _of_surveys(settings, learned)
     if 'time_offset' in learned and _exceeds(*learned['time_offset'], LARGEST_LAG):
         offset, deviation = learned['time_offset']
         yield Excess('large_time_offset', {'value': offset, 'deviation': deviation, 'lag': -offset})
@@ -97,6 +102,19 @@ def _of_anchors(learned: Learned) -> Iterator[Excess]:
     ]
     if figures:
         yield Excess('large_anchor_bias', {'figures': ', '.join(figures)})
+
+
+def _of_surveys(settings: Settings, learned: Learned) -> Iterator[Excess]:
+    figures, lines = [], []
+    for anchor, errors in survey_errors(learned).items():
+        if anchor in settings.landmarks and any(_exceeds(*each, LARGEST_SURVEY_ERROR) for each in errors):
+            listed = settings.landmarks[anchor].position or ZERO
+            place = [round(given + error, 3) for given, (error, _) in zip(listed, errors, strict=True)]
+            deviation = max(deviation for _, deviation in errors)
+            figures.append(f'{anchor} is {math.dist(listed, place):.2f} ± {deviation:.2f} m')
+            lines.append(f'landmarks.{anchor}.position: {place}')
+    if figures:
+        yield Excess('large_survey_error', {'figures': ' and '.join(figures), 'lines': ' and '.join(lines)})
 
 
 def _as_given(given: object) -> str:

@@ -33,6 +33,10 @@ ABSURD = {
     'common_bias': 5.0,
     'bias': 10.0,
     'height_scale': 1.5,
+    'lever_arm': 10.0,
+    'survey': 30.0,
+    'map_scale': 10.0,
+    'map_tilt': 1.0,
 }
 DEVIATIONS = 4.0  # by which the share must be under a half
 SHARP = 0.25  # the largest deviation of the share that tells anything

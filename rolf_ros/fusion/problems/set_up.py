@@ -80,6 +80,26 @@ CALIBRATION = {
         'a wrong place of that anchor, its antenna delay, or a wall in between',
         'Calibrate that anchor, or survey it again and correct its position under landmarks.',
     ),
+    'large_survey_error': _learned(
+        'Anchor {figures} from its listed place',
+        'a wrong survey, or an anchor that was moved',
+        'Survey it again, or set {lines}',
+    ),
+    'large_lever_arm': _learned(
+        'Its offset in m from where TF or its mount puts it is {figures}, where the file gives {given}',
+        'an antenna or a sensor whose lever arm from the base is missing or wrong',
+        f'Add that to its place in TF or to sensors.{{input}}.mount.position, {_PIN}lever_arm: {{values}}',
+    ),
+    'large_map_scale_error': _learned(
+        f'The scale of its map is {_TIMES}',
+        'a single camera, or a wrong baseline or focal length',
+        f'Calibrate the camera, {_PIN}map_scale: {{value:.4f}}',
+    ),
+    'large_map_tilt': _learned(
+        'The tilt of its map in rad is {figures}, where the file gives {given}',
+        'a map that began level with a tilted sensor, and not with the ground',
+        f'Start the map level, {_PIN}map_tilt: {{values}}',
+    ),
     'large_time_offset': _learned(
         'Its stamps lag the odometry by {lag:.2f} ± {deviation:.2f} s',
         'a driver that stamps on arrival, or another clock',

@@ -8,9 +8,10 @@ from rolf_ros.fusion.records import OK
 from rolf_ros.fusion.runtime.state import State
 
 PERIOD = SECOND // 10
-# A conflict, or calibration far beyond its prior. That of wheels, and a lag, are large on many a sound robot.
+# A conflict, or calibration far beyond its prior. That of wheels, a lag, and how the robot is built, are no such hint.
 _USUAL = {'large_speed_error', 'large_turn_error', 'large_veer', 'large_time_offset'}
-_HINTS = frozenset((*CONFLICTS, *CALIBRATION)) - _USUAL
+_BUILD = {'large_lever_arm', 'large_survey_error', 'large_map_scale_error', 'large_map_tilt'}
+_HINTS = frozenset((*CONFLICTS, *CALIBRATION)) - _USUAL - _BUILD
 
 
 def guard(state: State, now: int) -> None:
