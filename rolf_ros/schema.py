@@ -103,6 +103,13 @@ class Calibration:
     accelerometer_bias: Vector | None = parameter(
         None, 'The reading less the truth; 0 leaves an axis unknown.', unit='m/s²', at_least=-10, at_most=10
     )
+    tilt: Vector | None = parameter(
+        None,
+        "The roll and pitch of an IMU beyond its mount, about the base's x and y; then 0.",
+        unit='rad',
+        at_least=-0.5,
+        at_most=0.5,
+    )
     compass_offset: float | None = parameter(
         None, 'The yaw that is read, less the true one.', unit='rad', at_least=-7, at_most=7
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
 
-from rolf_ros.core.sensors.listed import can_find_heading
+from rolf_ros.core.sensors.listed import can_find_heading, is_inclinometer, needs_heading
 from rolf_ros.maths.geometry import ZERO, from_euler, to_matrix
 from rolf_ros.schema import BLOCKS, QUANTITIES, Calibration, Sensor, Settings, Thresholds
 
@@ -102,6 +102,8 @@ def notes(settings: Settings) -> list[str]:
         and any(sensor.type == 'gnss' for sensor in settings.sensors.values())
     ):
         found.append('with no `datum`, the world origin is wherever the first fixes agree, and moves at each start')
+    if _tracks_a_point_in_space(settings):
+        found.append('no input gives the heading, so it stays unknown, and the status is that of the position alone')
     if settings.map_yaw and _is_tied_to_the_earth(settings):
         found.append(
             f'map_yaw puts the x axis of {settings.world} {math.degrees(settings.map_yaw):.2f}° anticlockwise from east'
@@ -189,11 +191,14 @@ def _missing_sources(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterat
         )
     has_fix = any(map(is_fix, inputs.values()))
     turns = seen & {'orientation.z', 'angular_velocity.z'} or (steers and has_fix) or _has_baseline(inputs)
+    if _tracks_a_point_in_space(settings):
+        return
     if not can_find_heading(replace(settings, sensors=inputs)):
         ties = '`nonholonomic: true`' + ' and `robust.method: rolf`' * (settings.robust.method != 'rolf')
+        simpler = '' if spatial else ', or use `motion_model: point`'  # which has no height
         yield (
             f'nothing can give the heading, so it will stay unknown; set {ties} if the robot moves along its x axis, '
-            'or add an input of `type: heading`, or use `motion_model: point`'
+            f'or add an input of `type: heading`{simpler}'
         )
     elif settings.motion_model != 'point' and not turns:
         effect = 'is found only from the track of the fixes' if has_fix else 'has no source'
@@ -201,6 +206,12 @@ def _missing_sources(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterat
     tilt = {'x': 'linear_acceleration.y', 'y': 'linear_acceleration.x'}
     if spatial and any(not seen & {f'orientation.{a}', f'angular_velocity.{a}', tilt[a]} for a in 'xy'):
         yield 'roll or pitch has no source; fuse orientation or angular_velocity, or use `motion_model: planar`'
+
+
+def _tracks_a_point_in_space(settings: Settings) -> bool:
+    """It has a height and no attitude, and so only the spatial model serves."""
+    enabled = replace(settings, sensors={name: each for name, each in settings.sensors.items() if each.enabled})
+    return settings.motion_model == 'spatial' and not (can_find_heading(enabled) or needs_heading(enabled))
 
 
 def _has_baseline(inputs: Mapping[str, Sensor]) -> bool:
@@ -250,7 +261,7 @@ def _each_input(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[st
         axes = fused_axes(sensor)
         if sensor.yaw_offset and not sensor.is_compass:
             yield f'{name}: yaw_offset has no effect, since no absolute yaw is fused'
-        if not observed_axes(sensor) & _MODEL_AXES[settings.motion_model]:
+        if not (observed_axes(sensor) & _MODEL_AXES[settings.motion_model] or is_inclinometer(settings, sensor)):
             unless = '' if sensor.type == 'pressure' else ', unless the sensor is mounted on its side'
             wanted = 'planar' if observed_axes(sensor) & _MODEL_AXES['planar'] else 'spatial'
             yield (

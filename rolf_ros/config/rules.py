@@ -21,7 +21,7 @@ _TYPES_OF_OPTION = {
 _TYPES_OF_CALIBRATION = {
     **dict.fromkeys(('speed_scale', 'veer'), ('odometry', 'twist', 'pose')),
     'turn_scale': ('odometry', 'twist', 'pose', 'imu', 'heading'),
-    **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias'), ('imu',)),
+    **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias', 'tilt'), ('imu',)),
     'compass_offset': ('imu', 'heading', 'odometry', 'pose'),
     'range_scale': ('range', 'landmark'),
     'range_bias': ('range',),
@@ -152,6 +152,8 @@ def _check_options(key: str, sensor: Sensor) -> None:
             raise BadParameter(
                 f'{key}.calibration.{name}', f'applies to type {" or ".join(types)}, not to {sensor.type}'
             )
+    if sensor.calibration.tilt and sensor.calibration.tilt[2]:
+        raise BadParameter(f'{key}.calibration.tilt', 'is [roll, pitch, 0]; a yaw belongs in the mount')
     if sensor.own_origin and not sensor.axes('pose'):
         raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
     if sensor.world_axes and not sensor.axes('velocity'):

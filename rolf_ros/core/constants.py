@@ -138,6 +138,7 @@ LEAST_REPORTED_LAG = 0.01  # s
 GYRO_SCALE = 0.01  # a MEMS data sheet
 GYRO_BIAS = 0.02  # rad/s; likewise
 ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
+IMU_TILT = 0.03  # rad; of its roll and its pitch on the robot, against what TF says
 COMPASS_OFFSET = 0.1  # rad; declination and mounting
 CALIBRATION_TIME = 2e4  # s in which each of those drifts by its own deviation
 UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias, in a model with no tilt

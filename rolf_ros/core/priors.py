@@ -18,6 +18,7 @@ STATES = {
     'gyro_scale': ('gyro_scale', tuned.GYRO_SCALE),
     'gyro_bias': ('gyro_bias', tuned.GYRO_BIAS),
     'accelerometer_bias': ('accelerometer_bias', tuned.ACCELEROMETER_BIAS),
+    'tilt': ('tilt', tuned.IMU_TILT),
     'compass_offset': ('compass_offset', tuned.COMPASS_OFFSET),
     'range_scale': ('range_scale', tuned.RANGE_SCALE),
     'range_bias': ('common_bias', tuned.RANGE_BIAS),

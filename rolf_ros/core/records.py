@@ -50,6 +50,7 @@ class Measurement(NamedTuple):
     landmark: str = ''  # the name of the anchor or landmark
     kind: str = ''  # of sensor, where the block does not settle it; see `sensors/kinds.py`
     delay: int = 0  # from its stamp to its arrival, where that is over half the coasting limit
+    sway: float = 0.0  # m² by which a tilt that the model lacks may have moved the sensor from over the base
 
 
 class Observation(NamedTuple):

@@ -41,7 +41,7 @@ def _usual_variances(settings: Settings) -> PerQuantity:
     tilt = heading = _UNSTATED if settings.start.orientation is None else known
     if settings.start.orientation is None and ({X, Y} <= fixed or has_velocity) and YAW not in fixed:
         heading = ANY_ANGLE
-    if selected(settings, 'acceleration'):
+    if selected(settings, 'acceleration') or {ROLL, PITCH} <= fixed:  # a fix from a mast may come before those
         tilt = known
 
     in_world = fixed or has_velocity or any(each.own_origin for each in settings.sensors.values())

@@ -123,6 +123,7 @@ def test_a_variance_changes_live_and_a_landmark_does_not(load):
     [
         ('wheels uwb', ''),
         ('uwb', 'motion_model: point'),
+        ('uwb', 'motion_model: spatial'),
         ('imu uwb', 'motion_model: spatial'),
         ('tags', ''),
         ('tags', 'sensors.tags.fuse: [position]\nstatus.max_time_without_fix: 5.0'),
@@ -163,6 +164,13 @@ def test_a_sound_robot_gets_no_warning(load, names, extra):
 def test_settings_that_will_not_work(load, names, extra, warning):
     (found,) = config.doubts(load(robot(names, extra)).settings)
     assert warning in found
+
+
+@pytest.mark.parametrize('model', ['planar', 'spatial'])
+def test_the_point_model_is_suggested_only_where_no_height_is_wanted(load, model):
+    found = ' '.join(config.doubts(load(robot('gyro uwb', f'motion_model: {model}')).settings))
+    assert 'nothing can give the heading' in found
+    assert ('motion_model: point' in found) == (model == 'planar')
 
 
 def test_a_gyro_on_its_side_is_judged_by_its_mount_or_noted(load):

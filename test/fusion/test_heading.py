@@ -8,6 +8,7 @@ from support.aids import DOPPLER, doppler
 from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, anywhere, played, ramp, winding
 from support.drive import GYRO, diagonal, ns, pose, stream
 
+from rolf_ros import Filter
 from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.messages.types import Heading
 
@@ -165,3 +166,30 @@ def boat(random, first_heading=0.0, velocity_first=False):
 @pytest.mark.parametrize('changes', [{}, {'velocity_first': True}, {'first_heading': 1.0}], ids=str)
 def test_a_compass_that_nothing_can_check_is_believed_however_the_run_starts(changes):
     assert boat(np.random.default_rng(0), **changes).angle.max() < 0.03
+
+
+@pytest.mark.parametrize('model', ['planar', 'spatial'])
+@pytest.mark.parametrize(('limits', 'status'), [({}, 'ok'), ({'max_heading_bound': 0.5}, 'initialising')])
+def test_a_robot_with_positions_alone_needs_no_heading_unless_it_has_a_limit_on_that(model, limits, status):
+    random = np.random.default_rng(0)
+    path = winding(random, 5, anywhere(random))
+    last = without_wheels(random, path, gyro=False, motion_model=model, status=limits).outputs[-1]
+    assert last.status == status
+    assert last.estimate.heading_bound == np.inf and last.estimate.pose_covariance[5, 5] > 1
+
+
+@pytest.mark.parametrize('speed', [0.0, 1.0])
+def test_a_drifting_imu_that_never_shows_the_heading_is_waited_for_only_at_first(speed):
+    sensors = {'imu': {'type': 'imu', 'fuse': ['angular_velocity', 'linear_acceleration']}}
+    sensors['fix'] = {'type': 'pose', 'fuse': ['position']}
+    robot, noise = (
+        Filter({'motion_model': 'spatial', 'world_frame': 'map', 'sensors': sensors}),
+        np.random.default_rng(0),
+    )
+    for t in np.arange(0, 13, 0.1):
+        force = noise.normal((0, 0, 9.80665), 0.02)
+        robot.update('imu', t, angular_velocity=noise.normal(0, 0.002, 3), linear_acceleration=force)
+        robot.update('fix', t, position=noise.normal((speed * t, 0, 0), 0.05), variance=0.0025)
+        assert t > 9 or robot.estimate().status == 'initialising'
+    assert (robot.estimate().status == 'initialising') == (speed == 0.0)
+    assert robot.estimate().heading_bound == np.inf

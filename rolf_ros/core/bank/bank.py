@@ -6,7 +6,7 @@ A prediction or an update also carries the leader's sensitivities along, and ext
 
 import math
 
-from rolf_ros.core.bank import kalman
+from rolf_ros.core.bank import body_fixed, kalman
 from rolf_ros.core.bank.kalman import Innovation, Residual, Sensitivity, Slopes
 from rolf_ros.core.bank.structure import HEADING_LOST, MODES, PROCESS_SCALE, TURN_PROCESS_SCALE, Structure
 from rolf_ros.core.constants import (
@@ -23,10 +23,11 @@ from rolf_ros.core.constants import (
 )
 from rolf_ros.core.smoothing.trail import AnyScene, Break, Gaussian, Move
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, vector_of
+from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, jacobian_of, vector_of
 
 HEADINGS = 6  # that an unknown one is split into: each is within 30° of the truth, where an EKF converges
 _NO_VARIANCE = 1e-12
+_NO_TURN = 1e-3  # rad; a smaller correction of the heading is not worth turning Σ for
 
 
 class Hypothesis:
@@ -281,8 +282,13 @@ class Bank:
     def step(self, hypothesis: Hypothesis, innovation: Innovation, mask: Jacobian | None) -> Matrix:
         """The Kalman update of one hypothesis. Returns Kᵀ."""
         K = kalman.gain(innovation, mask)
-        self.structure.model.add_error(hypothesis.x, kalman.correction(innovation, K))
+        d: Vector = kalman.correction(innovation, K)
+        self.structure.model.add_error(hypothesis.x, d)
         kalman.update_covariance(hypothesis.Sigma, innovation, K)
+        turn: float = d.at(self.structure.heading[0]) if self.structure.model.dimensions == 3 else 0.0
+        if abs(turn) > _NO_TURN and body_fixed.tilts(self.structure):
+            T: Jacobian = jacobian_of(body_fixed.turning(self.structure, hypothesis.Sigma.array(), turn))
+            T.propagate(hypothesis.Sigma)
         return K
 
     def learn_noise(

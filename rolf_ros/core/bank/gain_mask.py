@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from rolf_ros.core.bank import body_fixed
 from rolf_ros.core.bank.bank import Bank
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.maths.arrays import Array
@@ -20,16 +21,21 @@ def gain_mask(bank: Bank, updates_gyros: bool = True, blind: Sequence[int] = ())
     """
     structure = bank.structure
     diagonal, updated = _diagonal(structure, updates_gyros, tuple(blind))
-    if updates_gyros and structure.has_fixes:
+    tilts = _tilts(structure)
+    if updates_gyros and structure.has_fixes and not tilts:
         return diagonal
 
     Sigma = bank.leader().Sigma.array()
+    mask = np.diag(updated)
+    if tilts:  # or the attitude would take up what the reading says of them
+        mask[:, tilts] = -updated[:, None] * np.linalg.solve(Sigma[tilts][:, tilts], Sigma[tilts]).T
+        if updates_gyros and structure.has_fixes:
+            return jacobian_of(mask)
     constants, path = _constants_and_path(structure)
     withheld = constants & (Sigma.diagonal() > 0) & ((updated == 0) | (not structure.has_fixes))
     calibration = np.flatnonzero(withheld)
     if not len(calibration):
         return diagonal
-    mask = np.diag(updated)
     rows = Sigma[calibration]
     mask[path[:, None], calibration] = -np.linalg.solve(rows[:, calibration], rows[:, path]).T
     mask[list(blind)] = 0.0
@@ -43,6 +49,12 @@ def _diagonal(structure: Structure, updates_gyros: bool, blind: tuple[int, ...])
     if not updates_gyros:
         updated[structure.gyro_biases] = 0.0
     return jacobian_of(updated), updated
+
+
+@lru_cache(maxsize=8)
+def _tilts(structure: Structure) -> list[int]:
+    """Those of an IMU's that are withheld."""
+    return [i for i in body_fixed.tilts(structure) if structure.needs_fixes[i]]
 
 
 @lru_cache(maxsize=8)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core import constants as tuned
+from rolf_ros.core.bank import body_fixed
 from rolf_ros.core.bank.bank import HEADINGS, Bank, Hypothesis
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import LOST_HEADING
@@ -91,7 +92,6 @@ def turned(
     rotation = cmath.exp(1j * turn)
     shift = np.zeros(len(x))
     swing = np.zeros(len(x))  # ∂x/∂turn
-    T = np.eye(len(x))
     for i in structure.places:
         radius = complex(x[i], x[i + 1]) - centre
         moved = radius * (rotation - 1)
@@ -99,13 +99,11 @@ def turned(
         shift[i : i + 2] = moved.real, moved.imag
         swing[i : i + 2] = across.real, across.imag
     for name in model.layout.in_world('orientation'):
-        *tilt, yaw = model.layout.indices(name)
+        yaw = model.layout.indices(name)[-1]
         shift[yaw] = turn
         swing[yaw] = 1.0
-        if tilt:  # errors of tilt are counted in the world's axes
-            T[np.ix_(tilt, tilt)] = (rotation.real, -rotation.imag), (rotation.imag, rotation.real)
     swung = model.plus(x, shift)
-    Sigma = sandwich(T, Sigma)
+    Sigma = sandwich(body_fixed.turning(structure, Sigma, turn), Sigma)
 
     if inertial:
         velocity = model.layout.indices('linear_velocity')

@@ -15,6 +15,8 @@ class Source(NamedTuple):
     localiser: bool = False
     timed: bool = False  # its lag is given
     part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
+    may_be_tilted: bool = False  # it is an IMU whose tilt on the robot is a state
+    tilt_shows: bool = False  # and some other input shows that plainly
 
     @property
     def input(self) -> str:

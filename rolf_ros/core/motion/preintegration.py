@@ -293,6 +293,11 @@ def _linearise(sensor: Any, x: Vector, reading: Measurement, rows: list[RateRow]
     for row in rows:
         channels.append(row.channel)
     linear: Linear = sensor.linearised(x, as_believed(reading, channels), inertial.gravity)
+    if sensor.source.may_be_tilted:  # by the means, since those are what moves the robot
+        means = list(reading.values)
+        for row in rows:
+            means[row.channel.of.axis] = row.mean
+        sensor.allow_for_tilt(linear, x, as_believed(reading, channels)._replace(values=means))
     for i, row in enumerate(rows):
         row.last = linear.y.values[i]
     return linear.H

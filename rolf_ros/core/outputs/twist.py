@@ -78,6 +78,8 @@ def _live_rows(state: FilterState, x: Vector, stamp: Stamp) -> tuple[list[Channe
             channels += own
             reading = as_believed(heard.reading, own)
             linear: Linear = state.sensors[source].linearised(x, reading, 0.0)
+            if state.sensors[source].source.may_be_tilted:
+                state.sensors[source].allow_for_tilt(linear, x, reading)
             for k in range(linear.y.size):
                 H.add_row(len(y), linear.H, k, 1.0)
                 y.append(linear.y.values[k])

@@ -86,7 +86,8 @@ def _course_gives_heading(state: FilterState) -> bool:
 def split_on_baseline(state: FilterState, residual: ResidualOf, reading: Measurement, now: Pivot) -> None:
     """An unknown heading shows when a second point is located, as by a second antenna or landmark."""
     last = state.last_fix.pivot
-    is_same_antenna = math.dist(now.arm[:2], last.arm[:2]) ** 2 <= diagonal_entry(reading.covariance, X)
+    leaning = (tuned.IMU_TILT * now.arm[2]) ** 2  # a mast's mount changes with the slope
+    is_same_antenna = math.dist(now.arm[:2], last.arm[:2]) ** 2 <= diagonal_entry(reading.covariance, X) + leaning
     if now.landmark == last.landmark and (now.landmark or is_same_antenna):
         return
     turns = []

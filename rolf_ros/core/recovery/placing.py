@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rolf_ros.core.motion.models import Model
-from rolf_ros.core.records import ROLL, Measurement, Observation
+from rolf_ros.core.records import PITCH, ROLL, YAW, Measurement, Observation
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 
@@ -36,10 +36,19 @@ def on_reading(
             e, H, R = residual(x, reading._replace(axes=axes))
             pick = model.layout.basis(quantity)
             directions = H @ pick.T @ pick
-            x = model.plus(x, directions.T @ e)
-            rest = np.eye(len(x)) - directions.T @ directions
-            Sigma = rest @ Sigma @ rest.T + OPEN * directions.T @ R @ directions
+            moves = directions.T.copy()
+            if ROLL in axes or PITCH in axes:
+                moves[:ROLL] += base_by_tilt(model, Sigma) @ moves[model.pose_entries[ROLL:YAW]]
+            x = model.plus(x, moves @ e)
+            rest = np.eye(len(x)) - moves @ directions
+            Sigma = rest @ Sigma @ rest.T + OPEN * moves @ R @ moves.T
     return x, Sigma
+
+
+def base_by_tilt(model: Model, Sigma: Array) -> Array:
+    """The regression of the position on roll and pitch: an antenna that has been fixed stays where it is."""
+    tilts = model.pose_entries[ROLL:YAW]
+    return np.asarray(Sigma[:ROLL, tilts] @ np.linalg.pinv(Sigma[tilts][:, tilts]))
 
 
 def on_pose(model: Model, x: Array, Sigma: Array, pose: Transform, covariance: Array) -> tuple[Array, Array]:

@@ -25,6 +25,8 @@ from rolf_ros.core.records import (
     Stamp,
     Traits,
 )
+from rolf_ros.core.recovery.placing import base_by_tilt
+from rolf_ros.core.sensors import tilt
 from rolf_ros.core.sensors.declaring import calibration
 from rolf_ros.core.sensors.rate import Rate, rates_in_base
 from rolf_ros.core.state import FilterState
@@ -67,7 +69,8 @@ class Accelerometer(Rate):
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
         slopes = UNMODELLED_TILT if model.dimensions == 2 else 0.0
-        return [calibration(_BIASES[axis], ACCELEROMETER_BIAS, False, slopes) for axis in source.axes]
+        biases = [calibration(_BIASES[axis], ACCELEROMETER_BIAS, False, slopes) for axis in source.axes]
+        return biases + tilt.states(source)
 
     def measures(self, reading: Measurement) -> Coverage:
         speeds = rates_in_base(reading)
@@ -86,6 +89,12 @@ class Accelerometer(Rate):
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         e, H = self._residual(vector_of(x), reading, reading.gravity)
+        if self.source.may_be_tilted:
+            linear = Linear(e.size, H.width)
+            self.allow_for_tilt(linear, vector_of(x), reading)
+            e.add(linear.y, 1.0)
+            e.add(linear.H.times(vector_of(x)), -1.0)
+            H.add(linear.H, 1.0)
         return Observation(e.array(), H.array(), self.stated_noise(reading))
 
     def linearised(self, x: Vector, reading: Measurement, gravity: float) -> Linear:
@@ -149,8 +158,13 @@ class Accelerometer(Rate):
         poses = [sensor.source for sensor in state.sensors if sensor.IS_FIX or sensor.IS_COMPASS]
         has_tilt = state.context.settings.start.orientation or any([{ROLL, PITCH} & set(each.axes) for each in poses])
         if self._shows_gravity(reading) and not has_tilt:
-            x = np.array([self.levelled(each, reading) for each in editing.means(state.bank)])
-            editing.set_states(state.bank, x, editing.covariances(state.bank))
+            x, Sigma = editing.means(state.bank), editing.covariances(state.bank)
+            tilts = self.model.pose_entries[ROLL : PITCH + 1]
+            for k in range(len(x)):
+                levelled = self.levelled(x[k], reading)
+                levelled[:ROLL] += base_by_tilt(self.model, Sigma[k]) @ self.model.minus(levelled, x[k])[tilts]
+                x[k] = levelled
+            editing.set_states(state.bank, x, Sigma)
             state.renew_clones()
 
     def _shows_gravity(self, reading: Measurement) -> bool:

@@ -598,6 +598,9 @@ class Sensor:
             if sensor.IS_FIX and state.stamp - history.stamp < _RECENT:
                 each.append(sensor.unobserved(state, history))
         fix.unobserved = _combined(each)
+        sway = _sway(state)
+        if sway:
+            fix.unobserved = fix.unobserved._replace(bias=fix.unobserved.bias + sway)
         state.last_fix = fix
 
     def unobserved(self, state: FilterState, history: SourceHistory) -> Unobserved:
@@ -659,6 +662,20 @@ def telling_axes(reading: Measurement) -> tuple[int, ...]:
 
 def _means(state: FilterState) -> list[Vector]:
     return [hypothesis.x for hypothesis in state.bank.hypotheses]
+
+
+def _sway(state: FilterState) -> float:
+    """That of the sharpest source of positions, which the estimate follows."""
+    least = math.inf
+    sway = 0.0
+    for number, history in state.histories.items():
+        reading = history.reading
+        if state.sensors[number].LOCATES and state.stamp - history.stamp < _RECENT:
+            variance = diagonal_entry(reading.covariance, reading.axes[0])
+            if variance < least:
+                least = variance
+                sway = reading.sway
+    return sway
 
 
 def _combined(each: list[Unobserved]) -> Unobserved:

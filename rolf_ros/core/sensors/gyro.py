@@ -8,6 +8,7 @@ from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.motion.preintegration import Axis
 from rolf_ros.core.records import ROLL_RATE, Measurement
+from rolf_ros.core.sensors import tilt
 from rolf_ros.core.sensors.declaring import calibration
 from rolf_ros.core.sensors.twist import Twist
 
@@ -25,7 +26,7 @@ class Gyro(Twist):
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
         biases = [calibration(_BIASES[axis - ROLL_RATE], tuned.GYRO_BIAS, needs_fixes=False) for axis in source.axes]
-        return [calibration('gyro_scale', tuned.GYRO_SCALE), *biases]
+        return [calibration('gyro_scale', tuned.GYRO_SCALE), *biases, *tilt.states(source)]
 
     def describe(self, of: Axis) -> None:
         super().describe(of)

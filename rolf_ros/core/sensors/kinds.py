@@ -6,7 +6,7 @@ from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.gyro import Gyro
 from rolf_ros.core.sensors.height import Barometer, DepthGauge, Height
 from rolf_ros.core.sensors.increment import Increment
-from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, only_a_gyro_keeps_heading
+from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, may_be_tilted, only_a_gyro_keeps_heading
 from rolf_ros.core.sensors.nonholonomic import Nonholonomic
 from rolf_ros.core.sensors.odometer import Odometer
 from rolf_ros.core.sensors.own_map import OwnMap
@@ -14,6 +14,7 @@ from rolf_ros.core.sensors.parked import Parked
 from rolf_ros.core.sensors.pose import Attitude, Fix
 from rolf_ros.core.sensors.ranging import Range
 from rolf_ros.core.sensors.sighting import Sighting
+from rolf_ros.core.sensors.turn_axis import TurnAxis
 from rolf_ros.core.sensors.upright import Upright
 from rolf_ros.core.sensors.velocity import WorldVelocity
 from rolf_ros.schema import Settings
@@ -52,6 +53,7 @@ def constraints(settings: Settings) -> list[type[Sensor]]:
     needed = {
         Nonholonomic: settings.nonholonomic,
         Upright: lacks_tilt(settings),
+        TurnAxis: any(may_be_tilted(settings, name) for name in settings.sensors),
         Parked: only_a_gyro_keeps_heading(settings),
     }
     return [kind for kind, is_needed in needed.items() if is_needed]

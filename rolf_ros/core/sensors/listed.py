@@ -81,6 +81,33 @@ def lacks_tilt(settings: Settings) -> bool:
     return settings.motion_model == 'spatial' and not (selected(settings, 'acceleration') or axes & {ROLL, PITCH})
 
 
+def is_inclinometer(settings: Settings, sensor: Sensor) -> bool:
+    """Whether the file asks for its roll and pitch, which the planar model takes for the slope of the ground."""
+    is_planar = settings.motion_model == 'planar' and settings.robust.method == 'rolf'
+    return is_planar and sensor.type == 'imu' and {ROLL, PITCH} <= set(sensor.axes('pose'))
+
+
+def may_be_tilted(settings: Settings, name: str) -> bool:
+    """Whether that input is an IMU whose tilt on the robot is given, or could show against the base's own axes."""
+    imu = settings.sensors[name]
+    if imu.type != 'imu' or settings.motion_model != 'spatial' or imu.differential or imu.relative:
+        return False
+    if not (imu.axes('acceleration') or {ROLL, PITCH} & {*imu.axes('pose'), *imu.axes('twist')}):
+        return False
+    others = [each for each in settings.sensors.values() if each.type != 'imu']
+    has_axes = any(gives_travel(each) or {ROLL, PITCH} & set(each.axes('pose')) for each in others)
+    return has_axes or settings.nonholonomic or imu.calibration.tilt is not None
+
+
+def shows_tilt(settings: Settings) -> bool:
+    """Whether a height, a climb, or a second source of roll and pitch would show an IMU's tilt."""
+    sensors = settings.sensors.values()
+    has_height = any(each.type == 'pressure' or Z in each.axes('velocity') for each in sensors)
+    has_height = has_height or any(Z in _in_world(each) and may_give_fixes(each) for each in sensors)
+    levels = [each for each in sensors if each.axes('acceleration') or {ROLL, PITCH} & set(each.axes('pose'))]
+    return has_height or len(levels) > 1
+
+
 def only_a_gyro_keeps_heading(settings: Settings) -> bool:
     """Whether only a gyro keeps the heading of a robot that does not move."""
     fixed = absolute_axes(settings)
@@ -95,6 +122,25 @@ def can_find_heading(settings: Settings) -> bool:
     if not in_world or YAW in fixed or settings.motion_model == 'point' or settings.start.orientation is not None:
         return True
     return can_check_a_compass(settings)
+
+
+def needs_heading(settings: Settings) -> bool:
+    """Whether the file shows that the robot steers by its heading. Positions and a strapdown IMU alone do not."""
+    sensors = [each for each in settings.sensors.values() if each.enabled]
+    limits = settings.status
+    if settings.nonholonomic or limits.max_heading_error or limits.max_heading_bound:
+        return True
+    if sum(each.type == 'gnss' for each in sensors) > 1:  # two antennas are there to give it
+        return True
+    is_strapdown = settings.motion_model == 'spatial' and any(each.axes('acceleration') for each in sensors)
+    for each in sensors:
+        has_increments = each.may_be_increments and each.axes('pose')
+        has_rates = each.axes('twist') or each.axes('acceleration')
+        if YAW in each.axes('pose') or each.type == 'landmark' or (has_increments and each.type != 'imu'):
+            return True
+        if has_rates and not (is_strapdown and each.type == 'imu'):
+            return True
+    return False
 
 
 def can_check_a_compass(settings: Settings) -> bool:

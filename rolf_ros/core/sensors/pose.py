@@ -12,7 +12,7 @@ from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.layout import NoiseScale, State
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import PITCH, ROLL, YAW, Measurement, Observation, Traits, X, Y
-from rolf_ros.core.sensors import declaring
+from rolf_ros.core.sensors import declaring, tilt
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.locator import Locator
 from rolf_ros.maths.arrays import Array
@@ -162,13 +162,16 @@ class Attitude(Sensor):
     def states(cls, model: Model, source: Source) -> list[State]:
         offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, needs_fixes=False)
         turned = State('turned', len(source.axes))
-        return [turned, offset._replace(deviation=0.0)] if YAW in source.axes else [turned]
+        offsets = [offset._replace(deviation=0.0)] if YAW in source.axes else []
+        return [turned, *offsets, *tilt.states(source)]
 
     @classmethod
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
         return [NoiseScale('angle noise', least=1.0)]
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
+        if self.source.may_be_tilted:
+            return tilt.of_attitude(self, self._reading.residual, x, reading)
         return self._reading.residual(x, reading)
 
     def reads_heading_alone(self, reading: Measurement) -> bool:

@@ -37,7 +37,7 @@ from rolf_ros.core.records import (
     Update,
 )
 from rolf_ros.core.recovery.placing import OPEN
-from rolf_ros.core.sensors import pooling, rate_update, zeros
+from rolf_ros.core.sensors import pooling, rate_update, tilt, zeros
 from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array
@@ -79,6 +79,10 @@ class Rate(Sensor):
     def linearised(self, x: Vector, reading: Measurement, gravity: float) -> Linear:
         """The form in which it drives the prediction. The state's acceleration includes `gravity`."""
         raise NotImplementedError
+
+    def allow_for_tilt(self, linear: Linear, x: Vector, reading: Measurement) -> None:
+        """Add the columns of an IMU's tilt to that form."""
+        tilt.add_to_rates(self, linear, x, reading)
 
     def describe(self, of: Axis) -> None:
         """Fill in the calibration of a new channel."""

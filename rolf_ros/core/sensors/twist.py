@@ -68,6 +68,8 @@ class Twist(Rate):
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
         linear = self.linearised(vector_of(x), reading, 0.0)
+        if self.source.may_be_tilted:
+            self.allow_for_tilt(linear, vector_of(x), reading)
         H = linear.H.array()
         return Observation(linear.y.array() - H.dot(x), H, self.stated_noise(reading))
 

@@ -21,6 +21,7 @@ LIMITS = {
     'gyro_scale': ('large_gyro_scale_error', 0.04),
     'gyro_bias': ('large_gyro_bias', 0.035),
     'accelerometer_bias': ('large_accelerometer_bias', 0.4),
+    'tilt': ('large_tilt', 0.02),
     'compass_offset': ('large_compass_offset', 0.15),
     'range_scale': ('large_range_scale_error', 0.08),
     'range_bias': ('large_range_bias', 0.25),
@@ -40,9 +41,11 @@ def excesses(settings: Settings, name: str, learned: Learned, has_fixed_heading:
     for parameter, (problem, limit) in LIMITS.items():
         if parameter == 'compass_offset' and zeros.is_arbitrary(settings, name, has_fixed_heading):
             continue
+        if parameter == 'tilt' and settings.motion_model != 'spatial':
+            continue  # the cross-check that measures it tells of it
         if parameter == 'accelerometer_bias' and settings.motion_model != 'spatial':
             limit += settings.gravitational_acceleration * tuned.SLOPE  # with no tilt, a slope is learned as a bias
-        judge = _of_axes if parameter in ('gyro_bias', 'accelerometer_bias') else _of_number
+        judge = _of_axes if parameter in ('gyro_bias', 'accelerometer_bias', 'tilt') else _of_number
         if fields := judge(sensor, parameter, learned, limit):
             yield Excess(problem, fields)
     yield from _of_anchors(learned)

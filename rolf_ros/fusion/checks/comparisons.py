@@ -19,6 +19,7 @@ from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z
 from rolf_ros.fusion.checks.verdicts import Verdict
 from rolf_ros.fusion.inputs.correction import from_bearing
+from rolf_ros.fusion.inputs.inclinometer import Tilt
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import IDENTITY, from_yaw, to_matrix
@@ -36,7 +37,7 @@ class Comparisons:
         self._straight: dict[Pair, deque[Array]] = {}
         self._forces: dict[str, deque[list[float]]] = {}
         self.lags: dict[Pair, float] = {}
-        self.tilts: dict[Pair, tuple[float, float]] = {}
+        self.tilts: dict[Pair, Tilt] = {}
         self._is_forwards: dict[Pair, bool] = {}  # a twist explains the fixes' speed with no sideways part
         self.stored_lags: dict[
             str, float

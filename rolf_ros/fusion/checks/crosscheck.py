@@ -7,9 +7,11 @@ import numpy as np
 
 from rolf_ros.core.priors import Priors
 from rolf_ros.core.records import SECOND
+from rolf_ros.core.sensors.listed import may_be_tilted
 from rolf_ros.fusion.checks import causes, wording
 from rolf_ros.fusion.checks.aids import Aids
 from rolf_ros.fusion.checks.blame import OF_FIXES, Blame, Conflict
+from rolf_ros.fusion.checks.calibration import LIMITS
 from rolf_ros.fusion.checks.calibration_watch import CalibrationWatch
 from rolf_ros.fusion.checks.comparisons import Comparisons
 from rolf_ros.fusion.checks.pairs import Key, Pairs
@@ -20,8 +22,10 @@ from rolf_ros.fusion.checks.stored_calibration import StoredCalibration
 from rolf_ros.fusion.checks.verdicts import Witness
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
+from rolf_ros.fusion.inputs.inclinometer import Tilt
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.problems.set_up import SET_UP
+from rolf_ros.maths.geometry import ZERO
 from rolf_ros.schema import Settings
 
 PERIOD = SECOND  # while there is a conflict
@@ -184,11 +188,17 @@ class CrossCheck:
             source.problems.note('needless_correction', now)
         self._restored.settle(key)
 
-    def _tell_tilt(self, name: str, wheels: str, tilt: tuple[float, float], now: int) -> None:
-        problems, mount = self._inputs[name].problems, self.recorders[name].mount
-        if mount is not None and not problems.is_open('tilted_mount'):
-            degrees = math.degrees(math.hypot(*tilt))
-            problems.hold('tilted_mount', now, degrees=degrees, other=wheels, angles=wording.tilted(mount, tilt))
+    def _tell_tilt(self, name: str, wheels: str, tilt: Tilt, now: int) -> None:
+        """Unless the filter learns it from the same turns, and so reports it as calibration."""
+        source, recorder, angles = self._inputs[name], self.recorders[name], (tilt.roll, tilt.pitch)
+        if source.inclinometer:
+            source.inclinometer.learned = tilt
+        has_state = self._settings.robust.method == 'rolf' and may_be_tilted(self._settings, name)
+        if (has_state and len(source.sensor.axes('twist')) == 3) or source.problems.is_open('tilted_mount'):
+            return
+        if recorder.mount is not None and math.dist((recorder.given.tilt or ZERO)[:2], angles) > LIMITS['tilt'][1]:
+            degrees, pinned = math.degrees(math.hypot(*angles)), wording.tilted(recorder.mount, angles)
+            source.problems.hold('tilted_mount', now, degrees=degrees, other=wheels, angles=pinned)
 
     def _tell_noise(self, name: str, now: int) -> None:
         """A deviation that is far too large in radians, and about right in degrees."""

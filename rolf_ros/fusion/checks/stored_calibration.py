@@ -29,6 +29,7 @@ ABSURD = {
     'gyro_scale': 1.5,
     'gyro_bias': 0.35,
     'accelerometer_bias': 5.0,
+    'tilt': 0.5,
     'range_scale': 1.5,
     'common_bias': 5.0,
     'bias': 10.0,

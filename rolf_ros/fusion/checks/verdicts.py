@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rolf_ros.core.sensors.turn_axis import CROSS_AXIS
 from rolf_ros.fusion.checks import causes
 from rolf_ros.fusion.checks.causes import SAME, Cause
 from rolf_ros.fusion.checks.fitting import FEWEST, KEPT, MOST, Window, Windows, fit, plane_rotation
 from rolf_ros.fusion.checks.signals import median
+from rolf_ros.fusion.inputs.inclinometer import Tilt
 from rolf_ros.maths.arrays import Array
 
 SKID = 3.0  # factor between two turn rates that skid steering may explain
@@ -165,14 +167,17 @@ def of_gravity(means: Array, removes: bool, is_level: bool) -> Verdict | None:
     return AGREE
 
 
-def tilt_of_a_gyro(windows: Windows) -> tuple[float, float] | None:
-    """The roll and pitch of a gyro against the axis about which wheels turn, if it is a few degrees and steady."""
+def tilt_of_a_gyro(windows: Windows) -> Tilt | None:
+    """Against the axis about which wheels turn, if it is steady and no more than some degrees."""
     turns = np.array([(*each.suspect[0], each.end - each.start) for each in windows.both])
     if len(turns) < KEPT * 3 / 4 or min((turns[:, 2] > 0).sum(), (turns[:, 2] < 0).sum()) < FEWEST / 2:
         return None  # a robot that banks, or a bias, looks the same in turns to one side
     (slopes, _), residuals, *_ = np.linalg.lstsq(turns[:, 2:], turns[:, :2], rcond=None)
     deviation = math.sqrt(residuals.sum() / (len(turns) - 2) / (turns[:, 2] ** 2).sum()) if len(residuals) else math.inf
-    return (float(slopes[1]), -float(slopes[0])) if max(0.02, 10 * deviation) < math.hypot(*slopes) < 0.3 else None
+    size = math.hypot(*slopes)
+    if not (turns[:, :2].any() and 10 * deviation < max(size, 0.02) < 0.3):
+        return None
+    return Tilt(math.atan(slopes[1]), -math.atan(slopes[0]), math.hypot(deviation, CROSS_AXIS))
 
 
 def is_askew(window: Window) -> bool:

@@ -73,7 +73,7 @@ class BlockReader:
             values, gravity = _without_gravity(values, message, gravity)
         return tuple.__new__(Measurement, (  # three times as fast as by its name, for every reading
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity,
-            0, None, '', part.kind, 0,
+            0, None, '', part.kind, 0, 0.0,
         ))  # fmt: skip
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:

@@ -8,6 +8,7 @@ from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
+from rolf_ros.fusion.inputs.inclinometer import Inclinometer
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
 from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
@@ -16,7 +17,7 @@ from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
-from rolf_ros.messages.types import SensorMessage
+from rolf_ros.messages.types import Imu, SensorMessage
 from rolf_ros.schema import Settings
 
 _READERS: dict[str, type[Reader]] = {
@@ -42,6 +43,7 @@ class Input:
         self._offsets = offsets
         self.correction = NO_CORRECTION
         self.record: Callable[[SensorMessage, int, Sequence[Measurement]], None] | None = None  # for the cross-checks
+        self.inclinometer: Inclinometer | None = None  # while the planar model takes the slope from it
         self.configure(settings)
         sensor = self.sensor
         self.fuses_position = may_give_fixes(sensor)
@@ -87,6 +89,8 @@ class Input:
             stamp += round(self.sensor.time_offset * SECOND)
         is_corrected = self.correction is not NO_CORRECTION
         measurements = self.reader.read(self.correction.of_message(message) if is_corrected else message, stamp, now)
+        if self.inclinometer and not is_corrected and isinstance(message, Imu):
+            self.inclinometer.add(message, stamp)
         if self.record:
             self.record(message, stamp, measurements)
         if measurements:

@@ -7,6 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 from rolf_ros.core.records import Measurement
+from rolf_ros.core.sensors.listed import is_inclinometer
 from rolf_ros.fusion.frames.gnss import Globe, has_altitude
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.frames.turning import turned_stated_covariance, turned_vector
@@ -68,7 +69,8 @@ class Reader:
         blocks = self._blocks
         measurements = [found for block in blocks if (found := block.read(message, stamp, now))]
         if not measurements:
-            if not any(block.placement.axes or block.placement.problem for block in blocks):
+            is_placed = any(block.placement.axes or block.placement.problem for block in blocks)
+            if not (is_placed or is_inclinometer(self._settings, self._sensor)):
                 self._problems.note('unobservable', now, model=self._settings.motion_model)
         elif measurements[-1].block == 'twist' and blocks[0].placement.in_twist:
             measurements[-1] = measurements[-1]._replace(path=blocks[0].path(message, measurements[-1]))

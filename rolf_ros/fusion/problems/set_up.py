@@ -60,6 +60,11 @@ CALIBRATION = {
         'a tilted mount, an uncalibrated sensor, or a steep slope under the planar model',
         f'Correct the URDF, calibrate the sensor, {_PIN}accelerometer_bias: {{values}}',
     ),
+    'large_tilt': _learned(
+        'Its tilt on the robot in rad is {figures}, where the file gives {given}',
+        'a bracket or a board that is not level, or a wrong roll or pitch in the URDF',
+        f'Correct the URDF, {_PIN}tilt: {{values}}',
+    ),
     'large_compass_offset': _learned(
         'Its yaw is off by {value:.3f} ± {deviation:.3f} rad ({degrees:.0f}°), where the file gives {given}',
         'magnetic declination, iron nearby, or a sensor that is mounted askew',

@@ -211,8 +211,13 @@ GNSS = {
     'no_heading': Entry(
         ERROR,
         'The heading is unknown, and no input can give it. The published one is arbitrary.',
-        'Set nonholonomic: true if the robot moves along its x axis. Else fuse a heading or odometry, or set '
-        'motion_model: point.',
+        'Set nonholonomic: true if the robot moves along its x axis. Else fuse a heading or odometry.',
+        once=True,
+    ),
+    'position_only': Entry(
+        OK,
+        'No input gives the heading, so the published one is arbitrary. The status is that of the position alone.',
+        'To steer by the heading, set nonholonomic: true, or fuse a heading or odometry.',
         once=True,
     ),
 }

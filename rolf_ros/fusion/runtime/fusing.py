@@ -15,6 +15,8 @@ def fuse(state: State, until: int, most: int | None = None) -> int:
         state.first_fused_at = now
     # A command that went ahead of the measurements which still wait would close the history on them.
     horizon = max(each.stamp for each in due) if most and due else None
+    if state.settings.motion_model == 'planar' and state.settings.robust.method == 'rolf':
+        due = state.hillside.allowed_for(due)
     for found in state.estimators.fuse(due, horizon):
         update, measurement = worded_update(found) if found.episodes else found, found.measurement
         source = state.inputs[measurement.sensor]

@@ -71,7 +71,7 @@ def learned(state: State, recall: Recall) -> Priors:
 
     During a conflict the filter bends its calibration to the fault, so none of that is kept.
     """
-    now = {} if state.checks.steers else state.estimators.world.insight().calibration
+    now = {} if state.checks.steers else state.insight().calibration
     elapsed = max(state.now - recall.priors_at, 0) / SECOND
     return {
         name: {

@@ -43,7 +43,7 @@ def assess(state: State, now: int) -> tuple[Estimate | None, str]:
 
 def all_diagnostics(state: State, now: int) -> list[Diagnostic]:
     estimate, status = assess(state, now)
-    now, insight, inputs = state.now, worded_insight(state.estimators.world.insight()), state.inputs.values()
+    now, insight, inputs = state.now, worded_insight(state.insight()), state.inputs.values()
     if not now:
         state.problems.note('no_clock', now)
     if not state.enabled:
@@ -68,6 +68,6 @@ def summary(state: State) -> Summary:
         state.problems.since_start(),
         tuple(state.episodes.recent),
         dict(state.episodes.counts),
-        worded_insight(state.estimators.world.insight()),
+        worded_insight(state.insight()),
         state.globe.datum,
     )

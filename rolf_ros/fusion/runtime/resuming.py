@@ -98,6 +98,7 @@ def resume(state: State, recall: Recall, at_once: bool = False) -> bool:
     recall.pending, recall.priors_at = None, now
     recall.priors = _aged(state, memory, age)
     state.estimators.know(recall.priors)
+    state.hillside.know(recall.priors)
     step = _by_odometry(recall, memory, age) if age <= SAME_RUN else None
     stamp = step.stamp if step else min(max((each.stamp for each in waiting), default=now), now)
     world = _in_world(state, recall, memory, age, step, stamp)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 from rolf_ros.core.hooks import Hooks
-from rolf_ros.core.records import Update
+from rolf_ros.core.records import Insight, Update
 from rolf_ros.fusion.checks.crosscheck import CrossCheck
 from rolf_ros.fusion.estimators import Estimators, OnEstimator
 from rolf_ros.fusion.frames.broadcast import Broadcaster
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.backlog import Backlog
+from rolf_ros.fusion.inputs.hillside import Hillside
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.integrity.signals import Signals
 from rolf_ros.fusion.outputs.cadence import Cadence
@@ -52,6 +53,9 @@ class State:
         self.recall: Recall | None = None  # None unless the caller keeps a memory
         self.restart()
 
+    def insight(self) -> Insight:
+        return self.hillside.with_tilts(self.estimators.world.insight())
+
     def restart(self) -> None:
         """All that a reset renews."""
         self.estimators = Estimators(self.settings, self.hooks, self._on_estimator)
@@ -59,6 +63,9 @@ class State:
             self.estimators.know(self.recall.priors)
             self.recall.own_poses.clear()
         self.backlog = Backlog()
+        self.hillside = Hillside(self.settings, self.inputs, self.tree)
+        if self.recall:
+            self.hillside.know(self.recall.priors)
         self.checks = CrossCheck(self.settings, self.inputs, self.tree)
         self.monitor = Monitor(self.settings, self.inputs, self.problems)
         self.publisher = Publisher(self.estimators, self.monitor, self.broadcaster, self.globe, self.problems)
@@ -69,5 +76,5 @@ class State:
         self.offsets.clear()
         for source in self.inputs.values():
             source.restart()
-        for condition in ('lost', 'heading_unknown', 'no_heading', 'rate_unmeasured', 'stored_pose'):
+        for condition in ('lost', 'heading_unknown', 'no_heading', 'position_only', 'rate_unmeasured', 'stored_pose'):
             self.problems.clear(condition)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from rolf_ros.core.constants import CRAWL
 from rolf_ros.core.records import SECOND, Estimate
-from rolf_ros.core.sensors.listed import can_find_heading
+from rolf_ros.core.sensors.listed import can_find_heading, needs_heading
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.fusion.inputs.statistics import SHORTEST_PATIENCE
 from rolf_ros.fusion.problems.tracker import ProblemTracker
@@ -14,6 +15,7 @@ from rolf_ros.schema import Settings
 FIRST_MESSAGE_PATIENCE = 5 * SECOND
 LOCALISER_TRAVEL = 1.0  # metres plus radians, after which a localiser should have spoken; AMCL's defaults are 0.25, 0.2
 MOST_LIVE_SOURCES = 8  # of fixes; each adds states to every hypothesis
+HEADING_PATIENCE = 10 * SECOND  # under way, for which a robot that needs no heading waits for one all the same
 AT_REST = 0.02  # m/s plus rad/s
 _RATE_NAMES = 'speed', 'sideways speed', 'vertical speed', 'roll rate', 'pitch rate', 'turn rate'
 
@@ -55,7 +57,9 @@ class Monitor:
         self.delay = 0.0  # s by which an overload makes the output late
         self._believed = False  # the start was a stored pose that nothing vouched for
         self._oriented = False  # the heading has been known
-        self._heading_problem = 'heading_unknown' if can_find_heading(settings) else 'no_heading'
+        self._can_find_heading = can_find_heading(settings)
+        self._needs_heading = needs_heading(settings)
+        self._under_way = 0  # for how long it has moved faster than a crawl
         self._began: int | None = None
         self._moment: Moment | None = None
         self._heard: dict[str, Moment] = {}  # localisers only
@@ -130,9 +134,9 @@ class Monitor:
         self._move(estimate, now)
         if estimate.heading_known:
             self._oriented = True
-            self._problems.clear(self._heading_problem)
+            self._problems.clear(self._heading_problem())
         else:
-            self._problems.hold(self._heading_problem, now)
+            self._problems.hold(self._heading_problem(), now)
         if estimate.awaited_rates:
             self._problems.hold('rate_unmeasured', now, rates=_named(estimate.awaited_rates))
         else:
@@ -151,13 +155,14 @@ class Monitor:
         reason = 'the filter is toggled off' if frozen else self._why_lost(estimate, placed, oriented, now)
         if reason:
             return Verdict('lost', reason)
-        if not oriented or estimate.awaited_rates:
+        does_without_heading = placed and not oriented and not self._waits_for_heading()
+        if not (oriented or does_without_heading) or estimate.awaited_rates:
             return Verdict('initialising')
         if self.in_conflict or estimate.in_doubt or self.is_unconfirmed:
             return Verdict('in doubt')
         if estimate.speed_is_integrated or (self._expects_fixes() and not self._has_fresh_fix(now)):
             return Verdict('dead reckoning')
-        return Verdict('ok' if estimate.heading_known else 'in doubt')
+        return Verdict('ok' if estimate.heading_known or does_without_heading else 'in doubt')
 
     def time_without_fix(self, now: int) -> float | None:
         """In seconds. A localiser's fix does not age at rest. None where no fix is expected."""
@@ -170,6 +175,15 @@ class Monitor:
         ]
         return min(ages, default=now - (self._began or now)) / SECOND
 
+    def _waits_for_heading(self) -> bool:
+        """A vehicle with an IMU finds it within seconds of setting off. A hand-held or drifting one may never."""
+        return self._needs_heading or (self._can_find_heading and self._under_way < HEADING_PATIENCE)
+
+    def _heading_problem(self) -> str:
+        if self._can_find_heading:
+            return 'heading_unknown'
+        return 'no_heading' if self._needs_heading else 'position_only'
+
     def _at(self, now: int) -> Moment:
         return self._moment._replace(time=now) if self._moment else Moment(now)
 
@@ -179,6 +193,8 @@ class Monitor:
         if speed > AT_REST and not estimate.standing:
             moving_time += now - then
             travel += speed * (now - then) / SECOND
+        if math.hypot(*estimate.linear_velocity) > CRAWL:
+            self._under_way += now - then
         self._moment = Moment(now, moving_time, travel)
 
     def _is_localiser(self, name: str | None) -> bool:
