@@ -21,7 +21,7 @@ _TYPES_OF_OPTION = {
 _TYPES_OF_CALIBRATION = {
     **dict.fromkeys(('speed_scale', 'veer'), ('odometry', 'twist', 'pose')),
     'turn_scale': ('odometry', 'twist', 'pose', 'imu', 'heading'),
-    **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias'), ('imu',)),
+    **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias', 'tilt'), ('imu',)),
     'compass_offset': ('imu', 'heading', 'odometry', 'pose'),
     'range_scale': ('range', 'landmark'),
     'range_bias': ('range',),
@@ -156,6 +156,9 @@ def _check_options(key: str, sensor: Sensor) -> None:
     for name in ('map_scale', 'map_tilt'):
         if getattr(sensor.calibration, name) is not None and not sensor.estimates_origin:
             raise BadParameter(f'{key}.calibration.{name}', 'applies with `own_origin: true` and no `origin`')
+    for name in ('tilt', 'map_tilt'):
+        if (angles := getattr(sensor.calibration, name)) and angles[2]:
+            raise BadParameter(f'{key}.calibration.{name}', 'is [roll, pitch, 0]; a yaw belongs in the mount or origin')
     if sensor.own_origin and not sensor.axes('pose'):
         raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
     if sensor.world_axes and not sensor.axes('velocity'):
