@@ -23,7 +23,7 @@ class State(NamedTuple):
     clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
     in_world: str = ''  # `position` or `orientation`, if it is one of something else that turns with the world
     needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
-    needs_travel: bool = False  # only beside odometry or an accelerometer can the tail show
+    needs_check: bool = False  # its tail shows only against another input
     steady: bool = False  # its noise is as stated, whatever is learned of the drift of other calibration
     shared: bool = False  # the robot has one, whichever sensors declare it
 

@@ -6,7 +6,7 @@ from typing import Any
 from rolf_ros.core.bank import editing, heading, tails
 from rolf_ros.core.bank.branching import Branches, Evidence, branch
 from rolf_ros.core.bank.sources import Source
-from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK
+from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK, X6
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.motion import prediction
@@ -43,9 +43,15 @@ def step(state: FilterState, sensor: Sensor, record: StepRecord) -> None:
 
     evidence = sensor.observe(state, record)  # e, H and R, and the faults that are possible
     branches = branch(state.bank, evidence)  # weigh each fault, and take the Kalman steps
+    if X6:
+        before = state.bank.hypotheses
+        state.bank.hypotheses = branches.hypotheses
+        _review_priors(state, sensor, evidence)
+        state.bank.hypotheses = before
     _reduce(state, evidence, branches)
     _learn_noise(state, sensor, evidence, branches)
-    _review_priors(state, sensor, evidence)
+    if not X6:
+        _review_priors(state, sensor, evidence)
     sensor.remember(state, record, evidence, branches)
 
 
@@ -77,7 +83,7 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
     if sensor.IS_ABSOLUTE:
         structure = state.bank.structure
-        for entries in structure.tails if evidence.travels else structure.tails_without_travel:
+        for entries in structure.tails if evidence.is_checked else structure.unchecked_tails:
             tails.review(state.bank, entries)
 
 

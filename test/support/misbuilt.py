@@ -12,7 +12,16 @@ from rolf_ros.offline.bench.position_errors import position_errors
 from rolf_ros.offline.replay import Replay
 from rolf_ros.schema import Mount
 from rolf_ros.sim.robot import START, simulate
-from rolf_ros.sim.robot.draw import Draw, add_full_imu, ground_robot, own_map, with_drive, with_fixes, with_imu, with_wheels
+from rolf_ros.sim.robot.draw import (
+    Draw,
+    add_full_imu,
+    ground_robot,
+    own_map,
+    with_drive,
+    with_fixes,
+    with_imu,
+    with_wheels,
+)
 from rolf_ros.sim.robot.scenario import Ranging
 
 
@@ -65,7 +74,9 @@ def scaled_map(seed):
     scale = 1 + draw.between(0.05, 0.09) * draw.one_of((-1, 1))
     robot = with_fixes(replace(_robot(draw), wheels=None, slam=own_map(draw, 20.0, 1.0)), coverage=((0.0, 0.6),))
     run = simulate(replace(robot, slam=replace(robot.slam, rate=5.0)), seed)
-    run = _changed(run, 'slam', lambda message: message._replace(pose=(*scaled(message.pose[:3], scale), *message.pose[3:])))
+    run = _changed(
+        run, 'slam', lambda message: message._replace(pose=(*scaled(message.pose[:3], scale), *message.pose[3:]))
+    )
     return run._replace(calibration={'slam': {'map_scale': scale}})
 
 

@@ -8,7 +8,7 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, vector_of
 
 cdef Py_ssize_t HEADING_LOST, LOOK_ALIKES, PROCESS_SCALE, RIVALS, TURN_PROCESS_SCALE
 cdef double BELIEVED, CLUSTER_WIDTH, ELSEWHERE, FAINT, MERGE_THRESHOLD, NEAR_PRUNE_THRESHOLD, STALE_SENSITIVITIES
-cdef double STRAIGHT_HEADING, _NO_VARIANCE
+cdef double STRAIGHT_HEADING, _NO_TURN, _NO_VARIANCE
 
 cdef class Hypothesis:
     cdef public double weight, share
@@ -87,7 +87,7 @@ cdef class Bank:
     cpdef inflate(self, list inflations, step=*)
     @cython.locals(k=Py_ssize_t, hypothesis=Hypothesis, residual=Residual)
     cpdef Matrix correct(self, list residuals, Jacobian mask, list scales, list variances)
-    @cython.locals(K=Matrix)
+    @cython.locals(K=Matrix, d=Vector, yaw=Py_ssize_t, T=Jacobian)
     cpdef Matrix step(self, Hypothesis hypothesis, Innovation innovation, Jacobian mask)
     @cython.locals(step=Vector, sensitivity=Sensitivity, information=Matrix, slope=Vector, hypothesis=Hypothesis)
     cpdef learn_noise(self, LeadingStep leading, double fading, bint is_absolute, bint process_noise_is_stated)

@@ -23,7 +23,7 @@ from rolf_ros.core.constants import (
 )
 from rolf_ros.core.smoothing.trail import AnyScene, Break, Gaussian, Move
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, jacobian_of, vector_of
+from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, vector_of
 
 HEADINGS = 6  # that an unknown one is split into: each is within 30° of the truth, where an EKF converges
 _NO_VARIANCE = 1e-12
@@ -305,10 +305,10 @@ class Bank:
         d: Vector = kalman.correction(innovation, K)
         self.structure.model.add_error(hypothesis.x, d)
         kalman.update_covariance(hypothesis.Sigma, innovation, K)
-        turn: float = d.at(self.structure.heading[0]) if self.structure.model.dimensions == 3 else 0.0
-        if abs(turn) > _NO_TURN and body_fixed.tilts(self.structure):
-            T: Jacobian = jacobian_of(body_fixed.turning(self.structure, hypothesis.Sigma.array(), turn))
-            T.propagate(hypothesis.Sigma)
+        for yaw in self.structure.heading:
+            if abs(d.values[yaw]) > _NO_TURN and self.structure.body_fixed:
+                T = body_fixed.turning(self.structure, hypothesis.Sigma, d.values[yaw], bool(self.structure.tilts))
+                T.propagate(hypothesis.Sigma)
         return K
 
     def learn_noise(

@@ -97,7 +97,7 @@ cdef double _offset_hazard(double age, double patience) except? -1
 @cython.locals(number=Py_ssize_t, size=double, log_prior=double)
 cdef int _weigh(Branch candidate, FaultRow row, Effect effect, Innovation known, Hypothesis hypothesis) except -1
 
-@cython.locals(step=double, entry=Py_ssize_t)
+@cython.locals(step=double)
 cdef Effect _effect(Bank bank, Hypothesis hypothesis, FaultRow row, Evidence evidence, Innovation known, Jacobian Phi)
 
 @cython.locals(ages=double, columns=dict, change=Change, risen=double)
@@ -121,8 +121,8 @@ cdef Jacobian _with_columns(dict columns, Py_ssize_t size)
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 
 @cython.locals(
-    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t,
-    has_gained=bint,
+    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, entry=Py_ssize_t, room=double, gain=double,
+    A=Jacobian, best=Branch, k=Py_ssize_t, has_gained=bint,
 )
 cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, Branches branches) except -1
 

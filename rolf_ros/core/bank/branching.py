@@ -115,7 +115,7 @@ class Evidence:
         self.age = 0.0  # s; how long ago a fault began, on average
         self.kinematics: Callable[[float], list[Jacobian]] | None = None  # each one's Φ over so many seconds
         self.speed_change = 0.0  # of the wheels, if it was sudden
-        self.travels = False  # odometry or an accelerometer tells how the robot does
+        self.is_checked = False  # another input tells how the robot travels, or where it is
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
         self.may_be_lone = False  # the source's last readings were believed, and its next will soon follow
@@ -506,13 +506,8 @@ def _take_steps(
         if candidate.row is not None and candidate.effect is not None:
             parent = hypothesis
             hypothesis = parent.copy()
-            if candidate.effect.risen is not None:
-                for entry in bank.priors:
-                    room = (bank.priors[entry].variance + bank.drift.values[entry]) / 2 - parent.Sigma.at(entry, entry)
-                    gain = NOISE_RISE * candidate.size * max(candidate.effect.risen.at(entry, entry), 1e-300)
-                    candidate.effect.fits.values[entry] = min(
-                        candidate.effect.fits.values[entry], math.sqrt(max(room, 0.0) / gain)
-                    )
+            if candidate.effect.risen is not None and candidate.effect.fits is not None:
+                tails.limit_rise(bank, parent, candidate.effect.risen, NOISE_RISE * candidate.size, candidate.effect.fits)
             residual = candidate.effect.apply(bank.structure, hypothesis, innovation.residual, candidate.size)
             innovation = Innovation(residual, hypothesis.Sigma)
             _note_fault(hypothesis, candidate.row, candidate.size)

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.bank import body_fixed
 from rolf_ros.core.bank.bank import Bank
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.maths.arrays import Array
@@ -54,7 +53,7 @@ def _diagonal(structure: Structure, updates_gyros: bool, blind: tuple[int, ...])
 @lru_cache(maxsize=8)
 def _tilts(structure: Structure) -> list[int]:
     """Those of an IMU's that are withheld."""
-    return [i for i in body_fixed.tilts(structure) if structure.needs_fixes[i]]
+    return [i for i in structure.tilts if structure.needs_fixes[i]]
 
 
 @lru_cache(maxsize=8)

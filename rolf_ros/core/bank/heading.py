@@ -89,9 +89,9 @@ def turned(
 ) -> tuple[Array, Array]:
     """x and Σ swung about the pivot, with the variance of one of the headings."""
     model = structure.model
-    forward = cmath.exp(1j * yaw_of(model.pose(x).rotation))
-    arm_axes = list(zip(pivot.lever_arm, (forward, 1j * forward), strict=False))  # in the world
-    centre = pivot.place(model.pose(x)) + sum(x[entry] * axis for entry, axis in arm_axes)
+    pose = model.pose(x)
+    learned = complex(*x[list(pivot.lever_arm)]) * cmath.exp(1j * yaw_of(pose.rotation))
+    centre = pivot.place(pose) + learned
     rotation = cmath.exp(1j * turn)
     shift = np.zeros(len(x))
     swing = np.zeros(len(x))  # ∂x/∂turn
@@ -101,15 +101,12 @@ def turned(
         across = 1j * radius * rotation
         shift[i : i + 2] = moved.real, moved.imag
         swing[i : i + 2] = across.real, across.imag
-        for entry, axis in arm_axes:
-            slope = axis * (1 - rotation)
-            T[i : i + 2, entry] = slope.real, slope.imag
     for name in model.layout.in_world('orientation'):
         yaw = model.layout.indices(name)[-1]
         shift[yaw] = turn
         swing[yaw] = 1.0
     swung = model.plus(x, shift)
-    Sigma = sandwich(body_fixed.turning(structure, Sigma, turn), Sigma)
+    Sigma = sandwich(body_fixed.turning(structure, matrix_of(Sigma), turn, True).array(), Sigma)
 
     if inertial:
         velocity = model.layout.indices('linear_velocity')

@@ -67,14 +67,19 @@ class Structure:
         self.lags: list[int] = self.ending_in('.lag')
         self.kappas: list[int] = self.ending_in('_scale')
         self.gyro_biases: list[int] = self.ending_in('.gyro_bias.x', '.gyro_bias.y', '.gyro_bias.z')
+        self.currents: list[int] = layout.indices(faults.CURRENT)
+        self.tilts: list[int] = self.ending_in('.tilt.x', '.tilt.y')
+        self.body_fixed: list[int] = self.tilts + self.ending_in('.lever_arm.x', '.lever_arm.y')
         self.deviations = layout.column('deviation')
         self.tails: list[list[int]] = []  # the entries of each constant whose prior has a heavy tail
-        self.tails_without_travel: list[list[int]] = []  # those that the sensors of the world can show alone
+        self.unchecked_tails: list[list[int]] = []  # those that one input can show alone
         for state in layout.states:
-            if state.tail:
-                self.tails.append(layout.indices(state.name))
-            if state.tail and not state.needs_travel:
-                self.tails_without_travel.append(layout.indices(state.name))
+            # y goes with x, since a prior favours no direction on the level.
+            if state.tail and not (state.name.endswith('.y') and layout.indices(state.name[:-1] + 'x')):
+                beside = state.name[:-1] + 'y' if state.name.endswith('.x') else ''
+                self.tails.append(layout.indices(state.name, beside))
+                if not state.needs_check:
+                    self.unchecked_tails.append(self.tails[-1])
         self.needs_fixes = layout.column('needs_fixes')  # 1 for each such entry
         self.adrift_heading: list[int] = [] if any([each.is_compass for each in declarations]) else self.heading
 

@@ -5,7 +5,8 @@ from rolf_ros.core.bank.bank cimport Bank, Hypothesis, TailedPrior
 from rolf_ros.maths.matrices cimport Matrix
 
 
-cdef double TAIL_CHANCE, _LEAST_CHANGE, _MOST_LOG_ODDS
+cdef Py_ssize_t X2
+cdef double TAIL_CHANCE, X3, X4, _LEAST_CHANGE, _MOST_LOG_ODDS
 
 cdef class Likelihood:
     cdef public double drift, information, slope
@@ -15,7 +16,7 @@ cdef class Likelihood:
 
 cpdef Likelihood likelihood(Bank bank, Hypothesis hypothesis, Py_ssize_t entry)
 
-@cython.locals(share=double, entry=Py_ssize_t, prior=TailedPrior, variance=double)
+@cython.locals(narrow_=double, entry=Py_ssize_t, prior=TailedPrior, most_=double, share=double, variance=double)
 cpdef review(Bank bank, list entries)
 
 @cython.locals(far=double, usual=double, hypothesis=Hypothesis, entry=Py_ssize_t, prior=TailedPrior)

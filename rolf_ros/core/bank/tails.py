@@ -15,7 +15,7 @@ import math
 
 from rolf_ros.core.bank.bank import Bank, Hypothesis, TailedPrior
 from rolf_ros.core.constants import TAIL_CHANCE, X2, X3, X4
-from rolf_ros.maths.matrices import Matrix
+from rolf_ros.maths.matrices import Matrix, Vector
 
 _LEAST_CHANGE = 0.1  # share of the leader's variance; a smaller change is not worth the arithmetic
 _MOST_LOG_ODDS = 50.0
@@ -45,50 +45,37 @@ def likelihood(bank: Bank, hypothesis: Hypothesis, entry: int) -> Likelihood:
 
 def review(bank: Bank, entries: list[int]) -> None:
     """Give the entries of one constant the prior that the readings so far call for."""
-    narrow_ = 0.0
-    usual_ = 0.0
-    far_ = 0.0
+    calibrated = _log_evidence(bank, entries, X3**2, 0.0) + math.log(X4 * (1 - TAIL_CHANCE))
+    usual = _log_evidence(bank, entries, 1.0, 0.0) + math.log((1 - X4) * (1 - TAIL_CHANCE))
+    far = _log_evidence(bank, entries, 0.0, 1.0) + math.log(TAIL_CHANCE)
+    near = _log_sum(calibrated, usual)
+    is_calibrated = math.exp(calibrated - near)
+    is_far = max(math.exp(far - _log_sum(near, far)) - TAIL_CHANCE, 0.0) / (1 - TAIL_CHANCE)  # none without evidence
+
     for entry in entries:
         prior: TailedPrior = bank.priors[entry]
         seen = likelihood(bank, bank.leader(), entry)
-        narrow_ += seen.log_evidence(prior.usual * X3**2)
-        usual_ += seen.log_evidence(prior.usual)
-        far_ += seen.log_evidence(prior.far)
-    most_ = max(narrow_, usual_, far_)
-    narrow_ = X4 * (1 - TAIL_CHANCE) * math.exp(narrow_ - most_)
-    usual_ = (1 - X4) * (1 - TAIL_CHANCE) * math.exp(usual_ - most_)
-    far_ = TAIL_CHANCE * math.exp(far_ - most_)
-    share = max(far_ / (far_ + usual_ + narrow_) - TAIL_CHANCE, 0.0) / (1 - TAIL_CHANCE)  # none without evidence
-    narrow_ = narrow_ / max(narrow_ + usual_, 1e-300)
-    for entry in entries:
-        prior = bank.priors[entry]
-        seen = likelihood(bank, bank.leader(), entry)
         # With this variance of the posterior, its mean is that of the mixture.
-        usual_ = (1 - narrow_) * seen.variance(prior.usual) + narrow_ * seen.variance(prior.usual * X3**2)
-        wanted = (1 - share) * usual_ + share * seen.variance(prior.far)
+        wanted = is_calibrated * seen.variance(X3**2 * prior.usual) + (1 - is_calibrated) * seen.variance(prior.usual)
+        wanted = is_far * seen.variance(prior.far) + (1 - is_far) * wanted
         if abs(wanted / seen.variance(prior.variance) - 1) > _LEAST_CHANGE:
             variance = 1 / max(1 / wanted - seen.information, 1e-300) - seen.drift
-            _replace_prior(bank, entry, min(max(variance, prior.usual * X3**2), prior.far))
+            _replace_prior(bank, entry, min(max(variance, X3**2 * prior.usual), prior.far))
 
 
-def _log_bayes_factor(bank: Bank, entries: list[int]) -> float:
-    """For the far prior against the usual one, over all hypotheses."""
-    far = -math.inf
-    usual = -math.inf
-    for hypothesis in bank.hypotheses:
-        if X2 and hypothesis is not bank.leader():
-            continue
-        under_far = math.log(hypothesis.weight)
-        under_usual = under_far
+def _log_evidence(bank: Bank, entries: list[int], usual: float, far: float) -> float:
+    """For the prior with those shares of the two variances, against the present one, over all hypotheses."""
+    total = -math.inf
+    for k, hypothesis in enumerate(bank.hypotheses):
+        if k >= X2:
+            break
+        term = math.log(hypothesis.weight)
         for entry in entries:
             prior: TailedPrior = bank.priors[entry]
             seen = likelihood(bank, hypothesis, entry)
-            now = seen.log_evidence(prior.variance)
-            under_far += seen.log_evidence(prior.far) - now
-            under_usual += seen.log_evidence(prior.usual) - now
-        far = _log_sum(far, under_far)
-        usual = _log_sum(usual, under_usual)
-    return min(far - usual, _MOST_LOG_ODDS)
+            term += seen.log_evidence(usual * prior.usual + far * prior.far) - seen.log_evidence(prior.variance)
+        total = _log_sum(total, term)
+    return total
 
 
 def _log_sum(a: float, b: float) -> float:
@@ -112,16 +99,14 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
     bank.priors = {**bank.priors, entry: TailedPrior(prior.mean, prior.usual, prior.far, variance)}
 
 
-def discount(bank: Bank, hypothesis: Hypothesis, part: Matrix, rise: float) -> None:
-    """The noise behind that `part` of the leader's Σ has been higher all along, so the readings have shown less."""
+def limit_rise(bank: Bank, hypothesis: Hypothesis, part: Matrix, rise: float, fits: Vector) -> None:
+    """Σ is to gain `rise` times a `part`, with its rows and columns scaled by `fits`. Keep each constant well within
+    its prior: a variance that grew to that while the mean stayed would pass for evidence without bounds."""
     for entry in bank.priors:
         prior: TailedPrior = bank.priors[entry]
-        seen = likelihood(bank, hypothesis, entry)
-        by_noise = seen.information * seen.variance(prior.variance) ** 2  # the rest of the variance is by the prior
-        if by_noise > 0.0:
-            factor = 1 + rise * min(max(part.at(entry, entry) / by_noise, 0.0), 1.0)
-            variance = 1 / (seen.information / factor + 1 / (prior.variance + seen.drift))
-            _revise(bank, hypothesis, entry, seen, variance, seen.slope / factor)
+        room = (prior.variance + bank.drift.values[entry]) / 2 - hypothesis.Sigma.at(entry, entry)
+        gain = max(rise * part.at(entry, entry), 1e-300)
+        fits.values[entry] = min(fits.values[entry], math.sqrt(max(room, 0.0) / gain))
 
 
 def _revise(bank: Bank, hypothesis: Hypothesis, entry: int, seen: Likelihood, variance: float, slope: float) -> None:

@@ -177,10 +177,9 @@ class PredictionStep:
         self._add_command(x, False)
         self._zero(x, self.zeroed)
         unscaled = self._unscaled_noise(x)
-        for first in self.motion.structure.unseen[1:]:  # a current changes only once it has plainly shown
-            for entry in range(first, first + self.model.dimensions):
-                if x.values[entry] ** 2 < SURPRISE**2 * hypothesis.Sigma.at(entry, entry):
-                    unscaled.put(self.motion.rows[entry], self.motion.rows[entry], 0.0)
+        for entry in self.motion.structure.currents:  # it changes only once it has plainly shown
+            if x.values[entry] ** 2 < SURPRISE**2 * hypothesis.Sigma.at(entry, entry):
+                unscaled.put(self.motion.rows[entry], self.motion.rows[entry], 0.0)
         to_last = self._take_mean_rates(x)
 
         is_shared = self.leader_start is not None and self.motion.points is None

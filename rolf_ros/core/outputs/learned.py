@@ -53,8 +53,10 @@ def _has_shown(state: FilterState, name: str) -> bool:
     if not any(f'.{each}' in name for each in _BUILD):
         return False
     mixture = state.bank.mixture()
-    (i,) = state.bank.structure.model.layout.indices(name)
-    return state.bank.priors[i].mean != 0.0 or mixture.x.at(i) ** 2 > tuned.SURPRISE**2 * mixture.Sigma.at(i, i)
+    (entry,) = state.bank.structure.model.layout.indices(name)
+    group = next(entries for entries in state.bank.structure.tails if entry in entries)
+    is_given = any(state.bank.priors[i].mean for i in group)
+    return is_given or any(mixture.x.at(i) ** 2 > tuned.SURPRISE**2 * mixture.Sigma.at(i, i) for i in group)
 
 
 def _lags(state: FilterState) -> Iterator[Entry]:

@@ -29,6 +29,7 @@ cdef class Sensor:
     cdef dict _tables, _scales, _coverages
 
     cpdef list own(self, name)
+    cpdef list own_axes(self, name)
     @cython.locals(stride=cython.longlong, i=Py_ssize_t, one=Py_ssize_t, j=Py_ssize_t, other=Py_ssize_t)
     cpdef stated_noise(self, reading)
     cpdef noise_scale(self, Py_ssize_t axis)
@@ -44,7 +45,7 @@ cdef class Sensor:
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
-    @cython.locals(conditions=Py_ssize_t, history=SourceHistory, is_established=bint)
+    @cython.locals(conditions=Py_ssize_t, number=Py_ssize_t, history=SourceHistory, is_established=bint)
     cpdef Evidence observe(self, FilterState state, StepRecord record)
     @cython.locals(before=SourceHistory)
     cpdef remember(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
@@ -102,5 +103,8 @@ cpdef Py_ssize_t add_source(FilterState state, kind, source) except? -1
 cpdef telling_axes(reading)
 
 cdef list _means(FilterState state)
+
+@cython.locals(least=double, sway=double, number=Py_ssize_t, history=SourceHistory)
+cdef double _sway(FilterState state) except? -1
 
 cdef _combined(list each)

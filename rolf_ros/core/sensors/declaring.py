@@ -23,7 +23,7 @@ def geometry(name: str, deviation: float, tail: float = 0.0) -> State:
 
 def suspected(name: str, tail: float, size: int = 1) -> State:
     """A constant that is zero on most robots, and has that deviation on the others."""
-    return State(name, size, tail / _CLOSED, tail, needs_fixes=True, needs_travel=True)
+    return State(name, size, tail / _CLOSED, tail, needs_fixes=True, needs_check=True)
 
 
 def suspected_axes(name: str, tail: float, count: int) -> list[State]:

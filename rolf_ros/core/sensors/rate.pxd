@@ -29,6 +29,7 @@ cdef class Rate(Sensor):
     cdef list _walks
 
     cpdef Linear linearised(self, Vector x, reading, double gravity)
+    cpdef allow_for_tilt(self, Linear linear, Vector x, reading)
     cpdef describe(self, Axis of)
     cpdef Inertial inertial_of(self, reading)
     cpdef less_gravity(self, reading, double gravity)
