@@ -218,8 +218,8 @@ class Estimator:
                 updates += self._replay(due)
             self.history.trim()
             newest = self.history.newest()
-            if self._smoother is not None and self.history.base is not None and newest is not None:
-                self._smoother.keep_up([each.trail for each in newest.bank.hypotheses], self.history.base.stamp)  # type: ignore[misc]
+            if self._smoother is not None and newest is not None:
+                self._smoother.keep_up([each.trail for each in newest.bank.hypotheses])  # type: ignore[misc]
         return updates
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:

@@ -34,15 +34,12 @@ class Spool(Generic[T]):
         return len(self._offsets) - 1
 
     def __iter__(self) -> Iterator[T]:
-        return map(self._read, range(len(self)))
-
-    def __reversed__(self) -> Iterator[T]:
-        return map(self._read, reversed(range(len(self))))
+        return map(self.__getitem__, range(len(self)))
 
     def close(self) -> None:
         self._file.close()
 
-    def _read(self, number: int) -> T:
+    def __getitem__(self, number: int, /) -> T:
         start, end = self._offsets[number : number + 2]
         self._file.seek(start)
         item: T = pickle.loads(self._file.read(end - start))

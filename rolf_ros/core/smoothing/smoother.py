@@ -1,9 +1,7 @@
-"""Following the hypothesis that won: its moves are put by as kernels while the filter runs, and then walked back."""
+"""Following the hypothesis that won: old moves are put by as kernels while the filter runs, and then walked back."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import SECOND
@@ -19,7 +17,7 @@ class Store(Protocol):
 
     def append(self, kernel: Kernel, /) -> None: ...
 
-    def __reversed__(self) -> Iterator[Kernel]: ...
+    def __getitem__(self, number: int, /) -> Kernel: ...
 
 
 class Knot(NamedTuple):
@@ -31,79 +29,80 @@ class Knot(NamedTuple):
     step: Break | None  # between this one and the next
 
 
+class _Past(NamedTuple):
+    """A trail up to the end of a move that has been put by."""
+
+    knot: Knot  # its last
+    kernel: Kernel  # from there on
+    earlier: int | None  # the number in the store of the knot before
+
+
 class Smoother:
-    """The trails are cut some thousand moves back. By then the filter has made up its mind about nearly every fault."""
+    """The store holds a tree: a rival that lives long has its own branch, since it may win after all."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._knots: list[Knot] = []
+        self._knots: list[tuple[Knot, int | None]] = []  # beside each kernel, with the number of the one before
         self._models: dict[int, Model] = {}
-        self._open: Kernel | None = None  # from the last knot to the end of the last move
-        self._last: Move | None = None
+        self._winner: list[int] = []  # the numbers of its knots, the newest first
         self._end: tuple[Knot, Gaussian] | None = None
         self._due = 0
 
-    def keep_up(self, trails: Sequence[Move], closed: int) -> None:
-        """Put by the old moves of the first trail, and let all forget them. No rewind goes back before `closed`."""
+    def keep_up(self, trails: Sequence[Move]) -> None:
+        """Put by the old moves. The first trail is the leader's; few others differ from it so far back."""
         leader = trails[0]
         kept = min(_MOST_MOVES, int(_MOST_ENTRIES / leader.after.Sigma.size))
-        if leader.depth < self._due:
-            return
-        self._due = leader.depth + kept // 4
-        old = [move for move in self._since(leader)[:-kept] if move.stamp < closed]
-        if old:
-            cut = old[-1].stamp
-            self._take([move for move in old if move.stamp < cut])
+        if leader.depth >= self._due:
+            self._due = leader.depth + kept // 4
             for trail in trails:
-                for oldest in self._since(trail)[:1]:
-                    if oldest.parent:
-                        oldest.parent.parent = None
+                self._put_by(_in_memory(trail)[:-kept])
 
     def close(self, trail: Move, last: Gaussian, modes: tuple[str, ...]) -> int:
         """Take the rest of the winner's `trail`, which leads to the `last` state. Returns the number of knots."""
-        self._take(self._since(trail))
-        assert self._open is not None
-        self._store.append(self._open)
+        self._put_by(_in_memory(trail))
+        number: int | None = self._stored(trail.past)
+        while number is not None:
+            self._winner.append(number)
+            _, number = self._knots[number]
         self._end = Knot(trail.stamp, modes, trail.scene, None), last
-        return len(self._knots) + 1
+        return len(self._winner) + 1
 
     def backwards(self) -> Iterator[tuple[Knot, Gaussian]]:
         """The smoothed state at each knot, the newest first."""
         assert self._end is not None
         yield self._end
         _, state = self._end
-        for knot, kernel in zip(reversed(self._knots), reversed(self._store), strict=True):
-            state = kernel.smoothed(state, self._models)
-            yield knot, state
+        for number in self._winner:
+            state = self._store[number].smoothed(state, self._models)
+            yield self._knots[number][0], state
 
-    def _since(self, trail: Move) -> list[Move]:
-        """Its moves that are newer than those put by, the oldest first."""
-        moves: list[Move] = []
-        move: Move | None = trail
-        while move and (self._last is None or move.stamp > self._last.stamp):
-            moves.append(move)
-            move = move.parent
-        return moves[::-1]
-
-    def _take(self, moves: Sequence[Move]) -> None:
-        if moves and self._last and moves[0].parent is not self._last:  # an old rival has won after all
-            last = self._last
-            self._add(Move(last, last.model, last.after, np.zeros(len(last.after.x)), last.after, step=Break('rigid')))
+    def _put_by(self, moves: Sequence[Move]) -> None:
         for move in moves:
-            self._add(move)
-        if moves:
-            self._last = moves[-1]
+            move.past = self._extended(move.parent and move.parent.past, move)
+            move.parent = None
 
-    def _add(self, move: Move) -> None:
-        kernel, knot = Kernel.of(move), self._knots[-1] if self._knots else None
+    def _extended(self, past: _Past | None, move: Move) -> _Past:
+        kernel, knot = Kernel.of(move), Knot(move.start, move.modes, move.scene, move.step)
         self._models[len(kernel.x)] = move.model
-        if self._open and knot:
-            is_far = move.stamp > move.start > knot.stamp and move.stamp - knot.stamp > _CLOSEST
-            if not (is_far or move.step or knot.step or move.modes != knot.modes):
-                self._open = self._open.then(kernel, self._models)
-                return
-            self._store.append(self._open)
-        self._open = kernel
-        self._knots.append(
-            Knot(max(move.start, self._last.stamp if self._last else 0), move.modes, move.scene, move.step)
-        )
+        if past is None:
+            return _Past(knot, kernel, None)
+        is_far = move.stamp > move.start > past.knot.stamp and move.stamp - past.knot.stamp > _CLOSEST
+        if is_far or move.step or past.knot.step or move.modes != past.knot.modes:
+            return _Past(knot, kernel, self._stored(past))
+        return past._replace(kernel=past.kernel.then(kernel, self._models))
+
+    def _stored(self, past: _Past) -> int:
+        """Returns its number."""
+        self._store.append(past.kernel)
+        self._knots.append((past.knot, past.earlier))
+        return len(self._knots) - 1
+
+
+def _in_memory(trail: Move) -> list[Move]:
+    """Its moves that have not been put by, the oldest first."""
+    moves: list[Move] = []
+    move: Move | None = trail
+    while move and move.past is None:
+        moves.append(move)
+        move = move.parent
+    return moves[::-1]

@@ -4,7 +4,7 @@ A move is any change of the state that is no measurement: x′ = f(x) + w. Updat
 lies between one move and the next. Hypotheses share the moves of their common past, and so do a rewind's snapshots.
 """
 
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Gaussian(NamedTuple):
 class Move:
     """From `before` to `after`, with the Jacobian F. A vector stands for a diagonal F."""
 
-    __slots__ = ('F', 'after', 'before', 'depth', 'model', 'modes', 'parent', 'scene', 'stamp', 'start', 'step')
+    __slots__ = ('F', 'after', 'before', 'depth', 'model', 'modes', 'parent', 'past', 'scene', 'stamp', 'start', 'step')
 
     def __init__(
         self,
@@ -77,6 +77,7 @@ class Move:
         self.stamp: int = self.start if stamp is None else stamp
         self.scene: AnyScene | None = scene or (parent.scene if parent else None)
         self.depth: int = parent.depth + 1 if parent else 0
+        self.past: Any = None  # what stands for it and its parents, once the smoother has put it by
 
 
 def first_move(model: Model, state: Gaussian, stamp: int) -> Move:
