@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.bank import editing
+from rolf_ros.core.bank import editing, known_noise
 from rolf_ros.core.bank.bank import is_sound
+from rolf_ros.core.bank.known_noise import KnownNoise
 from rolf_ros.core.exact.filter import ExactFilter
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
@@ -181,9 +182,16 @@ class Estimator:
         self._stored = stored
         self.filter.know(stored)
 
+    def know_noise(self, learned: KnownNoise) -> None:
+        """Take what an earlier pass over the same inputs has learned of it, before the first of them."""
+        self.filter.context.known_noise = learned
+
     def resume(self, stamp: Stamp, pose: Transform, covariance: Array, sure: bool) -> None:
         """Begin from an earlier run's pose. Unless that is sure, the first fixes overrule it."""
-        self.history = History(self.history.window, self.filter.resume(stamp, pose, covariance, sure))
+        state = self.filter.resume(stamp, pose, covariance, sure)
+        if self._smoother is not None:
+            editing.start_trail(state.bank, stamp)
+        self.history = History(self.history.window, state)
 
     def reconfigure(self, settings: Settings) -> None:
         """Another method takes over the pose and the twist, and nothing that the old one has learned."""
@@ -243,18 +251,13 @@ class Estimator:
             return Insight({}, (), {})
         return self.filter.insight(newest)._replace(ongoing=self._observer.ongoing(newest.notes))
 
+    def learned_noise(self) -> KnownNoise:
+        newest = self.history.newest()
+        return {} if newest is None else known_noise.learned(newest.bank)
+
     def keep_trail(self, store: Store) -> None:
-        """Prepare for `smoothed`, from the oldest input that can still be rewound. The method must stay the same."""
+        """Prepare for `smoothed`, before the first input or pose. The method must stay the same."""
         self._smoother = Smoother(store)
-        history = self.history
-        if history.base is not None:
-            entries = history.entries
-            history.base = history.base.copy()
-            editing.start_trail(history.base.bank, history.base.stamp)
-            history.entries = []
-            if entries:
-                with np.errstate(all='ignore'):
-                    self._replay(entries)
 
     def smoothed(self, stamps: Sequence[int], on_progress: Callable[[float], None] | None = None) -> Track:
         """The track given all inputs, at those stamps. It can be asked for once, after an input."""

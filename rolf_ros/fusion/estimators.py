@@ -1,7 +1,7 @@
 """The core's estimator, and its estimates in the frames in which they are published."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.hooks import Hooks
@@ -13,11 +13,10 @@ from rolf_ros.fusion.frames.odom_frame import OdomFrame
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.integrity.exclusion import Exclusion
 from rolf_ros.fusion.integrity.signals import Signals, without
+from rolf_ros.fusion.transcript import Began, Commanded, Line, OnLine, Placed, Readings, Resumed, Voted
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
-
-OnEstimator = Callable[[Estimator], None]  # is given each estimator as it takes up the estimate
 
 
 def _margin(settings: Settings, lag: float) -> int:
@@ -32,13 +31,13 @@ def unbounded(estimate: Estimate) -> Estimate:
 
 
 class Estimators:
-    def __init__(self, settings: Settings, hooks: Hooks, on_estimator: OnEstimator | None = None) -> None:
+    def __init__(self, settings: Settings, hooks: Hooks, on_line: OnLine | None = None) -> None:
         self.settings = settings
-        self._hooks, self._on_estimator = hooks, on_estimator
+        self._hooks, self._on_line = hooks, on_line
         self.lag = 0.0  # s; the longest that has been learned, from the next `restart_world`
         self._stored: Priors = {}
         self.exclusion = Exclusion(self.settings, self._new_estimator)
-        self.world = self._announced(self._new_estimator(frozenset()))
+        self.world = self._begin()
         self._odom_frame = OdomFrame() if settings.has_both_frames else None
         self.continuity = Continuity()
         self.waiting_commands = 0
@@ -59,14 +58,15 @@ class Estimators:
     def restart_world(self) -> None:
         """With every input, and nothing that was learned."""
         self.exclusion = Exclusion(self.settings, self._new_estimator)
-        self._hand_over(self._new_estimator(frozenset()))
+        self._hand_over(self._begin())
 
     def guard(self, may_vote: bool) -> None:
         """Carry any vote on, and follow its result. The exact methods stay exact, and leave nothing out."""
         better = self.exclusion.advance(self.world, may_vote and self.settings.robust.method == 'rolf')
         if better is not None:
-            better.reconfigure(without(self.settings, self.exclusion.excluded))
-            self._hand_over(better)
+            better.estimator.reconfigure(without(self.settings, self.exclusion.excluded))
+            self._hand_over(better.estimator)
+            self._note(Voted(better))
 
     def _new_estimator(self, left_out: Signals) -> Estimator:
         margin = _margin(self.settings, self.lag)
@@ -74,10 +74,14 @@ class Estimators:
         estimator.know(self._stored)
         return estimator
 
-    def _announced(self, estimator: Estimator) -> Estimator:
-        if self._on_estimator:
-            self._on_estimator(estimator)
+    def _begin(self) -> Estimator:
+        estimator = self._new_estimator(frozenset())
+        self._note(Began(estimator, self._new_estimator))
         return estimator
+
+    def _note(self, line: Line) -> None:
+        if self._on_line:
+            self._on_line(line)
 
     def _hand_over(self, estimator: Estimator) -> None:
         """The odom frame carries on."""
@@ -88,11 +92,12 @@ class Estimators:
             self._odom_frame.place(local.pose, local.pose_covariance, (new and new.odom) or InOdom())
         if new:
             self.continuity.change_filter(new)
-        self.world = self._announced(estimator)
+        self.world = estimator
 
     def fuse(self, measurements: Sequence[Measurement], until: int | None = None) -> list[Update]:
         """What became of each measurement. Commands after `until` wait."""
         self.waiting_commands = 0
+        self._note(Readings(measurements, until))
         admitted, refused = self.exclusion.admit(measurements)
         for measurement in admitted:
             self.world.add(measurement)
@@ -111,14 +116,23 @@ class Estimators:
 
     def command(self, stamp: int, twist: Sequence[float]) -> None:
         self.waiting_commands += 1
+        self._note(Commanded(stamp, twist))
         self.world.command(stamp, twist)
+
+    def place_world(self, stamp: int, pose: Transform, covariance: Array) -> None:
+        self._note(Placed(stamp, pose, covariance))
+        self.world.set_pose(stamp, pose, covariance)
+
+    def resume_world(self, stamp: int, pose: Transform, covariance: Array, sure: bool) -> None:
+        self._note(Resumed(stamp, pose, covariance, sure))
+        self.world.resume(stamp, pose, covariance, sure)
 
     def set_pose(self, stamp: int, pose: Transform, covariance: Array, in_odom: bool) -> None:
         if in_odom and self._odom_frame:
             estimate = self.world.estimate(stamp)
             self._odom_frame.place(pose, covariance, (estimate and estimate.odom) or InOdom())
         else:
-            self.world.set_pose(stamp, pose, covariance)
+            self.place_world(stamp, pose, covariance)
             self.exclusion.forget()
         if in_odom:
             self.continuity.release()

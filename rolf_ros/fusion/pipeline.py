@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Update
-from rolf_ros.fusion.estimators import OnEstimator
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
@@ -18,6 +17,7 @@ from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.memory import Memory
 from rolf_ros.fusion.runtime.state import State
+from rolf_ros.fusion.transcript import OnLine
 from rolf_ros.messages.types import Pose, SensorMessage, StampedTransform, Twist
 from rolf_ros.schema import Settings
 
@@ -33,9 +33,9 @@ class Pipeline:
         settings: Settings,
         hooks: Hooks = NO_HOOKS,
         on_update: Callable[[Update], None] | None = None,
-        on_estimator: OnEstimator | None = None,
+        on_line: OnLine | None = None,
     ) -> None:
-        self._state = State(settings, hooks, on_update, on_estimator)
+        self._state = State(settings, hooks, on_update, on_line)
 
     # From messages to outputs
 

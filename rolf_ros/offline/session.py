@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
-from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Diagnostic, Output, Summary
+from rolf_ros.fusion.transcript import Line
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.replay import END, LONGEST_SILENCE, TF_STATIC, Event, Replay
 from rolf_ros.offline.wiring import Wiring
@@ -30,8 +30,8 @@ class Reports(Protocol):
 class Observer:
     """Sees a replay and cannot change it. `now` is the bag's time, ns."""
 
-    def on_estimator(self, estimator: Estimator) -> None:
-        """A new estimator of the world frame, before its first input."""
+    def on_line(self, line: Line) -> None:
+        """Of the estimator's transcript."""
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         """A message, before the filter has it."""
@@ -88,9 +88,9 @@ def run(
         for observer in observers:
             observer.on_update(update)
 
-    def on_estimator(estimator: Estimator) -> None:
+    def on_line(line: Line) -> None:
         for observer in observers:
-            observer.on_estimator(estimator)
+            observer.on_line(line)
 
     def each_second(now: int) -> None:
         for observer in observers:
@@ -103,7 +103,7 @@ def run(
                 observer.on_event(*event)
             yield event
 
-    pipeline = Pipeline(replace(settings, disabled_at_startup=False), hooks or Hooks(), on_update, on_estimator)
+    pipeline = Pipeline(replace(settings, disabled_at_startup=False), hooks or Hooks(), on_update, on_line)
     replay = Replay(pipeline, settings, each_second)
     outputs = 0
     for now, output in replay.run(events()):

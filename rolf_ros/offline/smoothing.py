@@ -3,39 +3,30 @@
 from __future__ import annotations
 
 import math
-from array import array
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.records import Estimate, Update
-from rolf_ros.core.smoothing.backward import Kernel
 from rolf_ros.core.smoothing.track import Track
 from rolf_ros.episodes.hindsight import episodes
 from rolf_ros.fusion.frames.turning import turned_covariance
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.outputs.messages import to_acceleration, to_odometry
 from rolf_ros.fusion.records import Diagnostic, Output
+from rolf_ros.fusion.transcript import Began, Line, Voted
 from rolf_ros.maths.geometry import wrap, yaw_of
 from rolf_ros.messages.types import NavSatFix
 from rolf_ros.offline.findings.hindsight import Revision
 from rolf_ros.offline.findings.history import Smoothed
+from rolf_ros.offline.second_pass import Leg
 from rolf_ros.offline.session import Observer, Reports, Result
 from rolf_ros.offline.spool import Spool
 from rolf_ros.offline.wiring import TRUTH
 from rolf_ros.schema import Settings
 
-_BACKWARD_SHARE = 0.5  # of the time that `finish` takes
-
-
-class _Leg(NamedTuple):
-    """The life of one estimator. A clock that steps back starts another."""
-
-    estimator: Estimator
-    kernels: Spool[Kernel]
-    stamps: array[int]  # of its outputs
+_PASSES_SHARE = 0.8  # of the time that `finish` takes
 
 
 class _Reported(NamedTuple):
@@ -67,7 +58,7 @@ class Smoothing(Observer):
     def __init__(self, settings: Settings, observers: Sequence[Observer]) -> None:
         self._settings, self._observers = settings, observers
         self._wants_reports = any(type(each).on_second is not Observer.on_second for each in observers)
-        self._legs: list[_Leg] = []
+        self._legs: list[Leg] = []
         self._held: Spool[tuple[int, Any]] = Spool()
         self._revision = Revision()
         self._fix: NavSatFix | None = None  # the first, and later the latest
@@ -75,11 +66,15 @@ class Smoothing(Observer):
     def close(self) -> None:
         self._held.close()
         for leg in self._legs:
-            leg.kernels.close()
+            leg.close()
 
-    def on_estimator(self, estimator: Estimator) -> None:
-        self._legs.append(_Leg(estimator, Spool(), array('q')))
-        estimator.keep_trail(self._legs[-1].kernels)
+    def on_line(self, line: Line) -> None:
+        if isinstance(line, Began):
+            self._legs.append(Leg(line))
+        elif isinstance(line, Voted):
+            self._legs[-1].follow(line.winner)
+        else:
+            self._legs[-1].note(line)
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
         if channel == TRUTH and isinstance(message, tuple):
@@ -101,14 +96,14 @@ class Smoothing(Observer):
     def finish(
         self, result: Result, on_progress: Callable[[float], None] = lambda share: None
     ) -> tuple[Result, Smoothed]:
-        """Run the backward pass, and then the observers. The result gets the episodes as hindsight has them."""
+        """Smooth each leg, and then run the observers. The result gets the episodes as hindsight has them."""
         legs, tracks = [leg for leg in self._legs if leg.stamps], []
         for k, leg in enumerate(legs):
 
             def on_share(share: float, k: int = k) -> None:
-                on_progress(_BACKWARD_SHARE * (k + share) / len(legs))
+                on_progress(_PASSES_SHARE * (k + share) / len(legs))
 
-            tracks.append(leg.estimator.smoothed(leg.stamps, on_share))
+            tracks.append(leg.track(on_share))
         self._give_out(tracks, result.summary.datum, on_progress)
         poses, covariances = map(np.concatenate, zip(*(track.poses() for track in tracks), strict=True))
         summary = self._revision.revised(result.summary, [each for track in tracks for each in episodes(track)])
@@ -129,7 +124,7 @@ class Smoothing(Observer):
                     observer.on_second(now, item)
                 else:
                     observer.on_event(now, TRUTH, item)
-            on_progress(_BACKWARD_SHARE + (1 - _BACKWARD_SHARE) * done / len(self._held))
+            on_progress(_PASSES_SHARE + (1 - _PASSES_SHARE) * done / len(self._held))
 
     def _with_estimate(
         self, live: Output, estimate: Estimate, previous: Estimate | None, datum: Datum | None

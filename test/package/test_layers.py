@@ -13,7 +13,7 @@ PACKAGE = CHECKOUT / 'rolf_ros'
 LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'maths', 'core', 'episodes', 'config', 'messages']
 LAYERS += ['fusion', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'checks', 'integrity']
-FUSION_LAYERS += ['estimators', 'status', 'outputs', 'runtime', 'pipeline']
+FUSION_LAYERS += ['transcript', 'estimators', 'status', 'outputs', 'runtime', 'pipeline']
 # The models say what a state is, so they lie under the bank. The rest of their folder drives it.
 CORE_LAYERS = ['constants', 'records', 'layout', 'faults', 'priors', 'motion.models', 'hooks', 'smoothing', 'bank']
 CORE_LAYERS += ['motion', 'scene', 'context', 'state', 'recovery', 'sensors', 'start', 'outputs', 'filter', 'exact']

@@ -95,8 +95,8 @@ class Exclusion:
             suspects.update(*[subset.left_out - self.excluded for subset in self._vote.subsets])
         return sorted({each.input for each in suspects})
 
-    def advance(self, main: Estimator, may_vote: bool) -> Estimator | None:
-        """Returns the filter that is to take the place of `main`, if there is one."""
+    def advance(self, main: Estimator, may_vote: bool) -> Subset | None:
+        """Returns the subset that is to take the place of `main`, if there is one."""
         if main.time is None:
             return None
         self._now = max(self._now, main.time)
@@ -122,7 +122,7 @@ class Exclusion:
         self._noise = 0.0
         self._next_readmission = self._now + SPAN
         self._journal.start_anew(self._now)
-        return better.estimator
+        return better
 
     def _add_checkpoint(self, main: Estimator) -> None:
         estimate, insight = main.estimate(self._now), main.insight()
@@ -146,7 +146,7 @@ class Exclusion:
             return False
         start = journal.before(min([each.since - LEAD for each in disagreeing.values()], default=now - SPAN))
         subsets = choices(journal.since(start.number), self.test, journal.checkpoints[-1].calibration, self.excluded)
-        if disagreeing and not journal.was_trusted and self._wait == FIRST_WAIT:  # the start may have been bad
+        if disagreeing and journal.last_trusted is None and self._wait == FIRST_WAIT:  # the start may have been bad
             subsets.insert(0, self.excluded)
         self._vote, self._readmission = Trials(subsets, self._new_estimator, start, journal.end), None
         self._called_by = frozenset(disagreeing)

@@ -17,6 +17,7 @@ class Checkpoint(NamedTuple):
     estimate: Estimate
     calibration: Priors
     is_trusted: bool  # the inputs had agreed for a while
+    last_trusted: int | None  # the stamp of the last that is, up to this one
     number: int  # of the first measurement after it
 
 
@@ -25,7 +26,7 @@ class Journal:
 
     def __init__(self) -> None:
         self.checkpoints: deque[Checkpoint] = deque()
-        self.was_trusted = False  # some checkpoint has been
+        self.last_trusted: int | None = None  # the stamp of the last checkpoint that has been
         self._measurements: list[Measurement] = []
         self._first = 0
         self._unsettled_at: int | None = None
@@ -64,11 +65,12 @@ class Journal:
         if self._unsettled_at is None or estimate.in_doubt or not is_known:
             self._unsettled_at = estimate.stamp
         is_trusted = estimate.stamp - self._unsettled_at >= TRUSTED_AFTER
-        self.was_trusted |= is_trusted
+        if is_trusted:
+            self.last_trusted = estimate.stamp
         calibration = {
             name: {key: Prior(*each) for key, each in learned.items()} for name, learned in insight.calibration.items()
         }
-        self.checkpoints.append(Checkpoint(estimate, calibration, is_trusted, self.end))
+        self.checkpoints.append(Checkpoint(estimate, calibration, is_trusted, self.last_trusted, self.end))
 
         while len(self.checkpoints) > 1:
             is_old = estimate.stamp - self.checkpoints[1].estimate.stamp >= SPAN

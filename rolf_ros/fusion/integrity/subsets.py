@@ -24,7 +24,7 @@ _UNTRUSTED = np.diag([1.0, 1.0, 1.0, 0.1**2, 0.1**2, 0.3**2])  # m² and rad², 
 
 class Subset:
     def __init__(self, left_out: Signals, new_estimator: NewEstimator, start: Checkpoint) -> None:
-        self.left_out = left_out
+        self.left_out, self.start = left_out, start
         self.estimator = new_estimator(left_out)
         self.test = ResidualTest(self.estimator.filter.settings)
         self.number = start.number  # of its next measurement

@@ -60,9 +60,9 @@ def _start_afresh(state: State, now: int, changed: set[Key]) -> None:
     pose = _at_its_depth(state, estimate.pose, [name for name, kind in changed if kind == 'pressure'])
     covariance = estimate.pose_covariance + np.diag(_harm(state, estimate, kinds) ** 2)
     if kinds.isdisjoint(OF_POSITION) or not _has_world_fixes(state):
-        estimators.world.set_pose(estimate.stamp, pose, covariance)
+        estimators.place_world(estimate.stamp, pose, covariance)
     else:
-        estimators.world.resume(estimate.stamp, pose, covariance, sure=False)
+        estimators.resume_world(estimate.stamp, pose, covariance, sure=False)
     state.pose_set_at = estimate.stamp
 
 

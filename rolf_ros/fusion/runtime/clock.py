@@ -40,6 +40,6 @@ def _follow_jump(state: State, now: int) -> None:
         if local:
             state.estimators.set_pose(now, local.pose, local.pose_covariance, in_odom=True)
         if estimate.position_known and estimate.heading_known:
-            state.estimators.world.set_pose(now, estimate.pose, estimate.pose_covariance)
+            state.estimators.place_world(now, estimate.pose, estimate.pose_covariance)
     action = 'The pose was kept, and all else was reset.' if kept else 'The filter was reset.'
     state.problems.note('clock_jump', now, seconds=-jump / SECOND, action=action)

@@ -115,7 +115,7 @@ def set_datum(state: State, latitude: float, longitude: float, altitude: float, 
     if old and estimate.position_known and estimate.heading_known and not state.monitor.is_unconfirmed:
         change = new.frame_of(old)
         covariance = rotated_pose_covariance(estimate.pose_covariance, change.rotation)
-        state.estimators.world.set_pose(estimate.stamp, change.compose(estimate.pose), covariance)
+        state.estimators.place_world(estimate.stamp, change.compose(estimate.pose), covariance)
         state.estimators.exclusion.forget()
         state.pose_set_at = estimate.stamp
     else:

@@ -106,7 +106,7 @@ def resume(state: State, recall: Recall, at_once: bool = False) -> bool:
         state.estimators.set_pose(stamp, *_moved(local, step), in_odom=True)
     if world:
         stored, sure = world
-        state.estimators.world.resume(stamp, *stored, sure=sure)
+        state.estimators.resume_world(stamp, *stored, sure=sure)
         state.monitor.note_resumed(sure, age, now)
     if world or local:
         state.pose_set_at = stamp

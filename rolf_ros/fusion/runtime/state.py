@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import Update
 from rolf_ros.fusion.checks.crosscheck import CrossCheck
-from rolf_ros.fusion.estimators import Estimators, OnEstimator
+from rolf_ros.fusion.estimators import Estimators
 from rolf_ros.fusion.frames.broadcast import Broadcaster
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
@@ -19,6 +19,7 @@ from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.runtime.memory import Recall
 from rolf_ros.fusion.status.episodes import EpisodeHistory
 from rolf_ros.fusion.status.monitor import Monitor
+from rolf_ros.fusion.transcript import OnLine
 from rolf_ros.schema import Settings
 
 
@@ -28,11 +29,11 @@ class State:
         settings: Settings,
         hooks: Hooks,
         on_update: Callable[[Update], None] | None,
-        on_estimator: OnEstimator | None,
+        on_line: OnLine | None,
     ) -> None:
         self.settings = settings
         self.hooks = hooks
-        self.on_update, self._on_estimator = on_update, on_estimator
+        self.on_update, self._on_line = on_update, on_line
         self.log = Log()
         self.problems = ProblemTracker(self.log)
         self.episodes = EpisodeHistory(self.log)
@@ -54,7 +55,7 @@ class State:
 
     def restart(self) -> None:
         """All that a reset renews."""
-        self.estimators = Estimators(self.settings, self.hooks, self._on_estimator)
+        self.estimators = Estimators(self.settings, self.hooks, self._on_line)
         if self.recall:
             self.estimators.know(self.recall.priors)
             self.recall.own_poses.clear()
