@@ -13,7 +13,7 @@ from rolf_ros.fusion.frames.odom_frame import OdomFrame
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
 from rolf_ros.fusion.integrity.exclusion import Exclusion
 from rolf_ros.fusion.integrity.signals import Signals, without
-from rolf_ros.fusion.transcript import Began, Commanded, Line, OnLine, Placed, Readings, Resumed, Voted
+from rolf_ros.fusion.transcript import Began, Commanded, Line, OnLine, Placed, Readings, Resumed, Trusted, Voted
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
@@ -62,7 +62,10 @@ class Estimators:
 
     def guard(self, may_vote: bool) -> None:
         """Carry any vote on, and follow its result. The exact methods stay exact, and leave nothing out."""
+        before = self.exclusion.last_trusted
         better = self.exclusion.advance(self.world, may_vote and self.settings.robust.method == 'rolf')
+        if (stamp := self.exclusion.last_trusted) and stamp != before:
+            self._note(Trusted(stamp, self.world))
         if better is not None:
             better.estimator.reconfigure(without(self.settings, self.exclusion.excluded))
             self._hand_over(better.estimator)
@@ -75,9 +78,8 @@ class Estimators:
         return estimator
 
     def _begin(self) -> Estimator:
-        estimator = self._new_estimator(frozenset())
-        self._note(Began(estimator, self._new_estimator))
-        return estimator
+        self._note(Began(self._new_estimator))
+        return self._new_estimator(frozenset())
 
     def _note(self, line: Line) -> None:
         if self._on_line:

@@ -13,8 +13,14 @@ from rolf_ros.maths.geometry import Transform
 class Began(NamedTuple):
     """An estimator that owes nothing to the last."""
 
-    estimator: Estimator
     another: NewEstimator  # like it
+
+
+class Trusted(NamedTuple):
+    """Its inputs have agreed for a while, so what it has learned is not bent to a fault."""
+
+    stamp: int
+    estimator: Estimator
 
 
 class Voted(NamedTuple):
@@ -49,5 +55,5 @@ class Resumed(NamedTuple):
 
 
 Given = Readings | Commanded | Placed | Resumed
-Line = Began | Voted | Given
+Line = Began | Trusted | Voted | Given
 OnLine = Callable[[Line], None]

@@ -6,84 +6,103 @@ wrong noise. It also fused an outvoted signal until the vote. A backward pass ca
 
 from array import array
 from collections.abc import Callable
+from contextlib import closing
 
+from rolf_ros.core.bank.known_noise import KnownNoise
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.priors import Prior
-from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.core.priors import Prior, Priors
+from rolf_ros.core.records import Measurement
 from rolf_ros.core.smoothing.backward import Kernel
 from rolf_ros.core.smoothing.track import Track
-from rolf_ros.fusion.integrity.signals import Signal, is_among, signal_of
-from rolf_ros.fusion.integrity.subsets import Subset
+from rolf_ros.fusion.integrity.journal import SPAN
+from rolf_ros.fusion.integrity.signals import Signal, Signals, is_among, signal_of
+from rolf_ros.fusion.integrity.subsets import NewEstimator, Subset
 from rolf_ros.fusion.runtime.resuming import without_origins
-from rolf_ros.fusion.transcript import Began, Commanded, Given, Placed, Readings, Resumed
+from rolf_ros.fusion.transcript import Commanded, Given, Placed, Readings, Resumed, Trusted, Voted
 from rolf_ros.offline.spool import Spool
 
 _FORWARD_SHARE = 0.75  # of the time that a leg takes
+_LONG_AGO = 1e9  # s; the age of a prior that is as unsure as if it had never been learned
 
 
 class Leg:
     """The life of one estimator, and of those that votes put in its place. A restart begins another."""
 
-    def __init__(self, began: Began) -> None:
+    def __init__(self, another: NewEstimator, excluded: Signals = frozenset()) -> None:
         self.stamps = array('q')  # of its outputs
-        self._live, self._another = began
+        self._another = another
         self._given: Spool[Given] = Spool()
-        self._excluded: dict[Signal, int] = {}  # now, and since which stamp
+        self._trusted = array('q')  # the stamps at which it was
+        self._calibration: Priors = {}
+        self._noise: KnownNoise = {}
+        self._excluded: dict[Signal, int] = dict.fromkeys(excluded, 0)  # now, and since which stamp
         self._readmitted: list[tuple[Signal, range]] = []  # with the stamps at which each was excluded
 
     def close(self) -> None:
         self._given.close()
 
-    def note(self, given: Given) -> None:
-        self._given.append(given)
+    def note(self, line: Trusted | Voted | Given) -> None:
+        if isinstance(line, Trusted):
+            self._trusted.append(line.stamp)
+            self._learn_from(line.estimator)
+        elif isinstance(line, Voted):
+            self._follow(line.winner)
+        else:
+            self._given.append(line)
 
-    def follow(self, winner: Subset) -> None:
-        """A signal is left out from when all was last well. If it never was, that is from the start."""
-        for signal in self._excluded.keys() - winner.left_out:
-            self._readmitted.append((signal, range(self._excluded.pop(signal), winner.start.estimate.stamp)))
-        for signal in winner.left_out:
-            self._excluded.setdefault(signal, winner.start.last_trusted or 0)
-        self._live = winner.estimator
+    def is_ended_by(self, winner: Subset) -> bool:
+        """One that leaves out nothing else has won by a fresh start. A second pass would repeat the bad one."""
+        return winner.left_out == self._excluded.keys()
+
+    def successor(self, winner: Subset) -> 'Leg':
+        leg, estimate = Leg(self._another, winner.left_out), winner.estimator.estimate()
+        if estimate and estimate.position_known:
+            leg.note(Resumed(estimate.stamp, estimate.pose, estimate.pose_covariance, sure=True))
+        leg._learn_from(winner.estimator)
+        return leg
 
     def track(self, on_progress: Callable[[float], None]) -> Track:
-        kernels: Spool[Kernel] = Spool()
-        try:
-            estimator = self._prepared()
-            estimator.keep_trail(kernels)
-            self._go_over(estimator, lambda share: on_progress(_FORWARD_SHARE * share))
-            return estimator.smoothed(
-                self.stamps, lambda share: on_progress(_FORWARD_SHARE + (1 - _FORWARD_SHARE) * share)
-            )
-        finally:
-            kernels.close()
-
-    def _prepared(self) -> Estimator:
-        """The calibration may have drifted between the start and the end, so it is taken as that old."""
-        age = (self.stamps[-1] - self.stamps[0]) / SECOND
-        calibration = {
-            name: {key: Prior(value, deviation, age) for key, (value, deviation) in learned.items()}
-            for name, learned in self._live.insight().calibration.items()
-        }
         estimator = self._another(frozenset(signal for signal, since in self._excluded.items() if not since))
-        estimator.know(without_origins(calibration))
-        estimator.know_noise(self._live.learned_noise())
-        return estimator
+        estimator.know(self._calibration)
+        estimator.know_noise(self._noise)
+        with closing(Spool[Kernel]()) as kernels:
+            estimator.keep_trail(kernels)
+            for done, given in enumerate(self._given):
+                self._give(estimator, given)
+                on_progress(_FORWARD_SHARE * done / len(self._given))
+            return estimator.smoothed(self.stamps, lambda share: on_progress(1 - (1 - _FORWARD_SHARE) * (1 - share)))
 
-    def _go_over(self, estimator: Estimator, on_progress: Callable[[float], None]) -> None:
-        """In the batches in which they came, so that what was too late is so again."""
-        for done, given in enumerate(self._given):
-            match given:
-                case Readings(measurements, until):
-                    for measurement in filter(self._admits, measurements):
-                        estimator.add(measurement)
-                    estimator.advance(until)
-                case Commanded():
-                    estimator.command(*given)
-                case Placed():
-                    estimator.set_pose(*given)
-                case Resumed():
-                    estimator.resume(*given)
-            on_progress(done / len(self._given))
+    def _learn_from(self, estimator: Estimator) -> None:
+        """The calibration keeps its usual deviation, since the readings that taught it will count again."""
+        calibration = {
+            name: {key: Prior(value, deviation, _LONG_AGO) for key, (value, deviation) in learned.items()}
+            for name, learned in estimator.insight().calibration.items()
+        }
+        self._calibration, self._noise = without_origins(calibration), estimator.learned_noise()
+
+    def _follow(self, winner: Subset) -> None:
+        """A fault shows late, so its signal is left out from before all last seemed well, or from the start."""
+        start = winner.start.estimate.stamp
+        for signal in self._excluded.keys() - winner.left_out:
+            self._readmitted.append((signal, range(self._excluded.pop(signal), start)))
+        since = max((stamp - SPAN for stamp in self._trusted if stamp <= start), default=0)
+        for signal in winner.left_out:
+            self._excluded.setdefault(signal, since)
+        self._learn_from(winner.estimator)
+
+    def _give(self, estimator: Estimator, given: Given) -> None:
+        """Readings go in the batches in which they came, so that what was too late is so again."""
+        match given:
+            case Readings(measurements, until):
+                for measurement in filter(self._admits, measurements):
+                    estimator.add(measurement)
+                estimator.advance(until)
+            case Commanded():
+                estimator.command(*given)
+            case Placed():
+                estimator.set_pose(*given)
+            case Resumed():
+                estimator.resume(*given)
 
     def _admits(self, measurement: Measurement) -> bool:
         stamp = measurement.stamp

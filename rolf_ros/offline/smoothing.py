@@ -70,9 +70,9 @@ class Smoothing(Observer):
 
     def on_line(self, line: Line) -> None:
         if isinstance(line, Began):
-            self._legs.append(Leg(line))
-        elif isinstance(line, Voted):
-            self._legs[-1].follow(line.winner)
+            self._legs.append(Leg(line.another))
+        elif isinstance(line, Voted) and self._legs[-1].is_ended_by(line.winner):
+            self._legs.append(self._legs[-1].successor(line.winner))
         else:
             self._legs[-1].note(line)
 

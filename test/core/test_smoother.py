@@ -202,6 +202,15 @@ def test_a_pose_that_is_set_by_hand_does_not_move_the_past(method):
     assert poses[:, :3] == pytest.approx(np.array([arc(3.0)[0], (30.05, 40, 0)]), abs=0.03)
 
 
+def test_a_rival_that_wins_after_its_past_was_put_by_has_the_same_track(monkeypatch):
+    readings = drive(13.0, lambda t, place, euler: (np.add(place, (0, 6.0 * (t >= 6), 0)), euler))
+    settings, times = configured('planar', 'rolf', ROBOT, history_length=0.2), np.arange(130) / 10
+    whole = smoothed(settings, readings, times).poses()
+    monkeypatch.setattr(smoother, '_MOST_MOVES', 8)  # the jump's hypothesis leads only from about 9 s
+    for found, expected in zip(smoothed(settings, readings, times).poses(), whole, strict=True):
+        assert found == pytest.approx(expected, abs=1e-9)
+
+
 def test_old_moves_leave_the_memory(monkeypatch):
     def moves():
         gc.collect()

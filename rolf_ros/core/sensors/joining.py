@@ -32,7 +32,8 @@ def join(state: FilterState, kind: type[Sensor], reading: Measurement) -> int:
         start_from_priors(state, source.name, source.name, '', first=before.size)
         if (sensor.IS_COMPASS or sensor.IS_ANCHORED) and state.context.listed.checks_a_compass:
             _open_compass_offsets(state, sensor)
-    known_noise.start_from(state.bank, state.context.known_noise, before)
+    if not before.has_fixes:
+        known_noise.start_from(state.bank, state.context.known_noise)
     checkpoint.start(state, range(before.size, state.bank.structure.size))
     return number
 

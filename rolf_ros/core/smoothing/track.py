@@ -105,7 +105,7 @@ class Track:
         left, right, share, values = self._left[row], self._right[row], self._share[row], self._values[row].tolist()
         assert knots.last is not None
         x, y, z, qx, qy, qz, qw, vx, vy, vz, wx, wy, wz, ax, ay, az = values
-        accelerates = live.linear_acceleration is not None
+        accelerates = live.linear_acceleration is not None and knots.last.linear_acceleration is not None
         of_twist, of_acceleration = (
             each[left] + share * (each[right] - each[left]) for each in (knots.of_twist, knots.of_acceleration)
         )

@@ -50,6 +50,11 @@ class Exclusion:
         self._readmission: Trials | None = None
         self._next_readmission = 0
 
+    @property
+    def last_trusted(self) -> int | None:
+        """The stamp at which the inputs had last agreed for a while."""
+        return self._journal.last_trusted
+
     def hint(self, name: str, problem: str) -> None:
         """Something else has found that input to be far from usual. Each such finding calls for one vote."""
         self._has_new_hint |= (name, problem) not in self._hints

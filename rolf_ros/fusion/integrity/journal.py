@@ -17,7 +17,6 @@ class Checkpoint(NamedTuple):
     estimate: Estimate
     calibration: Priors
     is_trusted: bool  # the inputs had agreed for a while
-    last_trusted: int | None  # the stamp of the last that is, up to this one
     number: int  # of the first measurement after it
 
 
@@ -70,7 +69,7 @@ class Journal:
         calibration = {
             name: {key: Prior(*each) for key, each in learned.items()} for name, learned in insight.calibration.items()
         }
-        self.checkpoints.append(Checkpoint(estimate, calibration, is_trusted, self.last_trusted, self.end))
+        self.checkpoints.append(Checkpoint(estimate, calibration, is_trusted, self.end))
 
         while len(self.checkpoints) > 1:
             is_old = estimate.stamp - self.checkpoints[1].estimate.stamp >= SPAN

@@ -1,0 +1,83 @@
+"""The smoother's second pass: it starts from what the replay has learned, and knows how each vote came out."""
+
+import math
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.drawn import POSITIONS, Sensor
+from support.drive import ns, pose, seconds
+from support.faulty import Faulty
+
+from rolf_ros.fusion.transcript import Voted
+from rolf_ros.offline import session
+from rolf_ros.offline.second_pass import Leg
+from rolf_ros.offline.smoothing import Smoothing
+
+
+class Replayed(session.Observer):
+    """The errors of the live track and of the smoothed one."""
+
+    def __init__(self, robot):
+        self.votes, self._places = [], []
+        events = sorted(((ns(t), name, message) for t, name, message in robot.events), key=lambda event: event[0])
+        bag = SimpleNamespace(path=Path('drawn'), start=0, warnings=[])
+        wiring = SimpleNamespace(bag=bag, warnings=[], events=lambda wanted: iter(events))
+        with closing(Smoothing(robot.settings, [])) as smoothing:
+            _, track = smoothing.finish(session.run(wiring, robot.settings, [self, smoothing]))
+        stamps, poses, covariances, *_ = track
+        self.time = seconds(stamps)
+        truth = np.column_stack(robot.path.at(self.time)[:2])
+        errors = poses[:, :2] - truth
+        self.live, self.smoothed = np.hypot(*(self._places - truth).T), np.hypot(*errors.T)
+        squares = (errors * np.linalg.solve(covariances[:, :2, :2], errors[..., None])[..., 0]).sum(axis=1)
+        self.outside = np.mean(squares > -2 * math.log(0.01))
+
+    def on_line(self, line):
+        if isinstance(line, Voted):
+            self.votes.append(sorted(signal.input for signal in line.winner.left_out))
+
+    def on_output(self, now, output):
+        self._places.append(output.estimate.pose.translation[:2])
+
+
+def with_source(robot, name, error=lambda t: (0.0, 0.0, 0.0), speaks=lambda t: True):
+    events = Sensor(robot.random, 5, 0.05, 0.0025).fixes(robot.path, error)
+    return robot.add(name, {**POSITIONS, 'topic': name}, [(t, name, each) for t, _, each in events if speaks(t)])
+
+
+def with_gyro_bias(robot, bias, start=0.0):
+    biased = Sensor(robot.random, 10, 0.003, 1e-5).gyro(robot.path, bias)
+    robot.events = [each for each in robot.events if each[1] != 'gyro' or each[0] < start]
+    robot.events += [each for each in biased if each[0] >= start]
+    return robot
+
+
+def test_an_early_outage_is_bridged_with_the_calibration_that_was_learned_after_it(monkeypatch):
+    robot = with_gyro_bias(with_source(Faulty(45), 'a', speaks=lambda t: not 3 < t < 25), 0.04)
+    twice = Replayed(robot)
+    monkeypatch.setattr(Leg, '_learn_from', lambda leg, estimator: None)
+    once = Replayed(robot)
+    assert twice.smoothed.max() < 0.15 < 0.5 * once.smoothed.max() and twice.outside == 0
+
+
+def test_a_signal_is_left_out_from_before_the_vote_that_excluded_it():
+    run = Replayed(with_gyro_bias(with_source(Faulty(40), 'a'), 0.3, start=15))
+    assert run.votes == [['gyro']] and run.live[run.time > 15].max() > 0.25
+    assert run.smoothed.max() < 0.08 and run.outside < 0.05
+
+
+def test_a_readmitted_source_counts_again_and_the_track_is_whole():
+    robot = with_source(Faulty(64), 'a', speaks=lambda t: t < 36)
+    run = Replayed(with_source(robot, 'b', lambda t: (0.0, 3.0 * (15 <= t < 32), 0.0)))
+    assert run.votes == [['b'], []]
+    assert run.smoothed.max() < 0.05 and run.outside < 0.05
+
+
+def test_a_pose_that_is_set_by_hand_is_set_in_the_second_pass_too():
+    robot = Faulty(6)
+    robot.events.append((3.0, '/set_pose', pose(3.0, 30.0, 40.0)))
+    run = Replayed(robot)
+    assert run.smoothed == pytest.approx(run.live, abs=0.02) and run.live[-1] > 40
