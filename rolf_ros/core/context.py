@@ -3,7 +3,6 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from rolf_ros.core.bank.known_noise import KnownNoise
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.hooks import Hooks, Losses
 from rolf_ros.core.motion.control import Controller
@@ -37,7 +36,6 @@ class Context:
         if settings.filter != 'ekf':
             self.points = SigmaPoints(settings, model.size, model.layout.indices('orientation'))
         self.priors: Priors = merged(settings, {})
-        self.known_noise: KnownNoise = {}
         self.configure(settings, listed)
 
     def configure(self, settings: Settings, listed: Listed) -> None:

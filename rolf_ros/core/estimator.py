@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rolf_ros.core.bank import editing, known_noise
+from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.bank import is_sound
-from rolf_ros.core.bank.known_noise import KnownNoise
 from rolf_ros.core.exact.filter import ExactFilter
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
@@ -182,10 +181,6 @@ class Estimator:
         self._stored = stored
         self.filter.know(stored)
 
-    def know_noise(self, learned: KnownNoise) -> None:
-        """Take what an earlier pass over the same inputs has learned of it, before the first of them."""
-        self.filter.context.known_noise = learned
-
     def resume(self, stamp: Stamp, pose: Transform, covariance: Array, sure: bool) -> None:
         """Begin from an earlier run's pose. Unless that is sure, the first fixes overrule it."""
         state = self.filter.resume(stamp, pose, covariance, sure)
@@ -250,10 +245,6 @@ class Estimator:
         if newest is None:
             return Insight({}, (), {})
         return self.filter.insight(newest)._replace(ongoing=self._observer.ongoing(newest.notes))
-
-    def learned_noise(self) -> KnownNoise:
-        newest = self.history.newest()
-        return {} if newest is None else known_noise.learned(newest.bank)
 
     def keep_trail(self, store: Store) -> None:
         """Prepare for `smoothed`, before the first input or pose. The method must stay the same."""

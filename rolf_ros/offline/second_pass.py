@@ -1,17 +1,17 @@
 """The filter, run again on the transcript of a replay, with what it knew only at the end.
 
-The live filter was linearised about a calibration that it had still to learn, and weighed its first readings with the
-wrong noise. It also fused an outvoted signal until the vote. A backward pass can undo none of that.
+The live filter was linearised about a calibration that it had still to learn, and fused an outvoted signal until
+the vote. A backward pass can undo neither.
 """
 
 from array import array
 from collections.abc import Callable
 from contextlib import closing
 
-from rolf_ros.core.bank.known_noise import KnownNoise
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.priors import Prior, Priors
 from rolf_ros.core.records import Measurement
+from rolf_ros.core.sensors.listed import gives_travel
 from rolf_ros.core.smoothing.backward import Kernel
 from rolf_ros.core.smoothing.track import Track
 from rolf_ros.fusion.integrity.journal import SPAN
@@ -32,9 +32,8 @@ class Leg:
         self.stamps = array('q')  # of its outputs
         self._another = another
         self._given: Spool[Given] = Spool()
-        self._trusted = array('q')  # the stamps at which it was
+        self._trusted = array('q')  # the stamps at which its inputs had agreed
         self._calibration: Priors = {}
-        self._noise: KnownNoise = {}
         self._excluded: dict[Signal, int] = dict.fromkeys(excluded, 0)  # now, and since which stamp
         self._readmitted: list[tuple[Signal, range]] = []  # with the stamps at which each was excluded
 
@@ -64,7 +63,6 @@ class Leg:
     def track(self, on_progress: Callable[[float], None]) -> Track:
         estimator = self._another(frozenset(signal for signal, since in self._excluded.items() if not since))
         estimator.know(self._calibration)
-        estimator.know_noise(self._noise)
         with closing(Spool[Kernel]()) as kernels:
             estimator.keep_trail(kernels)
             for done, given in enumerate(self._given):
@@ -73,12 +71,18 @@ class Leg:
             return estimator.smoothed(self.stamps, lambda share: on_progress(1 - (1 - _FORWARD_SHARE) * (1 - share)))
 
     def _learn_from(self, estimator: Estimator) -> None:
-        """The calibration keeps its usual deviation, since the readings that taught it will count again."""
+        """Errors of rates add up, and so turn the whole track. Those of fixes act linearly, and need no second pass.
+
+        Each keeps its usual deviation, since the readings that taught it will count again.
+        """
+        sensors = estimator.filter.settings.sensors
+        of_rates = {name for name, sensor in sensors.items() if gives_travel(sensor) or sensor.axes('twist')}
         calibration = {
             name: {key: Prior(value, deviation, _LONG_AGO) for key, (value, deviation) in learned.items()}
             for name, learned in estimator.insight().calibration.items()
+            if name in of_rates
         }
-        self._calibration, self._noise = without_origins(calibration), estimator.learned_noise()
+        self._calibration = without_origins(calibration)
 
     def _follow(self, winner: Subset) -> None:
         """A fault shows late, so its signal is left out from before all last seemed well, or from the start."""

@@ -8,13 +8,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.drawn import POSITIONS, Sensor
-from support.drive import ns, pose, seconds
+from support.drive import imu, ns, pose, seconds, stream
 from support.faulty import Faulty
 
 from rolf_ros.fusion.transcript import Voted
+from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.offline import session
 from rolf_ros.offline.second_pass import Leg
 from rolf_ros.offline.smoothing import Smoothing
+
+COMPASS = {'type': 'imu', 'topic': 'compass', 'fuse': ['orientation.z'], 'variance': {'orientation': 4e-4}}
 
 
 class Replayed(session.Observer):
@@ -48,11 +51,18 @@ def with_source(robot, name, error=lambda t: (0.0, 0.0, 0.0), speaks=lambda t: T
     return robot.add(name, {**POSITIONS, 'topic': name}, [(t, name, each) for t, _, each in events if speaks(t)])
 
 
-def with_gyro_bias(robot, bias, start=0.0):
-    biased = Sensor(robot.random, 10, 0.003, 1e-5).gyro(robot.path, bias)
-    robot.events = [each for each in robot.events if each[1] != 'gyro' or each[0] < start]
-    robot.events += [each for each in biased if each[0] >= start]
+def with_gyro_bias(robot, bias):
+    robot.events = [each for each in robot.events if each[1] != 'gyro']
+    robot.events += Sensor(robot.random, 10, 0.003, 1e-5).gyro(robot.path, bias)
     return robot
+
+
+def with_compass_that_freezes(robot, start):
+    def make(t):
+        yaw = robot.random.normal(robot.path.at(min(t, start))[2], 0.02)
+        return imu(t, orientation=from_yaw(yaw), orientation_covariance=(0.0,) * 9)
+
+    return robot.add('compass', COMPASS, stream('compass', 5, robot.end, make))
 
 
 def test_an_early_outage_is_bridged_with_the_calibration_that_was_learned_after_it(monkeypatch):
@@ -63,10 +73,18 @@ def test_an_early_outage_is_bridged_with_the_calibration_that_was_learned_after_
     assert twice.smoothed.max() < 0.15 < 0.5 * once.smoothed.max() and twice.outside == 0
 
 
-def test_a_signal_is_left_out_from_before_the_vote_that_excluded_it():
-    run = Replayed(with_gyro_bias(with_source(Faulty(40), 'a'), 0.3, start=15))
-    assert run.votes == [['gyro']] and run.live[run.time > 15].max() > 0.25
-    assert run.smoothed.max() < 0.08 and run.outside < 0.05
+def test_an_outvoted_signal_is_left_out_from_before_its_fault_but_not_from_the_start(monkeypatch):
+    admits, headings = Leg._admits, []
+
+    def watched(leg, measurement):
+        if measurement.sensor == 'compass' and admits(leg, measurement):
+            headings.append(seconds(measurement.stamp))
+        return admits(leg, measurement)
+
+    monkeypatch.setattr(Leg, '_admits', watched)
+    run = Replayed(with_compass_that_freezes(with_source(Faulty(44), 'a'), 20))
+    assert run.votes == [['compass']] and 5 < max(headings) < 20
+    assert run.smoothed.max() < 0.05 and run.outside < 0.05
 
 
 def test_a_readmitted_source_counts_again_and_the_track_is_whole():
@@ -74,6 +92,13 @@ def test_a_readmitted_source_counts_again_and_the_track_is_whole():
     run = Replayed(with_source(robot, 'b', lambda t: (0.0, 3.0 * (15 <= t < 32), 0.0)))
     assert run.votes == [['b'], []]
     assert run.smoothed.max() < 0.05 and run.outside < 0.05
+
+
+def test_a_leg_that_a_vote_begins_starts_from_the_winner(monkeypatch):
+    """As after a fresh start."""
+    monkeypatch.setattr(Leg, 'is_ended_by', lambda leg, winner: True)
+    run = Replayed(with_compass_that_freezes(with_source(Faulty(40), 'a'), 14))
+    assert run.votes == [['compass']] and run.smoothed[run.time > 34].max() < 0.05
 
 
 def test_a_pose_that_is_set_by_hand_is_set_in_the_second_pass_too():

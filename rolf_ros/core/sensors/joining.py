@@ -3,7 +3,7 @@
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.bank import editing, known_noise
+from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.layout import State
 from rolf_ros.core.priors import GIVEN_SHARE, SAME_RUN, Prior
@@ -32,8 +32,6 @@ def join(state: FilterState, kind: type[Sensor], reading: Measurement) -> int:
         start_from_priors(state, source.name, source.name, '', first=before.size)
         if (sensor.IS_COMPASS or sensor.IS_ANCHORED) and state.context.listed.checks_a_compass:
             _open_compass_offsets(state, sensor)
-    if not before.has_fixes:
-        known_noise.start_from(state.bank, state.context.known_noise)
     checkpoint.start(state, range(before.size, state.bank.structure.size))
     return number
 

@@ -78,7 +78,7 @@ class Smoother:
 
     def _put_by(self, moves: Sequence[Move]) -> None:
         for move in moves:
-            move.past = self._extended(move.parent and move.parent.past, move)
+            move.past = self._extended(move.parent.past if move.parent else None, move)
             move.parent = None
 
     def _extended(self, past: _Past | None, move: Move) -> _Past:
