@@ -183,7 +183,10 @@ class Estimator:
 
     def resume(self, stamp: Stamp, pose: Transform, covariance: Array, sure: bool) -> None:
         """Begin from an earlier run's pose. Unless that is sure, the first fixes overrule it."""
-        self.history = History(self.history.window, self.filter.resume(stamp, pose, covariance, sure))
+        state = self.filter.resume(stamp, pose, covariance, sure)
+        if self._smoother is not None:
+            editing.start_trail(state.bank, stamp)
+        self.history = History(self.history.window, state)
 
     def reconfigure(self, settings: Settings) -> None:
         """Another method takes over the pose and the twist, and nothing that the old one has learned."""
@@ -218,8 +221,8 @@ class Estimator:
                 updates += self._replay(due)
             self.history.trim()
             newest = self.history.newest()
-            if self._smoother is not None and self.history.base is not None and newest is not None:
-                self._smoother.keep_up([each.trail for each in newest.bank.hypotheses], self.history.base.stamp)  # type: ignore[misc]
+            if self._smoother is not None and newest is not None:
+                self._smoother.keep_up([each.trail for each in newest.bank.hypotheses])  # type: ignore[misc]
         return updates
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
@@ -244,17 +247,8 @@ class Estimator:
         return self.filter.insight(newest)._replace(ongoing=self._observer.ongoing(newest.notes))
 
     def keep_trail(self, store: Store) -> None:
-        """Prepare for `smoothed`, from the oldest input that can still be rewound. The method must stay the same."""
+        """Prepare for `smoothed`, before the first input or pose. The method must stay the same."""
         self._smoother = Smoother(store)
-        history = self.history
-        if history.base is not None:
-            entries = history.entries
-            history.base = history.base.copy()
-            editing.start_trail(history.base.bank, history.base.stamp)
-            history.entries = []
-            if entries:
-                with np.errstate(all='ignore'):
-                    self._replay(entries)
 
     def smoothed(self, stamps: Sequence[int], on_progress: Callable[[float], None] | None = None) -> Track:
         """The track given all inputs, at those stamps. It can be asked for once, after an input."""

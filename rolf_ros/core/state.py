@@ -19,7 +19,7 @@ from rolf_ros.core.bank.structure import (
     STUCK,
     TURN_NOISE_SCALE,
 )
-from rolf_ros.core.constants import X5, BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
+from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK, X5
 from rolf_ros.core.context import Context
 from rolf_ros.core.motion import inflation, stuck
 from rolf_ros.core.motion.coasting import Coasting, Deadlines

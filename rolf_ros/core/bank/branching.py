@@ -10,7 +10,7 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from rolf_ros.core import faults
-from rolf_ros.core.bank import kalman
+from rolf_ros.core.bank import kalman, tails
 from rolf_ros.core.bank.bank import Bank, Hypothesis, LeadingStep
 from rolf_ros.core.bank.kalman import Innovation, Residual
 from rolf_ros.core.bank.structure import STUCK, Structure
@@ -507,7 +507,9 @@ def _take_steps(
             parent = hypothesis
             hypothesis = parent.copy()
             if candidate.effect.risen is not None and candidate.effect.fits is not None:
-                tails.limit_rise(bank, parent, candidate.effect.risen, NOISE_RISE * candidate.size, candidate.effect.fits)
+                tails.limit_rise(
+                    bank, parent, candidate.effect.risen, NOISE_RISE * candidate.size, candidate.effect.fits
+                )
             residual = candidate.effect.apply(bank.structure, hypothesis, innovation.residual, candidate.size)
             innovation = Innovation(residual, hypothesis.Sigma)
             _note_fault(hypothesis, candidate.row, candidate.size)

@@ -1,0 +1,115 @@
+"""The filter, run again on the transcript of a replay, with what it knew only at the end.
+
+The live filter was linearised about a calibration that it had still to learn, and fused an outvoted signal until
+the vote. A backward pass can undo neither.
+"""
+
+from array import array
+from collections.abc import Callable
+from contextlib import closing
+
+from rolf_ros.core.estimator import Estimator
+from rolf_ros.core.priors import Prior, Priors
+from rolf_ros.core.records import Measurement
+from rolf_ros.core.sensors.listed import gives_travel
+from rolf_ros.core.smoothing.backward import Kernel
+from rolf_ros.core.smoothing.track import Track
+from rolf_ros.fusion.integrity.journal import SPAN
+from rolf_ros.fusion.integrity.signals import Signal, Signals, is_among, signal_of
+from rolf_ros.fusion.integrity.subsets import NewEstimator, Subset
+from rolf_ros.fusion.runtime.resuming import without_origins
+from rolf_ros.fusion.transcript import Commanded, Given, Placed, Readings, Resumed, Trusted, Voted
+from rolf_ros.offline.spool import Spool
+
+_FORWARD_SHARE = 0.75  # of the time that a leg takes
+_LONG_AGO = 1e9  # s; the age of a prior that is as unsure as if it had never been learned
+
+
+class Leg:
+    """The life of one estimator, and of those that votes put in its place. A restart begins another."""
+
+    def __init__(self, another: NewEstimator, excluded: Signals = frozenset()) -> None:
+        self.stamps = array('q')  # of its outputs
+        self._another = another
+        self._given: Spool[Given] = Spool()
+        self._trusted = array('q')  # the stamps at which its inputs had agreed
+        self._calibration: Priors = {}
+        self._excluded: dict[Signal, int] = dict.fromkeys(excluded, 0)  # now, and since which stamp
+        self._readmitted: list[tuple[Signal, range]] = []  # with the stamps at which each was excluded
+
+    def close(self) -> None:
+        self._given.close()
+
+    def note(self, line: Trusted | Voted | Given) -> None:
+        if isinstance(line, Trusted):
+            self._trusted.append(line.stamp)
+            self._learn_from(line.estimator)
+        elif isinstance(line, Voted):
+            self._follow(line.winner)
+        else:
+            self._given.append(line)
+
+    def is_ended_by(self, winner: Subset) -> bool:
+        """One that leaves out nothing else has won by a fresh start. A second pass would repeat the bad one."""
+        return winner.left_out == self._excluded.keys()
+
+    def successor(self, winner: Subset) -> 'Leg':
+        leg, estimate = Leg(self._another, winner.left_out), winner.estimator.estimate()
+        if estimate and estimate.position_known:
+            leg.note(Resumed(estimate.stamp, estimate.pose, estimate.pose_covariance, sure=True))
+        leg._learn_from(winner.estimator)
+        return leg
+
+    def track(self, on_progress: Callable[[float], None]) -> Track:
+        estimator = self._another(frozenset(signal for signal, since in self._excluded.items() if not since))
+        estimator.know(self._calibration)
+        with closing(Spool[Kernel]()) as kernels:
+            estimator.keep_trail(kernels)
+            for done, given in enumerate(self._given):
+                self._give(estimator, given)
+                on_progress(_FORWARD_SHARE * done / len(self._given))
+            return estimator.smoothed(self.stamps, lambda share: on_progress(1 - (1 - _FORWARD_SHARE) * (1 - share)))
+
+    def _learn_from(self, estimator: Estimator) -> None:
+        """Errors of rates add up, and so turn the whole track. Those of fixes act linearly, and need no second pass.
+
+        Each keeps its usual deviation, since the readings that taught it will count again.
+        """
+        sensors = estimator.filter.settings.sensors
+        of_rates = {name for name, sensor in sensors.items() if gives_travel(sensor) or sensor.axes('twist')}
+        calibration = {
+            name: {key: Prior(value, deviation, _LONG_AGO) for key, (value, deviation) in learned.items()}
+            for name, learned in estimator.insight().calibration.items()
+            if name in of_rates
+        }
+        self._calibration = without_origins(calibration)
+
+    def _follow(self, winner: Subset) -> None:
+        """A fault shows late, so its signal is left out from before all last seemed well, or from the start."""
+        start = winner.start.estimate.stamp
+        for signal in self._excluded.keys() - winner.left_out:
+            self._readmitted.append((signal, range(self._excluded.pop(signal), start)))
+        since = max((stamp - SPAN for stamp in self._trusted if stamp <= start), default=0)
+        for signal in winner.left_out:
+            self._excluded.setdefault(signal, since)
+        self._learn_from(winner.estimator)
+
+    def _give(self, estimator: Estimator, given: Given) -> None:
+        """Readings go in the batches in which they came, so that what was too late is so again."""
+        match given:
+            case Readings(measurements, until):
+                for measurement in filter(self._admits, measurements):
+                    estimator.add(measurement)
+                estimator.advance(until)
+            case Commanded():
+                estimator.command(*given)
+            case Placed():
+                estimator.set_pose(*given)
+            case Resumed():
+                estimator.resume(*given)
+
+    def _admits(self, measurement: Measurement) -> bool:
+        stamp = measurement.stamp
+        excluded = [signal for signal, since in self._excluded.items() if since <= stamp]
+        excluded += [signal for signal, stamps in self._readmitted if stamp in stamps]
+        return not (excluded and is_among(signal_of(measurement), excluded))
