@@ -124,6 +124,7 @@ LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is ov
 
 # Calibration: deviation before anything is learned
 TAIL_CHANCE = 0.03  # that a constant is far from the usual, as by the alternatives below
+CALIBRATED_SHARE = 0.2  # of its usual deviation, which a constant has on the half of all robots that were calibrated
 WHEEL_SCALE = 0.03  # tyre wear and load
 TURN_SCALE = 0.08  # the effective track is seldom the measured one
 WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
@@ -137,7 +138,6 @@ LEAST_LAG = 0.003  # s; a shorter one is not removed from the output
 LEAST_REPORTED_LAG = 0.01  # s
 GYRO_SCALE = 0.01  # a MEMS data sheet
 GYRO_BIAS = 0.02  # rad/s; likewise
-WRONG_GYRO_BIAS = 0.1  # rad/s; of a cheap chip that was never zeroed
 ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
 IMU_TILT = 0.03  # rad; of its roll and its pitch on the robot, against what TF says
 COMPASS_OFFSET = 0.1  # rad; declination and mounting
@@ -264,9 +264,5 @@ TAKEN_OVER_ATTITUDE = 0.25  # rad²; the variance of the attitude after that
 CHECKPOINT_PERIOD = 5.0  # s between two notes of the calibration; longer than trouble takes to show
 CALM_SHARE = 0.75  # of the fixes in such a period that the bank must have predicted; outliers alone leave more
 
-X1 = 1.0
-X2 = 1
-X3 = 0.2
-X4 = 0.5
-X5 = 0
-X6 = 0
+X5 = 0.25
+X6 = 0.0015625

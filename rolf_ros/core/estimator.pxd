@@ -51,6 +51,7 @@ cdef class Estimator:
     cpdef command(self, long long stamp, twist)
     cpdef set_pose(self, long long stamp, pose, covariance)
     cpdef know(self, stored)
+    @cython.locals(state=FilterState)
     cpdef resume(self, long long stamp, pose, covariance, bint sure)
     cpdef reconfigure(self, settings)
     @cython.locals(updates=list, entry=Entry)

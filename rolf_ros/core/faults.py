@@ -186,7 +186,7 @@ DRIFT_RISES = (
     Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, TRAVELS | TURNS, raises='turn_noise'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, _DRIVEN, raises='position_drift'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, TRAVELS, raises='heading_drift'),
-    Fault('bias steps', tuned.DRIFT_RISE_RATE, PER_TICK, GYRO, raises='calibration_drift'),
+    Fault('bias steps', tuned.EARLY_RISE_RATE, PER_REVIEW, GYRO, raises='calibration_drift'),
 )
 NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES)
 

@@ -6,7 +6,7 @@ from typing import Any
 from rolf_ros.core.bank import editing, heading, tails
 from rolf_ros.core.bank.branching import Branches, Evidence, branch
 from rolf_ros.core.bank.sources import Source
-from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK, X6
+from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.motion import prediction
@@ -43,15 +43,9 @@ def step(state: FilterState, sensor: Sensor, record: StepRecord) -> None:
 
     evidence = sensor.observe(state, record)  # e, H and R, and the faults that are possible
     branches = branch(state.bank, evidence)  # weigh each fault, and take the Kalman steps
-    if X6:
-        before = state.bank.hypotheses
-        state.bank.hypotheses = branches.hypotheses
-        _review_priors(state, sensor, evidence)
-        state.bank.hypotheses = before
     _reduce(state, evidence, branches)
     _learn_noise(state, sensor, evidence, branches)
-    if not X6:
-        _review_priors(state, sensor, evidence)
+    _review_priors(state, sensor, evidence)
     sensor.remember(state, record, evidence, branches)
 
 

@@ -19,7 +19,7 @@ from rolf_ros.core.bank.structure import (
     STUCK,
     TURN_NOISE_SCALE,
 )
-from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK, X5
+from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
 from rolf_ros.core.context import Context
 from rolf_ros.core.motion import inflation, stuck
 from rolf_ros.core.motion.coasting import Coasting, Deadlines
@@ -305,7 +305,7 @@ class FilterState:
         if self.rates.standing or pivot.landmark:
             return
         if self.rates.measures(FORWARD, stamp):
-            if self.rates.travels(stamp, any(pivot.arm[:2]) or bool(X5 and pivot.lever_arm)):
+            if self.rates.travels(stamp, any(pivot.arm[:2])):
                 heading.split(self.bank, pivot, False)
         elif self.context.settings.nonholonomic:
             if heading.is_fast(self.bank) or self._has_left_its_place():

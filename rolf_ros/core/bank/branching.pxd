@@ -40,7 +40,7 @@ cdef class Evidence:
     cdef public Exposure exposure
     cdef public double age, speed_change, slow_variance
     cdef public object kinematics
-    cdef public bint travels, may_be_lone, waits_for_second, holds_out
+    cdef public bint is_checked, may_be_lone, waits_for_second, holds_out
     cdef public Jacobian mask
 
 cdef class RankOne:
@@ -121,8 +121,8 @@ cdef Jacobian _with_columns(dict columns, Py_ssize_t size)
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 
 @cython.locals(
-    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, entry=Py_ssize_t, room=double, gain=double,
-    A=Jacobian, best=Branch, k=Py_ssize_t, has_gained=bint,
+    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t,
+    has_gained=bint,
 )
 cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, Branches branches) except -1
 

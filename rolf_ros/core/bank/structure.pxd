@@ -10,7 +10,8 @@ cdef class Structure:
     cdef public Model robot, model
     cdef public object declarations, deviations, needs_fixes, sensors
     cdef public list sources, scales, modes, first_counts, position, heading, place, twist, rates, unseen, push, slip
-    cdef public list lags, kappas, gyro_biases, tails, tails_without_travel, adrift_heading, clones, maps, places
+    cdef public list lags, kappas, gyro_biases, currents, tilts, body_fixed, tails, unchecked_tails, adrift_heading
+    cdef public list clones, maps, places
     cdef public dict numbers, scale_numbers
     cdef public Py_ssize_t faults, size
     cdef public bint has_fixes, has_witness, is_timed

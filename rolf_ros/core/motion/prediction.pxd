@@ -61,7 +61,7 @@ cdef class PredictionStep:
     cdef public Transition leader
     cdef public Vector leader_start
 
-    @cython.locals(first=Py_ssize_t, entry=Py_ssize_t, is_shared=bint, Phi=Matrix)
+    @cython.locals(entry=Py_ssize_t, is_shared=bint, Phi=Matrix)
     cpdef Transition transition(self, Hypothesis hypothesis)
     @cython.locals(entry=Py_ssize_t)
     cdef int _zero(self, Vector x, list entries) except -1

@@ -45,7 +45,7 @@ cdef class Sensor:
     cpdef skip_repeat(self, FilterState state, StepRecord record)
     cpdef bint prepare(self, FilterState state, StepRecord record) except -1
     cpdef recover_if_locked_out(self, FilterState state, StepRecord record)
-    @cython.locals(conditions=Py_ssize_t, number=Py_ssize_t, history=SourceHistory, is_established=bint)
+    @cython.locals(conditions=Py_ssize_t, history=SourceHistory, is_established=bint)
     cpdef Evidence observe(self, FilterState state, StepRecord record)
     @cython.locals(before=SourceHistory)
     cpdef remember(self, FilterState state, StepRecord record, Evidence evidence, Branches branches)
@@ -56,6 +56,8 @@ cdef class Sensor:
     cpdef bint needs_witness(self) except -1
     @cython.locals(number=Py_ssize_t, history=SourceHistory)
     cpdef list live_others(self, FilterState state, long long stamp)
+    @cython.locals(number=Py_ssize_t, other=Sensor)
+    cdef bint _has_rival(self, FilterState state, long long stamp) except -1
     cpdef list other_poses(self, FilterState state, long long stamp)
     cpdef advance(self, FilterState state, reading, Py_ssize_t conditions)
     cpdef list scales_of(self, axes)

@@ -50,7 +50,7 @@ def lag(source: Source) -> list[State]:
 
 def lever_arm(model: Model, source: Source) -> list[State]:
     """By how much the sensor is not where its mount says, in the base frame."""
-    if 'orientation' not in model.axes or source.axes[0] >= ROLL:
+    if 'orientation' not in model.axes or source.axes[0] >= ROLL or not source.has_base:
         return []
     return [for_input(source, each) for each in suspected_axes('lever_arm', tuned.LEVER_ARM, model.dimensions)]
 
