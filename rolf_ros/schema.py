@@ -17,8 +17,14 @@ BLOCKS = {
     'twist': ('linear_velocity', 'angular_velocity'),
     'acceleration': ('linear_acceleration',),
 }
-# What each block of a message holds: those above, and three that measure the state only through its geometry.
-MEASURED = {**BLOCKS, 'velocity': ('linear_velocity',), 'range': ('range',), 'sighting': ('position', 'orientation')}
+# What each block of a message holds: those above, and four that measure the state only through its geometry.
+MEASURED = {
+    **BLOCKS,
+    'velocity': ('linear_velocity',),
+    'range': ('range',),
+    'sighting': BLOCKS['pose'],
+    'reading': BLOCKS['pose'],  # of a plug-in's own model
+}
 SENSOR_QUANTITIES: dict[str, tuple[str, ...]] = {
     'odometry': ('position', 'orientation', 'linear_velocity', 'angular_velocity'),
     'pose': ('position', 'orientation'),
@@ -30,6 +36,7 @@ SENSOR_QUANTITIES: dict[str, tuple[str, ...]] = {
     'range': ('range',),
     'landmark': ('position', 'orientation'),
 }
+UNLOADED = 'unloaded'  # in place of the type of an input whose plug-in has failed to load
 METHODS = ('rolf', 'ekf', 'wolf', 'stf', 'rolf_paper')
 
 
@@ -106,6 +113,16 @@ class Calibration:
     compass_offset: float | None = parameter(
         None, 'The yaw that is read, less the true one.', unit='rad', at_least=-7, at_most=7
     )
+    hard_iron: Vector | None = parameter(
+        None,
+        "A magnetometer's reading in no field; 0 leaves an axis unknown, but three zeros say that it is calibrated.",
+        unit='µT',
+        at_least=-1000,
+        at_most=1000,
+    )
+    magnetic_offset: float | None = parameter(
+        None, 'The yaw that a magnetometer shows, less the true one.', unit='rad', at_least=-7, at_most=7
+    )
     range_scale: float | None = parameter(
         None, 'A range, or the distance to a landmark, over the true one.', at_least=0.1, at_most=10
     )
@@ -116,7 +133,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Sensor:
-    type: str = parameter('', 'The kind of message.', choices=SENSOR_QUANTITIES.keys())
+    type: str = parameter('', 'The kind of message: one of those below, or one that a plug-in adds.')
     topic: str = parameter('', "The topic, relative to the node's namespace unless it starts with `/`.")
     fuse: tuple[str, ...] = parameter(
         (), "What to fuse, in the sensor's axes: a quantity such as `position`, or one axis such as `position.x`."
@@ -142,8 +159,8 @@ class Sensor:
     )
     yaw_offset: float = parameter(
         0.0,
-        'Added to the absolute yaw of an `imu` or a `heading`, so that it is 0 facing true east. It is the sum of '
-        "navsat_transform_node's `yaw_offset` and `magnetic_declination_radians`.",
+        'Added to the absolute yaw of an `imu`, a `heading` or a `magnetometer`, so that it is 0 facing true east. '
+        "It is the sum of navsat_transform_node's `yaw_offset` and `magnetic_declination_radians`.",
         unit='rad',
         at_least=-7,
         at_most=7,
@@ -185,6 +202,18 @@ class Sensor:
         above=0,
         live=True,
     )
+    # No parameter. It is the `type` that the file states, if that is a plug-in's. `type` is then the kind of ours that
+    # the plug-in reads its messages into, so that nothing else need know. With a model, the two are equal.
+    plugin: str = ''
+
+    @property
+    def stated_type(self) -> str:
+        return self.plugin or self.type
+
+    @property
+    def has_model(self) -> bool:
+        """Its plug-in gives a whole sensor model."""
+        return bool(self.plugin) and self.plugin == self.type
 
     @property
     def may_be_increments(self) -> bool:
@@ -198,10 +227,14 @@ class Sensor:
     @property
     def is_compass(self) -> bool:
         """It fuses an absolute yaw that counts from east or north, and not from the map's x axis."""
+        if self.has_model:
+            return self.axes('pose') == (5,)
         return self.type in ('imu', 'heading') and 5 in self.axes('pose') and not (self.differential or self.relative)
 
     def axes(self, block: str) -> tuple[int, ...]:
         """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
+        if self.type == UNLOADED or (block == 'reading' and not self.has_model):
+            return ()
         if block == 'range':
             return (0,) * ('range' in self.fuse)
         if (block == 'sighting') != (self.type == 'landmark') or (block == 'velocity' and not self.world_axes):

@@ -20,6 +20,7 @@ from rolf_ros.messages.types import (
     SensorMessage,
     StampedTransform,
     Twist,
+    Whole,
 )
 from rolf_ros.schema import SENSOR_QUANTITIES, Settings
 
@@ -34,13 +35,21 @@ _KNOWN_COVARIANCE = 3  # NavSatFix.COVARIANCE_TYPE_KNOWN
 class Reading:
     """The values and variances of one reading of the input `name`, checked for shape."""
 
-    def __init__(self, settings: Settings, name: str, values: Mapping[str, ArrayLike], variance: Variance) -> None:
+    def __init__(
+        self, settings: Settings, name: str, values: Mapping[str, ArrayLike], variance: Variance, fields: object
+    ) -> None:
         if name not in settings.sensors:
             raise InputError(f'there is no input {name!r}; the inputs are {", ".join(settings.sensors)}')
         self._settings, self._name, self._values = settings, name, values
         self._sensor = settings.sensors[name]
         self._variances = variance if isinstance(variance, Mapping) else dict.fromkeys(values, variance)
-        kind = self._sensor.type
+        kind, self._fields = self._sensor.type, fields
+        if fields is not None and (values or not self._sensor.plugin):
+            raise InputError(f"{name}: `message` is for a plug-in's type, in place of the quantities")
+        if fields is not None:
+            return
+        if kind not in _OFFERED:
+            raise InputError(f'{name}: a {self._sensor.stated_type} input takes `message`')
         offered = _OFFERED[kind]
         if extra := [quantity for quantity in (*values, *self._variances) if quantity not in offered]:
             raise InputError(f'{name}: a {kind} input has {", ".join(offered)}, but no {extra[0]}')
@@ -53,6 +62,8 @@ class Reading:
     def message(self, stamp: int, frame: str | None, landmark: str | None) -> SensorMessage:
         """With no frame named for the sensor, the pipeline takes its mount from the parameters."""
         kind, settings = self._sensor.type, self._settings
+        if self._fields is not None:
+            return Whole(stamp, self._fields)
         if kind in ('range', 'landmark'):
             return self._to_landmark(stamp, landmark)
         if landmark is not None:

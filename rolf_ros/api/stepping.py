@@ -58,7 +58,7 @@ class Outcome:
 
     time: float
     sensor: str
-    block: str  # pose, twist, acceleration, velocity (in the world's axes), range or sighting
+    block: str  # pose, twist, acceleration, velocity (in the world's axes), range, sighting or reading
     result: str
     weight: float  # ω²
     inflation: float
@@ -105,6 +105,7 @@ class Filter:
         landmark: str | None = None,
         variance: Variance = None,
         frame: str | None = None,
+        message: object = None,
     ) -> list[Outcome]:
         """Fuse one reading, which may be older than the last, as far as `history_length` allows.
 
@@ -124,15 +125,17 @@ class Filter:
         - `variance`: a number, a diagonal or a matrix, for all quantities or in a dictionary by quantity. Left out, it
           is the input's `variance` parameter, or a default. A `heading` or `landmark` input has only the parameter.
         - `frame`: that of a pose. The default is the world frame, or the odom frame for an `odometry` input.
+        - `message`: in place of all those, for a plug-in's type: an object with the fields of its ROS message. A
+          `magnetometer` and an `altimeter` take only this.
         """
         given = (position, orientation, linear_velocity, angular_velocity, linear_acceleration, pressure, range)
         values = {name: value for name, value in zip(_ARGUMENTS, given, strict=True) if value is not None}
-        reading = Reading(self._settings, sensor, values, variance)
+        reading = Reading(self._settings, sensor, values, variance, message)
         stamp = self._stamp(time)
-        message = reading.message(stamp, frame, landmark)
+        record = reading.message(stamp, frame, landmark)
         self._now = max(self._now, stamp)
         self._updates.clear()
-        self._pipeline.receive(sensor, message, self._now)
+        self._pipeline.receive(sensor, record, self._now)
         return [Outcome._of(update, self._time(update.measurement.stamp)) for update in self._updates]
 
     def estimate(self, time: float | None = None) -> State | None:

@@ -10,6 +10,7 @@ from rolf_ros.config import conversion, review
 from rolf_ros.config.loading import load_section
 from rolf_ros.config.sections import ParameterFile
 from rolf_ros.config.values import shown
+from rolf_ros.plugins.registry import installed
 from rolf_ros.schema import Settings
 
 HELP = 'Validate a parameter file and say what is fused.'
@@ -33,6 +34,9 @@ def run(args: argparse.Namespace) -> int:
     merged = conversion.merge_dual(file) if args.convert and args.node is None else None
     loaded, remarks = merged or (load_section(file, args.node), [])
     warnings = [*loaded.warnings, *(f'{file.path}: {doubt}' for doubt in review.doubts(loaded.settings))]
+    failures = installed().failures  # the node and a replay tell of these with the input
+    unused = {name: each.plugin for name, each in loaded.settings.sensors.items() if each.plugin in failures}
+    warnings += [f'{file.path}: {name} is unused: {failures[plugin]}' for name, plugin in unused.items()]
     if not args.convert:
         warnings += [
             f'{file.path}: {objection} (offline commands read this; the node cannot)'
@@ -94,7 +98,7 @@ def _facts(loaded: config.Loaded) -> dict[str, object]:
         'method': settings.robust.method,
         'transforms': _transforms(settings),
         'inputs': {
-            name: {'type': sensor.type, 'topic': sensor.topic, 'fuse': sensor.fuse, 'enabled': sensor.enabled}
+            name: {'type': sensor.stated_type, 'topic': sensor.topic, 'fuse': sensor.fuse, 'enabled': sensor.enabled}
             for name, sensor in settings.sensors.items()
         },
     }

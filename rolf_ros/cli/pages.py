@@ -22,6 +22,7 @@ _GROUPS = {
     'GNSS': texts.GNSS,
     'Ranges and landmarks': texts.LANDMARKS,
     'Pressures': texts.PRESSURE,
+    'Plug-ins, magnetometers, altimeters and Doppler logs': texts.PLUGINS,
     'Cross-checks': SET_UP,
     'The filter': texts.FILTER,
     'The state file': texts.STATE,

@@ -2,7 +2,7 @@
 
 from rolf_ros.config.review import beyond_model
 from rolf_ros.config.values import shown
-from rolf_ros.schema import Sensor, Settings
+from rolf_ros.schema import UNLOADED, Sensor, Settings
 
 
 def describe(settings: Settings) -> list[str]:
@@ -26,10 +26,13 @@ def _input(sensor: Sensor, settings: Settings) -> str:
         'clockwise from north': sensor.clockwise_from_north,
         f'in {sensor.fluid.replace("_", " ")}': sensor.fluid,
         f'{places} surveyed {"place" if places == 1 else "places"}': sensor.type in ('range', 'landmark'),
+        'its plug-in has failed to load': sensor.type == UNLOADED,
         'a localiser': sensor.localiser,
         'gravity removed': sensor.axes('acceleration') and sensor.remove_gravity,
         f'only the part that the {settings.motion_model} model has': beyond_model(sensor, settings.motion_model),
         'switched off': not sensor.enabled,
     }
     notes = '; '.join(remark for remark, applies in remarks.items() if applies)
-    return f'{sensor.type} on {shown(sensor.topic)} fuses {", ".join(sensor.fuse)}{f" ({notes})" if notes else ""}'
+    return (
+        f'{sensor.stated_type} on {shown(sensor.topic)} fuses {", ".join(sensor.fuse)}{f" ({notes})" if notes else ""}'
+    )

@@ -9,6 +9,7 @@ from rolf_ros.config.reading import FilePath
 from rolf_ros.config.sections import ParameterFile, plain
 from rolf_ros.config.values import BadParameter, is_unset, nearest, shown
 from rolf_ros.errors import InputError
+from rolf_ros.plugins.registry import installed
 from rolf_ros.schema import Place, Settings
 
 _ROS_OWN = ('use_sim_time', 'qos_overrides', 'start_type_description_service', 'diagnostic_updater')
@@ -149,6 +150,8 @@ class _Reader:
             key = error.key if error.key in self._values else self._translation.origins.get(error.key, error.key)
             raise InputError(self._located(key, error.cause)) from None
         warnings = tuple(self._located(key, text) for key, text in self._translation.warnings)
+        used, plugins = {sensor.plugin for sensor in settings.sensors.values()}, installed()
+        warnings += tuple(text for name, text in {**plugins.failures, **plugins.contested}.items() if name not in used)
         return Loaded(settings, warnings, robot_localization=self._its_form, ros_parameters=self._ros)
 
     def _settings(self) -> Settings:

@@ -69,7 +69,9 @@ def with_value(group: Any, name: str, value: object) -> Any:
 def _walk(group: Any, prefix: str, outer: Spec | None) -> Iterator[Parameter]:
     for member in (member for member in fields(group) if 'spec' in member.metadata):
         name, value, spec = prefix + member.name, getattr(group, member.name), _within(member.metadata['spec'], outer)
-        if isinstance(value, Mapping):
+        if isinstance(group, Sensor) and member.name == 'type':
+            yield Parameter(name, group.stated_type, spec, 'text')
+        elif isinstance(value, Mapping):
             for key, entry in value.items():
                 yield from _walk(entry, f'{name}.{key}.', None)
         elif is_dataclass(value):

@@ -7,6 +7,7 @@ from typing import Any
 from rolf_ros.config import reading, sections
 from rolf_ros.config.names import Parameter, defaults
 from rolf_ros.config.values import range_text
+from rolf_ros.plugins.registry import OURS
 from rolf_ros.schema import QUANTITIES, SENSOR_QUANTITIES, PerQuantity, Place, Sensor, Settings
 
 _INTRODUCTION = """\
@@ -91,14 +92,13 @@ def page() -> str:
     schema = defaults(['NAME'], ['NAME'])
     rows = dict(_rows(Settings(), '', schema))
     groups = [member for member in fields(Settings) if is_dataclass(member.default) and member.type is not PerQuantity]
+    types = SENSOR_QUANTITIES | {name: kind.quantities for name, kind in OURS.items()}
     parts = [
         _INTRODUCTION.format(quantities=', '.join(f'`{quantity}`' for quantity in QUANTITIES)),
         _table('Filter', '', [row for name, row in rows.items() if name.split('.')[0] not in {g.name for g in groups}]),
         _table('Inputs', '`NAME` is yours to choose.', [row for _, row in _rows(Sensor(), 'sensors.NAME.', schema)]),
         '| `type` | `fuse` takes |\n| --- | --- |\n'
-        + ''.join(
-            f'| `{kind}` | {", ".join(f"`{q}`" for q in offered)} |\n' for kind, offered in SENSOR_QUANTITIES.items()
-        ),
+        + ''.join(f'| `{kind}` | {", ".join(f"`{q}`" for q in offered)} |\n' for kind, offered in types.items()),
         _table('`landmarks`', _LANDMARKS, [row for _, row in _rows(Place(), 'landmarks.NAME.', schema)]),
     ]
     for group in groups:

@@ -8,7 +8,8 @@ from itertools import combinations
 
 from rolf_ros.core.sensors.listed import can_find_heading
 from rolf_ros.maths.geometry import ZERO, from_euler, to_matrix
-from rolf_ros.schema import BLOCKS, QUANTITIES, Calibration, Sensor, Settings, Thresholds
+from rolf_ros.plugins.adapter import message_types
+from rolf_ros.schema import BLOCKS, QUANTITIES, UNLOADED, Calibration, Sensor, Settings, Thresholds
 
 _SURVEYED = ('range', 'landmark')
 _POSITION, _ATTITUDE = ({f'{quantity}.{axis}' for axis in 'xyz'} for quantity in BLOCKS['pose'])
@@ -80,7 +81,7 @@ def is_fix(sensor: Sensor) -> bool:
 
 def doubts(settings: Settings) -> list[str]:
     """Warnings, each with its cause and what to do."""
-    inputs = {name: sensor for name, sensor in settings.sensors.items() if sensor.enabled}
+    inputs = {name: sensor for name, sensor in settings.sensors.items() if sensor.enabled and sensor.type != UNLOADED}
     if not inputs:
         return ['every input is switched off, so nothing is fused']
     checks = (_method, _missing_sources, _frames, _limits, _each_input, _landmarks, _counted_twice, _unused_calibration)
@@ -163,6 +164,8 @@ def _method(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
     if settings.nonholonomic and method != 'rolf':
         yield f'nonholonomic has no effect under `robust.method: {method}`; only rolf uses it'
     for name, sensor in inputs.items():
+        if method != 'rolf' and sensor.type == 'magnetometer':
+            yield f'{name}: `robust.method: {method}` removes no hard iron, so the field must be calibrated; use rolf'
         limits = [limit for block in BLOCKS if (limit := getattr(sensor.rejection_threshold, block))]
         if method != 'rolf' and limits and min(limits) < _TIGHT_GATE:
             yield (
@@ -251,7 +254,9 @@ def _each_input(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[st
         if sensor.yaw_offset and not sensor.is_compass:
             yield f'{name}: yaw_offset has no effect, since no absolute yaw is fused'
         if not observed_axes(sensor) & _MODEL_AXES[settings.motion_model]:
-            unless = '' if sensor.type == 'pressure' else ', unless the sensor is mounted on its side'
+            unless = (
+                '' if sensor.type == 'pressure' or sensor.has_model else ', unless the sensor is mounted on its side'
+            )
             wanted = 'planar' if observed_axes(sensor) & _MODEL_AXES['planar'] else 'spatial'
             yield (
                 f'{name}: selects nothing that the {settings.motion_model} model has{unless}; use '
@@ -285,7 +290,7 @@ def _landmarks(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str
 def _counted_twice(settings: Settings, inputs: Mapping[str, Sensor]) -> Iterator[str]:
     for (first, a), (second, b) in combinations(inputs.items(), 2):
         if a.topic.lstrip('/') == b.topic.lstrip('/'):
-            if a.type != b.type:
+            if not set(message_types(a)) & set(message_types(b)):
                 yield f'{first} and {second} read {a.topic} as different types, so one of them will get nothing'
             elif fused_axes(a) & fused_axes(b):
                 yield f'{first} and {second} fuse the same data from {a.topic}, which counts it twice'

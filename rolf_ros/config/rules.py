@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rolf_ros.config.values import BadParameter, nearest, shown
-from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Place, Sensor, Settings
+from rolf_ros.config.values import BadParameter, as_text, nearest, shown
+from rolf_ros.plugins.registry import installed, type_of
+from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, UNLOADED, Place, Sensor, Settings, Spec
 
 FRAME_KEYS = ('map_frame', 'odom_frame', 'base_link_frame', 'base_link_frame_output', 'world_frame')
 
@@ -15,7 +16,7 @@ _TYPES_OF_OPTION = {
     'own_origin': ('pose', 'odometry'),
     'world_axes': ('twist', 'odometry'),
     'clockwise_from_north': ('heading',),
-    'yaw_offset': ('imu', 'heading'),
+    'yaw_offset': ('imu', 'heading', 'magnetometer'),
     'fluid': ('pressure',),
 }
 _TYPES_OF_CALIBRATION = {
@@ -23,6 +24,7 @@ _TYPES_OF_CALIBRATION = {
     'turn_scale': ('odometry', 'twist', 'pose', 'imu', 'heading'),
     **dict.fromkeys(('gyro_scale', 'gyro_bias', 'accelerometer_bias'), ('imu',)),
     'compass_offset': ('imu', 'heading', 'odometry', 'pose'),
+    **dict.fromkeys(('hard_iron', 'magnetic_offset'), ('magnetometer',)),
     'range_scale': ('range', 'landmark'),
     'range_bias': ('range',),
 }
@@ -44,15 +46,17 @@ def checked(settings: Settings) -> Settings:
     _check_selection('control.axes', settings.control.axes, BLOCKS['twist'], 'a command')
     if settings.nonholonomic and settings.motion_model == 'point':
         raise BadParameter('nonholonomic', 'needs a heading, which the point model lacks; use `motion_model: planar`')
-    sensors = {name: _with_height_spelt_out(sensor) for name, sensor in settings.sensors.items()}
+    sensors = {name: _spelt_out(_with_plugin(f'sensors.{name}.type', each)) for name, each in settings.sensors.items()}
     for name, sensor in sensors.items():
+        if sensor.type == UNLOADED:
+            continue
         _check_sensor(f'sensors.{name}', sensor)
         _check_options(f'sensors.{name}', sensor)
         if sensor.type in ('range', 'landmark') and not settings.landmarks:
             raise BadParameter(
                 f'sensors.{name}.type',
-                f'a {sensor.type} input needs `landmarks`; give each surveyed place, by the name of its frame, as '
-                '`landmarks.NAME.position: [x, y, z]`',
+                f'a {sensor.stated_type} input needs `landmarks`; give each surveyed place, by the name of its '
+                'frame, as `landmarks.NAME.position: [x, y, z]`',
             )
     return replace(settings, sensors=sensors, landmarks=_landmarks(settings))
 
@@ -123,34 +127,52 @@ def _landmarks(settings: Settings) -> Mapping[str, Place]:
     return places
 
 
-def _with_height_spelt_out(sensor: Sensor) -> Sensor:
-    """All that a pressure has of a position is its z."""
-    if sensor.type != 'pressure':
+def _with_plugin(key: str, sensor: Sensor) -> Sensor:
+    if not sensor.stated_type:
         return sensor
-    return replace(sensor, fuse=tuple(dict.fromkeys('position.z' if e == 'position' else e for e in sensor.fuse)))
+    plugins = installed()
+    name = as_text(key, sensor.stated_type, Spec('', choices=plugins.names))
+    if name in plugins.contested:
+        raise BadParameter(key, plugins.contested[name])
+    if name in SENSOR_QUANTITIES:
+        return replace(sensor, type=name)
+    return replace(sensor, type=UNLOADED if name in plugins.failures else plugins.types[name].like or name, plugin=name)
+
+
+def _quantities(sensor: Sensor) -> tuple[str, ...]:
+    plugin = type_of(sensor)
+    return plugin.quantities if plugin else SENSOR_QUANTITIES.get(sensor.type, ())
+
+
+def _spelt_out(sensor: Sensor) -> Sensor:
+    """A quantity stands for those of its axes that the type has, as a pressure has only the z of a position."""
+    offered, fuse = _quantities(sensor), []
+    for entry in sensor.fuse:
+        fuse += [each for each in offered if each.startswith(f'{entry}.')] or [entry]
+    return replace(sensor, fuse=tuple(dict.fromkeys(fuse)))
 
 
 def _check_sensor(key: str, sensor: Sensor) -> None:
     if not key.isprintable():
         raise BadParameter(key, "an input's name must be printable")
     if not sensor.type:
-        raise BadParameter(f'{key}.type', f'is missing; choose one of {", ".join(SENSOR_QUANTITIES)}')
+        raise BadParameter(f'{key}.type', f'is missing; choose one of {", ".join(installed().names)}')
     if not sensor.topic:
         raise BadParameter(f'{key}.topic', 'is missing')
-    quantities = SENSOR_QUANTITIES[sensor.type]
+    quantities = _quantities(sensor)
     if not sensor.fuse:
         raise BadParameter(f'{key}.fuse', f'is missing or empty; choose from {", ".join(quantities)}')
-    _check_selection(f'{key}.fuse', sensor.fuse, quantities, f'type {sensor.type}')
+    _check_selection(f'{key}.fuse', sensor.fuse, quantities, f'type {sensor.stated_type}')
 
 
 def _check_options(key: str, sensor: Sensor) -> None:
     for option, types in _TYPES_OF_OPTION.items():
         if getattr(sensor, option) and sensor.type not in types:
-            raise BadParameter(f'{key}.{option}', f'applies to type {" or ".join(types)}, not to {sensor.type}')
+            raise BadParameter(f'{key}.{option}', f'applies to type {" or ".join(types)}, not to {sensor.stated_type}')
     for name, types in _TYPES_OF_CALIBRATION.items():
         if getattr(sensor.calibration, name) is not None and sensor.type not in types:
             raise BadParameter(
-                f'{key}.calibration.{name}', f'applies to type {" or ".join(types)}, not to {sensor.type}'
+                f'{key}.calibration.{name}', f'applies to type {" or ".join(types)}, not to {sensor.stated_type}'
             )
     if sensor.own_origin and not sensor.axes('pose'):
         raise BadParameter(f'{key}.own_origin', 'applies to poses; add position and orientation to `fuse`')
@@ -163,6 +185,8 @@ def _check_options(key: str, sensor: Sensor) -> None:
         option = f'{key}.{"differential" if sensor.differential else "relative"}'
         if sensor.type in _ALWAYS_ABSOLUTE:
             raise BadParameter(option, f'does not apply to {_ALWAYS_ABSOLUTE[sensor.type]}')
+        if sensor.has_model:
+            raise BadParameter(option, f'does not apply to type {sensor.plugin}')
         if sensor.own_origin:
             raise BadParameter(option, 'cannot be true together with `own_origin`; choose one')
     if sensor.differential and sensor.relative:

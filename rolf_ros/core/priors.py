@@ -8,6 +8,7 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.schema import Calibration, Settings
 
 GIVEN_SHARE = 1 / 3  # of its usual deviation, which a given value keeps: tyres wear, and a gyro wakes with a new bias
+HARD_IRON = 3.0  # µT; by which a magnetometer's changes with the robot's load, once it has been found
 SAME_RUN = 30.0  # s; after a longer absence the sensors may have been switched off, and the robot moved
 
 # For each parameter of `Calibration`: the name of its state, and the deviation of that when nothing is known.
@@ -19,6 +20,8 @@ STATES = {
     'gyro_bias': ('gyro_bias', tuned.GYRO_BIAS),
     'accelerometer_bias': ('accelerometer_bias', tuned.ACCELEROMETER_BIAS),
     'compass_offset': ('compass_offset', tuned.COMPASS_OFFSET),
+    'hard_iron': ('hard_iron', HARD_IRON),
+    'magnetic_offset': ('magnetic_offset', tuned.COMPASS_OFFSET),
     'range_scale': ('range_scale', tuned.RANGE_SCALE),
     'range_bias': ('common_bias', tuned.RANGE_BIAS),
 }
@@ -46,7 +49,9 @@ def _given(calibration: Calibration) -> Iterator[tuple[str, Prior]]:
     for member in fields(calibration):
         value, (name, usual) = getattr(calibration, member.name), STATES[member.name]
         if isinstance(value, tuple):
-            parts = zip('xyz', value, strict=True)
-            yield from ((f'{name}.{axis}', Prior(part, GIVEN_SHARE * usual)) for axis, part in parts if part)
+            is_calibrated = name == 'hard_iron' and not any(value)
+            for axis, part in zip('xyz', value, strict=True):
+                if part or is_calibrated:
+                    yield f'{name}.{axis}', Prior(part, GIVEN_SHARE * usual)
         elif value is not None:
             yield name, Prior(value, GIVEN_SHARE * usual * (value if name.endswith('scale') else 1.0))

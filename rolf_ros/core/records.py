@@ -29,6 +29,7 @@ class Measurement(NamedTuple):
     | `velocity`     | as a twist              | 6 x 6, world's axes   |
     | `range`        | the distance            | 1 x 1                 |
     | `sighting`     | as a pose, from the sensor | 6 x 6 diagonal: along the line of sight, twice across it, angles |
+    | `reading`      | a plug-in's own         | 6 x 6 diagonal, of the pose that they show |
 
     Every value is finite and the quaternion has unit length; what is absent is zero or the identity. The
     covariance is positive definite on `axes`, and is not read elsewhere.
@@ -104,6 +105,8 @@ class Update(NamedTuple):
     noise_scale: float = 1.0  # the variance learned for this input, over the one that it states
     episodes: tuple[Episode, ...] = ()  # those that ended here
     slow_error: float = 0.0  # m of the reading's position that are put down to its source's slow error
+    problem: str = ''  # why the sensor itself set it aside, as a key of the pipeline's problems
+    detail: str = ''
 
 
 class Traits(NamedTuple):
@@ -115,6 +118,7 @@ class Traits(NamedTuple):
     displaces: bool = True  # a step that is followed is one of the robot's pose
     has_own_map: bool = False  # a step that its poses keep to is a move of that map
     has_movable_landmarks: bool = False
+    screens: bool = False  # it knows a disturbed reading by itself, and gives its size as the innovation
 
 
 class Spell(NamedTuple):

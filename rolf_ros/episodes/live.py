@@ -58,6 +58,9 @@ class LiveEpisodes(Observer):
         if traits.is_rate:
             runs, ended = _after_rate(runs, update, record.rate_error, traits)
             told += ended
+        elif traits.screens and update.problem and update.innovation:
+            disturbed = _one('outlier', update, update.innovation[0], 'rad')
+            runs = _extended(runs, _key(update), Run(disturbed, True, traits))
         elif update.outcome == 'frozen':
             frozen = _one('frozen', update, math.hypot(*update.innovation[:2]), 'm')
             runs = _extended(runs, _key(update), Run(frozen, True, traits._replace(has_movable_landmarks=False)))

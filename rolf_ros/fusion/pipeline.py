@@ -18,7 +18,7 @@ from rolf_ros.fusion.runtime.clock import read_clock
 from rolf_ros.fusion.runtime.fusing import fuse
 from rolf_ros.fusion.runtime.memory import Memory
 from rolf_ros.fusion.runtime.state import State
-from rolf_ros.messages.types import Pose, SensorMessage, StampedTransform, Twist
+from rolf_ros.messages.types import Pose, SensorMessage, StampedTransform, Twist, Whole
 from rolf_ros.schema import Settings
 
 WATCH_PERIOD = SECOND // 4
@@ -45,18 +45,22 @@ class Pipeline:
         if now != state.now:
             now = read_clock(state, now)
         source = state.inputs[sensor]
-        if (message := source.reader.select(message)) is None:
+        records = source.records(message, now) if type(message) is Whole else (message,)
+        selected = [each for record in records if (each := source.reader.select(record)) is not None]
+        if records and not selected:
             return None
         source.stats.hear(now)
-        if source.sensor.localiser:
-            source.latched = message
+        if source.sensor.localiser and selected:
+            source.latched = selected[-1]
             state.monitor.note_heard(sensor, now)
         if not (state.enabled and state.on and source.sensor.enabled):
             return None
-        waiting, measurements = state.backlog.waiting, source.read(message, now, state.first_fused_at is not None)
-        waiting += measurements
-        if state.recall and measurements:
-            remembering.note_own_pose(state, state.recall, message, measurements)
+        waiting = state.backlog.waiting
+        for record in selected:
+            measurements = source.read(record, now, state.first_fused_at is not None)
+            waiting += measurements
+            if state.recall and measurements:
+                remembering.note_own_pose(state, state.recall, record, measurements)
         if not state.settings.frequency:
             return self._publish_on_input(now)
         if len(waiting) > CAPACITY:  # ticks are far apart, or the clock has stopped
@@ -211,7 +215,8 @@ class Pipeline:
     # Reports
 
     def report(self, sensor: str, problem: str | None, detail: str = '', count: int = 1) -> None:
-        """What only the caller knows: `no_publisher` or `wrong_type` (None clears both), `malformed` or `shed`.
+        """What only the caller knows: `no_publisher`, `wrong_type` or `no_message_package` (None clears all three),
+        `malformed` or `shed`.
 
         A `sensor` that is not an input, such as `/tf`, is reported with the filter.
         """

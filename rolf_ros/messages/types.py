@@ -1,7 +1,7 @@
 """Decoded messages, exactly as they came: nothing here has been screened. Stamps are integer nanoseconds."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rolf_ros.maths.geometry import Transform
 
@@ -101,7 +101,30 @@ class StampedTransform(NamedTuple):
     transform: Transform
 
 
-Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Pressure | Range
+class Reading(NamedTuple):
+    """What a plug-in's own model is to see of a message."""
+
+    stamp: int
+    frame: str  # the sensor's
+    values: Sequence[float]
+    variance: float = 0.0  # m², of each position that the model locates; 0: unknown
+    yaw_variance: float = 0.0
+
+
+class Whole(NamedTuple):
+    """A message of any type, for a plug-in to read."""
+
+    stamp: int | None  # of its header, if it has one
+    fields: Any  # as ROS names them
+    usual: Any = None  # the same message as one of the records above, if it is of such a type
+
+
+def whole(fields: Any, usual: Any = None) -> Whole:
+    stamp = getattr(getattr(fields, 'header', None), 'stamp', None)
+    return Whole(stamp.sec * 1_000_000_000 + stamp.nanosec if hasattr(stamp, 'nanosec') else None, fields, usual)  # type: ignore[union-attr]
+
+
+Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Pressure | Range | Reading | Whole
 SensorMessage = Stamped | list[StampedTransform]  # the list is a TFMessage, which may hold sightings of landmarks
 
 SENSOR_TYPES: dict[str, tuple[str, ...]] = {

@@ -14,12 +14,13 @@ from rolf_ros.core.sensors.listed import RATES
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Output
-from rolf_ros.messages.cdr import DECODERS, MalformedMessage, decode_transforms, may_name_frames
-from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage
+from rolf_ros.messages.cdr import MalformedMessage, decode_transforms, may_name_frames
+from rolf_ros.messages.types import SENSOR_TYPES, Pose, SensorMessage, Whole
 from rolf_ros.node.clock import Clock, SimulatedClock
 from rolf_ros.node.inbox import Inbox
 from rolf_ros.node.overload import CORRECTION, SLICE, fair_shares
-from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic
+from rolf_ros.node.topic import SMALLEST_DEPTH, Delivery, Reader, Topic, message_class
+from rolf_ros.plugins.adapter import message_types
 from rolf_ros.schema import Settings
 
 TWIST, TWIST_STAMPED = 'geometry_msgs/msg/Twist', 'geometry_msgs/msg/TwistStamped'
@@ -118,14 +119,16 @@ class Inputs:
             (
                 sensor.topic,
                 Reader(
-                    SENSOR_TYPES[sensor.type],
+                    message_types(sensor),
                     partial(self._on_measurement, name),
                     name,
                     Delivery.LATCHED if sensor.localiser else Delivery.BEST_EFFORT,
                     sensor.queue_size,
+                    bool(sensor.plugin),
                 ),
             )
             for name, sensor in settings.sensors.items()
+            if not sensor.plugin or self._can_subscribe(name, message_types(sensor))
         ]
         for name in ('set_pose', 'initialpose') if settings.world == settings.map_frame else ('set_pose',):
             uses.append((name, Reader(SENSOR_TYPES['pose'], self.set_pose, delivery=Delivery.RELIABLE)))
@@ -136,6 +139,14 @@ class Inputs:
         for name, reader in uses:
             grouped.setdefault(self._node.resolve_topic_name(name), (name, []))[1].append(reader)
         return [Topic(self._node, self._inbox, name, readers) for name, readers in grouped.values()]
+
+    def _can_subscribe(self, name: str, types: tuple[str, ...]) -> bool:
+        """A plug-in that has failed to load takes no type. One that has loaded may lack its package of messages."""
+        try:
+            return bool([message_class(each) for each in types])
+        except (ImportError, AttributeError) as error:
+            self._pipeline.report(name, 'no_message_package', f'{error}.')
+            return False
 
     def _clock_letters(self) -> list[Letter]:
         feed = self._clock.feed
@@ -163,7 +174,7 @@ class Inputs:
 
     def _on_message(self, topic: Topic, data: bytes, arrival: int) -> None:
         try:
-            message = DECODERS[topic.type](data)
+            message = topic.decode(data)
         except MalformedMessage as error:
             self._report(topic, 'malformed', f'On {topic.resolved}: {error}.')
             return
@@ -174,7 +185,8 @@ class Inputs:
             if early and reader.sensor is not None:
                 self._hold(arrival, reader.receive, message)
             else:
-                reader.receive(message, now)
+                is_for_others = reader.sensor is None and type(message) is Whole
+                reader.receive(message.usual if is_for_others else message, now)
 
     def _stamp(self, message: SensorMessage) -> int:
         """0 if it has none. Transforms from the map or odom frame do not count: they may be post-dated."""

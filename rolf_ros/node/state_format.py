@@ -93,7 +93,7 @@ def _identity(sensor: Sensor, settings: Settings) -> dict[str, Any]:
     """All that gives an input's calibration and poses their meaning, less what is unset."""
     options = ('differential', 'relative', 'own_origin', 'world_axes', 'clockwise_from_north', 'yaw_offset', 'fluid')
     identity = {
-        'type': sensor.type,
+        'type': sensor.stated_type,
         'topic': sensor.topic,
         'fuse': ' '.join(sorted(sensor.fuse)),
         **{key: getattr(sensor, key) for key in options},

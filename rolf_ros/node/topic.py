@@ -9,8 +9,11 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from rolf_ros.errors import InputError
+from rolf_ros.messages.cdr import DECODERS, MalformedMessage
+from rolf_ros.messages.types import whole
 from rolf_ros.node.inbox import NOTHING, Batch, Feed, Inbox
 from rolf_ros.schema import Settings
 
@@ -48,6 +51,7 @@ class Reader:
     sensor: str | None = None
     delivery: Delivery = Delivery.BEST_EFFORT  # the most that it would like
     depth: int = SMALLEST_DEPTH
+    is_whole: bool = False  # it is a plug-in's, and takes every field
 
 
 def with_resolved_topics(node: Node, settings: Settings) -> Settings:
@@ -56,6 +60,13 @@ def with_resolved_topics(node: Node, settings: Settings) -> Settings:
         name: replace(sensor, topic=node.resolve_topic_name(sensor.topic)) for name, sensor in settings.sensors.items()
     }
     return replace(settings, sensors=sensors)
+
+
+def message_class(type_name: str) -> type:
+    """The name is one that we or a plug-in have declared, and never a parameter's."""
+    package, _, name = type_name.split('/')
+    found: type = getattr(importlib.import_module(f'{package}.msg'), name)
+    return found
 
 
 def shared_and_private(name: str, resolve: Callable[[str], str]) -> list[str]:
@@ -93,6 +104,15 @@ class Topic:
         self._heard, self._repeat = True, b''
         self._last = batch.arrivals[-1][1] if batch.arrivals else self._last
         return batch
+
+    def decode(self, data: bytes) -> Any:
+        if not self._is_whole:
+            return DECODERS[self.type](data)
+        try:
+            fields = deserialize_message(data, self._class)
+        except Exception:  # the middleware's own error has no public class
+            raise MalformedMessage(f'its {len(data)} bytes are not a {self.type}') from None
+        return whole(fields, DECODERS[self.type](data) if self.type in DECODERS else None)
 
     def follow_publishers(self) -> None:
         """If nothing has come since the last call, look at who publishes, and subscribe anew where that helps."""
@@ -134,10 +154,10 @@ class Topic:
         self.feed, self.type, self._delivery = None, type_name, delivery
         self._repeat = self._last if delivery is Delivery.LATCHED else b''
         self.readers = [reader for reader in self.all_readers if type_name in reader.types]
-        package, _, name = type_name.split('/')
-        message_type = getattr(importlib.import_module(f'{package}.msg'), name)
+        self._is_whole = any(reader.is_whole for reader in self.readers)
+        self._class = message_class(type_name)
         try:
-            self.feed = self._inbox.subscribe(message_type, self._name, delivery.qos(self._depth))
+            self.feed = self._inbox.subscribe(self._class, self._name, delivery.qos(self._depth))
         except rclpy_implementation.RCLError:
             if not replacing:  # otherwise an executor still holds the old subscription, and the next call succeeds
                 raise InputError(f'Cannot subscribe to {self.resolved} as {type_name}: it has another type.') from None

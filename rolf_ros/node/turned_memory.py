@@ -8,6 +8,8 @@ from rolf_ros.fusion.frames.turning import rotated_pose_covariance, turned_vecto
 from rolf_ros.fusion.runtime.memory import Memory, StoredInput, StoredPose
 from rolf_ros.maths.geometry import Transform, from_yaw, wrap
 
+_ZEROS_OF_YAW = ('compass_offset', 'magnetic_offset')
+
 
 def in_turned_map(memory: Memory, old_yaw: float, new_yaw: float) -> Memory:
     """The robot, and the origins of its sensors' own maps, stay where they are on the earth."""
@@ -36,7 +38,7 @@ def _without_directions(stored: StoredInput) -> StoredInput:
 def _in_doubt(memory: Memory) -> Memory:
     """With no datum, the map may have turned, or a compass may have been set to fit a map that has not."""
     inputs = {
-        name: stored._replace(calibration={k: v for k, v in stored.calibration.items() if k != 'compass_offset'})
+        name: stored._replace(calibration={k: v for k, v in stored.calibration.items() if k not in _ZEROS_OF_YAW})
         for name, stored in memory.inputs.items()
     }
     return memory._replace(sure=False, inputs=inputs)

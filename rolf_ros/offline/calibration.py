@@ -67,7 +67,7 @@ def _learned(
     for axis in ('', '.x', '.y', '.z'):
         if state + axis in known:
             value, deviation = known[state + axis]
-            value = wrap(value) if parameter == 'compass_offset' else value
+            value = wrap(value) if parameter.endswith('_offset') else value
             if least <= value <= most and deviation < LEARNED_SHARE * usual * (value if 'scale' in state else 1.0):
                 found[axis] = round(value, 6), deviation
     return found

@@ -5,12 +5,14 @@ from collections.abc import Callable, Collection, Iterator
 from rolf_ros.config import Loaded
 from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
-from rolf_ros.messages.types import SENSOR_TYPES
+from rolf_ros.messages.types import SENSOR_TYPES, Whole
 from rolf_ros.offline.bags.decoders import TRANSFORM_TYPE
 from rolf_ros.offline.bags.reader import TF_TYPE, Bag
 from rolf_ros.offline.bags.timeline import longest_delay
 from rolf_ros.offline.replay import COMMAND, END, SET_POSE, TF, TF_STATIC, Event
 from rolf_ros.offline.truth import FrameTrack, Links, is_static
+from rolf_ros.plugins.adapter import message_types
+from rolf_ros.plugins.registry import type_of
 from rolf_ros.schema import Settings
 
 TRUTH, RECORDED = '/truth', '/recorded'  # channels for onlookers: the replay loop passes them over
@@ -93,7 +95,8 @@ class Wiring:
         arrival = 0
         for arrival, topic, message in self.bag.messages({*channels, *self._track_topics}, wanted_frames):
             for channel in channels.get(topic, ()):
-                yield arrival, channel, message
+                is_for_others = type(message) is Whole and channel not in self._settings.sensors
+                yield arrival, channel, message.usual if is_for_others else message
             if track and topic in self._track_topics and isinstance(message, list):
                 yield from ((arrival, TRUTH, pose) for pose in track.poses(message, is_static(topic)))
         yield max(arrival, self.bag.last), END, None
@@ -128,10 +131,13 @@ class Wiring:
             topic = resolve(sensor.topic, self.namespace, self.node)
             if topic == TF:  # the remapping of TF applies to an input too
                 topic = next(iter(self._topics_of(TF)), topic)
-            if not sensor.enabled:
-                self._connect_if_present(topic, name, SENSOR_TYPES[sensor.type])
+            types = message_types(sensor)
+            if (plugin := type_of(sensor)) and topic in self.bag.topics and self.bag.topics[topic].type in types:
+                self.bag.whole[topic] = plugin.definition
+            if not (sensor.enabled and types):
+                self._connect_if_present(topic, name, types)
                 continue
-            self._require(topic, sensor.topic, SENSOR_TYPES[sensor.type], f'input {name} of {source}')
+            self._require(topic, sensor.topic, types, f'input {name} of {source}')
             self.channels.setdefault(topic, []).append(name)
             if not self.bag.topics[topic].messages:
                 self.warnings.append(f'{self.bag.path}: {topic} has no messages, so input {name} goes unused.')

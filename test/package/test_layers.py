@@ -10,8 +10,8 @@ import pytest
 from support.checkout import CHECKOUT
 
 PACKAGE = CHECKOUT / 'rolf_ros'
-LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'maths', 'core', 'episodes', 'config', 'messages']
-LAYERS += ['fusion', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
+LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'maths', 'core', 'episodes', 'messages', 'plugins']
+LAYERS += ['config', 'fusion', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'checks', 'integrity']
 FUSION_LAYERS += ['estimators', 'status', 'outputs', 'runtime', 'pipeline']
 # The models say what a state is, so they lie under the bank. The rest of their folder drives it.

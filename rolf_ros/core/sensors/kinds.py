@@ -7,6 +7,7 @@ from rolf_ros.core.sensors.gyro import Gyro
 from rolf_ros.core.sensors.height import Barometer, DepthGauge, Height
 from rolf_ros.core.sensors.increment import Increment
 from rolf_ros.core.sensors.listed import axes_of, lacks_tilt, only_a_gyro_keeps_heading
+from rolf_ros.core.sensors.modelled import SensorModel, sensor_of
 from rolf_ros.core.sensors.nonholonomic import Nonholonomic
 from rolf_ros.core.sensors.odometer import Odometer
 from rolf_ros.core.sensors.own_map import OwnMap
@@ -45,6 +46,14 @@ def kind_of(reading: Measurement, settings: Settings) -> type[Sensor]:
     if axes == (Z,):
         return Height
     return Fix if axes[0] < ROLL else Attitude
+
+
+def of_model(name: str, model: SensorModel | type[Sensor], axes: tuple[int, ...]) -> str:
+    """List the kind that fuses those axes for the plug-in of that name. Returns the `kind` for its measurements."""
+    kind = sensor_of(name, model, axes) if isinstance(model, SensorModel) else model
+    if getattr(KINDS.get(kind.NAME), 'MODEL', None) is not model:
+        KINDS[kind.NAME] = kind
+    return kind.NAME
 
 
 def constraints(settings: Settings) -> list[type[Sensor]]:

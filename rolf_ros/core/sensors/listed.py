@@ -48,10 +48,15 @@ def gives_travel(sensor: Sensor) -> bool:
     return any(axis < ROLL for axis in (*sensor.axes('twist'), *sensor.axes('acceleration'), *increments))
 
 
+def is_aid(sensor: Sensor) -> bool:
+    """Whether it is a plug-in's model of a height or of a heading, which says nothing of the robot's place."""
+    return sensor.axes('reading') in ((Z,), (YAW,))
+
+
 def ties_to_map(measurement: Measurement, sensor: Sensor) -> bool:
     """Whether it may make the estimate jump. Dead reckoning, IMUs and pressures belong to the odom frame."""
     anchored = measurement.block not in RATES and not (measurement.differential or measurement.drifting)
-    return anchored and sensor.type not in ('imu', 'pressure')
+    return anchored and sensor.type not in ('imu', 'pressure') and not is_aid(sensor)
 
 
 def is_map_fix(measurement: Measurement, sensor: Sensor) -> bool:
@@ -64,8 +69,43 @@ def absolute_axes(settings: Settings) -> set[int]:
         axis
         for sensor in settings.sensors.values()
         if not (sensor.may_be_increments or sensor.relative or sensor.estimates_origin)
+        and (sensor.type != 'magnetometer' or _awaits_magnetometer(settings))
         for axis in _in_world(sensor)
     }
+
+
+def _awaits_magnetometer(settings: Settings) -> bool:
+    """It may need half a turn before it gives a heading, so it is counted on only if nothing else can give one."""
+    if is_tied_to_the_world(settings):
+        return not can_check_a_compass(settings)
+    return settings.world != settings.odom_frame
+
+
+def is_tied_to_the_world(settings: Settings) -> bool:
+    """By positions or by velocities."""
+    return any(
+        each.axes('velocity') or (X in _in_world(each) and not (each.may_be_increments or each.estimates_origin))
+        for each in settings.sensors.values()
+    )
+
+
+def is_on_the_earth(settings: Settings) -> bool:
+    """Whether the file says where north is in the world frame."""
+    return any(each.type == 'gnss' or each.world_axes for each in settings.sensors.values())
+
+
+def course_shows_heading(settings: Settings) -> bool:
+    return is_tied_to_the_world(settings) and can_check_a_compass(settings)
+
+
+def has_depth_gauge(settings: Settings) -> bool:
+    return any(each.enabled and each.fluid.endswith('water') for each in settings.sensors.values())
+
+
+def has_other_heights(settings: Settings, name: str) -> bool:
+    """Whether another input gives z from a zero of its own, as a barometer does not."""
+    others = [each for other, each in settings.sensors.items() if other != name and each.enabled]
+    return has_depth_gauge(settings) or any(Z in _in_world(each) and not each.may_be_increments for each in others)
 
 
 def expected_rates(settings: Settings) -> set[int]:
@@ -109,7 +149,9 @@ def can_check_a_compass(settings: Settings) -> bool:
 
 
 def _in_world(sensor: Sensor) -> tuple[int, ...]:
-    """The pose axes that it may give. A landmark may lack an orientation, and a pressure's zero may be anywhere."""
+    """The pose axes that it may give. A landmark may lack an orientation, and a height's zero may be anywhere."""
     if sensor.type in ('range', 'pressure'):
         return (X, Y, Z) if sensor.axes('range') else ()
+    if sensor.axes('reading') == (Z,):
+        return ()
     return sensor.axes('pose') or tuple(axis for axis in sensor.axes('sighting') if axis < ROLL)

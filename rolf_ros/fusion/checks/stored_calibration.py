@@ -29,6 +29,8 @@ ABSURD = {
     'gyro_scale': 1.5,
     'gyro_bias': 0.35,
     'accelerometer_bias': 5.0,
+    'hard_iron': 1000.0,
+    'soft_iron': 1.0,
     'range_scale': 1.5,
     'common_bias': 5.0,
     'bias': 10.0,
@@ -122,7 +124,7 @@ def _error(given: Calibration, key: str, prior: Prior) -> float:
 def _material_errors(given: Calibration, stored: Stored) -> dict[str, float]:
     """Those over half the limit of a healthy sensor. The filter copes with a smaller one, even if it is wrong."""
     errors = {key: _error(given, key, prior) for key, prior in stored.items()}
-    limits = {state: LIMITS[parameter][1] for state, parameter in _PARAMETERS.items()}
+    limits = {state: LIMITS[parameter][1] for state, parameter in _PARAMETERS.items() if parameter in LIMITS}
     return {key: error for key, error in errors.items() if abs(error) > limits.get(key.split('.')[0], math.inf) / 2}
 
 

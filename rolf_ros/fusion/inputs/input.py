@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
 from rolf_ros.core.sensors.delays import DRIVER_DELAY, allowed_delay, plausible_delay
-from rolf_ros.core.sensors.listed import may_give_fixes
+from rolf_ros.core.sensors.listed import is_aid, may_give_fixes
+from rolf_ros.errors import Unusable
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
+from rolf_ros.fusion.inputs.modelled import ModelReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
 from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD, StampJudge
@@ -16,8 +18,10 @@ from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import InputSummary
-from rolf_ros.messages.types import SensorMessage
-from rolf_ros.schema import Settings
+from rolf_ros.messages.types import SensorMessage, Whole
+from rolf_ros.plugins.adapter import Adapter
+from rolf_ros.plugins.registry import installed, type_of
+from rolf_ros.schema import UNLOADED, Settings
 
 _READERS: dict[str, type[Reader]] = {
     'gnss': FixReader,
@@ -36,18 +40,20 @@ class Input:
         self.name = name
         self.problems = ProblemTracker(log, name, settings.sensors[name].topic)
         self.stats = InputStatistics()
-        self.reader = _READERS.get(settings.sensors[name].type, Reader)(
-            settings, Context(name, tree, globe, self.problems)
-        )
+        sensor = settings.sensors[name]
+        reader = ModelReader if sensor.has_model else _READERS.get(sensor.type, Reader)
+        self.reader = reader(settings, Context(name, tree, globe, self.problems))
+        self._adapter = Adapter(plugin) if (plugin := type_of(sensor)) else None
+        if sensor.type == UNLOADED:
+            self.problems.hold('plugin_unloaded', 0, detail=installed().failures[sensor.plugin])
         self._offsets = offsets
         self.correction = NO_CORRECTION
         self.record: Callable[[SensorMessage, int, Sequence[Measurement]], None] | None = None  # for the cross-checks
         self.configure(settings)
-        sensor = self.sensor
         self.fuses_position = may_give_fixes(sensor)
         self.gives_fixes = self.fuses_position and sensor.type != 'odometry'  # odometry shows it by its frame
         by_increments = sensor.may_be_increments
-        drifts = sensor.type in ('imu', 'odometry', 'heading', 'pressure')
+        drifts = sensor.type in ('imu', 'odometry', 'heading', 'pressure') or is_aid(sensor)
         self.sets_odom_pose = (
             drifts and bool(sensor.axes('pose')) and not (by_increments or sensor.relative or sensor.own_origin)
         )
@@ -72,6 +78,18 @@ class Input:
         self._usable_age = min(allowed_delay(self._settings, self.sensor), DRIVER_DELAY)
         self._doubted_weight: float | None = None
         self.has_measured = False
+
+    def records(self, message: Whole, now: int) -> list[SensorMessage]:
+        """What its plug-in makes of a message. An input with none may share the topic, and reads the usual record."""
+        if self._adapter is None:
+            return [] if message.usual is None or self.sensor.plugin else [message.usual]
+        try:
+            return self._adapter.read(message, now)
+        except Unusable as reason:
+            self.problems.note('unusable', now, detail=str(reason))
+        except Exception as error:
+            self.problems.note('plugin_raised', now, detail=repr(error))
+        return []
 
     def read(self, message: SensorMessage, now: int, started: bool) -> list[Measurement]:
         stamp = self.reader.stamp(message)
@@ -104,7 +122,9 @@ class Input:
             self.stats.weigh(update, outcome == 'fused')
         if outcome == 'fused' and not update.episodes:
             return
-        if (
+        if update.problem:
+            self.problems.note(update.problem, now, detail=update.detail)
+        elif (
             outcome == 'outlier'
             and update.measurement.block in ('twist', 'acceleration')
             and self._settings.robust.method == 'rolf'

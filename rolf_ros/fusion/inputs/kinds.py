@@ -4,12 +4,8 @@ from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from rolf_ros.core.sensors import kinds as sensors
-from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.fusion.limits import DEFAULT_GNSS_VARIANCE
 from rolf_ros.maths.geometry import ZERO
-from rolf_ros.messages.types import SENSOR_TYPES
-from rolf_ros.schema import SENSOR_QUANTITIES
 
 Reading = tuple[Sequence[float], Sequence[float] | None]
 
@@ -76,10 +72,3 @@ KINDS: dict[str, tuple[Part, ...]] = {
     'range': (),
     'landmark': (),
 }
-
-
-def register(kind: type[Sensor], message: str, fuse: tuple[str, ...], part: Part) -> None:
-    """List a new kind of sensor in every table, with its name as its `type`. `message` is one that has a decoder."""
-    name = kind.NAME
-    sensors.KINDS[name], KINDS[name] = kind, (part._replace(kind=name),)
-    SENSOR_TYPES[name], SENSOR_QUANTITIES[name] = (message,), fuse

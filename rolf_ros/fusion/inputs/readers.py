@@ -39,7 +39,7 @@ class Reader:
         """What has been found out about the messages stays."""
         name, tree, _, problems = self._context
         self._settings, self._sensor = settings, settings.sensors[name]
-        parts = (part for part in KINDS[self._sensor.type] if self._sensor.axes(part.block))
+        parts = (part for part in KINDS.get(self._sensor.type, ()) if self._sensor.axes(part.block))
         self._blocks = [BlockReader(settings, name, part, tree, problems) for part in parts]
         self._is_compass = self._sensor.is_compass
 

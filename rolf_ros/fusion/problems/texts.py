@@ -5,6 +5,7 @@ made from this table.
 """
 
 from rolf_ros.fusion.problems.entry import Entry
+from rolf_ros.fusion.problems.plugins import PLUGINS
 from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.fusion.records import ERROR, OK, WARN
 
@@ -334,6 +335,7 @@ PROBLEM_TEXTS = {
     **GNSS,
     **LANDMARKS,
     **PRESSURE,
+    **PLUGINS,
     **SET_UP,
     **FILTER,
     **STATE,

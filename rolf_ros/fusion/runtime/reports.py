@@ -16,7 +16,7 @@ def note_problem(state: State, sensor: str, problem: str | None, detail: str = '
     if problem in ('malformed', 'shed'):
         problems.note(problem, state.now, count, detail=detail)
         return
-    for condition in ('no_publisher', 'wrong_type'):
+    for condition in ('no_publisher', 'wrong_type', 'no_message_package'):
         if condition == problem:
             problems.hold(condition, state.now, detail=detail)
         else:

@@ -17,6 +17,8 @@ MOST_LIVE_SOURCES = 8  # of fixes; each adds states to every hypothesis
 AT_REST = 0.02  # m/s plus rad/s
 _RATE_NAMES = 'speed', 'sideways speed', 'vertical speed', 'roll rate', 'pitch rate', 'turn rate'
 
+_UNCONNECTED = frozenset(('no_publisher', 'wrong_type', 'no_message_package', 'plugin_unloaded'))
+
 
 class Moment(NamedTuple):
     """The clock, and two that only run while the robot moves. A localiser's silence is measured by those."""
@@ -106,7 +108,7 @@ class Monitor:
             self._began = now
         for source in self._inputs.values():
             problems, heard_at = source.problems, source.stats.heard_at
-            explained = problems.is_open('no_publisher') or problems.is_open('wrong_type') or not source.sensor.enabled
+            explained = problems.among(_UNCONNECTED) or not source.sensor.enabled
             sights = source.sensor.type == 'landmark'  # it may well be silent while nothing is in view
             silent, unheard = ('no_sighting', not source.has_measured) if sights else ('silent', heard_at is None)
             if unheard and not explained and now - (self._began or now) > FIRST_MESSAGE_PATIENCE:

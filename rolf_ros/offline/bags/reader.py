@@ -15,7 +15,7 @@ from rolf_ros.errors import InputError
 from rolf_ros.files import PathLike
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import SENSOR_TYPES
-from rolf_ros.offline.bags import decoders, storage
+from rolf_ros.offline.bags import decoders, storage, whole
 from rolf_ros.offline.bags.timeline import ENOUGH, Timeline, find_timeline, longest_delay
 
 TF_TYPE = 'tf2_msgs/msg/TFMessage'
@@ -44,6 +44,7 @@ class Bag:
         self.path = given.parent if given.name == 'metadata.yaml' else given
         self.warnings: list[str] = []
         self.topics: dict[str, Topic] = {}  # by absolute name
+        self.whole: dict[str, str] = {}  # the topics that plug-ins read, each with its definition if it has one
         self._mixed: set[str] = set()
         self._parts: list[_Part] = []
         self._cleanup = ExitStack()
@@ -129,10 +130,10 @@ class Bag:
         self, topics: Collection[str], wanted_frames: Callable[[], frozenset[str] | None] | None = None
     ) -> Iterator[tuple[int, str, Any]]:
         types = {topic: self.topics[topic].type for topic in topics if topic in self.topics}
-        types = {topic: type_name for topic, type_name in types.items() if type_name in decoders.ROS2}
+        types = {topic: name for topic, name in types.items() if name in decoders.ROS2 or topic in self.whole}
         if len(self._parts) == 1:
-            return self._parts[0].messages(types, wanted_frames)
-        streams = (_announced(part.start, part.messages(types, wanted_frames)) for part in self._parts)
+            return self._parts[0].messages(types, wanted_frames, self.whole)
+        streams = (_announced(part.start, part.messages(types, wanted_frames, self.whole)) for part in self._parts)
         return filter(itemgetter(1), heapq.merge(*streams, key=itemgetter(0)))
 
     def _open_parts(self, cleanup: ExitStack) -> None:
@@ -181,7 +182,10 @@ class _Part:
             self._reader.close()
 
     def messages(
-        self, types: dict[str, str], wanted_frames: Callable[[], frozenset[str] | None] | None
+        self,
+        types: dict[str, str],
+        wanted_frames: Callable[[], frozenset[str] | None] | None,
+        definitions: Mapping[str, str],
     ) -> Iterator[tuple[int, str, Any]]:
         reopened = not self._is_open
         if reopened:
@@ -193,7 +197,11 @@ class _Part:
             topic, type_name = _describe(connection)
             if types.get(topic) == type_name:
                 skippable = type_name == TF_TYPE and topic.endswith('/tf') and self._kind != 'ros1'
-                routes[connection.id] = topic, by_type[type_name], wanted_frames if skippable else None
+                decode = by_type.get(type_name)
+                if topic in definitions:
+                    decode = whole.decoder(connection, self._kind == 'ros1', definitions[topic], decode)
+                assert decode is not None
+                routes[connection.id] = topic, decode, wanted_frames if skippable and topic not in definitions else None
                 connections.append(connection)
         for connection, arrival, data in self._readable(connections):
             topic, decode, frames = routes[connection.id]

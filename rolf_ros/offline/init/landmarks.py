@@ -18,6 +18,7 @@ class Unsurveyed(NamedTuple):
     kind: str  # range or landmark
     topic: str
     names: list[str]
+    plugin: str = ''
 
 
 def range_objection(profile: Profile, survey: Survey, base: str) -> str | None:
@@ -50,9 +51,9 @@ def sightings(survey: Survey, base: str) -> Iterator[Unsurveyed]:
 
 def lines(found: Sequence[Unsurveyed], names: Sequence[str]) -> Iterator[str]:
     """What to put below the other inputs, indented from `sensors:`. `names` has that of each input."""
-    for (kind, topic, _), name in zip(found, names, strict=True):
+    for (kind, topic, _, plugin), name in zip(found, names, strict=True):
         fused = 'range' if kind == 'range' else 'position'
-        yield f'  {name}: {{type: {kind}, topic: {json.dumps(topic)}, fuse: [{fused}]}}'
+        yield f'  {name}: {{type: {plugin or kind}, topic: {json.dumps(topic)}, fuse: [{fused}]}}'
     yield 'landmarks:'
     for name in dict.fromkeys(name for each in found for name in each.names):
         yield f'  {json.dumps(f"{name}.position")}: [X, Y, Z]'

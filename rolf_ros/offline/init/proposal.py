@@ -18,12 +18,12 @@ from rolf_ros.core.sensors.delays import LOCALISER_DELAY, plausible_delay
 from rolf_ros.errors import InputError
 from rolf_ros.maths.geometry import ZERO
 from rolf_ros.offline.bags.reader import Bag
-from rolf_ros.offline.init import aids, inputs, landmarks, selection
+from rolf_ros.offline.init import aids, inputs, landmarks, plugins, selection
 from rolf_ros.offline.init.course import Course
 from rolf_ros.offline.init.survey import Profile, Survey, namespaces, survey
 from rolf_ros.schema import Sensor, Settings
 
-_KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure')
+_KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure', plugins.MODEL)
 _COMMENT_WIDTH = 108
 
 
@@ -33,7 +33,13 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
     space = f'/{namespace.strip("/")}'.rstrip('/') if namespace is not None else next(iter(robots), '')
     others = tuple(f'{robot}/' for robot in robots if robot != space)
     alone = namespace is not None or bool(others)
-    proposal = _soundest(survey(bag, lambda name: name.startswith(f'{space}/') if alone else True))
+
+    def is_wanted(name: str) -> bool:
+        return name.startswith(f'{space}/') or not alone
+
+    surveyed = survey(bag, is_wanted)
+    plugins.add_profiles(bag, surveyed, is_wanted)
+    proposal = _soundest(surveyed)
     settings = proposal.settings
     left_out = [f'Left out {shown(topic)}: {reason}.' for topic, reason in proposal.left_out.items()]
     if not settings.sensors:
@@ -56,7 +62,7 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
 def _soundest(found: Survey) -> '_Proposal':
     """With the fullest motion model that `rolf check` has nothing against; failing that, the planar one."""
     for profile in found.profiles:
-        if profile.kind == 'twist' and selection.from_receiver(profile):
+        if profile.kind == 'twist' and profile.plugin != 'dvl' and selection.from_receiver(profile):
             profile.kind = 'velocity'
     proposals = (_Proposal(found, model) for model in ('spatial', 'planar', 'point'))
     return next((each for each in proposals if not each.doubts), None) or _Proposal(found, 'planar')
@@ -108,14 +114,17 @@ class _Proposal:
     def _landmarks(self) -> list[landmarks.Unsurveyed]:
         found = []
         for p in self._candidates('range'):
-            if objection := landmarks.range_objection(p, self._survey, self._base):
+            if not p.plugin and (objection := landmarks.range_objection(p, self._survey, self._base)):
                 self.left_out[p.topic] = objection
             else:
-                found.append(landmarks.Unsurveyed('range', p.topic, sorted(filter(None, p.frames))))
+                found.append(landmarks.Unsurveyed('range', p.topic, sorted(filter(None, p.frames)), p.plugin))
+        found += [
+            landmarks.Unsurveyed(p.kind, p.topic, sorted(p.frames), p.plugin) for p in self._candidates('landmark')
+        ]
         found += landmarks.sightings(self._survey, self._base)
-        for kind, topic, names in found:
+        for kind, topic, names, plugin in found:
             listed = ', '.join(map(shown, names[:5])) + ' and others' * (len(names) > 5)
-            self.left_out[topic] = f'as a {kind} input it needs `landmarks`, the surveyed places of {listed}'
+            self.left_out[topic] = f'as a {plugin or kind} input it needs `landmarks`, the surveyed places of {listed}'
         return found
 
     def _climb(self) -> str:
@@ -126,6 +135,8 @@ class _Proposal:
             return 'The robot is under water'
         if not self._wheels and any(map(aids.climbs, self._candidates('pressure'))):
             return 'The pressure shows a climb'
+        if not self._wheels and any(map(plugins.shows_a_climb, self._candidates(plugins.MODEL))):
+            return 'The altimeter shows a climb'
         return ''
 
     def _candidates(self, *kinds: str) -> list[Profile]:
@@ -149,7 +160,7 @@ class _Proposal:
     def _base_frame(self) -> str:
         """The top of the robot's own part of the TF tree."""
         frames = [self._wheels.child_frame] if self._wheels else []
-        frames += [p.frame for p in self._candidates('twist')]
+        frames += [p.frame for p in self._candidates('twist') if p.plugin != 'dvl']  # that one is upside down
         frames += [  # an IMU that lies on its side cannot stand for the robot
             p.frame
             for p in self._candidates('imu')
@@ -190,6 +201,7 @@ class _Proposal:
         """One sensor is often recorded twice, raw and processed, and must not count twice."""
         sources: list[tuple[list[Profile], Callable[[Profile], str]]] = [
             (self._candidates('imu'), lambda p: p.frame),
+            (self._candidates(plugins.MODEL), lambda p: f'{p.plugin} {p.frame}'),
             *((self._candidates(kind), lambda p: p.frame) for kind in ('gnss', 'velocity', 'pressure')),
             (
                 [p for p in self._candidates('odometry', 'twist', 'pose') if p not in self._absolute()],
@@ -221,7 +233,7 @@ class _Proposal:
             self.left_out[profile.topic] = 'its covariance says that nothing of use is measured'
         else:
             name = self._name(profile.topic, profile.kind)
-            self._sensors[name] = choice.sensor
+            self._sensors[name] = replace(choice.sensor, plugin=profile.plugin)
             facts = f'{profile.count} messages at {profile.rate:.3g} Hz, in {profile.frame or "no frame"}.'
             self.reasons[f'sensors.{name}'] = ' '.join([facts, *choice.reasons])
 
@@ -232,6 +244,8 @@ class _Proposal:
         return name
 
     def _choice(self, profile: Profile, spatial: bool) -> inputs.Choice | str | None:
+        if profile.kind == plugins.MODEL:
+            return plugins.choice(profile, spatial, self._mounted(profile.frame))
         if profile.kind == 'heading':
             return aids.heading(profile, self._course)
         if profile.kind == 'velocity':

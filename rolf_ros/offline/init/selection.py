@@ -59,7 +59,7 @@ def good_fixes(profile: Profile) -> list[tuple[float, float, float]]:
 def objection(profile: Profile) -> str | None:
     """Why this topic, taken alone, is no input."""
     if not profile.samples:
-        return 'it has no readable messages'
+        return profile.refusal or 'it has no readable messages'
     if not (profile.frame + profile.child_frame).isprintable():
         return 'the name of its frame holds a control character'
     if named(_TRUTH, profile.topic):

@@ -18,7 +18,7 @@ NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way 
 
 _KINDS = {name: kind for kind, names in SENSOR_TYPES.items() for name in names if name != TF_TYPE}
 _MOST_FRAMES = 200  # of anchors or tags on one topic
-_SAMPLES = 2000
+SAMPLES = 2000
 _HUGE = 1e100
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0]) / np.sqrt(20)  # keeps white noise at its size, and removes motion
 _MEDIAN_OF_NORMAL = 0.6745
@@ -36,6 +36,8 @@ class Profile:
     frames: set[str] = field(default_factory=set)  # of all its messages, if they are ranges
     count: int = 0
     rate: float = 0.0
+    plugin: str = ''  # that has read the samples
+    refusal: str = ''  # why that last gave nothing
 
     @property
     def frame(self) -> str:
@@ -135,7 +137,7 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
         if isinstance(message, MalformedMessage):
             continue
         if topic in profiles:
-            _add(profiles[topic], arrival, message, recent[topic], bag.topics[topic].messages // _SAMPLES + 1)
+            add_message(profiles[topic], arrival, message, recent[topic], bag.topics[topic].messages // SAMPLES + 1)
             continue
         for _, parent, child, transform in message:
             if topic in moving and len(moving[topic]) < _MOST_FRAMES:
@@ -145,7 +147,7 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
     return Survey(list(profiles.values()), links, moving)
 
 
-def _add(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
+def add_message(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
     if hasattr(message, 'pose'):
         recent.append(message.pose[:2])
     if profile.kind == 'range' and len(profile.frames) < _MOST_FRAMES:

@@ -4,7 +4,7 @@ import math
 
 from rolf_ros.sim.robot.scenario import POSE, TWIST, Drive, Fixes, Inertial, Scenario, Wheels
 
-_OTHERS = ('velocity', 'compass', 'barometer', 'ranging', 'camera', 'slam')
+_OTHERS = ('velocity', 'compass', 'barometer', 'ranging', 'camera', 'slam', 'magnetometer', 'altimeter', 'dvl')
 _FORMS = {TWIST: 'twists', POSE: 'poses', POSE + TWIST: 'poses and twists'}
 
 

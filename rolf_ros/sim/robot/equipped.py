@@ -13,12 +13,15 @@ from rolf_ros.sim.robot.run import Run, simulate
 from rolf_ros.sim.robot.scenario import (
     POSE,
     TWIST,
+    Altimeter,
     Barometer,
     Camera,
     Compass,
+    DopplerLog,
     Drive,
     Fixes,
     Gait,
+    Magnetometer,
     Ranging,
     Scenario,
     Velocity,
@@ -37,7 +40,7 @@ def equipped_robot(seed: int) -> Scenario:
     robot = _add_positions(robot, draw, is_indoors)
     if draw.chance(0.3):
         robot = _add_positions(robot, draw, is_indoors)
-    return _add_aids(robot, draw)
+    return _add_plugins(_add_aids(robot, draw), platform, Draw(seed, part=4))
 
 
 def platform_of(seed: int) -> str:
@@ -47,9 +50,10 @@ def platform_of(seed: int) -> str:
 def equipped_run(seed: int) -> Run:
     """The file lists the inputs in a random order, and some begin to speak late."""
     run = simulate(equipped_robot(seed), seed)
-    draw = Draw(seed, part=2)
-    names = sorted(run.settings.sensors, key=lambda _: draw.between(0, 1))
-    begins = {name: (START + draw.between(0, LATEST_START) * draw.chance(0.3)) * SECOND for name in names}
+    usual, of_plugins = Draw(seed, part=2), Draw(seed, part=5)
+    draws = {name: of_plugins if sensor.plugin else usual for name, sensor in run.settings.sensors.items()}
+    names = sorted(draws, key=lambda name: draws[name].between(0, 1))
+    begins = {name: (START + draws[name].between(0, LATEST_START) * draws[name].chance(0.3)) * SECOND for name in names}
     return run._replace(
         settings=replace(run.settings, sensors={name: run.settings.sensors[name] for name in names}),
         messages=[event for event in run.messages if event[0] >= begins[event[1]]],
@@ -150,4 +154,25 @@ def _add_aids(robot: Scenario, draw: Draw) -> Scenario:
     if draw.chance(0.3):
         slam = own_map(draw, draw.between(0, 50), draw.signed(math.pi))
         robot = replace(robot, slam=replace(slam, rate=draw.scale(3, 10), drift=0.01 * draw.chance(0.5)))
+    return robot
+
+
+def _add_plugins(robot: Scenario, platform: str, draw: Draw) -> Scenario:
+    if draw.chance(0.25):
+        level = draw.between(12, 38)
+        magnetometer = Magnetometer(
+            rate=draw.scale(10, 50),
+            noise=draw.scale(0.1, 0.8),
+            level=level,
+            up=math.sqrt(52**2 - level**2) * draw.one_of((-1, 1)),
+            declination=draw.signed(0.25),
+            hard_iron=draw.vector(draw.scale(5, 100)),
+            soft_iron=draw.vector(0.06),
+            orientation=draw.one_of(((0.0, 0.0, 0.0), (math.pi, 0.0, math.pi / 2))),
+        )
+        robot = replace(robot, magnetometer=magnetometer)
+    if platform == 'flyer' and draw.chance(0.5):
+        robot = replace(robot, altimeter=Altimeter(draw.scale(10, 30), draw.scale(0.01, 0.08)))
+    if platform == 'boat' and draw.chance(0.4):  # in place of its log of the speed through the water
+        robot = replace(robot, dvl=DopplerLog(draw.scale(4, 15), draw.scale(0.005, 0.04)), wheels=None)
     return robot

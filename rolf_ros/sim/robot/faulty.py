@@ -48,7 +48,10 @@ class Signal(NamedTuple):
 def faulty_run(seed: int) -> Run:
     """Its one entry in `faults` has the kind and the quantity, such as `scale of speed`."""
     run, draw = equipped_run(seed), Draw(seed, part=3)
-    sensor, quantity, kinds = draw.one_of(list(_choices(equipped_robot(seed))))
+    robot = equipped_robot(seed)
+    usual, of_plugins = list(_choices(robot)), list(_choices_of_plugins(robot))
+    other = Draw(seed, part=6).one_of([*usual, *of_plugins])
+    sensor, quantity, kinds = other if other in of_plugins else draw.one_of(usual)
     kind = draw.one_of(kinds)
     is_early = kind in _SET_UP or (kind in ('zeros', 'noise', 'clipping') and draw.chance(0.3))
     onset = START + (0.0 if is_early else draw.between(*ONSETS))
@@ -112,6 +115,15 @@ def _choices(robot: Scenario) -> Iterator[Choice]:
         yield Choice(RANGES, 'range', ('scale', 'mount', 'survey', 'lag', *_without(_FAILURES, 'death'), *spare))
     if robot.camera:
         yield Choice(TAGS, 'sighting', ('scale', 'axes', 'mount', 'survey', 'lag', *spare))
+
+
+def _choices_of_plugins(robot: Scenario) -> Iterator[Choice]:
+    if robot.magnetometer:
+        yield Choice('magnetometer', 'field', ('scale', 'sign', 'axes', 'mount', 'lag', 'clipping', *_FAILURES))
+    if robot.altimeter:
+        yield Choice('altimeter', 'height', ('scale', 'lag', *_FAILURES))
+    if robot.dvl:
+        yield Choice('dvl', 'ground speed', ('mount', *_OF_A_RATE))
 
 
 def _without(kinds: tuple[str, ...], *left_out: str) -> tuple[str, ...]:

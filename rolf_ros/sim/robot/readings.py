@@ -1,6 +1,7 @@
 """One quantity of one input's messages, as rows of three numbers that can be changed and written back."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import Heading, NavSatFix, Odometry
 from rolf_ros.sim.robot import signals
+from rolf_ros.sim.robot.drivers import TESLA, vector
 from rolf_ros.sim.robot.rates import summed_poses
 from rolf_ros.sim.robot.scenario import Scenario
 
@@ -59,6 +61,23 @@ def _number(name: str, step: tuple[float, float]) -> Quantity:
     return Quantity(read, write, (0,), step)
 
 
+def _of_fields(name: str, axes: tuple[int, ...], step: tuple[float, float]) -> Quantity:
+    """A number or a vector in a message that a plug-in reads."""
+
+    def read(messages: Messages) -> Array:
+        given = [getattr(each.fields, name) for each in messages]
+        return np.array([(each, 0.0, 0.0) if axes == (0,) else (each.x, each.y, each.z) for each in given])
+
+    def write(messages: Messages, values: Array) -> Messages:
+        changes = [{name: row[0] if axes == (0,) else vector(row)} for row in values.tolist()]
+        return [
+            each._replace(fields=SimpleNamespace(**vars(each.fields) | change))
+            for each, change in zip(messages, changes, strict=True)
+        ]
+
+    return Quantity(read, write, axes, step)
+
+
 def _read_positions(messages: Messages) -> Array:
     if isinstance(messages[0], NavSatFix):
         return np.array([_DATUM.to_world(each.latitude, each.longitude, each.altitude) for each in messages])
@@ -105,4 +124,7 @@ QUANTITIES = {
     'yaw': Quantity(_read_yaws, _write_yaws, (0,), (0.4, 2.5)),
     'range': _number('range', (1.0, 5.0)),
     'pressure': _number('pressure', (50.0, 200.0)),
+    'field': _of_fields('magnetic_field', (0, 1), (5 * TESLA, 40 * TESLA)),
+    'height': _of_fields('range', (0,), (0.5, 3.0)),
+    'ground speed': _of_fields('velocity', (0, 1), (0.3, 1.0)),
 }

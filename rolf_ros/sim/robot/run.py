@@ -9,6 +9,7 @@ from rolf_ros.maths.arrays import Array
 from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import PerQuantity, Settings
 from rolf_ros.sim.robot.aids import compass_stream, pressure_stream, velocity_stream
+from rolf_ros.sim.robot.drivers import altimeter_stream, dvl_stream, field_stream
 from rolf_ros.sim.robot.events import Fault
 from rolf_ros.sim.robot.fixes import fix_stream
 from rolf_ros.sim.robot.landmarks import range_stream, tag_stream
@@ -60,7 +61,7 @@ def simulate(scenario: Scenario, seed: int) -> Run:
 
 
 def _other_streams(scenario: Scenario, motion: Motion, seed: int) -> Iterator[Stream]:
-    randoms = [np.random.default_rng(child) for child in np.random.SeedSequence([seed, 3]).spawn(6)]
+    randoms = [np.random.default_rng(child) for child in np.random.SeedSequence([seed, 3]).spawn(9)]
     spatial = scenario.drive.kind != 'flat'
     if scenario.velocity:
         yield velocity_stream(scenario.velocity, motion, spatial, randoms[0])
@@ -74,6 +75,12 @@ def _other_streams(scenario: Scenario, motion: Motion, seed: int) -> Iterator[St
         yield tag_stream(scenario.camera, motion, randoms[4])
     if scenario.slam:
         yield slam_stream(scenario.slam, motion, spatial, randoms[5])
+    if scenario.magnetometer:
+        yield field_stream(scenario.magnetometer, motion, randoms[6])
+    if scenario.altimeter:
+        yield altimeter_stream(scenario.altimeter, motion, randoms[7])
+    if scenario.dvl:
+        yield dvl_stream(scenario.dvl, motion, spatial, randoms[8])
 
 
 def _settings(scenario: Scenario, streams: list[Stream]) -> Settings:

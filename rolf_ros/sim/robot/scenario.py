@@ -187,6 +187,46 @@ class Barometer:
 
 
 @dataclass(frozen=True)
+class Magnetometer:
+    """A raw field. All is in µT."""
+
+    rate: float = 20.0
+    noise: float = 0.3
+    level: float = 20.0  # of the earth's field
+    up: float = -43.0
+    declination: float = 0.05  # rad by which the field points east of north
+    hard_iron: Vector = (8.0, -6.0, 5.0)  # in the sensor's axes
+    soft_iron: Vector = ZERO  # the gain of x over y, less one, halved; the term between x and y; the gain of z
+    wander: float = 0.2  # a slow error on each axis
+    orientation: Vector = ZERO  # roll, pitch and yaw in the base frame
+    latency: float = 0.005
+    disturbances: Recurring | None = None  # iron nearby adds a field of `size`, in any direction
+
+
+@dataclass(frozen=True)
+class Altimeter:
+    """A rangefinder that looks down at level ground."""
+
+    rate: float = 15.0
+    noise: float = 0.03
+    clearance: float = 1.5  # of the lowest point of the run
+    reach: float = 40.0
+    latency: float = 0.01
+    obstacles: Recurring | None = None  # something `size` metres high passes below
+
+
+@dataclass(frozen=True)
+class DopplerLog:
+    """It looks down, and so its y and z are the opposite of the robot's."""
+
+    rate: float = 8.0
+    noise: float = 0.02
+    position: Vector = (-0.2, 0.0, -0.3)  # in the base frame
+    latency: float = 0.05
+    losses: Recurring | None = None  # of the bottom; it goes on sending, with nonsense that it marks as invalid
+
+
+@dataclass(frozen=True)
 class Ranging:
     """A radio that ranges to one anchor after another."""
 
@@ -254,3 +294,6 @@ class Scenario:
     ranging: Ranging | None = None
     camera: Camera | None = None
     slam: Slam | None = None
+    magnetometer: Magnetometer | None = None
+    altimeter: Altimeter | None = None
+    dvl: DopplerLog | None = None
