@@ -14,6 +14,7 @@ _IN_OTHER_UNIT = 5e4  # and more: a field in gauss, µT or nT that is sent as te
 _LEAST_RAIL = 100.0  # no sensor saturates at less
 _STUCK = SECOND  # for which a value must stay the same
 _LEAST_NOISE, _MOST_NOISE = 0.1, 5.0  # a stated deviation beyond the last is a placeholder, or in another unit
+_NOISY = 0.25  # share of reversals
 _MEMORY = 50  # readings over which the noise is measured
 
 
@@ -26,13 +27,17 @@ class FieldReader:
         self._variance = WANDER**2  # that it has shown
         self._reversals = 0.0  # the share of recent steps that went back on the last, as noise does
 
-    def __call__(self, message: Any, stamp: int) -> Reading:
+    def __call__(self, message: Any, stamp: int) -> Reading | None:
+        """A driver that publishes faster than its chip samples sends repeats, which are passed over."""
         given = message.magnetic_field
         field = given.x * _MICROTESLA, given.y * _MICROTESLA, given.z * _MICROTESLA
         _check_size(math.hypot(*field))
-        if field != self._field:
+        is_new = field != self._field
+        if is_new:
             self._note_change(field, stamp)
         self._check_stuck(stamp)
+        if self._reversals > _NOISY and not is_new:
+            return None
         stated = message.magnetic_field_covariance[0] * _MICROTESLA**2
         variance = max(self._variance, _LEAST_NOISE**2, stated if stated < _MOST_NOISE**2 else 0.0)
         return Reading(stamp, message.header.frame_id, field, yaw_variance=variance / USUAL_LEVEL**2)
@@ -55,7 +60,7 @@ class FieldReader:
             is_at_rail = abs(value) >= max(self._extremes[axis], _LEAST_RAIL)
             if is_at_rail and stamp - self._changed_at[axis] > _STUCK:
                 raise Unusable(f'the field is saturated: its {"xyz"[axis]} stays at {value:.0f} µT')
-        if self._reversals > 0.25 and stamp - max(self._changed_at) > _STUCK:
+        if self._reversals > _NOISY and stamp - max(self._changed_at) > _STUCK:
             raise Unusable('the field is frozen: it was noisy, and now repeats one value')
 
 

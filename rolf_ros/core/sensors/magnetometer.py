@@ -28,13 +28,14 @@ from rolf_ros.core.sensors.base import Sensor, add_source
 from rolf_ros.core.sensors.modelled import random_walk
 from rolf_ros.core.state import NO_SOURCE, FilterState, StepRecord
 from rolf_ros.maths.arrays import Array, indicator, outer, sandwich, squared_distance
-from rolf_ros.maths.geometry import ANY_ANGLE, to_matrix, wrap, yaw_of
+from rolf_ros.maths.geometry import ANY_ANGLE, rotate, to_matrix, wrap, yaw_of
 from rolf_ros.maths.matrices import Jacobian, diagonal_entry, jacobian_of, vector_of
 
 _NORTH = math.pi / 2
 _PERIOD = round(0.09 * SECOND)  # between two readings that are used; more add little, since the field's error is slow
 _CALM = SECOND  # for which a field must be right again before a disturbance is over
 _LONGEST_DISTURBANCE = 30 * SECOND  # after which the robot's own iron may have changed, and is fitted anew
+_TIMING = 0.03  # s by which a reading may be older than its stamp, since these chips sample slowly
 _LEAST_TURN = 0.1  # rad between two readings that teach the calibration; at rest it only seems observable
 _SOUND, _MIRRORED = (-1.2, 0.75), (1.5, 2.5)  # of `Fit.stray_turn`; wheels may miss half of a turn, or double it
 # Or else wheels that begin to veer would pass for a field that turns. It shows slowly, so reviews try it too.
@@ -198,7 +199,8 @@ class Magnetometer(_Field):
         by_pose = np.array((0.0, 0.0, 0.0, -east * up / square, -north * up / square, 1.0))
         by_calibration = (east * slopes[1] - north * slopes[0]) / square
         H = by_pose @ self.model.basis('pose') + by_calibration @ self._pick + self._errors
-        return Observation(np.array([e]), H[None], self.stated_noise(reading) * iron.USUAL_LEVEL**2 / square)
+        R = self.stated_noise(reading) * iron.USUAL_LEVEL**2 / square + (by_pose[ROLL:] @ self._missed_turn(x)) ** 2
+        return Observation(np.array([e]), H[None], R)
 
     def _strength(self, x: Array, reading: Measurement) -> Observation:
         """Of the level and the upward field."""
@@ -206,9 +208,14 @@ class Magnetometer(_Field):
         e, H = iron.strength_errors(calibration, u, slopes)
         east, north, up = u.tolist()
         level = max(math.hypot(east, north), iron.WANDER)
-        by_tilt = np.array(((-north * up / level, east * up / level), (north, -east)))
-        H = H @ self._pick + by_tilt @ self.model.basis('pose')[ROLL:YAW]
-        return Observation(e, H, (_noise(reading) ** 2 + iron.WANDER**2) * np.eye(2))
+        by_turn = np.array(((-north * up / level, east * up / level, 0.0), (north, -east, 0.0)))
+        H = H @ self._pick + by_turn @ self.model.basis('pose')[ROLL:]
+        R = (_noise(reading) ** 2 + iron.WANDER**2) * np.eye(2) + outer(by_turn @ self._missed_turn(x))
+        return Observation(e, H, R)
+
+    def _missed_turn(self, x: Array) -> Array:
+        """By an error of timing, about the world's axes."""
+        return _TIMING * np.array(rotate(self.model.pose(x).rotation, self.model.turn_rate(vector_of(x))))
 
     def _level_residual(self, x: Array, reading: Measurement) -> Observation:
         """For setting the heading alone."""
