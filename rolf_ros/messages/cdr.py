@@ -15,6 +15,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import (
     Accel,
+    Degrees,
     Heading,
     Imu,
     NavSatFix,
@@ -45,7 +46,7 @@ class _Layout:
         self.status = Struct(order + 'b')
         self.service = Struct(order + 'H')
         self.fix = Struct(order + '12dB')
-        self.doubles = {n: Struct(f'{order}{n}d') for n in (2, 4, 6, 7, 37, 42, 43, 85)}
+        self.doubles = {n: Struct(f'{order}{n}d') for n in (1, 2, 4, 6, 7, 37, 42, 43, 85)}
         self.floats = {n: Struct(f'{order}{n}f') for n in (4, 5)}
 
 
@@ -159,6 +160,11 @@ def decode_heading(data: bytes, layout: _Layout) -> Heading:
 
 
 @_decoder
+def decode_degrees(data: bytes, layout: _Layout) -> Degrees:
+    return Degrees(_doubles(data, layout, _START, 1)[0])
+
+
+@_decoder
 def decode_pressure(data: bytes, layout: _Layout) -> Pressure:
     stamp, frame, at = _header(data, layout)
     return Pressure(stamp, frame, *_doubles(data, layout, at, 2))
@@ -196,6 +202,7 @@ DECODERS: dict[str, Callable[[bytes], Any]] = {
     'sensor_msgs/msg/Imu': decode_imu,
     'sensor_msgs/msg/NavSatFix': decode_fix,
     'geometry_msgs/msg/QuaternionStamped': decode_heading,
+    'std_msgs/msg/Float64': decode_degrees,
     'sensor_msgs/msg/FluidPressure': decode_pressure,
     'sensor_msgs/msg/Range': decode_range,
     'tf2_msgs/msg/TFMessage': decode_transforms,
@@ -274,7 +281,7 @@ def encode_fix(message: NavSatFix) -> bytes:
 
 
 def encode_heading(message: Heading) -> bytes:
-    out = _open(message.stamp, message.frame)
+    out = _open(message.stamp or 0, message.frame)
     _put_doubles(out, *message.orientation)
     return bytes(out)
 
@@ -323,6 +330,8 @@ def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, by
         return 'sensor_msgs/msg/NavSatFix', encode_fix(message)
     if isinstance(message, Heading):
         return 'geometry_msgs/msg/QuaternionStamped', encode_heading(message)
+    if isinstance(message, Degrees):
+        return 'std_msgs/msg/Float64', _LITTLE_ENDIAN + _LITTLE.doubles[1].pack(message.angle)
     if isinstance(message, Pressure):
         return 'sensor_msgs/msg/FluidPressure', encode_pressure(message)
     if isinstance(message, Range):

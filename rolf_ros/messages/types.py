@@ -58,11 +58,20 @@ class NavSatFix(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """QuaternionStamped."""
+    """QuaternionStamped, or the orientation in another message."""
 
-    stamp: int
+    stamp: int | None
     frame: str
     orientation: Sequence[float]
+    variances: Sequence[float] = (0.0, 0.0, 0.0)  # of roll, pitch and yaw; 0: unknown
+
+
+class Degrees(NamedTuple):
+    """Float64, as a heading."""
+
+    angle: float
+    stamp: None = None
+    frame: str = ''
 
 
 class Pressure(NamedTuple):
@@ -101,7 +110,7 @@ class StampedTransform(NamedTuple):
     transform: Transform
 
 
-Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Pressure | Range
+Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Degrees | Pressure | Range
 SensorMessage = Stamped | list[StampedTransform]  # the list is a TFMessage, which may hold sightings of landmarks
 
 SENSOR_TYPES: dict[str, tuple[str, ...]] = {
@@ -110,9 +119,22 @@ SENSOR_TYPES: dict[str, tuple[str, ...]] = {
     'twist': ('geometry_msgs/msg/TwistWithCovarianceStamped', 'geometry_msgs/msg/TwistStamped'),
     'imu': ('sensor_msgs/msg/Imu',),
     'gnss': ('sensor_msgs/msg/NavSatFix',),
-    'heading': ('geometry_msgs/msg/QuaternionStamped',),
+    'heading': (
+        'geometry_msgs/msg/QuaternionStamped',
+        'sensor_msgs/msg/Imu',
+        'geometry_msgs/msg/PoseWithCovarianceStamped',
+        'std_msgs/msg/Float64',
+    ),
     'pressure': ('sensor_msgs/msg/FluidPressure',),
     'range': ('sensor_msgs/msg/Range',),
     'landmark': ('tf2_msgs/msg/TFMessage',),
 }
 """The ROS types that each kind of sensor accepts, the usual one first."""
+
+
+def usual_kinds() -> dict[str, str]:
+    """The kind of sensor that each ROS type is, where no file says. A number or a transform may be anything."""
+    kinds = {name: kind for kind, names in reversed(SENSOR_TYPES.items()) for name in names}
+    return {
+        name: kind for name, kind in kinds.items() if name not in ('std_msgs/msg/Float64', 'tf2_msgs/msg/TFMessage')
+    }

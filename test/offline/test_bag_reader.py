@@ -1,15 +1,18 @@
 import contextlib
 import shutil
 import sqlite3
+from struct import pack
 
 import pytest
 import yaml
-from support.bags import at, pose, straight_drive, write_bag
+from support.bags import at, pose, straight_drive, to_ros1, write_bag
 
 from rolf_ros.errors import InputError
 from rolf_ros.maths.geometry import Transform
+from rolf_ros.messages import cdr
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import StampedTransform
+from rolf_ros.offline.bags.mcap_scan import MAGIC
 from rolf_ros.offline.bags.reader import Bag
 
 # Distinct receive times, since the formats break ties differently.
@@ -184,3 +187,59 @@ def test_a_damaged_compressed_file_goes_by_its_own_name(tmp_path, kept):
     with pytest.raises(InputError, match='cut off') as error:
         read(tmp_path / 'bag')
     assert str(error.value).startswith(str(file)) and 'copy.db3' not in str(error.value)
+
+
+@pytest.mark.parametrize('encoding', ['', 'unknown'])
+def test_a_sqlite_bag_whose_recorder_found_no_definition_is_sound(tmp_path, encoding):
+    bag = write_bag(tmp_path / 'bag', DRIVE, 'sqlite3')
+    with contextlib.closing(sqlite3.connect(bag / 'bag.db3')) as database, database:
+        database.execute("UPDATE message_definitions SET encoding = ?, encoded_message_definition = ''", [encoding])
+    assert read(bag) == (DRIVE, '')
+
+
+def mcap_file(path, profile='ros2', schemas='ros2msg', encoding='cdr'):
+    """One chunk with a summary, and with no message indexes."""
+
+    def record(kind, *fields):
+        body = b''.join(pack('<I', len(each)) + each.encode() if isinstance(each, str) else each for each in fields)
+        return pack('<BQ', kind, len(body)) + body
+
+    keys, definitions, messages = {}, b'', b''
+    for arrival, topic, message in DRIVE:
+        name, data = cdr.encode(message)
+        if encoding == 'ros1':
+            name, data = name.replace('/msg', ''), to_ros1(data, name)
+        if topic not in keys:
+            key = keys[topic] = pack('<H', len(keys) + 1)
+            definitions += record(3, key, name, schemas, '') + record(4, key, key, topic, encoding, '')
+        messages += record(5, keys[topic], pack('<IQQ', 0, arrival, arrival), data)
+    span, size = pack('<QQ', DRIVE[0][0], DRIVE[-1][0]), pack('<Q', len(definitions + messages))
+    head = MAGIC + record(1, profile, '')
+    chunk = record(6, span, size, bytes(4), '', size, definitions, messages)
+    data = head + chunk + record(15, bytes(4))
+    index = record(8, span, pack('<QQIQ', len(head), len(chunk), 0, 0), '', size, size)
+    path.write_bytes(data + definitions + index + record(2, pack('<QQI', len(data), 0, 0)) + MAGIC)
+    return path
+
+
+@pytest.mark.parametrize(
+    'form',
+    [{}, {'schemas': 'unknown'}, {'profile': ''}, {'profile': 'ros1', 'schemas': 'ros1msg', 'encoding': 'ros1'}],
+)
+def test_a_sound_mcap_that_rosbags_cannot_read_is_not_called_damaged(tmp_path, form):
+    assert read(mcap_file(tmp_path / 'bag.mcap', **form)) == (DRIVE, '')
+
+
+def test_messages_in_another_wire_format_are_listed_and_not_decoded(tmp_path):
+    with Bag(mcap_file(tmp_path / 'bag.mcap', '', 'jsonschema', 'json')) as bag:
+        assert bag.topics['/odom'].type == 'nav_msgs/msg/Odometry in json'
+        assert not list(bag.messages(bag.topics)) and not bag.warnings
+
+
+def test_damage_to_such_an_mcap_is_still_named(tmp_path):
+    file = mcap_file(tmp_path / 'bag.mcap', profile='')
+    data = bytearray(file.read_bytes())
+    data[data.index(DRIVE[40][0].to_bytes(8, 'little')) - 15] = 0  # the record's kind
+    file.write_bytes(data)
+    messages, warnings = read(file)
+    assert messages == DRIVE[:40] and 'damaged' in warnings

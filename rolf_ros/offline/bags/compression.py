@@ -6,7 +6,7 @@ from pathlib import Path
 
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 
-# `rosbags` brings both libraries.
+# `rosbags` brings both libraries, from 0.11.7 on.
 zstd = importlib.import_module('compression.zstd' if sys.version_info >= (3, 14) else 'backports.zstd')
 lz4 = importlib.import_module('lz4.frame')
 

@@ -14,13 +14,13 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.errors import InputError
 from rolf_ros.files import PathLike
 from rolf_ros.messages import cdr
-from rolf_ros.messages.types import SENSOR_TYPES
+from rolf_ros.messages.types import usual_kinds
 from rolf_ros.offline.bags import decoders, storage
 from rolf_ros.offline.bags.timeline import ENOUGH, Timeline, find_timeline, longest_delay
 
 TF_TYPE = 'tf2_msgs/msg/TFMessage'
 _RENAMED_TYPES = {'tf/msg/tfMessage': TF_TYPE}
-_SENSOR_OF_TYPE = {name: sensor for sensor, names in SENSOR_TYPES.items() for name in names if name != TF_TYPE}
+_SENSOR_OF_TYPE = usual_kinds()
 _MAX_OPEN_FILES = 32  # the files of a longer bag are opened in turn
 
 
@@ -160,7 +160,7 @@ class Bag:
 
 
 class _Part:
-    """One storage file. `shown` is its name for the user, where `file` is an inflated copy or a link."""
+    """One storage file. `shown` is its name for the user, where `file` is an inflated copy."""
 
     def __init__(self, file: Path, shown: Path, warn: Callable[[str], None]) -> None:
         self._shown, self._warn = shown, warn
@@ -187,18 +187,19 @@ class _Part:
         if reopened:
             self._reader.open()
             self._is_open = True
-        by_type = decoders.ROS1 if self._kind == 'ros1' else decoders.ROS2
         routes, connections = {}, []
         for connection in self._reader.connections:
             topic, type_name = _describe(connection)
             if types.get(topic) == type_name:
-                skippable = type_name == TF_TYPE and topic.endswith('/tf') and self._kind != 'ros1'
-                routes[connection.id] = topic, by_type[type_name], wanted_frames if skippable else None
+                is_cdr = self._kind != 'ros1' and getattr(connection, 'encoding', 'cdr') == 'cdr'
+                skippable = type_name == TF_TYPE and topic.endswith('/tf') and is_cdr
+                decode = (decoders.ROS2 if is_cdr else decoders.ROS1)[type_name]
+                routes[connection.id] = topic, decode, is_cdr, wanted_frames if skippable else None
                 connections.append(connection)
         for connection, arrival, data in self._readable(connections):
-            topic, decode, frames = routes[connection.id]
+            topic, decode, is_cdr, frames = routes[connection.id]
             try:
-                if data[:1] != b'\0' and self._kind != 'ros1':  # CDR opens with a zero
+                if data[:1] != b'\0' and is_cdr:  # CDR opens with a zero
                     data = _inflated_message(data)
                 if frames is not None and not cdr.may_name_frames(data, frames()):
                     continue
@@ -213,14 +214,19 @@ class _Part:
         reader = storage.new_reader(file, self._kind)
         try:
             reader.open()
-            return reader
+            if self._kind != 'mcap' or not storage.lacks_message_indexes(reader):
+                return reader
+            reader.close()
+            cause = 'a chunk cannot be read'
         except Exception as error:  # on damaged files `rosbags` raises nearly anything
             cause = _one_line(error).replace(str(file), str(self._shown))
         if self._kind == 'mcap':
-            from rolf_ros.offline.bags.salvage import CutOffMcap
+            from rolf_ros.offline.bags.mcap_scan import ScannedMcap
 
-            reader = CutOffMcap(file)
+            reader = ScannedMcap(file)
             reader.open()
+            if reader.is_whole:
+                return reader
             if count := sum(connection.msgcount for connection in reader.connections):
                 seconds = (reader.end_time - reader.start_time) / SECOND
                 self._warn(

@@ -62,7 +62,7 @@ def _why_no_files(folder: Path, listed: list[Path]) -> str:
 
 
 def readable_form(file: Path, cleanup: ExitStack) -> Path:
-    """The file itself, or a temporary copy or link where `rosbags` could not read it as it is."""
+    """The file itself, or a temporary copy if it is compressed."""
     if file.suffix == '.zstd':
         from rolf_ros.offline.bags.compression import inflate_file
 
@@ -74,10 +74,6 @@ def readable_form(file: Path, cleanup: ExitStack) -> Path:
                 f'{file}: cannot unpack it into {tempfile.gettempdir()}: {error.strerror}. TMPDIR names another folder.'
             ) from None
         return copy
-    if file.suffix == '.db3' and re.search('[#?%]', str(file)):  # `rosbags` gives SQLite the path as a URI, unescaped
-        link = _scratch(cleanup) / 'link.db3'
-        link.symlink_to(file.resolve())
-        return link
     return file
 
 
@@ -101,16 +97,26 @@ def storage_kind(file: Path, shown: Path) -> str:
 
 
 def new_reader(file: Path, kind: str) -> Any:
-    """An unopened `rosbags` reader. Each library is imported only for its own kind of file."""
+    """An unopened reader. Each library is imported only for its own kind of file."""
     if kind == 'ros1':
         from rosbags.rosbag1 import Reader as Ros1Reader
 
         return Ros1Reader(file)
-    from rosbags.rosbag2 import Reader
-
     if file.suffix != (suffix := '.mcap' if kind == 'mcap' else '.db3'):
         raise InputError(f'{file}: the name of this kind of bag must end in {suffix}. Rename it.')
+    if kind == 'sqlite':
+        from rolf_ros.offline.bags.sqlite import SqliteReader
+
+        return SqliteReader(file)
+    from rosbags.rosbag2 import Reader
+
     return Reader(file)
+
+
+def lacks_message_indexes(mcap_reader: Any) -> bool:
+    """As rosbag2 writes with `noMessageIndex`. `rosbags` opens such a file, and then finds no message in it."""
+    chunks = mcap_reader.storage.chunks
+    return bool(chunks) and not any(chunk.channel_count for chunk in chunks)
 
 
 def recovery_advice(file: Path, kind: str) -> str:

@@ -1,4 +1,7 @@
-"""Reads an MCAP file that was never closed, as after a power loss. It has no index, so `rosbags` refuses it.
+"""Reads an MCAP file from its start, where `rosbags` cannot read it by its index.
+
+That is one which was never closed, as after a power loss; or a sound one with no message indexes, with another profile
+than `ros2`, or with a kind of schema that `rosbags` does not know.
 
 The streaming reader of `mcap` would lose the whole chunk in which the file ends: all of a short recording.
 """
@@ -11,51 +14,48 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from struct import Struct
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from rolf_ros.offline.bags.compression import inflate_start
+from rolf_ros.offline.bags.connection import Connection
 
 MAGIC = b'\x89MCAP0\r\n'
 REORDER_WINDOW = 1000  # messages; a recorder writes nearly, but not quite, in the order of receipt
 
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END, _PRIVATE = 3, 4, 5, 6, 15, 128
 _RECORD = Struct('<BQ')  # kind, length
 _MESSAGE_HEAD = Struct('<H4xQ8x')  # channel, receive time
 _CHUNK_HEAD = Struct('<16xQI')  # size and checksum once inflated
 
 
-class Connection(NamedTuple):
-    """The fields of a `rosbags` connection that we use."""
-
-    id: int
-    topic: str
-    msgtype: str
-    msgcount: int
-
-
-class CutOffMcap:
-    """Offers the part of `rosbags`' reader interface that we use, by scanning the file from its start."""
+class ScannedMcap:
+    """Offers the part of `rosbags`' reader interface that we use. Once open, it knows whether the file `is_whole`."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self.is_whole = False
         self.connections: list[Connection] = []
         self.start_time, self.end_time = 2**63, 0
 
     def open(self) -> None:
         types: dict[int, str] = {}
-        channels: dict[int, tuple[str, str]] = {}
+        channels: dict[int, tuple[str, str, str]] = {}
         counts: Counter[int] = Counter()
         for kind, body in self._records():
             key = int.from_bytes(body[:2], 'little')
             if kind == _SCHEMA:
                 types[key] = _string(body, 2)
             elif kind == _CHANNEL:
-                channels[key] = _string(body, 4), types.get(int.from_bytes(body[2:4], 'little'), '')
+                schema, after_topic = int.from_bytes(body[2:4], 'little'), 8 + int.from_bytes(body[4:8], 'little')
+                channels[key] = _string(body, 4), types.get(schema, ''), _string(body, after_topic)
             elif kind == _MESSAGE and key in channels:
                 time = _MESSAGE_HEAD.unpack_from(body)[1]
                 self.start_time, self.end_time = min(self.start_time, time), max(self.end_time, time + 1)
                 counts[key] += 1
-        self.connections = [Connection(key, *channel, counts[key]) for key, channel in channels.items()]
+        self.connections = [
+            Connection(key, topic, _type_name(name, encoding), counts[key], encoding)
+            for key, (topic, name, encoding) in channels.items()
+        ]
 
     def close(self) -> None:
         """Each scan opens the file for itself."""
@@ -80,15 +80,26 @@ class CutOffMcap:
         with self._path.open('rb') as file:
             if file.read(len(MAGIC)) != MAGIC:
                 return
-            for kind, body, whole in _split(file, _length_before_zeros(file)):
+            end, has_lost = _length_before_zeros(file), False
+            for kind, body, whole in _split(file, end):
+                if kind == _DATA_END:
+                    self.is_whole = not has_lost and os.pread(file.fileno(), len(MAGIC), end - len(MAGIC)) == MAGIC
+                    return
                 if kind == _CHUNK:
                     content = _inflate_chunk(body, whole)
                     if content is None:
                         return
-                    inner = _split(io.BytesIO(content), len(content))
-                    yield from ((kind, body) for kind, body, whole in inner if whole)
+                    inner = [each[:2] for each in _split(io.BytesIO(content), len(content)) if each[2]]
+                    has_lost |= sum(_RECORD.size + len(body) for _, body in inner) != len(content)
+                    yield from inner
                 elif whole:
                     yield kind, body
+
+
+def _type_name(schema: str, encoding: str) -> str:
+    """As ROS 2 spells it. One in another wire format is marked, so that no decoder is taken for it."""
+    name = schema.replace('/', '/msg/') if schema.count('/') == 1 else schema
+    return name if encoding in ('cdr', 'ros1') else f'{name} in {encoding}'
 
 
 def _length_before_zeros(file: BinaryIO) -> int:
@@ -106,7 +117,7 @@ def _split(stream: BinaryIO, end: int) -> Iterator[tuple[int, bytes, bool]]:
     """Each record's kind and body, and whether the body is whole."""
     while stream.tell() + _RECORD.size <= end:
         kind, length = _RECORD.unpack(stream.read(_RECORD.size))
-        if not 0 < kind < _DATA_END or (kind == _MESSAGE and length < _MESSAGE_HEAD.size):
+        if not (0 < kind <= _DATA_END or kind >= _PRIVATE) or (kind == _MESSAGE and length < _MESSAGE_HEAD.size):
             return
         body = stream.read(min(length, end - stream.tell()))
         yield kind, body, len(body) == length
