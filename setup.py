@@ -79,8 +79,9 @@ for directory in sorted({path.parent for top in ('config', 'examples') for path 
 
 requirements = ['numpy>=1.21', 'PyYAML>=5.4']
 if UNDER_PIP:
-    # pip's users come for the offline tools. Under colcon these stay optional, since rosbags has no rosdep key.
-    requirements += ['matplotlib>=3.5', 'plotly>=5.0', 'rosbags>=0.11', 'scipy>=1.8', 'tqdm>=4.57']
+    # pip's users come for the offline tools. Under colcon these stay optional, since Plotly has no rosdep key,
+    # and that of rosbags is one for pip, which no released package may use.
+    requirements += ['matplotlib>=3.5', 'plotly>=5.0', 'rosbags>=0.11.7', 'scipy>=1.8', 'tqdm>=4.57']
 else:
     # colcon puts the entry points in lib/rolf_ros, where `ros2 run` looks, and only bin on PATH.
     data_files.append(('bin', ['resource/rolf']))

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
+from rolf_ros.cli import libraries
 from rolf_ros.cli.text import printable
 from rolf_ros.compiled.loading import slowness
 from rolf_ros.errors import InputError
@@ -19,7 +20,6 @@ from rolf_ros.version import version
 COMMANDS = ('replay', 'check', 'bench', 'tune', 'init')
 """Modules beside this one, each with `HELP`, `add_arguments(parser)` and `run(args) -> int`."""
 
-PIP_NAMES = {'yaml': 'PyYAML'}
 MUST_CORRECT = 2
 KILLED_BY = 128  # the shell's status for a signal is this plus the signal's number
 
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         library = (error.name or __name__).partition('.')[0]
         if library == 'rolf_ros':
             raise
-        return _fail(f'this needs the Python library {library}: pip install {PIP_NAMES.get(library, library)}')
+        return _fail(libraries.advice(library, arguments))
     except KeyboardInterrupt:
         return _fail('interrupted.', KILLED_BY + signal.SIGINT)
     except BrokenPipeError:

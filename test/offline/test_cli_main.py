@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from support.bags import PARAMS, rolf, straight_drive, write_bag
 
+from rolf_ros.cli import libraries
 from rolf_ros.cli.main import COMMANDS
 
 ENVIRONMENT = {**os.environ, 'PYTHONPATH': str(Path(__file__).parents[2]), 'PYTHONDONTWRITEBYTECODE': '1'}
@@ -79,8 +80,19 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_a_missing_library_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, 'rosbags.rosbag2', None)
+    monkeypatch.setattr(sys, 'base_prefix', '/elsewhere')
     result = rolf(*REPLAY)
-    assert (result.status, result.err) == (2, 'rolf: this needs the Python library rosbags: pip install rosbags\n')
+    advice = f"rosbags>=0.11.7: {sys.executable} -m pip install 'rosbags>=0.11.7'"
+    assert (result.status, result.err) == (2, f'rolf: this needs the Python library {advice}\n')
+
+
+def test_the_systems_python_is_not_sent_to_pip_and_no_library_by_a_wrong_name(monkeypatch):
+    monkeypatch.setattr(sys, 'base_prefix', sys.prefix)
+    assert libraries.advice('backports', ['init', 'my bag']).splitlines()[1:] == [
+        f'    {sys.executable} -m venv --system-site-packages ~/rolf',
+        "    ~/rolf/bin/pip install 'rosbags>=0.11.7'",
+        "    ~/rolf/bin/python -m rolf_ros.cli.main init 'my bag'",
+    ]
 
 
 def test_a_full_device_is_not_blamed_on_another_output():
