@@ -17,6 +17,7 @@ from rolf_ros.core.records import SECOND, Estimate
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.records import OK, WARN, Diagnostic, Output
 from rolf_ros.messages.cdr import encode_accel, encode_fix, encode_odometry, encode_transforms
+from rolf_ros.node.output_rate import OutputRate
 from rolf_ros.node.stop import StopSignal
 from rolf_ros.node.topic import Delivery, shared_and_private
 from rolf_ros.schema import Settings
@@ -57,6 +58,8 @@ class Outputs:
         self._last_status = ''
         self._bounds = [node.create_publisher(Float64, name, 10) for name in ('~/position_bound', '~/heading_bound')]
         self.stop = StopSignal(node)
+        self._rate = OutputRate()
+        self._is_native = settings.native_form
 
     def topics(self) -> set[str]:
         """The full names of those that carry the estimate in a type that an input can have."""
@@ -66,6 +69,7 @@ class Outputs:
         if self._tf and output.transforms:  # first, so that whoever hears the odometry can look up its stamp
             self._tf.publish(encode_transforms(output.transforms))
         self._odometry.publish(encode_odometry(output.odometry))
+        self._rate.count += 1
         if self._local and output.local_odometry:
             self._local.publish(encode_odometry(output.local_odometry))
         if self._acceleration and output.acceleration:
@@ -87,20 +91,28 @@ class Outputs:
                 publisher.publish(String(data=status))
 
     def publish_diagnostics(self, diagnostics: Sequence[Diagnostic], now: int) -> None:
+        """The first of them is the filter's."""
+        rate = self._rate.report(now)
         if not self._diagnostics.get_subscription_count():
             return
         name = self._node.get_fully_qualified_name()  # /diagnostics is shared by every namespace
+        parts = [(f'{name[1:]}: {part.name}', part) for part in diagnostics]
+        if self._is_native:
+            parts.append((f'{name[1:]}: {rate.name}', rate))
+        else:  # aggregators expect these two of robot_localization, whose names have no namespace
+            own = self._node.get_name()
+            parts += [(f'{own}: Filter diagnostic updater', diagnostics[0]), (f'{own}: {rate.name}', rate)]
         message = DiagnosticArray()
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(now, SECOND)
         message.status = [
             DiagnosticStatus(
                 level=LEVELS[part.level],
-                name=f'{name[1:]}: {part.name}',
+                name=title,
                 message=part.message,
                 hardware_id=name,
                 values=[KeyValue(key=key, value=value) for key, value in part.values.items()],
             )
-            for part in diagnostics
+            for title, part in parts
         ]
         self._diagnostics.publish(message)
 
