@@ -150,9 +150,18 @@ class Sensor:
     )
     fluid: str = parameter(
         '',
-        'What a `pressure` is measured in. Unset: air, until the readings could only come from water.',
+        'What a `pressure` is measured in. Unset: air once it has been steady, until it could only be of water.',
         choices=('air', 'fresh_water', 'sea_water'),
     )
+    surface_pressure: float | None = parameter(
+        None,
+        'What a `pressure` in water reads at the surface; 0 if it reads the excess over the air. Unset: one '
+        'atmosphere, or the first pressure if that is less.',
+        unit='Pa',
+        at_least=0,
+        at_most=120_000,
+    )
+    landmark: str = parameter('', 'The anchor of a `range` whose messages do not name it, as with a topic for each.')
     time_offset: float | None = parameter(
         None,
         "Added to the input's stamps. Unset: learned for a source of fixes, where the motion shows it.",

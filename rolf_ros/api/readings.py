@@ -86,6 +86,9 @@ class Reading:
         return Odometry(stamp, frame or settings.odom_frame, settings.base_link_frame, *pose, *twist)
 
     def _to_landmark(self, stamp: int, landmark: str | None) -> SensorMessage:
+        landmark = self._sensor.landmark if landmark is None and self._sensor.landmark else landmark
+        if self._sensor.landmark not in ('', landmark):
+            raise InputError(f'{self._name}: its ranges are to {self._sensor.landmark}, by its parameter `landmark`')
         if landmark is None:
             raise InputError(f'{self._name}: give `landmark`, the name of the anchor or tag')
         if self._sensor.type == 'range':

@@ -25,7 +25,10 @@ def _input(sensor: Sensor, settings: Settings) -> str:
         f'{sensor.yaw_offset:g} rad added to its yaw': sensor.yaw_offset and sensor.is_compass,
         'clockwise from north': sensor.clockwise_from_north,
         f'in {sensor.fluid.replace("_", " ")}': sensor.fluid,
-        f'{places} surveyed {"place" if places == 1 else "places"}': sensor.type in ('range', 'landmark'),
+        f'{sensor.surface_pressure or 0:g} Pa at the surface': sensor.surface_pressure is not None,
+        f'to {shown(sensor.landmark)}': sensor.landmark,
+        f'{places} surveyed {"place" if places == 1 else "places"}': sensor.type in ('range', 'landmark')
+        and not sensor.landmark,
         'a localiser': sensor.localiser,
         'gravity removed': sensor.axes('acceleration') and sensor.remove_gravity,
         f'only the part that the {settings.motion_model} model has': beyond_model(sensor, settings.motion_model),

@@ -107,10 +107,10 @@ def notes(settings: Settings) -> list[str]:
             f'map_yaw puts the x axis of {settings.world} {math.degrees(settings.map_yaw):.2f}° anticlockwise from east'
         )
     found += [
-        f'{name} has no `fluid`, so its pressure is taken to be in air until the readings could only come from water; '
-        'set air, fresh_water or sea_water'
+        f'{name} has no `fluid`, so its pressure gives a height only once it has been steady, as in air, or could '
+        'only come from water; set air, fresh_water or sea_water'
         for name, sensor in settings.sensors.items()
-        if sensor.type == 'pressure' and not sensor.fluid
+        if sensor.type == 'pressure' and not sensor.fluid and sensor.surface_pressure is None
     ]
     found += [
         f'{name} fuses {sensor.fuse[0]} alone, which is the turn rate only if TF has the sensor on its side'

@@ -10,6 +10,7 @@ from rolf_ros.schema import BLOCKS, QUANTITIES, SENSOR_QUANTITIES, Place, Sensor
 FRAME_KEYS = ('map_frame', 'odom_frame', 'base_link_frame', 'base_link_frame_output', 'world_frame')
 
 _TOPIC = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+_THINNEST_AIR = 40e3  # Pa; no lake lies that high
 _ANGLES = {'roll': 'orientation.x', 'pitch': 'orientation.y', 'yaw': 'orientation.z'}
 _TYPES_OF_OPTION = {
     'own_origin': ('pose', 'odometry'),
@@ -17,6 +18,7 @@ _TYPES_OF_OPTION = {
     'clockwise_from_north': ('heading',),
     'yaw_offset': ('imu', 'heading'),
     'fluid': ('pressure',),
+    'landmark': ('range',),
 }
 _TYPES_OF_CALIBRATION = {
     **dict.fromkeys(('speed_scale', 'veer'), ('odometry', 'twist', 'pose')),
@@ -54,7 +56,10 @@ def checked(settings: Settings) -> Settings:
                 f'a {sensor.type} input needs `landmarks`; give each surveyed place, by the name of its frame, as '
                 '`landmarks.NAME.position: [x, y, z]`',
             )
-    return replace(settings, sensors=sensors, landmarks=_landmarks(settings))
+        _check_surface(f'sensors.{name}.surface_pressure', sensor)
+    landmarks = _landmarks(settings)
+    sensors = {name: _with_anchor(f'sensors.{name}.landmark', sensor, landmarks) for name, sensor in sensors.items()}
+    return replace(settings, sensors=sensors, landmarks=landmarks)
 
 
 def check_datum(latitude: float, longitude: float, altitude: float) -> None:
@@ -121,6 +126,26 @@ def _landmarks(settings: Settings) -> Mapping[str, Place]:
         if places.setdefault(frame, place) != place:
             raise BadParameter(key, f'gives {frame!r} a second place; a leading slash is no part of a name')
     return places
+
+
+def _with_anchor(key: str, sensor: Sensor, landmarks: Mapping[str, Place]) -> Sensor:
+    anchor = _frame(key, sensor.landmark)
+    if anchor and anchor not in landmarks:
+        guess = nearest(anchor, list(landmarks), 0.75)
+        hint = f'; did you mean {shown(guess)}?' if guess else '; add its surveyed place there'
+        raise BadParameter(key, f'{anchor[:80]!r} is not among the `landmarks`{hint}')
+    return replace(sensor, landmark=anchor)
+
+
+def _check_surface(key: str, sensor: Sensor) -> None:
+    if sensor.surface_pressure is None:
+        return
+    if sensor.type != 'pressure':
+        raise BadParameter(key, f'applies to type pressure, not to {sensor.type}')
+    if sensor.fluid == 'air':
+        raise BadParameter(key, 'applies in water; a height in air counts from the first readings')
+    if 0 < sensor.surface_pressure < _THINNEST_AIR:
+        raise BadParameter(key, f'{sensor.surface_pressure:g} is too low for Pa, of which one atmosphere has 101325')
 
 
 def _with_height_spelt_out(sensor: Sensor) -> Sensor:

@@ -98,8 +98,11 @@ def _identity(sensor: Sensor, settings: Settings) -> dict[str, Any]:
         'fuse': ' '.join(sorted(sensor.fuse)),
         **{key: getattr(sensor, key) for key in options},
         'keeps_gravity': not sensor.remove_gravity,
+        'landmark': sensor.landmark,
     }
     identity = {key: value for key, value in identity.items() if value}
+    if sensor.surface_pressure is not None:
+        identity['surface_pressure'] = sensor.surface_pressure
     for group in ('mount', 'origin', 'calibration'):
         members = vars(getattr(sensor, group)).items()
         identity.update({f'{group}.{key}': np.array(value).tolist() for key, value in members if value is not None})

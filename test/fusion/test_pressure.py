@@ -107,3 +107,58 @@ def test_a_height_does_not_spoil_dead_reckoning(fuse):
 def test_a_pressure_in_hectopascals_is_named():
     drive, _, _ = heights(pressures(1, lambda t: 1009.0), fluid='sea_water')
     assert len(drive.logged('hPa')) == 1
+
+
+def in_a_lake(air, depth):
+    random = np.random.default_rng(0)
+    return pressures(14, lambda t: air + 998 * 9.80665 * depth(t) + random.normal(0, 20))
+
+
+@pytest.mark.parametrize('fluid', ['fresh_water', None])
+@pytest.mark.parametrize('air', [96_500, 83_500, 78_500, 63_000])
+def test_the_surface_of_a_mountain_lake_is_at_zero(air, fluid):
+    drive, t, z = heights(in_a_lake(air, lambda t: 2 * ramp(t, 2, 8)), fluid=fluid, world_frame='map')
+    assert np.abs(z + 2 * ramp(t, 2, 8))[(t < 2) | (t > 5)].max() < 0.15
+    assert len(drive.logged('surface_pressure')) == 1
+
+
+@pytest.mark.parametrize('air', [83_500.0, 0.0])
+def test_a_stated_surface_makes_a_start_under_water_right(air):
+    gauge = {'pressure': {**PRESSURE, 'surface_pressure': air}}
+    drive, _, z = heights(in_a_lake(air, lambda t: 7), gauge, world_frame='map')
+    assert np.abs(z + 7).max() < 0.15 and not drive.logged('surface')
+
+
+def test_a_gauge_that_rises_above_the_assumed_surface_is_named():
+    drive, _, _ = heights(in_a_lake(83_500, lambda t: 3 - 3 * ramp(t, 1, 6)), fluid='fresh_water', world_frame='map')
+    assert len(drive.logged('Depths are too small', 'surface_pressure')) == 1
+
+
+@pytest.mark.parametrize(
+    ('swell', 'period', 'noise'), [(0, 1, 20), (50, 3, 5), (100, 8, 2), (300, 10, 5), (1e3, 4, 20)]
+)
+def test_an_unset_fluid_does_not_move_a_floating_robot(swell, period, noise):
+    random = np.random.default_rng(0)
+    events = pressures(30, lambda t: 102_300 + swell * math.sin(math.tau * t / period) + random.normal(0, noise))
+    drive, _, z = heights(events, world_frame='map')
+    assert np.abs(z).max() < 0.3 and len(drive.logged('.fluid')) == 1
+
+
+def test_an_unset_fluid_does_not_move_a_robot_that_is_lowered_from_the_deck():
+    random = np.random.default_rng(0)
+    _, _, z = heights(pressures(15, lambda t: 101_325 + 1000 * (t > 5) + random.normal(0, 2)), world_frame='map')
+    assert np.abs(z).max() < 0.4 and z[-1] == pytest.approx(-0.1, abs=0.03)
+
+
+@pytest.mark.parametrize('unit', [0.01, 100, 1000])
+def test_a_barometer_in_another_unit_is_fused_only_once_it_is_converted(unit):
+    random = np.random.default_rng(0)
+    events = pressures(16, lambda t: in_air(400 + 30 * ramp(t, 4, 14) + random.normal(0, 0.1)) / unit)
+    drive, t, z = heights(events, fluid='air')
+    assert np.abs(z - 30 * ramp(t, 4, 14)).max() < 1 and len(drive.logged('being corrected')) == 1
+
+
+def test_a_pressure_that_no_air_has_is_not_fused_as_air():
+    drive = Drive(native({'pressure': {**PRESSURE, 'fluid': 'air'}}, motion_model='spatial'))
+    drive.play(pressures(5, lambda t: 150_000 + 1e4 * t))
+    assert not drive.updates and len(drive.logged('none of air')) == 1

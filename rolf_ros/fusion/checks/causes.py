@@ -68,6 +68,7 @@ PRESSURE_UNITS = tuple(
     Cause(f'{unit}, where ROS has Pa', f'Multiply it by {pascals:g} in the driver.', 1 / pascals)
     for unit, pascals in (('hPa or mbar', 1e2), ('kPa', 1e3), ('psi', 6894.76), ('dbar or metres', 1e4), ('bar', 1e5))
 )
+CENTIPASCALS = Cause('Pa that were multiplied by 100, as if they were hPa', 'Divide it by 100 in the driver.', 100.0)
 PRESSURE_UNIT = Cause('kPa, hPa or bar, where ROS has Pa', 'Convert it to Pa in the driver.')
 RECEIVER_UNITS = (*SPEED_UNITS, Cause('knots, where ROS has m/s', _CONVERT, 1.9438))
 SPEED_FACTOR = Cause('a wrong unit or scale', _CONVERT)

@@ -16,7 +16,8 @@ from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.checks.signals import Signal, Signals, about_z, along, median, scatter, steps_of
 from rolf_ros.fusion.checks.verdicts import AGREE, LOOSE, Verdict
 from rolf_ros.fusion.inputs.correction import Correction
-from rolf_ros.fusion.inputs.pressure import AIR, ATMOSPHERE, LOWEST_SURFACE
+from rolf_ros.fusion.inputs.fluid import AIR
+from rolf_ros.fusion.inputs.pressure import ATMOSPHERE, LOWEST_SURFACE
 from rolf_ros.schema import Settings
 
 METRE = 1e4  # Pa of water
@@ -37,6 +38,8 @@ class PressureCheck:
         latest = median(values[-3:])
         self._first = median(values[:3]) if self._first is None else self._first
         is_known = correction.scale != 1 or self._fluid not in ('air', '')
+        if self._fluid == 'air' and AIR[0] < latest / causes.CENTIPASCALS.gain < AIR[1]:
+            return _converted(causes.CENTIPASCALS, f'is {latest:g}, which is no pressure of air')
         if latest >= (LOWEST_SURFACE if is_known and self._fluid != 'air' else AIR[0]):
             return AGREE
         at_the_surface = self._unit_of_an_atmosphere(self._first)
@@ -49,7 +52,8 @@ class PressureCheck:
 
     def _unit_of_an_atmosphere(self, value: float) -> Cause | None:
         least = 0.85 if self._fluid not in ('air', '') else 0.55
-        return next((unit for unit in causes.PRESSURE_UNITS if least < value / unit.gain / ATMOSPHERE < 1.1), None)
+        units = (unit for unit in causes.PRESSURE_UNITS if least < value / unit.gain / ATMOSPHERE < 1.1)
+        return max(units, key=lambda unit: value / unit.gain, default=None)
 
     def _of_noise(self, pressure: Signal, at_the_surface: Cause | None, held: float) -> Verdict | None:
         values, noise = pressure.values[:, 2], pressure.noise

@@ -8,6 +8,7 @@ import numpy as np
 
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.fusion.frames.tf_tree import frame_name
+from rolf_ros.fusion.inputs.fluid import AIR
 from rolf_ros.fusion.inputs.landmarks import RANGE
 from rolf_ros.fusion.inputs.pressure import LOWEST_SURFACE
 from rolf_ros.fusion.inputs.screening import DEFAULT_VARIANCE
@@ -77,7 +78,7 @@ class Correction(NamedTuple):
         """Units and names are mended before the reader judges a value by its size, or looks a landmark up."""
         if isinstance(message, Range):
             return self._of_range(message)
-        if isinstance(message, Pressure) and self.scale != 1 and message.pressure < LOWEST_SURFACE:
+        if isinstance(message, Pressure) and self._is_in_another_unit(message.pressure):
             variance = message.variance / self.scale**2  # unless it has been in Pa² all along
             variance = variance if variance < _LARGEST_PRESSURE_NOISE**2 else message.variance
             return message._replace(pressure=message.pressure / self.scale, variance=variance)
@@ -94,6 +95,10 @@ class Correction(NamedTuple):
         if self.uses_pose and measurements and measurements[-1].path:
             kept = _with_own_pose(kept, measurements[-1].path)
         return [each for each in kept if each.axes and each.landmark not in self.misplaced]
+
+    def _is_in_another_unit(self, pressure: float) -> bool:
+        """The driver may have been mended since the unit was found."""
+        return pressure > AIR[1] if self.scale > 1 else self.scale < 1 and pressure < LOWEST_SURFACE
 
     def _renamed(self, landmark: str) -> str:
         return dict(zip(self.swapped, reversed(self.swapped), strict=True)).get(frame_name(landmark), landmark)

@@ -8,9 +8,10 @@ from rolf_ros.core.sensors.listed import may_give_fixes
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
+from rolf_ros.fusion.inputs.heading import HeadingReader
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
-from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
+from rolf_ros.fusion.inputs.readers import Context, FixReader, OdometryReader, Reader
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD, StampJudge
 from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
@@ -20,6 +21,7 @@ from rolf_ros.messages.types import SensorMessage
 from rolf_ros.schema import Settings
 
 _READERS: dict[str, type[Reader]] = {
+    'odometry': OdometryReader,
     'gnss': FixReader,
     'heading': HeadingReader,
     'pressure': PressureReader,

@@ -54,10 +54,25 @@ class LandmarkReader(Reader):
 
 
 class RangeReader(LandmarkReader):
+    """A message's frame names its anchor, unless the file does. It may then name the robot's antenna."""
+
+    _antenna = ''
+
+    def select(self, message: Range) -> Range:
+        if not self._sensor.landmark:
+            return message
+        self._antenna = message.frame
+        return message._replace(frame=self._sensor.landmark)
+
     def read(self, message: Range, stamp: int, now: int) -> list[Measurement]:
         """Limits that a driver has left at zero are none."""
         _, anchor, least, most, distance, stated = message
-        if not self._is_surveyed(anchor := frame_name(anchor), now):
+        if (anchor := frame_name(anchor)) not in self._surveyed and self._is_on_robot(
+            anchor or self._settings.base_link_frame
+        ):
+            self._problems.note('unnamed_anchor', now, frame=anchor)
+            return []
+        if not self._is_surveyed(anchor, now):
             return []
         if not 0 <= distance < LARGEST_VALUE['pose'] or distance < least or 0 < most < distance:
             self._problems.note('bad_range', now, distance=distance, anchor=anchor, least=least, most=most)
@@ -68,7 +83,8 @@ class RangeReader(LandmarkReader):
         elif not 0 < variance < NOT_MEASURED:
             self._problems.note('huge_variance' if 0 < variance < math.inf else 'bad_variance', now, axes='range')
             return []
-        mount, covariance = self._placer.place('', '', stamp).mount, (max(variance, SMALLEST_VARIANCE),)
+        antenna = self._antenna if self._is_on_robot(self._antenna) else ''
+        mount, covariance = self._placer.place(antenna, '', stamp).mount, (max(variance, SMALLEST_VARIANCE),)
         name, frame = self._context.name, self._poses[anchor]
         return [Measurement(stamp, name, 'range', (0,), (distance,), covariance, mount, frame, landmark=anchor)]
 

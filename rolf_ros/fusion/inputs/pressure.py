@@ -1,9 +1,9 @@
-"""From pressures to heights. A metre is 12 Pa of air and 10 kPa of water, and a message does not say which it is."""
+"""From pressures to heights, in air or in water."""
 
 import math
-from collections import deque
 
 from rolf_ros.core.records import SECOND, Measurement
+from rolf_ros.fusion.inputs.fluid import AIR, WAIT, FluidEvidence
 from rolf_ros.fusion.inputs.readers import Context, Reader
 from rolf_ros.maths.geometry import NO_ROTATION
 from rolf_ros.messages.types import Pose, Pressure
@@ -12,11 +12,10 @@ from rolf_ros.schema import Settings
 ATMOSPHERE = 101_325.0  # Pa
 DENSITY = {'fresh_water': 998.0, 'sea_water': 1025.0, 'water': 1012.0}  # kg/m³; the last is between the two
 LARGEST = 2e8  # Pa; twice that of the deepest sea
-AIR = 20e3, 110e3  # Pa; from 12 km up to a deep mine
-LOWEST_SURFACE = 80e3  # Pa; a depth sensor that starts below this reads the excess over the atmosphere
-AIR_NOISE, AIR_RATE = 60.0, 250.0  # Pa and Pa/s; 5 m and 20 m/s, which a barometer does not keep exceeding
-FIRST_DESCENT, WAIT = 30.0, 3.0  # Pa above the first pressure, and s for which that is held back: a dive begins so
-WINDOW, PROOF = SECOND // 4, 0.6  # over which a rate is taken; s for which it must be impossible in air
+# A depth sensor that starts below the least pressure of the air above such water reads the excess over that air.
+LOWEST_SURFACE = 80e3  # Pa, of the sea
+LOWEST_LAKE = 55e3  # Pa, at 4900 m
+WEATHER = 3e3  # Pa by which the air at one place departs from its mean
 
 
 def altitude(pressure: float) -> float:
@@ -37,60 +36,92 @@ class PressureReader(Reader):
 
     def start_again(self) -> None:
         """Forget what was made of the readings so far, as when their unit has been found."""
-        self._problems.withdraw('pressure_unit')
-        self._problems.withdraw('in_water')
-        self._fluid = self._sensor.fluid
+        for problem in ('pressure_unit', 'not_air', 'in_water', 'fluid_unknown', 'thin_air', 'above_surface'):
+            self._problems.withdraw(problem)
+        self._fluid = self._sensor.fluid or ('' if self._sensor.surface_pressure is None else 'water')
+        self._submerged_at: int | None = None
+        self._earliest: list[float] = []
         self._first: float | None = None
-        self._recent: deque[tuple[int, float]] = deque(maxlen=1000)
-        self._unlike_air = self._descending = 0.0  # s
+        self._evidence = FluidEvidence(ATMOSPHERE)
 
     def read(self, message: Pressure, stamp: int, now: int) -> list[Measurement]:
         pressure = message.pressure
-        if not -ATMOSPHERE < pressure < LARGEST or (self._fluid == 'air' and pressure <= 0):
-            self._problems.note('bad_pressure', now, pressure=pressure)
+        if not self._is_possible(pressure, now):
             return []
-        if (not self._fluid or self._first is None) and not self._is_usable(message, stamp, now):
+        first = self._settled_first(pressure, now) if self._first is None else self._first
+        if first is None or not (self._fluid or self._is_admitted(message, stamp, now)):
             return []
-        assert self._first is not None
-        if self._fluid in DENSITY:
-            height, kind = self.height_in_water(pressure, self._first), 'depth gauge'
-            slope = self.height_in_water(1.0, first=0.0)
+        if self.is_in_water:
+            height, kind, slope = self.height_in_water(pressure, first), 'depth gauge', 1 / self._weight
+            self._watch_the_surface(pressure, first, now)
         else:
-            height, kind = altitude(pressure) - altitude(self._first), 'barometer'
+            height, kind = altitude(pressure) - altitude(first), 'barometer'
             slope = altitude(pressure + 1) - altitude(pressure)
+            if not (self._fluid or self._evidence.is_air):
+                height = (first - pressure) / self._weight  # the lesser of the two motions that it may show
         pose = Pose(stamp, message.frame, (0.0, 0.0, height, *NO_ROTATION), (message.variance * slope * slope,))
         return [each._replace(kind=kind) for each in super().read(pose, stamp, now)]
 
     def height_in_water(self, pressure: float, first: float) -> float:
-        """The `first` pressure shows whether the atmosphere is included."""
-        weight = DENSITY[self._fluid] * (self._settings.gravitational_acceleration or 9.80665)
-        return (ATMOSPHERE * (first > LOWEST_SURFACE) - pressure) / weight
+        return (self._surface(first) - pressure) / self._weight
 
-    def _is_usable(self, message: Pressure, stamp: int, now: int) -> bool:
-        """Settles the first pressure and the fluid. What air cannot explain is held back."""
-        recent, pressure = self._recent, message.pressure
-        recent.append((stamp, pressure))
-        if self._first is None:
-            if len(recent) < 3 and self._fluid not in DENSITY:
-                return False
-            self._first = sorted(each for _, each in recent)[len(recent) // 2]  # the median of one or three
-            if any(0.85 < self._first * unit / ATMOSPHERE < 1.1 for unit in (1e2, 1e3, 1e5)):
-                self._problems.hold('pressure_unit', now, pressure=self._first)
-            self._unlike_air = math.inf if not AIR[0] < self._first < AIR[1] else 0.0
-        if self._fluid:
-            return True
-        while len(recent) > 2 and stamp - recent[1][0] >= WINDOW:
-            recent.popleft()
-        (then, before), dt = recent[0], min(abs(stamp - recent[-2][0]), WINDOW) / SECOND
-        like_air = (
-            AIR[0] < pressure < AIR[1]
-            and not AIR_NOISE**2 / 2 < message.variance < math.inf
-            and abs(pressure - before) < AIR_NOISE + AIR_RATE * abs(stamp - then) / SECOND
-        )
-        self._unlike_air = max(self._unlike_air + (-dt / 2 if like_air else dt), 0.0)
-        if self._unlike_air > PROOF:
+    @property
+    def _weight(self) -> float:
+        """Of the water, in Pa/m."""
+        return DENSITY[self._fluid or 'water'] * (self._settings.gravitational_acceleration or 9.80665)
+
+    def _surface(self, first: float) -> float:
+        """A gauge reads no less than the air above it. So a `first` pressure under one atmosphere is the surface's."""
+        if self._sensor.surface_pressure is not None:
+            return self._sensor.surface_pressure
+        is_absolute = first > (LOWEST_SURFACE if self._fluid == 'sea_water' else LOWEST_LAKE)
+        return min(first, ATMOSPHERE) if is_absolute else 0.0
+
+    def _is_possible(self, pressure: float, now: int) -> bool:
+        surface = self._sensor.surface_pressure
+        if not (surface / 2 if surface else -ATMOSPHERE) < pressure < LARGEST:
+            self._problems.note('bad_pressure', now, pressure=pressure)
+            return False
+        if self._fluid == 'air' and not AIR[0] < pressure < AIR[1]:
+            self._problems.note('not_air', now, pressure=pressure)
+            return False
+        return True
+
+    def _settled_first(self, pressure: float, now: int) -> float | None:
+        """The median of three readings, unless it is to set no zero."""
+        self._earliest.append(pressure)
+        sets_no_zero = self.is_in_water and (pressure >= ATMOSPHERE or self._sensor.surface_pressure is not None)
+        if len(self._earliest) < 3 and not sets_no_zero:
+            return None
+        self._first = first = sorted(self._earliest)[len(self._earliest) // 2]
+        self._evidence = FluidEvidence(first)
+        if any(0.85 < first * unit / ATMOSPHERE < 1.1 for unit in (1e2, 1e3, 1e5)):
+            self._problems.hold('pressure_unit', now, pressure=first)
+        if self.is_in_water:
+            self._note_thin_air(first, now)
+        return first
+
+    def _is_admitted(self, message: Pressure, stamp: int, now: int) -> bool:
+        """While the fluid is not known."""
+        evidence = self._evidence
+        is_admitted = evidence.admits(stamp, message.pressure, message.variance)
+        if evidence.is_water or evidence.is_air:
+            self._problems.withdraw('fluid_unknown')
+        else:
+            self._problems.hold('fluid_unknown', now)
+        if evidence.is_water and self._first is not None:
             self._fluid = 'water'
             self._problems.note('in_water', now)
-        is_lower = pressure > self._first + FIRST_DESCENT
-        self._descending += dt * is_lower
-        return bool(self._fluid) or (like_air and not (is_lower and self._descending < WAIT))
+            self._note_thin_air(self._first, now)
+        return is_admitted
+
+    def _note_thin_air(self, first: float, now: int) -> None:
+        if self._sensor.surface_pressure is None and 0 < self._surface(first) < ATMOSPHERE - WEATHER:
+            self._problems.note('thin_air', now, pressure=first)
+
+    def _watch_the_surface(self, pressure: float, first: float, now: int) -> None:
+        surface = self._surface(first)
+        if pressure > surface - WEATHER or self._submerged_at is None:
+            self._submerged_at = now
+        elif now - self._submerged_at > WAIT * SECOND:
+            self._problems.hold('above_surface', now, pressure=pressure, surface=surface)

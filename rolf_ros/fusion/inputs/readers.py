@@ -3,22 +3,20 @@
 What a sensor gives from east and north is turned here, so every measurement is in the axes of the world frame.
 """
 
-import math
 from typing import Any, NamedTuple
 
 from rolf_ros.core.records import Measurement
 from rolf_ros.fusion.frames.gnss import Globe, has_altitude
-from rolf_ros.fusion.frames.tf_tree import TransformTree
+from rolf_ros.fusion.frames.tf_tree import TransformTree, frame_name
 from rolf_ros.fusion.frames.turning import turned_stated_covariance, turned_vector
 from rolf_ros.fusion.inputs.block_reader import BlockReader
 from rolf_ros.fusion.inputs.kinds import KINDS
 from rolf_ros.fusion.problems.tracker import ProblemTracker
-from rolf_ros.maths.geometry import NO_ROTATION, ZERO, from_yaw, multiply, normalised, yaw_of
-from rolf_ros.messages.types import Heading, NavSatFix, Odometry, Pose, Twist
-from rolf_ros.schema import Settings
+from rolf_ros.maths.geometry import from_yaw, multiply
+from rolf_ros.messages.types import NavSatFix, Odometry, Twist
+from rolf_ros.schema import Mount, Settings
 
 UP = 2
-_NORTH = math.pi / 2
 
 
 class Context(NamedTuple):
@@ -59,6 +57,9 @@ class Reader:
             return message._replace(orientation=multiply(from_yaw(turn), message.orientation))
         return message
 
+    def _is_on_robot(self, frame: str) -> bool:
+        return self._settings.base_link_frame in self._context.tree.ancestry(frame_name(frame))
+
     def stamp(self, message: Any) -> int | None:
         stamp: int | None = message.stamp
         return stamp
@@ -91,17 +92,27 @@ class FixReader(Reader):
         return [measurement]
 
 
-class HeadingReader(Reader):
-    def read(self, message: Heading, stamp: int, now: int) -> list[Measurement]:
-        """A roll and a pitch of exactly zero are no measurements: an NMEA heading has neither."""
-        rotation = normalised(message.orientation)
-        if rotation and self._sensor.clockwise_from_north:
-            rotation = multiply(from_yaw(_NORTH - 2 * yaw_of(rotation)), rotation)
-        if rotation and (turn := self.yaw_turn):
-            rotation = multiply(from_yaw(turn), rotation)
-        pose = Pose(stamp, message.frame, (*ZERO, *(rotation or message.orientation)), None)
-        level = (rotation or NO_ROTATION)[:2] == (0.0, 0.0)
-        return [found for block in self._blocks if (found := block.read(pose, stamp, now, without=(3, 4) * level))]
+class OdometryReader(Reader):
+    """Some drivers, such as Water Linked's, name their sensor in the header and leave the child frame empty."""
+
+    def select(self, message: Odometry) -> Odometry:
+        if not message.child_frame and self._is_on_robot(message.frame):
+            message = message._replace(child_frame=message.frame)
+        selected: Odometry = super().select(message)
+        return selected
+
+    def read(self, message: Odometry, stamp: int, now: int) -> list[Measurement]:
+        if message.child_frame:
+            self._problems.withdraw('no_child_frame')
+        elif self._may_be_in_sensor_axes(frame := frame_name(message.frame)):
+            self._problems.note('no_child_frame', now, frame=frame)
+        return super().read(message, stamp, now)
+
+    def _may_be_in_sensor_axes(self, frame: str) -> bool:
+        settings, sensor = self._settings, self._sensor
+        is_world = frame in ('', settings.map_frame, settings.odom_frame)
+        is_world = is_world or self._context.tree.connects(frame, settings.base_link_frame)
+        return not is_world and bool(sensor.axes('twist')) and sensor.mount == Mount()
 
 
 def _with_turned_velocity(message: Odometry | Twist, angle: float) -> Odometry | Twist:

@@ -42,6 +42,15 @@ def screen_values(values: Sequence[float], largest: float) -> tuple[tuple[float,
     return tuple(0.0 if i in bad else value for i, value in enumerate(values)), bad
 
 
+def _with_whole_marks(variances: Sequence[float]) -> list[float]:
+    """Drivers mark a whole quantity as unknown by -1 on its first axis alone, as an Imu does."""
+    marked = list(variances)
+    for start in range(0, len(marked), 3):
+        if marked[start : start + 3] == [-1, 0, 0]:
+            marked[start : start + 3] = [-1.0] * 3
+    return marked
+
+
 def is_positive_definite(matrix: Sequence[float], size: int, axes: Axes) -> bool:
     """Whether a Cholesky factor exists on `axes`, with a margin against rounding. The matrix is symmetric."""
     factor: list[list[float]] = []
@@ -85,10 +94,9 @@ class NoiseScreen:
         matrix = [0.0] * size**2
         faults: dict[str, list[int]] = {}
         kept, as_stated = [], []
+        variances = _with_whole_marks(stated[:: len(part.stated) + 1])
         for axis in axes:
-            variance, fault = self._variance(
-                axis, stated[(axis - part.stated.start) * (len(part.stated) + 1)], stepwise
-            )
+            variance, fault = self._variance(axis, variances[axis - part.stated.start], stepwise)
             if fault:
                 faults.setdefault(fault, []).append(axis)
             elif not self._overrides[axis]:

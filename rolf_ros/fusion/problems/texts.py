@@ -123,10 +123,17 @@ FRAMES = {
         'Publish it on /tf_static, or set sensors.{input}.mount.',
         grace=1.0,
     ),
+    'no_child_frame': Entry(
+        WARN,
+        "The odometry has no child frame, and TF lacks its frame '{frame}', so it is taken to be in the base's axes.",
+        "If it is in a sensor's axes, publish that frame on /tf_static, or set sensors.{input}.mount.",
+        once=True,
+        grace=1.0,
+    ),
     'no_transform': Entry(
         ERROR,
         "No transform from '{parent}' to '{child}', so the pose is unused.",
-        'Publish it, correct world_frame, or fuse the pose as differential.',
+        "Publish it, correct world_frame, or fuse the pose as differential. A receiver's heading needs type: heading.",
         grace=1.0,
     ),
     'not_on_robot': Entry(
@@ -137,7 +144,7 @@ FRAMES = {
     'own_transform': Entry(
         WARN,
         "The pose is in '{child}', which only our own transform ties to '{parent}'. {action}",
-        'Give the pose in the world frame, or fuse it as differential.',
+        "Give the pose in the world frame, or fuse it as differential. A receiver's heading needs type: heading.",
         once=True,
     ),
     'source_restart': Entry(OK, "The source's pose restarted from zero. The estimate carries on from its twist."),
@@ -186,6 +193,9 @@ GNSS = {
         'Fuse position.x and position.y alone.',
         once=True,
     ),
+    'invalid_heading': Entry(
+        WARN, 'Skipped a heading that its source marks as not valid.', 'Give both antennas a view of the sky.'
+    ),
     'no_antenna': Entry(
         WARN,
         "No transform from '{parent}' to '{child}', so the {part} is taken to have no offset.",
@@ -224,6 +234,11 @@ LANDMARKS = {
         'If it is fixed in place, add landmarks.NAME.position.',
         once=True,
     ),
+    'unnamed_anchor': Entry(
+        ERROR,
+        "The ranges are unused: their frame '{frame}' is on the robot, and names no anchor.",
+        'Set sensors.{input}.landmark, with one input for each anchor.',
+    ),
     'bad_range': Entry(
         WARN,
         "Skipped a range of {distance:g} m to '{anchor}': negative, not finite, or outside {least:g} to {most:g} m.",
@@ -253,6 +268,31 @@ PRESSURE = {
         WARN,
         'The first pressure is {pressure:g}, which is one atmosphere in hPa, kPa or bar. ROS has Pa.',
         'Convert it in the driver, unless it is the excess over the atmosphere, just below the surface.',
+    ),
+    'not_air': Entry(
+        WARN,
+        'Skipped a pressure of {pressure:g}, which is none of air in Pa.',
+        'Convert it to Pa in the driver, or correct sensors.{input}.fluid.',
+        grace=3.0,
+    ),
+    'fluid_unknown': Entry(
+        WARN,
+        'The pressures may be of air or of water, so they show no change of height yet.',
+        'Set sensors.{input}.fluid.',
+        once=True,
+        grace=5.0,
+    ),
+    'thin_air': Entry(
+        WARN,
+        'The first pressure, {pressure:.0f} Pa, is well under one atmosphere, and is taken for that of the surface.',
+        'Set sensors.{input}.surface_pressure, so that a start under water is right too.',
+        once=True,
+    ),
+    'above_surface': Entry(
+        WARN,
+        'The pressure is {pressure:.0f} Pa, but the surface was taken to be at {surface:.0f} Pa. Depths are too small.',
+        'Set sensors.{input}.surface_pressure to what the sensor reads at the surface.',
+        once=True,
     ),
     'in_water': Entry(
         WARN,

@@ -11,12 +11,12 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import NO_ROTATION, Quaternion, multiply, normalised
 from rolf_ros.messages.cdr import MalformedMessage
-from rolf_ros.messages.types import SENSOR_TYPES
+from rolf_ros.messages.types import usual_kinds
 from rolf_ros.offline.bags.reader import TF_TYPE, Bag
 
 NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way of saying so
 
-_KINDS = {name: kind for kind, names in SENSOR_TYPES.items() for name in names if name != TF_TYPE}
+_KINDS = usual_kinds()
 _MOST_FRAMES = 200  # of anchors or tags on one topic
 _SAMPLES = 2000
 _HUGE = 1e100
