@@ -297,7 +297,12 @@ def test_the_fluid_is_told_from_the_pressures(init, fluid):
 
 @pytest.mark.parametrize(
     ('value', 'cause'),
-    [(101_325.0, 'it gives a height'), (1013.25, 'its values are too small'), (math.nan, 'its values')],
+    [
+        (101_325.0, 'it gives a height'),
+        (1013.25, 'it gives a height'),
+        (300.0, 'its values are too small'),
+        (math.nan, 'its values'),
+    ],
 )
 def test_a_pressure_of_no_use_is_left_out(init, value, cause):
     pressures = [(at(t), '/pressure', Pressure(at(t), '', value, 0.0)) for t in range(10)]

@@ -10,6 +10,7 @@ _METRES_A_DEGREE = 111_195.0
 _SPAN = 2.0  # s over which a direction is taken
 _LEAST_TRAVEL = 1.0  # m in that time
 _LEAST_COUNT = 10
+_WANDER = 30.0  # m
 
 
 class Course:
@@ -17,6 +18,7 @@ class Course:
 
     def __init__(self, receiver: Profile | None) -> None:
         self._times = self._angles = np.empty(0)
+        self.travels = False  # further than the fixes of a parked receiver wander
         if receiver is None:
             return
         good = np.array([is_good(fix) for fix in receiver.samples])
@@ -30,6 +32,8 @@ class Course:
         moves, spans = places[later] - places, time[later] - time
         stated = float(receiver.variances('covariance')[0])
         clear = (spans < 2 * _SPAN) & (np.abs(moves) > max(_LEAST_TRAVEL, 2 * np.sqrt(max(stated, 0.0))))
+        extent = max(np.ptp(np.percentile(part, [5, 95])) for part in (places.real, places.imag))
+        self.travels = bool(extent > max(_WANDER, 10 * np.sqrt(max(stated, 0.0))))
         self._times, self._angles = (time + spans / 2)[clear], np.angle(moves[clear])
 
     def agreement(self, profile: Profile, angles: Array) -> float | None:

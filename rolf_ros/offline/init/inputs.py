@@ -57,6 +57,19 @@ def gives_velocity(profile: Profile) -> bool:
     return bool(twist_variances(profile)[0] < NOT_MEASURED and (moves(profile) or not _travels(profile)))
 
 
+def has_twist_in_world_axes(profile: Profile) -> bool:
+    """As Spot's odometry has: its velocity follows the pose's track as it is, and not when turned by the heading."""
+    if profile.kind != 'odometry':
+        return False
+    poses, twists = np.nan_to_num(profile.values('pose')), np.nan_to_num(profile.values('twist'))
+    steps = np.diff(poses[:, 0] + 1j * poses[:, 1])
+    stated = (twists[:, 0] + 1j * twists[:, 1])[1:]
+    turned = stated * np.exp(2j * np.arctan2(poses[1:, 5], poses[1:, 6]))
+    as_it_is, when_turned = ((steps * each.conj()).real.sum() for each in (stated, turned))
+    whole = np.abs(steps * stated).sum()
+    return bool(as_it_is > 0.9 * whole and when_turned < as_it_is - 0.05 * whole)
+
+
 def _travels(profile: Profile) -> bool:
     return bool(np.ptp(np.nan_to_num(profile.values('pose')), axis=0).any())
 
@@ -74,12 +87,18 @@ def leaves_the_plane(profile: Profile) -> bool:
     return bool(climbs or tilts)
 
 
-def velocities(profile: Profile, spatial: bool, has_gyro: bool) -> Choice:
-    """A turn rate that is always zero and has no variance may not be measured, so a gyro is preferred to it."""
+def velocities(profile: Profile, spatial: bool, has_gyro: bool, gyro_within: str = '') -> Choice:
+    """A turn rate that is always zero and has no variance may not be measured, so a gyro is preferred to it.
+
+    `gyro_within` is the topic of a gyro whose rate it repeats.
+    """
     variances, values = twist_variances(profile), np.nan_to_num(profile.values('twist'))
     axes = (variances < NOT_MEASURED) & (spatial | _PLANAR_AXES)
     axes[3:] &= values[:, 3:].any(axis=0) | (variances[3:] > 0)
     reasons, variance = ['Its velocities are fused, on the axes that it measures.'], Variances()
+    if gyro_within:
+        axes[3:] = False
+        reasons.append(f'Its turn rate is that of {gyro_within}, and must not count twice.')
     bridges = profile.kind == 'odometry' and profile.frame != 'map' and profile.has_gaps() and _travels(profile)
     bridges &= not is_fix(Sensor(profile.kind, profile.topic, ('position', 'linear_velocity')))  # it would pass for one
     in_pose = axes & bridges
@@ -107,7 +126,7 @@ def poses(profile: Profile, spatial: bool, drifting: bool, own_origin: bool = Fa
     axes[3:] &= has_heading(profile)
     sensor = Sensor(profile.kind, profile.topic, _fuse(axes, 'pose'), differential=drifting or None)
     reasons = [
-        'Its frame drifts, and it gives no velocity, so the pose is fused as increments.'
+        'Its frame drifts, and it gives no velocity in its own axes, so the pose is fused as increments.'
         if drifting
         else 'It gives absolute fixes.'
     ]

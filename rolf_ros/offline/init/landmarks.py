@@ -11,6 +11,7 @@ from rolf_ros.offline.init.survey import Profile, Survey
 _RADIO = 'uwb|anchors?|beacons?|dwm?|decawave|pozyx|lbl|transponders?'
 _RANGEFINDER = 'sonars?|ultrasonic|ultrasound|ir|infrared|tof|laser|lidar|altimeter|rangefinder|cliff|proximity'
 _TAG = re.compile(r'(tag|marker|aruco|fiducial|landmark|\dh\d+:).*\d', re.IGNORECASE)
+_NUMBERED = re.compile(r'\d|anchor|beacon', re.IGNORECASE)
 _LONGEST_SONAR = 10.0  # m
 
 
@@ -18,17 +19,37 @@ class Unsurveyed(NamedTuple):
     kind: str  # range or landmark
     topic: str
     names: list[str]
+    is_named_by_file: bool = False
+
+
+def names_antenna(profile: Profile, survey: Survey, base: str) -> bool:
+    """Whether the frame of a Range is on the robot. Several topics with one frame cannot name their anchors by it."""
+    shared = sum(other.frames == profile.frames for other in survey.profiles) > 1 and len(profile.frames) == 1
+    is_shared_antenna = shared and named(_RADIO, profile.topic)
+    return is_shared_antenna or any(base in survey.ancestry(frame or base) for frame in profile.frames)
+
+
+def of_ranges(profile: Profile, survey: Survey, base: str) -> Unsurveyed:
+    """With a topic for each anchor, the anchor is called after its topic."""
+    if names_antenna(profile, survey, base):
+        anchor = re.sub(r'\W+', '_', profile.topic, flags=re.ASCII).strip('_')
+        return Unsurveyed('range', profile.topic, [anchor], is_named_by_file=True)
+    return Unsurveyed('range', profile.topic, sorted(profile.frames))
 
 
 def range_objection(profile: Profile, survey: Survey, base: str) -> str | None:
     """Why a Range is not taken for the distance to an anchor."""
-    if any(frame and base in survey.ancestry(frame) for frame in profile.frames):
-        return 'its frame is on the robot, so it measures the distance to an obstacle and not to an anchor'
     words = ' '.join([profile.topic, *profile.frames])
+    if names_antenna(profile, survey, base):
+        if not named(_RADIO, words):
+            return 'its frame is on the robot, so it measures the distance to an obstacle and not to an anchor'
+        if not _NUMBERED.search(profile.topic):
+            return "its frame is the robot's antenna, and names no anchor; if it has only one, set its `landmark`"
+        return None
     if named(_RANGEFINDER, words) and not named(_RADIO, words):
         return 'its name says that it measures the distance to an obstacle, and not to an anchor'
     reaches_far = not 0 < profile.samples[0].max_range <= _LONGEST_SONAR
-    if not any(profile.frames) or not (named(_RADIO, words) or (len(profile.frames) > 1 and reaches_far)):
+    if not (named(_RADIO, words) or (len(profile.frames) > 1 and reaches_far)):
         return 'nothing shows that its frame names an anchor, and not a rangefinder'
     return None
 
@@ -50,9 +71,10 @@ def sightings(survey: Survey, base: str) -> Iterator[Unsurveyed]:
 
 def lines(found: Sequence[Unsurveyed], names: Sequence[str]) -> Iterator[str]:
     """What to put below the other inputs, indented from `sensors:`. `names` has that of each input."""
-    for (kind, topic, _), name in zip(found, names, strict=True):
+    for (kind, topic, anchors, is_named_by_file), name in zip(found, names, strict=True):
         fused = 'range' if kind == 'range' else 'position'
-        yield f'  {name}: {{type: {kind}, topic: {json.dumps(topic)}, fuse: [{fused}]}}'
+        anchor = f', landmark: {json.dumps(anchors[0])}' if is_named_by_file else ''
+        yield f'  {name}: {{type: {kind}, topic: {json.dumps(topic)}, fuse: [{fused}]{anchor}}}'
     yield 'landmarks:'
     for name in dict.fromkeys(name for each in found for name in each.names):
         yield f'  {json.dumps(f"{name}.position")}: [X, Y, Z]'

@@ -18,7 +18,7 @@ from rolf_ros.core.sensors.delays import LOCALISER_DELAY, plausible_delay
 from rolf_ros.errors import InputError
 from rolf_ros.maths.geometry import ZERO
 from rolf_ros.offline.bags.reader import Bag
-from rolf_ros.offline.init import aids, inputs, landmarks, selection
+from rolf_ros.offline.init import aids, gyros, inputs, landmarks, others, rangefinders, selection
 from rolf_ros.offline.init.course import Course
 from rolf_ros.offline.init.survey import Profile, Survey, namespaces, survey
 from rolf_ros.schema import Sensor, Settings
@@ -31,21 +31,35 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
     """The text of a parameter file for the robot in `namespace`, or for the bag's first robot."""
     robots = namespaces(bag)
     space = f'/{namespace.strip("/")}'.rstrip('/') if namespace is not None else next(iter(robots), '')
-    others = tuple(f'{robot}/' for robot in robots if robot != space)
-    alone = namespace is not None or bool(others)
-    proposal = _soundest(survey(bag, lambda name: name.startswith(f'{space}/') if alone else True))
+    has_others = any(robot != space for robot in robots)
+    alone = namespace is not None or has_others
+
+    def is_wanted(name: str) -> bool:
+        return name.startswith(f'{space}/') or not alone
+
+    found = survey(bag, is_wanted)
+    proposal = _soundest(found)
     settings = proposal.settings
     left_out = [f'Left out {shown(topic)}: {reason}.' for topic, reason in proposal.left_out.items()]
+    surveyed = {*found.trees, *(profile.topic for profile in found.profiles)}
+    elsewhere = f'it is not under {shown(space)}'
+    unread = {
+        name: others.reason(name, topic) if is_wanted(name) or name == '/clock' else elsewhere
+        for name, topic in bag.topics.items()
+        if name not in surveyed
+    }
+    left_out += others.grouped(unread)
+    if trees := [name for name in found.trees if name not in proposal.left_out]:
+        left_out.append(f'The frames come from {others.listed(trees)}.')
     if not settings.sensors:
-        found = ' '.join(left_out) or f'It has: {", ".join(map(shown, list(bag.topics)[:40]))}.'
         under = f' under {space}' if alone else ''
-        raise InputError(f'{bag.path}: no topic{under} can be an input. {found}')
+        raise InputError(f'{bag.path}: no topic{under} can be an input. {" ".join(left_out)}')
     if proposal.doubts:
         topics = ', '.join(shown(sensor.topic) for sensor in settings.sensors.values())
         cause = f'{bag.path}: no filter can work with {topics} alone: {shown(proposal.doubts[0])}.'
         raise InputError(' '.join([cause, *left_out]))
     header = [f'A starting point for {shown(str(bag.path))}, from `rolf init`. Check it against your robot.']
-    if others:
+    if has_others:
         header.append(f'This is for {shown(space or "/")}; --namespace chooses among {", ".join(map(shown, robots))}.')
     comments = {'': [*header, *left_out], **{key: [text] for key, text in proposal.reasons.items()}}
     node = f'{space}/rolf' if space else 'rolf'
@@ -55,9 +69,12 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
 
 def _soundest(found: Survey) -> '_Proposal':
     """With the fullest motion model that `rolf check` has nothing against; failing that, the planar one."""
+    receivers = [profile for profile in found.profiles if profile.kind == 'gnss']
     for profile in found.profiles:
         if profile.kind == 'twist' and selection.from_receiver(profile):
             profile.kind = 'velocity'
+        elif profile.samples and selection.is_receivers_heading(profile, receivers):
+            profile.kind = 'heading'
     proposals = (_Proposal(found, model) for model in ('spatial', 'planar', 'point'))
     return next((each for each in proposals if not each.doubts), None) or _Proposal(found, 'planar')
 
@@ -74,7 +91,9 @@ class _Proposal:
         self.reasons: dict[str, str] = {}  # by parameter
         self.left_out = {p.topic: reason for p in found.profiles if (reason := selection.objection(p))}
         self._sensors: dict[str, Sensor] = {}
-        odometry = [p for p in self._candidates('odometry') if not selection.is_world(p.frame)]
+        odometry = [
+            p for p in self._candidates('odometry') if not (selection.is_world(p.frame) or self._names_sensor(p))
+        ]
         self._wheels = odometry[0] if odometry else None
         self._odom = (self._wheels.frame if self._wheels else '') or 'odom'
         self._base = self._base_frame()
@@ -96,6 +115,7 @@ class _Proposal:
 
     def _settings(self) -> Settings:
         self._leave_out_other_frames()
+        self._leave_out_repeated_gyros()
         self._leave_out_repeats()
         climb = self._climb()
         for profile in self._candidates(*_KINDS):
@@ -108,12 +128,14 @@ class _Proposal:
     def _landmarks(self) -> list[landmarks.Unsurveyed]:
         found = []
         for p in self._candidates('range'):
-            if objection := landmarks.range_objection(p, self._survey, self._base):
+            if rangefinders.looks_down(p, self._survey, self._base):
+                self.left_out[p.topic] = 'it looks down, and gives the height above the ground'
+            elif objection := landmarks.range_objection(p, self._survey, self._base):
                 self.left_out[p.topic] = objection
             else:
-                found.append(landmarks.Unsurveyed('range', p.topic, sorted(filter(None, p.frames))))
+                found.append(landmarks.of_ranges(p, self._survey, self._base))
         found += landmarks.sightings(self._survey, self._base)
-        for kind, topic, names in found:
+        for kind, topic, names, _ in found:
             listed = ', '.join(map(shown, names[:5])) + ' and others' * (len(names) > 5)
             self.left_out[topic] = f'as a {kind} input it needs `landmarks`, the surveyed places of {listed}'
         return found
@@ -133,6 +155,13 @@ class _Proposal:
         found = [p for p in self._survey.profiles if p.kind in kinds and p.topic not in self.left_out]
         raw = 'wheels?|encoders?|controller|raw|unfiltered'
         return sorted(found, key=lambda p: (kinds.index(p.kind), not selection.named(raw, p.topic), -p.count))
+
+    def _names_sensor(self, odometry: Profile) -> bool:
+        """Whether its header names the sensor, as Water Linked's does, and not the frame that drifts."""
+        frame = odometry.frame
+        is_link = frame in self._survey.links or selection.named('link|dvl', frame)
+        is_fixed = selection.named('odom', frame) or selection.is_world(frame)
+        return is_link and not is_fixed and not odometry.child_frame
 
     def _drifts(self, frame: str) -> bool:
         return frame == self._odom or selection.named('odom', frame)
@@ -172,7 +201,7 @@ class _Proposal:
             if p.frame and self._mounted(p.frame):
                 self.left_out[p.topic] = f'its frame {p.frame} moves with the robot, so it locates something else'
         for p in self._candidates('odometry', 'twist'):
-            if not self._mounted(frame := p.child_frame if p.kind == 'odometry' else p.frame):
+            if not self._mounted(frame := self._moving_part(p)):
                 self.left_out[p.topic] = f'TF does not say where {frame} is on {self._base}'
         absolute = self._absolute()
         for p in absolute[1:]:
@@ -186,11 +215,23 @@ class _Proposal:
             else:
                 self.left_out[p.topic] = f'its frame {p.frame} may not agree with that of {first.topic}'
 
+    def _leave_out_repeated_gyros(self) -> None:
+        """Of one gyro's topics, the first is kept that has rates and whose mounting is known."""
+        imus = sorted(self._candidates('imu'), key=lambda p: (not p.rates, not self._mounted(p.frame)))
+        kept: list[Profile] = []
+        for p in imus:
+            if first := next((each for each in kept if gyros.is_same_imu(each, p)), None):
+                self.left_out[p.topic] = f'it may be the same sensor as {first.topic}, counted twice'
+            elif not p.rates and imus[0].rates:
+                self.left_out[p.topic] = f'its angular velocity is always zero, unlike that of {imus[0].topic}'
+            else:
+                kept.append(p)
+
     def _leave_out_repeats(self) -> None:
         """One sensor is often recorded twice, raw and processed, and must not count twice."""
         sources: list[tuple[list[Profile], Callable[[Profile], str]]] = [
-            (self._candidates('imu'), lambda p: p.frame),
             *((self._candidates(kind), lambda p: p.frame) for kind in ('gnss', 'velocity', 'pressure')),
+            ([p for p in self._candidates('heading') if self._is_of_use(p)], lambda p: p.frame),
             (
                 [p for p in self._candidates('odometry', 'twist', 'pose') if p not in self._absolute()],
                 self._moving_part,
@@ -209,7 +250,9 @@ class _Proposal:
                 self.left_out[p.topic] = f'it is far smoother than it claims, so it may be {noisiest.topic} filtered'
 
     def _moving_part(self, profile: Profile) -> str:
-        return {'odometry': profile.child_frame, 'twist': profile.frame}.get(profile.kind) or self._base
+        if profile.kind == 'odometry' and not self._names_sensor(profile):
+            return profile.child_frame or self._base
+        return (profile.kind != 'pose' and profile.frame) or self._base
 
     def _add(self, profile: Profile, spatial: bool) -> None:
         choice = self._choice(profile, spatial)
@@ -231,6 +274,9 @@ class _Proposal:
             name += '_'
         return name
 
+    def _is_of_use(self, profile: Profile) -> bool:
+        return isinstance(self._choice(profile, spatial=False), inputs.Choice)
+
     def _choice(self, profile: Profile, spatial: bool) -> inputs.Choice | str | None:
         if profile.kind == 'heading':
             return aids.heading(profile, self._course)
@@ -244,8 +290,10 @@ class _Proposal:
             return inputs.fixes(profile, spatial, self._mounted(profile.frame))
         if profile in self._absolute():
             return inputs.poses(profile, spatial, drifting=False, own_origin=profile in self._own_maps)
-        if inputs.gives_velocity(profile):
-            return inputs.velocities(profile, spatial, has_gyro=bool(self._candidates('imu')))
+        if inputs.gives_velocity(profile) and not inputs.has_twist_in_world_axes(profile):
+            imus = [p for p in self._candidates('imu') if self._is_of_use(p)]
+            within = next((p.topic for p in imus if gyros.copies_rate(profile, p)), '')
+            return inputs.velocities(profile, spatial, has_gyro=bool(imus), gyro_within=within)
         return inputs.poses(profile, spatial, drifting=True)
 
     def _motion_model(self, climb: str) -> str:

@@ -4,7 +4,7 @@ When in doubt a topic is left out: a missing input is soon noticed, but an estim
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _COMMAND = 'cmd|commands?|goal|setpoint|target|desired|waypoint|plan|teleop|joy|
 _WORLD = 'map|world|earth|utm|enu|global'
 _RECEIVER = 'gps|gnss|fix|navsat|ublox|nmea|rtk'
 _EXACT = 1.01e-6  # m²: a millimetre
+_SAME_PLACE = 0.01  # degrees
 _SMOOTH = 1e-3  # m of jitter
 
 
@@ -62,13 +63,32 @@ def objection(profile: Profile) -> str | None:
         return 'it has no readable messages'
     if not (profile.frame + profile.child_frame).isprintable():
         return 'the name of its frame holds a control character'
-    if named(_TRUTH, profile.topic):
-        return 'its name says that it is the truth'
-    if named(_COMMAND, profile.topic):
-        return 'its name says that it is a command or a goal, not a measurement'
-    if named(_ESTIMATE, profile.topic) and profile.kind != 'imu':
-        return "its name says that it is an estimator's output"
+    if by_name := objection_to_name(profile.topic, may_be_filtered=profile.kind in ('imu', 'heading')):
+        return by_name
     return _BY_CONTENT[profile.kind](profile) if profile.kind in _BY_CONTENT else None
+
+
+def objection_to_name(topic: str, may_be_filtered: bool = False) -> str | None:
+    """An attitude is always some filter's work, and is none the worse for it."""
+    if named(_TRUTH, topic):
+        return 'its name says that it is the truth'
+    if named(_COMMAND, topic):
+        return 'its name says that it is a command or a goal, not a measurement'
+    if named(_ESTIMATE, topic) and not may_be_filtered:
+        return "its name says that it is an estimator's output"
+    return None
+
+
+def is_receivers_heading(profile: Profile, receivers: Sequence[Profile]) -> bool:
+    """As ublox_gps's Imu with no rates, and Septentrio's pose with a longitude and a latitude for x and y."""
+    if profile.kind == 'imu':
+        has_rates = profile.variances('angular_velocity_covariance')[0] >= 0
+        return not has_rates and profile.variances('orientation_covariance')[0] >= 0
+    if profile.kind != 'pose' or profile.samples[0].covariance is None:
+        return False
+    x, y = np.median(np.nan_to_num(profile.values('pose')[:, :2]), axis=0)
+    places = [np.median(fixes, axis=0) for each in receivers if (fixes := good_fixes(each))]
+    return any(abs(x - longitude) + abs(y - latitude) < _SAME_PLACE for latitude, longitude, _ in places)
 
 
 def _odometry(profile: Profile) -> str | None:
@@ -108,6 +128,14 @@ def _imu(profile: Profile) -> str | None:
     return 'it has no angular velocity' if profile.variances('angular_velocity_covariance')[0] < 0 else None
 
 
+def _pressure(profile: Profile) -> str | None:
+    if named('diff|differential|dynamic|airspeed|pitot', profile.topic):
+        return 'its name says that it measures an airspeed'
+    if named('internal|hull|enclosure|housing|tire|tyre|tank|hydraulic', profile.topic):
+        return 'its name says that it is not the pressure around the robot'
+    return None
+
+
 def _gnss(profile: Profile) -> str | None:
     return None if good_fixes(profile) else 'the receiver never has a fix'
 
@@ -118,4 +146,5 @@ _BY_CONTENT: dict[str, Callable[[Profile], str | None]] = {
     'twist': _twist,
     'imu': _imu,
     'gnss': _gnss,
+    'pressure': _pressure,
 }

@@ -1,5 +1,7 @@
 """One pass over a bag, which keeps a bounded sample of each topic that could be an input, and the TF tree."""
 
+import math
+import re
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +21,8 @@ NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way 
 _KINDS = usual_kinds()
 _MOST_FRAMES = 200  # of anchors or tags on one topic
 _SAMPLES = 2000
+_RATES = 10_000
+_NUMBER_TYPE, _HEADING = 'std_msgs/msg/Float64', re.compile('compass|heading|hdg', re.IGNORECASE)
 _HUGE = 1e100
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0]) / np.sqrt(20)  # keeps white noise at its size, and removes motion
 _MEDIAN_OF_NORMAL = 0.6745
@@ -34,6 +38,7 @@ class Profile:
     arrivals: list[int] = field(default_factory=list)
     runs: list[list[Sequence[float]]] = field(default_factory=list)  # four consecutive positions before each sample
     frames: set[str] = field(default_factory=set)  # of all its messages, if they are ranges
+    rates: list[Sequence[float]] = field(default_factory=list)  # the first stamps in s, each with its angular velocity
     count: int = 0
     rate: float = 0.0
 
@@ -89,6 +94,7 @@ class Survey:
     profiles: list[Profile]
     links: dict[str, tuple[str, Quaternion]]  # child frame → its parent, and its first rotation there
     moving: dict[str, dict[str, str]]  # each topic of transforms that is not static → child frame → its parent
+    trees: list[str]  # all topics of transforms
 
     def ancestry(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root."""
@@ -120,11 +126,8 @@ def namespaces(bag: Bag) -> list[str]:
 
 
 def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
-    profiles = {
-        name: Profile(name, _KINDS[topic.type])
-        for name, topic in bag.topics.items()
-        if topic.type in _KINDS and wanted(name)
-    }
+    kinds = {name: _kind(name, topic.type) for name, topic in bag.topics.items() if wanted(name)}
+    profiles = {name: Profile(name, kind) for name, kind in kinds.items() if kind}
     trees = [
         n for n, topic in bag.topics.items() if topic.type == TF_TYPE and (n in ('/tf', '/tf_static') or wanted(n))
     ]
@@ -142,7 +145,11 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
                 moving[topic].setdefault(child.lstrip('/'), parent.lstrip('/'))
             if child.lstrip('/') not in links and (rotation := normalised(transform.rotation)):
                 links[child.lstrip('/')] = parent.lstrip('/'), rotation
-    return Survey(list(profiles.values()), links, moving)
+    return Survey(list(profiles.values()), links, moving, trees)
+
+
+def _kind(topic: str, type_name: str) -> str | None:
+    return 'heading' if type_name == _NUMBER_TYPE and _HEADING.search(topic) else _KINDS.get(type_name)
 
 
 def _add(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
@@ -150,6 +157,11 @@ def _add(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[fl
         recent.append(message.pose[:2])
     if profile.kind == 'range' and len(profile.frames) < _MOST_FRAMES:
         profile.frames.add(message.frame.lstrip('/'))
+    if profile.kind in ('imu', 'odometry', 'twist') and len(profile.rates) < _RATES:
+        rate = message.angular_velocity if profile.kind == 'imu' else message.twist[3:]
+        time = (message.stamp or arrival) / SECOND
+        if 0 < math.hypot(*rate) < _HUGE and not (profile.rates and time <= profile.rates[-1][0]):
+            profile.rates.append((time, *rate))
     if profile.count % stride == 0:
         profile.samples.append(message)
         profile.arrivals.append(arrival)
