@@ -343,7 +343,9 @@ class Settings:
 
     gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
     datum: Vector | None = parameter(
-        None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
+        None,
+        'Latitude °, longitude ° and altitude m above the WGS84 ellipsoid, of the world origin. Unset: where the first '
+        'fixes agree.',
     )
     map_yaw: float = parameter(
         0.0,

@@ -1,4 +1,5 @@
 # A wheeled robot whose camera sees AprilTags, which apriltag_ros broadcasts on /tf.
+# The tags' axes are those of its default `pose_estimation_method: pnp`. Under `homography` they differ.
 /**/rolf:
   ros__parameters:
     motion_model: planar

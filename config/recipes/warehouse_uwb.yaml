@@ -1,4 +1,6 @@
-# A wheeled robot that ranges to UWB anchors. Each Range names its anchor in `header.frame_id`.
+# A wheeled robot that ranges to UWB anchors. Each Range names its anchor in `header.frame_id`, which is our own
+# convention. If your driver has a topic for each anchor, give each an input in place of `uwb`:
+#     uwb_0: {type: range, topic: uwb/anchor_0, fuse: [range], landmark: anchor_0}
 /**/rolf:
   ros__parameters:
     motion_model: planar

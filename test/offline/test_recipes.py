@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import drivers
 from support.bags import at, rolf, write_bag
 from support.checkout import CHECKOUT
 
@@ -38,6 +39,7 @@ from rolf_ros.sim.robot.stream import BASE
 
 FILES = {path.stem: path for path in sorted((CHECKOUT / 'config/recipes').glob('*.yaml'))}
 SCORED_FROM = 20.0  # s
+AS_SENT = {'mavros': drivers.under_mavros, 'legged': drivers.under_champ}
 
 ANTENNA = (0.4, 0.0, 1.2)
 RTK = Fixes(kind='gnss', noise=0.03, heading_noise=None, position=ANTENNA, latency=0.05, spike_chance=0.03)
@@ -74,6 +76,18 @@ def robot(name, landmarks):
             fixes=(replace(RTK, noise=0.5, position=(0, 0, 0.1), spike_size=20.0, dropouts=Recurring(40, duration=2)),),
             compass=Compass(noise=0.03),
             barometer=Barometer(weather=-900.0, spike_chance=0.005, disturbances=gusts),
+        ),
+        'mavros': replace(
+            outdoors,
+            drive=Drive('flying', speed=6.0),
+            imu=FULL_IMU,
+            fixes=(replace(RTK, noise=0.5, position=ZERO, spike_size=20.0, dropouts=Recurring(40, duration=2)),),
+            velocity=replace(VELOCITY, position=ZERO),
+            compass=Compass(noise=0.03, latency=0.03),
+            barometer=Barometer(weather=-900.0, spike_chance=0.005, disturbances=gusts),
+        ),
+        'legged': Scenario(
+            60.0, Drive(speed=0.5, slips=Recurring(30.0, 0.3, 0.5)), Wheels(rate=50.0), Inertial(50.0), (), ZERO
         ),
         'underwater': Scenario(
             60.0,
@@ -139,7 +153,8 @@ def errors(name, seed, folder):
     run = simulate(scenario, seed)
     assert run.faults
     loaded = config.load(FILES[name], overrides=[f'datum={list(scenario.datum)}'] if scenario.fixes else [])
-    with Bag(write_bag(folder / 'bag', recorded(run, settings))) as bag:
+    entries = AS_SENT[name](run) if name in AS_SENT else recorded(run, settings)
+    with Bag(write_bag(folder / 'bag', entries)) as bag:
         session.run(Wiring.for_file(bag, loaded, 'params', None), loaded.settings, [outputs := Outputs()])
     time = np.array([output.odometry.stamp for output in outputs.all]) / SECOND
     assert time[0] < START + SCORED_FROM and time[-1] > START + scenario.duration - 1
@@ -168,3 +183,14 @@ def test_the_errors_are_within_those_on_the_page(name, tmp_path):
     limits = [float(limit) for row in rows for limit in re.findall(r' ([\d.]+) (?:m|rad|%|m/s|rad/s) \|', row)]
     found = errors(name, 0, tmp_path)
     assert [error < limit for error, limit in zip(found, limits, strict=True)] == [True] * 6, found
+
+
+def test_the_legged_recipes_lines_for_spot_follow_it(tmp_path):
+    text = re.sub(r'^      (legs|gyro):.*\n', '', FILES['legged'].read_text(encoding='utf-8'), flags=re.MULTILINE)
+    (tmp_path / 'spot.yaml').write_text(
+        text.replace('# legs:', 'legs:').replace('frame: base_footprint', 'frame: body')
+    )
+    run = simulate(Scenario(10.0, start=ZERO), 0)
+    bag = write_bag(tmp_path / 'bag', drivers.under_spot(run))
+    assert rolf('replay', bag, '--params', tmp_path / 'spot.yaml', '--tum', tmp_path / 'track', '--strict').status == 0
+    assert np.loadtxt(tmp_path / 'track')[-1, 1:3] == pytest.approx(run.truth[-1, 1:3], abs=0.1)
