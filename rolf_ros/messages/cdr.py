@@ -281,7 +281,7 @@ def encode_fix(message: NavSatFix) -> bytes:
 
 
 def encode_heading(message: Heading) -> bytes:
-    out = _open(message.stamp or 0, message.frame)
+    out = _open(message.stamp, message.frame)
     _put_doubles(out, *message.orientation)
     return bytes(out)
 

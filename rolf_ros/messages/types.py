@@ -58,12 +58,11 @@ class NavSatFix(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """QuaternionStamped, or the orientation in another message."""
+    """QuaternionStamped."""
 
-    stamp: int | None
+    stamp: int
     frame: str
     orientation: Sequence[float]
-    variances: Sequence[float] = (0.0, 0.0, 0.0)  # of roll, pitch and yaw; 0: unknown
 
 
 class Degrees(NamedTuple):

@@ -6,9 +6,8 @@ import numpy as np
 
 from rolf_ros.fusion.checks.causes import CENTIPASCALS, PRESSURE_UNITS
 from rolf_ros.fusion.inputs.fluid import AIR, AIR_RATE, STEADY_COUNT, WAIT, is_steady
-from rolf_ros.fusion.inputs.heading import as_heading
+from rolf_ros.fusion.inputs.heading import attitude, is_valid
 from rolf_ros.fusion.inputs.pressure import ATMOSPHERE, LOWEST_LAKE, WEATHER
-from rolf_ros.fusion.inputs.screening import PLACEHOLDER
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import normalised, yaw_of
 from rolf_ros.messages.types import Degrees, Heading
@@ -27,8 +26,8 @@ _CLIMB = 40.0  # Pa of air, which is over 3 m
 
 
 def heading(profile: Profile, course: Course) -> Choice | str:
-    headings = [as_heading(message) for message in profile.samples]
-    rotations = [normalised(each.orientation) if 0 <= each.variances[2] < PLACEHOLDER else None for each in headings]
+    attitudes = map(attitude, profile.samples)
+    rotations = [normalised(rotation) if is_valid(variances[2]) else None for rotation, variances in attitudes]
     yaws = np.array([yaw_of(rotation) if rotation else math.nan for rotation in rotations])
     if not np.isfinite(yaws).any():
         return 'it has no valid heading'
