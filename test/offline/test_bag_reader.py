@@ -243,3 +243,12 @@ def test_damage_to_such_an_mcap_is_still_named(tmp_path):
     file.write_bytes(data)
     messages, warnings = read(file)
     assert messages == DRIVE[:40] and 'damaged' in warnings
+
+
+@pytest.mark.parametrize(('storage', 'lost'), [('sqlite3', 0), ('mcap', 10)])
+def test_a_plug_in_gets_the_bags_definition_from_our_own_readers(tmp_path, storage, lost):
+    (file,) = write_bag(tmp_path / 'bag', [(at(0), '/a', ('acme/msg/A', b'\0\1\0\0\7'))], storage).glob('bag.*')
+    file.write_bytes(file.read_bytes()[: file.stat().st_size - lost])
+    with Bag(file) as bag:
+        bag.whole = {'/a': ''}
+        assert [message.fields.a for _, _, message in bag.messages(['/a'])] == [7]

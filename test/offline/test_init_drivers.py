@@ -28,6 +28,11 @@ def wheeled():
     return tuple((now, {'wheels': '/odom', 'imu': '/imu'}[name], message) for now, name, message in run.messages)
 
 
+@cache
+def flown():
+    return simulate(FLIGHT, 1)
+
+
 def links(**angles):
     mounts = [StampedTransform(at(0), 'base_link', name, Transform(ZERO, from_euler(*angles[name]))) for name in angles]
     return [(at(0), '/tf_static', mounts)]
@@ -173,8 +178,7 @@ def test_a_doppler_log_that_names_itself_in_the_header_is_not_taken_for_the_odom
     ids=['floating', 'mountain lake', 'hPa'],
 )
 def test_the_fluid_is_stated_only_where_the_pressures_show_it(init, pressure, fluid):
-    run = simulate(FLIGHT, 1)
-    entries = [(now, f'/{name}', message) for now, name, message in run.messages]
+    entries = [(now, f'/{name}', message) for now, name, message in flown().messages]
     entries += at_five_hertz('/pressure', lambda t: Pressure(t, '', pressure((t - at(0)) / 1e9), 0.0), 15)
     assert init(entries)[0]['/pressure'].fluid == fluid
 
@@ -193,12 +197,15 @@ def test_a_topic_for_each_anchor_is_proposed_with_its_landmark(init):
         ('/range', ZERO, False),
         ('/altimeter', None, True),
         ('/altimeter', ZERO, True),
+        ('/ground_sonar', (0.0, 0.0, 1.0), False),
         ('/cliff_left', DOWN, False),
         ('/ceiling', (0.0, -math.pi / 2, 0.0), False),
         ('/mavros/lidarlite_pub', (0.0, 1.5 * math.pi, 0.0), True),
     ],
 )
 def test_a_rangefinder_that_looks_down_is_told_from_one_for_obstacles(init, topic, angles, looks_down):
-    ranges = at_five_hertz(topic, lambda t: Range(t, 'beam', 0.1, 40.0, 2.0, 0.0))
-    text = init([*wheeled(), *ranges, *(links(beam=angles) if angles else [])])[1]
-    assert ('obstacle' not in text, 'looks down' in text) == (looks_down, looks_down)
+    flight = [(now, f'/{name}', message) for now, name, message in flown().messages]
+    ranges = at_five_hertz(topic, lambda t: drivers.humble_range(t, 'beam', 2.0 + (t - at(0)) / 1e9))
+    sensors, text = init([*flight, *ranges, *(links(beam=angles) if angles else [])])
+    assert ('obstacle' not in text, topic in sensors) == (looks_down, looks_down)
+    assert not looks_down or sensors[topic].stated_type == 'altimeter'

@@ -6,7 +6,8 @@ import numpy as np
 from support.drive import diagonal
 
 from rolf_ros.maths.geometry import NO_ROTATION, ZERO, Transform, conjugate, from_euler, from_yaw, rotate, yaw_of
-from rolf_ros.messages.types import Degrees, Imu, Odometry, Pose, Pressure, StampedTransform, Twist
+from rolf_ros.messages import cdr
+from rolf_ros.messages.types import Degrees, Imu, Odometry, Pose, Pressure, Range, StampedTransform, Twist
 
 UNKNOWN = diagonal(-1, 0, 0)
 
@@ -36,6 +37,12 @@ def septentrio_pose(stamp, yaw, place=(47.3769, 8.5417, 408.0)):
 def mavros_heading(stamp, yaw):
     """MAVROS's `global_position/compass_hdg`: degrees from north, with no header."""
     return Degrees(math.nan if yaw is None else round((90 - math.degrees(yaw)) % 360, 2))
+
+
+def humble_range(stamp, frame, distance):
+    """With no variance, as the definition in a test's bag has it."""
+    name, data = cdr.encode(Range(stamp, frame, 0.1, 40.0, distance, 0.0))
+    return name, data[:-4]
 
 
 def unread(type_name):

@@ -38,7 +38,7 @@ class PressureReader(Reader):
         """Forget what was made of the readings so far, as when their unit has been found."""
         for problem in ('pressure_unit', 'not_air', 'in_water', 'fluid_unknown', 'thin_air', 'above_surface'):
             self._problems.withdraw(problem)
-        self._fluid = self._sensor.fluid or ('' if self._sensor.surface_pressure is None else 'water')
+        self._fluid = self._sensor.fluid or ('water' if self._settings.implies_water(self._sensor) else '')
         self._submerged_at: int | None = None
         self._earliest: list[float] = []
         self._first: float | None = None

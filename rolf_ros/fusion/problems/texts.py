@@ -5,6 +5,7 @@ made from this table.
 """
 
 from rolf_ros.fusion.problems.entry import Entry
+from rolf_ros.fusion.problems.plugins import PLUGINS
 from rolf_ros.fusion.problems.set_up import SET_UP
 from rolf_ros.fusion.records import ERROR, OK, WARN
 
@@ -237,7 +238,7 @@ LANDMARKS = {
     'unnamed_anchor': Entry(
         ERROR,
         "The ranges are unused: their frame '{frame}' is on the robot, and names no anchor.",
-        'Set sensors.{input}.landmark, with one input for each anchor.',
+        'Set sensors.{input}.landmark, with one input for each anchor. A rangefinder that looks down is an altimeter.',
     ),
     'bad_range': Entry(
         WARN,
@@ -374,6 +375,7 @@ PROBLEM_TEXTS = {
     **GNSS,
     **LANDMARKS,
     **PRESSURE,
+    **PLUGINS,
     **SET_UP,
     **FILTER,
     **STATE,

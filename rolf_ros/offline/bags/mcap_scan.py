@@ -17,7 +17,7 @@ from struct import Struct
 from typing import BinaryIO
 
 from rolf_ros.offline.bags.compression import inflate_start
-from rolf_ros.offline.bags.connection import Connection
+from rolf_ros.offline.bags.connection import Connection, definition
 
 MAGIC = b'\x89MCAP0\r\n'
 REORDER_WINDOW = 1000  # messages; a recorder writes nearly, but not quite, in the order of receipt
@@ -38,24 +38,24 @@ class ScannedMcap:
         self.start_time, self.end_time = 2**63, 0
 
     def open(self) -> None:
-        types: dict[int, str] = {}
-        channels: dict[int, tuple[str, str, str]] = {}
+        schemas: dict[int, list[str]] = {}
+        channels: dict[int, tuple[int, list[str]]] = {}
         counts: Counter[int] = Counter()
         for kind, body in self._records():
             key = int.from_bytes(body[:2], 'little')
             if kind == _SCHEMA:
-                types[key] = _string(body, 2)
+                schemas[key] = _strings(body, 2, 3)
             elif kind == _CHANNEL:
-                schema, after_topic = int.from_bytes(body[2:4], 'little'), 8 + int.from_bytes(body[4:8], 'little')
-                channels[key] = _string(body, 4), types.get(schema, ''), _string(body, after_topic)
+                channels[key] = int.from_bytes(body[2:4], 'little'), _strings(body, 4, 2)
             elif kind == _MESSAGE and key in channels:
                 time = _MESSAGE_HEAD.unpack_from(body)[1]
                 self.start_time, self.end_time = min(self.start_time, time), max(self.end_time, time + 1)
                 counts[key] += 1
-        self.connections = [
-            Connection(key, topic, _type_name(name, encoding), counts[key], encoding)
-            for key, (topic, name, encoding) in channels.items()
-        ]
+        self.connections = []
+        for key, (schema, (topic, encoding)) in channels.items():
+            name, language, text = schemas.get(schema, ('', '', ''))
+            msgtype, msgdef = _type_name(name, encoding), definition(language, text)
+            self.connections.append(Connection(key, topic, msgtype, counts[key], msgdef, encoding))
 
     def close(self) -> None:
         """Each scan opens the file for itself."""
@@ -127,7 +127,7 @@ def _inflate_chunk(body: bytes, whole: bool) -> bytes | None:
     """The records inside a chunk, or None if it is damaged."""
     try:
         size, checksum = _CHUNK_HEAD.unpack_from(body)
-        compression = _string(body, _CHUNK_HEAD.size)
+        (compression,) = _strings(body, _CHUNK_HEAD.size, 1)
         content = inflate_start(body[_CHUNK_HEAD.size + 4 + len(compression) + 8 :], compression)
     except Exception:  # each decompressor has its own
         return None
@@ -135,5 +135,10 @@ def _inflate_chunk(body: bytes, whole: bool) -> bytes | None:
     return content if sound or not whole else None
 
 
-def _string(body: bytes, at: int) -> str:
-    return body[at + 4 : at + 4 + int.from_bytes(body[at : at + 4], 'little')].decode(errors='replace')
+def _strings(body: bytes, at: int, count: int) -> list[str]:
+    strings = []
+    for _ in range(count):
+        end = at + 4 + int.from_bytes(body[at : at + 4], 'little')
+        strings.append(body[at + 4 : end].decode(errors='replace'))
+        at = end
+    return strings

@@ -1,13 +1,13 @@
-"""Reads rosbag2's SQLite files, by the columns that all their versions have.
+"""Reads rosbag2's SQLite files, of any version.
 
-`rosbags` also parses the type definitions, and refuses the whole file where rosbag2 found none for one topic.
+`rosbags` refuses the whole file where rosbag2 found no type definition for one topic.
 """
 
 import sqlite3
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from rolf_ros.offline.bags.connection import Connection
+from rolf_ros.offline.bags.connection import NO_DEFINITION, Connection, definition
 
 
 class SqliteReader:
@@ -42,5 +42,11 @@ class SqliteReader:
         for key, count, first, last in self._database.execute(spans):
             counts[key] = count
             self.start_time, self.end_time = min(self.start_time, first), max(self.end_time, last + 1)
-        topics = self._database.execute('SELECT id, name, type FROM topics ORDER BY id')
-        self.connections = [Connection(key, str(name), str(kind), counts.get(key, 0)) for key, name, kind in topics]
+        definitions = {}
+        if self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'message_definitions'").fetchone():
+            query = 'SELECT topic_type, encoding, encoded_message_definition FROM message_definitions'
+            definitions = {kind: definition(encoding, text) for kind, encoding, text in self._database.execute(query)}
+        self.connections = [
+            Connection(key, str(name), str(kind), counts.get(key, 0), definitions.get(kind, NO_DEFINITION))
+            for key, name, kind in self._database.execute('SELECT id, name, type FROM topics ORDER BY id')
+        ]

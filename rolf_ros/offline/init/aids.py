@@ -19,6 +19,7 @@ from rolf_ros.schema import Sensor
 
 _AGREES, _CLEARLY_BETTER = 0.6, 0.2  # mean cosines
 _BAROMETER = 'baro|barometer|air|atm|atmospheric|static'
+_DEPTH_GAUGE = 'depth|bar30|bar02|ms5837'
 _LONGEST_SWELL = 15.0  # s
 _LEAST_SPEED = 0.3  # m/s; a slower velocity has no direction to speak of
 _LEAST_PASCALS = 2e3
@@ -99,17 +100,19 @@ def pressure(profile: Profile, spatial: bool) -> Choice | str:
         fluid, reason = 'fresh_water', f'{seen}, as in a lake above the sea. Give `surface_pressure` to start deep.'
     else:
         fluid = 'sea_water'
-        reason = f'{seen}, as only water can. In a lake or a pool use fresh_water, or depths are 3 % short.'
+        reason = f'{seen}, and is taken to be in water. In a lake or a pool use fresh_water, or depths are 3 % short.'
     if (gain := _gain(profile)) != 1:
         reason += f' That is after dividing by {gain:g}, since it is not in Pa. Mend the driver.'
     return Choice(Sensor('pressure', profile.topic, ('position.z',), fluid=fluid), [reason])
 
 
 def in_water(profile: Profile) -> bool:
-    """Whether the pressure lies beyond that of air, or keeps changing faster than a climb in air could make it."""
+    """By its name; or the pressure lies beyond that of air, or keeps changing faster than a flight could make it."""
     (low, high), time, values = _spread(profile), profile.times(), profile.values('pressure') / _gain(profile)
     if high <= _LEAST_PASCALS:
         return False
+    if named(_DEPTH_GAUGE, profile.topic):
+        return True
     later = np.minimum(np.searchsorted(time, time + 1.0), len(time) - 1)
     fast = np.abs(values[later] - values) > AIR_RATE * np.maximum(time[later] - time, 1.0)
     return bool(low < AIR[0] or high > AIR[1] or fast.mean() > 0.25)

@@ -19,6 +19,7 @@ class Unsurveyed(NamedTuple):
     kind: str  # range or landmark
     topic: str
     names: list[str]
+    plugin: str = ''
     is_named_by_file: bool = False
 
 
@@ -33,8 +34,8 @@ def of_ranges(profile: Profile, survey: Survey, base: str) -> Unsurveyed:
     """With a topic for each anchor, the anchor is called after its topic."""
     if names_antenna(profile, survey, base):
         anchor = re.sub(r'\W+', '_', profile.topic, flags=re.ASCII).strip('_')
-        return Unsurveyed('range', profile.topic, [anchor], is_named_by_file=True)
-    return Unsurveyed('range', profile.topic, sorted(profile.frames))
+        return Unsurveyed('range', profile.topic, [anchor], profile.plugin, is_named_by_file=True)
+    return Unsurveyed('range', profile.topic, sorted(profile.frames), profile.plugin)
 
 
 def range_objection(profile: Profile, survey: Survey, base: str) -> str | None:
@@ -71,10 +72,10 @@ def sightings(survey: Survey, base: str) -> Iterator[Unsurveyed]:
 
 def lines(found: Sequence[Unsurveyed], names: Sequence[str]) -> Iterator[str]:
     """What to put below the other inputs, indented from `sensors:`. `names` has that of each input."""
-    for (kind, topic, anchors, is_named_by_file), name in zip(found, names, strict=True):
+    for (kind, topic, anchors, plugin, is_named_by_file), name in zip(found, names, strict=True):
         fused = 'range' if kind == 'range' else 'position'
         anchor = f', landmark: {json.dumps(anchors[0])}' if is_named_by_file else ''
-        yield f'  {name}: {{type: {kind}, topic: {json.dumps(topic)}, fuse: [{fused}]{anchor}}}'
+        yield f'  {name}: {{type: {plugin or kind}, topic: {json.dumps(topic)}, fuse: [{fused}]{anchor}}}'
     yield 'landmarks:'
     for name in dict.fromkeys(name for each in found for name in each.names):
         yield f'  {json.dumps(f"{name}.position")}: [X, Y, Z]'

@@ -42,7 +42,7 @@ def reason(name: str, topic: Topic) -> str:
     if not topic.messages:
         return 'it has no messages'
     known = _BY_NAME_OF_TYPE.get(topic.type.rpartition('/')[2])
-    unknown = f'no input reads {shown(topic.type) or "a topic with no type"}; if it measures motion, it needs a relay'
+    unknown = f'no input reads {shown(topic.type) or "a topic with no type"}; if it measures motion, it needs a plug-in'
     return known if known == _NO_MOTION else objection_to_name(name) or known or unknown
 
 

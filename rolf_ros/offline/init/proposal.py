@@ -18,12 +18,12 @@ from rolf_ros.core.sensors.delays import LOCALISER_DELAY, plausible_delay
 from rolf_ros.errors import InputError
 from rolf_ros.maths.geometry import ZERO
 from rolf_ros.offline.bags.reader import Bag
-from rolf_ros.offline.init import aids, gyros, inputs, landmarks, others, rangefinders, selection
+from rolf_ros.offline.init import aids, gyros, inputs, landmarks, others, plugins, selection
 from rolf_ros.offline.init.course import Course
 from rolf_ros.offline.init.survey import Profile, Survey, namespaces, survey
 from rolf_ros.schema import Sensor, Settings
 
-_KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure')
+_KINDS = ('odometry', 'twist', 'imu', 'pose', 'gnss', 'velocity', 'heading', 'pressure', plugins.MODEL)
 _COMMENT_WIDTH = 108
 
 
@@ -38,6 +38,7 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
         return name.startswith(f'{space}/') or not alone
 
     found = survey(bag, is_wanted)
+    plugins.add_profiles(bag, found, is_wanted)
     proposal = _soundest(found)
     settings = proposal.settings
     left_out = [f'Left out {shown(topic)}: {reason}.' for topic, reason in proposal.left_out.items()]
@@ -71,7 +72,7 @@ def _soundest(found: Survey) -> '_Proposal':
     """With the fullest motion model that `rolf check` has nothing against; failing that, the planar one."""
     receivers = [profile for profile in found.profiles if profile.kind == 'gnss']
     for profile in found.profiles:
-        if profile.kind == 'twist' and selection.from_receiver(profile):
+        if profile.kind == 'twist' and profile.plugin != 'dvl' and selection.from_receiver(profile):
             profile.kind = 'velocity'
         elif profile.samples and selection.is_receivers_heading(profile, receivers):
             profile.kind = 'heading'
@@ -128,16 +129,17 @@ class _Proposal:
     def _landmarks(self) -> list[landmarks.Unsurveyed]:
         found = []
         for p in self._candidates('range'):
-            if rangefinders.looks_down(p, self._survey, self._base):
-                self.left_out[p.topic] = 'it looks down, and gives the height above the ground'
-            elif objection := landmarks.range_objection(p, self._survey, self._base):
+            if not p.plugin and (objection := landmarks.range_objection(p, self._survey, self._base)):
                 self.left_out[p.topic] = objection
             else:
                 found.append(landmarks.of_ranges(p, self._survey, self._base))
+        found += [
+            landmarks.Unsurveyed(p.kind, p.topic, sorted(p.frames), p.plugin) for p in self._candidates('landmark')
+        ]
         found += landmarks.sightings(self._survey, self._base)
-        for kind, topic, names, _ in found:
+        for kind, topic, names, plugin, _ in found:
             listed = ', '.join(map(shown, names[:5])) + ' and others' * (len(names) > 5)
-            self.left_out[topic] = f'as a {kind} input it needs `landmarks`, the surveyed places of {listed}'
+            self.left_out[topic] = f'as a {plugin or kind} input it needs `landmarks`, the surveyed places of {listed}'
         return found
 
     def _climb(self) -> str:
@@ -148,6 +150,8 @@ class _Proposal:
             return 'The robot is under water'
         if not self._wheels and any(map(aids.climbs, self._candidates('pressure'))):
             return 'The pressure shows a climb'
+        if not self._wheels and any(map(plugins.shows_a_climb, self._candidates(plugins.MODEL))):
+            return 'The altimeter shows a climb'
         return ''
 
     def _candidates(self, *kinds: str) -> list[Profile]:
@@ -178,7 +182,7 @@ class _Proposal:
     def _base_frame(self) -> str:
         """The top of the robot's own part of the TF tree."""
         frames = [self._wheels.child_frame] if self._wheels else []
-        frames += [p.frame for p in self._candidates('twist')]
+        frames += [p.frame for p in self._candidates('twist') if p.plugin != 'dvl']  # that one is upside down
         frames += [  # an IMU that lies on its side cannot stand for the robot
             p.frame
             for p in self._candidates('imu')
@@ -197,8 +201,11 @@ class _Proposal:
         return self._survey.rotation(frame, self._base) is not None
 
     def _leave_out_other_frames(self) -> None:
+        logs = {p.frame for p in self._candidates('odometry') if self._names_sensor(p)}
         for p in self._candidates('pose'):
-            if p.frame and self._mounted(p.frame):
+            if p.frame in logs:
+                self.left_out[p.topic] = f'it is the dead reckoning of the sensor in {p.frame}'
+            elif p.frame and self._mounted(p.frame):
                 self.left_out[p.topic] = f'its frame {p.frame} moves with the robot, so it locates something else'
         for p in self._candidates('odometry', 'twist'):
             if not self._mounted(frame := self._moving_part(p)):
@@ -229,11 +236,13 @@ class _Proposal:
 
     def _leave_out_repeats(self) -> None:
         """One sensor is often recorded twice, raw and processed, and must not count twice."""
+        relative = [p for p in self._candidates('odometry', 'twist', 'pose') if p not in self._absolute()]
         sources: list[tuple[list[Profile], Callable[[Profile], str]]] = [
+            (self._candidates(plugins.MODEL), lambda p: f'{p.plugin} {p.frame}'),
             *((self._candidates(kind), lambda p: p.frame) for kind in ('gnss', 'velocity', 'pressure')),
             ([p for p in self._candidates('heading') if self._is_of_use(p)], lambda p: p.frame),
             (
-                [p for p in self._candidates('odometry', 'twist', 'pose') if p not in self._absolute()],
+                sorted(relative, key=lambda p: p.plugin != 'dvl'),  # only that message says when the bottom is lost
                 self._moving_part,
             ),
         ]
@@ -264,7 +273,7 @@ class _Proposal:
             self.left_out[profile.topic] = 'its covariance says that nothing of use is measured'
         else:
             name = self._name(profile.topic, profile.kind)
-            self._sensors[name] = choice.sensor
+            self._sensors[name] = replace(choice.sensor, plugin=profile.plugin)
             facts = f'{profile.count} messages at {profile.rate:.3g} Hz, in {profile.frame or "no frame"}.'
             self.reasons[f'sensors.{name}'] = ' '.join([facts, *choice.reasons])
 
@@ -278,6 +287,8 @@ class _Proposal:
         return isinstance(self._choice(profile, spatial=False), inputs.Choice)
 
     def _choice(self, profile: Profile, spatial: bool) -> inputs.Choice | str | None:
+        if profile.kind == plugins.MODEL:
+            return plugins.choice(profile, spatial, self._mounted(profile.frame))
         if profile.kind == 'heading':
             return aids.heading(profile, self._course)
         if profile.kind == 'velocity':

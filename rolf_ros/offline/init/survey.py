@@ -20,7 +20,7 @@ NOT_MEASURED = 1e4  # a variance from here up, such as 99999, is a driver's way 
 
 _KINDS = usual_kinds()
 _MOST_FRAMES = 200  # of anchors or tags on one topic
-_SAMPLES = 2000
+SAMPLES = 2000
 _RATES = 10_000
 _NUMBER_TYPE, _HEADING = 'std_msgs/msg/Float64', re.compile('compass|heading|hdg', re.IGNORECASE)
 _HUGE = 1e100
@@ -41,6 +41,8 @@ class Profile:
     rates: list[Sequence[float]] = field(default_factory=list)  # the first stamps in s, each with its angular velocity
     count: int = 0
     rate: float = 0.0
+    plugin: str = ''  # that has read the samples
+    refusal: str = ''  # why that last gave nothing
 
     @property
     def frame(self) -> str:
@@ -138,7 +140,7 @@ def survey(bag: Bag, wanted: Callable[[str], bool]) -> Survey:
         if isinstance(message, MalformedMessage):
             continue
         if topic in profiles:
-            _add(profiles[topic], arrival, message, recent[topic], bag.topics[topic].messages // _SAMPLES + 1)
+            add_message(profiles[topic], arrival, message, recent[topic], bag.topics[topic].messages // SAMPLES + 1)
             continue
         for _, parent, child, transform in message:
             if topic in moving and len(moving[topic]) < _MOST_FRAMES:
@@ -152,7 +154,7 @@ def _kind(topic: str, type_name: str) -> str | None:
     return 'heading' if type_name == _NUMBER_TYPE and _HEADING.search(topic) else _KINDS.get(type_name)
 
 
-def _add(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
+def add_message(profile: Profile, arrival: int, message: Any, recent: deque[Sequence[float]], stride: int) -> None:
     if hasattr(message, 'pose'):
         recent.append(message.pose[:2])
     if profile.kind == 'range' and len(profile.frames) < _MOST_FRAMES:
