@@ -174,8 +174,9 @@ def test_a_doppler_log_that_names_itself_in_the_header_is_not_taken_for_the_odom
         (lambda t: 102_300 + 100 * math.sin(t), ''),
         (lambda t: 83_500 + 3e3 * t, 'fresh_water'),
         (lambda t: in_air(500 + 2 * t) / 100, 'air'),
+        (lambda t: in_air(500 + 2 * t) * 100, 'air'),
     ],
-    ids=['floating', 'mountain lake', 'hPa'],
+    ids=['floating', 'mountain lake', 'hPa', 'times 100'],
 )
 def test_the_fluid_is_stated_only_where_the_pressures_show_it(init, pressure, fluid):
     entries = [(now, f'/{name}', message) for now, name, message in flown().messages]

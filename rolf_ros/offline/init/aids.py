@@ -137,7 +137,8 @@ def _in_air(profile: Profile) -> bool:
 def _gain(profile: Profile) -> float:
     """The reading over the pressure in Pa, where its size shows that. Far above air it may also be deep water."""
     low, high = _range(profile.values('pressure'))
-    if named(_BAROMETER, profile.topic) and AIR[0] < low / CENTIPASCALS.gain <= high / CENTIPASCALS.gain < AIR[1]:
+    is_aloft = named(_BAROMETER, profile.topic) or (profile.beside_fixes and not named(_DEPTH_GAUGE, profile.topic))
+    if is_aloft and LOWEST_LAKE < low / CENTIPASCALS.gain <= high / CENTIPASCALS.gain < AIR[1]:
         return CENTIPASCALS.gain
     units = (unit.gain for unit in PRESSURE_UNITS if LOWEST_LAKE < low / unit.gain < AIR[1])
     return min(units, default=1.0) if high <= _LEAST_PASCALS else 1.0

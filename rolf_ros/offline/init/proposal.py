@@ -71,7 +71,9 @@ def propose(bag: Bag, namespace: str | None = None) -> str:
 def _soundest(found: Survey) -> '_Proposal':
     """With the fullest motion model that `rolf check` has nothing against; failing that, the planar one."""
     receivers = [profile for profile in found.profiles if profile.kind == 'gnss']
+    has_fixes = any(map(selection.good_fixes, receivers))
     for profile in found.profiles:
+        profile.beside_fixes = has_fixes
         if profile.kind == 'twist' and profile.plugin != 'dvl' and selection.from_receiver(profile):
             profile.kind = 'velocity'
         elif profile.samples and selection.is_receivers_heading(profile, receivers):

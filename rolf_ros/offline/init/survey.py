@@ -39,6 +39,7 @@ class Profile:
     runs: list[list[Sequence[float]]] = field(default_factory=list)  # four consecutive positions before each sample
     frames: set[str] = field(default_factory=set)  # of all its messages, if they are ranges
     rates: list[Sequence[float]] = field(default_factory=list)  # the first stamps in s, each with its angular velocity
+    beside_fixes: bool = False  # a receiver in the same bag sees the sky
     count: int = 0
     rate: float = 0.0
     plugin: str = ''  # that has read the samples
