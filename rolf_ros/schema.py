@@ -167,9 +167,18 @@ class Sensor:
     )
     fluid: str = parameter(
         '',
-        'What a `pressure` is measured in. Unset: air, until the readings could only come from water.',
+        'What a `pressure` is measured in. Unset: air once it has been steady, until it could only be of water.',
         choices=('air', 'fresh_water', 'sea_water'),
     )
+    surface_pressure: float | None = parameter(
+        None,
+        'What a `pressure` in water reads at the surface; 0 if it reads the excess over the air. Unset: one '
+        'atmosphere, or the first pressure if that is less.',
+        unit='Pa',
+        at_least=0,
+        at_most=120_000,
+    )
+    landmark: str = parameter('', 'The anchor of a `range` whose messages do not name it, as with a topic for each.')
     time_offset: float | None = parameter(
         None,
         "Added to the input's stamps. Unset: learned for a source of fixes, where the motion shows it.",
@@ -367,7 +376,9 @@ class Settings:
 
     gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
     datum: Vector | None = parameter(
-        None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
+        None,
+        'Latitude °, longitude ° and altitude m above the WGS84 ellipsoid, of the world origin. Unset: where the first '
+        'fixes agree.',
     )
     map_yaw: float = parameter(
         0.0,
@@ -408,3 +419,7 @@ class Settings:
     def has_both_frames(self) -> bool:
         """Whether the odom frame is published beside the map."""
         return self.publish_odom_frame and self.world != self.odom_frame
+
+    def implies_water(self, gauge: Sensor) -> bool:
+        """For a pressure with no `fluid`."""
+        return gauge.surface_pressure is not None or any(each.stated_type == 'dvl' for each in self.sensors.values())

@@ -9,7 +9,9 @@ from rolf_ros.plugins import Reading, SensorModel, SensorType, Transform, Unusab
 
 _NOISE, _SHARE = 0.03, 0.01  # m, and of the range; where the message states no variance
 _STEEP = 0.5  # cosine of the angle from straight down, beyond which a beam may meet a wall
-_NAMES = re.compile('altimeter|altitude|down|ground|height|rangefinder_pub|lidarlite', re.IGNORECASE)
+_NAMES = re.compile(
+    '(?<![a-z])(altimeter|altitude|agl|down|ground|bottom|terrain|height|echosounder|rangefinder_pub)', re.IGNORECASE
+)
 
 
 def read(message: Any, stamp: int) -> Reading:
@@ -36,9 +38,18 @@ class Altimeter(SensorModel):
 
 
 def looks_fit(topic: str, records: Sequence[Reading], mount: Transform | None) -> bool:
-    """A cliff sensor looks down too, but from a robot that stays on the floor."""
-    is_named = bool(_NAMES.search(f'{topic} {records[0].frame}'))
-    return 'cliff' not in topic.lower() and (is_named or (mount is not None and _beam(mount)[2] < -_STEEP))
+    """By its mount, or by its name if nothing has turned its frame.
+
+    A cliff sensor looks down too, but from a robot that stays on the floor. MAVROS broadcasts a downward sensor as
+    looking up.
+    """
+    words = f'{topic} {records[0].frame}'
+    if 'cliff' in words.lower() or len({record.frame for record in records}) > 1:
+        return False
+    forward, _, up = (1.0, 0.0, 0.0) if mount is None else _beam(mount)
+    if math.isclose(forward, 1.0):
+        return bool(_NAMES.search(words))
+    return up < -_STEEP or (up > _STEEP and 'mavros' in topic)
 
 
 def _beam(mount: Transform) -> Sequence[float]:

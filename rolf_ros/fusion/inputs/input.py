@@ -9,10 +9,11 @@ from rolf_ros.errors import Unusable
 from rolf_ros.fusion.frames.gnss import Globe
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.correction import NO_CORRECTION, Correction
+from rolf_ros.fusion.inputs.heading import HeadingReader
 from rolf_ros.fusion.inputs.landmarks import RangeReader, SightingReader
 from rolf_ros.fusion.inputs.modelled import ModelReader
 from rolf_ros.fusion.inputs.pressure import PressureReader
-from rolf_ros.fusion.inputs.readers import Context, FixReader, HeadingReader, Reader
+from rolf_ros.fusion.inputs.readers import Context, FixReader, OdometryReader, Reader
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD, StampJudge
 from rolf_ros.fusion.inputs.statistics import InputStatistics
 from rolf_ros.fusion.problems.log import Log
@@ -24,6 +25,7 @@ from rolf_ros.plugins.registry import installed, type_of
 from rolf_ros.schema import UNLOADED, Settings
 
 _READERS: dict[str, type[Reader]] = {
+    'odometry': OdometryReader,
     'gnss': FixReader,
     'heading': HeadingReader,
     'pressure': PressureReader,
