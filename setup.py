@@ -74,8 +74,8 @@ data_files = [
     (f'share/{NAME}', ['package.xml']),
     (f'share/{NAME}/launch', sorted(map(str, Path('launch').glob('*.launch.py')))),
 ]
-for directory in sorted({path.parent for top in ('config', 'examples') for path in Path(top).rglob('*.*')}):
-    data_files.append((f'share/{NAME}/{directory}', sorted(map(str, directory.glob('*.*')))))
+for directory in sorted({path.parent for top in ('config', 'examples') for path in Path(top).rglob('*.yaml')}):
+    data_files.append((f'share/{NAME}/{directory}', sorted(str(f) for f in directory.glob('*.*') if f.is_file())))
 
 requirements = ['numpy>=1.21', 'PyYAML>=5.4']
 if UNDER_PIP:

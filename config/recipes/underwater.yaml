@@ -7,5 +7,5 @@
     sensors:
       imu: {type: imu, topic: imu/data, fuse: [angular_velocity, linear_acceleration]}
       compass: {type: heading, topic: heading, fuse: [orientation.z]}   # anticlockwise from east
-      dvl: {type: twist, topic: dvl/twist, fuse: [linear_velocity]}
+      dvl: {type: twist, topic: dvl/twist, fuse: [linear_velocity]}   # doppler_log.yaml takes the log's own message
       depth: {type: pressure, topic: pressure, fuse: [position.z], fluid: sea_water}   # or fresh_water

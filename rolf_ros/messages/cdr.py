@@ -23,9 +23,11 @@ from rolf_ros.messages.types import (
     Pose,
     Pressure,
     Range,
+    Reading,
     SensorMessage,
     StampedTransform,
     Twist,
+    Whole,
 )
 
 Message = TypeVar('Message')
@@ -336,6 +338,8 @@ def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, by
         return 'sensor_msgs/msg/FluidPressure', encode_pressure(message)
     if isinstance(message, Range):
         return 'sensor_msgs/msg/Range', encode_range(message)
+    if isinstance(message, Reading | Whole):
+        raise TypeError("a plug-in's message has no encoder here")
     if not isinstance(message, Pose | Twist):
         return 'tf2_msgs/msg/TFMessage', encode_transforms(message)
     form = '' if message.stamp is None else 'Stamped' if message.covariance is None else 'WithCovarianceStamped'

@@ -21,7 +21,7 @@ _MEMORY = 50  # readings over which the noise is measured
 class FieldReader:
     def __init__(self) -> None:
         self._field = (math.nan,) * 3
-        self._step = (0.0,) * 3  # to the last reading that differed from the one before
+        self._step: tuple[float, ...] = (0.0,) * 3  # to the last reading that differed from the one before
         self._changed_at = [0] * 3
         self._extremes = [0.0] * 3
         self._variance = WANDER**2  # that it has shown

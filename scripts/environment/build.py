@@ -25,6 +25,8 @@ INTERFACES = {
     'tf2_msgs': ['geometry_msgs'],
     'geographic_msgs': ['geometry_msgs'],
     'robot_localization': ['geometry_msgs', 'geographic_msgs'],
+    'marine_acoustic_msgs': ['std_msgs', 'geometry_msgs'],
+    'nlink_parser_ros2_interfaces': ['std_msgs'],
 }
 CMAKE_LISTS = """\
 cmake_minimum_required(VERSION 3.20)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import drivers
+from support import drivers, vendors
 from support.bags import at, rolf, write_bag
 from support.checkout import CHECKOUT
 
@@ -23,9 +23,11 @@ from rolf_ros.sim.robot import (
     Barometer,
     Camera,
     Compass,
+    DopplerLog,
     Drive,
     Fixes,
     Inertial,
+    Magnetometer,
     Ranging,
     Recurring,
     Scenario,
@@ -86,6 +88,26 @@ def robot(name, landmarks):
             compass=Compass(noise=0.03, latency=0.03),
             barometer=Barometer(weather=-900.0, spike_chance=0.005, disturbances=gusts),
         ),
+        'raw_imu': Scenario(
+            90.0,
+            Drive(speed=1.5, slips=SLIPS),
+            imu=GYRO,
+            fixes=(Fixes('fixes', 'gnss', 1.0, 1.0, None, slow_error=0.5, coverage=((0.0, 0.6),)),),
+            start=(0.0, 0.0, 2.5),
+            magnetometer=Magnetometer(hard_iron=(35, -60, 20), disturbances=Recurring(40.0, 15.0, 4.0)),
+        ),
+        'doppler_log': Scenario(
+            60.0,
+            Drive('flying', speed=2.0, agility=0.3),
+            None,
+            FULL_IMU,
+            (),
+            (0.0, 0.0, 2.5),
+            height=-20.0,
+            dvl=DopplerLog(noise=0.01, losses=Recurring(30.0, duration=1.0)),
+            compass=Compass(),
+            barometer=Barometer('sea_water', noise=0.01, drift=0.003),
+        ),
         'legged': Scenario(
             60.0, Drive(speed=0.5, slips=Recurring(30.0, 0.3, 0.5)), Wheels(rate=50.0), Inertial(50.0), (), ZERO
         ),
@@ -134,6 +156,9 @@ def recorded(run, settings):
         sensor = run.settings.sensors[name]
         if sensor.type == 'odometry':
             message = message._replace(child_frame=base)
+        elif sensor.plugin:
+            links[name] = Transform(sensor.mount.position or ZERO, from_euler(*(sensor.mount.orientation or ZERO)))
+            message = vendors.as_sent(sensor.plugin, message, name)
         elif sensor.type not in ('pose', 'range'):
             frame = message[0].parent if sensor.type == 'landmark' else message.frame
             links[frame] = Transform(sensor.mount.position or ZERO, from_euler(*(sensor.mount.orientation or ZERO)))

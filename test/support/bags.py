@@ -7,11 +7,13 @@ from types import SimpleNamespace
 
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from support.checkout import CHECKOUT
 
 from rolf_ros.cli.main import main
 from rolf_ros.messages import cdr
 from rolf_ros.messages.types import Odometry, Pose
 
+INTERFACES = CHECKOUT / 'scripts/environment/interfaces'
 SECOND = 10**9
 T0 = 1000 * SECOND
 
@@ -32,6 +34,9 @@ def typestore(ros=2):
     store = get_typestore(Stores.ROS2_HUMBLE if ros == 2 else Stores.ROS1_NOETIC)
     if ros == 1:
         store.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', 'tf2_msgs/msg/TFMessage'))
+    else:
+        for path in INTERFACES.glob('[mn]*/msg/*.msg'):  # those that plug-ins read
+            store.register(get_types_from_msg(path.read_text(), f'{path.parents[1].name}/msg/{path.stem}'))
     return store
 
 

@@ -93,7 +93,7 @@ def fit(points: tuple[Point, ...], mount: Array, noise: float, is_level: bool) -
         u, slopes = in_world(calibration, readings, attitudes, mount)
         e, H = strength_errors(calibration, u, slopes)
         rows = H.reshape(-1, len(NAMES)) / deviation
-        covariance = np.linalg.inv(information + rows.T @ rows)
+        covariance = np.linalg.inv(information + rows.T @ rows).astype(float)
         step = covariance @ (rows.T @ e.ravel() / deviation - information @ calibration)
         calibration = calibration + step
 

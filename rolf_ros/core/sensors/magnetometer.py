@@ -13,7 +13,7 @@ from rolf_ros.core import faults
 from rolf_ros.core.bank import editing
 from rolf_ros.core.bank.branching import Branches, Evidence
 from rolf_ros.core.bank.gain_mask import gain_mask
-from rolf_ros.core.bank.kalman import residual_of
+from rolf_ros.core.bank.kalman import Residual, residual_of
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import FIXED, HEADING_LOST, Structure
 from rolf_ros.core.layout import NoiseScale, State
@@ -36,7 +36,7 @@ _PERIOD = round(0.09 * SECOND)  # between two readings that are used; more add l
 _CALM = SECOND  # for which a field must be right again before a disturbance is over
 _LONGEST_DISTURBANCE = 30 * SECOND  # after which the robot's own iron may have changed, and is fitted anew
 _TIMING = 0.03  # s by which a reading may be older than its stamp, since these chips sample slowly
-_LEAST_TURN = 0.1  # rad between two readings that teach the calibration; at rest it only seems observable
+_LEAST_TURN = 0.03  # rad between two readings that teach the calibration; at rest it only seems observable
 _SOUND, _MIRRORED = (-1.2, 0.75), (1.5, 2.5)  # of `Fit.stray_turn`; wheels may miss half of a turn, or double it
 # Or else wheels that begin to veer would pass for a field that turns. It shows slowly, so reviews try it too.
 _VEERS = faults.Fault(
@@ -60,6 +60,7 @@ class _Notes(NamedTuple):
     has_begun: bool = False
     taught_at: Array | None = None  # the attitude at the last reading that taught the calibration
     disturbed_until: int = 0
+    excess: float = 0.0  # rad²; of the last reading's error of strength over the expected one, in level fields
 
 
 def _notes(state: FilterState, reading: Measurement) -> _Notes:
@@ -135,11 +136,11 @@ class Magnetometer(_Field):
         *faults.OUTLIERS,
         faults.ATTITUDE_OFFSET,
         faults.OFFSET_ENDS,
-        faults.OFFSET_WAS_REAL,
+        faults.OFFSET_WAS_REAL._replace(unless=faults.ANCHORED),
+        faults.OFFSET_WAS_REAL._replace(when=faults.ANCHORED, into='.magnetic_offset', moves_maps=False),
         faults.TURNED_JUMP._replace(unless=faults.GYRO, steps=(), opens={'heading': math.sqrt(ANY_ANGLE)}),
         faults.Fault('bad start', tuned.BAD_START, faults.AT_START, opens={'heading': math.sqrt(ANY_ANGLE)}),
         faults.Fault('swerve', tuned.PUSH_RATE, faults.PER_SECOND, unless=faults.TURNS, kicks=('angular_velocity',)),
-        faults.NOISIER_ANGLES,
         _VEERS,
         _VEERS._replace(per=faults.PER_SECOND),
     )
@@ -154,6 +155,7 @@ class Magnetometer(_Field):
         self._offset = self.own('magnetic_offset')
         self._errors = indicator(structure.size, self._offset + self.own('turned') + self.own('wander'))
         self._tilt = [entry for entry in self.model.pose_entries[ROLL:YAW] if entry >= 0]
+        self._wheels = structure.ending_in('.veer', '.turn_scale')
         turns = self._errors + self._pick[iron.HARD].sum(axis=0) / iron.USUAL_LEVEL + self._pick[iron.SOFT].sum(axis=0)
         self.curved = vector_of(np.maximum(self.curved.array(), turns))
 
@@ -195,7 +197,7 @@ class Magnetometer(_Field):
         _, u, slopes = self._in_world(x, reading)
         east, north, up = u.tolist()
         square = max(east**2 + north**2, iron.WANDER**2)
-        e = wrap(_NORTH + yaw_of(reading.frame.rotation) - math.atan2(north, east) - self._errors @ x)
+        e = wrap(_NORTH + yaw_of(reading.frame.rotation) - math.atan2(north, east) - float(self._errors @ x))
         by_pose = np.array((0.0, 0.0, 0.0, -east * up / square, -north * up / square, 1.0))
         by_calibration = (east * slopes[1] - north * slopes[0]) / square
         H = by_pose @ self.model.basis('pose') + by_calibration @ self._pick + self._errors
@@ -258,8 +260,16 @@ class Magnetometer(_Field):
             near = wrap(e.item() + x[self._offset].item())  # so that all hypotheses are on one side of the seam
             origin.tie(state, reading, self._offset, lambda x: [near + wrap(self.residual(x, reading).e[0] - near)])
             state.placed |= placing.pose_axes(YAW)
+            if not self.structure.has_fixes:
+                self._settle_the_past(state)
         checkpoint.start(state, self._entries)
         _note(state, reading, points=(), fit=None, has_begun=True, taught_at=None, disturbed_until=0)
+
+    def _settle_the_past(self, state: FilterState) -> None:
+        """What it now teaches of the rates must not revise the turns before it, which would be a step in odom."""
+        of_rates = indicator(self.structure.size, self._wheels + self.structure.gyro_biases)
+        Sigma = editing.covariances(state.bank) * (outer(of_rates) + outer(1 - of_rates))
+        editing.set_states(state.bank, editing.means(state.bank), Sigma)
 
     def _set_calibration(self, state: FilterState, calibration: Array, covariance: Array) -> None:
         kept = 1 - indicator(self.structure.size, self._entries + self.offsets)
@@ -285,12 +295,14 @@ class Magnetometer(_Field):
         x, Sigma = state.bank.leader().gaussian()
         e, H, R = self._strength(x, reading)
         is_recent = reading.stamp < notes.disturbed_until
-        if squared_distance(e, sandwich(H, Sigma) + R) > (tuned.SURPRISE if is_recent else tuned.GATE) ** 2:
+        S = sandwich(H, Sigma) + R
+        level = max((self._pick @ x)[iron.LEVEL], iron.LEVELS[0])
+        if squared_distance(e, S) > (tuned.SURPRISE if is_recent else tuned.GATE) ** 2:
             is_lone = not is_recent and reading.stamp > notes.disturbed_until + _CALM
             _note(state, reading, disturbed_until=reading.stamp + (1 if is_lone else _CALM))
         elif not is_recent:
+            _note(state, reading, excess=tuned.SURPRISE**2 * max(e @ e - S.trace(), 0.0) / level**2)
             return None
-        level = max((self._pick @ x)[iron.LEVEL], iron.LEVELS[0])
         size = min(math.hypot(self.residual(x, reading).e.item(), math.hypot(*e) / level), math.pi)
         return Update(record.arrived, 'outlier', 0.0, 1.0, (size,), problem='field_disturbed')
 
@@ -301,19 +313,23 @@ class Magnetometer(_Field):
         variance = (1 - phi**2) * (iron.WANDER / level) ** 2
         state.bank.map(*random_walk(self.structure, self.own('wander')[0], phi, variance))
 
+    def allow_for_curvature(self, state: FilterState, reading: Measurement, residuals: list[Residual]) -> None:
+        """A disturbance that is still too small to be sure of may be as large across the field as it is along it."""
+        for residual in residuals:
+            residual.R.add_to_diagonal(vector_of(np.ones(1)), _notes(state, reading).excess)
+
     def _teaches(self, state: FilterState, reading: Measurement) -> bool:
         before = _notes(state, reading).taught_at
-        return before is None or np.sum(before * _attitude(state)) < 1 + 2 * math.cos(_LEAST_TURN)
+        return before is None or float(np.sum(before * _attitude(state))) < 1 + 2 * math.cos(_LEAST_TURN)
 
     def gain_mask(self, state: FilterState, reading: Measurement) -> Jacobian:
         """A field must not tilt the robot. It does show how the wheels veer, which must be known in an outage."""
         blind = self._tilt if self._teaches(state, reading) else self._tilt + self._entries
         mask = gain_mask(state.bank, True, blind)
-        wheels = self.structure.ending_in('.veer', '.turn_scale')
-        if not wheels:
+        if not self._wheels:
             return mask
         rows = mask.array().copy()
-        rows[wheels, wheels] = 1.0
+        rows[self._wheels, self._wheels] = 1.0
         return jacobian_of(rows)
 
     def remember(self, state: FilterState, record: StepRecord, evidence: Evidence, branches: Branches) -> None:

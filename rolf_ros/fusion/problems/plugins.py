@@ -18,7 +18,7 @@ PLUGINS = {
     'field_uncalibrated': Entry(
         OK,
         'The field is not fused until its hard iron is known, and the fixes have shown the heading if they can.',
-        'Drive through three quarters of a circle, or set sensors.{input}.calibration.hard_iron.',
+        'Drive through half a circle, or set sensors.{input}.calibration.hard_iron.',
         once=True,
     ),
     'field_mirrored': Entry(

@@ -18,7 +18,7 @@ from rolf_ros.schema import Sensor
 MODEL = 'model'  # the kind of a profile whose plug-in has one
 _CLIMB = 0.5  # m
 _REASONS = {
-    'magnetometer': 'It holds the heading once the robot has turned through about three quarters of a circle.',
+    'magnetometer': 'It holds the heading once the robot has turned through about half a circle.',
     'altimeter': 'It is taken to look down at the ground.',
 }
 
