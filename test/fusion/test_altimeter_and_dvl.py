@@ -1,14 +1,18 @@
 """A rangefinder that looks down, and a Doppler log in its own message."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
 from support.drive import GYRO, Drive, diagonal, imu, link, native, ns, pose, seconds, stream
 
+from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.maths.geometry import from_euler
 from rolf_ros.messages.types import Pressure, Whole
+from rolf_ros.offline.replay import Replay
+from rolf_ros.sim import robot as sim
 
 ROLL = 0.5
 IMU = {'type': 'imu', 'topic': 'imu', 'fuse': ['orientation', 'angular_velocity', 'linear_acceleration']}
@@ -109,3 +113,15 @@ def test_a_velocity_that_is_not_over_the_bottom_is_named_and_skipped(marked, wor
 def test_a_log_with_no_frame_is_not_taken_for_an_upright_one():
     drive = diving(lambda t: log(t, ''))
     assert 'no_mount' in drive.problems('dvl') and drive.error(lambda t: (0.0, 0.0)) < 0.01
+
+
+def test_a_flyer_takes_no_obstacle_for_a_sudden_descent():
+    imu, altimeter = sim.Inertial(40, fuse_acceleration=True), sim.Altimeter(obstacles=sim.Recurring(15, 0.8, 4))
+    fixes = (sim.Fixes(kind='gnss', noise=0.3, heading_noise=None),)
+    run = sim.simulate(sim.Scenario(60, sim.Drive('flying', speed=3.0), None, imu, fixes, altimeter=altimeter), 1)
+    level = replace(run.settings.sensors['fixes'], fuse=('position.x', 'position.y'))
+    settings = replace(run.settings, frequency=5.0, sensors=run.settings.sensors | {'fixes': level})
+    outputs = Replay(Pipeline(settings), settings).run(event for event in run.messages if event[0] < ns(25))
+    times, heights = np.array([(each.odometry.stamp / 1e9, each.odometry.pose[2]) for _, each in outputs]).T
+    truth = np.interp(times, run.truth[:, 0], run.truth[:, 3]) - run.truth[:, 3].min() + altimeter.clearance
+    assert heights[5:] == pytest.approx(truth[5:], abs=0.15)

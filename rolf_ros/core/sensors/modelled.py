@@ -189,6 +189,11 @@ class ModelledHeight(Modelled, Height):
         state.placed |= {placing.HEIGHT}
         state.tied = {}  # a barometer counted from the old height
 
+    def holds_out(self, state: FilterState) -> bool:
+        """A jump that a fix has left possible would explain a step as well."""
+        history = state.histories.get(self.number)
+        return history is not None and not history.is_believed() and history.accepted >= tuned.VOUCHED
+
     def advance(self, state: FilterState, reading: Measurement, conditions: int) -> None:
         """The ground gains the variance of a slope for each metre travelled."""
         if listed.has_other_heights(state.context.settings, reading.sensor):
