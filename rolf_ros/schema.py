@@ -17,8 +17,14 @@ BLOCKS = {
     'twist': ('linear_velocity', 'angular_velocity'),
     'acceleration': ('linear_acceleration',),
 }
-# What each block of a message holds: those above, and three that measure the state only through its geometry.
-MEASURED = {**BLOCKS, 'velocity': ('linear_velocity',), 'range': ('range',), 'sighting': ('position', 'orientation')}
+# What each block of a message holds: those above, and four that measure the state only through its geometry.
+MEASURED = {
+    **BLOCKS,
+    'velocity': ('linear_velocity',),
+    'range': ('range',),
+    'sighting': BLOCKS['pose'],
+    'reading': BLOCKS['pose'],  # of a plug-in's own model
+}
 SENSOR_QUANTITIES: dict[str, tuple[str, ...]] = {
     'odometry': ('position', 'orientation', 'linear_velocity', 'angular_velocity'),
     'pose': ('position', 'orientation'),
@@ -30,6 +36,7 @@ SENSOR_QUANTITIES: dict[str, tuple[str, ...]] = {
     'range': ('range',),
     'landmark': ('position', 'orientation'),
 }
+UNLOADED = 'unloaded'  # in place of the type of an input whose plug-in has failed to load
 METHODS = ('rolf', 'ekf', 'wolf', 'stf', 'rolf_paper')
 
 
@@ -113,6 +120,16 @@ class Calibration:
     compass_offset: float | None = parameter(
         None, 'The yaw that is read, less the true one.', unit='rad', at_least=-7, at_most=7
     )
+    hard_iron: Vector | None = parameter(
+        None,
+        "A magnetometer's reading in no field; 0 leaves an axis unknown, but three zeros say that it is calibrated.",
+        unit='µT',
+        at_least=-1000,
+        at_most=1000,
+    )
+    magnetic_offset: float | None = parameter(
+        None, 'The yaw that a magnetometer shows, less the true one.', unit='rad', at_least=-7, at_most=7
+    )
     range_scale: float | None = parameter(
         None, 'A range, or the distance to a landmark, over the true one.', at_least=0.1, at_most=10
     )
@@ -136,7 +153,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Sensor:
-    type: str = parameter('', 'The kind of message.', choices=SENSOR_QUANTITIES.keys())
+    type: str = parameter('', 'The kind of message: one of those below, or one that a plug-in adds.')
     topic: str = parameter('', "The topic, relative to the node's namespace unless it starts with `/`.")
     fuse: tuple[str, ...] = parameter(
         (), "What to fuse, in the sensor's axes: a quantity such as `position`, or one axis such as `position.x`."
@@ -162,17 +179,26 @@ class Sensor:
     )
     yaw_offset: float = parameter(
         0.0,
-        'Added to the absolute yaw of an `imu` or a `heading`, so that it is 0 facing true east. It is the sum of '
-        "navsat_transform_node's `yaw_offset` and `magnetic_declination_radians`.",
+        'Added to the absolute yaw of an `imu`, a `heading` or a `magnetometer`, so that it is 0 facing true east. '
+        "It is the sum of navsat_transform_node's `yaw_offset` and `magnetic_declination_radians`.",
         unit='rad',
         at_least=-7,
         at_most=7,
     )
     fluid: str = parameter(
         '',
-        'What a `pressure` is measured in. Unset: air, until the readings could only come from water.',
+        'What a `pressure` is measured in. Unset: air once it has been steady, until it could only be of water.',
         choices=('air', 'fresh_water', 'sea_water'),
     )
+    surface_pressure: float | None = parameter(
+        None,
+        'What a `pressure` in water reads at the surface; 0 if it reads the excess over the air. Unset: one '
+        'atmosphere, or the first pressure if that is less.',
+        unit='Pa',
+        at_least=0,
+        at_most=120_000,
+    )
+    landmark: str = parameter('', 'The anchor of a `range` whose messages do not name it, as with a topic for each.')
     time_offset: float | None = parameter(
         None,
         "Added to the input's stamps. Unset: learned for a source of fixes, where the motion shows it.",
@@ -205,6 +231,18 @@ class Sensor:
         above=0,
         live=True,
     )
+    # No parameter. It is the `type` that the file states, if that is a plug-in's. `type` is then the kind of ours that
+    # the plug-in reads its messages into, so that nothing else need know. With a model, the two are equal.
+    plugin: str = ''
+
+    @property
+    def stated_type(self) -> str:
+        return self.plugin or self.type
+
+    @property
+    def has_model(self) -> bool:
+        """Its plug-in gives a whole sensor model."""
+        return bool(self.plugin) and self.plugin == self.type
 
     @property
     def may_be_increments(self) -> bool:
@@ -218,10 +256,14 @@ class Sensor:
     @property
     def is_compass(self) -> bool:
         """It fuses an absolute yaw that counts from east or north, and not from the map's x axis."""
+        if self.has_model:
+            return self.axes('pose') == (5,)
         return self.type in ('imu', 'heading') and 5 in self.axes('pose') and not (self.differential or self.relative)
 
     def axes(self, block: str) -> tuple[int, ...]:
         """The selected axes of a block: 0 to 2 for its first quantity, 3 to 5 for its second."""
+        if self.type == UNLOADED or (block == 'reading' and not self.has_model):
+            return ()
         if block == 'range':
             return (0,) * ('range' in self.fuse)
         if (block == 'sighting') != (self.type == 'landmark') or (block == 'velocity' and not self.world_axes):
@@ -354,7 +396,9 @@ class Settings:
 
     gravitational_acceleration: float = parameter(9.80665, 'Magnitude of gravity.', unit='m/s²', at_least=0)
     datum: Vector | None = parameter(
-        None, 'Latitude °, longitude ° and altitude m of the world origin. Unset: where the first fixes agree.'
+        None,
+        'Latitude °, longitude ° and altitude m above the WGS84 ellipsoid, of the world origin. Unset: where the first '
+        'fixes agree.',
     )
     map_yaw: float = parameter(
         0.0,
@@ -395,3 +439,7 @@ class Settings:
     def has_both_frames(self) -> bool:
         """Whether the odom frame is published beside the map."""
         return self.publish_odom_frame and self.world != self.odom_frame
+
+    def implies_water(self, gauge: Sensor) -> bool:
+        """For a pressure with no `fluid`."""
+        return gauge.surface_pressure is not None or any(each.stated_type == 'dvl' for each in self.sensors.values())

@@ -68,6 +68,7 @@ class Fault(NamedTuple):
     clears: tuple[str, ...] = ()  # states that become zero,
     into: str = ''  # after they have been added to that state, or to `pose`; `forward` is the speed
     raises: str = ''  # a scale of noise that has been higher all along; or is from now on, with `renews`
+    is_once: bool = False  # what that noise drives has stepped instead, so the scale itself stays
     begins: str = ''  # modes
     ends: str = ''
     age: float = 0.0  # s; it began at least this long ago
@@ -186,9 +187,10 @@ DRIFT_RISES = (
     Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, TRAVELS | TURNS, raises='turn_noise'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, _DRIVEN, raises='position_drift'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, TRAVELS, raises='heading_drift'),
-    Fault('bias steps', tuned.EARLY_RISE_RATE, PER_REVIEW, GYRO, raises='calibration_drift'),
 )
-NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES)
+# As after a knock, or a change of temperature. It comes with no surprise, and would later pass for noise.
+BIAS_STEPS = Fault('bias steps', tuned.EARLY_RISE_RATE, PER_REVIEW, GYRO, raises='calibration_drift', is_once=True)
+NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES, BIAS_STEPS)
 
 OF_ODOMETRY = (*PUSHES, *SLIPS, *STICKING)  # what any sensor of the world may show
 

@@ -1,7 +1,7 @@
 """Decoded messages, exactly as they came: nothing here has been screened. Stamps are integer nanoseconds."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rolf_ros.maths.geometry import Transform
 
@@ -65,6 +65,14 @@ class Heading(NamedTuple):
     orientation: Sequence[float]
 
 
+class Degrees(NamedTuple):
+    """Float64, as a heading."""
+
+    angle: float
+    stamp: None = None
+    frame: str = ''
+
+
 class Pressure(NamedTuple):
     """FluidPressure."""
 
@@ -101,7 +109,30 @@ class StampedTransform(NamedTuple):
     transform: Transform
 
 
-Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Pressure | Range
+class Reading(NamedTuple):
+    """What a plug-in's own model is to see of a message."""
+
+    stamp: int
+    frame: str  # the sensor's
+    values: Sequence[float]
+    variance: float = 0.0  # m², of each position that the model locates; 0: unknown
+    yaw_variance: float = 0.0
+
+
+class Whole(NamedTuple):
+    """A message of any type, for a plug-in to read."""
+
+    stamp: int | None  # of its header, if it has one
+    fields: Any  # as ROS names them
+    usual: Any = None  # the same message as one of the records above, if it is of such a type
+
+
+def whole(fields: Any, usual: Any = None) -> Whole:
+    stamp = getattr(getattr(fields, 'header', None), 'stamp', None)
+    return Whole(stamp.sec * 1_000_000_000 + stamp.nanosec if hasattr(stamp, 'nanosec') else None, fields, usual)  # type: ignore[union-attr]
+
+
+Stamped = Odometry | Pose | Twist | Imu | NavSatFix | Heading | Degrees | Pressure | Range | Reading | Whole
 SensorMessage = Stamped | list[StampedTransform]  # the list is a TFMessage, which may hold sightings of landmarks
 
 SENSOR_TYPES: dict[str, tuple[str, ...]] = {
@@ -110,9 +141,22 @@ SENSOR_TYPES: dict[str, tuple[str, ...]] = {
     'twist': ('geometry_msgs/msg/TwistWithCovarianceStamped', 'geometry_msgs/msg/TwistStamped'),
     'imu': ('sensor_msgs/msg/Imu',),
     'gnss': ('sensor_msgs/msg/NavSatFix',),
-    'heading': ('geometry_msgs/msg/QuaternionStamped',),
+    'heading': (
+        'geometry_msgs/msg/QuaternionStamped',
+        'sensor_msgs/msg/Imu',
+        'geometry_msgs/msg/PoseWithCovarianceStamped',
+        'std_msgs/msg/Float64',
+    ),
     'pressure': ('sensor_msgs/msg/FluidPressure',),
     'range': ('sensor_msgs/msg/Range',),
     'landmark': ('tf2_msgs/msg/TFMessage',),
 }
 """The ROS types that each kind of sensor accepts, the usual one first."""
+
+
+def usual_kinds() -> dict[str, str]:
+    """The kind of sensor that each ROS type is, where no file says. A number or a transform may be anything."""
+    kinds = {name: kind for kind, names in reversed(SENSOR_TYPES.items()) for name in names}
+    return {
+        name: kind for name, kind in kinds.items() if name not in ('std_msgs/msg/Float64', 'tf2_msgs/msg/TFMessage')
+    }

@@ -93,13 +93,16 @@ def _identity(sensor: Sensor, settings: Settings) -> dict[str, Any]:
     """All that gives an input's calibration and poses their meaning, less what is unset."""
     options = ('differential', 'relative', 'own_origin', 'world_axes', 'clockwise_from_north', 'yaw_offset', 'fluid')
     identity = {
-        'type': sensor.type,
+        'type': sensor.stated_type,
         'topic': sensor.topic,
         'fuse': ' '.join(sorted(sensor.fuse)),
         **{key: getattr(sensor, key) for key in options},
         'keeps_gravity': not sensor.remove_gravity,
+        'landmark': sensor.landmark,
     }
     identity = {key: value for key, value in identity.items() if value}
+    if sensor.surface_pressure is not None:
+        identity['surface_pressure'] = sensor.surface_pressure
     for group in ('mount', 'origin', 'calibration'):
         members = vars(getattr(sensor, group)).items()
         identity.update({f'{group}.{key}': np.array(value).tolist() for key, value in members if value is not None})

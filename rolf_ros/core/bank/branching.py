@@ -548,7 +548,7 @@ def _take_steps(
 
 
 def _note_fault(hypothesis: Hypothesis, row: FaultRow, size: float) -> None:
-    if row.raises >= 0:
+    if row.raises >= 0 and not row.fault.is_once:
         hypothesis.log_scales.values[row.raises] += math.log(1 + NOISE_RISE * size)
     if row.count >= 0:
         hypothesis.counts.values[row.count] += 1.0
@@ -587,7 +587,7 @@ def _leading_step(
     leading = LeadingStep(innovation, K, hypothesis.log_scales.copy(), residual.R.diagonal(), evidence.scales)
     if best.row is not None and best.effect is not None:
         leading.A = best.effect.A
-        if best.row.raises >= 0:
+        if best.row.raises >= 0 and not best.row.fault.is_once:
             leading.raised = best.row.raises
             leading.rise = 1 + NOISE_RISE * best.size
     return leading
