@@ -510,6 +510,8 @@ def _take_steps(
                 tails.limit_rise(
                     bank, parent, candidate.effect.risen, NOISE_RISE * candidate.size, candidate.effect.fits
                 )
+            for change in candidate.row.changes:  # a step of a constant is drift, and no part of its prior
+                bank.drift.values[change.entry] += change.opens
             residual = candidate.effect.apply(bank.structure, hypothesis, innovation.residual, candidate.size)
             innovation = Innovation(residual, hypothesis.Sigma)
             _note_fault(hypothesis, candidate.row, candidate.size)
