@@ -123,10 +123,10 @@ VELOCITY_ERROR_TIME = 1.0  # s for which an error of a receiver's velocity lasts
 LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is over, however slowly they come
 
 # Calibration: deviation before anything is learned
-TAIL_CHANCE = 0.03  # that a constant is far from the usual, as by the alternatives below
-CALIBRATED_SHARE = 0.2  # of its usual deviation, which a constant has on the half of all robots that were calibrated
-WHEEL_SCALE = 0.03  # tyre wear and load
-TURN_SCALE = 0.08  # the effective track is seldom the measured one
+TAIL_CHANCE = 0.005  # that a constant is far from the usual, as by the alternatives below
+CALIBRATED_SHARE = 0.05  # of its usual deviation, which a constant has on the half of all robots that were calibrated
+WHEEL_SCALE = 0.02  # tyre wear and load
+TURN_SCALE = 0.06  # the effective track is seldom the measured one
 WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
 UNCHECKED_TURN_SCALE = 0.2  # between the two, where no fix will ever decide
 YAW_RATE_BIAS = 0.01  # rad/s while driving, from unequal wheels; reported as `veer`
@@ -143,7 +143,7 @@ IMU_TILT = 0.03  # rad; of its roll and its pitch on the robot, against what TF 
 COMPASS_OFFSET = 0.1  # rad; declination and mounting
 CALIBRATION_TIME = 2e4  # s in which each of those drifts by its own deviation
 UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias, in a model with no tilt
-RANGE_SCALE = 0.05  # a radio's clock, or a tag's printed size
+RANGE_SCALE = 0.015  # a radio's clock, or a tag's printed size
 DISTORTION = 1.0  # of a camera's distances off its axis: at worst they are depths along it
 RANGE_BIAS = 0.12  # m; one anchor's antenna delay and survey
 WRONG_BIAS = 0.3  # m; the alternative to that: an antenna delay that was never calibrated
@@ -264,5 +264,6 @@ TAKEN_OVER_ATTITUDE = 0.25  # rad²; the variance of the attitude after that
 CHECKPOINT_PERIOD = 5.0  # s between two notes of the calibration; longer than trouble takes to show
 CALM_SHARE = 0.75  # of the fixes in such a period that the bank must have predicted; outliers alone leave more
 
-X5 = 0.25
+X5 = 0.1
 X6 = 0.0015625
+X7 = 0.1

@@ -67,7 +67,7 @@ class Structure:
         self.lags: list[int] = self.ending_in('.lag')
         self.kappas: list[int] = self.ending_in('_scale')
         self.gyro_biases: list[int] = self.ending_in('.gyro_bias.x', '.gyro_bias.y', '.gyro_bias.z')
-        self.currents: list[int] = layout.indices(faults.CURRENT)
+        self.currents: list[int] = layout.indices(*[each.name for each in layout.states if each.tail and each.change])
         self.tilts: list[int] = self.ending_in('.tilt.x', '.tilt.y')
         self.body_fixed: list[int] = self.tilts + self.ending_in('.lever_arm.x', '.lever_arm.y')
         self.deviations = layout.column('deviation')

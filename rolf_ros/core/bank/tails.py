@@ -59,7 +59,7 @@ class Likelihood:
 def review(bank: Bank, entries: list[int]) -> None:
     """Give the entries of one constant the prior that the leader's readings call for."""
     first: TailedPrior = bank.priors[entries[0]]
-    narrow = CALIBRATED_SHARE**2 if first.mean == 0.0 else 1.0  # a given value has its own deviation
+    narrow = CALIBRATED_SHARE**2 if first.mean == 0.0 and entries[0] in bank.structure.gyro_biases else 1.0  # a given value has its own deviation
     calibrated = _log_odds(bank, entries, narrow, 0.0) + math.log((1 - TAIL_CHANCE) / 2)
     usual = _log_odds(bank, entries, 1.0, 0.0) + math.log((1 - TAIL_CHANCE) / 2)
     far = _log_odds(bank, entries, 0.0, 1.0) + math.log(TAIL_CHANCE)

@@ -44,8 +44,9 @@ def unseen_motion(model: Model) -> list[State]:
 
 
 def lag(source: Source) -> list[State]:
-    """Behind the odometry, unless the file gives it."""
-    return [] if source.timed else [for_input(source, suspected('lag', tuned.LAG))]
+    """Behind the odometry, unless the file gives it. Two clocks that differ also drift apart."""
+    state = suspected('lag', tuned.LAG)._replace(change=1 / tuned.CURRENT_TIME)
+    return [] if source.timed else [for_input(source, state)]
 
 
 def lever_arm(model: Model, source: Source) -> list[State]:

@@ -25,7 +25,7 @@ class Gyro(Twist):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        biases = [calibration(_BIASES[axis - ROLL_RATE], tuned.GYRO_BIAS, needs_fixes=False) for axis in source.axes]
+        biases = [calibration(_BIASES[axis - ROLL_RATE], tuned.GYRO_BIAS, needs_fixes=False, tail=tuned.X7) for axis in source.axes]
         return [calibration('gyro_scale', tuned.GYRO_SCALE), *biases, *tilt.states(source)]
 
     def describe(self, of: Axis) -> None:

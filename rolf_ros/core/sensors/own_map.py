@@ -37,7 +37,7 @@ from rolf_ros.maths.geometry import (
     wrap,
     yaw_of,
 )
-from rolf_ros.maths.matrices import Jacobian, identity_rows
+from rolf_ros.maths.matrices import Jacobian, identity_rows, jacobian_of
 
 # A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.
 _MAP_MOVED = Fault('map moved', faults.OFFSET_BEGINS.rate, faults.PER_TICK, steps=('.map place',))
@@ -71,6 +71,7 @@ class OwnMap(Fix):
         self._yaw = self.own('map yaw')
         self._scale = self.own('map_scale')
         self._tilt = self.own_axes('map_tilt')
+        self._mask = jacobian_of(1 - indicator(structure.size, self._scale))
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
@@ -176,6 +177,10 @@ class OwnMap(Fix):
             transitions.append(Transition(x, Jacobian(self._place, rows), noise))
         state.bank.transform(transitions)
         state.tied = {**state.tied, self.number: reading}
+
+    def gain_mask(self, state: FilterState, reading: Measurement) -> Jacobian:
+        """Only other sensors teach its scale. To its own readings, a smaller map always seems to move more smoothly."""
+        return self._mask
 
     def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
         if not witness.has_watched(state.histories.get(self.number), start, end):

@@ -93,7 +93,7 @@ class Sighting(LandmarkSensor):
             *declaring.unseen_motion(model),
             *declaring.lag(source),
             *declaring.lever_arm(model, source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE)),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, tuned.WRONG_SCALE)),
             declaring.for_input(source, declaring.suspected('distortion', tuned.DISTORTION)),
             *declaring.error_states(source),
         ]
