@@ -29,7 +29,7 @@ _TYPES_OF_CALIBRATION = {
     **dict.fromkeys(('hard_iron', 'magnetic_offset'), ('magnetometer',)),
     'range_scale': ('range', 'landmark'),
     'range_bias': ('range',),
-    'lever_arm': ('gnss', 'pose', 'odometry', 'range', 'landmark'),
+    'lever_arm': ('gnss', 'pose', 'odometry', 'range'),
 }
 _ALWAYS_ABSOLUTE = {
     'gnss': 'GNSS; `datum` sets the origin',

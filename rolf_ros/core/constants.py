@@ -17,7 +17,7 @@ NEAR_PRUNE_THRESHOLD = 6.0  # the same, for one that puts the robot in the leade
 FAINT = 0.05  # weight under which a hypothesis in the leader's place is a look-alike
 LOOK_ALIKES = 2  # kept beside the leader however faint, since a steady error needs time to show; each costs CPU
 MERGE_THRESHOLD = 0.5  # divergence under which two hypotheses are one
-ELSEWHERE = 4.0  # σ between two poses that are different places
+ELSEWHERE = 4.0  # σ between two poses that are different places, or between motion and rest
 CLUSTER_WIDTH = 4.0  # variances of the likeliest branch, for each axis of position, that span a cluster
 DOUBT = 0.1  # probability of being elsewhere at which the 99 % ellipse reaches there, and the status says so
 HOLD_ODDS = 10.0  # that a jump needs against an offset, to be followed within the patience; noise alone gives 3
@@ -48,7 +48,6 @@ KNOWN_HEADING = 0.25  # rad² under which a heading counts as known
 UNKNOWN_HEADING = 1.0  # rad² over which it could be anything
 STRAIGHT_HEADING = 0.01  # rad² under which the arc of an error of heading is taken for its tangent
 HEADING_LEAD = 0.1  # log odds for the heading that was being published, so that it stays until there is evidence
-CLEAR_SPEED = 4.0  # σ at which a velocity has a direction
 LEVELLING_TOLERANCE = 0.5  # share of gravity by which an acceleration may differ from it, and still show the vertical
 REVERSING = 2.0  # m driven backwards that count as much against a heading as a factor of e
 LONGEST_REVERSE = 24.0  # m net, after which the heading is sought anew
@@ -83,7 +82,6 @@ PRIOR_EVENTS = 0.3  # each rate counts as this many events seen, so that the fir
 
 # Faults: how large, and how long
 SIZE_STEP = 4.0  # from one deviation of a mixture of sizes to the next; finer steps change nothing
-SMALLEST_STEP = 3.0  # σ of the innovation; the first such deviation, for a step of the position
 SMALLEST_SHARE = 0.4  # of outliers and jumps that have the smallest size; small errors are the commonest
 LARGER_SHARES = (0.3, 0.27, 0.22, 0.2, 0.01)  # of the rest; the last is for a reading that is wild beyond all measure
 SMALLEST_OFFSET_SHARE = 0.04  # such an offset is too like an error of the model to be waited out; most count as none
@@ -104,14 +102,11 @@ CURRENT_SPEED = 0.4  # m/s; rivers, tides and moving floors
 CURRENT_TIME = 1500.0  # s in which one changes by its own size
 SUDDEN_CHANGE = 0.2  # share of the wheels' speed that is a step and no trend
 SUDDEN_STEP = 0.2  # rad, m or m/s; the same between two readings of a fast sensor
-COMPASS_JUMP = 0.2  # rad; the same of a compass that turns the odom frame
 LANDMARK_PATIENCE = 5.0  # times the patience: unlike an offset, a tag that has been moved stays so
 REVIEW_PERIOD = 2.0  # s between two looks for faults that come with no surprise
 OLDEST_FAULT = 2.0  # s before a reading, at most, in which the fault that it shows began
 OUT_OF_SIGHT = 2.0  # s after which a landmark comes into view anew
-STALE_SPEED = 2.0  # s after which a change of the wheels' speed is no longer sudden
 REPEAT_PERIOD = 0.5  # s between two weighings of a fix that repeats its value
-MOVED_ON = 4.0  # σ of such a fix that the robot may travel before the fix is frozen
 
 # A step in the fixes that a sensor of motion over the ground denies
 DENIED_ODDS = 0.02  # factor on the rate of jumps and pushes; the witness may err, so their hypothesis must live on
@@ -124,7 +119,7 @@ LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is ov
 
 # Calibration: deviation before anything is learned
 TAIL_CHANCE = 0.005  # that a constant is far from the usual, as by the alternatives below
-CALIBRATED_SHARE = 0.05  # of its usual deviation, which a constant has on the half of all robots that were calibrated
+AFLOAT = 0.05  # the same of a current
 WHEEL_SCALE = 0.02  # tyre wear and load
 TURN_SCALE = 0.06  # the effective track is seldom the measured one
 WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
@@ -138,6 +133,8 @@ LEAST_LAG = 0.003  # s; a shorter one is not removed from the output
 LEAST_REPORTED_LAG = 0.01  # s
 GYRO_SCALE = 0.01  # a MEMS data sheet
 GYRO_BIAS = 0.02  # rad/s; likewise
+WRONG_GYRO_BIAS = 0.1  # rad/s; the alternative to that, of a cheap chip
+ZEROED_SHARE = 0.05  # of the usual one, which is left where the driver zeroes it, as about half do
 ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
 IMU_TILT = 0.03  # rad; of its roll and its pitch on the robot, against what TF says
 COMPASS_OFFSET = 0.1  # rad; declination and mounting
@@ -161,7 +158,7 @@ HEADING_DRIFT = 1.5e-5  # s; the same, over its squared turn rate
 VELOCITY_DRIFT = 1e-3  # s; the same for an accelerometer, over its squared acceleration
 CRAWL = 0.3  # m/s or rad/s; under this, errors no longer fall with the speed
 SLOW_ERROR = 0.025  # share of a fix's stated variance that is a Gauss-Markov error
-SIGHTING_SLOW_ERROR = 0.1  # the same of a sighting's
+CORRELATED_SHARE = 0.1  # the same for GNSS and for sightings, whose errors are known to last
 RANGE_SLOW_ERROR = 0.5  # and of a range's
 SLOW_ERROR_TIME = 25.0  # s; its time constant, as for satellite geometry
 SLOW_ERROR_WAY = 0.3  # m of travel over which that of a range or a sighting changes, as reflections and views do
@@ -187,8 +184,7 @@ MOST_SCALE = 1e4
 MOST_DRIFT = 1e5
 LEAST_FIX_NOISE = 0.15  # share of the stated variance; smooth fixes look far better than they are
 LEAST_SLOW_ERROR = 0.0015625  # likewise
-LEAST_LOCALISER_ERROR = 0.25  # likewise, of a localiser, whose error is nearly all slow
-LEAST_MULTIPATH = 0.25  # likewise, of a range: at rest it never shows, and would be taken for a bias
+LEAST_CORRELATED = 0.25  # likewise, of a localiser and of a range: at rest that never shows, and would pass for a bias
 LEAST_DRIFT = 0.05  # share of a drift above; calm spells must not teach that there is none
 
 # Rates
@@ -202,7 +198,6 @@ LEAST_RATE_VARIANCE = 1e-8  # no reading is taken to be steadier than this
 MOST_RATE_VARIANCE = 1.0  # a larger statement is a placeholder
 CAUTION = 10.0  # the most that a rate's stated variance counts for, over the one that it shows, where fixes can tell
 NOISE_MEMORY = 100  # readings over which a sensor's noise is measured
-WILDEST_NOISE = 3.0  # σ at which one reading's part in that is cut off
 SMOOTHING_TIME = 1.0  # s over which a channel's mean is taken
 PERIOD_MEMORY = 16  # and its period
 PERIODS_IN_A_GAP = 4.0  # a longer interval says little about the period
@@ -218,7 +213,6 @@ SHORTEST_STEP = 0.045  # s; a change over less says nothing of a rate
 POOL_TIME = 0.045  # s over which fast attitudes and heights make one update
 POOL_TIME_WITH_TURNS = 0.09  # s; the same where a turn rate is measured
 SPEED_POOL_TIME = 0.1775  # s; the same for steady speeds beside an accelerometer
-POOL_GAP = 0.09  # s between two readings that are not pooled
 LARGEST_POOL = 100  # readings
 CLONE_PERIOD = 0.5  # s after which the pose that would bridge a gap in the odometry is cloned anew
 BRIDGED_GAP = 0.5  # s between two poses of dead reckoning, after which the later makes up for a gap
@@ -229,12 +223,11 @@ REST_BLOCK = 1.0  # s of rest that must follow a gyro's readings before they cou
 REST_ONSET = 0.5  # s of it before the pose is held
 FEWEST_REST_READINGS = 3  # of the wheels, before the pose is held
 REST_ONSET_GATE = 2.75  # σ; stricter than the gate, until the pose is held
-REST_BIAS_GATE = 3.0  # σ of a gyro's bias
 UNWITNESSED_BIAS = 0.01  # rad/s; with no wheels that measure turns, more could be a slow turn on the spot
 LARGEST_REST_RATE = 0.15  # m/s or rad/s; of one reading
 CRAWL_GATE = 1.83  # σ of the wheels' sum over a rest that shows it to have been a crawl
-HIDDEN_TURN = 0.1  # odds that a rest is a turn too slow for the wheels to show: most stops are real
-HIDDEN_TURN_RATE = 0.02  # rad/s; the deviation of such a turn
+HIDDEN_ODDS = 0.1  # that a rest is a crawl or a turn, too slow for one reading to show: most stops are real
+HIDDEN_RATE = 0.02  # m/s or rad/s; the deviation of such a motion
 
 # Ranges
 SEARCH_PERIOD = 0.5  # s between two searches for other positions that fit them
@@ -255,7 +248,6 @@ CONFIRMED = 0.35  # s of further fixes that must bear out a push or a slip: the 
 
 # The follower, which ends a lock-out
 FOLLOWER_NOISE = 4.0  # (m/s)²/s; loose enough for any vehicle
-FOLLOWER_START_SPEED = 10.0  # m/s; deviation
 FOLLOWER_ANGLE = 0.3  # rad; the error that it is charged for each angle of a fix, since it follows none
 FOLLOWER_MARGIN = 1.0  # log likelihood by which it must beat the bank
 FOLLOWER_LENIENCE = 4.0  # times the patience, for which the bank may ignore fixes that it predicts
@@ -263,7 +255,3 @@ SHORTEST_LOCK_OUT = 1.0  # s, whatever the patience
 TAKEN_OVER_ATTITUDE = 0.25  # rad²; the variance of the attitude after that
 CHECKPOINT_PERIOD = 5.0  # s between two notes of the calibration; longer than trouble takes to show
 CALM_SHARE = 0.75  # of the fixes in such a period that the bank must have predicted; outliers alone leave more
-
-X5 = 0.1
-X6 = 0.0015625
-X7 = 0.1

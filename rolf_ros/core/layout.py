@@ -10,20 +10,28 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.maths.arrays import Array
 
 
+class Tail(NamedTuple):
+    """What makes the prior of a constant a mixture; see `bank/tails.py`."""
+
+    deviation: float  # on the few robots where it is far off
+    chance: float = tuned.TAIL_CHANCE
+    zeroed: float = 1.0  # share of its usual deviation that is left where the driver removes it, as half of them do
+    needs_check: bool = False  # it shows only against another input
+
+
 class State(NamedTuple):
     """Some entries of the state vector, and how they behave when nothing measures them."""
 
     name: str
     size: int = 1
     deviation: float = 0.0  # at the start, where the value is zero
-    tail: float = 0.0  # the deviation on the few robots where it is far from zero; see `bank/tails.py`
+    tail: Tail | None = None
     noise: float = 0.0  # variance gained each second
     lifetime: float = math.inf  # s; time constant of its decay to zero
     change: float = 0.0  # variance gained each second, over its own square
     clone_of: str = ''  # `position` or `orientation`, if it is an earlier value of that
     in_world: str = ''  # `position` or `orientation`, if it is one of something else that turns with the world
     needs_fixes: bool = False  # a Schmidt (consider) state in any update but that of a fix
-    needs_check: bool = False  # its tail shows only against another input
     steady: bool = False  # its noise is as stated, whatever is learned of the drift of other calibration
     shared: bool = False  # the robot has one, whichever sensors declare it
 

@@ -2,6 +2,7 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.branching cimport Branches, Evidence, branch
+from rolf_ros.core.bank.structure cimport TailedConstant
 from rolf_ros.core.motion.rest cimport Rest, give_back, set_rest
 from rolf_ros.core.outputs.readout cimport Robot
 from rolf_ros.core.sensors.base cimport Sensor, add_source
@@ -21,5 +22,5 @@ cdef int _reduce(FilterState state, Evidence evidence, Branches branches) except
 
 cdef int _learn_noise(FilterState state, Sensor sensor, Evidence evidence, Branches branches) except -1
 
-@cython.locals(entries=list)
+@cython.locals(constant=TailedConstant)
 cdef int _review_priors(FilterState state, Sensor sensor, Evidence evidence) except -1

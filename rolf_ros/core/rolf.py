@@ -75,10 +75,9 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 
 
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
-    if sensor.IS_ABSOLUTE:
-        structure = state.bank.structure
-        for entries in structure.tails if evidence.is_checked else structure.unchecked_tails:
-            tails.review(state.bank, entries)
+    for constant in state.bank.structure.tails:
+        if sensor.IS_ABSOLUTE and (evidence.is_checked or not constant.needs_check):
+            tails.review(state.bank, constant)
 
 
 class RolfFilter(Filter):

@@ -13,7 +13,7 @@ from rolf_ros.maths.matrices cimport Vector, vector_of
 
 cdef Py_ssize_t ACCELERATION, FORWARD, POSITION_DRIFT_SCALE, PUSHED, SLIPPING, SPEED_NOISE_SCALE, STUCK
 cdef Py_ssize_t TURN_NOISE_SCALE
-cdef double BELIEVED, CONFIRMED, GATE, INSTANT, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
+cdef double BELIEVED, CONFIRMED, GATE, INSTANT, MARGIN, OLDEST_FAULT, SUDDEN_CHANGE, TICK
 cdef long long SECOND
 
 cdef class SourceHistory:

@@ -19,7 +19,7 @@ from rolf_ros.core.bank.structure import (
     STUCK,
     TURN_NOISE_SCALE,
 )
-from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, STALE_SPEED, SUDDEN_CHANGE, TICK
+from rolf_ros.core.constants import BELIEVED, CONFIRMED, GATE, MARGIN, OLDEST_FAULT, SUDDEN_CHANGE, TICK
 from rolf_ros.core.context import Context
 from rolf_ros.core.motion import inflation, stuck
 from rolf_ros.core.motion.coasting import Coasting, Deadlines
@@ -386,7 +386,7 @@ class FilterState:
         """The change of the wheels' speed since then if it is sudden, and else 0."""
         history = self.histories.get(source)
         wheels = self.rates.live(FORWARD, self.stamp)
-        if wheels is None or history is None or history.speed is None or self.elapsed(source, stamp) > STALE_SPEED:
+        if wheels is None or history is None or history.speed is None or self.elapsed(source, stamp) > OLDEST_FAULT:
             return 0.0
         now = wheels.value * wheels.of.sign
         before: float = history.speed

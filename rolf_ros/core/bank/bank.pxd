@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.kalman cimport Innovation, Residual, Sensitivity, Slopes
-from rolf_ros.core.bank.structure cimport Structure
+from rolf_ros.core.bank.structure cimport Structure, TailedConstant
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, vector_of
 
 
@@ -138,5 +138,5 @@ cdef list _groups(Structure structure, list moments, bint merges)
 @cython.locals(divergence=double)
 cdef bint _are_alike(Moments a, Moments b) except -1
 
-@cython.locals(first=Hypothesis, member=Hypothesis, k=Py_ssize_t, d=Vector, entries=list, entry=Py_ssize_t)
+@cython.locals(first=Hypothesis, member=Hypothesis, k=Py_ssize_t, d=Vector, constant=TailedConstant, entry=Py_ssize_t)
 cdef Hypothesis _merged(Structure structure, list group)

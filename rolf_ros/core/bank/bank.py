@@ -606,8 +606,8 @@ def _merged(structure: Structure, group: list[Hypothesis]) -> Hypothesis:
         portion = member.weight / merged.weight
         d = errors[k]
         d.add(centre, -1.0)
-        for entries in structure.tails:  # their spread would cancel the little that is known of a suspected constant
-            for entry in entries:
+        for constant in structure.tails:  # their spread would cancel the little that is known of a suspected constant
+            for entry in constant.entries:
                 d.values[entry] = 0.0
         merged.Sigma.add(member.Sigma, portion)
         merged.Sigma.add_outer(d, portion)

@@ -9,8 +9,8 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_rows
 
 cdef Py_ssize_t MOST_BRANCHES, STUCK
 cdef double ANY_ANGLE, HOLD_ODDS, IMPATIENT_JUMP_ODDS, NOISE_RISE, OFFSET_EXCESS, OFFSET_SHAPE, PRIOR_EVENTS
-cdef double PRUNE_THRESHOLD, REVERSED_SCALE_ODDS, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT
-cdef double SMALLEST_STEP, SURPRISE, TICK, _JUST_BEGUN
+cdef double PRUNE_THRESHOLD, REVERSED_SCALE_ODDS, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT, SURPRISE
+cdef double TICK, _JUST_BEGUN
 
 cdef class Change:
     cdef public Py_ssize_t entry, into
@@ -121,8 +121,8 @@ cdef Jacobian _with_columns(dict columns, Py_ssize_t size)
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 
 @cython.locals(
-    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t,
-    has_gained=bint,
+    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, change=Change, A=Jacobian, best=Branch,
+    k=Py_ssize_t, has_gained=bint,
 )
 cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, Branches branches) except -1
 

@@ -28,7 +28,6 @@ from rolf_ros.core.constants import (
     SETTLING_WEIGHT,
     SHORT_OFFSETS,
     SLIP_DOUBT,
-    SMALLEST_STEP,
     SURPRISE,
     TICK,
 )
@@ -375,7 +374,7 @@ def _effect(
     # A step of the position has no size of its own. It is at least as large as a surprise.
     step = 0.0
     for i in range(positions):
-        step += SMALLEST_STEP**2 * (known.S.at(i, i) / positions + evidence.slow_variance / positions)
+        step += SURPRISE**2 * (known.S.at(i, i) / positions + evidence.slow_variance / positions)
 
     for i in range(R.height):
         if row.ignores_position and i < positions:

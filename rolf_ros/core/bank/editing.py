@@ -34,13 +34,12 @@ def take_as_priors(bank: Bank, entries: Iterable[int]) -> None:
     """Those constants have been set anew. What the leader has of each is now the usual part of its prior."""
     bank.unshare()
     leader = bank.leader()
-    tails = bank.structure.model.layout.column('tail')
+    far = {entry: constant.far for constant in bank.structure.tails for entry in constant.entries}
     priors = dict(bank.priors)
-    for entry in entries:
-        if tails[entry]:
-            usual = leader.Sigma.at(entry, entry)
-            priors[entry] = TailedPrior(leader.x.at(entry), usual, max(tails[entry] ** 2, usual), usual)
-            bank.drift.put(entry, 0.0)
+    for entry in far.keys() & entries:
+        usual = leader.Sigma.at(entry, entry)
+        priors[entry] = TailedPrior(leader.x.at(entry), usual, max(far[entry], usual), usual)
+        bank.drift.put(entry, 0.0)
     bank.priors = priors
 
 

@@ -28,7 +28,7 @@ def fault_table(structure: Structure, number: int, axes: tuple[int, ...], condit
     positions = sum(axis < ROLL for axis in axes)
     rows = []
     for place, fault in enumerate(structure.declarations[number].faults):
-        if not _applies(fault, conditions, names):
+        if not applies(fault, conditions, names):
             continue
         row = FaultRow(fault)
         row.rate *= fault.if_denied if conditions & faults.DENIED else 1.0
@@ -75,7 +75,7 @@ class _Names:
         return [entry for name in names for entry in self.entries(name)]
 
 
-def _applies(fault: Fault, conditions: int, names: _Names) -> bool:
+def applies(fault: Fault, conditions: int, names: _Names) -> bool:
     """Its conditions hold, and the robot has a state that it is about."""
     if conditions & fault.when != fault.when or conditions & fault.unless:
         return False

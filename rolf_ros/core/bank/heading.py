@@ -48,7 +48,7 @@ def is_fast(bank: Bank) -> bool:
     """Whether the leader's velocity is plainly not zero."""
     velocity = bank.structure.model.layout.indices('linear_velocity')
     v = bank.leader().x.array()[velocity]
-    return bool(v @ v > tuned.CLEAR_SPEED**2 * bank.leader().Sigma.array()[velocity, velocity].max())
+    return bool(v @ v > tuned.ELSEWHERE**2 * bank.leader().Sigma.array()[velocity, velocity].max())
 
 
 def split(bank: Bank, pivot: Pivot, inertial: bool, guesses: Sequence[float] = ()) -> None:

@@ -6,12 +6,16 @@ from rolf_ros.maths.matrices cimport Vector, vector_of
 
 cdef double LEAST_DRIFT, MOST_DRIFT
 
+cdef class TailedConstant:
+    cdef public list entries
+    cdef public double far, chance, zeroed
+    cdef public bint needs_check
+
 cdef class Structure:
     cdef public Model robot, model
     cdef public object declarations, deviations, needs_fixes, sensors
     cdef public list sources, scales, modes, first_counts, position, heading, place, twist, rates, unseen, push, slip
-    cdef public list lags, kappas, gyro_biases, currents, tilts, body_fixed, tails, unchecked_tails, adrift_heading
-    cdef public list clones, maps, places
+    cdef public list lags, kappas, gyro_biases, changing, tilts, body_fixed, tails, adrift_heading, clones, maps, places
     cdef public dict numbers, scale_numbers
     cdef public Py_ssize_t faults, size
     cdef public bint has_fixes, has_witness, is_timed

@@ -7,7 +7,7 @@ import numpy as np
 from rolf_ros.core import faults
 from rolf_ros.core.bank.sources import Declaration, Source
 from rolf_ros.core.constants import LEAST_DRIFT, MOST_DRIFT
-from rolf_ros.core.layout import NoiseScale
+from rolf_ros.core.layout import NoiseScale, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.maths.matrices import Vector, vector_of
 
@@ -28,6 +28,17 @@ POSITION_DRIFT_SCALE, HEADING_DRIFT_SCALE, CALIBRATION_DRIFT_SCALE, VELOCITY_DRI
 
 MODES = (faults.PUSH, faults.SLIP, faults.LOST_HEADING, faults.STUCK)  # the offsets of the sources follow
 PUSHED, SLIPPING, HEADING_LOST, STUCK = range(4)
+
+
+class TailedConstant:
+    """The entries of one constant whose prior has a heavy tail, and the fields of its `Tail`."""
+
+    def __init__(self, entries: list[int], tail: Tail) -> None:
+        self.entries = entries
+        self.far: float = tail.deviation**2
+        self.chance: float = tail.chance
+        self.zeroed: float = tail.zeroed**2
+        self.needs_check: bool = tail.needs_check
 
 
 class Structure:
@@ -67,19 +78,16 @@ class Structure:
         self.lags: list[int] = self.ending_in('.lag')
         self.kappas: list[int] = self.ending_in('_scale')
         self.gyro_biases: list[int] = self.ending_in('.gyro_bias.x', '.gyro_bias.y', '.gyro_bias.z')
-        self.currents: list[int] = layout.indices(*[each.name for each in layout.states if each.tail and each.change])
+        self.changing: list[int] = layout.indices(*[each.name for each in layout.states if each.tail and each.change])
         self.tilts: list[int] = self.ending_in('.tilt.x', '.tilt.y')
         self.body_fixed: list[int] = self.tilts + self.ending_in('.lever_arm.x', '.lever_arm.y')
         self.deviations = layout.column('deviation')
-        self.tails: list[list[int]] = []  # the entries of each constant whose prior has a heavy tail
-        self.unchecked_tails: list[list[int]] = []  # those that one input can show alone
+        self.tails: list[TailedConstant] = []
         for state in layout.states:
             # y goes with x, since a prior favours no direction on the level.
             if state.tail and not (state.name.endswith('.y') and layout.indices(state.name[:-1] + 'x')):
                 beside = state.name[:-1] + 'y' if state.name.endswith('.x') else ''
-                self.tails.append(layout.indices(state.name, beside))
-                if not state.needs_check:
-                    self.unchecked_tails.append(self.tails[-1])
+                self.tails.append(TailedConstant(layout.indices(state.name, beside), state.tail))
         self.needs_fixes = layout.column('needs_fixes')  # 1 for each such entry
         self.adrift_heading: list[int] = [] if any([each.is_compass for each in declarations]) else self.heading
 

@@ -2,10 +2,11 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.bank cimport Bank, Hypothesis, TailedPrior
+from rolf_ros.core.bank.structure cimport TailedConstant
 from rolf_ros.maths.matrices cimport Matrix, Vector
 
 
-cdef double CALIBRATED_SHARE, TAIL_CHANCE, _LEAST_CHANGE, _LEAST_LOG_ODDS, _NO_VARIANCE
+cdef double _LEAST_CHANGE, _LEAST_LOG_ODDS, _NO_VARIANCE
 
 cdef class Likelihood:
     cdef public TailedPrior prior
@@ -15,8 +16,8 @@ cdef class Likelihood:
     cpdef double log_odds(self, double prior_variance) except? -1
     cpdef Vector revise(self, Matrix Sigma, Py_ssize_t entry, double prior_variance)
 
-@cython.locals(first=TailedPrior, narrow=double, is_far=double, entry=Py_ssize_t, variance=double)
-cpdef review(Bank bank, list entries)
+@cython.locals(first=TailedPrior, narrow=double, zeroed=double, is_far=double, entry=Py_ssize_t, variance=double)
+cpdef review(Bank bank, TailedConstant constant)
 
 @cython.locals(entry=Py_ssize_t, prior=TailedPrior, gain=double)
 cpdef limit_rise(Bank bank, Hypothesis hypothesis, Matrix part, double rise, Vector fits)

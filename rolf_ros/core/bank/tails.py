@@ -1,6 +1,6 @@
-"""Heavy-tailed priors. A constant θ is usual, smaller because its driver was calibrated, or on a few robots far off:
+"""Heavy-tailed priors. A constant θ is usual, smaller because its driver zeroes it, or on a few robots far off:
 
-    p(θ) = (1 − TAIL_CHANCE) (N(μ, calibrated) + N(μ, usual)) / 2 + TAIL_CHANCE N(μ, far)
+    p(θ) = (1 − chance) (N(μ, zeroed) + N(μ, usual)) / 2 + chance N(μ, far)
 
 The bank runs with one Gaussian prior N(μ, s). Dividing the posterior N(m, P) by it leaves the likelihood of all
 readings so far, which has the information J = 1 / P − 1 / s and the slope h = (m − μ) / P at μ. So any other s can be
@@ -14,7 +14,7 @@ A suspected constant thus gathers its evidence while it is all but zero, and is 
 import math
 
 from rolf_ros.core.bank.bank import Bank, Hypothesis, TailedPrior
-from rolf_ros.core.constants import CALIBRATED_SHARE, TAIL_CHANCE
+from rolf_ros.core.bank.structure import TailedConstant
 from rolf_ros.maths.matrices import Matrix, Vector
 
 _LEAST_CHANGE = 0.1  # share of the leader's variance; a smaller change is not worth the arithmetic
@@ -56,22 +56,25 @@ class Likelihood:
         return regression
 
 
-def review(bank: Bank, entries: list[int]) -> None:
-    """Give the entries of one constant the prior that the leader's readings call for."""
+def review(bank: Bank, constant: TailedConstant) -> None:
+    """Give it the prior that the leader's readings call for."""
+    entries = constant.entries
     first: TailedPrior = bank.priors[entries[0]]
-    narrow = CALIBRATED_SHARE**2 if first.mean == 0.0 and entries[0] in bank.structure.gyro_biases else 1.0  # a given value has its own deviation
-    calibrated = _log_odds(bank, entries, narrow, 0.0) + math.log((1 - TAIL_CHANCE) / 2)
-    usual = _log_odds(bank, entries, 1.0, 0.0) + math.log((1 - TAIL_CHANCE) / 2)
-    far = _log_odds(bank, entries, 0.0, 1.0) + math.log(TAIL_CHANCE)
-    near = _log_sum(calibrated, usual)
-    is_calibrated = math.exp(calibrated - near)
-    is_far = max(math.exp(far - _log_sum(near, far)) - TAIL_CHANCE, 0.0) / (1 - TAIL_CHANCE)  # none without evidence
+    narrow = constant.zeroed if first.mean == 0.0 else 1.0  # a given value has its own deviation
+    usual = _log_odds(bank, entries, 1.0, 0.0)
+    zeroed = usual if narrow == 1.0 else _log_odds(bank, entries, narrow, 0.0)
+    near = _log_sum(zeroed, usual)
+    is_zeroed = math.exp(zeroed - near)
+    near += math.log((1 - constant.chance) / 2)
+    far = _log_odds(bank, entries, 0.0, 1.0) + math.log(constant.chance)
+    is_far = math.exp(far - _log_sum(near, far))
+    is_far = max(is_far - constant.chance, 0.0) / (1 - constant.chance)  # none without evidence
 
     for entry in entries:
         seen = _likelihood(bank, bank.leader(), entry)
         prior = seen.prior
         # With this variance of the posterior, its mean is that of the mixture.
-        wanted = is_calibrated * seen.variance(narrow * prior.usual) + (1 - is_calibrated) * seen.variance(prior.usual)
+        wanted = is_zeroed * seen.variance(narrow * prior.usual) + (1 - is_zeroed) * seen.variance(prior.usual)
         wanted = is_far * seen.variance(prior.far) + (1 - is_far) * wanted
         if abs(wanted / seen.variance(prior.variance) - 1) > _LEAST_CHANGE:
             variance = 1 / max(1 / wanted - seen.information, _NO_VARIANCE) - seen.drift

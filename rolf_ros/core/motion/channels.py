@@ -19,9 +19,9 @@ from rolf_ros.core.constants import (
     SHORTEST_SILENCE,
     SLOW_PERIOD,
     SMOOTHING_TIME,
+    SURPRISE,
     TWIST_NOISE,
     USUAL_RATE_NOISE,
-    WILDEST_NOISE,
 )
 from rolf_ros.core.motion import low_pass
 from rolf_ros.core.motion.preintegration import Axis, Channel
@@ -120,7 +120,7 @@ def _measure_noise(channel: Channel, last: Channel, second_difference: float, sc
     shown = second_difference * second_difference / 6.0
     channel.noise = last.noise
     if last.count > 1:
-        wildest = WILDEST_NOISE * WILDEST_NOISE * scatter
+        wildest = SURPRISE * SURPRISE * scatter
         channel.noise += (min(shown, wildest) - last.noise) / min(last.count + 1, NOISE_MEMORY)
     if shown > channel.noise:  # a step anywhere between two readings leaves the integral unsure
         channel.roughness += (shown - channel.noise) * dt * dt * 0.25

@@ -60,7 +60,7 @@ class OdomPose(NamedTuple):
         zero, before, yaw_before = self.compasses.get(attitude.sensor, Compass(apart, apart, yaw))
         step = wrap(apart - before)
         skid = abs(wrap(yaw - yaw_before))  # wheels may be wrong by all that they have turned
-        if abs(step) > tuned.COMPASS_JUMP + skid + tuned.GATE * math.sqrt(variance):
+        if abs(step) > tuned.SUDDEN_STEP + skid + tuned.GATE * math.sqrt(variance):
             zero += step  # the compass has jumped, which is no turn
         turn = gain * wrap(zero - apart)
         pose = Transform(self.pose.translation, multiply(from_yaw(turn), self.pose.rotation))

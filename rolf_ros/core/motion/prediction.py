@@ -177,7 +177,7 @@ class PredictionStep:
         self._add_command(x, False)
         self._zero(x, self.zeroed)
         unscaled = self._unscaled_noise(x)
-        for entry in self.motion.structure.currents:  # it changes only once it has plainly shown
+        for entry in self.motion.structure.changing:  # a current or a lag changes only once it has plainly shown
             if x.values[entry] ** 2 < SURPRISE**2 * hypothesis.Sigma.at(entry, entry):
                 unscaled.put(self.motion.rows[entry], self.motion.rows[entry], 0.0)
         to_last = self._take_mean_rates(x)

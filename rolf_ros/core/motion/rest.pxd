@@ -8,8 +8,8 @@ from rolf_ros.maths.matrices cimport Matrix, identity_rows, vector_of
 
 
 cdef Py_ssize_t ACCELERATION, FEWEST_REST_READINGS, FORWARD, _FEWEST_FOR_A_SCATTER
-cdef double CRAWL_GATE, GATE, HIDDEN_TURN, HIDDEN_TURN_RATE, LARGEST_REST_RATE, LEAST_RATE_VARIANCE, POOR_RATE
-cdef double REST_BIAS_GATE, REST_BLOCK, REST_ONSET, REST_ONSET_GATE, UNWITNESSED_BIAS
+cdef double CRAWL_GATE, DOUBT, GATE, HIDDEN_ODDS, HIDDEN_RATE, LARGEST_REST_RATE, LEAST_RATE_VARIANCE, POOR_RATE
+cdef double REST_BLOCK, REST_ONSET, REST_ONSET_GATE, SURPRISE, UNWITNESSED_BIAS
 cdef long long SECOND
 
 cdef class Rest:
@@ -43,8 +43,12 @@ cpdef set_rest(Preintegrator rates, Rest rest)
 
 cpdef give_back(Preintegrator rates, dict kept_back)
 
-@cython.locals(variance=double, gain=double)
+@cython.locals(gain=double)
+cdef double _chance_of_a_crawl(Channel channel, Channel mark) except? -1
+
 cdef double _hidden_turn(Channel channel, Channel mark) except? -1
+
+cdef double _variance_of_mean(Channel channel, Channel mark) except? -1
 
 @cython.locals(variance=double)
 cdef double _scatter(Channel channel, Channel mark) except? -1

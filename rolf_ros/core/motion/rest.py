@@ -11,17 +11,18 @@ from rolf_ros.core.bank.gain_mask import gain_mask
 from rolf_ros.core.bank.kalman import Residual
 from rolf_ros.core.constants import (
     CRAWL_GATE,
+    DOUBT,
     FEWEST_REST_READINGS,
     GATE,
-    HIDDEN_TURN,
-    HIDDEN_TURN_RATE,
+    HIDDEN_ODDS,
+    HIDDEN_RATE,
     LARGEST_REST_RATE,
     LEAST_RATE_VARIANCE,
     POOR_RATE,
-    REST_BIAS_GATE,
     REST_BLOCK,
     REST_ONSET,
     REST_ONSET_GATE,
+    SURPRISE,
     UNWITNESSED_BIAS,
 )
 from rolf_ros.core.motion.preintegration import Channel, Preintegrator
@@ -92,6 +93,9 @@ class Rest:
             expected = overall if self.settled else leader.x.values[channel.of.bias]
             allowed = gate * sigma / math.sqrt(count) + self._unknown_bias(channel, channels, leader)
 
+        if not channel.of.is_gyro() and _chance_of_a_crawl(channel, start) > 1 - DOUBT:
+            return False
+
         block_gate = min(gate * sigma, LARGEST_REST_RATE)
         return not (
             abs(channel.raw - level) > GATE * sigma * math.sqrt(1 + level_variance)
@@ -102,7 +106,7 @@ class Rest:
     def _unknown_bias(self, gyro: Channel, channels: list[Channel], leader: Hypothesis) -> float:
         if self.settled:
             return 0.0
-        allowed = REST_BIAS_GATE * math.sqrt(max(leader.Sigma.at(gyro.of.bias, gyro.of.bias), 0.0))
+        allowed = SURPRISE * math.sqrt(max(leader.Sigma.at(gyro.of.bias, gyro.of.bias), 0.0))
         if self.from_the_start or _wheels_beside(gyro, channels) >= 0:
             return allowed
         return min(allowed, UNWITNESSED_BIAS)
@@ -196,15 +200,24 @@ def give_back(rates: Preintegrator, kept_back: dict[int, Channel]) -> None:
     rates.marks = [kept_back.get(number, mark) for number, mark in enumerate(rates.marks)]
 
 
-def _hidden_turn(channel: Channel, mark: Channel) -> float:
-    """The share of the wheels' mean turn rate at rest that is a turn, and not their noise.
+def _chance_of_a_crawl(channel: Channel, mark: Channel) -> float:
+    """That wheels which seem to rest have moved since the mark, too slowly for any one reading to show it.
 
-    It is the posterior mean, under a prior that is mostly zero.
+    Tested at every reading, this raises a false alarm no more often than it says, however long the rest.
     """
-    variance = _scatter(channel, mark) ** 2 / max(channel.count - mark.count, 1)
-    gain = HIDDEN_TURN_RATE**2 / (HIDDEN_TURN_RATE**2 + variance)
+    variance = _variance_of_mean(channel, mark)
+    gain = HIDDEN_RATE**2 / (HIDDEN_RATE**2 + variance)
     likelihood_ratio = math.exp(-gain * _mean(channel, mark) ** 2 / variance / 2) / math.sqrt(1 - gain)
-    return gain / (1 + likelihood_ratio / HIDDEN_TURN)
+    return 1 / (1 + likelihood_ratio / HIDDEN_ODDS)
+
+
+def _hidden_turn(channel: Channel, mark: Channel) -> float:
+    """The share of the wheels' mean turn rate at rest that is a turn, and not their noise: the posterior mean."""
+    return _chance_of_a_crawl(channel, mark) * HIDDEN_RATE**2 / (HIDDEN_RATE**2 + _variance_of_mean(channel, mark))
+
+
+def _variance_of_mean(channel: Channel, mark: Channel) -> float:
+    return _scatter(channel, mark) ** 2 / max(channel.count - mark.count, 1)
 
 
 def _scatter(channel: Channel, mark: Channel) -> float:

@@ -54,7 +54,7 @@ def _has_shown(state: FilterState, name: str) -> bool:
         return False
     mixture = state.bank.mixture()
     (entry,) = state.bank.structure.model.layout.indices(name)
-    group = next(entries for entries in state.bank.structure.tails if entry in entries)
+    group = next(each.entries for each in state.bank.structure.tails if entry in each.entries)
     is_given = any(state.bank.priors[i].mean for i in group)
     return is_given or any(mixture.x.at(i) ** 2 > tuned.SURPRISE**2 * mixture.Sigma.at(i, i) for i in group)
 

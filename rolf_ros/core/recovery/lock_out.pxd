@@ -8,8 +8,8 @@ from rolf_ros.maths.matrices cimport Vector, diagonal_entry
 
 
 cdef Py_ssize_t ROLL
-cdef double FOLLOWER_ANGLE, FOLLOWER_LENIENCE, FOLLOWER_MARGIN, FOLLOWER_NOISE, FOLLOWER_START_SPEED, GATE
-cdef double SHORTEST_LOCK_OUT, TAKEN_OVER_ATTITUDE, TICK
+cdef double FOLLOWER_ANGLE, FOLLOWER_LENIENCE, FOLLOWER_MARGIN, FOLLOWER_NOISE, GATE, SHORTEST_LOCK_OUT, START_SPEED
+cdef double TAKEN_OVER_ATTITUDE, TICK
 
 cdef class Follower:
     cdef public Vector position, velocity

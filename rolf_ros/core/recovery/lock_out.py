@@ -16,9 +16,9 @@ from rolf_ros.core.constants import (
     FOLLOWER_LENIENCE,
     FOLLOWER_MARGIN,
     FOLLOWER_NOISE,
-    FOLLOWER_START_SPEED,
     GATE,
     SHORTEST_LOCK_OUT,
+    START_SPEED,
     TAKEN_OVER_ATTITUDE,
     TICK,
 )
@@ -40,7 +40,7 @@ class Follower:
         self.velocity = Vector(position.size)
         self.pp = variance  # Σ of the position
         self.pv = 0.0
-        self.vv: float = FOLLOWER_START_SPEED**2
+        self.vv: float = START_SPEED**2
         self.missed = False  # the last fix was a surprise
         self.lead = 0.0  # s for which it has done better than the bank
 

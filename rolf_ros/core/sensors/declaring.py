@@ -3,32 +3,34 @@
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.faults import CURRENT, PUSH
-from rolf_ros.core.layout import State
+from rolf_ros.core.layout import State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import ROLL
 
 _CLOSED = 1e3  # a suspected constant starts with so small a part of its deviation that it counts for nothing
 
 
-def calibration(name: str, deviation: float, needs_fixes: bool = True, noise: float = 0.0, tail: float = 0.0) -> State:
+def calibration(
+    name: str, deviation: float, needs_fixes: bool = True, noise: float = 0.0, tail: Tail | None = None
+) -> State:
     """One constant of a sensor. A scale needs fixes: to rate readings it looks observable when it is not."""
     drift = noise + deviation**2 / tuned.CALIBRATION_TIME
     return State(name, 1, deviation, tail, drift, needs_fixes=needs_fixes)
 
 
-def geometry(name: str, deviation: float, tail: float = 0.0) -> State:
+def geometry(name: str, deviation: float, tail: Tail | None = None) -> State:
     """A constant of the layout or the medium. Unlike a bias of a MEMS chip, it is known not to drift fast."""
     return calibration(name, deviation, tail=tail)._replace(steady=True)
 
 
-def suspected(name: str, tail: float, size: int = 1) -> State:
+def suspected(name: str, deviation: float, size: int = 1, chance: float = tuned.TAIL_CHANCE) -> State:
     """A constant that is zero on most robots, and has that deviation on the others."""
-    return State(name, size, tail / _CLOSED, tail, needs_fixes=True, needs_check=True)
+    return State(name, size, deviation / _CLOSED, Tail(deviation, chance, needs_check=True), needs_fixes=True)
 
 
-def suspected_axes(name: str, tail: float, count: int) -> list[State]:
+def suspected_axes(name: str, deviation: float, count: int) -> list[State]:
     """The same for each axis of a vector, since the motion may show only some."""
-    return [suspected(f'{name}.{axis}', tail) for axis in 'xyz'[:count]]
+    return [suspected(f'{name}.{axis}', deviation) for axis in 'xyz'[:count]]
 
 
 def for_input(source: Source, state: State) -> State:
@@ -39,8 +41,8 @@ def for_input(source: Source, state: State) -> State:
 def unseen_motion(model: Model) -> list[State]:
     """What only a sensor of the world can show: velocities that the odometry misses."""
     push = State(PUSH, model.dimensions, lifetime=tuned.PUSH_DECAY, change=tuned.UNSEEN_CHANGE, needs_fixes=True)
-    current = suspected(CURRENT, tuned.CURRENT_SPEED, model.dimensions)._replace(change=1 / tuned.CURRENT_TIME)
-    return [push._replace(shared=True), current._replace(shared=True)]
+    current = suspected(CURRENT, tuned.CURRENT_SPEED, model.dimensions, tuned.AFLOAT)
+    return [push._replace(shared=True), current._replace(change=1 / tuned.CURRENT_TIME, shared=True)]
 
 
 def lag(source: Source) -> list[State]:

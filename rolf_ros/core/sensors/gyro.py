@@ -3,7 +3,7 @@
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.layout import State
+from rolf_ros.core.layout import State, Tail
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.motion.preintegration import Axis
@@ -25,7 +25,9 @@ class Gyro(Twist):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        biases = [calibration(_BIASES[axis - ROLL_RATE], tuned.GYRO_BIAS, needs_fixes=False, tail=tuned.X7) for axis in source.axes]
+        tail = Tail(tuned.WRONG_GYRO_BIAS, zeroed=tuned.ZEROED_SHARE)
+        names = [_BIASES[axis - ROLL_RATE] for axis in source.axes]
+        biases = [calibration(name, tuned.GYRO_BIAS, needs_fixes=False, tail=tail) for name in names]
         return [calibration('gyro_scale', tuned.GYRO_SCALE), *biases, *tilt.states(source)]
 
     def describe(self, of: Axis) -> None:

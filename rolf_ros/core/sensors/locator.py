@@ -12,9 +12,9 @@ from rolf_ros.core.bank.kalman import Innovation, Residual, residual_of
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.constants import (
+    ELSEWHERE,
     GATE,
     LEAST_LOCALISER_POSES,
-    MOVED_ON,
     NEW_REGIME,
     REPEAT_PERIOD,
     SHOWN_SHARE,
@@ -135,7 +135,7 @@ class Locator(Sensor):
 
     def has_moved_on(self, state: FilterState, history: SourceHistory, reading: Measurement) -> bool:
         way = added(state.travel, history.travel, -1.0)
-        return dot(way, way) > MOVED_ON**2 * diagonal_entry(reading.covariance, X)
+        return dot(way, way) > ELSEWHERE**2 * diagonal_entry(reading.covariance, X)
 
     # The start
 

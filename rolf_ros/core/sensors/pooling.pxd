@@ -7,7 +7,7 @@ from rolf_ros.maths.matrices cimport diagonal_entry
 
 
 cdef Py_ssize_t LARGEST_POOL
-cdef double GATE, NEW_REGIME, POOL_GAP, SUDDEN_STEP
+cdef double GATE, NEW_REGIME, POOL_TIME_WITH_TURNS, SUDDEN_STEP
 cdef long long SECOND
 
 @cython.locals(history=SourceHistory)

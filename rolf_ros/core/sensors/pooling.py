@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.constants import GATE, LARGEST_POOL, NEW_REGIME, POOL_GAP, SUDDEN_STEP
+from rolf_ros.core.constants import GATE, LARGEST_POOL, NEW_REGIME, POOL_TIME_WITH_TURNS, SUDDEN_STEP
 from rolf_ros.core.records import SECOND, Measurement
 from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.geometry import NO_ROTATION, normalised
@@ -32,7 +32,7 @@ def pool(state: FilterState, source: int, record: StepRecord, window: float) -> 
 
 def _is_calm(reading: Measurement, before: Measurement, is_pooled: bool) -> bool:
     """A mean gives equal weights, so a reading that says it is poor must not hide among good ones either."""
-    if reading.stamp - before.stamp >= POOL_GAP * SECOND:
+    if reading.stamp - before.stamp >= POOL_TIME_WITH_TURNS * SECOND:
         return False
     if reading.axes != before.axes or reading.mount != before.mount:
         return False

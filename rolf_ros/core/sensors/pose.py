@@ -128,10 +128,10 @@ class Fix(Locator):
 
     @classmethod
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
-        slow = 1.0 if source.localiser else tuned.X5 if source.wanders else tuned.SLOW_ERROR
-        least = (
-            tuned.LEAST_LOCALISER_ERROR if source.localiser else tuned.X6 if source.wanders else tuned.LEAST_SLOW_ERROR
-        )
+        slow = tuned.CORRELATED_SHARE if source.wanders else tuned.SLOW_ERROR
+        least = tuned.LEAST_SLOW_ERROR
+        if source.localiser:
+            slow, least = 1.0, tuned.LEAST_CORRELATED
         return [
             NoiseScale('noise', least=tuned.LEAST_FIX_NOISE),
             NoiseScale('angle noise', least=tuned.LEAST_FIX_NOISE),

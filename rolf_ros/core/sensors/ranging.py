@@ -14,7 +14,7 @@ from rolf_ros.core.bank.branching import Branches, Evidence
 from rolf_ros.core.bank.kalman import Residual
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
-from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import FORWARD, LEFT, SECOND, UP, YAW, YAW_RATE, Measurement, Observation, Update, X, Z
@@ -75,9 +75,9 @@ class Range(LandmarkSensor):
             *declaring.unseen_motion(model),
             *declaring.lag(source),
             *declaring.lever_arm(model, source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, tuned.WRONG_SCALE)),
-            declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS, tuned.WRONG_BIAS)),
-            declaring.geometry('bias', tuned.RANGE_BIAS, tuned.WRONG_BIAS),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, Tail(tuned.WRONG_SCALE))),
+            declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS, Tail(tuned.WRONG_BIAS))),
+            declaring.geometry('bias', tuned.RANGE_BIAS, Tail(tuned.WRONG_BIAS)),
             *declaring.suspected_axes('survey', tuned.SURVEY, model.dimensions),
             State('slow error', needs_fixes=True),
             State('offset', needs_fixes=True),
@@ -85,7 +85,7 @@ class Range(LandmarkSensor):
 
     @classmethod
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
-        slow = NoiseScale('slow error', tuned.RANGE_SLOW_ERROR, tuned.LEAST_MULTIPATH)
+        slow = NoiseScale('slow error', tuned.RANGE_SLOW_ERROR, tuned.LEAST_CORRELATED)
         return [NoiseScale('noise', least=tuned.LEAST_FIX_NOISE), slow]
 
     def ideal_residual(self, x: Array, reading: Measurement) -> Observation:

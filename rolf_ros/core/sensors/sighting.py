@@ -11,7 +11,7 @@ from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.faults import Fault
-from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import ROLL, SECOND, YAW, Measurement, Observation, Traits, X, Y, Z
 from rolf_ros.core.sensors import declaring
@@ -92,8 +92,7 @@ class Sighting(LandmarkSensor):
         return [
             *declaring.unseen_motion(model),
             *declaring.lag(source),
-            *declaring.lever_arm(model, source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, tuned.WRONG_SCALE)),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, Tail(tuned.WRONG_SCALE))),
             declaring.for_input(source, declaring.suspected('distortion', tuned.DISTORTION)),
             *declaring.error_states(source),
         ]
@@ -102,7 +101,7 @@ class Sighting(LandmarkSensor):
     def noise_scales(cls, source: Source) -> list[NoiseScale]:
         white = [NoiseScale(name, least=tuned.LEAST_FIX_NOISE) for name in ('noise', 'bearing noise', 'angle noise')]
         slow = [
-            NoiseScale(name, tuned.SIGHTING_SLOW_ERROR, tuned.LEAST_SLOW_ERROR) for name in ('slow error', 'slow angle')
+            NoiseScale(name, tuned.CORRELATED_SHARE, tuned.LEAST_SLOW_ERROR) for name in ('slow error', 'slow angle')
         ]
         return white + slow
 

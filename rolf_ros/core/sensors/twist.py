@@ -18,7 +18,7 @@ from rolf_ros.core.constants import (
     WRONG_YAW_RATE_BIAS,
     YAW_RATE_BIAS,
 )
-from rolf_ros.core.layout import State
+from rolf_ros.core.layout import State, Tail
 from rolf_ros.core.motion.coasting import Coverage
 from rolf_ros.core.motion.models import ABSENT, Model
 from rolf_ros.core.motion.preintegration import Axis, Linear
@@ -54,14 +54,14 @@ class Twist(Rate):
         if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
             return states
         if source.axes[0] < ROLL_RATE:
-            states.append(calibration('speed_scale', WHEEL_SCALE, tail=WRONG_SCALE))
+            states.append(calibration('speed_scale', WHEEL_SCALE, tail=Tail(WRONG_SCALE)))
             states.append(State(faults.SLIP, lifetime=SLIP_DECAY, change=UNSEEN_CHANGE, shared=True))
         if LEFT in source.axes:
             states += [suspected('side_slip', SIDE_SLIP), suspected('skid', SIDE_SLIP)]
         if source.axes[-1] >= ROLL_RATE:
-            states.append(calibration('turn_scale', TURN_SCALE, tail=WRONG_SCALE))
+            states.append(calibration('turn_scale', TURN_SCALE, tail=Tail(WRONG_SCALE)))
         if YAW_RATE in source.axes:
-            states.append(calibration('veer', YAW_RATE_BIAS, tail=WRONG_YAW_RATE_BIAS))
+            states.append(calibration('veer', YAW_RATE_BIAS, tail=Tail(WRONG_YAW_RATE_BIAS)))
         return states
 
     def entry(self, name: str) -> int:
