@@ -119,7 +119,7 @@ LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is ov
 
 # Calibration: deviation before anything is learned
 TAIL_CHANCE = 0.005  # that a constant is far from the usual, as by the alternatives below
-AFLOAT = 0.05  # the same of a current
+COMMON_TAIL_CHANCE = 0.05  # the same, of a current and of a lag
 WHEEL_SCALE = 0.02  # tyre wear and load
 TURN_SCALE = 0.06  # the effective track is seldom the measured one
 WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
@@ -143,8 +143,7 @@ UNMODELLED_TILT = 0.01  # (m/s²)²/s that slopes add to an accelerometer's bias
 RANGE_SCALE = 0.015  # a radio's clock, or a tag's printed size
 DISTORTION = 1.0  # of a camera's distances off its axis: at worst they are depths along it
 RANGE_BIAS = 0.12  # m; one anchor's antenna delay and survey
-WRONG_BIAS = 0.3  # m; the alternative to that: an antenna delay that was never calibrated
-SURVEY = 1.0  # m by which an anchor may be off its listed place
+SURVEY = 1.0  # m by which an anchor may be off its listed place, or its range by an antenna delay
 DENSITY = 0.03  # of air or water, against the standard one
 SURFACE = 0.2  # m of water by which the weather moves a depth's zero
 WEATHER = 5e-3  # m²/s by which it moves a barometer's: 4 m in an hour

@@ -75,8 +75,13 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 
 
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
-    for constant in state.bank.structure.tails:
-        if sensor.IS_ABSOLUTE and (evidence.is_checked or not constant.needs_check):
+    """A lever arm is counted from the base, which only odometry or an accelerometer shows."""
+    structure = state.bank.structure
+    for constant in structure.tails:
+        can_show = evidence.is_checked or not constant.needs_check
+        if constant.entries[0] in structure.body_fixed:
+            can_show = state.context.listed.travel
+        if sensor.IS_ABSOLUTE and can_show:
             tails.review(state.bank, constant)
 
 

@@ -77,7 +77,7 @@ FAULTS = (  # one of each mechanism, whatever the real table holds
     Fault('offset was real', 0.13, PER_SECOND, clears=('.offset', '.turned'), into='pose', ends='.offset'),
     Fault('push', 0.07, PER_SECOND, kicks=(PUSH,), begins=PUSH, age=0.6),
     Fault('push ends', 0.9, PER_SECOND, clears=(PUSH,), ends=PUSH),
-    Fault('current', 0.03, PER_REVIEW, reopens={CURRENT: 0.4}),
+    Fault('drifts', 0.03, PER_REVIEW, opens={'angular_velocity': 0.04}),
     Fault('slip', 0.2, faults.PER_SPEED_CHANGE, undoes={SLIP: 1, 'forward': -1}, begins=SLIP),
     Fault('slow error steps', 0.019, PER_TICK, renews='.slow error'),
     Fault('noisier', 0.017, PER_TICK, raises='.noise'),
@@ -127,6 +127,7 @@ class World:
 
     def new_bank(self):
         bank = editing.single(self.structure, *self.start)
+        bank.priors = {}  # test_tails.py has those
         bank.sensitivities[self.scales[0]].dSigma = matrix_of(OWED * np.eye(self.size))
         return bank
 
@@ -157,8 +158,8 @@ class World:
         for fault in FAULTS:
             if fault.ends:
                 expected[fault.name] = fault.rate * DT * (fault.ends in story.modes)
-            elif fault.reopens:
-                expected[fault.name] = fault.rate * DT * ('.offset' not in story.modes)
+            elif fault.per == PER_REVIEW:
+                expected[fault.name] = fault.rate * DT
             elif not (fault.undoes and fault.begins in story.modes):
                 events = tuned.PRIOR_EVENTS + story.faults.count(fault.name)
                 least = 0 if fault.undoes else fault.rate  # only the rate of slips falls below its prior
@@ -203,13 +204,8 @@ class World:
         elif name == 'push ends':
             A = eye - G @ on(PUSH)
             x, P = A @ x, A @ P @ A.T + square(unsure @ on(PUSH) @ x)
-        elif name == 'current':
-            prior = self.structure.deviations**2 @ pick(CURRENT)[0]
-
-            def widened(variance):
-                return max(1 / (max(1 / variance - 1 / prior, 0) + 1 / 0.4**2) - variance, 0)
-
-            P = P + sum(widened(row @ P @ row) * square(P @ row / (row @ P @ row)) for row in pick(CURRENT))
+        elif name == 'drifts':
+            P = P + 0.04**2 * G @ on('angular_velocity') @ G.T
         elif name == 'slip':  # of the whole change of speed, give or take a half
             w = SPEED_CHANGE * (pick(SLIP)[0] - pick('linear_velocity')[0])
             x, P = x + G @ w, P + square(G @ w / 2) + square(unsure @ w)
@@ -241,7 +237,7 @@ class World:
                 P - K @ S @ K.T,
                 R[0, 0] / NOISE[0] if fault.raises else story.noise,
                 (story.modes | {fault.begins}) - {fault.ends, ''},
-                is_surprise if fault.name in SUDDEN else leads or not fault.reopens,
+                is_surprise if fault.name in SUDDEN else leads or fault.per != PER_REVIEW,
             )
 
 
@@ -277,7 +273,7 @@ def test_branching_is_the_enumeration_of_the_fault_sequences_that_pass_the_gate_
             assert found.fault.name == sequences[0][-1]
             assert [set(names[each.ages.array() > 0]) for each in bank.hypotheses] == list(modes)
             assert [each.counts.head(len(FAULTS)) for each in bank.hypotheses] == [
-                [0 if fault.ends or fault.reopens else sequence.count(fault.name) for fault in FAULTS]
+                [0 if fault.ends or fault.per == PER_REVIEW else sequence.count(fault.name) for fault in FAULTS]
                 for sequence in sequences
             ]
             assert found.believes.array().tolist() == [

@@ -15,7 +15,6 @@ class Source(NamedTuple):
     localiser: bool = False
     timed: bool = False  # its lag is given
     wanders: bool = False  # its error is mostly slow, as a satellite receiver's
-    has_base: bool = False  # odometry or an accelerometer shows where on the robot its base is
     part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
     may_be_tilted: bool = False  # it is an IMU whose tilt on the robot is a state
     tilt_shows: bool = False  # and some other input shows that plainly

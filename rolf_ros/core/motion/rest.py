@@ -93,7 +93,7 @@ class Rest:
             expected = overall if self.settled else leader.x.values[channel.of.bias]
             allowed = gate * sigma / math.sqrt(count) + self._unknown_bias(channel, channels, leader)
 
-        if not channel.of.is_gyro() and _chance_of_a_crawl(channel, start) > 1 - DOUBT:
+        if not channel.of.is_gyro() and _chance_of_a_crawl(channel, start) > 1 - DOUBT**2:
             return False
 
         block_gate = min(gate * sigma, LARGEST_REST_RATE)

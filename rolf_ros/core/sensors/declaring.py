@@ -41,19 +41,19 @@ def for_input(source: Source, state: State) -> State:
 def unseen_motion(model: Model) -> list[State]:
     """What only a sensor of the world can show: velocities that the odometry misses."""
     push = State(PUSH, model.dimensions, lifetime=tuned.PUSH_DECAY, change=tuned.UNSEEN_CHANGE, needs_fixes=True)
-    current = suspected(CURRENT, tuned.CURRENT_SPEED, model.dimensions, tuned.AFLOAT)
+    current = suspected(CURRENT, tuned.CURRENT_SPEED, model.dimensions, tuned.COMMON_TAIL_CHANCE)
     return [push._replace(shared=True), current._replace(change=1 / tuned.CURRENT_TIME, shared=True)]
 
 
 def lag(source: Source) -> list[State]:
     """Behind the odometry, unless the file gives it. Two clocks that differ also drift apart."""
-    state = suspected('lag', tuned.LAG)._replace(change=1 / tuned.CURRENT_TIME)
+    state = suspected('lag', tuned.LAG, 1, tuned.COMMON_TAIL_CHANCE)._replace(change=1 / tuned.CURRENT_TIME)
     return [] if source.timed else [for_input(source, state)]
 
 
 def lever_arm(model: Model, source: Source) -> list[State]:
     """By how much the sensor is not where its mount says, in the base frame."""
-    if 'orientation' not in model.axes or source.axes[0] >= ROLL or not source.has_base:
+    if 'orientation' not in model.axes or source.axes[0] >= ROLL:
         return []
     return [for_input(source, each) for each in suspected_axes('lever_arm', tuned.LEVER_ARM, model.dimensions)]
 

@@ -22,7 +22,7 @@ def join(state: FilterState, kind: type[Sensor], reading: Measurement) -> int:
     listed = settings.sensors[reading.sensor]
     axes = axes_of(reading, listed, settings.motion_model)
     source = Source(reading.sensor, kind.NAME, axes, listed.localiser, listed.time_offset is not None)
-    source = source._replace(wanders=listed.type == 'gnss', has_base=state.context.listed.travel)
+    source = source._replace(wanders=listed.type == 'gnss')
     source = source._replace(may_be_tilted=may_be_tilted(settings, reading.sensor), tilt_shows=shows_tilt(settings))
     before = state.bank.structure
     number = kind.join(state, source, reading)
