@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.geometry import IDENTITY, Transform
+from rolf_ros.maths.geometry import IDENTITY, NO_ROTATION, Quaternion, Transform
 from rolf_ros.schema import Vector
 
 Stamp = int  # or a duration
@@ -16,6 +16,16 @@ X, Y, Z, ROLL, PITCH, YAW = range(6)
 FORWARD, LEFT, UP, ROLL_RATE, PITCH_RATE, YAW_RATE = range(6)
 ACCELERATION = 6  # the first of three
 RATES = 9
+
+
+class Slope(NamedTuple):
+    """The base's roll and pitch, where the model lacks them."""
+
+    rotation: Quaternion
+    variance: float  # of each angle
+
+
+LEVEL = Slope(NO_ROTATION, 0.0)
 
 
 class Measurement(NamedTuple):
@@ -52,6 +62,7 @@ class Measurement(NamedTuple):
     kind: str = ''  # of sensor, where the block does not settle it; see `sensors/kinds.py`
     delay: int = 0  # from its stamp to its arrival, where that is over half the coasting limit
     sway: float = 0.0  # m² by which a tilt that the model lacks may have moved the sensor from over the base
+    slope: Slope = LEVEL  # magnetometer: by which its field is levelled
 
 
 class Observation(NamedTuple):

@@ -17,6 +17,7 @@ HARD_IRON = (8.0, -6.0, 5.0)  # its level part is half of the earth's
 DATUM = (48.2, 11.6, 500.0)
 FIELD = {'type': 'magnetometer', 'topic': 'mag', 'fuse': ['orientation.z']}
 GNSS = {'type': 'gnss', 'topic': 'fix', 'fuse': ['position.x', 'position.y']}
+INCLINOMETER = {'type': 'imu', 'topic': 'imu', 'fuse': ['orientation.x', 'orientation.y']}
 CALIBRATED = FIELD | {'calibration': {'hard_iron': list(HARD_IRON)}}
 START_YAW, TURN_RATE = 2.0, 0.4
 
@@ -53,6 +54,13 @@ class Robot:
 
     def gyro(self):
         return stream('gyro', 20, self.end, lambda t: imu(t, self.rate(t) + self.random.normal(0, 0.005)))
+
+    def inclinometer(self, tilt, noise):
+        def make(t):
+            attitude = from_euler(*self.random.normal(tilt(t), noise), 0.0)
+            return imu(t, orientation=attitude, orientation_covariance=diagonal(*[noise**2] * 3))
+
+        return stream('imu', 20, self.end, make)
 
     def fixes(self, until):
         def make(t):
@@ -121,6 +129,30 @@ def test_a_calibrated_field_gives_the_heading_of_a_tilted_robot_at_once(method):
     events = robot.field(hard_iron=0.0, tilt=lambda t: tilt) + stream('imu', 20, 2, lambda t: imu(t, **attitude))
     drive = run(sensors, events, motion_model='spatial', robust={'method': method}, map_yaw=1.0)
     assert robot.errors(drive, 0.9) == pytest.approx(0.3 - 1.0, abs=0.1)
+
+
+@pytest.mark.parametrize('hard_iron', [HARD_IRON, (8.0, -6.0, 120.0)])
+def test_a_slope_does_not_turn_the_planar_model_and_shows_the_upward_iron(hard_iron):
+    def tilt(t):
+        return np.clip((t - 16) / 3, 0, 1) * np.array((0.15, -0.1))
+
+    robot = Robot(14.0, 26.0)
+    events = robot.field(hard_iron=hard_iron, tilt=tilt) + robot.wheels() + robot.inclinometer(tilt, 0.003)
+    drive = run({'wheels': WHEELS, 'imu': INCLINOMETER, 'mag': FIELD}, events)
+    assert abs(robot.errors(drive, 20.0)).max() < 0.07 and min(drive.weights('mag', 20)) > 0.5
+    assert learned(drive)['hard_iron.z'][0] == pytest.approx(hard_iron[2], abs=8)
+
+
+@pytest.mark.parametrize('steepness', [0.0, 0.06])
+def test_the_noise_of_an_even_slope_does_not_pass_for_knowledge_of_the_upward_iron(steepness):
+    def tilt(t):
+        return steepness * math.sin(robot.yaw(t)), steepness * math.cos(robot.yaw(t))
+
+    robot = Robot(30.0, 30.0)
+    events = robot.field(tilt=tilt) + robot.wheels() + robot.inclinometer(tilt, 0.01)
+    drive = run({'wheels': WHEELS, 'imu': INCLINOMETER, 'mag': FIELD}, events)
+    value, deviation = learned(drive)['hard_iron.z']
+    assert abs(value - HARD_IRON[2]) < 2 * deviation and deviation > 20
 
 
 def test_a_stored_calibration_gives_the_heading_at_once_unless_the_iron_has_changed():

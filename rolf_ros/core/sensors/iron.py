@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core.constants import GATE, SURPRISE
-from rolf_ros.maths.arrays import Array
+from rolf_ros.maths.arrays import Array, outer
 
 # The order of a calibration.
 NAMES = (
@@ -71,6 +71,12 @@ def strength_errors(calibration: Array, u: Array, slopes: Array) -> tuple[Array,
     return e, H
 
 
+def steepness(attitudes: Array) -> Array:
+    """The sine of the tilt, for one attitude or a stack of them. On even ground it is the same at any heading."""
+    sine: Array = np.hypot(attitudes[..., 2, 0], attitudes[..., 2, 1])
+    return sine
+
+
 def with_point(points: tuple[Point, ...], point: Point, noise: float) -> tuple[Point, ...]:
     """The same tuple, unless the field has moved. A new point replaces its neighbours, so a weave crowds out none."""
     spacing = _POINT_SPACING + SURPRISE * noise
@@ -80,7 +86,9 @@ def with_point(points: tuple[Point, ...], point: Point, noise: float) -> tuple[P
     return (*others[1 - _MOST_POINTS :], point)
 
 
-def fit(points: tuple[Point, ...], mount: Array, noise: float, is_level: bool) -> tuple[Fit | None, tuple[Point, ...]]:
+def fit(
+    points: tuple[Point, ...], mount: Array, noise: float, is_level: bool, slope_variance: float
+) -> tuple[Fit | None, tuple[Point, ...]]:
     """A fit, if the points settle one; and the points that are worth keeping."""
     if len(points) < _FEWEST_POINTS:
         return None, points
@@ -100,12 +108,23 @@ def fit(points: tuple[Point, ...], mount: Array, noise: float, is_level: bool) -
     errors = np.hypot(e[:, 0], e[:, 1]) / deviation
     if errors.max() > GATE or np.mean(errors**2) > SURPRISE**2:  # some were disturbed, or the iron has changed
         return None, points[len(points) // 4 :]
+    steep = steepness(attitudes)
+    if np.median((steep - np.median(steep)) ** 2) < slope_variance:
+        covariance = _with_upward_iron_unknown(covariance, up)
     level_slopes = slopes[-1, :2, HARD]
     unsure = math.sqrt(np.trace(level_slopes @ covariance[HARD, HARD] @ level_slopes.T))
     is_settled = abs(step).max() < WANDER and unsure < _LINEAR_SHARE * calibration[LEVEL]
     if not (is_settled and LEVELS[0] < calibration[LEVEL] < LEVELS[1]):
         return None, points
     return Fit(calibration, covariance, _stray_turn(u, attitudes)), points
+
+
+def _with_upward_iron_unknown(covariance: Array, up: Array) -> Array:
+    """On even ground, the noise of the slope seems to show it: as if the earth's field had no upward part."""
+    with_it = covariance[:, HARD] @ up
+    variance = with_it[HARD] @ up
+    widened: Array = covariance + outer(with_it / variance) * max(LEVELS[1] ** 2 - variance, 0.0)
+    return widened
 
 
 def _prior_information(up: Array, is_level: bool) -> Array:

@@ -28,7 +28,7 @@ from rolf_ros.core.sensors.base import Sensor, add_source
 from rolf_ros.core.sensors.modelled import random_walk
 from rolf_ros.core.state import NO_SOURCE, FilterState, StepRecord
 from rolf_ros.maths.arrays import Array, indicator, outer, sandwich, squared_distance
-from rolf_ros.maths.geometry import ANY_ANGLE, rotate, to_matrix, wrap, yaw_of
+from rolf_ros.maths.geometry import ANY_ANGLE, multiply, rotate, to_matrix, wrap, yaw_of
 from rolf_ros.maths.matrices import Jacobian, diagonal_entry, jacobian_of, vector_of
 
 _NORTH = math.pi / 2
@@ -37,6 +37,7 @@ _CALM = SECOND  # for which a field must be right again before a disturbance is 
 _LONGEST_DISTURBANCE = 30 * SECOND  # after which the robot's own iron may have changed, and is fitted anew
 _TIMING = 0.03  # s by which a reading may be older than its stamp, since these chips sample slowly
 _LEAST_TURN = 0.03  # rad between two readings that teach the calibration; at rest it only seems observable
+_GROUND_MEMORY = 50  # of those readings, for which a new slope is still new
 _SOUND, _MIRRORED = (-1.2, 0.75), (1.5, 2.5)  # of `Fit.stray_turn`; wheels may miss half of a turn, or double it
 # Or else wheels that begin to veer would pass for a field that turns. It shows slowly, so reviews try it too.
 _VEERS = faults.Fault(
@@ -59,6 +60,7 @@ class _Notes(NamedTuple):
     is_mirrored: bool = False
     has_begun: bool = False
     taught_at: Array | None = None  # the attitude at the last reading that taught the calibration
+    steepness: float = 0.0  # of the ground, averaged over those readings
     disturbed_until: int = 0
     excess: float = 0.0  # rad²; of the last reading's error of strength over the expected one, in level fields
 
@@ -78,8 +80,12 @@ def _noise(reading: Measurement) -> float:
     return iron.USUAL_LEVEL * math.sqrt(diagonal_entry(reading.covariance, YAW))
 
 
-def _attitude(state: FilterState) -> Array:
-    return to_matrix(state.bank.structure.model.attitude_at(state.bank.leader().x))
+def _attitude(state: FilterState, reading: Measurement) -> Array:
+    return to_matrix(multiply(state.bank.structure.model.attitude_at(state.bank.leader().x), reading.slope.rotation))
+
+
+def _steepening(state: FilterState, reading: Measurement) -> float:
+    return float(iron.steepness(_attitude(state, reading))) - _notes(state, reading).steepness
 
 
 class _Field(Sensor):
@@ -93,12 +99,13 @@ class _Field(Sensor):
     def _set_aside(self, state: FilterState, record: StepRecord, update: Update) -> None:
         """The reading is not fused, and goes towards a new fit."""
         reading, notes = record.reading, _notes(state, record.reading)
-        points = iron.with_point(notes.points, iron.Point(reading.values, _attitude(state)), _noise(reading))
+        points = iron.with_point(notes.points, iron.Point(reading.values, _attitude(state, reading)), _noise(reading))
         history = state.histories.get(self.number)
         if points is not notes.points and history is not None and reading.stamp - history.stamp < _LONGEST_DISTURBANCE:
             _note(state, reading, points=points)
         elif points is not notes.points:
-            fit, points = iron.fit(points, to_matrix(reading.mount.rotation), _noise(reading), self._is_level())
+            mount = to_matrix(reading.mount.rotation)
+            fit, points = iron.fit(points, mount, _noise(reading), self._is_level(), reading.slope.variance)
             stray = fit.stray_turn if fit and state.rates.measures(YAW_RATE, reading.stamp) else 0.0
             fit = fit if _SOUND[0] < stray < _SOUND[1] else None
             _note(state, reading, points=points, fit=fit, is_mirrored=_MIRRORED[0] < stray < _MIRRORED[1])
@@ -190,7 +197,8 @@ class Magnetometer(_Field):
     def _in_world(self, x: Array, reading: Measurement) -> tuple[Array, Array, Array]:
         """The calibration, the field in the world's axes, and the derivatives of that by the calibration."""
         calibration = self._pick @ x
-        attitude, mount = to_matrix(self.model.pose(x).rotation), to_matrix(reading.mount.rotation)
+        attitude = to_matrix(multiply(self.model.pose(x).rotation, reading.slope.rotation))
+        mount = to_matrix(reading.mount.rotation)
         return calibration, *iron.in_world(calibration, np.array(reading.values), attitude, mount)
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
@@ -202,6 +210,7 @@ class Magnetometer(_Field):
         by_calibration = (east * slopes[1] - north * slopes[0]) / square
         H = by_pose @ self.model.basis('pose') + by_calibration @ self._pick + self._errors
         R = self.stated_noise(reading) * iron.USUAL_LEVEL**2 / square + (by_pose[ROLL:] @ self._missed_turn(x)) ** 2
+        R += reading.slope.variance * up**2 / square
         return Observation(np.array([e]), H[None], R)
 
     def _strength(self, x: Array, reading: Measurement) -> Observation:
@@ -213,7 +222,7 @@ class Magnetometer(_Field):
         by_turn = np.array(((-north * up / level, east * up / level, 0.0), (north, -east, 0.0)))
         H = H @ self._pick + by_turn @ self.model.basis('pose')[ROLL:]
         R = (_noise(reading) ** 2 + iron.WANDER**2) * np.eye(2) + outer(by_turn @ self._missed_turn(x))
-        return Observation(e, H, R)
+        return Observation(e, H, R + reading.slope.variance * by_turn @ by_turn.T)
 
     def _missed_turn(self, x: Array) -> Array:
         """By an error of timing, about the world's axes."""
@@ -264,6 +273,7 @@ class Magnetometer(_Field):
                 self._settle_the_past(state)
         checkpoint.start(state, self._entries)
         _note(state, reading, points=(), fit=None, has_begun=True, taught_at=None, disturbed_until=0)
+        _note(state, reading, steepness=float(iron.steepness(_attitude(state, reading))))
 
     def _settle_the_past(self, state: FilterState) -> None:
         """What it now teaches of the rates must not revise the turns before it, which would be a step in odom."""
@@ -320,16 +330,21 @@ class Magnetometer(_Field):
 
     def _teaches(self, state: FilterState, reading: Measurement) -> bool:
         before = _notes(state, reading).taught_at
-        return before is None or float(np.sum(before * _attitude(state))) < 1 + 2 * math.cos(_LEAST_TURN)
+        return before is None or float(np.sum(before * _attitude(state, reading))) < 1 + 2 * math.cos(_LEAST_TURN)
 
     def gain_mask(self, state: FilterState, reading: Measurement) -> Jacobian:
-        """A field must not tilt the robot. It does show how the wheels veer, which must be known in an outage."""
-        blind = self._tilt if self._teaches(state, reading) else self._tilt + self._entries
-        mask = gain_mask(state.bank, True, blind)
-        if not self._wheels:
-            return mask
-        rows = mask.array().copy()
+        """A field must not tilt the robot. It does show how the wheels veer, which must be known in an outage.
+
+        The upward hard iron shows only as the ground changes. The noise of a slope would pass for that.
+        """
+        teaches = self._teaches(state, reading)
+        rows = gain_mask(state.bank, True, self._tilt if teaches else self._tilt + self._entries).array().copy()
         rows[self._wheels, self._wheels] = 1.0
+        is_new_ground = _steepening(state, reading) ** 2 > tuned.SURPRISE**2 * reading.slope.variance
+        if reading.slope.variance and not (teaches and is_new_ground):
+            upward = to_matrix(reading.mount.rotation)[2] @ self._pick[iron.HARD]
+            with_it = state.bank.leader().gaussian()[1] @ upward
+            rows -= np.outer(rows @ with_it, upward) / (with_it @ upward)
         return jacobian_of(rows)
 
     def remember(self, state: FilterState, record: StepRecord, evidence: Evidence, branches: Branches) -> None:
@@ -339,7 +354,8 @@ class Magnetometer(_Field):
         if state.histories[self.number].is_believed() and self._teaches(state, reading):
             residuals = [residual_of(self._strength(x, reading)) for x in editing.means(state.bank)]
             state.bank.correct(residuals, evidence.mask, [FIXED] * 2, [0.0] * 2)
-            _note(state, reading, taught_at=_attitude(state))
+            steepness = _notes(state, reading).steepness + _steepening(state, reading) / _GROUND_MEMORY
+            _note(state, reading, taught_at=_attitude(state, reading), steepness=steepness)
 
 
 def _can_begin(state: FilterState, reading: Measurement) -> bool:
@@ -358,7 +374,9 @@ def _priors_hold(state: FilterState, reading: Measurement) -> bool:
     """Whether they give a level field that the earth could have, and the one that an earlier run found."""
     priors = state.context.priors[reading.sensor]
     calibration = np.array([priors[name].value if name in priors else 0.0 for name in iron.NAMES])
-    u, _ = iron.in_world(calibration, np.array(reading.values), _attitude(state), to_matrix(reading.mount.rotation))
+    u, _ = iron.in_world(
+        calibration, np.array(reading.values), _attitude(state, reading), to_matrix(reading.mount.rotation)
+    )
     level = math.hypot(u[0], u[1])
     is_as_stored = 'field.level' not in priors or abs(level - calibration[iron.LEVEL]) < HARD_IRON + 2 * _noise(reading)
     return is_as_stored and iron.LEVELS[0] < level < iron.LEVELS[1]

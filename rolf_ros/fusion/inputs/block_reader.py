@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rolf_ros.core.records import Measurement
+from rolf_ros.core.records import LEVEL, Measurement
 from rolf_ros.fusion.frames.tf_tree import TransformTree
 from rolf_ros.fusion.inputs.kinds import Part
 from rolf_ros.fusion.inputs.placement import Placement, Placer
@@ -73,7 +73,7 @@ class BlockReader:
             values, gravity = _without_gravity(values, message, gravity)
         return tuple.__new__(Measurement, (  # three times as fast as by its name, for every reading
             stamp, self._name, self.block, axes, values, covariance, mount, frame, differential, drifting, gravity,
-            0, None, '', part.kind, 0, 0.0,
+            0, None, '', part.kind, 0, 0.0, LEVEL,
         ))  # fmt: skip
 
     def path(self, message: SensorMessage, twist: Measurement) -> Measurement | None:

@@ -30,6 +30,6 @@ PLUGINS = {
     'field_disturbed': Entry(
         WARN,
         'The field has the wrong strength or dip, and is ignored.',
-        'If that lasts, move the sensor away from motors, cables and steel. On slopes, use the spatial model.',
+        'If that lasts, move the sensor away from motors, cables and steel. On slopes, list an IMU for the tilt.',
     ),
 }
