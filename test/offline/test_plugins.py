@@ -245,3 +245,35 @@ def test_init_proposes_our_own_three_and_they_replay(tmp_path, is_humble):
     inputs = json.loads((tmp_path / 'out.json').read_text())['inputs']
     assert result.status == 0 and inputs['magnetometer']['received'] == 120
     assert inputs['dvl']['fused'] > 80 and inputs['altimeter']['fused'] > 150
+
+
+STRETCHED = """
+import math
+from rolf_ros.plugins import *
+class Radar(SensorModel):
+    fuse = ('position.x', 'position.y')
+    constants = {'stretch': 0.05}
+    def locate(self, values, robot, mount, constants):
+        station, distance, bearing = values
+        distance *= 1 - constants['stretch']
+        return {7: 2.0}[station] + distance * math.cos(bearing), distance * math.sin(bearing)
+TYPE = SensorType('acme/msg/Echo', lambda message, stamp: Reading(stamp, '', message.values, 0.05**2), model=Radar())
+"""
+
+
+@pytest.mark.parametrize('radius', [0.0, 2.0])
+def test_the_gain_of_a_model_is_learned_from_the_motion_and_not_from_the_noise(tmp_path, radius):
+    vendors.write_package(tmp_path, 'radars', STRETCHED, radar='TYPE')
+    wheels = {'type': 'twist', 'fuse': ['linear_velocity', 'angular_velocity.z'], 'calibration': {'speed_scale': 1.0}}
+    sensors = {'wheels': wheels, 'radar': {'type': 'radar', 'fuse': ['position.x', 'position.y']}}
+    random = np.random.default_rng(0)
+    with vendors.on_the_path(tmp_path):
+        robot = Filter({'world_frame': 'map', 'sensors': sensors})
+        for t in np.arange(0, 20, 0.1):
+            place = np.array((5 + radius * math.sin(t), 6 - radius * math.cos(t)))
+            x, y = random.normal((place - (2, 0)) * 1.06, 0.05)
+            robot.update('wheels', t, linear_velocity=[radius, 0], angular_velocity=float(radius > 0), variance=1e-4)
+            robot.update('radar', t, message=Fields(values=(7, math.hypot(x, y), math.atan2(y, x))))
+    stretch, deviation = robot.calibration()['radar']['stretch']
+    assert abs(stretch - 0.057) < 2 * deviation and (deviation < 0.02 if radius else deviation > 0.04)
+    assert math.dist(robot.estimate().position[:2], place) < (0.15 if radius else 0.7)

@@ -374,9 +374,8 @@ def _priors_hold(state: FilterState, reading: Measurement) -> bool:
     """Whether they give a level field that the earth could have, and the one that an earlier run found."""
     priors = state.context.priors[reading.sensor]
     calibration = np.array([priors[name].value if name in priors else 0.0 for name in iron.NAMES])
-    u, _ = iron.in_world(
-        calibration, np.array(reading.values), _attitude(state, reading), to_matrix(reading.mount.rotation)
-    )
+    attitude, mount = _attitude(state, reading), to_matrix(reading.mount.rotation)
+    u, _ = iron.in_world(calibration, np.array(reading.values), attitude, mount)
     level = math.hypot(u[0], u[1])
     is_as_stored = 'field.level' not in priors or abs(level - calibration[iron.LEVEL]) < HARD_IRON + 2 * _noise(reading)
     return is_as_stored and iron.LEVELS[0] < level < iron.LEVELS[1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -93,18 +94,52 @@ class Modelled(Sensor):
         return located
 
     def residual(self, x: Array, reading: Measurement) -> Observation:
+        robot, constants = self.model.pose(x), self._constants(x)
         try:
-            located, slopes = self._linearised(x, reading)
-        except Exception:  # it works for the leader, so this is another hypothesis, or the edge of its range
-            rows = len(reading.axes)
-            return Observation(np.zeros(rows), np.zeros((rows, len(x))), self.stated_noise(reading))
+            located = self._located(reading, robot, constants)
+        except Exception:  # it works for the leader, so this is another hypothesis
+            return self._silence(x, reading)
         rotation = multiply(from_yaw(located[YAW] + yaw_of(reading.frame.rotation)), reading.mount.rotation)
         as_pose = reading._replace(block='pose', values=(*located[:ROLL].tolist(), *rotation), frame=IDENTITY)
-        e, H, R = super().residual(x, as_pose)
+        e, H, R = self._residual_of_pose(x, as_pose)
+        try:
+            slopes = self._slopes(x, self._expected(reading, robot, constants, e) if constants else reading)
+        except Exception:  # at the edge of its range
+            return self._silence(x, reading)
         return Observation(e, H - slopes[list(reading.axes)], R)
 
-    def _linearised(self, x: Array, reading: Measurement) -> tuple[Array, Array]:
-        """What it locates, and the derivatives of that by the state."""
+    def _residual_of_pose(self, x: Array, reading: Measurement) -> Observation:
+        return super().residual(x, reading)
+
+    def _silence(self, x: Array, reading: Measurement) -> Observation:
+        rows = len(reading.axes)
+        return Observation(np.zeros(rows), np.zeros((rows, len(x))), self.stated_noise(reading))
+
+    def _expected(
+        self, reading: Measurement, robot: Transform, constants: Mapping[str, float], e: Array
+    ) -> Measurement:
+        """The reading with the values that would leave no innovation, by one Newton step.
+
+        Derivatives at the values as read would share their noise with e. A gain would then be learned as zero, since
+        that removes the noise.
+        """
+        values, located = np.array(reading.values), self._located(reading, robot, constants)
+        by_values = np.zeros((6, len(values)))
+        for i, step in enumerate(_STEP * np.eye(len(values))):
+            with suppress(Exception):  # it may be a label, such as the number of a station
+                nudged = reading._replace(values=tuple((values + step).tolist()))
+                by_values[:, i] = self._located(nudged, robot, constants) - located
+        by_values[YAW] = [wrap(each) for each in by_values[YAW].tolist()]
+        noise = np.linalg.lstsq(by_values[list(reading.axes)] / _STEP, e, rcond=_STEP)[0]
+        expected = reading._replace(values=tuple(np.where(by_values.any(axis=0), values - noise, values).tolist()))
+        try:
+            self._located(expected, robot, constants)
+        except Exception:
+            return reading
+        return expected
+
+    def _slopes(self, x: Array, reading: Measurement) -> Array:
+        """The derivatives of what it locates, by the state."""
         robot, constants = self.model.pose(x), self._constants(x)
         located = self._located(reading, robot, constants)
         slopes = np.zeros((6, len(x)))
@@ -115,7 +150,7 @@ class Modelled(Sensor):
             for entry in self.own(name):
                 slopes[:, entry] = self._located(reading, robot, {**constants, name: value + _STEP}) - located
         slopes[YAW] = [wrap(each) for each in slopes[YAW].tolist()]
-        return located, slopes / _STEP
+        return slopes / _STEP
 
     def reads_heading_alone(self, reading: Measurement) -> bool:
         return False  # the odom frame can follow only a reading that is itself an attitude
@@ -160,8 +195,8 @@ class ModelledHeight(Modelled, Height):
     def states(cls, model: Model, source: Source) -> list[State]:
         return [*super().states(model, source), State('ground')]
 
-    def residual(self, x: Array, reading: Measurement) -> Observation:
-        e, H, R = super().residual(x, reading)
+    def _residual_of_pose(self, x: Array, reading: Measurement) -> Observation:
+        e, H, R = super()._residual_of_pose(x, reading)
         H[:, self._ground] = -1.0
         return Observation(e + x[self._ground].sum(), H, R)
 
