@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import drivers
+from support import drivers, vendors
 from support.aids import in_air
 from support.bags import at, rolf, write_bag
 from support.drive import diagonal
@@ -164,6 +164,26 @@ def test_a_doppler_log_that_names_itself_in_the_header_is_not_taken_for_the_odom
     log = at_five_hertz('/dvl/odom', lambda t: drivers.water_linked_odometry(t, (0.0, -1.0, 0.0)))
     gyro = [(now, topic, m._replace(angular_velocity=ZERO)) for now, topic, m in wheeled() if topic == '/imu']
     assert '/dvl/odom' in init(log + gyro + links(dvl_link=(math.pi, 0.0, 0.0)))[0]
+    rolf('replay', tmp_path / 'bag', '--params', tmp_path / 'params.yaml', '--tum', tmp_path / 'track.tum')
+    assert np.loadtxt(tmp_path / 'track.tum')[-1, 1:3] == pytest.approx((0, 6), abs=0.3)
+
+
+def test_of_a_doppler_logs_two_topics_the_one_with_the_validity_flag_is_taken(init, tmp_path):
+    def speed(stamp):
+        return 3.0 if at(2) < stamp < at(3) else 1.0
+
+    def report(stamp):
+        sound = {'beam_velocities_valid': speed(stamp) == 1.0, 'num_good_beams': 4, 'velocity_mode': 1}
+        return vendors.serialised(
+            'marine_acoustic_msgs/msg/Dvl', stamp, 'dvl_link', velocity={'y': -speed(stamp)}, **sound
+        )
+
+    log = at_five_hertz('/dvl/raw_odom', lambda t: drivers.water_linked_odometry(t, (0.0, -speed(t), 0.0)))
+    log += at_five_hertz('/dvl/velocity_report', report)
+    gyro = [(now, topic, m._replace(angular_velocity=ZERO)) for now, topic, m in wheeled() if topic == '/imu']
+    sensors, text = init(log + gyro + links(dvl_link=(math.pi, 0.0, 0.0)))
+    assert sensors['/dvl/velocity_report'].stated_type == 'dvl'
+    assert 'Left out /dvl/raw_odom: it may be the same sensor as /dvl/velocity_report' in text
     rolf('replay', tmp_path / 'bag', '--params', tmp_path / 'params.yaml', '--tum', tmp_path / 'track.tum')
     assert np.loadtxt(tmp_path / 'track.tum')[-1, 1:3] == pytest.approx((0, 6), abs=0.3)
 
