@@ -187,6 +187,14 @@ def test_a_disturbed_field_is_an_episode_and_does_not_turn_the_robot(disturb):
     assert (seconds(episode.start), seconds(episode.end)) == pytest.approx((15, 27), abs=1.5)
 
 
+def test_with_no_gyro_the_slow_onset_of_a_disturbance_leaves_no_veer_behind():
+    robot = Robot(12.0, 40.0)
+    field = robot.field(lambda t, field: field + np.clip((t - 20) / 4, 0, 1) * np.array((7.0, 0.0, 3.0)))
+    drive = run({'wheels': WHEELS, 'mag': CALIBRATED}, field + robot.wheels())
+    errors = robot.errors(drive, 19.0)
+    assert abs(errors - errors[0]).max() < 0.1 and max(drive.weights('mag', 25)) == 0
+
+
 def test_iron_that_has_changed_for_good_is_learned_anew():
     robot = Robot(55.0, 55.0)
     field = robot.field(lambda t, field: field + (t > 12) * np.array((25.0, 0.0, 9.0)))

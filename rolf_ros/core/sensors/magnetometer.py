@@ -61,6 +61,9 @@ class _Notes(NamedTuple):
     has_begun: bool = False
     taught_at: Array | None = None  # the attitude at the last reading that taught the calibration
     steepness: float = 0.0  # of the ground, averaged over those readings
+    veers: tuple[
+        tuple[int, dict[int, float]], ...
+    ] = ()  # the stamp and the wheels' veers by entry, at the last two reviews
     disturbed_until: int = 0
     excess: float = 0.0  # rad²; of the last reading's error of strength over the expected one, in level fields
 
@@ -310,11 +313,32 @@ class Magnetometer(_Field):
         if squared_distance(e, S) > (tuned.SURPRISE if is_recent else tuned.GATE) ** 2:
             is_lone = not is_recent and reading.stamp > notes.disturbed_until + _CALM
             _note(state, reading, disturbed_until=reading.stamp + (1 if is_lone else _CALM))
+            if not is_lone:
+                self._take_back_veers(state, reading)
         elif not is_recent:
             _note(state, reading, excess=tuned.SURPRISE**2 * max(e @ e - S.trace(), 0.0) / level**2)
             return None
         size = min(math.hypot(self.residual(x, reading).e.item(), math.hypot(*e) / level), math.pi)
         return Update(record.arrived, 'outlier', 0.0, 1.0, (size,), problem='field_disturbed')
+
+    def _note_veers(self, state: FilterState, reading: Measurement) -> None:
+        veers = _notes(state, reading).veers
+        if not veers or reading.stamp - veers[-1][0] > tuned.REVIEW_PERIOD * SECOND:
+            x = state.bank.leader().x
+            now = reading.stamp, {entry: x.at(entry) for entry in self.structure.ending_in('.veer')}
+            _note(state, reading, veers=(*veers[-1:], now))
+
+    def _take_back_veers(self, state: FilterState, reading: Measurement) -> None:
+        """The onset of a disturbance passes for wheels that veer, which would go on turning the robot through it."""
+        veers = _notes(state, reading).veers
+        if not (veers and veers[0][1]):
+            return
+        x, Sigma = editing.means(state.bank), editing.covariances(state.bank)
+        for entry, before in veers[0][1].items():
+            Sigma[:, entry, entry] += (x[:, entry] - before) ** 2
+            x[:, entry] = before
+        editing.set_states(state.bank, x, Sigma, np.ones(self.structure.size))
+        _note(state, reading, veers=())
 
     def advance(self, state: FilterState, reading: Measurement, conditions: int) -> None:
         """The field's wander is a Gauss-Markov error."""
@@ -351,6 +375,7 @@ class Magnetometer(_Field):
         super().remember(state, record, evidence, branches)
         reading = record.reading
         _note(state, reading, used=record.update, points=())
+        self._note_veers(state, reading)
         if state.histories[self.number].is_believed() and self._teaches(state, reading):
             residuals = [residual_of(self._strength(x, reading)) for x in editing.means(state.bank)]
             state.bank.correct(residuals, evidence.mask, [FIXED] * 2, [0.0] * 2)
