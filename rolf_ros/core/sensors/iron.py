@@ -122,7 +122,7 @@ def fit(
 def _with_upward_iron_unknown(covariance: Array, up: Array) -> Array:
     """On even ground, the noise of the slope seems to show it: as if the earth's field had no upward part."""
     with_it = covariance[:, HARD] @ up
-    variance = with_it[HARD] @ up
+    variance = float(with_it[HARD] @ up)
     widened: Array = covariance + outer(with_it / variance) * max(LEVELS[1] ** 2 - variance, 0.0)
     return widened
 

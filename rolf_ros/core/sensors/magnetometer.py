@@ -61,9 +61,7 @@ class _Notes(NamedTuple):
     has_begun: bool = False
     taught_at: Array | None = None  # the attitude at the last reading that taught the calibration
     steepness: float = 0.0  # of the ground, averaged over those readings
-    veers: tuple[
-        tuple[int, dict[int, float]], ...
-    ] = ()  # the stamp and the wheels' veers by entry, at the last two reviews
+    veers: tuple[tuple[int, dict[int, float]], ...] = ()  # stamp, and wheels' veers by entry; the last two reviews
     disturbed_until: int = 0
     excess: float = 0.0  # rad²; of the last reading's error of strength over the expected one, in level fields
 
