@@ -6,11 +6,11 @@ from rolf_ros.core.bank.structure cimport TailedConstant
 from rolf_ros.core.motion.rest cimport Rest, give_back, set_rest
 from rolf_ros.core.outputs.readout cimport Robot
 from rolf_ros.core.sensors.base cimport Sensor, add_source
-from rolf_ros.core.state cimport FilterState, StepRecord
+from rolf_ros.core.state cimport FilterState, StepRecord, slips
 
 
 cdef Py_ssize_t FORWARD, NO_SOURCE, YAW_RATE
-cdef double SCALE_MEMORY, SHORTEST_STEP, TICK, _NO_WEIGHT
+cdef double SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, TICK, _NO_WEIGHT
 
 cpdef step(FilterState state, Sensor sensor, StepRecord record)
 
@@ -22,5 +22,5 @@ cdef int _reduce(FilterState state, Evidence evidence, Branches branches) except
 
 cdef int _learn_noise(FilterState state, Sensor sensor, Evidence evidence, Branches branches) except -1
 
-@cython.locals(constant=TailedConstant)
-cdef int _review_priors(FilterState state, Sensor sensor, Evidence evidence) except -1
+@cython.locals(is_checked=bint, yaw=Py_ssize_t, constant=TailedConstant)
+cdef void _review_priors(FilterState state, Sensor sensor, Evidence evidence) except *

@@ -6,7 +6,7 @@ from typing import Any
 from rolf_ros.core.bank import editing, heading, tails
 from rolf_ros.core.bank.branching import Branches, Evidence, branch
 from rolf_ros.core.bank.sources import Source
-from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, TICK
+from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, TICK
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.motion import prediction
@@ -19,7 +19,7 @@ from rolf_ros.core.records import FORWARD, YAW_RATE, Insight, Measurement, Updat
 from rolf_ros.core.recovery import restart
 from rolf_ros.core.sensors import joining, kinds, listed
 from rolf_ros.core.sensors.base import Sensor, add_source
-from rolf_ros.core.state import NO_SOURCE, FilterState, StepRecord
+from rolf_ros.core.state import NO_SOURCE, FilterState, StepRecord, slips
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
@@ -75,13 +75,18 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 
 
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
-    """A lever arm is counted from the base, which only odometry or an accelerometer shows."""
+    """Not while the wheels slip, nor while the heading is too unsure to linearise: a constant would soak that up."""
+    leader = state.bank.leader()
+    if not sensor.IS_ABSOLUTE or slips(leader):
+        return
     structure = state.bank.structure
+    is_checked: bool = evidence.is_checked
+    for yaw in structure.heading:
+        is_checked = is_checked and leader.Sigma.at(yaw, yaw) < 2 * STRAIGHT_HEADING
     for constant in structure.tails:
-        can_show = evidence.is_checked or not constant.needs_check
-        if constant.entries[0] in structure.body_fixed:
-            can_show = state.context.listed.travel
-        if sensor.IS_ABSOLUTE and can_show:
+        if constant.entries[0] in structure.body_fixed and not state.context.listed.travel:
+            continue  # a lever arm counts from the base, which nothing shows
+        if is_checked or not constant.needs_check:
             tails.review(state.bank, constant)
 
 

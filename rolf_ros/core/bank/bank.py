@@ -6,7 +6,7 @@ A prediction or an update also carries the leader's sensitivities along, and ext
 
 import math
 
-from rolf_ros.core.bank import body_fixed, kalman
+from rolf_ros.core.bank import kalman, unobservable
 from rolf_ros.core.bank.kalman import Innovation, Residual, Sensitivity, Slopes
 from rolf_ros.core.bank.structure import HEADING_LOST, MODES, PROCESS_SCALE, TURN_PROCESS_SCALE, Structure
 from rolf_ros.core.constants import (
@@ -307,7 +307,7 @@ class Bank:
         kalman.update_covariance(hypothesis.Sigma, innovation, K)
         for yaw in self.structure.heading:
             if abs(d.values[yaw]) > _NO_TURN and self.structure.body_fixed:
-                T = body_fixed.turning(self.structure, hypothesis.Sigma, d.values[yaw], bool(self.structure.tilts))
+                T = unobservable.turning(self.structure, hypothesis.Sigma, d.values[yaw], bool(self.structure.tilts))
                 T.propagate(hypothesis.Sigma)
         return K
 

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rolf_ros.core.bank.bank import NO_NOISE, Bank, Hypothesis, TailedPrior
+from rolf_ros.core.bank.bank import NO_NOISE, Bank, Hypothesis, TailedPrior, Transition
 from rolf_ros.core.bank.kalman import Sensitivity
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.smoothing.trail import Break, first_move, untouched
 from rolf_ros.maths.arrays import Array, diagonal, outer
+from rolf_ros.maths.geometry import rotate
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, identity_rows, jacobian_of, matrix_of, vector_of
 
 _LEAST_WEIGHT = 1e-300  # so that it has a logarithm
@@ -96,6 +97,23 @@ def forget_learning(bank: Bank) -> None:
     scales = len(bank.structure.scales)
     bank.sensitivities = _no_sensitivities(scales, bank.structure.size)
     bank.information = Matrix(scales, scales)
+
+
+def forget_lag(bank: Bank) -> None:
+    """Make the only lag unobserved again: the position is off by the velocity times it, whatever that was before.
+
+    The first estimates of the velocity would otherwise pass for a change of speed that the fixes saw at once.
+    """
+    structure = bank.structure
+    (lag,) = structure.lags
+    transitions = []
+    for hypothesis in bank.hypotheses:
+        velocity = rotate(structure.model.attitude_at(hypothesis.x), structure.model.velocity(hypothesis.x))
+        rows = identity_rows(structure.position, structure.size)
+        for axis in structure.position:
+            rows.put(axis, lag, velocity[axis] - hypothesis.Sigma.at(axis, lag) / hypothesis.Sigma.at(lag, lag))
+        transitions.append(Transition(hypothesis.x.copy(), Jacobian(structure.position, rows), NO_NOISE))
+    bank.transform(transitions)
 
 
 def set_states(bank: Bank, x: Array, Sigma: Array, kept: Array | None = None, step: Break | None = None) -> None:

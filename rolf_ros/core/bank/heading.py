@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rolf_ros.core import constants as tuned
-from rolf_ros.core.bank import body_fixed
+from rolf_ros.core.bank import unobservable
 from rolf_ros.core.bank.bank import HEADINGS, Bank, Hypothesis
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import LOST_HEADING
@@ -106,7 +106,7 @@ def turned(
         shift[yaw] = turn
         swing[yaw] = 1.0
     swung = model.plus(x, shift)
-    Sigma = sandwich(body_fixed.turning(structure, matrix_of(Sigma), turn, True).array(), Sigma)
+    Sigma = sandwich(unobservable.turning(structure, matrix_of(Sigma), turn, True).array(), Sigma)
 
     if inertial:
         velocity = model.layout.indices('linear_velocity')

@@ -14,7 +14,8 @@ cdef class Likelihood:
 
     cpdef double variance(self, double prior_variance) except? -1
     cpdef double log_odds(self, double prior_variance) except? -1
-    cpdef Vector revise(self, Matrix Sigma, Py_ssize_t entry, double prior_variance)
+    cpdef Vector regression(self, Matrix Sigma, Py_ssize_t entry)
+    cpdef double change(self, double prior_variance) except? -1
 
 @cython.locals(first=TailedPrior, narrow=double, zeroed=double, is_far=double, entry=Py_ssize_t, variance=double)
 cpdef review(Bank bank, TailedConstant constant)
@@ -31,3 +32,8 @@ cdef double _log_sum(double a, double b) except? -1
 
 @cython.locals(k=Py_ssize_t, hypothesis=Hypothesis, prior=TailedPrior)
 cdef int _replace_prior(Bank bank, Py_ssize_t entry, double variance) except -1
+
+@cython.locals(other=Py_ssize_t, prior=TailedPrior)
+cdef int _spare_the_others(
+    Bank bank, Hypothesis hypothesis, Py_ssize_t entry, Vector regression, double change,
+) except -1

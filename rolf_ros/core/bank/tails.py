@@ -42,18 +42,15 @@ class Likelihood:
         narrowing = after / (prior_variance + self.drift) * (self.prior.variance + self.drift) / before
         return (math.log(narrowing) + (after - before) * self.slope * self.slope) / 2
 
-    def revise(self, Sigma: Matrix, entry: int, prior_variance: float) -> Vector:
-        """Change Σ to that under the prior, and return the change of x.
-
-        The regression of the state on a constant says how an error in that has spread, over the whole past.
-        """
-        before = self.variance(self.prior.variance)
-        change = self.variance(prior_variance) - before
+    def regression(self, Sigma: Matrix, entry: int) -> Vector:
+        """Of the state on the constant. It says how an error in that has spread, over the whole past."""
         regression = Sigma.column(entry)
-        regression.scale(1 / max(regression.values[entry], before))
-        Sigma.add_outer(regression, change)
-        regression.scale(change * self.slope)
+        regression.scale(1 / max(regression.values[entry], self.variance(self.prior.variance)))
         return regression
+
+    def change(self, prior_variance: float) -> float:
+        """Of the posterior's variance, under that prior. Its mean changes by this times the slope."""
+        return self.variance(prior_variance) - self.variance(self.prior.variance)
 
 
 def review(bank: Bank, constant: TailedConstant) -> None:
@@ -115,7 +112,9 @@ def _log_odds(bank: Bank, entries: list[int], usual: float, far: float) -> float
         variance = usual * seen.prior.usual + far * seen.prior.far
         total += seen.log_odds(variance)
         if i + 1 < x.size:
-            x.add(seen.revise(Sigma, i, variance), 1.0)
+            regression = seen.regression(Sigma, i)
+            Sigma.add_outer(regression, seen.change(variance))
+            x.add(regression, seen.change(variance) * seen.slope)
     return total
 
 
@@ -129,7 +128,13 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
     log_odds = Vector(len(bank.hypotheses))
     for k, hypothesis in enumerate(bank.hypotheses):
         seen = _likelihood(bank, hypothesis, entry)
-        bank.structure.model.add_error(hypothesis.x, seen.revise(hypothesis.Sigma, entry, variance))
+        change = seen.change(variance)
+        regression = seen.regression(hypothesis.Sigma, entry)
+        if change > 0.0:
+            _spare_the_others(bank, hypothesis, entry, regression, change)
+        hypothesis.Sigma.add_outer(regression, change)
+        regression.scale(change * seen.slope)
+        bank.structure.model.add_error(hypothesis.x, regression)
         log_odds.values[k] = seen.log_odds(variance)
     most = log_odds.values[log_odds.largest()]
     for k, hypothesis in enumerate(bank.hypotheses):
@@ -139,3 +144,13 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
     bank.normalise()
     prior: TailedPrior = bank.priors[entry]
     bank.priors = {**bank.priors, entry: TailedPrior(prior.mean, prior.usual, prior.far, variance)}
+
+
+def _spare_the_others(bank: Bank, hypothesis: Hypothesis, entry: int, regression: Vector, change: float) -> None:
+    """A wider prior cannot leave another constant less sure than its own prior, as a gain mask may imply."""
+    for other in bank.priors:
+        prior: TailedPrior = bank.priors[other]
+        room = prior.variance + bank.drift.values[other] - hypothesis.Sigma.at(other, other)
+        most = math.sqrt(max(room, 0.0) / change)
+        if other != entry:
+            regression.values[other] = min(max(regression.values[other], -most), most)

@@ -7,7 +7,7 @@ from rolf_ros.core.motion.preintegration cimport Channel, Preintegrator
 from rolf_ros.maths.matrices cimport Matrix, identity_rows, vector_of
 
 
-cdef Py_ssize_t ACCELERATION, FEWEST_REST_READINGS, FORWARD, _FEWEST_FOR_A_SCATTER
+cdef Py_ssize_t ACCELERATION, FEWEST_REST_READINGS, FORWARD, NOISE_MEMORY, _FEWEST_FOR_A_SCATTER
 cdef double CRAWL_GATE, DOUBT, GATE, HIDDEN_ODDS, HIDDEN_RATE, LARGEST_REST_RATE, LEAST_RATE_VARIANCE, POOR_RATE
 cdef double REST_BLOCK, REST_ONSET, REST_ONSET_GATE, SURPRISE, UNWITNESSED_BIAS
 cdef long long SECOND

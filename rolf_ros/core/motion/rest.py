@@ -18,6 +18,7 @@ from rolf_ros.core.constants import (
     HIDDEN_RATE,
     LARGEST_REST_RATE,
     LEAST_RATE_VARIANCE,
+    NOISE_MEMORY,
     POOR_RATE,
     REST_BLOCK,
     REST_ONSET,
@@ -92,8 +93,7 @@ class Rest:
             level_variance = 1 / (until.count - start.count)
             expected = overall if self.settled else leader.x.values[channel.of.bias]
             allowed = gate * sigma / math.sqrt(count) + self._unknown_bias(channel, channels, leader)
-
-        if not channel.of.is_gyro() and _chance_of_a_crawl(channel, start) > 1 - DOUBT**2:
+        elif count > NOISE_MEMORY and _chance_of_a_crawl(channel, start) > 1 - DOUBT**2:
             return False
 
         block_gate = min(gate * sigma, LARGEST_REST_RATE)

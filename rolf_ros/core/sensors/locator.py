@@ -7,6 +7,7 @@ from rolf_ros.core import faults
 from rolf_ros.core.bank import heading
 from rolf_ros.core.bank.bank import Noise, Walk
 from rolf_ros.core.bank.branching import Branches, Evidence, Exposure
+from rolf_ros.core.bank.editing import forget_lag
 from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.kalman import Innovation, Residual, residual_of
 from rolf_ros.core.bank.sources import Source
@@ -192,6 +193,8 @@ class Locator(Sensor):
         history = state.histories.get(self.number)
         if history is not None and history.reading.landmark != reading.landmark:
             history = None
+        if history is not None and history.accepted < VOUCHED and self.lag == self.structure.lags and self.lag:
+            forget_lag(state.bank)
         entries = [self.slow_entries[axis] for axis in reading.axes]
         rows = identity_rows(entries, self.structure.size)
         walks = []

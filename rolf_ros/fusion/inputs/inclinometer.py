@@ -89,11 +89,15 @@ class Inclinometer:
         found = self._found[max(bisect_right(self._found, stamp, key=itemgetter(0)) - 1, 0)]
         return found if abs(stamp - found.stamp) < LONGEST_GAP and found.up[2] > math.cos(STEEPEST) else None
 
+    def angles(self) -> tuple[float, float]:
+        """The roll and pitch of the IMU beyond its mount, as far as they are known."""
+        return (self.learned.roll, self.learned.pitch) if self.learned else self._given[:2]
+
     def _mount(self, frame: str, stamp: Stamp) -> Transform | None:
         placement = self._placer.place(frame, '', stamp)
         if placement.problem:
             return None
-        tilt = (self.learned.roll, self.learned.pitch, 0.0) if self.learned else self._given
+        tilt = (*self.angles(), 0.0)
         return placement.mount._replace(rotation=multiply(from_rotation_vector(tilt), placement.mount.rotation))
 
     def _take(self, message: Imu, stamp: Stamp, mount: Transform) -> None:

@@ -5,13 +5,13 @@ Among no features it passes the wheels' motion on, errors and all. So the wheels
 
 from collections import deque
 
-from rolf_ros.core.constants import WHEEL_SCALE
+from rolf_ros.core.constants import SURPRISE, WHEEL_SCALE
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.maths.geometry import wrap, yaw_of
 
 LONGEST_BLIND = 10 * SECOND
 SPACING = SECOND // 2
-SCALE_ERROR = 2 * WHEEL_SCALE
+SCALE_ERROR = SURPRISE * WHEEL_SCALE
 
 
 class BlindDrift:

@@ -1,7 +1,8 @@
-"""Errors that are fixed to the robot, and so turn with any correction of its heading.
+"""Keeping what the motion has not shown unobserved, as an invariant EKF does.
 
-A lever arm, or an IMU's tilt under a mast, leaves the base unsure to one side of the sensor. If that error stayed in
-the world's axes while the heading is corrected, the next fix would seem to have seen the robot turn, and so to show it.
+Some errors can be traded for each other: a lever arm for the base's position, for one. Σ holds that direction as it was
+at the last estimate, and H sees it at the new one. After a correction, the next reading would seem to tell the two
+apart. So Σ ← T Σ Tᵀ moves the direction along with the estimate.
 """
 
 import math
@@ -11,7 +12,10 @@ from rolf_ros.maths.matrices import Jacobian, Matrix, identity_rows
 
 
 def turning(structure: Structure, Sigma: Matrix, turn: float, with_attitudes: bool) -> Jacobian:
-    """T, which turns the part of each position's error that those explain; and the errors of roll and pitch."""
+    """After a correction of the heading, which would pass for a turn of the robot.
+
+    T turns the part of each position's error that lever arms and tilts explain; and the errors of roll and pitch.
+    """
     cos = math.cos(turn)
     sin = math.sin(turn)
     pairs = list(structure.places)
