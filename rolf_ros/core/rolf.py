@@ -6,7 +6,7 @@ from typing import Any
 from rolf_ros.core.bank import editing, heading, tails
 from rolf_ros.core.bank.branching import Branches, Evidence, branch
 from rolf_ros.core.bank.sources import Source
-from rolf_ros.core.constants import SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, TICK
+from rolf_ros.core.constants import BELIEVED, SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, SURPRISE, TICK
 from rolf_ros.core.filter import Filter
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.motion import prediction
@@ -15,7 +15,7 @@ from rolf_ros.core.motion.models import MODELS
 from rolf_ros.core.motion.rest import Rest, give_back, set_rest
 from rolf_ros.core.outputs import learned, published
 from rolf_ros.core.outputs.readout import Robot
-from rolf_ros.core.records import FORWARD, YAW_RATE, Insight, Measurement, Update
+from rolf_ros.core.records import FORWARD, SECOND, YAW_RATE, Insight, Measurement, Update
 from rolf_ros.core.recovery import restart
 from rolf_ros.core.sensors import joining, kinds, listed
 from rolf_ros.core.sensors.base import Sensor, add_source
@@ -25,6 +25,7 @@ from rolf_ros.maths.geometry import Transform
 from rolf_ros.schema import Settings
 
 _NO_WEIGHT = 1e-12
+_REVIEW_PERIOD = round(2 * TICK * SECOND)  # of the priors, while the readings are no surprise
 
 
 def step(state: FilterState, sensor: Sensor, record: StepRecord) -> None:
@@ -75,9 +76,13 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 
 
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
-    """Not while the wheels slip, nor while the heading is too unsure to linearise: a constant would soak that up."""
+    """A constant would soak up a slip, a wrong leader, or a heading that is too unsure to linearise about."""
     leader = state.bank.leader()
-    if not sensor.IS_ABSOLUTE or slips(leader):
+    if not sensor.IS_ABSOLUTE or slips(leader) or leader.weight < BELIEVED:
+        return
+    is_due = state.stamp // _REVIEW_PERIOD != state.last_fix.stamp // _REVIEW_PERIOD
+    residual = evidence.residuals[0]
+    if not is_due and residual.e.dot(residual.e) < SURPRISE**2 * residual.R.trace():
         return
     structure = state.bank.structure
     is_checked: bool = evidence.is_checked

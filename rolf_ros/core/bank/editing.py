@@ -17,6 +17,7 @@ from rolf_ros.maths.geometry import rotate
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, identity_rows, jacobian_of, matrix_of, vector_of
 
 _LEAST_WEIGHT = 1e-300  # so that it has a logarithm
+_CERTAIN = 1e-12  # a variance that says as much as zero, and can be divided by
 _NO_IDEA = 1e12  # a variance that says nothing, and still leaves room to compute
 
 
@@ -38,7 +39,7 @@ def take_as_priors(bank: Bank, entries: Iterable[int]) -> None:
     far = {entry: constant.far for constant in bank.structure.tails for entry in constant.entries}
     priors = dict(bank.priors)
     for entry in far.keys() & entries:
-        usual = leader.Sigma.at(entry, entry)
+        usual = max(leader.Sigma.at(entry, entry), _CERTAIN)
         priors[entry] = TailedPrior(leader.x.at(entry), usual, max(far[entry], usual), usual)
         bank.drift.put(entry, 0.0)
     bank.priors = priors

@@ -9,7 +9,7 @@ from rolf_ros.core import constants as tuned
 from rolf_ros.core import faults
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import PITCH, ROLL, YAW, Measurement, Observation, Traits, X, Y
 from rolf_ros.core.sensors import declaring, tilt
@@ -17,6 +17,7 @@ from rolf_ros.core.sensors.base import Sensor
 from rolf_ros.core.sensors.locator import Locator
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import (
+    ANY_ANGLE,
     IDENTITY,
     NO_ROTATION,
     ZERO,
@@ -163,7 +164,7 @@ class Attitude(Sensor):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, needs_fixes=False)
+        offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, False, tail=Tail(math.sqrt(ANY_ANGLE)))
         turned = State('turned', len(source.axes))
         offsets = [offset._replace(deviation=0.0)] if YAW in source.axes else []
         return [turned, *offsets, *tilt.states(source)]

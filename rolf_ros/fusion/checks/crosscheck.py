@@ -193,9 +193,7 @@ class CrossCheck:
         source, recorder, angles = self._inputs[name], self.recorders[name], (tilt.roll, tilt.pitch)
         if source.inclinometer:
             if source.inclinometer.is_used and math.dist(source.inclinometer.angles(), angles) > LIMITS['tilt'][1]:
-                self._changed.add(
-                    (name, 'calibration')
-                )  # the filter has taken the false lean of a mast for a lever arm
+                self._changed.add((name, 'calibration'))  # a mast's false lean has passed for a lever arm
             source.inclinometer.learned = tilt
         has_state = self._settings.robust.method == 'rolf' and may_be_tilted(self._settings, name)
         if (has_state and len(source.sensor.axes('twist')) == 3) or source.problems.is_open('tilted_mount'):
