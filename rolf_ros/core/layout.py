@@ -16,7 +16,7 @@ class Tail(NamedTuple):
     deviation: float  # on the few robots where it is far off
     chance: float = tuned.TAIL_CHANCE
     zeroed: float = 1.0  # share of its usual deviation that is left where the driver removes it, as half of them do
-    needs_check: bool = False  # it shows only against another input
+    needs_travel: bool = False  # without odometry or an accelerometer, it would only soak up errors of the motion model
 
 
 class State(NamedTuple):

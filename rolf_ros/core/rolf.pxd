@@ -2,6 +2,7 @@ cimport cython
 from libc cimport math
 
 from rolf_ros.core.bank.branching cimport Branches, Evidence, branch
+from rolf_ros.core.bank.kalman cimport Residual
 from rolf_ros.core.bank.structure cimport TailedConstant
 from rolf_ros.core.motion.rest cimport Rest, give_back, set_rest
 from rolf_ros.core.outputs.readout cimport Robot
@@ -10,7 +11,8 @@ from rolf_ros.core.state cimport FilterState, StepRecord, slips
 
 
 cdef Py_ssize_t FORWARD, NO_SOURCE, YAW_RATE
-cdef double SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, TICK, _NO_WEIGHT
+cdef double BELIEVED, SCALE_MEMORY, SHORTEST_STEP, STRAIGHT_HEADING, SURPRISE, TICK, _NO_WEIGHT
+cdef long long SECOND, _REVIEW_PERIOD
 
 cpdef step(FilterState state, Sensor sensor, StepRecord record)
 
@@ -22,5 +24,5 @@ cdef int _reduce(FilterState state, Evidence evidence, Branches branches) except
 
 cdef int _learn_noise(FilterState state, Sensor sensor, Evidence evidence, Branches branches) except -1
 
-@cython.locals(is_checked=bint, yaw=Py_ssize_t, constant=TailedConstant)
+@cython.locals(is_due=bint, residual=Residual, travels=bint, yaw=Py_ssize_t, constant=TailedConstant)
 cdef void _review_priors(FilterState state, Sensor sensor, Evidence evidence) except *

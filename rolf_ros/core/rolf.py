@@ -85,13 +85,11 @@ def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> No
     if not is_due and residual.e.dot(residual.e) < SURPRISE**2 * residual.R.trace():
         return
     structure = state.bank.structure
-    is_checked: bool = evidence.is_checked
+    travels: bool = evidence.travels
     for yaw in structure.heading:
-        is_checked = is_checked and leader.Sigma.at(yaw, yaw) < 2 * STRAIGHT_HEADING
+        travels = travels and leader.Sigma.at(yaw, yaw) < 2 * STRAIGHT_HEADING
     for constant in structure.tails:
-        if constant.entries[0] in structure.body_fixed and not state.context.listed.travel:
-            continue  # a lever arm counts from the base, which nothing shows
-        if is_checked or not constant.needs_check:
+        if travels or not constant.needs_travel:
             tails.review(state.bank, constant)
 
 

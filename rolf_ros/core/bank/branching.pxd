@@ -40,7 +40,7 @@ cdef class Evidence:
     cdef public Exposure exposure
     cdef public double age, speed_change, slow_variance
     cdef public object kinematics
-    cdef public bint is_checked, may_be_lone, waits_for_second, holds_out
+    cdef public bint travels, may_be_lone, waits_for_second, holds_out
     cdef public Jacobian mask
 
 cdef class RankOne:

@@ -114,7 +114,7 @@ class Evidence:
         self.age = 0.0  # s; how long ago a fault began, on average
         self.kinematics: Callable[[float], list[Jacobian]] | None = None  # each one's Φ over so many seconds
         self.speed_change = 0.0  # of the wheels, if it was sudden
-        self.is_checked = False  # another input tells how the robot travels, or where it is
+        self.travels = False  # odometry or an accelerometer tells how the robot does
         self.slow_variance = 0.0  # of the position, which is no surprise though the innovation lacks it
         self.mask: Jacobian | None = None  # on the gain
         self.may_be_lone = False  # the source's last readings were believed, and its next will soon follow

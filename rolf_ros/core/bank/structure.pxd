@@ -9,7 +9,7 @@ cdef double LEAST_DRIFT, MOST_DRIFT
 cdef class TailedConstant:
     cdef public list entries
     cdef public double far, chance, zeroed
-    cdef public bint needs_check
+    cdef public bint needs_travel
 
 cdef class Structure:
     cdef public Model robot, model

@@ -38,7 +38,7 @@ class TailedConstant:
         self.far: float = tail.deviation**2
         self.chance: float = tail.chance
         self.zeroed: float = tail.zeroed**2
-        self.needs_check: bool = tail.needs_check
+        self.needs_travel: bool = tail.needs_travel
 
 
 class Structure:

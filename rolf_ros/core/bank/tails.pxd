@@ -6,7 +6,7 @@ from rolf_ros.core.bank.structure cimport TailedConstant
 from rolf_ros.maths.matrices cimport Matrix, Vector
 
 
-cdef double _LEAST_CHANGE, _LEAST_LOG_ODDS, _NO_VARIANCE
+cdef double GATE, _LEAST_CHANGE, _LEAST_LOG_ODDS, _NO_VARIANCE
 
 cdef class Likelihood:
     cdef public TailedPrior prior
@@ -14,10 +14,11 @@ cdef class Likelihood:
 
     cpdef double variance(self, double prior_variance) except? -1
     cpdef double log_odds(self, double prior_variance) except? -1
+    cpdef bint is_plausible(self) except -1
     cpdef Vector regression(self, Matrix Sigma, Py_ssize_t entry)
     cpdef double change(self, double prior_variance) except? -1
 
-@cython.locals(first=TailedPrior, narrow=double, zeroed=double, is_far=double, entry=Py_ssize_t, variance=double)
+@cython.locals(entry=Py_ssize_t, first=TailedPrior, narrow=double, zeroed=double, is_far=double, variance=double)
 cpdef review(Bank bank, TailedConstant constant)
 
 @cython.locals(entry=Py_ssize_t, prior=TailedPrior, gain=double)

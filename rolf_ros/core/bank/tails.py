@@ -15,6 +15,7 @@ import math
 
 from rolf_ros.core.bank.bank import Bank, Hypothesis, TailedPrior
 from rolf_ros.core.bank.structure import TailedConstant
+from rolf_ros.core.constants import GATE
 from rolf_ros.maths.matrices import Matrix, Vector
 
 _LEAST_CHANGE = 0.1  # share of the leader's variance; a smaller change is not worth the arithmetic
@@ -42,6 +43,10 @@ class Likelihood:
         narrowing = after / (prior_variance + self.drift) * (self.prior.variance + self.drift) / before
         return (math.log(narrowing) + (after - before) * self.slope * self.slope) / 2
 
+    def is_plausible(self) -> bool:
+        """A value beyond even the tail comes from an error of the model, or of its linearisation."""
+        return (self.variance(self.prior.far) * self.slope) ** 2 < GATE**2 * self.prior.far
+
     def regression(self, Sigma: Matrix, entry: int) -> Vector:
         """Of the state on the constant. It says how an error in that has spread, over the whole past."""
         regression = Sigma.column(entry)
@@ -56,6 +61,9 @@ class Likelihood:
 def review(bank: Bank, constant: TailedConstant) -> None:
     """Give it the prior that the leader's readings call for."""
     entries = constant.entries
+    for entry in entries:
+        if not _likelihood(bank, bank.leader(), entry).is_plausible():
+            return
     first: TailedPrior = bank.priors[entries[0]]
     narrow = constant.zeroed if first.mean == 0.0 else 1.0  # a given value has its own deviation
     usual = _log_odds(bank, entries, 1.0, 0.0)
@@ -128,6 +136,9 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
     log_odds = Vector(len(bank.hypotheses))
     for k, hypothesis in enumerate(bank.hypotheses):
         seen = _likelihood(bank, hypothesis, entry)
+        if k > 0 and not seen.is_plausible():
+            log_odds.values[k] = -math.inf
+            continue
         change = seen.change(variance)
         regression = seen.regression(hypothesis.Sigma, entry)
         if change > 0.0:

@@ -56,8 +56,6 @@ cdef class Sensor:
     cpdef bint needs_witness(self) except -1
     @cython.locals(number=Py_ssize_t, history=SourceHistory)
     cpdef list live_others(self, FilterState state, long long stamp)
-    @cython.locals(number=Py_ssize_t, other=Sensor)
-    cdef bint _has_rival(self, FilterState state, long long stamp) except -1
     cpdef list other_poses(self, FilterState state, long long stamp)
     cpdef advance(self, FilterState state, reading, Py_ssize_t conditions)
     cpdef list scales_of(self, axes)

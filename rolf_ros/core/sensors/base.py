@@ -249,7 +249,7 @@ class Sensor:
         evidence.age = min(max(self.unwatched(state, reading), _YOUNGEST_FAULT), OLDEST_FAULT) / 2
         evidence.kinematics = partial(state.context.motion(self.structure).kinematics, _means(state), inertial)
         evidence.speed_change = speed_change
-        evidence.is_checked = bool(conditions & faults.TRAVELS) or self._has_rival(state, reading.stamp)
+        evidence.travels = bool(conditions & faults.TRAVELS)
         evidence.slow_variance = self.slow_variance(state, reading) if conditions & faults.WITNESS else 0.0
         history = state.histories.get(self.number)
         elapsed = state.elapsed(self.number, reading.stamp)
@@ -335,13 +335,6 @@ class Sensor:
             if number != self.number and stamp - history.stamp < _RECENT:
                 numbers.append(number)
         return numbers
-
-    def _has_rival(self, state: FilterState, stamp: Stamp) -> bool:
-        for number in self.live_others(state, stamp):
-            other: Sensor = state.sensors[number]
-            if other.IS_ABSOLUTE and other.source.input != self.source.input:
-                return True
-        return False
 
     def other_poses(self, state: FilterState, stamp: Stamp) -> list[SourceHistory]:
         return [

@@ -25,7 +25,7 @@ def geometry(name: str, deviation: float, tail: Tail | None = None) -> State:
 
 def suspected(name: str, deviation: float, size: int = 1, chance: float = tuned.TAIL_CHANCE) -> State:
     """A constant that is zero on most robots, and has that deviation on the others."""
-    return State(name, size, deviation / _CLOSED, Tail(deviation, chance, needs_check=True), needs_fixes=True)
+    return State(name, size, deviation / _CLOSED, Tail(deviation, chance, needs_travel=True), needs_fixes=True)
 
 
 def suspected_axes(name: str, deviation: float, count: int) -> list[State]:

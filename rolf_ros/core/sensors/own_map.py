@@ -13,7 +13,7 @@ from rolf_ros.core.bank.bank import HEADINGS, Noise, Transition, Walk
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.faults import Fault
-from rolf_ros.core.layout import NoiseScale, State
+from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import ROLL, SECOND, YAW, Measurement, Observation, Stamp, Traits, X, Y, Z
 from rolf_ros.core.sensors import declaring, origin, witness
@@ -77,7 +77,7 @@ class OwnMap(Fix):
     def states(cls, model: Model, source: Source) -> list[State]:
         of_a_fix = [state for state in super().states(model, source) if state.name not in ('offset', 'turned')]
         place = State('map place', model.dimensions, in_world='position')
-        scale = declaring.suspected('map_scale', tuned.WRONG_SCALE)
+        scale = declaring.suspected('map_scale', tuned.WRONG_SCALE)._replace(tail=Tail(tuned.WRONG_SCALE))
         tilt = declaring.suspected_axes('map_tilt', tuned.MAP_TILT, 2 if Z in source.axes else 0)
         return [*of_a_fix, place, State('map yaw', in_world='orientation'), scale, *tilt]
 

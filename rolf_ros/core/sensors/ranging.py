@@ -138,7 +138,7 @@ class Range(LandmarkSensor):
 
     def remember(self, state: FilterState, record: StepRecord, evidence: Evidence, branches: Branches) -> None:
         super().remember(state, record, evidence, branches)
-        if not evidence.is_checked and record.expected is not None:
+        if not evidence.travels and record.expected is not None:
             self._keep_scale_unobserved(state, record.expected)
 
     def _keep_scale_unobserved(self, state: FilterState, expected: Vector) -> None:
