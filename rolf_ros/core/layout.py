@@ -16,6 +16,7 @@ class Tail(NamedTuple):
     deviation: float  # on the few robots where it is far off
     chance: float = tuned.TAIL_CHANCE
     zeroed: float = 1.0  # share of its usual deviation that is left where the driver removes it, as half of them do
+    axes: str = 'xy'  # of a vector's states, those that are far off or zeroed together
     needs_travel: bool = False  # without odometry or an accelerometer, it would only soak up errors of the motion model
 
 

@@ -27,7 +27,7 @@ from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, vector_of
 
 HEADINGS = 6  # that an unknown one is split into: each is within 30° of the truth, where an EKF converges
 _NO_VARIANCE = 1e-12
-_NO_TURN = 1e-3  # rad; a smaller correction of the heading is not worth turning Σ for
+_NO_TURN = 3e-3  # rad; a smaller correction of the heading is not worth turning Σ for
 
 
 class Hypothesis:

@@ -84,10 +84,10 @@ class Structure:
         self.deviations = layout.column('deviation')
         self.tails: list[TailedConstant] = []
         for state in layout.states:
-            # y goes with x, since a prior favours no direction on the level.
-            if state.tail and not (state.name.endswith('.y') and layout.indices(state.name[:-1] + 'x')):
-                beside = state.name[:-1] + 'y' if state.name.endswith('.x') else ''
-                self.tails.append(TailedConstant(layout.indices(state.name, beside), state.tail))
+            if state.tail and not any([layout.slices[state.name].start in each.entries for each in self.tails]):
+                axes = [state.name[:-1] + axis for axis in state.tail.axes] if state.name[-2:-1] == '.' else []
+                names = axes if state.name in axes else [state.name]
+                self.tails.append(TailedConstant(layout.indices(*names), state.tail))
         self.needs_fixes = layout.column('needs_fixes')  # 1 for each such entry
         self.adrift_heading: list[int] = [] if any([each.is_compass for each in declarations]) else self.heading
 

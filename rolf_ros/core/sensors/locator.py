@@ -83,7 +83,11 @@ class Locator(Sensor):
             for axis, entry in enumerate(self.lever_arm):
                 for i in self.structure.position:
                     H.row(row)[entry] += H.at(row, i) * R[i][axis]
-        return Observation(observation.e, H.array(), observation.R)
+        e: Vector = vector_of(observation.e)
+        if max([abs(x.item(entry)) for entry in self.lever_arm]) <= _LEAST_LEVER_ARM:  # so `mounted` has left it out
+            for entry in self.lever_arm:
+                e.add(H.column(entry), -x.item(entry))
+        return Observation(e.array(), H.array(), observation.R)
 
     def _lagged(self, x: Array, observation: Observation) -> Observation:
         """Given that the reading shows where the robot was a moment ago."""
