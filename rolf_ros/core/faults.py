@@ -62,6 +62,7 @@ class Fault(NamedTuple):
     ignores: int = 0  # POSITION, ORIENTATION or both: the parts of the reading that lose their weight
     steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
+    is_gentle: bool = False  # seldom by more than that; a large one would explain any outlier
     opens: Mapping[str, float] = _NONE  # states that step, with that deviation
     renews: str = ''  # a slow error that steps by its own usual size, as when a receiver changes satellites
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
@@ -130,7 +131,7 @@ _PUSH = Fault('push', tuned.PUSH_RATE / 2, PER_SECOND, POSITION | ODOMETRY, begi
 _MANOEUVRE = Fault('manoeuvre', tuned.PUSH_RATE, PER_SECOND, POSITION, ODOMETRY, kicks=_TWIST)
 PUSHES = (
     _PUSH._replace(kicks=(PUSH, 'angular_velocity')),
-    _PUSH._replace(name='creep', kicks=(PUSH,), age=tuned.CREEP_TIME),
+    _PUSH._replace(name='creep', kicks=(PUSH,), age=tuned.CREEP_TIME, is_gentle=True),
     Fault('push ends', 1 / tuned.PUSH_TIME, PER_SECOND, POSITION, clears=(PUSH,), ends=PUSH),
     _MANOEUVRE,
     _MANOEUVRE._replace(age=tuned.CREEP_TIME),

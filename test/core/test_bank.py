@@ -114,6 +114,7 @@ class World:
         real = structure_of('planar', ('fixes', 'fix', PLANE), ('wheels', 'odometer', (0,)))
         fixes, wheels = real.declarations
         self.structure = Structure(real.robot, (fixes._replace(faults=declared), wheels))
+        self.structure.body_fixed = []  # so that it is linear
         self.table = fault_table(self.structure, 0, PLANE, conditions)
         self.scales = [self.structure.scale_numbers[f'fixes.{name}'] for name in ('noise', 'noise', 'angle noise')]
         self.pick = pick = self.structure.model.layout.basis

@@ -34,10 +34,10 @@ def test_the_follower_keeps_the_calibration(given, trouble):
 
 
 def test_a_fresh_start_on_ranges_keeps_the_calibration():
-    robot = Equipped(20, moved=lambda t: np.array([-14.0, 0.0]) * (t > 15), turned=lambda t: 2.0 * (t > 15))
+    robot = Equipped(24, moved=lambda t: np.array([-14.0, 0.0]) * (t > 15), turned=lambda t: 3.0 * (t > 15))
     robot.wheels(10, scale=SCALE).gyro(10).ranges(1)
     robot.sensors['wheels'] = replace(robot.sensors['wheels'], calibration=Calibration(speed_scale=SCALE))
     run = robot.run(every=1.0)
-    assert run.errors(19, 19)[0] > 10, 'no jump has explained it, so the fresh start is what ends it'
-    assert run.errors(20)[0] < 0.4
+    assert run.errors(22, 22)[0] > 10, 'no jump has explained it, so the fresh start is what ends it'
+    assert run.errors(23)[0] < 0.4
     assert run.insight.calibration['wheels']['speed_scale'][0] == pytest.approx(SCALE, abs=0.02)

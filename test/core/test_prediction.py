@@ -283,6 +283,7 @@ def filtered(log_scales):
     size, count = len(at_state), len(rig.scale_names)
     log_scales = log_scales(count)
     x, Sigma = np.zeros(size), 1e-4 * np.eye(size)
+    rig.structure.body_fixed = []  # so that it is the textbook filter
     bank = editing.single(rig.structure, x, Sigma)
     bank.leader().log_scales = vector_of(log_scales)
     H, A = rig.model.basis('pose')[list(PLANE)], np.eye(size) + random.normal(0, 0.05, (size, size))

@@ -12,7 +12,7 @@ from rolf_ros.core.bank.bank import NO_NOISE, Bank, Hypothesis, TailedPrior, Tra
 from rolf_ros.core.bank.kalman import Sensitivity
 from rolf_ros.core.bank.structure import HEADING_LOST, Structure
 from rolf_ros.core.smoothing.trail import Break, first_move, untouched
-from rolf_ros.maths.arrays import Array, diagonal, outer
+from rolf_ros.maths.arrays import Array, diagonal, indicator, outer
 from rolf_ros.maths.geometry import rotate
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, identity_rows, jacobian_of, matrix_of, vector_of
 
@@ -115,6 +115,17 @@ def forget_lag(bank: Bank) -> None:
             rows.put(axis, lag, velocity[axis] - hypothesis.Sigma.at(axis, lag) / hypothesis.Sigma.at(lag, lag))
         transitions.append(Transition(hypothesis.x.copy(), Jacobian(structure.position, rows), NO_NOISE))
     bank.transform(transitions)
+
+
+def admit_bias(bank: Bank, variance: float) -> None:
+    """Fixes have become far better. Any constant error of the earlier ones is in every position, and can now show."""
+    structure = bank.structure
+    inflation = Matrix(structure.size, structure.size)
+    for axis in structure.position:
+        inflation.add_outer(
+            vector_of(indicator(structure.size, [first + axis for first in structure.places])), variance
+        )
+    bank.inflate([inflation] * len(bank.hypotheses), Break('rigid'))
 
 
 def set_states(bank: Bank, x: Array, Sigma: Array, kept: Array | None = None, step: Break | None = None) -> None:

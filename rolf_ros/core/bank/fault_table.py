@@ -10,12 +10,13 @@ from rolf_ros.core.bank.structure import Structure
 from rolf_ros.core.faults import Fault
 from rolf_ros.core.records import ROLL
 
-# Variances over a fault's own unit, and four priors on them.
+# Variances over a fault's own unit, and five priors on them.
 SIZES = [tuned.SIZE_STEP ** (2 * steps) for steps in (0, 1, 2, 3, 4, 8)]
 _LARGER = [(1 - tuned.SMALLEST_SHARE) * share for share in tuned.LARGER_SHARES]
 _ANY_SIZE = [tuned.SMALLEST_SHARE, *_LARGER]
 _OFFSET_SIZE = [tuned.SMALLEST_OFFSET_SHARE, *_LARGER]  # it sums to less than 1: most small offsets count as none
 _BOUNDED_SIZE = [(1 - tuned.LARGEST_SHARE) / 2, (1 - tuned.LARGEST_SHARE) / 2, tuned.LARGEST_SHARE]
+_GENTLE_SIZE = [1 - tuned.LARGEST_SHARE, tuned.LARGEST_SHARE]
 _ONE_SIZE = [1.0]
 
 _SINGLE_AXES = {'forward': ('linear_velocity', 0), 'climb': ('linear_velocity', 2), 'height': ('position', 2)}
@@ -114,4 +115,6 @@ def _prior(fault: Fault, positions: int) -> list[float]:
         return _OFFSET_SIZE
     if positions and (fault.steps or fault.ignores & faults.POSITION):
         return _ANY_SIZE
+    if fault.is_gentle:
+        return _GENTLE_SIZE
     return _BOUNDED_SIZE if fault.kicks or fault.raises else _ONE_SIZE

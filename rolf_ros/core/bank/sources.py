@@ -15,6 +15,7 @@ class Source(NamedTuple):
     localiser: bool = False
     timed: bool = False  # its lag is given
     wanders: bool = False  # its error is mostly slow, as a satellite receiver's
+    beside_inertial: bool = False  # nothing but an accelerometer can be held against it
     part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
     may_be_tilted: bool = False  # it is an IMU whose tilt on the robot is a state
     tilt_shows: bool = False  # and some other input shows that plainly

@@ -148,6 +148,14 @@ def shows_tilt(settings: Settings) -> bool:
     return has_height or len(levels) > 1
 
 
+def is_inertial_alone(settings: Settings) -> bool:
+    """Whether one input locates the robot, and only an accelerometer tells how it travels."""
+    sensors = settings.sensors.values()
+    others = [each for each in sensors if not each.axes('acceleration')]
+    telling = [each for each in others if may_give_fixes(each) or gives_travel(each) or each.axes('velocity')]
+    return len(others) < len(sensors) and len(telling) == 1
+
+
 def only_a_gyro_keeps_heading(settings: Settings) -> bool:
     """Whether only a gyro keeps the heading of a robot that does not move."""
     fixed = absolute_axes(settings)

@@ -7,7 +7,7 @@ from rolf_ros.core import faults
 from rolf_ros.core.bank import heading
 from rolf_ros.core.bank.bank import Noise, Walk
 from rolf_ros.core.bank.branching import Branches, Evidence, Exposure
-from rolf_ros.core.bank.editing import forget_lag
+from rolf_ros.core.bank.editing import admit_bias, forget_lag
 from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.kalman import Innovation, Residual, residual_of
 from rolf_ros.core.bank.sources import Source
@@ -199,6 +199,10 @@ class Locator(Sensor):
             history = None
         if history is not None and history.accepted < VOUCHED and self.lag == self.structure.lags and self.lag:
             forget_lag(state.bank)
+        if history is not None and self.IS_FIX and reading.axes[0] < ROLL:
+            before = diagonal_entry(history.reading.covariance, reading.axes[0])
+            if before > NEW_REGIME * diagonal_entry(reading.covariance, reading.axes[0]):
+                admit_bias(state.bank, state.last_fix.unobserved.bias)
         entries = [self.slow_entries[axis] for axis in reading.axes]
         rows = identity_rows(entries, self.structure.size)
         walks = []

@@ -133,10 +133,11 @@ class Fix(Locator):
         least = tuned.LEAST_SLOW_ERROR
         if source.localiser:
             slow, least = 1.0, tuned.LEAST_CORRELATED
+        most = 1.0 if source.beside_inertial else tuned.MOST_SCALE  # or the IMU's drift would pass for it
         return [
             NoiseScale('noise', least=tuned.LEAST_FIX_NOISE),
             NoiseScale('angle noise', least=tuned.LEAST_FIX_NOISE),
-            NoiseScale('slow error', slow, least),
+            NoiseScale('slow error', slow, least, most),
             NoiseScale('slow angle', slow, least, 1.0),  # or a robot that crabs would face along its course
         ]
 
