@@ -22,7 +22,6 @@ FREQUENCY = 10.0  # of the output
 # Thresholds and terms of the covariance, each with the value of the constant that switches it off.
 TERMS = {
     'HOLD_ODDS': 1.0,
-    'REVERSED_SCALE_ODDS': 1.0,
     'LOOK_ALIKES': 0,
     'HEADING_LEAD': 0.0,
     'REVERSING': math.inf,
@@ -31,7 +30,6 @@ TERMS = {
     'UNSEEN_CHANGE': 0.0,
     'REFLECTION': 0.0,
     'POSITION_DRIFT': 0.0,
-    'HEADING_DRIFT': 0.0,
     'VELOCITY_DRIFT': 0.0,
     'LEAST_FIX_NOISE': 1e-3,
     'LEAST_DRIFT': 1e-3,

@@ -99,13 +99,12 @@ TURNED_OFFSET = Fault(
     'turned offset', tuned.TURNED_RATE, PER_TICK, _POSE | WITNESS, steps=(OFFSET,), opens={TURNED: _ANY}, begins=OFFSET
 )
 ATTITUDE_OFFSET = Fault('attitude offset', _OFFSET_RATE, PER_TICK, TURNS, POSITION, opens={TURNED: _ANY}, begins=OFFSET)
-SLOW_ERROR_STEPS = Fault('slow error steps', tuned.SLOW_STEP_RATE, PER_TICK, POSITION | WITNESS, renews='.slow error')
 OFFSET_ENDS = Fault('offset ends', 1.0, BY_AGE, clears=(OFFSET, TURNED), ends=OFFSET)
 # So no offset, however well established, can lock the filter out.
 OFFSET_WAS_REAL = OFFSET_ENDS._replace(
     name='offset was real', rate=tuned.OFFSET_REAL_RATE, into='pose', moves_maps=True
 )
-OFFSETS = (OFFSET_BEGINS, TURNED_OFFSET, ATTITUDE_OFFSET, SLOW_ERROR_STEPS, OFFSET_ENDS, OFFSET_WAS_REAL)
+OFFSETS = (OFFSET_BEGINS, TURNED_OFFSET, ATTITUDE_OFFSET, OFFSET_ENDS, OFFSET_WAS_REAL)
 # An offset does not age while its step is denied, and so needs another way to end.
 DENIED_OFFSET_ENDS = OFFSET_ENDS._replace(rate=1 / tuned.LONGEST_DENIAL, per=PER_SECOND, when=DENIED)
 
@@ -135,7 +134,6 @@ PUSHES = (
     Fault('push ends', 1 / tuned.PUSH_TIME, PER_SECOND, POSITION, clears=(PUSH,), ends=PUSH),
     _MANOEUVRE,
     _MANOEUVRE._replace(age=tuned.CREEP_TIME),
-    Fault('swerve', tuned.PUSH_RATE, PER_SECOND, ORIENTATION, TURNS, kicks=('angular_velocity',)),
     Fault(
         'attitude lost',
         tuned.JUMP_RATE,
@@ -187,7 +185,6 @@ DRIFT_RISES = (
     Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, _DRIVEN, raises='speed_noise'),
     Fault('drift rises', tuned.EARLY_RISE_RATE, EARLY, TRAVELS | TURNS, raises='turn_noise'),
     Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, _DRIVEN, raises='position_drift'),
-    Fault('drift rises', tuned.DRIFT_RISE_RATE, PER_TICK, TRAVELS, raises='heading_drift'),
 )
 # As after a knock, or a change of temperature. It comes with no surprise, and would later pass for noise.
 BIAS_STEPS = Fault('bias steps', tuned.EARLY_RISE_RATE, PER_REVIEW, GYRO, raises='calibration_drift', is_once=True)

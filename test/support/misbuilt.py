@@ -1,4 +1,4 @@
-"""Sound robots that are not built as their parameter files say. Each function gives a run, and the true figures."""
+"""Sound robots that are not built as their parameter files say. Each run has the true figures as its `calibration`."""
 
 import math
 from dataclasses import replace
@@ -25,13 +25,16 @@ from rolf_ros.sim.robot.draw import (
 from rolf_ros.sim.robot.scenario import Ranging
 
 
-def play(run, priors=None):
-    """The last 15 s of the errors of position, and the summary."""
+def play(run, remembered=None, seconds=math.inf):
+    """The errors of position, 20 in a second, and the pipeline."""
     settings = replace(run.settings, frequency=5.0)
     pipeline = Pipeline(settings)
-    outputs = [output for _, output in Replay(pipeline, settings).run(run.messages)]
-    distances = position_errors(run, outputs).distances
-    return distances[-300:], pipeline.summary()
+    pipeline.restore(remembered and remembered._replace(world=None, local=None))
+    events = [event for event in run.messages if event[0] / SECOND < START + seconds]
+    outputs = [output for _, output in Replay(pipeline, settings).run(events)]
+    return position_errors(
+        run._replace(truth=run.truth[run.truth[:, 0] < START + seconds]), outputs
+    ).distances, pipeline
 
 
 def _robot(draw, duration=50.0):

@@ -9,8 +9,7 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_rows
 
 cdef Py_ssize_t MOST_BRANCHES, STUCK
 cdef double ANY_ANGLE, HOLD_ODDS, IMPATIENT_JUMP_ODDS, NOISE_RISE, OFFSET_EXCESS, OFFSET_SHAPE, PRIOR_EVENTS
-cdef double PRUNE_THRESHOLD, REVERSED_SCALE_ODDS, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT, SURPRISE
-cdef double TICK, _JUST_BEGUN
+cdef double PRUNE_THRESHOLD, SETTLING_AGE, SETTLING_WEIGHT, SHORT_OFFSETS, SLIP_DOUBT, SURPRISE, TICK, _JUST_BEGUN
 
 cdef class Change:
     cdef public Py_ssize_t entry, into
@@ -120,9 +119,12 @@ cdef Jacobian _with_columns(dict columns, Py_ssize_t size)
 
 cdef int _raise_all_along(Effect effect, Matrix Sigma, Matrix part) except -1
 
+@cython.locals(entry=Py_ssize_t, room=double, gain=double)
+cdef void _limit_rise(Bank bank, Hypothesis hypothesis, FaultRow row, Effect effect, double size) except *
+
 @cython.locals(
-    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, change=Change, A=Jacobian, best=Branch,
-    k=Py_ssize_t, has_gained=bint,
+    candidate=Branch, hypothesis=Hypothesis, innovation=Innovation, A=Jacobian, best=Branch, k=Py_ssize_t,
+    has_gained=bint,
 )
 cdef int _take_steps(Bank bank, Evidence evidence, list known, list plausible, Branches branches) except -1
 
@@ -131,9 +133,6 @@ cdef int _note_fault(Hypothesis hypothesis, FaultRow row, double size) except -1
 cdef int _note_support(Hypothesis hypothesis, FaultRow row, Evidence evidence, bint has_gained) except -1
 
 cdef double _inflation(Innovation known, Matrix Sigma) except? -1
-
-@cython.locals(i=Py_ssize_t)
-cdef bint _has_negative_scale(Structure structure, Vector x) except -1
 
 @cython.locals(residual=Residual)
 cdef LeadingStep _leading_step(Branch best, Hypothesis hypothesis, Innovation innovation, Matrix K, Evidence evidence)

@@ -23,7 +23,6 @@ from rolf_ros.core.constants import (
     OFFSET_SHAPE,
     PRIOR_EVENTS,
     PRUNE_THRESHOLD,
-    REVERSED_SCALE_ODDS,
     SETTLING_AGE,
     SETTLING_WEIGHT,
     SHORT_OFFSETS,
@@ -494,6 +493,19 @@ def _raise_all_along(effect: Effect, Sigma: Matrix, part: Matrix) -> None:
     effect.fits = fits
 
 
+def _limit_rise(bank: Bank, hypothesis: Hypothesis, row: FaultRow, effect: Effect, size: float) -> None:
+    """Keep each constant with a heavy tail well within its prior.
+
+    A variance that grew to its prior while the mean stayed would pass for evidence without bounds.
+    """
+    if effect.risen is None or effect.fits is None:
+        return
+    for entry in bank.priors:
+        room = tails.prior_variance(bank, entry) / 2 - hypothesis.Sigma.at(entry, entry)
+        gain = max(NOISE_RISE * size * effect.risen.at(entry, entry), 1e-300)
+        effect.fits.values[entry] = min(effect.fits.values[entry], math.sqrt(max(room, 0.0) / gain))
+
+
 def _take_steps(
     bank: Bank, evidence: Evidence, known: list[Innovation], plausible: list[Branch], branches: Branches
 ) -> None:
@@ -505,12 +517,7 @@ def _take_steps(
         if candidate.row is not None and candidate.effect is not None:
             parent = hypothesis
             hypothesis = parent.copy()
-            if candidate.effect.risen is not None and candidate.effect.fits is not None:
-                tails.limit_rise(
-                    bank, parent, candidate.effect.risen, NOISE_RISE * candidate.size, candidate.effect.fits
-                )
-            for change in candidate.row.changes:  # a step of a constant is drift, and no part of its prior
-                bank.drift.values[change.entry] += change.opens
+            _limit_rise(bank, parent, candidate.row, candidate.effect, candidate.size)
             residual = candidate.effect.apply(bank.structure, hypothesis, innovation.residual, candidate.size)
             innovation = Innovation(residual, hypothesis.Sigma)
             _note_fault(hypothesis, candidate.row, candidate.size)
@@ -533,8 +540,6 @@ def _take_steps(
         hypothesis = branches.hypotheses[k]
         K = bank.step(hypothesis, innovations[k], evidence.mask)
         hypothesis.weight = math.exp(candidate.log_weight - best.log_weight)
-        if _has_negative_scale(bank.structure, hypothesis.x):
-            hypothesis.weight *= REVERSED_SCALE_ODDS
         total += hypothesis.weight
         has_gained = candidate.log_weight - branches.log_evidence > log_priors[candidate.parent]
         _note_support(hypothesis, candidate.row, evidence, has_gained or k == 0)
@@ -572,13 +577,6 @@ def _note_support(hypothesis: Hypothesis, row: FaultRow | None, evidence: Eviden
 def _inflation(known: Innovation, Sigma: Matrix) -> float:
     predicted = known.S.trace() - known.residual.R.trace()
     return max(1.0, known.residual.H.sandwich(Sigma).trace() / max(predicted, 1e-300))
-
-
-def _has_negative_scale(structure: Structure, x: Vector) -> bool:
-    for i in structure.kappas:
-        if x.values[i] < -1.0:
-            return True
-    return False
 
 
 def _leading_step(

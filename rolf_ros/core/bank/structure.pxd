@@ -15,7 +15,7 @@ cdef class Structure:
     cdef public Model robot, model
     cdef public object declarations, deviations, needs_fixes, sensors
     cdef public list sources, scales, modes, first_counts, position, heading, place, twist, rates, unseen, push, slip
-    cdef public list lags, kappas, gyro_biases, changing, tilts, body_fixed, tails, adrift_heading, clones, maps, places
+    cdef public list lags, gyro_biases, changing, tilts, body_fixed, tails, adrift_heading, clones, maps, places
     cdef public dict numbers, scale_numbers
     cdef public Py_ssize_t faults, size
     cdef public bint has_fixes, has_witness, is_timed

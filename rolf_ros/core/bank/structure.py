@@ -19,12 +19,11 @@ MOTION_SCALES = (
     NoiseScale('process_noise'),  # of a speed that nothing measures; and what the file states for the pose
     NoiseScale('turn_process_noise'),
     NoiseScale('position_drift', least=LEAST_DRIFT, most=MOST_DRIFT),
-    NoiseScale('heading_drift', least=LEAST_DRIFT, most=MOST_DRIFT),
     NoiseScale('calibration_drift', least=LEAST_DRIFT),
     NoiseScale('velocity_drift', least=LEAST_DRIFT),
 )
 FIXED, SPEED_NOISE_SCALE, TURN_NOISE_SCALE, ACCELERATION_NOISE_SCALE, PROCESS_SCALE, TURN_PROCESS_SCALE = range(6)
-POSITION_DRIFT_SCALE, HEADING_DRIFT_SCALE, CALIBRATION_DRIFT_SCALE, VELOCITY_DRIFT_SCALE = range(6, 10)
+POSITION_DRIFT_SCALE, CALIBRATION_DRIFT_SCALE, VELOCITY_DRIFT_SCALE = range(6, 9)
 
 MODES = (faults.PUSH, faults.SLIP, faults.LOST_HEADING, faults.STUCK)  # the offsets of the sources follow
 PUSHED, SLIPPING, HEADING_LOST, STUCK = range(4)
@@ -76,7 +75,6 @@ class Structure:
         self.push: list[int] = layout.indices(faults.PUSH)
         self.slip: list[int] = layout.indices(faults.SLIP)
         self.lags: list[int] = self.ending_in('.lag')
-        self.kappas: list[int] = self.ending_in('_scale')
         self.gyro_biases: list[int] = self.ending_in('.gyro_bias.x', '.gyro_bias.y', '.gyro_bias.z')
         self.changing: list[int] = layout.indices(*[each.name for each in layout.states if each.tail and each.change])
         self.tilts: list[int] = self.ending_in('.tilt.x', '.tilt.y')

@@ -15,7 +15,7 @@ import math
 
 from rolf_ros.core.bank.bank import Bank, Hypothesis, TailedPrior
 from rolf_ros.core.bank.structure import TailedConstant
-from rolf_ros.core.constants import GATE
+from rolf_ros.core.constants import GATE, SURPRISE
 from rolf_ros.maths.matrices import Matrix, Vector
 
 _LEAST_CHANGE = 0.1  # share of the leader's variance; a smaller change is not worth the arithmetic
@@ -32,15 +32,15 @@ class Likelihood:
         self.information: float = max(1 / max(variance, _NO_VARIANCE) - 1 / (prior.variance + drift), 0.0)
         self.slope: float = (mean - prior.mean) / max(variance, _NO_VARIANCE) if self.information > 0.0 else 0.0
 
-    def variance(self, prior_variance: float) -> float:
+    def variance(self, s: float) -> float:
         """Of the posterior."""
-        return 1 / (self.information + 1 / (prior_variance + self.drift))
+        return 1 / (self.information + 1 / (s + self.drift))
 
-    def log_odds(self, prior_variance: float) -> float:
+    def log_odds(self, s: float) -> float:
         """Of that prior, against the present one."""
         before = self.variance(self.prior.variance)
-        after = self.variance(prior_variance)
-        narrowing = after / (prior_variance + self.drift) * (self.prior.variance + self.drift) / before
+        after = self.variance(s)
+        narrowing = after / (s + self.drift) * (self.prior.variance + self.drift) / before
         return (math.log(narrowing) + (after - before) * self.slope * self.slope) / 2
 
     def is_plausible(self) -> bool:
@@ -53,15 +53,18 @@ class Likelihood:
         regression.scale(1 / max(regression.values[entry], self.variance(self.prior.variance)))
         return regression
 
-    def change(self, prior_variance: float) -> float:
+    def change(self, s: float) -> float:
         """Of the posterior's variance, under that prior. Its mean changes by this times the slope."""
-        return self.variance(prior_variance) - self.variance(self.prior.variance)
+        return self.variance(s) - self.variance(self.prior.variance)
 
 
 def review(bank: Bank, constant: TailedConstant) -> None:
     """Give it the prior that the leader's readings call for."""
     entries = constant.entries
     for entry in entries:
+        if _has_stepped(bank, entry):
+            bank.unshare()
+            bank.drift.values[entry] += bank.priors[entry].far
         if not _likelihood(bank, bank.leader(), entry).is_plausible():
             return
     first: TailedPrior = bank.priors[entries[0]]
@@ -86,17 +89,20 @@ def review(bank: Bank, constant: TailedConstant) -> None:
             _replace_prior(bank, entry, min(max(variance, narrow * prior.usual), prior.far))
 
 
-def limit_rise(bank: Bank, hypothesis: Hypothesis, part: Matrix, rise: float, fits: Vector) -> None:
-    """Σ is to gain `rise` times a `part`, with its rows and columns scaled by `fits`.
+def prior_variance(bank: Bank, entry: int) -> float:
+    """What the constant's variance would be with no readings."""
+    prior: TailedPrior = bank.priors[entry]
+    return prior.variance + bank.drift.values[entry]
 
-    Keep each constant well within its prior. A variance that grew to that while the mean stayed would pass for
-    evidence without bounds.
-    """
-    for entry in bank.priors:
-        prior: TailedPrior = bank.priors[entry]
-        room = (prior.variance + bank.drift.values[entry]) / 2 - hypothesis.Sigma.at(entry, entry)
-        gain = max(rise * part.at(entry, entry), _NO_VARIANCE)
-        fits.values[entry] = min(fits.values[entry], math.sqrt(max(room, 0.0) / gain))
+
+def _has_stepped(bank: Bank, entry: int) -> bool:
+    """Whether a fault has widened it, or moved it farther than the readings could have. That counts as drift."""
+    prior: TailedPrior = bank.priors[entry]
+    leader = bank.leader()
+    most = prior_variance(bank, entry)
+    variance = leader.Sigma.at(entry, entry)
+    is_far = (leader.x.values[entry] - prior.mean) ** 2 > SURPRISE**2 * most
+    return variance > 2 * most or (variance > most / 2 and is_far)
 
 
 def _likelihood(bank: Bank, hypothesis: Hypothesis, entry: int) -> Likelihood:
@@ -160,8 +166,7 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
 def _spare_the_others(bank: Bank, hypothesis: Hypothesis, entry: int, regression: Vector, change: float) -> None:
     """A wider prior cannot leave another constant less sure than its own prior, as a gain mask may imply."""
     for other in bank.priors:
-        prior: TailedPrior = bank.priors[other]
-        room = prior.variance + bank.drift.values[other] - hypothesis.Sigma.at(other, other)
+        room = prior_variance(bank, other) - hypothesis.Sigma.at(other, other)
         most = math.sqrt(max(room, 0.0) / change)
         if other != entry:
             regression.values[other] = min(max(regression.values[other], -most), most)

@@ -10,10 +10,10 @@ from rolf_ros.maths.geometry cimport added, cross, dot
 from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, identity_matrix, identity_rows, matrix_of, vector_of
 
 
-cdef Py_ssize_t CALIBRATION_DRIFT_SCALE, FIXED, HEADING_DRIFT_SCALE, POSITION_DRIFT_SCALE, PROCESS_SCALE, ROLL_RATE
-cdef Py_ssize_t STUCK, TURN_PROCESS_SCALE, VELOCITY_DRIFT_SCALE
-cdef double ACCELERATION_NOISE, CRAWL, HEADING_DRIFT, INSTANT, POSITION_DRIFT, SHARED_JACOBIAN, SHORTEST_STEP, SURPRISE
-cdef double TWIST_NOISE, VELOCITY_DRIFT
+cdef Py_ssize_t CALIBRATION_DRIFT_SCALE, FIXED, POSITION_DRIFT_SCALE, PROCESS_SCALE, ROLL_RATE, STUCK
+cdef Py_ssize_t TURN_PROCESS_SCALE, VELOCITY_DRIFT_SCALE
+cdef double ACCELERATION_NOISE, CRAWL, INSTANT, POSITION_DRIFT, SHARED_JACOBIAN, SHORTEST_STEP, SURPRISE, TWIST_NOISE
+cdef double VELOCITY_DRIFT
 
 cdef class Inputs:
     cdef public double dt, span

@@ -13,7 +13,6 @@ from rolf_ros.core.bank.bank import Hypothesis, Noise, Transition, Walk
 from rolf_ros.core.bank.structure import (
     CALIBRATION_DRIFT_SCALE,
     FIXED,
-    HEADING_DRIFT_SCALE,
     MOTION_SCALES,
     POSITION_DRIFT_SCALE,
     PROCESS_SCALE,
@@ -25,7 +24,6 @@ from rolf_ros.core.bank.structure import (
 from rolf_ros.core.constants import (
     ACCELERATION_NOISE,
     CRAWL,
-    HEADING_DRIFT,
     POSITION_DRIFT,
     SHARED_JACOBIAN,
     SHORTEST_STEP,
@@ -397,9 +395,6 @@ class PredictionStep:
             if moves:
                 factor = squared_speed + squared_turn_rate if motion.is_dynamic else 1.0
                 sources.variances.put(row, PROCESS_SCALE, motion.density.values[entry] * self.dt * factor)
-            if entry >= self.model.dimensions and moves:
-                drift = HEADING_DRIFT * (squared_turn_rate + CRAWL**2)
-                sources.variances.put(row, HEADING_DRIFT_SCALE, drift * self.dt)
             if entry < self.model.dimensions and (moves or motion.structure.has_fixes):  # even a floor may move
                 drift = POSITION_DRIFT * (squared_speed + CRAWL**2)
                 sources.variances.put(row, POSITION_DRIFT_SCALE, drift * self.dt)

@@ -25,7 +25,8 @@ class Gyro(Twist):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        tail = Tail(tuned.WRONG_GYRO_BIAS, zeroed=tuned.ZEROED_SHARE, axes='xyz')
+        # Gravity soon shows the bias of two axes, and so whether the driver has zeroed the third.
+        tail = Tail(tuned.WRONG_GYRO_BIAS, zeroed=tuned.ZEROED_SHARE, axes='xyz') if len(source.axes) == 3 else None
         names = [_BIASES[axis - ROLL_RATE] for axis in source.axes]
         biases = [calibration(name, tuned.GYRO_BIAS, needs_fixes=False, tail=tail) for name in names]
         return [calibration('gyro_scale', tuned.GYRO_SCALE), *biases, *tilt.states(source)]

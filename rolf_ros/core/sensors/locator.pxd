@@ -13,7 +13,8 @@ from rolf_ros.maths.matrices cimport Jacobian, Matrix, Vector, diagonal_entry, i
 
 
 cdef Py_ssize_t FORWARD, LEAST_LOCALISER_POSES, ROLL, VOUCHED, X, Y, YAW
-cdef double ELSEWHERE, GATE, NEW_REGIME, REPEAT_PERIOD, SHOWN_SHARE, SLOW_ERROR_TIME, STEADY_FIXES, _LEAST_LEVER_ARM
+cdef double ELSEWHERE, GATE, NEW_REGIME, REPEAT_PERIOD, SHOWN_SHARE, SLOW_ERROR_TIME, STEADY_FIXES, _FAR_BETTER
+cdef double _LEAST_LEVER_ARM
 cdef long long SECOND
 
 cdef class Locator(Sensor):

@@ -33,6 +33,7 @@ from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import Transform, added, dot, rotate, rows_of
 from rolf_ros.maths.matrices import Jacobian, Matrix, Vector, diagonal_entry, identity_rows, matrix_of, vector_of
 
+_FAR_BETTER = 100.0  # factor on a stated variance, as from plain GNSS to RTK
 _LEAST_LEVER_ARM = 1e-4  # m; a smaller error is not worth a new mount
 
 
@@ -201,7 +202,7 @@ class Locator(Sensor):
             forget_lag(state.bank)
         if history is not None and self.IS_FIX and reading.axes[0] < ROLL:
             before = diagonal_entry(history.reading.covariance, reading.axes[0])
-            if before > NEW_REGIME * diagonal_entry(reading.covariance, reading.axes[0]):
+            if before > _FAR_BETTER * diagonal_entry(reading.covariance, reading.axes[0]):
                 admit_bias(state.bank, state.last_fix.unobserved.bias)
         entries = [self.slow_entries[axis] for axis in reading.axes]
         rows = identity_rows(entries, self.structure.size)

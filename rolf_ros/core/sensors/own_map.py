@@ -44,7 +44,6 @@ _MAP_MOVED = Fault('map moved', faults.OFFSET_BEGINS.rate, faults.PER_TICK, step
 _MOVED_MAPS = (
     _MAP_MOVED,
     _MAP_MOVED._replace(opens={'.map yaw': math.sqrt(ANY_ANGLE)}),
-    Fault('map drifts', tuned.NOISE_RISE_RATE, faults.PER_TICK, faults.ANCHORED, raises='.drift'),
     faults.JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
     faults.TURNED_JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
 )

@@ -10,7 +10,6 @@ from rolf_ros.core import faults
 from rolf_ros.core.bank.heading import Pivot
 from rolf_ros.core.bank.sources import Source
 from rolf_ros.core.bank.structure import Structure
-from rolf_ros.core.faults import Fault
 from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import ROLL, SECOND, YAW, Measurement, Observation, Traits, X, Y, Z
@@ -40,15 +39,6 @@ _MOVED_LANDMARKS = (
     *(fault for fault in faults.OFFSETS if fault is not faults.ATTITUDE_OFFSET),
     faults.OFFSET_ENDS._replace(rate=tuned.RETURNED_CHANCE, per=faults.PER_NEW_SIGHT),
 )
-# It swings a distant landmark along an arc. The reading loses weight for what the tangent misses.
-_MISSED_TURN = Fault(
-    'missed turn',
-    tuned.PUSH_RATE,
-    faults.PER_SECOND,
-    faults.POSITION,
-    ignores=faults.POSITION,
-    opens={'heading': tuned.MISSED_TURN},
-)
 
 
 class Sighting(LandmarkSensor):
@@ -65,7 +55,6 @@ class Sighting(LandmarkSensor):
         *faults.OUTLIERS,
         *_MOVED_LANDMARKS,
         *faults.JUMPS,
-        _MISSED_TURN,
         *faults.OF_ODOMETRY,
         *faults.NOISE_RISES,
         faults.NOISIER._replace(raises='.bearing noise'),
@@ -92,7 +81,9 @@ class Sighting(LandmarkSensor):
         return [
             *declaring.unseen_motion(model),
             *declaring.lag(source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, Tail(tuned.WRONG_SCALE))),
+            declaring.for_input(
+                source, declaring.geometry('range_scale', tuned.SIGHTING_SCALE, Tail(tuned.WRONG_SCALE))
+            ),
             declaring.for_input(source, declaring.suspected('distortion', tuned.DISTORTION)),
             *declaring.error_states(source),
         ]

@@ -18,7 +18,7 @@ NewEstimator = Callable[[Signals], Estimator]  # that goes without those
 
 BATCH = 20  # measurements that are fused at once
 SUSPECT_NOISE = 100.0  # of the rates, learned over stated
-_OF_THE_RATES = ('speed_noise', 'turn_noise', 'acceleration_noise', 'position_drift', 'heading_drift', 'velocity_drift')
+_OF_THE_RATES = ('speed_noise', 'turn_noise', 'acceleration_noise', 'position_drift', 'velocity_drift')
 _UNTRUSTED = np.diag([1.0, 1.0, 1.0, 0.1**2, 0.1**2, 0.3**2])  # m² and rad², until the first reading of each axis
 
 
