@@ -115,11 +115,12 @@ VELOCITY_ERROR_TIME = 1.0  # s for which an error of a receiver's velocity lasts
 LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is over, however slowly they come
 
 # Calibration: deviation before anything is learned
-TAIL_CHANCE = 0.01  # that a constant is far from the usual, as by the alternatives below
-COMMON_TAIL_CHANCE = 0.05  # the same, of a current and of a lag
-WHEEL_SCALE = 0.02  # tyre wear and load
+TAIL_CHANCE = 0.005  # that a constant is far from the usual, as by the alternatives below
+COMMON_TAIL_CHANCE = 0.04  # the same, of a current, a lag and a radio's scale
+WHEEL_SCALE = 0.025  # tyre wear and load
 TURN_SCALE = 0.06  # the effective track is seldom the measured one
-WRONG_SCALE = 0.4  # the alternative to that: skid steering overstates turns by up to two
+WRONG_LENGTHS = 0.15  # the tail of any scale of speeds or distances; a negative one must lie beyond its gate
+WRONG_SCALE = 0.4  # that of turns: skid steering overstates turns by up to two
 UNCHECKED_TURN_SCALE = 0.2  # between the two, where no fix will ever decide
 YAW_RATE_BIAS = 0.01  # rad/s while driving, from unequal wheels; reported as `veer`
 WRONG_YAW_RATE_BIAS = 0.05  # rad/s; the alternative to that
@@ -131,7 +132,7 @@ LEAST_REPORTED_LAG = 0.01  # s
 GYRO_SCALE = 0.01  # a MEMS data sheet
 GYRO_BIAS = 0.02  # rad/s; likewise
 WRONG_GYRO_BIAS = 0.1  # rad/s; the alternative to that, of a cheap chip
-ZEROED_SHARE = 0.1  # of the usual one, which is left where the driver zeroes it, as about half do
+ZEROED_SHARE = 0.07  # of the usual one, which is left where the driver zeroes it, as about half do
 ACCELEROMETER_BIAS = 0.2  # m/s²; likewise
 IMU_TILT = 0.03  # rad; of its roll and its pitch on the robot, against what TF says
 COMPASS_OFFSET = 0.1  # rad; declination and mounting

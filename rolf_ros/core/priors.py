@@ -24,10 +24,10 @@ STATES = {
     'compass_offset': ('compass_offset', tuned.COMPASS_OFFSET),
     'hard_iron': ('hard_iron', HARD_IRON),
     'magnetic_offset': ('magnetic_offset', tuned.COMPASS_OFFSET),
-    'range_scale': ('range_scale', tuned.SIGHTING_SCALE),
+    'range_scale': ('range_scale', tuned.RANGE_SCALE),
     'range_bias': ('common_bias', tuned.RANGE_BIAS),
     'lever_arm': ('lever_arm', _MEASURED * tuned.LEVER_ARM),
-    'map_scale': ('map_scale', _MEASURED * tuned.WRONG_SCALE),
+    'map_scale': ('map_scale', _MEASURED * tuned.WRONG_LENGTHS),
     'map_tilt': ('map_tilt', _MEASURED * tuned.MAP_TILT),
 }
 VECTORS = frozenset(member.name for member in fields(Calibration) if 'tuple' in str(member.type))

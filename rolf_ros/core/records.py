@@ -212,3 +212,4 @@ class Insight(NamedTuple):
     calibration: Mapping[str, Mapping[str, tuple[float, float]]]  # sensor → name → value, standard deviation
     ongoing: tuple[Episode, ...]  # episodes that have not ended yet
     motion_noise: Mapping[str, float]  # learned process noise, as factors on the defaults
+    current: float = 0.0  # m/s; the size of a steady velocity that the odometry misses

@@ -78,16 +78,17 @@ def _learn_noise(state: FilterState, sensor: Sensor, evidence: Evidence, branche
 def _review_priors(state: FilterState, sensor: Sensor, evidence: Evidence) -> None:
     """A constant would soak up a slip, a wrong leader, or a heading that is too unsure to linearise about."""
     leader = state.bank.leader()
-    if not sensor.IS_ABSOLUTE or leader.weight < BELIEVED:
-        return
-    is_due = state.stamp // _REVIEW_PERIOD != state.last_fix.stamp // _REVIEW_PERIOD
-    residual = evidence.residuals[0]
-    if not is_due and residual.e.dot(residual.e) < SURPRISE**2 * residual.R.trace():
+    if not sensor.IS_ABSOLUTE:
         return
     structure = state.bank.structure
     travels: bool = evidence.travels and not slips(leader)
     for yaw in structure.heading:
         travels = travels and leader.Sigma.at(yaw, yaw) < 2 * STRAIGHT_HEADING
+
+    is_due = state.stamp // _REVIEW_PERIOD != state.last_fix.stamp // _REVIEW_PERIOD
+    residual = evidence.residuals[0]
+    if leader.weight < BELIEVED or (not is_due and residual.e.dot(residual.e) < SURPRISE**2 * residual.R.trace()):
+        return
     for constant in structure.tails:
         if travels or not constant.needs_travel:
             tails.review(state.bank, constant)

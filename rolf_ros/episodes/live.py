@@ -10,6 +10,7 @@ from rolf_ros.core.state import StepRecord
 from rolf_ros.maths.matrices import diagonal_entry
 
 _WORTH_TELLING = 7.0**2  # squared distance; noise alone should not reach this in days
+_LEAP = 4.5**2  # the same of a step of the estimate, which takes only a part of any noise
 _SHORTEST_OFFSET = 0.15 * SECOND
 _SHORTEST_FREEZE = SECOND
 _SURE, _OVER = 0.8, 0.3  # probability at which a spell of slip or push begins, and ends
@@ -107,7 +108,7 @@ def _after_weighing(runs: Runs, weighing: Weighing, traits: Traits) -> Told:
         step = _size(update, update.innovation, traits)
         return _without(runs, key), (_one('map moved', update, step.size, step.unit)._replace(readings=0),)
 
-    step = _size(update, weighing.moved, traits)
+    step = _size(update, weighing.moved, traits, _LEAP)
     told = _told(run)
     if _is_drifting(runs, weighing.spells):
         if run and run.episode.kind == 'outlier':
@@ -157,7 +158,7 @@ class _Size(NamedTuple):
     notable: bool
 
 
-def _size(update: Update, errors: Sequence[float], traits: Traits) -> _Size:
+def _size(update: Update, errors: Sequence[float], traits: Traits, least: float = _WORTH_TELLING) -> _Size:
     """An error on the reading's axes, as a distance or an angle."""
     reading = update.measurement
     position = angle = 0.0  # squared distances
@@ -169,8 +170,8 @@ def _size(update: Update, errors: Sequence[float], traits: Traits) -> _Size:
             count += 1
         else:
             angle += distance
-    notable = position + angle > _WORTH_TELLING
-    if position > min(angle, _WORTH_TELLING):
+    notable = position + angle > least
+    if position > min(angle, least):
         return _Size(math.hypot(*errors[:count]), traits.units[0], notable)
     return _Size(math.hypot(*errors[count:]), traits.units[1], notable)
 

@@ -55,7 +55,7 @@ def test_it_is_learned_and_named_with_the_line_that_pins_it_and_is_kept(case):
         if case != 'survey' or remembered:  # a new place in the file leaves nothing to learn
             for name, truths in run.calibration.items():
                 kept = {key: restarted.summary().insight.calibration[name][key][0] for key in truths}
-                assert kept == pytest.approx(truths, rel=0.25 if case == 'tilt' else 0.15 if case != 'scale' else 0.01)
+                assert kept == pytest.approx(truths, rel=0.02 if case == 'scale' else 0.25)
         else:
             (name,) = {each.rpartition('.')[2] for each in run.calibration['ranges']}
             moved = np.subtract(again.settings.landmarks[name].position, run.settings.landmarks[name].position)

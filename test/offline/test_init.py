@@ -371,4 +371,4 @@ def test_positions_that_climb_with_no_attitude_get_a_model_that_works(init):
     settings, _, text = init(
         [(at(t), '/pose', Pose(at(t), 'map', (t, 0, t, 0, 0, 0, 1), diagonal(0.01))) for t in range(20)]
     )
-    assert settings.motion_model == 'point' and 'The poses climb' in text
+    assert settings.motion_model == 'spatial' and 'The poses climb' in text

@@ -1,5 +1,6 @@
 """What a hypothesis is made of, given the sources so far: states, scales of noise, modes and faults."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,7 @@ class Structure:
                 axes = [state.name[:-1] + axis for axis in state.tail.axes] if state.name[-2:-1] == '.' else []
                 names = axes if state.name in axes else [state.name]
                 self.tails.append(TailedConstant(layout.indices(*names), state.tail))
+        self.tails.sort(key=attrgetter('chance'), reverse=True)  # of two that explain the same, the first is taken
         self.needs_fixes = layout.column('needs_fixes')  # 1 for each such entry
         self.adrift_heading: list[int] = [] if any([each.is_compass for each in declarations]) else self.heading
 

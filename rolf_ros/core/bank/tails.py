@@ -150,7 +150,10 @@ def _replace_prior(bank: Bank, entry: int, variance: float) -> None:
         if change > 0.0:
             _spare_the_others(bank, hypothesis, entry, regression, change)
         hypothesis.Sigma.add_outer(regression, change)
-        regression.scale(change * seen.slope)
+        slope = seen.slope
+        if change < 0.0 and seen.information == 0.0:  # a value that no reading supports returns to the prior's
+            slope = (hypothesis.x.values[entry] - seen.prior.mean) / prior_variance(bank, entry)
+        regression.scale(change * slope)
         bank.structure.model.add_error(hypothesis.x, regression)
         log_odds.values[k] = seen.log_odds(variance)
     most = log_odds.values[log_odds.largest()]

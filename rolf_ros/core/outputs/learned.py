@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from rolf_ros.core import constants as tuned
 from rolf_ros.core.bank.structure import MOTION_SCALES
+from rolf_ros.core.faults import CURRENT
 from rolf_ros.core.records import Insight
 from rolf_ros.core.state import FilterState
 
@@ -22,7 +23,8 @@ def insight(state: FilterState) -> Insight:
     for number, scale in enumerate(MOTION_SCALES):
         if state.bank.structure.has_fixes and scale.least < scale.most:
             noise[scale.name] = state.bank.leader().scale(number)
-    return Insight(calibration, (), noise)
+    current = [state.bank.mixture().x.at(i) for i in state.bank.structure.model.layout.indices(CURRENT)]
+    return Insight(calibration, (), noise, math.hypot(*current))
 
 
 def _constants(state: FilterState) -> Iterator[Entry]:

@@ -181,7 +181,7 @@ class ModelledHeight(Modelled, Height):
         faults.OFFSET_ENDS,
         faults.OFFSET_WAS_REAL._replace(into=_GROUND, moves_maps=False),
         faults.Fault('bad start', tuned.BAD_START, faults.FIRST_READINGS, steps=('height',)),
-        faults.Fault('manoeuvre', tuned.PUSH_RATE, faults.PER_SECOND, kicks=('climb',)),
+        faults.Fault('manoeuvre', tuned.PUSH_RATE, faults.PER_SECOND, unless=faults.INERTIAL, kicks=('climb',)),
         faults.NOISIER,
         faults.NOISY_FROM_THE_START,
     )
@@ -227,7 +227,7 @@ class ModelledHeight(Modelled, Height):
     def holds_out(self, state: FilterState) -> bool:
         """A jump that a fix has left possible would explain a step as well."""
         history = state.histories.get(self.number)
-        return history is not None and not history.is_believed() and history.accepted >= tuned.VOUCHED
+        return history is not None and history.accepted >= tuned.VOUCHED
 
     def advance(self, state: FilterState, reading: Measurement, conditions: int) -> None:
         """The ground gains the variance of a slope for each metre travelled."""

@@ -76,7 +76,7 @@ class OwnMap(Fix):
     def states(cls, model: Model, source: Source) -> list[State]:
         of_a_fix = [state for state in super().states(model, source) if state.name not in ('offset', 'turned')]
         place = State('map place', model.dimensions, in_world='position')
-        scale = declaring.suspected('map_scale', tuned.WRONG_SCALE)._replace(tail=Tail(tuned.WRONG_SCALE))
+        scale = declaring.suspected('map_scale', tuned.WRONG_LENGTHS)._replace(tail=Tail(tuned.WRONG_LENGTHS))
         tilt = declaring.suspected_axes('map_tilt', tuned.MAP_TILT, 2 if Z in source.axes else 0)
         return [*of_a_fix, place, State('map yaw', in_world='orientation'), scale, *tilt]
 

@@ -165,7 +165,8 @@ class Attitude(Sensor):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, False, tail=Tail(math.sqrt(ANY_ANGLE)))
+        tail = Tail(math.sqrt(ANY_ANGLE), tuned.TAIL_CHANCE**2)  # or it would take the place of a boat's current
+        offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, False, tail=tail)
         turned = State('turned', len(source.axes))
         offsets = [offset._replace(deviation=0.0)] if YAW in source.axes else []
         return [turned, *offsets, *tilt.states(source)]

@@ -29,6 +29,7 @@ from rolf_ros.maths.arrays import Array, indicator, outer
 from rolf_ros.maths.geometry import Triple, added, conjugate, cross, rotate, scaled
 from rolf_ros.maths.matrices import Jacobian, Vector, identity_rows
 
+_WRONG_SCALE = Tail(tuned.WRONG_LENGTHS, tuned.COMMON_TAIL_CHANCE)
 _NEAREST = 0.1  # m; at the anchor itself a range has no direction
 
 
@@ -75,7 +76,7 @@ class Range(LandmarkSensor):
             *declaring.unseen_motion(model),
             *declaring.lag(source),
             *declaring.lever_arm(model, source),
-            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, Tail(tuned.WRONG_SCALE))),
+            declaring.for_input(source, declaring.geometry('range_scale', tuned.RANGE_SCALE, _WRONG_SCALE)),
             declaring.for_input(source, declaring.geometry('common_bias', tuned.RANGE_BIAS, Tail(tuned.SURVEY))),
             declaring.geometry('bias', tuned.RANGE_BIAS, Tail(tuned.SURVEY)),
             *declaring.suspected_axes('survey', tuned.SURVEY, model.dimensions),

@@ -82,7 +82,7 @@ class Sighting(LandmarkSensor):
             *declaring.unseen_motion(model),
             *declaring.lag(source),
             declaring.for_input(
-                source, declaring.geometry('range_scale', tuned.SIGHTING_SCALE, Tail(tuned.WRONG_SCALE))
+                source, declaring.geometry('range_scale', tuned.SIGHTING_SCALE, Tail(tuned.WRONG_LENGTHS))
             ),
             declaring.for_input(source, declaring.suspected('distortion', tuned.DISTORTION)),
             *declaring.error_states(source),

@@ -14,6 +14,7 @@ from rolf_ros.core.constants import (
     TURN_SCALE,
     UNSEEN_CHANGE,
     WHEEL_SCALE,
+    WRONG_LENGTHS,
     WRONG_SCALE,
     WRONG_YAW_RATE_BIAS,
     YAW_RATE_BIAS,
@@ -54,7 +55,7 @@ class Twist(Rate):
         if 'orientation' not in model.axes:  # the point model's velocity is in the world's axes, and has no wheels
             return states
         if source.axes[0] < ROLL_RATE:
-            states.append(calibration('speed_scale', WHEEL_SCALE, tail=Tail(WRONG_SCALE)))
+            states.append(calibration('speed_scale', WHEEL_SCALE, tail=Tail(WRONG_LENGTHS)))
             states.append(State(faults.SLIP, lifetime=SLIP_DECAY, change=UNSEEN_CHANGE, shared=True))
         if LEFT in source.axes:
             states += [suspected('side_slip', SIDE_SLIP), suspected('skid', SIDE_SLIP)]

@@ -48,7 +48,7 @@ class Hillside:
     def allowed_for(self, measurements: list[Measurement]) -> list[Measurement]:
         """Those measurements, with leaning mounts and levelled fields."""
         for each in measurements:
-            if each.block == 'twist' and each.axes[0] == FORWARD:
+            if self._imus and each.block == 'twist' and each.axes[0] == FORWARD:
                 self._note_odometry(each)
         return [self._on_the_slope(each) for each in measurements]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rolf_ros.core.constants import LEAST_MOTION, WHEEL_SCALE
 from rolf_ros.fusion.checks.calibration import Learned, excesses
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.set_up import CALIBRATION, CONFLICTS
@@ -27,12 +28,21 @@ def of_excesses(summary: Summary, settings: Settings, has_fixed_heading: bool, i
         if not (in_conflict or in_doubt):
             found.update({each.key: each for each in _worded(settings, name, learned, has_fixed_heading)})
         as_if_sure = {key: (value, 0.0) for key, (value, _) in learned.items()}
-        for key, _ in excesses(settings, name, as_if_sure, has_fixed_heading):
+        unsure = [key for key, _ in excesses(settings, name, as_if_sure, has_fixed_heading)]
+        if _may_hide_in_a_current(learned, summary.insight.current) and 'large_speed_error' not in unsure:
+            unsure.append('large_speed_error')
+        for key in unsure:
             if key not in found:
                 action = 'Mend any other fault, and replay a drive with turns and changes of speed.'
                 yield Finding(NOTE, UNSURE, name, f'{name} may have a {key.replace("_", " ")}', action=action)
         for key, problem in found.items():
             yield Finding(WARN, key, name, f'{name}: {key.replace("_", " ")}', [problem.cause], problem.fix)
+
+
+def _may_hide_in_a_current(learned: Learned, current: float) -> bool:
+    """At one speed on a straight, a wrong scale looks like a current, and the drive leaves the scale unlearned."""
+    _, deviation = learned.get('speed_scale', (1.0, 0.0))
+    return current > 2 * LEAST_MOTION and deviation > 0.9 * WHEEL_SCALE
 
 
 def _worded(settings: Settings, name: str, learned: Learned, has_fixed_heading: bool) -> tuple[Problem, ...]:
