@@ -116,10 +116,11 @@ LEAST_LOCALISER_POSES = 3  # that must agree on a step before the patience is ov
 
 # Calibration: deviation before anything is learned
 TAIL_CHANCE = 0.005  # that a constant is far from the usual, as by the alternatives below
-COMMON_TAIL_CHANCE = 0.04  # the same, of a current, a lag and a radio's scale
+COMMON_TAIL_CHANCE = 0.04  # the same, of a current, a lag, a radio's scale and an antenna's lever arm
+TURNED_COMPASS_CHANCE = 1e-3  # and of a compass that is turned by any angle, which a current also looks like
 WHEEL_SCALE = 0.025  # tyre wear and load
 TURN_SCALE = 0.06  # the effective track is seldom the measured one
-WRONG_LENGTHS = 0.15  # the tail of any scale of speeds or distances; a negative one must lie beyond its gate
+WRONG_LENGTHS = 0.1  # the tail of any scale of speeds or distances; a negative one must lie beyond its gate
 WRONG_SCALE = 0.4  # that of turns: skid steering overstates turns by up to two
 UNCHECKED_TURN_SCALE = 0.2  # between the two, where no fix will ever decide
 YAW_RATE_BIAS = 0.01  # rad/s while driving, from unequal wheels; reported as `veer`
@@ -151,7 +152,7 @@ AXLE = 0.3  # m from the base to the axle that does not steer
 # Noise, before its scale is learned
 TWIST_NOISE = 0.2  # (m/s)²/s and (rad/s)²/s, where nothing measures the twist
 ACCELERATION_NOISE = 20.0  # (m/s²)²/s between two readings of an accelerometer
-POSITION_DRIFT = 6e-5  # s; variance that odometry gains each second, over its squared speed
+POSITION_DRIFT = 7e-5  # s; variance that odometry gains each second, over its squared speed
 VELOCITY_DRIFT = 1e-3  # s; the same for an accelerometer, over its squared acceleration
 CRAWL = 0.3  # m/s or rad/s; under this, errors no longer fall with the speed
 SLOW_ERROR = 0.02  # share of a fix's stated variance that is a Gauss-Markov error

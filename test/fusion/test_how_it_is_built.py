@@ -17,7 +17,7 @@ from rolf_ros.sim.robot.scenario import Drive, Ranging, Scenario
 
 # The run, the problem that names it, and the largest error in its last 15 s.
 CASES = {
-    'antenna': (misbuilt.unstated_antenna, 1, 'large_lever_arm', 0.15),
+    'antenna': (misbuilt.unstated_antenna, 3, 'large_lever_arm', 0.15),
     'survey': (misbuilt.wrong_survey, 0, 'large_survey_error', 0.15),
     'scale': (misbuilt.scaled_map, 1, 'large_map_scale_error', 0.25),
     'tilt': (misbuilt.tilted_map, 1, 'large_map_tilt', 0.25),

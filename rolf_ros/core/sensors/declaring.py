@@ -28,9 +28,9 @@ def suspected(name: str, deviation: float, size: int = 1, chance: float = tuned.
     return State(name, size, deviation / _CLOSED, Tail(deviation, chance, needs_travel=True), needs_fixes=True)
 
 
-def suspected_axes(name: str, deviation: float, count: int) -> list[State]:
+def suspected_axes(name: str, deviation: float, count: int, chance: float = tuned.TAIL_CHANCE) -> list[State]:
     """The same for each axis of a vector, since the motion may show only some."""
-    return [suspected(f'{name}.{axis}', deviation) for axis in 'xyz'[:count]]
+    return [suspected(f'{name}.{axis}', deviation, 1, chance) for axis in 'xyz'[:count]]
 
 
 def for_input(source: Source, state: State) -> State:
@@ -55,7 +55,8 @@ def lever_arm(model: Model, source: Source) -> list[State]:
     """By how much the sensor is not where its mount says, in the base frame."""
     if 'orientation' not in model.axes or source.axes[0] >= ROLL:
         return []
-    return [for_input(source, each) for each in suspected_axes('lever_arm', tuned.LEVER_ARM, model.dimensions)]
+    chance = tuned.COMMON_TAIL_CHANCE if source.wanders else tuned.TAIL_CHANCE  # an antenna is seldom at the base
+    return [for_input(source, each) for each in suspected_axes('lever_arm', tuned.LEVER_ARM, model.dimensions, chance)]
 
 
 def error_axes(source: Source) -> dict[str, list[int]]:

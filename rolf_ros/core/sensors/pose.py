@@ -165,7 +165,7 @@ class Attitude(Sensor):
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
-        tail = Tail(math.sqrt(ANY_ANGLE), tuned.TAIL_CHANCE**2)  # or it would take the place of a boat's current
+        tail = Tail(math.sqrt(ANY_ANGLE), tuned.TURNED_COMPASS_CHANCE)
         offset = declaring.calibration('compass_offset', tuned.COMPASS_OFFSET, False, tail=tail)
         turned = State('turned', len(source.axes))
         offsets = [offset._replace(deviation=0.0)] if YAW in source.axes else []
