@@ -51,11 +51,8 @@ def test_either_kind_of_publisher_is_heard_and_either_kind_of_subscriber_served(
     accelerations = ros.listen(AccelWithCovarianceStamped, 'accel/filtered')
     reports = ros.listen(DiagnosticArray, '/diagnostics')
     ros.wait(lambda: all(heard) and reports and all(int(values(s)['fused']) > 5 for s in reports[-1].status[1:3]))
-    assert [status.name for status in reports[-1].status[:3]] == [
-        'rolf: filter',
-        'rolf: input odom0',
-        'rolf: input imu0',
-    ]
+    names = [status.name for status in reports[-1].status]
+    assert names[:3] == ['rolf: filter', 'rolf: input odom0', 'rolf: input imu0']
     assert heard[0][-1].twist.twist.linear.x == pytest.approx(1.0, abs=0.05)
     assert ros.wait(lambda: accelerations)[-1].header.frame_id == 'base_link'
 
