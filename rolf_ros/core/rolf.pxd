@@ -24,5 +24,5 @@ cdef int _reduce(FilterState state, Evidence evidence, Branches branches) except
 
 cdef int _learn_noise(FilterState state, Sensor sensor, Evidence evidence, Branches branches) except -1
 
-@cython.locals(travels=bint, yaw=Py_ssize_t, is_due=bint, residual=Residual, constant=TailedConstant)
+@cython.locals(is_due=bint, residual=Residual, travels=bint, yaw=Py_ssize_t, constant=TailedConstant)
 cdef void _review_priors(FilterState state, Sensor sensor, Evidence evidence) except *

@@ -10,8 +10,8 @@ from rolf_ros.maths.matrices cimport Matrix, Vector, matrix_of, vector_of
 
 
 cdef Py_ssize_t ABSENT, FORWARD, LEFT, ROLL_RATE, YAW_RATE
-cdef double CRAWL, SIDE_SLIP, SLIP_DECAY, TURN_SCALE, UNSEEN_CHANGE, WHEEL_SCALE, WRONG_LENGTHS, WRONG_SCALE
-cdef double WRONG_YAW_RATE_BIAS, YAW_RATE_BIAS
+cdef double CRAWL, SIDE_SLIP, SLIP_DECAY, TURN_SCALE, UNSEEN_CHANGE, WHEEL_SCALE, WRONG_SCALE, WRONG_YAW_RATE_BIAS
+cdef double YAW_RATE_BIAS
 
 cdef class Twist(Rate):
     cdef public list kappas, biases, side_slip
