@@ -97,8 +97,8 @@ class RolfNode(ManageableNode):
             run.close()
 
     def destroy_node(self) -> None:
+        self._outputs.stop.end()  # first, since saving the state may take a while
         self.clean_up()
-        self._outputs.stop.beat()
         super().destroy_node()
 
     def set_parameters_atomically(self, parameter_list: Sequence[Parameter]) -> SetParametersResult:

@@ -13,6 +13,7 @@ from std_msgs.msg import Bool
 from rolf_ros.node.clock import Schedule
 
 RATE = 20.0  # Hz, on the steady clock; a beat waits for the next turn, and 10 Hz is promised
+LAST_BEATS = 6  # as the node ends
 
 
 class StopSignal:
@@ -31,3 +32,10 @@ class StopSignal:
             self._was_raised = is_raised
             self._publisher.publish(Bool(data=is_raised))
             self.longest_rest = 1 / RATE if self._publisher.get_subscription_count() else math.inf
+
+    def end(self) -> None:
+        """Say stop, and stay a moment: DDS drops what a subscriber has not yet taken from a publisher that is gone."""
+        self.is_raised = True
+        for _ in range(LAST_BEATS if self._publisher.get_subscription_count() else 0):
+            self.beat()
+            time.sleep(1 / RATE)

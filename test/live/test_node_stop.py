@@ -152,8 +152,9 @@ def test_the_lock_closes_when_the_node_ends(ros, number, last_word):
     player.play(straight_drive(0, 2), step=STEP)
     lock.wait(closed=False)
     node.send(number)
-    ros.spin(1.5)
-    assert lock.is_closed and lock.heard[-1][1] == last_word
+    ros.wait(lambda: not node.alive, 'the node to end')
+    lock.wait(closed=True)
+    assert [stop for _, stop in lock.heard[-2:]] == [last_word] * 2
 
 
 def test_the_examples_lock_masks_navigation_and_not_the_operator():
