@@ -150,7 +150,7 @@ def test_the_lock_closes_when_the_node_ends(ros, number, last_word):
     node, player = start(ros, base_parameters())
     lock = Lock(ros)
     player.play(straight_drive(0, 2), step=STEP)
-    lock.wait(closed=False)
+    ros.wait(lambda: [stop for _, stop in lock.heard[-2:]] == [False] * 2, 'the lock to open')
     node.send(number)
     ros.wait(lambda: not node.alive, 'the node to end')
     lock.wait(closed=True)
