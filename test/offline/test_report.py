@@ -68,7 +68,7 @@ def test_the_findings_say_what_happened(troubled):
 
 def test_the_plots_hold_the_spike_and_every_track(troubled):
     shown = figures(troubled)
-    fixes, _, recorded, plain, estimate, truth, start, *_ = shown['track']['data']
+    _, fixes, _, recorded, plain, estimate, truth, start, *_ = shown['track']['data']
     assert fixes['marker']['color'][fixes['y'].index(25.0)] < 0.01
     assert max(plain['y']) > 1 > 0.3 > max(estimate['y']) and (set(recorded['y']), set(truth['y'])) == ({1.0}, {0.0})
     assert start['x'] == estimate['x'][:1] and all(
@@ -84,7 +84,7 @@ def test_the_plots_hold_the_spike_and_every_track(troubled):
 def test_names_from_the_bag_stay_text(troubled):
     assert '<img src=x' not in troubled.read_text(encoding='utf-8')
     assert any(MARKUP in text for text in findings(troubled).values())
-    assert '<' not in figures(troubled)['track']['data'][2]['name']
+    assert '<' not in figures(troubled)['track']['data'][3]['name']
 
 
 STEER = b"""<script>drawn.then(async () => {
@@ -156,7 +156,9 @@ def test_the_page_draws_offline_with_a_clean_console(troubled, browsed):
     assert [line.partition('] ')[2][:7] for line in console if 'Slow network is detected' not in line] == ['"drawn"']
     assert b'@font-face' not in page.read_bytes()
     drawn = re.sub(r'<script.*?</script>', '', run.stdout, flags=re.DOTALL)
-    assert drawn.count('js-plotly-plot"') == len(figures(troubled)) and drawn.count('class="js-line"') > 20
+    shown = figures(troubled)
+    lines = [trace for figure in shown.values() for trace in figure['data'] if trace['mode'] == 'lines' and trace['x']]
+    assert drawn.count('js-plotly-plot"') == len(shown) and drawn.count('class="js-line"') >= len(lines) > 15
     assert drawn.count('class="point"') > 400
     assert '<img' not in drawn and '<a href="x"' not in drawn and 'xlink:href="x"' not in drawn
 

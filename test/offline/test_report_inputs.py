@@ -21,7 +21,7 @@ def replay(folder, parameters, entries):
     assert result.status == 0, result.err
     page = (folder / 'page.html').read_text('utf-8')
     track = json.loads(re.search(r'id="track"></div><script type="application/json">(.*?)</script>', page)[1])
-    return result.out, {trace['name']: trace for trace in track['data']}
+    return result.out, {trace.get('name'): trace for trace in track['data']}
 
 
 def test_the_surveyed_landmarks_are_on_the_track(tmp_path):

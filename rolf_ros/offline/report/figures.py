@@ -1,4 +1,4 @@
-"""What the report's figures share, in Plotly's JSON form."""
+"""What the figures of every page share, in Plotly's JSON form. Colours are the variables of `page.css`."""
 
 import html
 from typing import Any
@@ -9,9 +9,9 @@ from rolf_ros.maths.arrays import Array
 
 Json = dict[str, Any]
 
-ESTIMATE, EKF, TRUTH, RECORDED, SMOOTHED = '#0b5cad', '#e69f00', '#222222', '#9467bd', '#00875f'
-LEVEL_COLOURS = ('#7b8794', '#d55e00', '#d7191c')
-_INPUT_COLOURS = ('#0072b2', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#d55e00', '#777777')
+ESTIMATE, EKF, TRUTH, RECORDED, SMOOTHED = 'var(--blue)', 'var(--amber)', 'var(--ink)', 'var(--purple)', 'var(--green)'
+LEVEL_COLOURS = ('var(--note)', 'var(--warning)', 'var(--error)')
+_INPUT_COLOURS = tuple(f'var(--{name})' for name in ('blue', 'green', 'pink', 'amber', 'sky', 'rust', 'grey'))
 
 
 def trace(name: str, x: Array, y: Array, **options: Any) -> Json:
@@ -19,13 +19,19 @@ def trace(name: str, x: Array, y: Array, **options: Any) -> Json:
 
 
 def axis(title: str, **options: Any) -> Json:
-    return {'title': {'text': text(title), 'standoff': 6}, 'zeroline': False, 'exponentformat': 'power', **options}
+    style = {'zeroline': False, 'exponentformat': 'power', 'gridcolor': 'var(--grid)'}
+    return {'title': {'text': text(title), 'standoff': 6}, **style, **options}
 
 
 def figure(traces: list[Json], **layout: Any) -> Json:
-    legend = {'orientation': 'h', 'x': 0, 'y': 1, 'yanchor': 'bottom', 'itemsizing': 'constant'}
-    frame = {'legend': legend, 'showlegend': True, 'hovermode': 'closest', 'hoverlabel': {'namelength': -1}}
-    return {'data': traces, 'layout': {**frame, 'font': {'size': 11}, **layout}}
+    """`page.js` makes the legend, since Plotly's own is cut off on a narrow screen."""
+    frame = {'showlegend': False, 'hovermode': 'closest', 'hoverlabel': {'namelength': -1}}
+    style = {
+        'font': {'size': 11, 'color': 'var(--ink)'},
+        'paper_bgcolor': 'var(--paper)',
+        'plot_bgcolor': 'var(--paper)',
+    }
+    return {'data': traces, 'layout': {**frame, **style, **layout}}
 
 
 def input_colour(index: int) -> str:

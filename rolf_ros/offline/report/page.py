@@ -1,4 +1,7 @@
-"""Lays the report out as one HTML page that fetches nothing. Each function escapes the text that it is given."""
+"""The parts of any HTML page that fetches nothing. Each function escapes the text that it is given.
+
+`page.css` names every colour once, for the light and the dark setting. `page.js` draws the plots in those colours.
+"""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -8,76 +11,60 @@ from typing import Any
 
 from plotly.offline import get_plotlyjs
 
-from rolf_ros.offline.findings.finding import LEVELS, MOST_LISTED, NOTE, Finding, Moment
-
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
-def heading(text: str, hint: str = '', reset: bool = False) -> str:
-    button = '<button id="reset" type="button">Show all</button>' if reset else ''
-    return f'<h2>{escape(text)} <small>{escape(hint)}</small>{button}</h2>'
+def heading(text: str, hint: str = '') -> str:
+    return f'<h2>{escape(text)} <small>{escape(hint)}</small></h2>'
 
 
 def small_print(text: str) -> str:
     return f'<p class="small">{escape(text)}</p>'
 
 
-def verdict(lines: Sequence[str], found: Sequence[Finding]) -> str:
-    level = LEVELS[found[0].level if found else NOTE]
+def verdict(lines: Sequence[str], level: str) -> str:
+    """`level` is `note`, `warning` or `error`."""
     return f'<section id="verdict" class="{level}">{"".join(f"<p>{escape(line)}</p>" for line in lines)}</section>'
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        return '<tr>' + ''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells) + '</tr>'
+    """On a phone each row becomes a block, in which each cell is labelled with its column."""
 
-    return '<table>' + row(columns, 'th') + ''.join(row(cells, 'td') for cells in rows) + '</table>'
+    def row(cells: Sequence[str]) -> str:
+        labelled = zip(columns, cells, strict=True)
+        return ''.join(f'<td data-label="{escape(column)}">{escape(cell)}</td>' for column, cell in labelled)
 
-
-def findings(found: Sequence[Finding]) -> str:
-    return '<div id="findings">' + ('\n'.join(map(_card, found)) or '<p>There are none.</p>') + '</div>'
-
-
-def _card(finding: Finding) -> str:
-    """The worst moment shows, and the next ones fold out."""
-    level, listed = LEVELS[finding.level], finding.moments[:MOST_LISTED]
-    items = [f'<li{_steering(moment)}>{escape(moment.sentence)}</li>' for moment in listed]
-    body = ''.join([*items[:1], *(f'<li>{escape(detail)}</li>' for detail in finding.details)])
-    more = ''
-    if len(items) > 1:
-        rest = finding.occurrences - 1
-        label = f'{rest} more' if rest == len(items) - 1 else f'The next {len(items) - 1} of {rest} more'
-        more = f'<details><summary>{label}</summary><ul>{"".join(items[1:])}</ul></details>'
-    action = f'<p><b>What to do:</b> {escape(finding.action)}</p>' if finding.action else ''
-    title = f'<small>{level}</small><h3>{escape(finding.title)}</h3>'
-    steering = _steering(listed[0]) if listed else ''
-    return f'<article class="{level}"{steering}>{title}<ul>{body}</ul>{more}{action}</article>'
-
-
-def _steering(moment: Moment) -> str:
-    return f' data-start="{moment.start:.3f}" data-end="{moment.end:.3f}" tabindex="0"'
+    head = ''.join(f'<th>{escape(column)}</th>' for column in columns)
+    body = ''.join(f'<tr>{row(cells)}</tr>' for cells in rows)
+    return f'<table class="stacking"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
 
 def plot(name: str, title: str, figure: dict[str, Any]) -> str:
+    """The page's script draws it with `drawPlot`. `name` is its id, and so cannot come from a bag."""
     data = json.dumps(figure, separators=(',', ':'), allow_nan=False).replace('<', '\\u003c')  # no </script> in it
     return (
-        f'<figure><figcaption><b>{escape(title)}</b><output></output></figcaption><div class="frame">'
-        f'<div class="plot" id="{name}"></div><script type="application/json">{data}</script>'
-        '<div class="moment" hidden></div><div class="cursor" hidden></div></div></figure>'
+        f'<figure><figcaption><b>{escape(title)}</b><output></output></figcaption><div class="legend-keys"></div>'
+        f'<div class="frame"><div class="plot" id="{name}"></div><script type="application/json">{data}</script>'
+        '</div></figure>'
     )
 
 
-def document(title: str, top: Iterable[str], beside: Iterable[str], main: Iterable[str]) -> str:
-    """The whole page, from parts that the functions above made. `beside` stays in view while `main` scrolls."""
+def document(title: str, body: Iterable[str], style: str = '', script: str = '') -> str:
+    """The whole page, from HTML that is already escaped. Its own `style` and `script` follow the shared ones.
+
+    Plotly's 5 MB go in only if there is a plot.
+    """
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
-        f'<title>{escape(title)}</title><style>{_asset("page.css")}</style>'
+        f'<title>{escape(title)}</title><style>{asset(__name__, "page.css")}{style}</style>'
     )
-    body = [f'<header><h1>{escape(title)}</h1>', *top, '</header><aside>', *beside, '</aside><main>', *main, '</main>']
-    body += [f'<script>{get_plotlyjs()}</script>', f'<script>{_asset("page.js")}</script>']
-    return '\n'.join(['<!DOCTYPE html>', f'<html lang="en"><head>{head}</head><body>', *body, '</body></html>\n'])
+    parts = list(body)
+    scripts = [get_plotlyjs(), asset(__name__, 'page.js')] if any('<div class="plot"' in each for each in parts) else []
+    parts += [f'<script>{each}</script>' for each in (*scripts, script) if each]
+    return '\n'.join(['<!DOCTYPE html>', f'<html lang="en"><head>{head}</head><body>', *parts, '</body></html>\n'])
 
 
-def _asset(name: str) -> str:
-    return resources.files('rolf_ros.offline.report').joinpath(name).read_text(encoding='utf-8')
+def asset(module: str, name: str) -> str:
+    """The text of a file that lies beside a module."""
+    return resources.files(module.rpartition('.')[0]).joinpath(name).read_text(encoding='utf-8')

@@ -4,13 +4,16 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from html import escape
 
 from rolf_ros.errors import InputError
 from rolf_ros.offline import session
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.evidence import Run
+from rolf_ros.offline.findings.finding import LEVELS, NOTE
 from rolf_ros.offline.progress import progress
 from rolf_ros.offline.report import page
+from rolf_ros.offline.report.cards import cards
 from rolf_ros.offline.report.timeline import time_plots
 from rolf_ros.offline.report.track import track_figure
 from rolf_ros.offline.summary import INPUT_COLUMNS, input_row
@@ -39,18 +42,22 @@ class Report:
         )
         beside = [
             page.heading('Findings', 'Click one, or any of its times, to see it on the track and in the plots.'),
-            page.findings(conclusion.findings),
+            cards(conclusion.findings),
             page.plot('track', 'Track', track_figure(analysis.evidence, self._runs, conclusion)),
         ]
         main = [
-            page.heading('Over time', 'Drag to zoom. Grey bands are outages, and amber ones episodes.', reset=True),
+            '<button id="reset" type="button">Show all</button>',
+            page.heading('Over time', 'Drag to zoom. Grey bands are outages, and amber ones episodes.'),
             *(page.plot(*plot) for plot in time_plots(analysis, self._runs, conclusion)),
             page.heading('Inputs'),
             page.table(INPUT_COLUMNS, (input_row(name, entry) for name, entry in summary.inputs.items())),
             *errors,
         ]
-        top = [page.verdict(conclusion.verdict, conclusion.findings), page.small_print(setting)]
-        return page.document(f'Replay of {analysis.wiring.bag.path}', top, beside, main)
+        title = f'Replay of {analysis.wiring.bag.path}'
+        level = LEVELS[conclusion.findings[0].level if conclusion.findings else NOTE]
+        top = [f'<h1>{escape(title)}</h1>', page.verdict(conclusion.verdict, level), page.small_print(setting)]
+        body = ['<header>', *top, '</header><aside>', *beside, '</aside><main>', *main, '</main>']
+        return page.document(title, body, page.asset(__name__, 'report.css'), page.asset(__name__, 'report.js'))
 
     def _run_plain_ekf(self) -> None:
         """The same inputs and noise, with no weight, inflation or gate."""

@@ -19,15 +19,15 @@ from rolf_ros.offline.report.figures import Json, axis, input_colour, text, trac
 ROWS = 4000  # of each line
 MOST_MARKED = 1000
 MOST_SHADED = 60
-_HEIGHT = 135  # px
+_HEIGHT = 117  # px
 _SMALLEST_ERROR = 0.004  # m or °; less reads as 0.00, and would only stretch a logarithmic axis
-_AXIS_COLOURS = ('#c2452d', '#2e8b57', figures.ESTIMATE)
+_AXIS_COLOURS = ('var(--rust)', 'var(--green)', figures.ESTIMATE)
 _STATUS_COLOURS = {
-    'ok': '#5fb89a',
-    'initialising': '#b8c0ca',
-    'in doubt': '#f4c430',
-    'dead reckoning': '#56b4e9',
-    'lost': '#d7191c',
+    'ok': 'var(--ok)',
+    'initialising': 'var(--grey)',
+    'in doubt': 'var(--yellow)',
+    'dead reckoning': 'var(--sky)',
+    'lost': 'var(--error)',
 }
 
 
@@ -45,14 +45,14 @@ def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusi
         layout = {
             'xaxis': axis('', range=list(conclusion.span), ticksuffix=' s'),
             'yaxis': axis('degrees' if unit == '°' else unit, fixedrange=True, tickformat='~r', **y_axis),
-            'margin': {'l': 100, 'r': 12, 't': 22, 'b': 20, 'autoexpand': False},
+            'margin': {'l': 100, 'r': 12, 't': 4, 'b': 20, 'autoexpand': False},
             'meta': {'unit': unit, 'fixed': 'range' in y_axis},
         }
         return Plot(name, title, figures.figure(traces, height=height, shapes=bands, **layout))
 
     lanes, marks = _lanes(analysis, conclusion)
     labels = {'tickvals': list(range(len(lanes))), 'ticktext': lanes, 'range': [len(lanes) - 0.4, -0.6]}
-    yield plot('timeline', 'Status and episodes', '', marks, 50 + 18 * len(lanes), **labels)
+    yield plot('timeline', 'Status and episodes', '', marks, 32 + 18 * len(lanes), **labels)
     if conclusion.errors is not None:
         errors = [(name, run.errors.rows()) for name, run in runs.items()]
         colours = zip(errors, (figures.ESTIMATE, figures.EKF), strict=False)
@@ -179,7 +179,7 @@ def _bands(conclusion: Conclusion) -> list[Json]:
     bands = []
     for finding in conclusion.findings:
         if finding.level > NOTE and (finding.size or finding.is_outage):
-            colour = '#e6e9ed' if finding.is_outage else '#fdeccf'
+            colour = 'var(--note-tint)' if finding.is_outage else 'var(--warning-tint)'
             paint = {**style, 'fillcolor': colour, 'line': {'color': colour, 'width': 1}}
             bands += [{**paint, 'x0': round(each.start, 3), 'x1': round(each.end, 3)} for each in finding.moments]
     return bands[:MOST_SHADED]

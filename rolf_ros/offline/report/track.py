@@ -18,30 +18,31 @@ from rolf_ros.offline.report.figures import Json, axis, numbers, text, trace
 MOST_MARKS = 200
 MOST_NAMED = 8  # landmarks; beyond this their names show on hover only
 ARROWS = 16
-_GOOD_FIX = '#8fcfb8'
+_GOOD_FIX = 'var(--ok)'
 _SYMBOLS = ('circle', 'diamond', 'square', 'triangle-up', 'cross')
 _WEIGHT_AXIS = {
     'cmin': 0,
     'cmax': 1,
-    'colorscale': [[0, '#d7191c'], [0.5, '#f4c430'], [1, _GOOD_FIX]],
+    'colorscale': [[0, 'var(--error)'], [0.5, 'var(--yellow)'], [1, _GOOD_FIX]],
     'colorbar': {'title': {'text': 'weight'}, 'thickness': 10, 'len': 0.6},
 }
 
 
 def track_figure(evidence: Evidence, runs: Mapping[str, Run], conclusion: Conclusion) -> Json:
     """The script reads each trace's `meta`: it follows the `estimate`, and keeps those that `frame` the view in it."""
+    in_view = {'x': [], 'y': [], 'mode': 'lines', 'hoverinfo': 'skip', 'showlegend': False, 'opacity': 0.2}
     traces = [*_fixes(evidence, conclusion), *_lines(evidence, runs, conclusion), *_marks(evidence, conclusion)]
     datum = conclusion.summary.datum
     east, north = ('', '') if datum is None or datum.yaw else (', east', ', north')
     frame = evidence.settings.world
     return figures.figure(
-        traces,
+        [{**in_view, 'line': {'color': figures.ESTIMATE, 'width': 12}}, *traces],
         xaxis=axis(f'x in {frame}{east} (m)'),
         yaxis=axis(f'y in {frame}{north} (m)', scaleanchor='x'),
         coloraxis=_WEIGHT_AXIS,
         annotations=list(_arrows(conclusion.live)),
         modebar={'orientation': 'v', 'remove': ['lasso', 'select']},
-        margin={'l': 55, 'r': 10, 't': 30, 'b': 40},
+        margin={'l': 55, 'r': 10, 't': 4, 'b': 40},
     )
 
 
@@ -102,11 +103,11 @@ def _marks(evidence: Evidence, conclusion: Conclusion) -> Iterator[Json]:
             **trace('landmarks', places[:, 0], places[:, 1], meta='landmarks', textposition='top center'),
             'mode': 'markers+text' if len(surveyed) <= MOST_NAMED else 'markers',
             'text': [text(name) for name in surveyed],
-            'marker': {'symbol': 'star', 'size': 10, 'color': '#7a4fa3'},
+            'marker': {'symbol': 'star', 'size': 10, 'color': 'var(--purple)'},
             'hovertemplate': '%{text}: x %{x:.3f} m, y %{y:.3f} m',
         }
     start = _points('start', np.column_stack([live.time, live.position])[:1], evidence, conclusion)
-    ring = {'size': 12, 'color': 'white', 'line': {'color': figures.ESTIMATE, 'width': 3}}
+    ring = {'size': 12, 'color': 'var(--paper)', 'line': {'color': figures.ESTIMATE, 'width': 3}}
     yield {**start, 'mode': 'markers', 'marker': ring}
     marked = [
         (finding, moment)
