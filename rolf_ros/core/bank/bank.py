@@ -2,6 +2,16 @@
 
 A prediction or an update also carries the leader's sensitivities along, and extends the smoother's trail.
 `editing.py` has the changes that are neither.
+
+The branches of each reading would multiply, so `reduce` keeps a few:
+
+1. Cluster. Two poses D σ apart have the nearness (1 + D² / (n CLUSTER_WIDTH))⁻², in n dimensions. The centre is the
+   branch with the most probability near it. A branch's share of the dominant cluster is its probability times its
+   nearness to the centre.
+2. Prune. A branch within `ELSEWHERE` σ of the best adds little, and is dropped already at `NEAR_PRUNE_THRESHOLD`.
+3. Merge. Branches with the same active faults are merged by moment matching, if their divergence is under
+   `MERGE_THRESHOLD`.
+4. Cap. At most 6 + `RIVALS` stay, and only `LOOK_ALIKES` of them may be near the best and lighter than `FAINT`.
 """
 
 import math

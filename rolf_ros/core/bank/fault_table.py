@@ -1,4 +1,10 @@
-"""From the faults that a sensor declares by name to rows over the entries of the state."""
+"""From the faults that a sensor declares by name to rows over the entries of the state.
+
+A fault's variance is a unit times s = SIZE_STEP²ᵏ. The unit is `SURPRISE` σ of the innovation for a position, and
+`PUSH_SPEED` for a velocity, each squared. The prior on k is fixed, since one that was fitted to the innovation would
+explain anything. Outliers and steps of a position may have any size. Steps of a velocity and rises of noise have only
+the first three, and a creep the first two.
+"""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,10 @@
-"""What a reading that is no fix must not change. These are Schmidt (consider) states: Σ stays honest about them."""
+"""What a reading that is no fix must not change. These are Schmidt (consider) states: Σ stays honest about them.
+
+To rate readings, a scale looks observable when it is not. So only absolute readings (fixes, ranges, sightings, own maps
+and world velocities) update scales, the bias of the wheels' yaw rate, side-slip, lag, pushes, currents and the errors
+of fixes. For other readings the mask zeroes those rows of K. A height does not correct the heading. In dead reckoning,
+only rest or a compass updates the bias of a yaw rate. Beside fixes, the nonholonomic constraint has no mask.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,6 +1,10 @@
 """An unknown heading, which one Gaussian cannot hold.
 
 Until the robot sets off, such a hypothesis keeps an arbitrary heading, and is marked. It is then split into several.
+
+There are six, swung about the sensor that gives the fixes, and the fixes choose among them. A second antenna, a second
+landmark or an own map splits it at once. Under `nonholonomic` the split starts from the course. If only the course
+gives the heading, it becomes unknown again at `UNKNOWN_HEADING`, or after `LONGEST_REVERSE`.
 """
 
 import cmath

@@ -1,6 +1,16 @@
 """The RoLF step, which all five methods take; and how it depends on each scale of noise, from which those are learned.
 
 A gain is held as Kᵀ, and Σ Hᵀ as H Σ, so that the long side of each lies along its rows.
+
+The scales of noise λ multiply the terms of Q, and each source's white noise and slow error. The leader carries the
+sensitivities ∂ᵢx and ∂ᵢΣ, its derivatives by each log λᵢ. With u = S⁻¹ e, each absolute reading gives a gradient g and
+an information matrix J, and so one step of recursive maximum likelihood:
+
+    J ← exp(−ticks / SCALE_MEMORY) J + this reading's
+    log λ ← log λ + SCALE_GAIN (J + I / SCALE_DEVIATION²)⁻¹ g,   by at most SCALE_STEP
+
+Each ∂ᵢS is a part of S, so their sum cannot exceed it. If tr(S⁻¹ Σᵢ ∂ᵢS) / n is over 1 + `STALE_SENSITIVITIES`, the
+sensitivities are an earlier leader's. `Bank.learn_noise` then divides them by that ratio, and moves no λ.
 """
 
 import math

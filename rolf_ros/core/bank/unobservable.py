@@ -3,6 +3,9 @@
 Some errors can be traded for each other: a lever arm for the base's position, for one. Σ holds that direction as it was
 at the last estimate, and H sees it at the new one. After a correction, the next reading would seem to tell the two
 apart. So Σ ← T Σ Tᵀ moves the direction along with the estimate.
+
+The same is done for an IMU's tilt; for a lag while the first velocity is found (`editing.forget_lag`); and for the
+scale of ranges with no odometry (`sensors/ranging.py`).
 """
 
 import math

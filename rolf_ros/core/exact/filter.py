@@ -1,5 +1,10 @@
 """One RoLF step for each measurement, with the paper's weight and inflation. The bank holds one hypothesis, and
-nothing is learned."""
+nothing is learned.
+
+`ekf` uses neither ω nor θ, `wolf` uses ω, `stf` uses θ, and `rolf_paper` both. With Σ the previous posterior, the
+prediction is Σ ← θ F Σ Fᵀ + Q, and θ is 1 when no time has passed. Λ and Ω apply before θ is computed. The paper prints
+both Ω Q Ωᵀ and Ω Q; this is the first. No constraint applies.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""What one reading does to a channel: its sums, the noise that it shows, and what no robot can do."""
+"""What one reading does to a channel: its sums, the noise that it shows, and what no robot can do.
+
+A reading is overruled if it changes faster than a robot can (`LARGEST_ACCELERATION` and its kin), plus `GATE` σ. The
+last value is then held, and Q grows. If the next reading confirms the change, it is restored. A channel that is frozen,
+after `FROZEN_REPEATS` repeats, is ignored.
+"""
 
 import math
 

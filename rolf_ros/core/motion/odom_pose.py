@@ -1,4 +1,9 @@
-"""The pose in the odom frame: the sum of the filter's own motion, without the corrections that tie it to the map."""
+"""The pose in the odom frame: the sum of the filter's own motion, without the corrections that tie it to the map.
+
+It gains what the leader's pose gains in each prediction, and from slow rates and increments. The exact methods do the
+same with their one Gaussian. With no live gyro, its yaw also follows a source of headings; a step of over `SUDDEN_STEP`
+moves that source's zero, and not the robot.
+"""
 
 import math
 from collections.abc import Mapping

@@ -3,6 +3,18 @@
 The rates u replace those in the state: their means for the length of the step, and then their last readings. Φ is the
 Jacobian with the rates left as they are. Only the robot's own states and a few others move, and matrices hold only
 the rows of those `entries`. The robot's own come first, so there a row's number is that of its entry.
+
+F includes the derivatives by each bias and scale. To save time, hypotheses within `SHARED_JACOBIAN` of the leader share
+its F. Q is the sum of these variances over a step, where each λ is a learned scale of noise:
+
+    a channel's integral; its last reading               λ r Σ dtₖ²;  λ r, with a huge stated r capped (CAUTION)
+    a step Δ at an unknown time between two readings     about (Δ dtₖ)² / 12
+    a rate that nothing measures                         λ TWIST_NOISE dt, or the file's `process_noise`
+    drift of position                                    λ POSITION_DRIFT (v² + CRAWL²) dt
+    an accelerometer's scale, alignment and timing       λ VELOCITY_DRIFT a² dt
+    drift of a calibration with the prior deviation σ    λ σ² dt / CALIBRATION_TIME
+    a push or a slip of size u                           UNSEEN_CHANGE u² dt
+    a current or a lag of size u, once it has shown      u² dt / CURRENT_TIME
 """
 
 import math

@@ -1,6 +1,17 @@
 """The rates that have been read since the bank's last step, as the input u of the next prediction.
 
 Each axis of each rate sensor is a channel, which keeps running sums. Redundant channels are weighed together.
+
+The sums follow the trapezoid rule, so the bank need only move at a fix, or after `LONGEST_STEP` or `LONGEST_TURN`. With
+ȳ the channels' means over the step, and C the columns of their H for the rates in the state:
+
+    dᵢ = rᵢ T + TWIST_NOISE T² / 12 + (sᵢ uᵢ)²      the variance that a second of channel i adds
+    K  = (Cᵀ W C)⁻¹ Cᵀ W,   W = diag(1 / d)
+    x  ← f(x + K (ȳ − H x))                         then K sets the rates to the last readings
+
+T is the period, r the larger of the stated and the observed variance, and u the size of the rate. Its error of scale s
+is `GYRO_SCALE`, `WHEEL_SCALE`, or `WRONG_SCALE` for an odometer's turns. A gyro thus outweighs the wheels in a turn. A
+rate that nothing measures stays constant, or follows `control`.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,10 @@
 
 While it holds, the rates are kept back and not thrown away. They count as a gyro's bias only after a further block of
 rest has followed them, and are given back as motion if the test fails before that.
+
+Integrated noise would move a parked robot. So the robot is standing once its speed and turn rate have been consistent
+with zero for `REST_ONSET`. Its pose is then held, though fixes can still move it. Rest also ends once the wheels' mean
+makes a crawl 99 % likely.
 """
 
 import math

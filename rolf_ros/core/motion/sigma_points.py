@@ -1,4 +1,8 @@
-"""Linearisation by sigma points. It yields a mean, a slope and a covariance, and so stands in for a Jacobian."""
+"""Linearisation by sigma points. It yields a mean, a slope and a covariance, and so stands in for a Jacobian.
+
+`filter: ukf` and `ckf` replace F by this regression, and add the linearisation covariance to Q. The exact methods treat
+H and R likewise.
+"""
 
 from collections.abc import Callable, Sequence
 

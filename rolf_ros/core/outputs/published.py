@@ -2,6 +2,23 @@
 
 The twist and the odom frame are the leader's: in the mean of its cluster, every slip that is merely possible would
 brake the robot.
+
+The covariance is the sum of these terms. None goes back into the bank.
+
+- Σᵢ pᵢ (Σᵢ + (xᵢ − x̄)(xᵢ − x̄)ᵀ) over the hypotheses. It leaves out one whose sudden fault rests on one reading, so a
+  lone outlier widens nothing.
+- The curvature of an unsure heading (`bank/heading.py`).
+- P π² / 3 on the heading and P l² on x and y, if the heading is unknown with the probability P. l is the lever arm.
+- (SHOWN_SHARE − λ_white − λ_slow) R if that is positive, for the source where it is least. Fixes that scatter less than
+  they state may have the rest as a constant bias.
+- l_z² times the variance of the slope (`SLOPE`² with no IMU), in `planar`, where the sharpest source of positions is
+  l_z above the base.
+- ½ o oᵀ, if two sources have never agreed, or a witness denies a step, by o.
+- SLIP_CHANCE (Δv t)² along the heading, if the wheels' speed has stepped by Δv in the time t since the last fix.
+
+Odometry that proves worse than it states has errors that are not white, so all but the last term grow by a factor of up
+to `MARGIN`. The estimate is in doubt when hypotheses over `ELSEWHERE` σ away have the probability `DOUBT`, when there
+is such an o, or when every accepted source's slow error is beyond the gate.
 """
 
 from rolf_ros.core.bank import heading

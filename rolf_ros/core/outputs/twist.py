@@ -5,6 +5,9 @@ With z the low-passed readings, C their slopes by the rates r, and K the weighte
     r ← r + K (calibrated z − C r)
 
 A slow reading has been fused as a measurement instead, and only that reading's noise is taken out.
+
+The twist is over the ground, so it includes any current. A push or a slip counts only once fixes have borne it out for
+`CONFIRMED`, because the start of an offset looks the same.
 """
 
 from rolf_ros.core.constants import CRAWL

@@ -3,6 +3,8 @@
 A bank that cannot explain its fixes bends its calibration long before it gives up. So the calibration is noted once in
 each period, and is trusted only after the next period has been calm too. Until then it is what the file gave, or an
 earlier run.
+
+A period is calm if the bank predicted `CALM_SHARE` of its fixes. The ranges' fresh start goes back to a checkpoint too.
 """
 
 from collections.abc import Iterable, Mapping

@@ -3,6 +3,14 @@
 A bank that is well predicts those positions at least as closely. If the follower does better for longer than the
 patience, the bank has locked itself out, and starts again from it. So it has if it predicts them only as an offset,
 and has ignored them for several times as long.
+
+Each fix moves a timer, which never falls below zero. It runs up if the follower's log likelihood beats the bank's by
+`FOLLOWER_MARGIN`. Otherwise it runs down if the bank accepts the fix, or a witness denies the step; and else up,
+`FOLLOWER_LENIENCE` times more slowly, since an offset can last that long. The bank restarts when the timer exceeds the
+patience and `SHORTEST_LOCK_OUT`, and forgets the learned noise and rates of faults.
+
+One source may itself be at fault, so every live source of horizontal position must agree. Ranges, sightings and own
+maps have no follower, and so prevent this restart.
 """
 
 import math

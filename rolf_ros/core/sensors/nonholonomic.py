@@ -1,6 +1,9 @@
 """`nonholonomic`: the robot moves along its x axis, so its course gives its heading.
 
 Fixes cannot tell forwards from backwards. Both are hypotheses, and the one that would be reversing loses weight.
+
+The constraint acts on the axes that no sensor measures. Its R is σ² · 1 s / dt, so the number of steps does not matter;
+`upright.py` does the same.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Tying the origin of a sensor that counts from anywhere to the world, at its first reading."""
+"""Tying the origin of a sensor that counts from anywhere to the world, at its first reading.
+
+It is tied again after the pose has been replaced. An own map does not tie the robot to the world, so it is also tied
+anew to the first input that does. One with no orientation starts as six hypotheses of its yaw.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,10 @@
-"""Ranges to surveyed anchors, and where they put the robot when one Gaussian cannot say."""
+"""Ranges to surveyed anchors, and where they put the robot when one Gaussian cannot say.
+
+The start waits until every anchor in reach has been heard. Each distinct solution of `multilateration.py`, such as a
+mirror image, is then a hypothesis. That search runs again each `SEARCH_PERIOD`, since an EKF cannot cross to another
+solution. It may add the leader's mirror image; a position that fits all ranges, if some have been ignored for the
+patience; or an unknown heading, after a jump.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 Dead reckoning is the integral of its inputs. So the prediction is inflated along each axis on which this is the most
 trusted source: by the innovation, or without limit if nothing else has had a say.
+
+The rate is taken to have changed a time t ago: half the interval, or an increment's span. So the inflation is Φ(t)
+diag(e²) Φ(t)ᵀ, with Φ the transition matrix. There is no branching.
 """
 
 from functools import lru_cache

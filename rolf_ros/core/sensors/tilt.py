@@ -1,6 +1,9 @@
 """An IMU's tilt δ on the robot: its true mount is Exp(δ) M, with δ about the base's x and y.
 
 Its gyro, its accelerometer and its attitude share the two states.
+
+They exist in `spatial`, where another input or `nonholonomic` gives the base's own axes. With no source of height, the
+gain mask withholds them from rates and attitudes.
 """
 
 from collections.abc import Callable

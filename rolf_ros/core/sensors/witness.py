@@ -1,6 +1,18 @@
 """A jump needs a witness. A step in a source's poses that a sensor of motion over the ground did not see is its own.
 
 Wheels are no such sensor, since a robot can be carried.
+
+While a step is denied, the patience does not run: the estimate stays put and is in doubt, and jumps and pushes keep
+`DENIED_ODDS` of their rate. It is denied while it exceeds `SURPRISE` stated σ of the last believed fix, plus the
+witness's drift over the time t since that fix:
+
+    a receiver's velocity   SURPRISE σ √(VELOCITY_ERROR_TIME t)
+    an accelerometer        t times the deviation of the estimated velocity
+    an own map              SURPRISE σ of its MAP_DRIFT along the way; one with a heading also denies a compass's step
+
+Fixes that have agreed for less than `ESTABLISHED` get only the patience. Each further second allows `DENIAL_GROWTH`
+seconds of denial, up to `LONGEST_DENIAL`. A `localiser`'s step is a correction, and is never denied. Where a second
+source of positions holds steady, the step is ignored with no doubt.
 """
 
 import math

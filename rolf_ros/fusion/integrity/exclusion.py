@@ -1,4 +1,12 @@
-"""Fault detection and exclusion: when subsets are tried, and what follows for the estimate."""
+"""Fault detection and exclusion: when subsets are tried, and what follows for the estimate.
+
+A vote is solution separation on demand. It is called by a disagreement that outlasts the patience, by a conflict or a
+large calibration that the cross-checks find, or by a learned noise of the rates over `SUSPECT_NOISE`. Each subset
+starts from a checkpoint before the trouble, and goes over the measurements since at `PACE` times their own rate.
+Readmission is the same trial, with the excluded signal put back. If the inputs have never agreed, the first vote also
+tries a fresh start with all of them. An overloaded node holds no vote. The exact methods are tested, but exclude
+nothing.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,11 @@
 
 Noise gives innovations that are independent, however large they are. A fault gives one that resembles the last. So the
 product of two in a row is held against the variance that the sensor states, whatever noise the filter has learned.
+
+A signal disagrees when that product exceeds `SURPRISE`² times the predicted and stated variance. Beside another source
+of positions or velocities, it also does when its slow error is over `FAR_SLOW_ERROR` stated σ. A cumulative sum counts
+the time of disagreement beyond a `TOLERATED_SHARE`. Above `ALERT`, the estimate is in doubt, and its bounds grow by the
+size of the disagreement.
 """
 
 import math

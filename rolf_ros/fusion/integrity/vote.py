@@ -1,4 +1,12 @@
-"""What the subsets that agree within themselves decide: which signal is to go, and which may come back."""
+"""What the subsets that agree within themselves decide: which signal is to go, and which may come back.
+
+A subset takes the filter's place if all of these hold. Otherwise the subsets run on, and the bounds reach each of them.
+
+- It keeps a source of positions, and two inputs that tell how the robot travels. It needs no suspect noise.
+- It leaves out what disagrees, or predicts the other signals better than the filter.
+- No other subset that agrees puts the robot elsewhere, or predicts as well. One that needs a slip or a push does not
+  count.
+"""
 
 from rolf_ros.core.records import Estimate
 from rolf_ros.fusion.integrity.residuals import ALERT, ResidualTest
