@@ -4,9 +4,10 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from rolf_ros.errors import InputError
 
@@ -61,6 +62,25 @@ def write_text(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> No
     """Write a UTF-8 file atomically."""
     with atomic_file(path, inputs) as draft:
         draft.write_text(text, encoding='utf-8')
+
+
+@contextmanager
+def atomic_text(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[TextIO]:
+    """As `atomic_file`, and open for UTF-8 text with its line ends as written."""
+    with (
+        atomic_file(path, inputs) as draft,
+        draft.open('w', encoding='utf-8', errors='backslashreplace', newline='') as file,  # a path need not be UTF-8
+    ):
+        yield file
+
+
+def refuse_shared_outputs(outputs: Mapping[str, str]) -> None:
+    """`outputs` holds the path that each option gives, by the option's name."""
+    places = {f'--{option}': os.path.realpath(path) + os.sep for option, path in outputs.items()}
+    for option, place in places.items():
+        for other, other_place in places.items():
+            if option != other and place.startswith(other_place):
+                raise InputError(f'{option} and {other} would overwrite each other at {place[:-1]}. Give two names.')
 
 
 @contextmanager

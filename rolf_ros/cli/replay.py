@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, TextIO
 
 from rolf_ros.cli import options
 from rolf_ros.cli.text import printable, warn
-from rolf_ros.errors import InputError
 
 if TYPE_CHECKING:
     from rolf_ros.offline.bounds import MedianBounds
@@ -44,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rolf_ros import config
+    from rolf_ros.files import refuse_shared_outputs
     from rolf_ros.offline import calibration, session
     from rolf_ros.offline.bags.reader import Bag
     from rolf_ros.offline.progress import progress, share_done
@@ -51,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
     loaded = config.load(args.params, node=args.node, overrides=args.set, recorded=True)
     warn(loaded.warnings)
-    _refuse_shared_outputs(args)
+    refuse_shared_outputs(_outputs(args))
     if args.calibration is not None:
         calibration.check_method(loaded.settings)
     with Bag(args.bag) as bag, ExitStack() as stack:
@@ -158,20 +157,11 @@ class _Outputs:
         return conclusion
 
     def _open(self, path: str) -> TextIO:
-        from rolf_ros.files import atomic_file
+        from rolf_ros.files import atomic_text
 
-        draft = self._stack.enter_context(atomic_file(path, self._inputs))
-        file = draft.open('w', encoding='utf-8', errors='backslashreplace', newline='')  # a path need not be UTF-8
-        self._files.append(self._stack.enter_context(file))
+        file = self._stack.enter_context(atomic_text(path, self._inputs))
+        self._files.append(file)
         return file
-
-
-def _refuse_shared_outputs(args: argparse.Namespace) -> None:
-    places = {f'--{option}': os.path.realpath(path) + os.sep for option, path in _outputs(args).items()}
-    for option, place in places.items():
-        for other, other_place in places.items():
-            if option != other and place.startswith(other_place):
-                raise InputError(f'{option} and {other} would overwrite each other at {place[:-1]}. Give two names.')
 
 
 def _outputs(args: argparse.Namespace) -> dict[str, str]:
