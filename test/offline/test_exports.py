@@ -154,3 +154,18 @@ def test_each_spell_without_a_fix_has_its_own_times():
     (finding,) = (each for each in json.loads(Path('out.json').read_text())['findings'] if each['level'] != 'note')
     assert finding['kind'] == 'no_fix'
     assert sorted((moment['start'], moment['end']) for moment in finding['moments']) == [(2, 4), (6, 7)]
+
+
+@pytest.mark.parametrize(('seconds', 'gaps'), [(20, 2), (160, 79)])
+def test_availability_counts_every_gap_even_beyond_those_listed(tmp_path, seconds, gaps):
+    def fix(t, x):
+        return None if t < 2 * gaps and t % 2 > 0.5 else pose(t, x)  # each gap is from 0.4 to 2 s
+
+    entries = [entry for entry in straight_drive(seconds, fix=fix) if entry[0] % 200_000_000 == 0]
+    (tmp_path / 'params.yaml').write_text(PARAMS)
+    options = '--params', tmp_path / 'params.yaml', '--set', 'sensors.wheels.calibration.speed_scale=1.01'
+    assert rolf('replay', write_bag(tmp_path / 'bag', entries), *options, '--json', tmp_path / 'a.json').status == 0
+    summary = json.loads((tmp_path / 'a.json').read_text())
+    assert summary['inputs']['tags']['availability'] == pytest.approx(1 - 1.6 * gaps / seconds, abs=0.005)
+    assert summary['inputs']['wheels']['availability'] == 1 and summary['recorded'] == 1000
+    assert [summary['calibration']['wheels'][key]['given'] for key in ('speed_scale', 'veer')] == [1.01, None]

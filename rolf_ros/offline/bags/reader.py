@@ -89,9 +89,14 @@ class Bag:
         return find_timeline(self._received, self._delays, self._landmarks, min(clocks, key=len, default=''))
 
     @property
+    def recorded(self) -> int:
+        """The first receive time, ns. It tells the date even where the bag's time is a simulation's."""
+        return int(self._parts[0].start)
+
+    @property
     def start(self) -> int:
         """The earliest time, ns."""
-        first = int(self._parts[0].start)
+        first = self.recorded
         return min(self.timeline.at(first), self.timeline.earliest) if self.timeline else first
 
     @property

@@ -2,12 +2,15 @@
 
 import json
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rolf_ros.core.priors import Prior, merged
 from rolf_ros.core.records import SECOND
 from rolf_ros.offline.bounds import MedianBounds
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import LEVELS, Finding
+from rolf_ros.offline.findings.inputs import GAP_IN_PERIODS, SHORTEST_GAP
 from rolf_ros.offline.scoring import Errors
 
 VERSION = 1  # it rises when a field is removed or changes its meaning
@@ -17,30 +20,36 @@ def as_json(
     analysis: Analysis, conclusion: Conclusion, bounds: MedianBounds, parameter_file: str, estimates: int
 ) -> str:
     summary, settings, bag, errors = conclusion.summary, analysis.settings, analysis.wiring.bag, conclusion.errors
-    datum = summary.datum
+    datum, given = summary.datum, merged(settings, {})
+    findings = [finding_as_json(finding) for finding in conclusion.findings]
     data = {
         'version': VERSION,
         'bag': str(bag.path),
         'params': parameter_file,
+        'namespace': analysis.wiring.namespace,
         'method': settings.robust.method,
         'smoothed': conclusion.smoothed is not None,
         'frame': settings.world,
         'datum': datum and [datum.latitude, datum.longitude, datum.altitude],
         'map_yaw': settings.map_yaw,
         'bag_start': bag.start / SECOND,
+        'recorded': bag.recorded / SECOND,
         'start': conclusion.span[0],
         'end': conclusion.span[1],
         'estimates': estimates,
         'verdict': conclusion.verdict,
-        'findings': [_finding(finding) for finding in conclusion.findings],
+        'findings': findings,
         'inputs': {
-            name: {key: value for key, value in entry._asdict().items() if key != 'problems'}
+            name: {
+                **{key: value for key, value in entry._asdict().items() if key != 'problems'},
+                'availability': _availability(analysis, conclusion, name, findings),
+            }
             for name, entry in summary.inputs.items()
         },
         'status': dict(analysis.history.status.totals),
         'median_bounds': bounds._asdict(),
         'calibration': {
-            name: {key: {'value': value, 'deviation': deviation} for key, (value, deviation) in learned.items()}
+            name: {key: _learned(*each, given.get(name, {}).get(key)) for key, each in learned.items()}
             for name, learned in summary.insight.calibration.items()
         },
         'errors': _errors(conclusion.smoothed_errors or errors),
@@ -49,11 +58,43 @@ def as_json(
     return json.dumps(_finite(data), indent=2, allow_nan=False) + '\n'
 
 
+def listed_absence(name: str, findings: Iterable[Mapping[str, Any]]) -> float:
+    """The seconds for which the findings of a summary show an input to be silent, or to have no fix."""
+    own = (each for each in findings if each['input'] == name and each['kind'] in ('outage', 'no_fix'))
+    total, counted_to = 0.0, -math.inf
+    for start, end in sorted((moment['start'], moment['end']) for each in own for moment in each['moments']):
+        total += max(0.0, end - max(start, counted_to))
+        counted_to = max(counted_to, end)
+    return total
+
+
+def _availability(
+    analysis: Analysis, conclusion: Conclusion, name: str, findings: Iterable[Mapping[str, Any]]
+) -> float | None:
+    """None for an input that may well be silent."""
+    sensor, entry = analysis.settings.sensors[name], analysis.evidence.inputs[name]
+    start, end = conclusion.span
+    if not sensor.enabled or sensor.localiser or sensor.type == 'landmark' or end <= start:
+        return None
+    periods = entry.timing.periods
+    if not periods.count:
+        return 0.0
+    absence = listed_absence(name, findings)
+    longest_period = max(SHORTEST_GAP, GAP_IN_PERIODS * periods.quantile(0.5))
+    if min(entry.timing.gaps)[0] > longest_period:  # there were more gaps than the findings list
+        absence += periods.total_above(longest_period) - sum(length for length, _ in entry.timing.gaps)
+    return max(0.0, 1 - max(absence, entry.lock.totals.get('no fix', 0.0)) / (end - start))
+
+
+def _learned(value: float, deviation: float, given: Prior | None) -> dict[str, float | None]:
+    return {'value': value, 'deviation': deviation, 'given': given.value if given else None}
+
+
 def _errors(errors: Errors | None) -> dict[str, Any] | None:
     return None if errors is None else {**errors._asdict(), 'shift': errors.shift and errors.shift.offset}
 
 
-def _finding(finding: Finding) -> dict[str, Any]:
+def finding_as_json(finding: Finding) -> dict[str, Any]:
     worst = finding.moments[0] if finding.moments else None
     return {
         'level': LEVELS[finding.level],

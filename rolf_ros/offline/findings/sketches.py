@@ -77,6 +77,11 @@ class Histogram:
                 return math.exp(key / self._BINS_PER_E)
         return 0.0
 
+    def total_above(self, least: float) -> float:
+        """The sum of the numbers that are larger."""
+        values = ((math.exp(key / self._BINS_PER_E), count) for key, count in self._bins.items())
+        return sum(value * count for value, count in values if value > least)
+
 
 class Spells:
     """The longest spells of a state that changes over time, and the seconds that each state took in all."""
