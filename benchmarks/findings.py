@@ -1,11 +1,10 @@
-"""Holds the findings of `rolf replay --smooth` against the simulator's own list of faults.
+"""Holds the findings of `rolf replay` against the simulator's own list of faults.
 
-scripts/env python benchmarks/findings.py [--seeds 20] [--live] [--verbose] [SCENARIO ...]
+scripts/env python benchmarks/findings.py [--seeds 20] [--verbose] [SCENARIO ...]
 """
 
 import argparse
 from collections import Counter
-from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,7 +16,6 @@ from rolf_ros.offline import session
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import HARMFUL, NOTE, Moment
 from rolf_ros.offline.findings.history import Course
-from rolf_ros.offline.smoothing import Smoothing
 from rolf_ros.sim.robot import SCENARIOS, Fault, Run, simulate
 
 KINDS = {
@@ -31,16 +29,12 @@ KINDS = {
 NEAR = 1.0  # s between a fault and its finding
 
 
-def concluded(run: Run, smooth: bool) -> Conclusion:
+def concluded(run: Run) -> Conclusion:
     """The findings of a simulated run, with times on the clock of its truth."""
     bag = SimpleNamespace(path=Path('simulated'), start=0, end=run.messages[-1][0], warnings=[])
     wiring: Any = SimpleNamespace(bag=bag, warnings=[], events=lambda wanted: iter(run.messages))
-    analysis, smoothed = Analysis(wiring, run.settings, session.Window(run.messages[0][0] / SECOND)), None
-    with closing(Smoothing(run.settings, [])) as smoothing:
-        result = session.run(wiring, run.settings, [*analysis.observers, *[smoothing] * smooth])
-        if smooth:
-            result, smoothed = smoothing.finish(result)
-    return analysis.conclude(result.summary, smoothed=smoothed)
+    analysis = Analysis(wiring, run.settings, session.Window(run.messages[0][0] / SECOND))
+    return analysis.conclude(session.run(wiring, run.settings, analysis.observers).summary)
 
 
 def cost(fault: Fault, run: Run, live: Course) -> float:
@@ -56,9 +50,9 @@ def matches(fault: Fault, kind: str, moment: Moment) -> bool:
     return KINDS[fault.kind] == kind and moment.start - NEAR <= fault.end and fault.start <= moment.end + NEAR
 
 
-def check(name: str, seed: int, smooth: bool, verbose: bool) -> Counter[str]:
+def check(name: str, seed: int, verbose: bool) -> Counter[str]:
     run = simulate(SCENARIOS[name](seed), seed)
-    conclusion = concluded(run, smooth)
+    conclusion = concluded(run)
     faults = [(fault, cost(fault, run, conclusion.live)) for fault in run.faults if fault.kind in KINDS]
     lasting = [finding for finding in conclusion.findings if finding.kind in KINDS.values()]
     moments = [(finding.kind, moment) for finding in lasting for moment in finding.moments]
@@ -90,12 +84,11 @@ def main() -> None:
     parser.add_argument('scenarios', nargs='*', default=['everything', 'clean'])
     parser.add_argument('--seeds', type=int, default=20)
     parser.add_argument('--first-seed', type=int, default=0)
-    parser.add_argument('--live', action='store_true', help='without the smoother')
     parser.add_argument('--verbose', action='store_true', help='list each mistake')
     args = parser.parse_args()
     for name in args.scenarios:
         seeds = range(args.first_seed, args.first_seed + args.seeds)
-        n: Counter[str] = sum((check(name, seed, not args.live, args.verbose) for seed in seeds), Counter())
+        n: Counter[str] = sum((check(name, seed, args.verbose) for seed in seeds), Counter())
         print(
             f'{name}: found {n["harmful"] - n["missed"]} of {n["harmful"]} harmful faults; '
             f'{n["warned"] - n["false"]} of {n["warned"]} warnings true; '

@@ -83,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
         warnings = [*doubts, *result.warnings, *(scorer.warnings() if scorer else ())]
         conclusion = outputs.finish(result, [*loaded.warnings, *warnings], smoothed)
     warn(warnings)
+    result = result._replace(summary=conclusion.summary) if conclusion else result
     _print_summary(args, wiring, window, result, outputs.bounds.medians(), scorer)
     for line in learned:
         print(printable(line))
@@ -128,7 +129,7 @@ class _Outputs:
         if args.strict or args.json is not None or args.report is not None:
             from rolf_ros.offline.findings.analysis import Analysis
 
-            self._analysis = Analysis(wiring, settings, window)
+            self._analysis = stack.enter_context(closing(Analysis(wiring, settings, window, args.smooth)))
             self.live_observers += self._analysis.observers
 
     def open_report(self) -> None:
@@ -143,7 +144,10 @@ class _Outputs:
             self._gpx.finish(result.summary)
         conclusion = None
         if self._analysis is not None:
-            conclusion = self._analysis.conclude(result.summary, warnings, smoothed)
+            from rolf_ros.offline.progress import share_done
+
+            with share_done('Finding faults') as on_progress:
+                conclusion = self._analysis.conclude(result.summary, warnings, smoothed, on_progress)
             if self._json is not None:
                 from rolf_ros.offline.exports.json_summary import as_json
 

@@ -77,7 +77,7 @@ class Smoothing(Observer):
             self._legs[-1].note(line)
 
     def on_event(self, now: int, channel: str, message: Any) -> None:
-        if channel == TRUTH and isinstance(message, tuple):
+        if self._observers and channel == TRUTH and isinstance(message, tuple):
             self._held.append((now, message))
 
     def on_update(self, update: Update) -> None:
@@ -85,6 +85,8 @@ class Smoothing(Observer):
 
     def on_output(self, now: int, output: Output) -> None:
         self._legs[-1].stamps.append(output.estimate.stamp)
+        if not self._observers:
+            return
         self._fix = self._fix or output.fix
         odometry = output.odometry._replace(pose_covariance=(), twist_covariance=())
         self._held.append((now, output._replace(odometry=odometry)))
@@ -108,7 +110,7 @@ class Smoothing(Observer):
         poses, covariances = map(np.concatenate, zip(*(track.poses() for track in tracks), strict=True))
         summary = self._revision.revised(result.summary, [each for track in tracks for each in episodes(track)])
         stamps = np.concatenate([leg.stamps for leg in legs])
-        return result._replace(summary=summary), Smoothed(stamps, poses, covariances, summary.episodes)
+        return result._replace(summary=summary), Smoothed(stamps, poses, covariances)
 
     def _give_out(self, tracks: Sequence[Track], datum: Datum | None, on_progress: Callable[[float], None]) -> None:
         places, previous = ((track, number) for track in tracks for number in range(len(track))), None

@@ -1,24 +1,20 @@
-"""The findings: their levels, their order and their counts, with and without a smoothed track."""
+"""The findings: their levels, their order and their counts."""
 
 import json
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros import config
-from rolf_ros.core.records import Episode, Measurement, Update
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import ERROR, WARN, Problem
-from rolf_ros.maths.geometry import Transform
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.findings import problems
 from rolf_ros.offline.findings.analysis import Analysis
-from rolf_ros.offline.findings.evidence import Evidence
 from rolf_ros.offline.findings.finding import NOTE
 from rolf_ros.offline.findings.history import Smoothed
 from rolf_ros.offline.findings.noise import of_drift
@@ -155,19 +151,6 @@ def test_a_heading_that_keeps_becoming_uncertain_is_one_finding_with_its_time():
     (finding,) = problems.of_heading([problem], at(0), heading)
     assert re.fullmatch(r'The heading was uncertain for 3[01] s, 5 % of the time', finding.title)
     assert finding.level == NOTE and 'Fuse a gyro' in finding.action
-
-
-@pytest.mark.parametrize(
-    ('time', 'step', 'counts'), [(4, -68.0, {'offset': 1}), (4, 68.0, {'displaced': 2}), (40, -68.0, {'displaced': 2})]
-)
-def test_a_jump_that_is_soon_undone_was_a_bad_fix(time, step, counts):
-    evidence = Evidence(config.load('params.yaml').settings, at(0))
-    for stamp, size, x in ((at(3), 70.0, 70.0), (at(time), abs(step), 70.0 + step)):
-        fix = Measurement(stamp, 'tags', 'pose', (0, 1), *pose(0, x)[2:])
-        evidence.on_update(Update(fix, 'fused', 1.0, episodes=(Episode('displaced', 'tags', stamp, stamp, size, 'm'),)))
-        evidence.on_output(stamp, SimpleNamespace(estimate=SimpleNamespace(pose=Transform((x, 0.0, 0.0)))))
-    evidence.close()
-    assert evidence.inputs['tags'].episode_counts == counts
 
 
 def test_odometry_that_the_fixes_show_to_be_poor_is_called_so():

@@ -68,7 +68,7 @@ def test_the_findings_say_what_happened(troubled):
 
 def test_the_plots_hold_the_spike_and_every_track(troubled):
     shown = figures(troubled)
-    _, fixes, _, recorded, plain, estimate, truth, start, *_ = shown['track']['data']
+    _, fixes, _, recorded, plain, estimate, _, truth, start, *_ = shown['track']['data']
     assert fixes['marker']['color'][fixes['y'].index(25.0)] < 0.01
     assert max(plain['y']) > 1 > 0.3 > max(estimate['y']) and (set(recorded['y']), set(truth['y'])) == ({1.0}, {0.0})
     assert start['x'] == estimate['x'][:1] and all(
@@ -144,7 +144,7 @@ def test_a_click_on_a_finding_moves_the_track_and_every_plot(browsed):
 
 def test_one_cursor_reads_every_plot(browsed):
     read = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', browsed.stdout)[1]))['read']
-    x, y = map(float, re.fullmatch(r'x (\S+) m · y (\S+) m', read['position']).groups())
+    x, y = map(float, re.match(r'x (\S+) m · y (\S+) m · x, smoothed', read['position']).groups())
     assert (x, y) == pytest.approx((6, 0), abs=0.2) and float(read['track'][:-2]) == pytest.approx(6, abs=0.05)
     assert read['weights'] == 'wheels (odom) 1.00 · tags (pose) 0.00' and read['timeline'] == 'ok'
 

@@ -28,7 +28,7 @@ def as_json(
         'params': parameter_file,
         'namespace': analysis.wiring.namespace,
         'method': settings.robust.method,
-        'smoothed': conclusion.smoothed is not None,
+        'smoothed': analysis.smooths,
         'frame': settings.world,
         'datum': datum and [datum.latitude, datum.longitude, datum.altitude],
         'map_yaw': settings.map_yaw,

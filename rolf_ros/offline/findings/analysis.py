@@ -1,6 +1,6 @@
 """Watches a replay, and concludes: the findings in order of harm, and a verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from rolf_ros.offline.findings.finding import HARMFUL, LEVELS, NOTE, Finding, Mo
 from rolf_ros.offline.findings.history import Costs, Course, History, Smoothed
 from rolf_ros.offline.findings.noise import of_drift, of_noise
 from rolf_ros.offline.scoring import Errors
-from rolf_ros.offline.session import WHOLE, Observer, Window
+from rolf_ros.offline.session import WHOLE, Observer, Result, Window
+from rolf_ros.offline.smoothing import Smoothing
 from rolf_ros.offline.summary import describe_errors
 from rolf_ros.offline.wiring import Wiring
 from rolf_ros.schema import Settings
@@ -31,7 +32,7 @@ class Conclusion(NamedTuple):
     span: tuple[float, float]  # of the replay
     errors: Errors | None  # of the live estimate against the truth
     live: Course
-    smoothed: Course | None
+    smoothed: Course
     costs: Costs
     smoothed_errors: Errors | None = None
 
@@ -42,25 +43,43 @@ class Conclusion(NamedTuple):
 
 
 class Analysis:
-    """Give `observers` to the replay, then call `conclude` once."""
+    """Give `observers` to the replay, then call `conclude` once, or else `close`.
 
-    def __init__(self, wiring: Wiring, settings: Settings, window: Window = WHOLE) -> None:
-        self.wiring, self.settings, self.window = wiring, settings, window
+    The findings always have hindsight. The filter must name a fault at its first readings, where a burst, a push and a
+    slip look alike, and only the smoothed track shows what each one cost. A caller that `smooths` the outputs has that
+    track anyway, and gives it to `conclude`.
+    """
+
+    def __init__(self, wiring: Wiring, settings: Settings, window: Window = WHOLE, smooths: bool = False) -> None:
+        self.wiring, self.settings, self.window, self.smooths = wiring, settings, window, smooths
         start = wiring.bag.start
         self._began = start + round(window.start * SECOND)
         self.evidence, self.run, self.history = Evidence(settings, start), Run(settings, start), History(start)
+        self._smoothing = Smoothing(settings, [])
         self.observers: list[Observer] = [self.evidence, self.run, self.history]
+        if not smooths:
+            self.observers.append(self._smoothing)
 
-    def conclude(self, summary: Summary, warnings: Sequence[str] = (), smoothed: Smoothed | None = None) -> Conclusion:
-        """With a `smoothed` track, a fault's cost is the live estimate's distance from it."""
+    def close(self) -> None:
+        """Frees the temporary files."""
+        self._smoothing.close()
+
+    def conclude(
+        self,
+        summary: Summary,
+        warnings: Sequence[str] = (),
+        smoothed: Smoothed | None = None,
+        on_progress: Callable[[float], None] = lambda share: None,
+    ) -> Conclusion:
+        if smoothed is None:
+            result, smoothed = self._smoothing.finish(Result(summary, 0, ()), on_progress)
+            summary = result.summary
+        self.close()
         evidence, live, errors = self.evidence, self.history.course(), self.run.scorer.errors()
-        evidence.close()
-        if smoothed is not None and smoothed.episodes is not None:
-            evidence.replace_episodes(smoothed.episodes)
+        evidence.add_episodes(summary.episodes)
         for episode in summary.insight.ongoing:
             evidence.add_episode(episode._replace(text=f'{episode.text}. It had not ended when the replay did'))
-        hindsight = None if smoothed is None else Course.of_smoothed(smoothed, evidence.start)
-        hindsight = hindsight if hindsight is not None and len(hindsight.time) else None
+        hindsight = Course.of_smoothed(smoothed, evidence.start)
         costs = Costs(live, hindsight, 3 if self.settings.motion_model == 'spatial' else 2)
         span = self.window.span(self.wiring.bag)
         found = list(self._of_inputs(summary, span, costs, by_truth=errors is None or errors.shift is None))
@@ -73,9 +92,8 @@ class Analysis:
         found += list(_of_truth(errors, live, found)) if errors else []
         found += [each for item in summary.insight.calibration.items() for each in calibration.of_calibration(*item)]
         found = ranked(found)
-        best = smoothed.errors if smoothed else None
-        verdict = list(self._verdict(found, errors, best, costs))
-        return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, best)
+        verdict = list(self._verdict(found, errors, smoothed.errors, costs))
+        return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, smoothed.errors)
 
     def _of_inputs(
         self, summary: Summary, span: tuple[float, float], costs: Costs, by_truth: bool
@@ -118,7 +136,7 @@ class Analysis:
                 f'; {name} for {time:.1f} s' for name, time in totals.items() if name != 'ok' and time >= 0.05
             )
             yield f'The status was ok for {100 * totals.get("ok", 0.0) / whole:.0f} % of the time{rest}.'
-        if costs.distance is not None and len(costs.distance):
+        if len(costs.distance):
             time, worst = costs.distance[costs.distance[:, 1].argmax()]
             rms = np.sqrt(np.mean(costs.distance[:, 1] ** 2))
             yield f'The live estimate against the smoothed track: RMS {rms:.3f} m; worst {worst:.3f} m at {time:.1f} s.'

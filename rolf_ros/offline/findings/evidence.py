@@ -12,28 +12,25 @@ from typing import Any
 import numpy as np
 
 from rolf_ros.core.records import SECOND, Episode, Measurement, Update
-from rolf_ros.episodes.sentences import worded
 from rolf_ros.fusion.checks.poses import fixes_heading
 from rolf_ros.fusion.frames.gnss import has_fix
 from rolf_ros.fusion.frames.tf_tree import frame_name
 from rolf_ros.fusion.inputs.landmarks import NEAREST
 from rolf_ros.fusion.records import Output
 from rolf_ros.maths.arrays import Array
-from rolf_ros.maths.geometry import ZERO
 from rolf_ros.messages.cdr import MalformedMessage
 from rolf_ros.messages.types import NavSatFix, Odometry, Pose
 from rolf_ros.offline.findings.sketches import Bursts, Histogram, Series, Spells, keep_largest
 from rolf_ros.offline.scoring import Comparison, Row, Scorer, pose_row
 from rolf_ros.offline.session import Observer
 from rolf_ros.offline.wiring import RECORDED, TRUTH
-from rolf_ros.schema import MEASURED, Settings, Vector
+from rolf_ros.schema import MEASURED, Settings
 
 TRACK_ROWS = 6000
 INPUT_ROWS = 12_000  # shared among the inputs
 MOST_GAPS = 50  # for each input
 MOST_EPISODES = 100  # for each input and kind
 MOST_UNEXPLAINED = 10_000  # outliers of one input that wait for their episode
-LONGEST_EXCURSION = 10 * SECOND  # two jumps that cancel within this are a fault of the sensor
 SURPRISING = 7.0  # standard deviations of an innovation
 NO_BOUND = -1.0  # stands for infinity, which a `Series` would drop
 
@@ -159,15 +156,12 @@ class Input:
 
     def add_outlier(self, time: float, landmark: str) -> None:
         self.outliers += 1
-        self.unexplained.append((time, landmark))
         self.discounted[0].append(time)
         self.discounted[1].append(landmark)
 
-    def replace_episodes(self, episodes: Iterable[tuple[Episode, float, float]]) -> None:
+    def add_episodes(self, episodes: Iterable[tuple[Episode, float, float]]) -> None:
         """Each comes with its start and its end, in the order of the ends."""
         waiting = sorted(zip(*self.discounted, strict=True), reverse=True)
-        for kept in (self.episodes, self.episode_counts, self.explained, self.unexplained):
-            kept.clear()
         for episode, start, end in episodes:
             while waiting and waiting[-1][0] <= end:
                 self.unexplained.append(waiting.pop())
@@ -190,9 +184,6 @@ class Evidence(Observer):
         self.tracks = {TRUTH: Track(), RECORDED: Track()}
         self.frames: dict[str, str] = {}  # of those tracks
         self.has_fixed_heading = False  # some source of fixes has given the heading too
-        self._jumps: dict[str, tuple[Episode, Array]] = {}  # each input's last, while it may still be undone
-        self._unpublished: list[Episode] = []  # jumps whose direction the next output will show
-        self._position: Vector = ZERO  # of the last output
         self._landmarks = set(map(frame_name, settings.landmarks))
 
     def seconds(self, stamp: int) -> float:
@@ -219,11 +210,6 @@ class Evidence(Observer):
             self.has_fixed_heading = fixes_heading(measurement, self.settings.sensors[measurement.sensor])
         if update.outcome in ('outlier', 'gated'):
             entry.add_outlier(time, measurement.landmark)
-        for episode in update.episodes:
-            if (episode.kind, episode.unit) == ('displaced', 'm'):
-                self._unpublished.append(episode)
-            else:
-                self.add_episode(episode)
         if update.outcome in ('reference', 'late'):
             return
         if update.outcome == 'fused' and self.settings.robust.method != 'rolf' and (size := _surprise(update)):
@@ -238,37 +224,15 @@ class Evidence(Observer):
         if not measurement.differential:
             _add_scatter(entry, update)
 
-    def on_output(self, now: int, output: Output) -> None:
-        before, self._position = self._position, output.estimate.pose.translation
-        while self._unpublished:
-            self._add_jump(self._unpublished.pop(0), np.subtract(self._position, before))
-
     def add_episode(self, episode: Episode) -> None:
         entry = self.inputs.get(episode.sensor, self.unowned)
         entry.add_episode(episode, self.seconds(episode.start), self.seconds(episode.end))
 
-    def close(self) -> None:
-        """The replay is over, so the last jumps stand."""
-        for episode in (*(episode for episode, _ in self._jumps.values()), *self._unpublished):
-            self.add_episode(episode)
-        self._jumps, self._unpublished = {}, []
-
-    def replace_episodes(self, episodes: Sequence[Episode]) -> None:
-        """With those of hindsight, in the order of their ends."""
+    def add_episodes(self, episodes: Sequence[Episode]) -> None:
+        """Those of hindsight, in the order of their ends."""
         for entry in (*self.inputs.values(), self.unowned):
             own = (each for each in episodes if self.inputs.get(each.sensor, self.unowned) is entry)
-            entry.replace_episodes((each, self.seconds(each.start), self.seconds(each.end)) for each in own)
-
-    def _add_jump(self, episode: Episode, step: Array) -> None:
-        """A jump that the next one undoes was a bad fix, which the estimate followed and left again."""
-        if (last := self._jumps.pop(episode.sensor, None)) is not None:
-            before, back = last
-            cancels = 3 * np.linalg.norm(step + back) < before.size < 2 * np.linalg.norm(back)
-            if cancels and 0 <= episode.end - before.end <= LONGEST_EXCURSION:
-                self.add_episode(worded(before._replace(kind='offset', end=episode.end, followed=True)))
-                return
-            self.add_episode(before)
-        self._jumps[episode.sensor] = episode, step
+            entry.add_episodes((each, self.seconds(each.start), self.seconds(each.end)) for each in own)
 
     def _stamp(self, message: Any) -> int | None:
         """0 if it has none, and None for transforms among which is no surveyed landmark."""

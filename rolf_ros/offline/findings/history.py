@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rolf_ros.core.records import SECOND, Episode
+from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.records import Output
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import rotate
@@ -27,7 +27,6 @@ class Smoothed(NamedTuple):
     stamps: Sequence[int] | NDArray[np.integer[Any]]  # n, ns
     poses: Array  # n x 7: x, y, z, qx, qy, qz, qw
     covariances: Array  # n x 6 x 6
-    episodes: Sequence[Episode] | None = None  # all of them, as hindsight has them
     errors: Errors | None = None  # against the truth
 
 
@@ -90,34 +89,21 @@ class History(Observer):
 
 
 class Costs:
-    """How far off the live estimate was during a stretch of time.
+    """How far off the live estimate was during a stretch of time: its distance from the smoothed track."""
 
-    With a smoothed track that is its distance from that track. Without one it is how far the estimate was corrected,
-    beyond the motion that its own velocity explains. That misses an error which was never corrected.
-    """
-
-    def __init__(self, live: Course, smoothed: Course | None, axes: int) -> None:
-        assert live.velocity is not None
-        self._time = live.time
-        explained = (live.velocity[1:] + live.velocity[:-1]) / 2 * np.diff(live.time)[:, None]
-        self._corrected = (live.position - np.vstack([np.zeros(3), explained.cumsum(axis=0)]))[:, :axes]
-        self.distance: Array | None = None  # rows of time and distance from the smoothed track
-        if smoothed is not None:
+    def __init__(self, live: Course, smoothed: Course, axes: int) -> None:
+        self.distance: Array = np.empty((0, 2))  # rows of time and distance
+        if len(smoothed.time):
             shared = (smoothed.time[0] <= live.time) & (live.time <= smoothed.time[-1])
             offsets = live.position[shared] - smoothed.at(live.time[shared])
             self.distance = np.column_stack([live.time[shared], np.linalg.norm(offsets[:, :axes], axis=1)])
 
     def of_followed(self, start: float, end: float) -> float:
         """For a fault that the estimate went with, or had to catch up with."""
-        if self.distance is not None:
-            return float(self.distance[_during(self.distance[:, 0], start, end), 1].max(initial=0.0))
-        corrected = self._corrected[_during(self._time, start, end)]
-        return float(np.linalg.norm(corrected - corrected[:1], axis=1).max(initial=0.0))
+        return float(self.distance[_during(self.distance[:, 0], start, end), 1].max(initial=0.0))
 
     def of_ignored(self, start: float, end: float) -> float:
-        """For a fault that the estimate rode out: by how much its error grew meanwhile. Only hindsight shows that."""
-        if self.distance is None:
-            return 0.0
+        """For a fault that the estimate rode out: by how much its error grew meanwhile."""
         distance = self.distance[_during(self.distance[:, 0], start, end), 1]
         return float((distance - distance[:1]).max(initial=0.0))
 

@@ -63,10 +63,10 @@ def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusi
     if model != 'point':
         lines = list(_bound(analysis, conclusion, of_heading=True))
         yield plot('heading_bound', 'Bound on the error of the heading', '°', lines, type='log', nticks=5)
-    if (distance := conclusion.costs.distance) is not None:
+    if len(distance := conclusion.costs.distance):
         lines = [_line('live estimate', distance[:, 0], distance[:, 1], figures.ESTIMATE)]
         yield plot('hindsight', 'Distance from the smoothed track', 'm', lines, rangemode='tozero')
-    courses = [('', live, 'solid'), *([] if smoothed is None else [(', smoothed', smoothed, 'dot')])]
+    courses = [('', live, 'solid'), (', smoothed', smoothed, 'dot')]
     lines = [
         _line('xy'[k] + suffix, course.time, course.position[:, k], _AXIS_COLOURS[k], dash)
         for suffix, course, dash in courses

@@ -80,8 +80,7 @@ def _lines(evidence: Evidence, runs: Mapping[str, Run], conclusion: Conclusion) 
         (name, run.track.series.rows(), {'color': figures.EKF, 'width': 1}, '') for name, run in others
     ]
     lines.append((own, _rows(conclusion.live), {'color': figures.ESTIMATE, 'width': 2}, 'estimate'))
-    if conclusion.smoothed is not None:
-        lines.append(('smoothed', _rows(conclusion.smoothed), {'color': figures.SMOOTHED, 'width': 1.5}, 'frame'))
+    lines.append(('smoothed', _rows(conclusion.smoothed), {'color': figures.SMOOTHED, 'width': 1.5}, 'frame'))
     truth = evidence.tracks[wiring.TRUTH].series.rows()
     lines.append(('truth', truth, {'color': figures.TRUTH, 'width': 1, 'dash': 'dot'}, 'frame'))
     for name, rows, line, role in lines:
