@@ -3,6 +3,19 @@
 It takes a pose in the map and a heading on the earth for the same moment, and adds `yaw_offset`,
 `magnetic_declination_radians` and UTM's meridian convergence to that heading. The convergence only undoes the turn of
 the UTM grid. With a datum, the pose is the map's origin and the heading is the datum's yaw.
+
+A converted file gives an IMU whose absolute yaw is fused the last two as its `yaw_offset`. These differences remain:
+
+- navsat's distances are UTM's at sea level, unless `use_local_cartesian` is set. Ours are true, so a place 1 km from
+  the origin moves between 1 m inwards and 0.4 m outwards, and 0.16 m outwards for each 1000 m of the site's height.
+- z in `fromLL`'s reply is the height above the datum, whose altitude is converted as 0. Giving the site's altitude
+  changes no x or y. navsat's is 0 with `zero_altitude`.
+- With no datum, navsat has the base at the filter's pose when the first fix comes. With no `use_odometry_yaw` and no
+  absolute yaw either, its axes follow the robot's heading at each start. If the robot always starts the same way, give
+  that heading as `map_yaw`.
+- Where the datum has a yaw, we turn an IMU's yaw into the map. navsat's filter fuses it as it comes, and so is off.
+- The yaw of the `datum` service is added to `map_yaw`, where navsat's replaces the datum's. That is the same unless the
+  converted datum had a yaw.
 """
 
 import math

@@ -1,4 +1,31 @@
-"""Translates robot_localization's parameters into native ones. Nothing past this package knows of them."""
+"""Translates robot_localization's parameters into native ones. Nothing past this package knows of them.
+
+A start is trusted to about 0.1 m and 0.1 rad, until lasting evidence disagrees. A `history_length` up to 1 s means 1 s
+with `smooth_lagged_data`, and otherwise leaves our default. An unset `control_timeout` is `sensor_timeout`, or 0.2 s.
+
+Beside those in docs/migration.md, these differences from robot_localization 3.6.0 are deliberate:
+
+- Misspelt keys and gaps in the numbering earn warnings. A short list, no inputs or clashing frames stop the node.
+- A negative variance does not lose its sign, and a zero quaternion is not taken for no rotation: both are skipped.
+- An IMU's mount is composed as a rotation. There, Euler angles are subtracted, and an inverted IMU can yield 2 g.
+- Only the selected axes of a tilted sensor are observed. There, a tilt switches on unselected ones.
+- An increment of dead reckoning gets the growth of the stated variance, and a constant variance counts per second.
+  There, both messages' variances add.
+- A `relative` input moves with `set_pose`, and its covariance is rotated.
+- Odometry that restarts from zero does not make the estimate jump.
+- A pose in a frame that the node broadcasts is not allowed to confirm the node's own estimate.
+- `reset_on_time_jump` works, and one stamp from the future does not block its input.
+- `reset` restores the state at start-up. There, it zeroes the noise, and forgets `initial_state` and TF.
+- `set_pose` can start the filter, and refuses an unknown frame instead of taking it for the origin.
+- A transform is looked up at the stamp, with no wait, and a missing one is reported.
+- Flags of acceleration on odometry or a twist are ignored, with a warning. There, they fuse a certain zero.
+- Gains of control default to 1, a stale command adds nothing instead of braking, and the UKF uses commands too.
+- The motion model includes −ω × v, and works at ±90° of pitch. `planar` has no z, roll or pitch at all.
+- After a NaN, the last good state is restored. Every queue is bounded, even while the filter is disabled.
+- The UKF includes R in the reduction of the covariance.
+- A low rate of output is no warning.
+- GNSS needs no antenna transform, never assumes a datum of 0°, 0°, and has no UTM zones to mix.
+"""
 
 import math
 import re

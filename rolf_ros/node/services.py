@@ -1,4 +1,8 @@
-"""The services: reset and enable always, and those with robot_localization's types where they are installed."""
+"""The services: reset and enable always, and those with robot_localization's types where they are installed.
+
+`fromLL` replaces an altitude of exactly 0 or NaN with the robot's own, or the datum's before the first fix; see
+`goal_altitude`. Nav2's GPS waypoint follower waits for that service under Jazzy, but gives up after 10 s under Lyrical.
+"""
 
 import importlib
 import math

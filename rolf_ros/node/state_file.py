@@ -1,4 +1,9 @@
-"""The state file on disk: one node's alone, read once, and replaced whole by a thread of its own."""
+"""The state file on disk: one node's alone, read once, and replaced whole by a thread of its own.
+
+Each write is flushed and renamed into place. Missing folders are made, `~` is expanded, and a relative path counts from
+the working directory. A file that is corrupt, of a newer format, or for other frames or another motion model is renamed
+to FILE.unused-N. On a full or read-only disk, the last good file stays, and the node goes on trying.
+"""
 
 import fcntl
 import itertools

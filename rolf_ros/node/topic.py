@@ -1,4 +1,9 @@
-"""One input topic, subscribed with the type and the QoS that its publishers turn out to have."""
+"""One input topic, subscribed with the type and the QoS that its publishers turn out to have.
+
+A queue holds `queue_size` messages and at least `SMALLEST_DEPTH`. If the whole process is stopped, Fast DDS drops what
+is sent through shared memory, and only an odometry pose can bridge the gap. A publisher can see the node a fraction of
+a second before the node hears it, so a script should pause before it sends.
+"""
 
 import importlib
 from collections.abc import Callable, Sequence

@@ -1,4 +1,7 @@
-"""`type: altimeter`: a rangefinder that looks down at the ground."""
+"""`type: altimeter`: a rangefinder that looks down at the ground.
+
+A step in the range is an `offset` episode. One that lasts becomes the new ground, so z goes on counting from the old.
+"""
 
 import math
 import re

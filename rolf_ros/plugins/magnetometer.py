@@ -1,4 +1,14 @@
-"""`type: magnetometer`: the screening of a raw field, and the measure of its noise."""
+"""`type: magnetometer`: the screening of a raw field, and the measure of its noise.
+
+`core/sensors/magnetometer.py` fuses it. With no fixes, it keeps the heading that the robot had when the iron was found
+if the world is the odom frame; in the map it counts from magnetic east, plus `yaw_offset`. In a map with no GNSS, a
+given hard iron needs a known `magnetic_offset` too. The exact methods take the field for a calibrated one, and under
+`planar` for a level one. It has these limits:
+
+- A field that only turns is ignored for five times the patience or longer, with the status `in doubt`.
+- With no gyro, the start of a disturbance can turn the estimate by about 0.1 rad.
+- On an even slope of over about 5°, the iron is not learned until the ground changes.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,13 @@
-"""What an entry point of `rolf_ros.sensors` names."""
+"""What an entry point of `rolf_ros.sensors` names.
+
+Unless a type has `looks_fit`, `rolf init` proposes every topic of its ROS type, if we do not read that type ourselves.
+A file that uses a type which two packages claim is refused. Inside the pipeline, an input has the `type` of ours that
+it is read into, so that no check need know of plug-ins; `stated_type` is the file's.
+
+Where a `SensorModel` is too little, as for our magnetometer, the `model` is a subclass of `core.sensors.base.Sensor`,
+which is not public. It gives a `NAME`, a `residual` and any `states` of its own. Its `noise_scales` must have `noise`
+for a position, and `angle noise` for angles. With no `FAULTS`, every reading is believed.
+"""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Each shipped recipe passes `rolf check`, and follows a simulated robot with faults as closely as its page says."""
+"""Each shipped recipe passes `rolf check`, and follows a simulated robot with faults within its limits."""
 
 import json
 import re
@@ -58,6 +58,24 @@ class Outputs(session.Observer):
 
     def on_output(self, now, output):
         self.all.append(output)
+
+
+# The 99th percentile of the errors of position (m) and heading (rad). Then what a controller reads, as docs/bench.md
+# defines it: drift (%), step (m), speed (m/s) and turn rate (rad/s). The warehouses' drift is mostly slip that the
+# fixes show late, and the largest steps come from wild velocities and gusts.
+LIMITS = {
+    'car': (0.3, 0.05, 3.0, 0.2, 0.45, 0.006),
+    'boat': (0.3, 0.1, 4.0, 0.2, 0.4, 0.004),
+    'drone': (1.0, 0.1, 5.0, 0.4, 0.65, 0.016),
+    'mavros': (0.5, 0.05, 1.5, 0.1, 0.15, 0.02),
+    'legged': (2.0, 0.35, 4.0, 0.03, 0.07, 0.015),
+    'underwater': (1.0, 0.05, 2.5, 0.1, 0.2, 0.014),
+    'doppler_log': (0.2, 0.02, 0.6, 0.03, 0.03, 0.014),
+    'raw_imu': (2.5, 0.2, 7.0, 0.05, 0.2, 0.007),
+    'warehouse_uwb': (0.3, 0.1, 14.0, 0.05, 0.16, 0.008),
+    'warehouse_tags': (0.3, 0.05, 14.0, 0.05, 0.16, 0.007),
+    'in_and_out': (0.3, 0.05, 3.0, 0.05, 0.15, 0.006),
+}
 
 
 def robot(name, landmarks):
@@ -202,12 +220,9 @@ def test_check_has_no_warning(name):
 
 
 @pytest.mark.parametrize('name', FILES)
-def test_the_errors_are_within_those_on_the_page(name, tmp_path):
-    page = (CHECKOUT / 'docs/recipes.md').read_text(encoding='utf-8')
-    rows = re.findall(rf'^\| `{name}\.yaml` \|(.*)$', page, re.MULTILINE)
-    limits = [float(limit) for row in rows for limit in re.findall(r' ([\d.]+) (?:m|rad|%|m/s|rad/s) \|', row)]
+def test_the_errors_are_within_their_limits(name, tmp_path):
     found = errors(name, 0, tmp_path)
-    assert [error < limit for error, limit in zip(found, limits, strict=True)] == [True] * 6, found
+    assert [error < limit for error, limit in zip(found, LIMITS[name], strict=True)] == [True] * 6, found
 
 
 def test_the_legged_recipes_lines_for_spot_follow_it(tmp_path):

@@ -1,4 +1,8 @@
-"""Learned calibration that is far from neutral, or from what the file gives. The node and replay share this rule."""
+"""Learned calibration that is far from neutral, or from what the file gives. The node and replay share this rule.
+
+Under the planar model, which takes a slope for a bias, an accelerometer's limit is 1.4 m/s². A compass whose zero is
+arbitrary (`zeros.py`) has none.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

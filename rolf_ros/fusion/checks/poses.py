@@ -5,6 +5,9 @@
 | absolute, directly or through TF or a pinned `origin`        | the world frame                    |
 | in a map whose origin is estimated                           | its own, which is level            |
 | `relative`, `differential`, dead reckoning, or not fused     | its own, which may have any tilt   |
+
+A yaw with a variance of 1 rad² or more, by the message or the file, is a placeholder and is left out of every
+comparison. For dead reckoning that limit is 10⁶.
 """
 
 import math

@@ -1,6 +1,9 @@
 """The unit of a pressure: from its size in air, and in water from the robot's climb or from its noise.
 
 A depth gauge that reads the excess over the atmosphere gives 1013 Pa at 10 cm, so there the size proves nothing.
+
+It is converted if it starts at one atmosphere in that unit and is quieter than `LEAST_NOISE`, or if a vertical velocity
+or fixes show the factor. If it is that quiet and its unit is not certain, it is left out.
 """
 
 import math

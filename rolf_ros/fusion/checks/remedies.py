@@ -1,4 +1,21 @@
-"""What is done about a signal that is at fault: it is corrected, or left out, or fused in doubt."""
+"""What is done about a signal that is at fault: it is corrected, or left out, or fused in doubt.
+
+Where the fixes confirm the fault, these are corrected: a factor on a speed or a turn rate, a reversed turn rate in a
+plane, a heading's direction and offset, and a lag. A `heading` with no `clockwise_from_north` is reversed as soon as a
+turn rate shows a compass bearing, in doubt until fixes confirm that. Once one explanation alone makes the inputs agree,
+these are corrected too: the unit of ranges, pressures or a receiver's velocity; that velocity's level axes; swapped
+anchors, tags or antennas; a camera's rotation; and the scale of sightings or of an own map. A correction ends when the
+signals agree without it, or at a reset.
+
+A signal that a witness blames, and that cannot be corrected, is left out on these conditions:
+
+- A turn rate, if another input gives the turn about each of its axes.
+- A velocity or an acceleration, if fixes, another velocity or increments remain.
+- A yaw, if a compass remains, or fixes and a velocity; for increments, a turn rate.
+- One misplaced anchor, if the others agree with one to spare.
+- Ranges, sightings or an own map, if other fixes or odometry remain. Without other fixes, the estimate is in doubt.
+- A pressure, always. Without another source of the height, the estimate is in doubt.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping

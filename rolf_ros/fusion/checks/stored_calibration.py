@@ -2,6 +2,9 @@
 
 The filter starts sure of it, and so would rather believe in slips and pushes. The signals have no such prejudice: each
 window shows an error, of which the stored figures predict some share. That is near 1 if they are right, and 0 if not.
+
+That test covers the scales of speed, turn rate and ranges, the biases of a gyro and of ranges, and a compass's offset.
+A stored accelerometer bias or scale of sightings is set aside only if it is absurd.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""NavSatFix to a position in the world frame and back, and the choice of a datum."""
+"""NavSatFix to a position in the world frame and back, and the choice of a datum.
+
+The covariance type is obeyed: unknown means the default, and diagonal only the diagonal. A fix is skipped if it has the
+status NO_FIX, or an impossible place such as 0°, 0°. With no altitude, east and north are still fused.
+
+If the filter does not estimate the height, the altitude in `gps/filtered` is the last fix's less the antenna's height,
+or else the datum's with a variance of 1e6. Its covariance is east, north and up under any `map_yaw`.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""The estimate in the odom frame, while the filter's own frame is the map."""
+"""The estimate in the odom frame, while the filter's own frame is the map.
+
+A fix changes it only through the velocity, and its roll and pitch are those in the map. A `set_pose` in the map frame
+moves only map→odom, and one in the odom frame moves the robot only in odom.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""One block of one input, from message to measurement."""
+"""One block of one input, from message to measurement.
+
+`remove_gravity` uses the IMU's own orientation. If that is absent, or an exact identity with zero covariance, it is
+left to the filter's attitude.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Headings, in each of the messages that compasses and receivers with two antennas send."""
+"""Headings, in each of the messages that compasses and receivers with two antennas send.
+
+A Float64 is in degrees, and is fused at its arrival. A heading whose variance is negative, or 100 or more, is not
+valid.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 A complementary filter: the gyro turns the vertical, and the IMU's orientation or its specific force pulls it back.
 Messages are only kept until somebody asks, so a robot with no high sensor pays almost nothing.
+
+Without an orientation it needs an odometry's twist, to remove the robot's own acceleration from that force.
 """
 
 import math

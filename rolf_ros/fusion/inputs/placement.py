@@ -1,4 +1,9 @@
-"""Where a reading belongs: the sensor on the robot, and a pose's frame in the world."""
+"""Where a reading belongs: the sensor on the robot, and a pose's frame in the world.
+
+A leading slash in a frame's name is ignored. An empty frame means the base for a sensor, and the world frame for a
+pose. The file's `mount` also applies to a message that names the base or no frame. Odometry with no child frame is in
+`header.frame_id` where TF has that on the robot, and else in the base.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,13 @@
-"""From pressures to heights, in air or in water."""
+"""From pressures to heights, in air or in water.
+
+A message's variance is in Pa², and the file's `variance.position` in m². With no `fluid`, a `dvl` or a
+`surface_pressure` means water; otherwise `fluid.py` decides. With no `surface_pressure`, the first readings set the
+surface:
+
+- From 101,325 Pa up, it is at one atmosphere.
+- Down to 55 kPa, or 80 kPa in `sea_water`, it is at those readings, as on a mountain lake.
+- Below that it is at 0, since the sensor reads gauge pressure.
+"""
 
 import math
 

@@ -1,4 +1,15 @@
-"""Which axes of a reading can be trusted as numbers, and with what covariance."""
+"""Which axes of a reading can be trusted as numbers, and with what covariance.
+
+Only fused axes are screened, and a bad one is skipped alone. A pose that is differential, relative or dead reckoning is
+skipped whole, since a gap in it would look like motion.
+
+- NaN, infinity, a position of 1e8 m or more, a velocity of 1e3 and an acceleration of 1e4 are skipped.
+- So is a variance that is negative, not finite, or 1e6 or more. Variances of -1, 0 and 0 skip all three axes.
+- A variance of `PLACEHOLDER` or more, except on a position, is reported. It is skipped if it has leapt by `LOST`.
+- A variance of 0 takes the default, and none is less than `SMALLEST_VARIANCE`. The file's `variance` replaces the
+  message's on an axis, and removes its correlations.
+- An asymmetric covariance is averaged with its transpose. Of one that is not positive definite, the diagonal is used.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Judging one input's stamps against the node's clock."""
+"""Judging one input's stamps against the node's clock.
+
+A lag counts as an offset of the clock only beyond both the plausible delay and `history_length`. The input's
+`time_offset` makes no message count as late or early.
+"""
 
 from rolf_ros.core.records import SECOND
 from rolf_ros.core.sensors.delays import DRIVER_DELAY

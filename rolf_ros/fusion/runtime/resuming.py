@@ -1,4 +1,16 @@
-"""Carrying on from a `Memory`: the datum at once, and the poses when the inputs have shown what happened since."""
+"""Carrying on from a `Memory`: the datum at once, and the poses when the inputs have shown what happened since.
+
+- odom→base continues from the stored pose. Calibration returns, less certain the older it is; the exact methods leave
+  it unused and unchanged.
+- A memory is recent if it was written in the last 30 s, by both the node's clock and the system's, and since the
+  computer started. If an odometry's pose has then continued, the motion in between is added, even if only the twist is
+  fused. The status is `dead reckoning` until a fix.
+- Otherwise, or if it was stored in doubt, the map pose is in doubt, and the file's `start` takes precedence. The first
+  fix replaces it at any distance. After one with no heading, the robot must drive a few metres again.
+- A datum that came from fixes is set aside, with the pose, if the first fixes are over 100 km from it. If the file sets
+  a `datum` instead, the stored pose is converted into that map.
+- The origin of an `own_origin` map places the robot, unless that map has restarted or moved.
+"""
 
 import math
 from collections.abc import Mapping

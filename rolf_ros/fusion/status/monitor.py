@@ -1,4 +1,15 @@
-"""Whether the inputs are alive, and whether the estimate is fit to drive on."""
+"""Whether the inputs are alive, and whether the estimate is fit to drive on.
+
+The estimate is lost once nothing has been fused for longer than both `coasting_limit` and any input's usual silence. So
+it is when a rate has stopped because nothing measures it (`core/motion/coasting.py`), with three exceptions:
+
+- Only a `localiser` measured the rate.
+- It is neither the forward speed nor the yaw rate, no height or attitude gave it, and no twist ever showed it clearly.
+- With `nonholonomic`, whatever measures the forward speed also measures the sideways and vertical ones.
+
+A forward speed that only an accelerometer gives does not stop. Its error grows without limit, so that is dead
+reckoning.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

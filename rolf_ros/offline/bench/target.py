@@ -1,4 +1,10 @@
-"""One run of the paper's experiment: a target, its fixes, and a filter that sees the fixes alone."""
+"""One run of the paper's experiment: a target, its fixes, and a filter that sees the fixes alone.
+
+The paper prints no values, so these are ours: dt = 0.1 s, a variance of 0.001 m² a step on the position, α₁ = 0.35, β =
+0.63, and a long-run h of 0.02 m²/s², which every filter is told. Each fix claims a variance of 0.25 m², and an outlier
+has 20 times that deviation. A shock comes once in 20 s, with a deviation of 4 m/s on each axis, and a jump once in 25
+s, with 8 m. `clean` has constant volatility and no outliers, so there the Kalman filter is optimal.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

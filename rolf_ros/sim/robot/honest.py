@@ -1,6 +1,9 @@
 """Robots with no faults, of every kind and with every habit of real sensors: `simulate(honest_robot(seed), seed)`.
 
 A kind says how the robot moves and what it must carry. The rest is drawn alike for all kinds.
+
+A drive lasts from 40 s to 6 minutes. Readings may be rounded, noise-free, interrupted or stamped in bunches, and state
+0.5 to 1000 times their true variance.
 """
 
 import math
