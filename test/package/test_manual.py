@@ -40,6 +40,11 @@ def test_the_readme_lists_every_page():
     assert [path.name for path in CHECKOUT.glob('docs/*.md') if f'(docs/{path.name})' not in readme] == []
 
 
+def test_the_written_pages_stay_under_20000_words():
+    texts = [path.read_text(encoding='utf-8') for path in (CHECKOUT / 'README.md', *CHECKOUT.glob('docs/*.md'))]
+    assert sum(len(text.split()) for text in texts if '<!-- Made from' not in text) < 20_000
+
+
 def test_the_pages_that_the_sources_name_exist():
     folders = ('rolf_ros', 'config', 'examples', 'launch', 'scripts', 'benchmarks')
     sources = [path for folder in folders for path in (CHECKOUT / folder).rglob('*') if path.is_file()]
