@@ -43,7 +43,7 @@ class Notice(NamedTuple):
 class Problem(NamedTuple):
     """One kind of trouble with one input, or with the filter."""
 
-    key: str  # its entry in PROBLEM_TEXTS and on the troubleshooting page
+    key: str  # its entry in PROBLEM_TEXTS and in docs/messages.md
     level: int
     count: int  # type: ignore[assignment]
     first: int  # when it was first and last seen, by the clock
