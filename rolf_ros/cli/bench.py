@@ -1,9 +1,9 @@
 """`rolf bench`: the paper's experiment, or the default method on simulated robots."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 
+from rolf_ros.cli import options
 from rolf_ros.errors import InputError
 from rolf_ros.files import check_output
 
@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('mode', nargs='?', choices=tuple(SEEDS), default='paper', help='which benchmark (default: paper)')
     defaults = ', '.join(f'{count} for {mode}' for mode, count in SEEDS.items())
-    add('--seeds', type=_whole(1, 10_000), metavar='N', help=f'how many seeds to score (default: {defaults})')
-    add('--first-seed', type=_whole(0, 10**9), default=0, metavar='N', help='the first of them (default: 0)')
-    add('--jobs', type=_whole(1, 1024), metavar='N', help='processes to use (default: one for each core)')
+    add('--seeds', type=options.whole(1, 10_000), metavar='N', help=f'how many seeds to score (default: {defaults})')
+    add('--first-seed', type=options.whole(0, 10**9), default=0, metavar='N', help='the first of them (default: 0)')
+    options.add_jobs(parser)
     add = parser.add_argument_group('paper').add_argument
-    add('--steps', type=_whole(100, 100_000), metavar='N', help=f'steps of 0.1 s in a run (default: {STEPS})')
+    add('--steps', type=options.whole(100, 100_000), metavar='N', help=f'steps of 0.1 s in a run (default: {STEPS})')
     add = parser.add_argument_group('paper and integrity').add_argument
     add('--output', metavar='FOLDER', help=f'where the figures go (default: {FOLDER})')
     add = parser.add_argument_group('robots').add_argument
@@ -107,12 +107,3 @@ def _integrity(args: argparse.Namespace, seeds: range, processes: int) -> None:
         print(integrity_report.each_trial([*faulty, *sound]), end='\n\n')
     print(integrity_report.report(faulty, sound, seeds), flush=True)
     print('\nFigure:', integrity_report.save_figure(faulty, sound, folder))
-
-
-def _whole(least: int, most: int) -> Callable[[str], int]:
-    def read(text: str) -> int:
-        if not text.isdecimal() or len(text) > 12 or not least <= int(text) <= most:
-            raise argparse.ArgumentTypeError(f'needs a whole number from {least} to {most}')
-        return int(text)
-
-    return read
