@@ -17,7 +17,7 @@ from rolf_ros.compiled.loading import slowness
 from rolf_ros.errors import InputError
 from rolf_ros.version import version
 
-COMMANDS = ('replay', 'check', 'bench', 'tune', 'init')
+COMMANDS = ('replay', 'fleet', 'check', 'bench', 'tune', 'init')
 """Modules beside this one, each with `HELP`, `add_arguments(parser)` and `run(args) -> int`."""
 
 MUST_CORRECT = 2

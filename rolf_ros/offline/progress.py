@@ -39,6 +39,18 @@ def share_done(label: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
+def bags_done(label: str, total: int) -> Iterator[Callable[[float], None]]:
+    """The function that is told how many bags are done, counting parts of bags."""
+    with _bar(label, total, '{n:.1f} of {total:.0f} bags, ') as bar:
+
+        def update(done: float) -> None:
+            if bar is not None and done > bar.n:
+                bar.update(min(done, total) - bar.n)
+
+        yield update
+
+
+@contextmanager
 def _bar(label: str, total: int, count: str) -> Iterator[Any]:
     tqdm = _tqdm() if sys.stderr.isatty() else None
     if tqdm is None:

@@ -80,21 +80,21 @@ def describe_misleading(errors: Errors) -> str:
 
 def summary_lines(summary: Summary, bounds: MedianBounds, start: int, skipped: float = 0.0) -> Iterator[str]:
     """Times are counted from `start`, ns. The replay began `skipped` seconds after it."""
-    yield from _table([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
+    yield from table_lines([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
     yield from ('', _bounds(bounds))
-    yield from _section('Problems', list(_problems(summary, start, start + round(skipped * SECOND))))
+    yield from section_lines('Problems', list(_problems(summary, start, start + round(skipped * SECOND))))
     counts = ', '.join(f'{count} {kind}' for kind, count in sorted(summary.episode_counts.items()))
-    yield from _section(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
+    yield from section_lines(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
     calibration = [
         f'{sensor}: {name} {value:.5g} ± {deviation:.2g}'
         for sensor, learned in summary.insight.calibration.items()
         for name, (value, deviation) in sorted(learned.items())
     ]
-    yield from _section('Calibration', calibration)
+    yield from section_lines('Calibration', calibration)
     origins = [line for item in summary.insight.calibration.items() for line in origin_lines(*item)]
-    yield from _section('Origins (to pin them, add these to the parameters)', origins)
+    yield from section_lines('Origins (to pin them, add these to the parameters)', origins)
     if (datum := summary.datum) is not None:
-        yield from _section('Datum', [f'{key}: {value}' for key, value in datum.parameters().items()])
+        yield from section_lines('Datum', [f'{key}: {value}' for key, value in datum.parameters().items()])
 
 
 def _bounds(bounds: MedianBounds) -> str:
@@ -103,14 +103,15 @@ def _bounds(bounds: MedianBounds) -> str:
     return f'Median bound: {position} on the position, {heading} on the heading'
 
 
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+def table_lines(rows: Sequence[Sequence[str]], left: Sequence[int] = (0, 1)) -> Iterator[str]:
+    """The columns in `left` hold text, and the others numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = enumerate(zip(row, widths, strict=True))
-        yield '  '.join(cell.ljust(width) if i < 2 else cell.rjust(width) for i, (cell, width) in cells)
+        yield '  '.join(cell.ljust(width) if i in left else cell.rjust(width) for i, (cell, width) in cells)
 
 
-def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
+def section_lines(title: str, lines: Sequence[str]) -> Iterator[str]:
     if lines:
         yield from ('', title, *(f'  {line}' for line in lines))
 

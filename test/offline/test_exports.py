@@ -168,4 +168,5 @@ def test_availability_counts_every_gap_even_beyond_those_listed(tmp_path, second
     summary = json.loads((tmp_path / 'a.json').read_text())
     assert summary['inputs']['tags']['availability'] == pytest.approx(1 - 1.6 * gaps / seconds, abs=0.005)
     assert summary['inputs']['wheels']['availability'] == 1 and summary['recorded'] == 1000
+    assert summary['distance'] == pytest.approx(seconds, rel=0.03)
     assert [summary['calibration']['wheels'][key]['given'] for key in ('speed_scale', 'veer')] == [1.01, None]

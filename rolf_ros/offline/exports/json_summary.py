@@ -5,11 +5,14 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from rolf_ros.core.priors import Prior, merged
 from rolf_ros.core.records import SECOND
 from rolf_ros.offline.bounds import MedianBounds
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import LEVELS, Finding
+from rolf_ros.offline.findings.history import Course
 from rolf_ros.offline.findings.inputs import GAP_IN_PERIODS, SHORTEST_GAP
 from rolf_ros.offline.scoring import Errors
 
@@ -37,6 +40,7 @@ def as_json(
         'start': conclusion.span[0],
         'end': conclusion.span[1],
         'estimates': estimates,
+        'distance': _distance(conclusion.live),
         'verdict': conclusion.verdict,
         'findings': findings,
         'inputs': {
@@ -84,6 +88,12 @@ def _availability(
     if min(entry.timing.gaps)[0] > longest_period:  # there were more gaps than the findings list
         absence += periods.total_above(longest_period) - sum(length for length, _ in entry.timing.gaps)
     return max(0.0, 1 - max(absence, entry.lock.totals.get('no fix', 0.0)) / (end - start))
+
+
+def _distance(course: Course) -> float:
+    """By the velocity, so that a jump of the estimate does not count."""
+    assert course.velocity is not None
+    return float(np.linalg.norm(course.velocity[1:], axis=1) @ np.diff(course.time))
 
 
 def _learned(value: float, deviation: float, given: Prior | None) -> dict[str, float | None]:

@@ -28,11 +28,15 @@ def verdict(lines: Sequence[str], level: str) -> str:
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """On a phone each row becomes a block, in which each cell is labelled with its column."""
+    return table_of_html(columns, ([escape(cell) for cell in cells] for cells in rows))
+
+
+def table_of_html(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Its cells are already escaped. On a phone each row becomes a block, and each cell is labelled with its column."""
 
     def row(cells: Sequence[str]) -> str:
         labelled = zip(columns, cells, strict=True)
-        return ''.join(f'<td data-label="{escape(column)}">{escape(cell)}</td>' for column, cell in labelled)
+        return ''.join(f'<td data-label="{escape(column)}">{cell}</td>' for column, cell in labelled)
 
     head = ''.join(f'<th>{escape(column)}</th>' for column in columns)
     body = ''.join(f'<tr>{row(cells)}</tr>' for cells in rows)
