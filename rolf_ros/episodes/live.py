@@ -9,6 +9,7 @@ from rolf_ros.core.records import ROLL, SECOND, Episode, RateError, Spell, Trait
 from rolf_ros.core.state import StepRecord
 from rolf_ros.maths.matrices import diagonal_entry
 
+LEAST_STEP = 0.1  # m or rad; any less motion is not worth an episode
 _WORTH_TELLING = 7.0**2  # squared distance; noise alone should not reach this in days
 _LEAP = 4.5**2  # the same of a step of the estimate, which takes only a part of any noise
 _SHORTEST_OFFSET = 0.15 * SECOND
@@ -92,7 +93,8 @@ def _after_spells(runs: Runs, spells: Sequence[Spell] | None, stamp: int) -> Tol
             runs = _extended(runs, ('', kind), Run(latest, bool(run)))
         elif run:
             runs = _without(runs, ('', kind))
-            told += _told(run)
+            if run.episode.size * (run.episode.end - run.episode.start) / SECOND > LEAST_STEP:
+                told += _told(run)
     return runs, told
 
 
@@ -113,12 +115,18 @@ def _after_weighing(runs: Runs, weighing: Weighing, traits: Traits) -> Told:
     if _is_drifting(runs, weighing.spells):
         if run and run.episode.kind == 'outlier':
             told = ()  # what looked like outliers was the start of the spell
-    elif step.notable and traits.displaces and (run or weighing.fault not in _OWN_MOTION):
+    elif step.notable and traits.displaces and (run or _is_displacement(weighing, step.size, traits)):
         came_back = weighing.fault == 'offset ends'
         episode = _one('offset' if came_back else 'displaced', update, step.size, step.unit)
         start, readings = (run.episode.start, run.episode.readings) if run else (episode.start, 0)
         told = (episode._replace(start=start, readings=readings, followed=came_back),)
     return _without(runs, key), told
+
+
+def _is_displacement(weighing: Weighing, step: float, traits: Traits) -> bool:
+    """The reading must show the step. As an unknown heading is found, the base swings about a sensor that stays put."""
+    update = weighing.update
+    return weighing.fault not in _OWN_MOTION and _size(update, update.innovation, traits, _LEAP).size > step / 2
 
 
 def _is_drifting(runs: Runs, spells: Sequence[Spell] | None) -> bool:

@@ -99,6 +99,11 @@ class Track:
         """At the stamps: n x 7, and the covariances."""
         return self._values[self._rows, :7], self._of_pose[self._rows]
 
+    def deviation(self, stamp: int) -> float:
+        """Of the position, m."""
+        row = min(int(np.searchsorted(self._stamps, stamp)), len(self._stamps) - 1)
+        return float(abs(self._of_pose[row, :3, :3].trace()) ** 0.5)
+
     def estimate(self, number: int, live: Estimate) -> Estimate:
         """At the stamp of that number, in place of the `live` one."""
         row, knots = self._rows[number], self._of
