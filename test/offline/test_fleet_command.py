@@ -127,7 +127,7 @@ def test_whatever_is_broken_is_one_row(logs, out):
     }
     for name, (text, _) in files.items():
         (logs / name).write_text(text)
-    (logs / 'windows.json').write_text(good, encoding='utf-16')
+    (logs / 'windows.json').write_text(good.replace('"rate": 5.0', '"rate": 20.0', 1), encoding='utf-16')
     (logs / 'link.mcap').symlink_to('nowhere')
     result = fleet(out, logs)
     causes = failures(result)

@@ -1,13 +1,11 @@
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from support.bags import PARAMS, at, pose, rolf, straight_drive, wheels, write_bag
+from support.browser import browse
 
 from rolf_ros.offline.findings import evidence
 from rolf_ros.offline.findings.sketches import Histogram, Series
@@ -116,18 +114,7 @@ STEER = b"""<script>drawn.then(async () => {
 @pytest.fixture(scope='module')
 def browsed(troubled, tmp_path_factory):
     """The page in a browser with no network, after a click on a finding, a move of the mouse, a zoom and a reset."""
-    tmp_path = tmp_path_factory.mktemp('browser')
-    browser = next(filter(None, map(shutil.which, ('chromium', 'chromium-browser', 'google-chrome'))), None)
-    if browser is None:
-        pytest.skip('needs Chromium on PATH')
-    flags = ['--headless', '--disable-gpu', '--disable-quic', '--no-first-run', '--disable-background-networking']
-    flags += ['--disable-component-update', '--disable-sync', f'--user-data-dir={tmp_path}', '--enable-logging=stderr']
-    flags += ['--host-resolver-rules=MAP * ~NOTFOUND', *(['--no-sandbox'] if os.geteuid() == 0 else [])]
-    # The one line that is logged on purpose shows that the console is being heard.
-    page = tmp_path / 'page.html'
-    page.write_bytes(troubled.read_bytes() + STEER)
-    flags += ['--window-size=1400,900', '--virtual-time-budget=5000', '--dump-dom']
-    return subprocess.run([browser, *flags, page.as_uri()], capture_output=True, text=True, timeout=180)
+    return browse(troubled, STEER, tmp_path_factory.mktemp('browser'))
 
 
 def test_a_click_on_a_finding_moves_the_track_and_every_plot(browsed):
