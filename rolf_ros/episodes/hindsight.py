@@ -89,8 +89,7 @@ def _joined(spells: Sequence[Episode]) -> list[Episode]:
 
 def _is_notable(step: Step) -> bool:
     return (
-        float(np.linalg.norm(step.shift)) > max(LEAST_STEP, _SIGNIFICANT * step.deviation)
-        or step.turn > 2 * LEAST_STEP
+        float(np.linalg.norm(step.shift)) > max(LEAST_STEP, _SIGNIFICANT * step.deviation) or step.turn > 2 * LEAST_STEP
     )
 
 

@@ -3,6 +3,8 @@
 import pytest
 from support.fleets import finding, fleet, write_fleet
 
+from rolf_ros.offline.fleet.runs import is_ongoing, onset
+
 
 @pytest.fixture
 def judged(tmp_path):
@@ -34,9 +36,7 @@ def test_a_fault_is_dated_from_its_first_drive(judged, fields, name, kind):
     assert result.accused == [('amr2', name)] and len(result.json['findings']) == 4
     assert (first['kind'], first['bag'], first['ongoing']) == (kind, '/logs/amr2/2026-03-07/bag', True)
     assert first['since'].startswith('2026-03-07T09:00')
-    assert (
-        result.out.splitlines()[1].startswith(f'amr2   {name}') and 'It is amr2, since 2026-03-07 09:00.' in result.out
-    )
+    assert result.out.splitlines()[1].startswith(f'amr2   {name}') and '), since 2026-03-07 09:00.' in result.out
 
 
 @pytest.mark.parametrize('seed', range(3))
@@ -102,6 +102,7 @@ def test_a_drive_that_cannot_tell_does_not_end_a_fault(judged, faulty, last):
 
 def test_a_calibration_that_the_parameters_give_is_no_fault(judged):
     assert not judged(from_day(0, scale=1.15, given=1.15)).accused
+    assert 'and its parameters give 1.150' in judged(from_day(0, given=1.15)).out
 
 
 def test_the_sound_robot_is_not_blamed_for_differing_from_the_rest(judged):
@@ -118,3 +119,18 @@ def test_two_bad_robots_do_not_hide_each_other_and_the_worse_comes_first(judged)
 
 def test_robots_with_different_rates_have_no_usual_one(judged):
     assert not judged(lambda robot, day, random: {'rate': (10, 9, 11, 10.5, 9.5, 2)[robot]}, days=1).accused
+
+
+@pytest.mark.parametrize(
+    ('drives', 'first', 'ongoing'),
+    [
+        ('xxxx', 0, True),
+        ('....xx..', 4, False),
+        ('..x..........xxxxx', 13, True),
+        ('........x..x.x...x..', 8, True),
+        ('x..x...x..x.x', 0, True),
+    ],
+)
+def test_the_onset_and_the_end_of_a_run(drives, first, ongoing):
+    hits = [each == 'x' for each in drives]
+    assert onset(hits) == first and is_ongoing(hits[first:]) == ongoing

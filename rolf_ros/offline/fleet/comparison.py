@@ -96,12 +96,13 @@ def _departures(name: str, measure: Measure, series: Series, fleet: Norm, scatte
     usual = _typical(first)
     past = Norm(usual.value, usual.error, max(measure.tolerance, scatter))
     for drive, reading in series:
-        from_fleet, from_past = _is_worse(measure, reading, fleet), _is_worse(measure, reading, past)
-        if from_fleet or from_past:
-            beside = [f'the fleet has {measure.shown(fleet.value)}'] * from_fleet
-            beside += [f'it began with {measure.shown(past.value)}'] * from_past
-            text = f'{name}: {measure.name} {measure.shown(reading.value)}, where {" and ".join(beside)}'
-            size = abs(reading.error - (fleet if from_fleet else past).error) / measure.tolerance
+        from_fleet = _is_worse(measure, reading, fleet)
+        if from_fleet or _is_worse(measure, reading, past):
+            norm, whose = (fleet, 'the fleet has') if from_fleet else (past, 'it began with')
+            text = f'{name}: {measure.name} {measure.shown(reading.value)}, where {whose} {measure.shown(norm.value)}'
+            if reading.given:
+                text += f' and its parameters give {measure.shown(reading.given)}'
+            size = abs(reading.error - norm.error) / measure.tolerance
             yield Departure(drive, name, measure, size, from_fleet, text)
 
 

@@ -17,6 +17,7 @@ from rolf_ros.offline.fleet.sources import Source
 
 LARGEST_SUMMARY = 32 << 20  # bytes
 _FEWEST_READINGS = 30  # for a rate, or a share of outliers
+_LONGEST_TEXT = 4096  # as a path may be
 _NOT_A_SUMMARY = 'this is not a summary from `rolf replay --json`'
 
 
@@ -160,7 +161,7 @@ def _text(value: Any) -> str:
     """Most names and sentences recur on every drive, and are kept once."""
     if not isinstance(value, str):
         raise TypeError(f'{value!r:.20} stands where a text belongs')
-    return sys.intern(value)
+    return sys.intern(value[:_LONGEST_TEXT])
 
 
 def _number(value: Any) -> float:

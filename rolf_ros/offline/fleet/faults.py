@@ -1,10 +1,8 @@
 """Gathers the findings of single drives into the faults of robots, and tells since when each has lasted."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from statistics import median
 
 from rolf_ros.fusion.problems.set_up import SET_UP
@@ -13,6 +11,7 @@ from rolf_ros.offline.findings.finding import NOTE
 from rolf_ros.offline.fleet.comparison import Comparison, Departure
 from rolf_ros.offline.fleet.drive import Drive, DriveFinding
 from rolf_ros.offline.fleet.measures import AVAILABILITY, CALIBRATIONS, OUTLIERS, RATE, Measure
+from rolf_ros.offline.fleet.runs import chance, is_ongoing, onset
 
 EVENTS = frozenset({'offset', 'displaced', 'pushed', 'slip', 'moved', 'map moved', 'inconsistent', 'discounted'})
 """Kinds of finding that befall any robot now and then."""
@@ -58,7 +57,7 @@ def find_faults(robots: Mapping[str, Sequence[Drive]], comparison: Comparison) -
     faults = _grouped(robots, comparison.departures)
     alike: dict[tuple[str | None, str], list[Fault]] = defaultdict(list)
     for fault in faults:
-        _find_onset(fault, robots[fault.robot])
+        _date(fault, robots[fault.robot])
         alike[fault.input, fault.kind].append(fault)
     drives_with = Counter(name for drives in robots.values() for drive in drives for name in (None, *drive.inputs))
     robots_with = Counter(
@@ -69,7 +68,9 @@ def find_faults(robots: Mapping[str, Sequence[Drive]], comparison: Comparison) -
         for fault in same:
             own = sum(name is None or name in drive.inputs for drive in robots[fault.robot])
             share = (shown - len(fault.findings)) / max(drives_with[name] - own, 1)
-            is_blamed = not _may_be_of_surroundings(fault) or _is_singled_out(fault, share, own, drives_with[name])
+            is_blamed = not _may_be_of_surroundings(fault) or _is_singled_out(
+                fault, share, max(own, len(fault.findings)), drives_with[name]
+            )
             fault.level = max(each.level for each in fault.findings.values()) if is_blamed else NOTE
         blamed = [fault for fault in same if fault.level > NOTE]
         for fault in blamed:
@@ -110,23 +111,15 @@ def _grouped(robots: Mapping[str, Sequence[Drive]], departures: Sequence[Departu
     return list(faults.values())
 
 
-def _find_onset(fault: Fault, drives: Sequence[Drive]) -> None:
-    """The onset is the drive from which on those that show the fault most outweigh those that do not."""
+def _date(fault: Fault, drives: Sequence[Drive]) -> None:
+    """Sets its onset and its end."""
     shows = _evidence(fault, drives)
-    order = list(shows)
-    marked = [i for i, drive in enumerate(order) if shows[drive]]
-    last = max(i for i in marked if order[i] in fault.findings)
-    first, best, weight = last, 0.0, 0.0
-    for i in range(last, -1, -1):
-        weight += 1.0 if shows[order[i]] else -0.25
-        if weight > best:
-            first, best = i, weight
-    run = [i for i in marked if i >= first]
-    fault.drives = [order[i] for i in run]
+    order, hits = list(shows), list(shows.values())
+    first = onset(hits)
+    fault.drives = [drive for drive in order[first:] if shows[drive]]
     fault.out_of = len(order) - first
     fault.last_sound = order[first - 1] if first else None
-    longest_pause = max((later - earlier - 1 for earlier, later in pairwise(run)), default=0)
-    fault.is_ongoing = len(order) - 1 - run[-1] <= longest_pause
+    fault.is_ongoing = is_ongoing(hits[first:])
     for drive in fault.drives:
         if drive not in fault.findings:
             assert fault.measure is not None and fault.input is not None
@@ -174,7 +167,8 @@ def _is_singled_out(fault: Fault, share: float, own_drives: int, all_drives: int
         return False
     if fault.is_unlike_fleet and 2 * len(fault.findings) > own_drives:
         return True
-    return all_drives * _chance(len(fault.drives), fault.out_of, share) < CHANCE
+    lately, ever = chance(len(fault.drives), fault.out_of, share), chance(len(fault.findings), own_drives, share)
+    return all_drives * min(lately, ever) < CHANCE
 
 
 def _is_slight(fault: Fault) -> bool:
@@ -183,12 +177,3 @@ def _is_slight(fault: Fault) -> bool:
         each.worst and each.worst.end - each.worst.start > LONG_EVENT * drive.seconds for drive, each in found
     )
     return not is_long and sum(each.occurrences for _, each in found) < FEWEST_EVENTS
-
-
-def _chance(hits: int, tries: int, share: float) -> float:
-    """Chernoff's bound on the chance of so many hits or more. It is exact when all the tries are hits."""
-    seen = hits / tries
-    if seen <= share or not share:
-        return float(seen <= share)
-    misses = (tries - hits) * math.log((1 - share) / (1 - seen)) if hits < tries else 0.0
-    return math.exp(hits * math.log(share / seen) + misses)

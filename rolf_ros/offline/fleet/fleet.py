@@ -66,8 +66,8 @@ class Fleet:
         whole = f'{counted(len(self.robots), "robot")}, on {counted(sum(1 for _ in self.drives), "drive")}'
         if ongoing:
             count, first = len({fault.robot for fault in ongoing}), ongoing[0]
-            lines = [f'Of {whole}, {count} {"has" if count == 1 else "have"} a fault.']
-            lines[0] += f' {"It is" if count == 1 else "The gravest is on"} {first.robot}, {when(first)}.'
+            has = '1 has a fault. It is' if count == 1 else f'{count} have a fault. The gravest is on'
+            lines = [f'Of {whole}, {has} {first.robot} ({first.input or FILTER}: {label(first)}), {when(first)}.']
         else:
             lines = [f'Of {whole}, none shows a fault on its latest drives.']
         if ended := len(self.faults) - len(ongoing):
@@ -79,7 +79,7 @@ class Fleet:
         return lines
 
     def calibration(self, row: Row) -> str:
-        """The latest value of the figure that is at fault, or else of the one that is farthest from the fleet's."""
+        """The latest value of the figure that is at fault, or else one well off the fleet's, or else the first."""
         latest = {}
         for measure in CALIBRATIONS:
             if row.input is not None and (values := row.values(measure.name)):
@@ -87,8 +87,8 @@ class Fleet:
         if not latest:
             return ''
         blamed = [fault.measure for fault in row.faults if fault.measure in latest]
-        farthest = max(latest, key=lambda each: abs(latest[each][0] - latest[each][1]) / each.tolerance)
-        measure = next(filter(None, blamed), farthest)
+        off = [measure for measure, (value, usual) in latest.items() if abs(value - usual) > measure.tolerance / 2]
+        measure = next(filter(None, [*blamed, *off, *latest]))
         value, usual = latest[measure]
         fleet = f' (fleet {measure.shown(usual).split()[0]})' if len(self.robots) > 1 else ''
         return f'{measure.name} {measure.shown(value)}{fleet}'
@@ -152,6 +152,8 @@ def extent(fault: Fault) -> str:
     period = when(fault)
     count = f', on {len(fault.drives)} of {fault.out_of} drives' if fault.out_of > 1 and fault.is_ongoing else ''
     text = f'{period[0].upper()}{period[1:]}{count}.'
+    if earlier := len(fault.findings) - len(fault.drives):
+        text += f' It also showed on {counted(earlier, "earlier drive")}.'
     if fault.is_common:
         text += f' It is on {fault.others + 1} robots, so look first at what they share: parameters, driver or URDF.'
     return text

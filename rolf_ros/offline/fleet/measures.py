@@ -11,8 +11,8 @@ _UNITS = {
     'speed_scale': '',
     'turn_scale': '',
     'veer': 'rad/s',
-    'gyro_scale': '',
     'gyro_bias': 'rad/s',
+    'gyro_scale': '',
     'accelerometer_bias': 'm/s²',
     'tilt': 'rad',
     'range_scale': '',
@@ -27,6 +27,7 @@ class Reading(NamedTuple):
     value: float
     error: float  # as compared: see `Measure.reading`
     deviation: float = 0.0
+    given: float | None = None  # by the parameters
 
 
 class Measure(NamedTuple):
@@ -44,12 +45,12 @@ class Measure(NamedTuple):
     def reading(self, value: float, deviation: float = 0.0, given: float | None = None) -> Reading:
         """The error of a calibration counts from what the parameters give. Any other rises as the input gets worse."""
         if self.name.endswith('scale'):
-            return Reading(value, value / (given or 1.0) - 1, deviation)
+            return Reading(value, value / (given or 1.0) - 1, deviation, given)
         if self is AVAILABILITY:
             return Reading(value, 1 - value)
         if self is RATE:
             return Reading(value, -math.log(value))
-        return Reading(value, value - (given or 0.0), deviation)
+        return Reading(value, value - (given or 0.0), deviation, given)
 
     def shown(self, value: float) -> str:
         if self.unit == '%':
@@ -68,7 +69,7 @@ RATE = Measure(
 def _calibration(parameter: str, axis: str) -> Measure:
     """Other robots are a better yardstick than the node has, so half of its limit will do."""
     (state, usual), (problem, limit) = STATES[parameter], LIMITS[parameter]
-    action = 'Check the sensor and its mounting. If they are sound, store the figure with `rolf replay --calibration`.'
+    action = 'Check the sensor and its mounting. If they are sound, rolf replay --calibration stores the figure.'
     return Measure(state + axis, _UNITS[parameter], limit / 2, problem, action, LEARNED_SHARE * usual)
 
 

@@ -27,6 +27,7 @@ def plots(fleet: Fleet, numbers: Mapping[Drive, int]) -> Iterator[tuple[str, Jso
             if fault.input is not None and (fault.input, name) in fleet.comparison.series:
                 blamed.setdefault((fault.input, name), []).append(fault.robot)
     varying = [key for key, by_robot in fleet.comparison.series.items() if _varies(MEASURES[key[1]], by_robot)]
+    varying.sort(key=lambda key: not MEASURES[key[1]].is_calibration)
     places, x_axis = _places(fleet)
     for name, key in list(dict.fromkeys([*blamed, *varying]))[:MOST_PLOTS]:
         measure, by_robot = MEASURES[key], fleet.comparison.series[name, key]
@@ -34,7 +35,8 @@ def plots(fleet: Fleet, numbers: Mapping[Drive, int]) -> Iterator[tuple[str, Jso
         others = [point for robot, series in by_robot.items() if robot not in marked for point in series]
         traces = [_trace('other robots' if marked else 'drives', others, measure, places, numbers, 'var(--grey)')]
         for robot, colour in zip(marked, _COLOURS, strict=False):
-            traces.append(_trace(robot, by_robot[robot], measure, places, numbers, colour, 'lines+markers'))
+            mode = 'lines+markers' if len(by_robot[robot]) > 1 else 'markers'
+            traces.append(_trace(robot, by_robot[robot], measure, places, numbers, colour, mode))
         chosen = _trace('', [], measure, places, numbers, 'var(--blue)', 'lines+markers')
         traces.append({**chosen, 'showlegend': False, 'hoverinfo': 'skip'})  # fleet.js fills it
         layout = _band(measure, fleet.comparison.norms[name, key], by_robot)
@@ -52,9 +54,9 @@ def _measures_of(kind: str, departing: Measure | None) -> list[str]:
 
 
 def _varies(measure: Measure, by_robot: Mapping[str, Series]) -> bool:
-    """A calibration is always shown, since users look for it."""
+    """A calibration is shown even if it is flat, since users look for it."""
     errors = [reading.error for series in by_robot.values() for _, reading in series]
-    return measure.is_calibration or max(errors) - min(errors) > _FLAT * measure.tolerance
+    return len(errors) > 1 and (measure.is_calibration or max(errors) - min(errors) > _FLAT * measure.tolerance)
 
 
 def _places(fleet: Fleet) -> tuple[dict[Drive, Any], Json]:
