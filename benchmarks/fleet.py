@@ -79,7 +79,7 @@ def print_accusations(folder: Path, seeds: int) -> None:
 
 
 def costs(folder: Path) -> Iterator[str]:
-    """Of 50 robots, each with copies of one summary, and with all three outputs."""
+    """Of 50 robots, from copies of the summaries above, and with all three outputs."""
     summaries = [json.loads(file.read_bytes()) for file in sorted(cache.folder().iterdir())]
     for count in (100, 1000):
         shutil.rmtree(many := folder / f'{count}', ignore_errors=True)

@@ -62,17 +62,18 @@ def test_of_six_robots_the_one_with_fast_wheels_comes_first_and_no_other_is_accu
     first = result.json['findings'][0]
     assert result.accused == [('r3', 'wheels')] and result.out.splitlines()[1].split()[:2] == ['r3', 'wheels']
     assert (first['bag'], first['kind']) == (str(tmp_path / 'logs/r3/bag'), 'large_speed_error')
-    assert first.keys() >= finding('', '').keys() and result.json['version'] == 1
+    assert result.json['version'] == 1
     assert result.json['inputs'][0]['calibration']['speed_scale']['latest'] == pytest.approx(1.15, abs=0.03)
 
 
 def test_a_bag_gives_the_summary_that_replay_writes(logs, out, tmp_path):
     entries = [each for each in straight_drive(12.0) if each[1] != '/pose' or not at(3) < each[0] < at(6)]
     bag, params = write_bag(logs / 'gap', entries), logs / 'params.yaml'
-    fleet(out, bag)
+    found = fleet(out, bag).json['findings']
     assert rolf('replay', bag, '--params', params, '--json', tmp_path / 'own.json').status == 0
     own, (stored,) = json.loads((tmp_path / 'own.json').read_text()), cache.folder().iterdir()
     assert own['findings'][0]['kind'] == 'outage' and own.items() <= json.loads(stored.read_text()).items()
+    assert own['findings'][0].items() <= found[0].items()
 
 
 def test_a_summary_beside_its_bag_is_not_a_second_drive(logs, out, monkeypatch):

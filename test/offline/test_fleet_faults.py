@@ -100,6 +100,11 @@ def test_a_drive_that_cannot_tell_does_not_end_a_fault(judged, faulty, last):
     assert result.json['findings'][0]['ongoing'] and 'Since 2026-03-06 09:00, on 4 of 4 drives.' in result.out
 
 
+def test_the_verdict_says_so_if_no_calibration_could_be_checked(judged):
+    assert 'No drive showed a calibration' in judged(lambda *_: {'deviation': 0.025}, days=1).out
+    assert 'No drive showed a calibration' not in judged(lambda *_: {}, days=1).out
+
+
 def test_a_calibration_that_the_parameters_give_is_no_fault(judged):
     assert not judged(from_day(0, scale=1.15, given=1.15)).accused
     assert 'and its parameters give 1.150' in judged(from_day(0, given=1.15)).out

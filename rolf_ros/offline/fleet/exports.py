@@ -4,6 +4,7 @@ import csv
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, TextIO
 
 from rolf_ros.fusion.records import ERROR, WARN
@@ -79,7 +80,7 @@ def _findings(fleet: Fleet) -> Iterator[dict[str, Any]]:
     for drive in fleet.drives:
         for finding in drive.findings:
             if finding.kind == 'files':  # a doubt about the parameters is nothing against this drive
-                found[NOTE if f'{drive.params}: ' in finding.text else WARN].append((drive, finding, None))
+                found[NOTE if f'{Path(drive.params).name}: ' in finding.text else WARN].append((drive, finding, None))
     for level in (ERROR, WARN, NOTE):
         yield from (_finding(level, *each) for each in found[level])
 

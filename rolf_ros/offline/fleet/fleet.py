@@ -8,7 +8,7 @@ from rolf_ros.offline.findings.finding import NOTE, counted
 from rolf_ros.offline.fleet.comparison import FEWEST_ROBOTS, Comparison
 from rolf_ros.offline.fleet.drive import Drive
 from rolf_ros.offline.fleet.faults import Fault, find_faults
-from rolf_ros.offline.fleet.measures import AVAILABILITY, CALIBRATIONS, OUTLIERS
+from rolf_ros.offline.fleet.measures import AVAILABILITY, CALIBRATIONS, MEASURES, OUTLIERS
 from rolf_ros.offline.fleet.naming import date_of, in_order, natural
 
 COLUMNS = ('robot', 'input', 'drives', 'available', 'outliers', 'calibration', 'fault')
@@ -74,6 +74,8 @@ class Fleet:
             lines.append(f'{counted(ended, "earlier fault")} no longer show{"s" * (ended == 1)}.')
         if len(self.robots) < FEWEST_ROBOTS:
             lines.append(f'With fewer than {FEWEST_ROBOTS} robots, figures are compared over time only.')
+        if not any(MEASURES[measure].is_calibration for _, measure in self.comparison.norms):
+            lines.append('No drive showed a calibration, so none was compared. That needs fixes, and the method rolf.')
         if self.failures:
             lines.append(f'{counted(len(self.failures), "path")} could not be read.')
         return lines
