@@ -38,3 +38,10 @@ def test_false_fixes_drag_the_plain_ekf_and_not_the_bank(example):
     for cause in (example.OUTLIER, example.BURST):
         assert max(abs(moment.estimate) for moment in example.drive(cause)) < 0.3
         assert max(abs(moment.estimate) for moment in example.drive(cause, 'ekf')) > 1.5
+
+
+@pytest.mark.parametrize(('step', 'wait'), [(1.0, 0.2), (2.0, 3.0), (10.0, 3.0)])
+def test_only_a_small_step_is_followed_before_the_patience(example, monkeypatch, step, wait):
+    monkeypatch.setattr(example, 'STEP', step)
+    followed = next(moment for moment in example.drive(example.CARRIED) if moment.estimate > step / 2)
+    assert (followed.time, followed.status) == (pytest.approx(wait, abs=0.5), 'in doubt')
