@@ -101,7 +101,7 @@ def replay(
         of_pose.reshape(-1, 6, 6),
         of_twist.reshape(-1, 6, 6),
         {name: np.array(rows).reshape(-1, 3) for name, rows in weights.weights.items()},
-        '\n'.join(summary_lines(result.summary, bounds.medians(), opened.start)),
+        '\n'.join(summary_lines(result.summary, loaded.settings, bounds.medians(), opened.start)),
         np.array(collector.statuses, str),
         both[:, 0],
         both[:, 1],

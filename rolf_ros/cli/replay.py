@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         conclusion = outputs.finish(result, [*loaded.warnings, *warnings], smoothed)
     warn(warnings)
     result = result._replace(summary=conclusion.summary) if conclusion else result
-    _print_summary(args, wiring, window, result, outputs.bounds.medians(), scorer)
+    _print_summary(args, wiring, loaded.settings, window, result, outputs.bounds.medians(), scorer)
     for line in learned:
         print(printable(line))
     if not (args.strict and conclusion and conclusion.failures):
@@ -138,6 +138,7 @@ class _Outputs:
             from rolf_ros.offline.report.report import Report
 
             self._report = Report(self._analysis), self._open(self._args.report)
+            self.live_observers.append(self._report[0].signals)
 
     def finish(self, result: Result, warnings: list[str], smoothed: Smoothed | None = None) -> Conclusion | None:
         if self._gpx is not None:
@@ -176,6 +177,7 @@ def _outputs(args: argparse.Namespace) -> dict[str, str]:
 def _print_summary(
     args: argparse.Namespace,
     wiring: Wiring,
+    settings: Settings,
     window: Window,
     result: Result,
     bounds: MedianBounds,
@@ -193,7 +195,7 @@ def _print_summary(
         f'{bag.path}: {part}{seconds:.1f} s, {result.outputs} {kind}. Times count from the start of the bag.',
         *([f"The inputs are not on the recorder's clock, so time follows {own.source}."] if own else []),
         '',
-        *summary_lines(result.summary, bounds, bag.start, window.start),
+        *summary_lines(result.summary, settings, bounds, bag.start, window.start),
     ]
     if scorer is not None and (errors := scorer.errors()) is not None:
         lines += ['', f'Errors against {args.truth}, at {errors.samples} stamps', f'  {describe_errors(errors)}']

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Estimate, Update
+from rolf_ros.fusion.checks.crosscheck import Checked
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
 from rolf_ros.fusion.inputs.stamps import NORMAL_LEAD
@@ -237,6 +238,9 @@ class Pipeline:
     def diagnostics(self, now: int) -> list[Diagnostic]:
         """The filter's, then each input's."""
         return reports.all_diagnostics(self._state, now)
+
+    def last_cross_check(self) -> Checked | None:
+        return self._state.checks.latest
 
     def take_notices(self) -> list[Notice]:
         """The lines for the log since the last call."""

@@ -13,10 +13,9 @@ from rolf_ros.core.records import Insight
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.maths.geometry import ZERO, added, wrap
+from rolf_ros.offline.learned import LEARNED_SHARE
 from rolf_ros.offline.replay import Event, Replay
 from rolf_ros.schema import Calibration, Place, Settings
-
-LEARNED_SHARE = 0.5  # of its usual deviation, under which a constant counts as learned
 
 
 def check_method(settings: Settings) -> None:
@@ -45,7 +44,7 @@ def calibrated(settings: Settings, insight: Insight) -> tuple[Settings, list[str
                 before = zip(('.x', '.y', '.z'), given or (0.0, 0.0, 0.0), strict=True)
                 changes[member.name] = tuple(found[axis][0] if axis in found else old for axis, old in before)
             lines += [
-                f'  {shown(name)}: {member.name}{axis} {value:g} ± {deviation:.2g}'
+                f'  {shown(name)}: {member.name}{axis} {value:g} ± {deviation:.2g} {spec.unit}'.rstrip()
                 for axis, (value, deviation) in found.items()
             ]
         sensors[name] = replace(sensor, calibration=replace(sensor.calibration, **changes))
@@ -65,7 +64,7 @@ def _surveyed(settings: Settings, insight: Insight) -> tuple[dict[str, Place], l
                 listed = settings.landmarks[anchor]
                 x, y, z = (round(each, 3) for each in added(listed.position or ZERO, [error for error, _ in errors]))
                 landmarks[anchor] = replace(listed, position=(x, y, z))
-                lines.append(f'  {shown(anchor)}: position {[x, y, z]} ± {deviation:.2g}')
+                lines.append(f'  {shown(anchor)}: position {[x, y, z]} ± {deviation:.2g} m')
     return landmarks, lines
 
 

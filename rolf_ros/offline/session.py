@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from rolf_ros.core.hooks import Hooks
 from rolf_ros.core.records import SECOND, Update
 from rolf_ros.errors import InputError
+from rolf_ros.fusion.checks.crosscheck import Checked
 from rolf_ros.fusion.pipeline import Pipeline
 from rolf_ros.fusion.records import Diagnostic, Output, Summary
 from rolf_ros.fusion.transcript import Line
@@ -44,6 +45,9 @@ class Observer:
 
     def on_second(self, now: int, pipeline: Reports) -> None:
         """The node's diagnostics are due."""
+
+    def on_cross_check(self, checked: Checked) -> None:
+        """The inputs have been compared with one another, within the last second."""
 
 
 class Result(NamedTuple):
@@ -83,6 +87,7 @@ def run(
     window: Window = WHOLE,
 ) -> Result:
     """Replay the bag. A replay that gives no estimate is an `InputError` that says why."""
+    checked: Checked | None = None
 
     def on_update(update: Update) -> None:
         for observer in observers:
@@ -95,6 +100,14 @@ def run(
     def each_second(now: int) -> None:
         for observer in observers:
             observer.on_second(now, pipeline)
+        tell_of_cross_check()
+
+    def tell_of_cross_check() -> None:
+        nonlocal checked
+        if (latest := pipeline.last_cross_check()) and latest is not checked:
+            checked = latest
+            for observer in observers:
+                observer.on_cross_check(latest)
 
     def events() -> Iterator[Event]:
         every = wiring.events(pipeline.wanted_frames)
@@ -110,6 +123,7 @@ def run(
         outputs += 1
         for observer in observers:
             observer.on_output(now, output)
+    tell_of_cross_check()
     result = Result(pipeline.summary(), outputs, tuple(_warnings(wiring, settings, replay)))
     if not outputs:
         raise InputError(f'{wiring.bag.path}: the filter never started, so there is no estimate. {_why(result)}')

@@ -7,7 +7,9 @@ from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
 from rolf_ros.fusion.records import InputSummary, Problem, Summary
 from rolf_ros.offline.bounds import MedianBounds
+from rolf_ros.offline.learned import figures
 from rolf_ros.offline.scoring import Errors
+from rolf_ros.schema import Settings
 
 INPUT_COLUMNS = ('input', 'topic', 'received', 'rate Hz', 'fused', 'outliers', 'mean weight')
 _MOST_EPISODES = 12
@@ -60,6 +62,16 @@ def input_row(name: str, summary: InputSummary) -> tuple[str, ...]:
     return name, summary.topic, str(summary.received), rate, str(summary.fused), str(summary.outliers), weight
 
 
+def count_notes(summary: Summary) -> Iterator[str]:
+    """For each input that has more readings than messages."""
+    for name, entry in summary.inputs.items():
+        if (readings := entry.fused + entry.outliers) > entry.received:
+            yield (
+                f'The {entry.received} messages of {name} held {readings} readings, which fused and outliers count: '
+                'a pose, a twist, an acceleration and each landmark are fused one by one.'
+            )
+
+
 def period(first: int, last: int, start: int) -> str:
     """Such as `at 3.1 s` or `from 3.1 to 4.0 s`, counted from `start`."""
     begin, end = (f'{(stamp - start) / SECOND:.1f}' for stamp in (first, last))
@@ -78,17 +90,20 @@ def describe_misleading(errors: Errors) -> str:
     return f'Misleading (status ok, and the error beyond a bound) at {100 * errors.misleading:.2f} % of them'
 
 
-def summary_lines(summary: Summary, bounds: MedianBounds, start: int, skipped: float = 0.0) -> Iterator[str]:
+def summary_lines(
+    summary: Summary, settings: Settings, bounds: MedianBounds, start: int, skipped: float = 0.0
+) -> Iterator[str]:
     """Times are counted from `start`, ns. The replay began `skipped` seconds after it."""
     yield from table_lines([INPUT_COLUMNS, *(input_row(name, entry) for name, entry in summary.inputs.items())])
+    yield from count_notes(summary)
     yield from ('', _bounds(bounds))
     yield from section_lines('Problems', list(_problems(summary, start, start + round(skipped * SECOND))))
     counts = ', '.join(f'{count} {kind}' for kind, count in sorted(summary.episode_counts.items()))
     yield from section_lines(f'Episodes ({counts})' if counts else 'Episodes', list(_episodes(summary, start)))
     calibration = [
-        f'{sensor}: {name} {value:.5g} ± {deviation:.2g}'
-        for sensor, learned in summary.insight.calibration.items()
-        for name, (value, deviation) in sorted(learned.items())
+        f'{name}: {figure.text}'
+        for name, learned in summary.insight.calibration.items()
+        for figure in figures(settings, name, learned)
     ]
     yield from section_lines('Calibration', calibration)
     origins = [line for item in summary.insight.calibration.items() for line in origin_lines(*item)]

@@ -156,3 +156,50 @@ def test_a_heading_that_keeps_becoming_uncertain_is_one_finding_with_its_time():
 def test_odometry_that_the_fixes_show_to_be_poor_is_called_so():
     (finding,) = of_drift({'speed_noise': 49.0, 'turn_noise': 2.0}, config.load('params.yaml').settings)
     assert finding.title == 'wheels is worse in linear velocity than it claims' and 'about 7 times' in finding.text
+
+
+def calibration_of(name, data):
+    (finding,) = (each for each in data['findings'] if (each['kind'], each['input']) == ('calibration', name))
+    return finding['text']
+
+
+@pytest.mark.parametrize('given', [[], ['--set', 'sensors.wheels.calibration.speed_scale=1.05']])
+def test_a_figure_that_the_drive_did_not_touch_is_not_called_sound(given):
+    text = calibration_of('wheels', summary(straight_drive(), '--set', 'sensors.tags.enabled=false', *given))
+    assert text.startswith('This bag does not show the calibration of wheels. Not measured: speed_scale')
+    assert 'no clear error' not in text and 'allows for' not in text and '±' not in text
+
+
+def test_only_what_was_measured_is_cleared_and_it_has_its_unit():
+    text = calibration_of('wheels', summary(straight_drive(30.0)))
+    assert re.search(r'speed_scale [\d.]+ ± [\d.]+ times the truth\. veer [-\d.]+ ± [\d.]+ rad/s\.', text)
+    assert 'Not measured: turn_scale.' in text and text.endswith('no clear error in speed_scale, veer.')
+
+
+def test_no_finding_advises_a_setting_that_did_not_lower_the_error():
+    random = np.random.default_rng(1)
+    noisy = straight_drive(20.0, fix=lambda t, x: pose(t, *random.normal((x, 30.0 * (t >= 10)), 0.6)))
+    found = summary(noisy)['findings']
+    assert {'noisy', 'displaced'} <= {each['kind'] for each in found}
+    assert not re.search(r'sensors\.tags\.variance|patience', ' '.join(each['text'] for each in found))
+
+
+def replayed_sample(folder, *options):
+    result = rolf('replay', folder / 'bag', '--params', folder / 'params.yaml', *options)
+    assert result.status == 0, result.err
+    return result.out
+
+
+def test_the_counts_are_those_of_hindsight_with_no_smooth(shared):
+    """The live filter takes two of the bursts and two of the pushes for something else."""
+    out = replayed_sample(shared / 'logs/everything', '--json', 'out.json')
+    data = json.loads(Path('out.json').read_text())
+    counts = {each['kind']: each['count'] for each in data['findings']}
+    assert (counts['offset'], counts['pushed'], counts['slip'], data['smoothed']) == (5, 5, 4, False)
+    assert '5 pushed, 4 slip' in out
+
+
+@pytest.mark.parametrize('options', [(), ('--strict',)], ids=['live', 'in hindsight'])
+def test_finding_the_heading_is_no_slip_and_no_displacement(shared, options):
+    out = replayed_sample(shared / 'logs/rover_gnss', '--end', '12', *options)
+    assert 'Episodes (1 outlier)' in out

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rolf_ros.fusion.checks.pairs import Key, Pairs
 from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.checks.remedies import FIELDS, Remedies
 from rolf_ros.fusion.checks.restored import Restored
+from rolf_ros.fusion.checks.signals import Signals
 from rolf_ros.fusion.checks.stored_calibration import StoredCalibration
 from rolf_ros.fusion.checks.verdicts import Witness
 from rolf_ros.fusion.frames.tf_tree import TransformTree
@@ -40,11 +42,22 @@ REFINED = 0.08  # share of a scale
 LEAST_LAG = 0.1  # s; the filter itself learns a shorter one
 
 
+class Checked(NamedTuple):
+    """What one round of checks compared and found, for a report."""
+
+    now: int
+    signals: Mapping[str, Signals]
+    conflicts: Mapping[Key, Conflict]
+    recorders: Mapping[str, Recorder]
+    pairs: Pairs
+
+
 class CrossCheck:
     def __init__(self, settings: Settings, inputs: Mapping[str, Input], tree: TransformTree) -> None:
         self._settings, self._inputs = settings, inputs
         self.recorders = {name: Recorder(settings, name, tree) for name in inputs}
-        pairs = Pairs()
+        self._pairs = pairs = Pairs()
+        self.latest: Checked | None = None
         self._comparisons = Comparisons(settings, inputs, self.recorders, pairs)
         self._aids = Aids(settings, inputs, self.recorders, pairs)
         self._blame = Blame(inputs, self._comparisons, pairs)
@@ -90,6 +103,7 @@ class CrossCheck:
             if not self._conflicts and self._rounds < ON_TRIAL:
                 self.contradicted = dict(self._stored.contradicted(self._uncorrected(stored), signals))
         before, self._conflicts = self._conflicts, self._blame.conflicts()
+        self.latest = Checked(now, signals, self._conflicts, self.recorders, self._pairs)
         for key in before.keys() - self._conflicts.keys():
             self._acquit(key, was_innocent=self._was_innocent(before[key]))
         for key in self._restored.needless() - self._conflicts.keys():

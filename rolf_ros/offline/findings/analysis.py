@@ -8,7 +8,7 @@ import numpy as np
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.problems.set_up import CALIBRATION
 from rolf_ros.fusion.records import ERROR, WARN, Summary
-from rolf_ros.offline.findings import calibration, episodes, inputs, problems
+from rolf_ros.offline.findings import calibration, conflicts, episodes, inputs, problems
 from rolf_ros.offline.findings.evidence import Evidence, Run
 from rolf_ros.offline.findings.finding import HARMFUL, LEVELS, NOTE, Finding, Moment, counted, ranked
 from rolf_ros.offline.findings.history import Costs, Course, History, Smoothed
@@ -55,8 +55,9 @@ class Analysis:
         start = wiring.bag.start
         self._began = start + round(window.start * SECOND)
         self.evidence, self.run, self.history = Evidence(settings, start), Run(settings, start), History(start)
+        self.conflicts = conflicts.ConflictLog(start, window.span(wiring.bag))
         self._smoothing = Smoothing(settings, [])
-        self.observers: list[Observer] = [self.evidence, self.run, self.history]
+        self.observers: list[Observer] = [self.evidence, self.run, self.history, self.conflicts]
         if not smooths:
             self.observers.append(self._smoothing)
 
@@ -79,7 +80,7 @@ class Analysis:
         evidence.add_episodes(summary.episodes)
         for episode in summary.insight.ongoing:
             evidence.add_episode(episode._replace(text=f'{episode.text}. It had not ended when the replay did'))
-        hindsight = Course.of_smoothed(smoothed, evidence.start)
+        hindsight = Course.of_smoothed(smoothed, evidence.start, live)
         costs = Costs(live, hindsight, 3 if self.settings.motion_model == 'spatial' else 2)
         span = self.window.span(self.wiring.bag)
         found = list(self._of_inputs(summary, span, costs, by_truth=errors is None or errors.shift is None))
@@ -90,7 +91,7 @@ class Analysis:
         found += problems.of_heading(summary.problems, self._began, self.history.heading)
         found += [Finding(WARN, 'files', None, 'A warning about the files', [warning]) for warning in warnings]
         found += list(_of_truth(errors, live, found)) if errors else []
-        found += [each for item in summary.insight.calibration.items() for each in calibration.of_calibration(*item)]
+        found += calibration.of_calibration(summary, self.settings)
         found = ranked(found)
         verdict = list(self._verdict(found, errors, smoothed.errors, costs))
         return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, smoothed.errors)
@@ -106,9 +107,10 @@ class Analysis:
                 found += inputs.of_outages(name, entry, span, costs)
             found += inputs.of_lost_fix(name, entry, costs) if sensor.enabled else ()
             found += episodes.of_episodes(name, entry, self.evidence, costs)
-            told = {finding.kind for finding in found} | CALIBRATION.keys()
+            told = {finding.kind for finding in found} | CALIBRATION.keys() | conflicts.KINDS
             told.update(problems.OUTAGES if told & {'outage', 'unused'} else ())
             yield from found
+            yield from self.conflicts.findings(name, counts.problems)
             yield from problems.of_problems(name, counts.problems, self.evidence.start, self._began, told)
             yield from episodes.of_surprises(name, entry, self.evidence, costs)
             yield from episodes.of_other_outliers(name, entry, counts)
@@ -136,7 +138,7 @@ class Analysis:
                 f'; {name} for {time:.1f} s' for name, time in totals.items() if name != 'ok' and time >= 0.05
             )
             yield f'The status was ok for {100 * totals.get("ok", 0.0) / whole:.0f} % of the time{rest}.'
-        if len(costs.distance):
+        if len(costs.distance) and ERROR not in levels:  # a fault of the set-up bends both tracks alike
             time, worst = costs.distance[costs.distance[:, 1].argmax()]
             rms = np.sqrt(np.mean(costs.distance[:, 1] ** 2))
             yield f'The live estimate against the smoothed track: RMS {rms:.3f} m; worst {worst:.3f} m at {time:.1f} s.'

@@ -1,6 +1,6 @@
 """Findings about what the filter has learned of an input."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rolf_ros.core.constants import LEAST_MOTION, WHEEL_SCALE
 from rolf_ros.fusion.checks.calibration import Learned, excesses
@@ -9,10 +9,10 @@ from rolf_ros.fusion.problems.set_up import CALIBRATION, CONFLICTS
 from rolf_ros.fusion.problems.tracker import ProblemTracker
 from rolf_ros.fusion.records import WARN, Problem, Summary
 from rolf_ros.offline.findings.finding import NOTE, Finding
+from rolf_ros.offline.learned import Figure, figures
 from rolf_ros.offline.summary import origin_lines
 from rolf_ros.schema import Settings
 
-CLEAR_ERROR = 3.0  # standard deviations of a calibration
 UNSURE = 'unsure_calibration'  # a kind of finding
 
 
@@ -21,7 +21,7 @@ def of_excesses(summary: Summary, settings: Settings, has_fixed_heading: bool, i
 
     A figure that is far but unsure is a note. So is any at the end of a run that had a conflict, or ended `in_doubt`.
     """
-    in_conflict = any(each.key in CONFLICTS for counts in summary.inputs.values() for each in counts.problems)
+    in_conflict = _had_conflict(summary)
     for name, counts in summary.inputs.items():
         learned = summary.insight.calibration.get(name, {})
         found = {each.key: each for each in counts.problems if each.key in CALIBRATION}
@@ -52,21 +52,32 @@ def _worded(settings: Settings, name: str, learned: Learned, has_fixed_heading: 
     return tracker.since_start()
 
 
-def of_calibration(name: str, learned: Learned) -> Iterator[Finding]:
-    if pins := origin_lines(name, learned):
-        action = 'If its map is the same at each start, add these lines to the parameters to pin it.'
-        yield Finding(NOTE, 'origin', name, f"The origin of {name}'s map was found", pins, action)
-    details, clear = [], []
-    for key, (value, deviation) in sorted(learned.items()):
-        if not key.startswith('origin.'):
-            details.append(f'{key}: {value:.5g} ± {deviation:.2g}.')
-            if abs(value - (1.0 if 'scale' in key else 0.0)) > CLEAR_ERROR * deviation:
-                clear.append(key)
-    action = 'Nothing: this bag shows no clear error.'
-    if clear:
-        action = (
-            f'The filter already allows for {", ".join(clear)}. A correction in the driver saves learning it '
-            'at each start. Leave any other figure alone: it is within its uncertainty of no error.'
+def of_calibration(summary: Summary, settings: Settings) -> Iterator[Finding]:
+    for name, learned in summary.insight.calibration.items():
+        if pins := origin_lines(name, learned):
+            action = 'If its map is the same at each start, add these lines to the parameters to pin it.'
+            yield Finding(NOTE, 'origin', name, f"The origin of {name}'s map was found", pins, action)
+        found = [each for each in figures(settings, name, learned) if not each.name.startswith('origin.')]
+        details = [f'{each.text}.' for each in found if each.is_measured]
+        title = f'Calibration found for {name}' if details else f'This bag does not show the calibration of {name}'
+        if unmeasured := ', '.join(each.name for each in found if not each.is_measured):
+            details.append(f'Not measured: {unmeasured}.')
+        if details:
+            yield Finding(NOTE, 'calibration', name, title, details, _advice(found, _had_conflict(summary)))
+
+
+def _advice(found: Sequence[Figure], had_conflict: bool) -> str:
+    measured = ', '.join(each.name for each in found if each.is_measured)
+    if had_conflict:
+        return 'Mend the conflict between the inputs, and replay. Until then nothing here says that a sensor is sound.'
+    if clear := ', '.join(each.name for each in found if each.is_clear_error):
+        return (
+            f'The filter already allows for {clear}. To start from what was learned, write it out with --calibration.'
         )
-    if details:
-        yield Finding(NOTE, 'calibration', name, f'Calibration found for {name}', details, action)
+    if measured:
+        return f'Nothing: there is no clear error in {measured}.'
+    return 'To measure it, record turns and changes of speed with fixes. A stop shows the bias of a gyro.'
+
+
+def _had_conflict(summary: Summary) -> bool:
+    return any(each.key in CONFLICTS for counts in summary.inputs.values() for each in counts.problems)

@@ -20,11 +20,11 @@ _EPISODES = {  # what happened to {name}, and what to do
     ),
     'offset': (
         '{name} was off for a while, and came back',
-        'Look for multipath or a look-alike place there. If such runs last longer, raise robust.patience.',
+        'Look for multipath or a look-alike place there.',
     ),
     'displaced': (
         'The robot was suddenly elsewhere, says {name}, and the estimate followed',
-        'Nothing, if the robot was carried or relocalised. If the sensor was at fault, raise robust.patience.',
+        'Nothing, if the robot was carried or relocalised. Otherwise look at the sensor at these times.',
     ),
     'pushed': (
         'The robot moved in a way that only {name} saw, and the estimate followed',

@@ -122,7 +122,7 @@ class Input:
         self.timing = Timing()
         self.lock = Spells()  # of a receiver: `fix` or `no fix`
         self.weights = Series(2, rows)  # weight, inflation
-        self.fixes = Series(5, rows)  # x, y, z, weight, size of the innovation
+        self.fixes = array('d')  # of each: the time, x, y, z, the weight and the size of the innovation
         self.scatter: dict[tuple[str, int], Scatter] = defaultdict(Scatter)  # by quantity and axis
         self.pooled: dict[str, int] = defaultdict(int)  # by block: readings that wait to be fused as one
         self.learned_scale = Histogram()  # of the position's variance, over the stated one
@@ -141,6 +141,12 @@ class Input:
     def delay(self) -> float:
         """The usual time from stamp to receipt. Read it once the replay is over."""
         return self.timing.delays.quantile(0.5)
+
+    def fix_rows(self) -> Array:
+        """In order of time."""
+        rows = np.reshape(self.fixes, (-1, 6))
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return rows[np.argsort(rows[:, 0], kind='stable')]
 
     def add_episode(self, episode: Episode, start: float, end: float) -> None:
         keep_largest(self.episodes[episode.kind], (episode.size, episode), MOST_EPISODES)
@@ -178,8 +184,8 @@ class Evidence(Observer):
 
     def __init__(self, settings: Settings, start: int) -> None:
         self.settings, self.start = settings, start
-        rows = min(TRACK_ROWS // 2, INPUT_ROWS // len(settings.sensors))
-        self.inputs = {name: Input(rows) for name in settings.sensors}
+        self.input_rows = min(TRACK_ROWS // 2, INPUT_ROWS // len(settings.sensors))
+        self.inputs = {name: Input(self.input_rows) for name in settings.sensors}
         self.unowned = Input(0)  # for the episodes that belong to no input
         self.tracks = {TRUTH: Track(), RECORDED: Track()}
         self.frames: dict[str, str] = {}  # of those tracks
@@ -218,7 +224,7 @@ class Evidence(Observer):
         if self._is_fix(measurement):
             x, y, z = measurement.frame.apply(measurement.values[:3])
             surprise = math.hypot(*update.innovation)
-            entry.fixes.add((time, x, y, z, update.weight, surprise))
+            entry.fixes.extend((time, x, y, z, update.weight, surprise))
             entry.lever_arm = math.hypot(*measurement.mount.translation)
             entry.against_truth.add_point((time, x, y, z, 0.0))
         if not measurement.differential:

@@ -52,6 +52,11 @@ class Finding(NamedTuple):
         return self.kind in ('outage', 'no_fix')
 
     @property
+    def is_of_readings(self) -> bool:
+        """Its moments are particular readings, and not a silence or a fault of the set-up."""
+        return bool(self.size or self.discounted)
+
+    @property
     def text(self) -> str:
         worst = [moment.sentence for moment in self.moments[:1]]
         return ' '.join([f'{self.title}.', *worst, *self.details, self.action]).strip()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rolf_ros.core.constants import KNOWN_HEADING
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.records import Output
 from rolf_ros.maths.arrays import Array
@@ -18,7 +19,7 @@ from rolf_ros.offline.findings.sketches import Spells
 from rolf_ros.offline.scoring import Errors
 from rolf_ros.offline.session import Observer
 
-_WIDTH = 12  # time, pose, velocity in the world's axes, and the position's standard deviation
+_WIDTH = 13  # the columns of a `Course`
 
 
 class Smoothed(NamedTuple):
@@ -37,20 +38,26 @@ class Course(NamedTuple):
     position: Array  # n x 3
     rotation: Array  # n x 4
     deviation: Array  # m: the root of the trace of the horizontal covariance
+    has_heading: NDArray[np.bool_]  # where it is False, the yaw and the direction of the velocity are arbitrary
     velocity: Array | None = None  # n x 3, in the world's axes
 
     @classmethod
     def of_rows(cls, rows: Array) -> Course:
-        """From time, pose, deviation and, if there is one, velocity."""
+        """From time, pose, deviation, 1 for a known heading and, if there is one, velocity."""
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.argsort(rows[:, 0], kind='stable')]
-        return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8], rows[:, 8], rows[:, 9:] if rows.shape[1] > 9 else None)
+        velocity = rows[:, 10:] if rows.shape[1] > 10 else None
+        return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:8], rows[:, 8], rows[:, 9] > 0, velocity)
 
     @classmethod
-    def of_smoothed(cls, smoothed: Smoothed, start: int) -> Course:
+    def of_smoothed(cls, smoothed: Smoothed, start: int, live: Course) -> Course:
+        """A heading that the `live` filter found later is known wherever hindsight has carried it back."""
         time = (np.asarray(smoothed.stamps, dtype=np.int64) - start) / SECOND
-        variance = np.trace(np.reshape(smoothed.covariances, (-1, 6, 6))[:, :2, :2], axis1=1, axis2=2)
-        return cls.of_rows(np.column_stack([time, np.reshape(smoothed.poses, (-1, 7)), np.sqrt(variance.clip(0))]))
+        covariances = np.reshape(smoothed.covariances, (-1, 6, 6))
+        deviation = np.sqrt((covariances[:, 0, 0] + covariances[:, 1, 1]).clip(0))
+        has_heading = np.interp(time, live.time, live.has_heading, left=0.0) > 0.5
+        has_heading |= (covariances[:, 5, 5] < KNOWN_HEADING) & live.has_heading.any()
+        return cls.of_rows(np.column_stack([time, np.reshape(smoothed.poses, (-1, 7)), deviation, has_heading]))
 
     def attitude(self) -> Array:
         """Roll, pitch and yaw, n x 3."""
@@ -79,7 +86,8 @@ class History(Observer):
         if estimate.position_known and not self._placed:  # until the first fix it waited at the origin
             self._rows, self._placed = array('d'), True
         covariance, velocity = output.odometry.pose_covariance, rotate(estimate.pose.rotation, estimate.linear_velocity)
-        self._rows.extend((time, *output.odometry.pose, math.sqrt(max(covariance[0] + covariance[7], 0.0)), *velocity))
+        deviation = math.sqrt(max(covariance[0] + covariance[7], 0.0))
+        self._rows.extend((time, *output.odometry.pose, deviation, estimate.heading_known, *velocity))
         self.status.add((now - self._start) / SECOND, output.status)
         self.heading.add((now - self._start) / SECOND, 'known' if estimate.heading_known else 'unknown')
         self.in_doubt = estimate.in_doubt

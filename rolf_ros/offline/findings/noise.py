@@ -1,4 +1,8 @@
-"""Findings about stated variances that are far from the observed ones."""
+"""Findings about stated variances that are far from the observed ones.
+
+None advises putting the observed variance in the file: `benchmarks/advice.py` shows that this can raise the error a
+lot, in either direction. Errors that last for seconds are not the white noise that a variance describes.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,7 +32,7 @@ _UNITS = {
 _RATES = ('linear_velocity', 'angular_velocity', 'linear_acceleration')
 
 
-class _Noise(NamedTuple):
+class Noise(NamedTuple):
     """Standard deviations of one quantity. `least` and `most` bound the real one over the stated one."""
 
     stated: float
@@ -39,6 +43,11 @@ class _Noise(NamedTuple):
 
 
 def of_noise(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
+    return (_covariance(name, quantity, noise) for quantity, noise in misstated(entry, by_truth))
+
+
+def misstated(entry: Input, by_truth: bool) -> Iterator[tuple[str, Noise]]:
+    """Each quantity whose noise is far from the stated one."""
     by_quantity: dict[str, list[Scatter]] = {}
     for (quantity, _), scatter in entry.scatter.items():
         if scatter.stated.count >= ENOUGH_SAMPLES:
@@ -46,7 +55,7 @@ def of_noise(name: str, entry: Input, by_truth: bool) -> Iterator[Finding]:
     for quantity, axes in by_quantity.items():
         noise = _position_noise(entry, axes, by_truth) if quantity == 'position' else _scatter_noise(axes)
         if noise.least > FAR_TOO_SURE or (noise.most < FAR_TOO_UNSURE and quantity not in _RATES):
-            yield _covariance(name, quantity, noise)
+            yield quantity, noise
 
 
 def of_drift(motion_noise: Mapping[str, float], settings: Settings) -> Iterator[Finding]:
@@ -61,34 +70,34 @@ def of_drift(motion_noise: Mapping[str, float], settings: Settings) -> Iterator[
             yield Finding(WARN, 'noisy', names[0] if len(names) == 1 else None, title, [detail], action)
 
 
-def _scatter_noise(axes: Sequence[Scatter]) -> _Noise:
+def _scatter_noise(axes: Sequence[Scatter]) -> Noise:
     """On the worst axis. Medians, so that outliers do not count."""
     worst = max(axes, key=lambda scatter: scatter.against_stated.quantile(0.5))
     sizes = (worst.observed, worst.against_expected, worst.against_stated)
     observed, least, most = (size.quantile(0.5) / MEDIAN_OF_GAUSSIAN for size in sizes)
     basis = "Its readings scatter by {} around the filter's predictions."
-    return _Noise(worst.stated.quantile(0.5), observed, least, most, basis)
+    return Noise(worst.stated.quantile(0.5), observed, least, most, basis)
 
 
-def _position_noise(entry: Input, axes: Sequence[Scatter], by_truth: bool) -> _Noise:
+def _position_noise(entry: Input, axes: Sequence[Scatter], by_truth: bool) -> Noise:
     """Scatter misses an error that changes slowly. The truth shows it, and the default method learns it."""
     entry.against_truth.flush()
     if by_truth and entry.true_error.count >= ENOUGH_SAMPLES:
         stated, error = max(scatter.stated.quantile(0.5) for scatter in axes[:2]), entry.true_error.quantile(0.5)
         least, most = ((error + arm) / MEDIAN_IN_PLANE / stated for arm in (-entry.lever_arm, entry.lever_arm))
-        return _Noise(stated, error / MEDIAN_IN_PLANE, least, most, 'Against the truth, it is off by {} on each axis.')
+        return Noise(stated, error / MEDIAN_IN_PLANE, least, most, 'Against the truth, it is off by {} on each axis.')
     noise, learned = _scatter_noise(axes), math.sqrt(entry.learned_scale.quantile(0.5))
     if learned > max(1.0, noise.least):
-        return _Noise(noise.stated, noise.stated * learned, learned, learned, 'The filter found its errors to be {}.')
+        return Noise(noise.stated, noise.stated * learned, learned, learned, 'The filter found its errors to be {}.')
     return noise
 
 
-def _covariance(name: str, quantity: str, noise: _Noise) -> Finding:
-    words, unit, key = quantity.replace('_', ' '), _UNITS[quantity], f'sensors.{name}.variance.{quantity}'
+def _covariance(name: str, quantity: str, noise: Noise) -> Finding:
+    words, unit = quantity.replace('_', ' '), _UNITS[quantity]
     observed = noise.basis.format(f'{rounded(round(noise.observed, 9))} {unit}')
     detail = f'It is fused with a standard deviation of {rounded(noise.stated)} {unit}. {observed}'
     if noise.least > FAR_TOO_SURE:
-        action = f'Correct the covariance in its driver, or set {key} to about {rounded(noise.observed**2)}.'
+        action = 'Look for the cause, such as reflections or vibration. A larger stated variance can do harm.'
         return Finding(WARN, 'noisy', name, f'{name} is worse in {words} than it claims', [detail], action)
-    action = f'Nothing, if the stated figure allows for a slow error or a rare one. Otherwise lower {key}.'
+    action = 'Nothing: the stated figure may allow for a slow error or a rare one, which scatter does not show.'
     return Finding(NOTE, 'steady', name, f'{name} is steadier in {words} than it claims', [detail], action)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rolf_ros.maths.arrays import Array
+from rolf_ros.offline.findings.finding import Finding, Moment
 
 Json = dict[str, Any]
 
@@ -32,6 +33,19 @@ def figure(traces: list[Json], **layout: Any) -> Json:
         'plot_bgcolor': 'var(--paper)',
     }
     return {'data': traces, 'layout': {**frame, **style, **layout}}
+
+
+def key(name: str, colour: str, symbol: str) -> Json:
+    """For `meta.keys` of a layout: an entry of the legend that is no trace."""
+    return {'name': text(name), 'mode': 'markers', 'marker': {'color': colour, 'symbol': symbol}}
+
+
+def steering(finding: Finding, moment: Moment) -> list[Any]:
+    """What the report's script takes to show a moment: its start, its end, and the input whose fixes stand out.
+
+    That is null for none. An input that gives no fixes, such as wheels that slip, is shown up by those of all others.
+    """
+    return [round(moment.start, 3), round(moment.end, 3), text(finding.input or '') if finding.is_of_readings else None]
 
 
 def input_colour(index: int) -> str:
