@@ -27,6 +27,7 @@ rolf_sim:
   ros__parameters:
     seed: 5                      # the first outlier comes early, so that a short run shows something too
     rate: 10.0                   # Hz
+    # view_width: 30.0           # m; it sizes the true arrow, and the launch file passes on the filter's
 
     # How the target moves
     position_noise: 0.01         # m² added each second

@@ -7,6 +7,7 @@ rolf:
   ros__parameters:
     motion_model: planar
     frequency: 30.0
+    view_width: 15.0             # m that rviz2 shows
 
     map_frame: sim_map           # on a real robot: map, odom, base_link, and map as the world frame
     odom_frame: sim_odom

@@ -371,6 +371,9 @@ class Settings:
     transform_time_offset: float | None = parameter(
         None, "Added to the stamp of the world frame's transform. Unset: 0.1 for map→odom, 0 for odom→base.", unit='s'
     )
+    view_width: float = parameter(
+        30.0, 'Width of the scene that the markers and the rviz2 layout are sized for.', unit='m', above=0, at_most=1e5
+    )
 
     predict_to_current_time: bool = parameter(False, 'Stamp each output now, not at the newest measurement.')
     sensor_timeout: float | None = parameter(

@@ -123,7 +123,7 @@ class _Outputs:
         if args.output is not None:
             from rolf_ros.offline.recording import output_bag
 
-            self.observers.append(stack.enter_context(output_bag(args.output, self._inputs, wiring)))
+            self.observers.append(stack.enter_context(output_bag(args.output, self._inputs, wiring, settings)))
         self.calibration = None if args.calibration is None else self._open(args.calibration)
         self._json = None if args.json is None else self._open(args.json)
         if args.strict or args.json is not None or args.report is not None:

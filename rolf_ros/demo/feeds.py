@@ -9,11 +9,14 @@ from rolf_ros.config import to_yaml
 from rolf_ros.core.records import SECOND
 from rolf_ros.demo.options import TARGET, Options, Stage
 from rolf_ros.maths.geometry import NO_ROTATION
+from rolf_ros.messages.drawings import Marker
 from rolf_ros.messages.types import Odometry, Pose, Range, SensorMessage
 from rolf_ros.schema import Settings
 from rolf_ros.sim.robot import SCENARIOS, START, Fault, Run, simulate
 from rolf_ros.sim.robot.stream import BASE, MAP, ODOM, UNMEASURED, diagonal
 from rolf_ros.sim.target import Sample, Target
+from rolf_ros.view import robot, style
+from rolf_ros.view.pen import Pen
 
 FIXES, ODOMETRY, TRUTH = 'sim/pose', 'sim/odom', 'sim/truth'
 ROBOT_PERIOD = 0.01  # s
@@ -49,6 +52,15 @@ def shifted(message: Any, offset: int) -> Any:
     if isinstance(message, list):
         return [shifted(transform, offset) for transform in message]
     return message._replace(stamp=message.stamp + offset)
+
+
+def true_arrow(truth: Odometry, stage: Stage) -> Marker:
+    """The target has no heading, so its arrow shows its motion."""
+    x, y, z, qx, qy, qz, qw = truth.pose
+    rotation = robot.along(truth.twist) if stage.scenario == TARGET else (qx, qy, qz, qw)
+    pen = Pen('truth', truth.frame, stage.view_width)
+    pen.arrow(robot.LIFT / 2, style.GREY)
+    return pen.markers[0]._replace(position=(x, y, z), rotation=rotation)
 
 
 def _target_events(options: Callable[[], Options]) -> Iterator[Event]:

@@ -1,9 +1,11 @@
 """Which nodes a launch starts, and how. It imports no launch library, so scripts/demo and the tests use it too."""
 
+import atexit
 import json
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,9 +19,12 @@ from rolf_ros.config.values import as_bool, shown
 from rolf_ros.demo.options import Options
 from rolf_ros.errors import InputError
 from rolf_ros.schema import Settings
+from rolf_ros.view import style
+from rolf_ros.view.layout import layout
 
 ARGUMENTS = {
     'params_file': 'A parameter file, native or from robot_localization, or a shipped one by name. Default: the demo.',
+    'filter': 'Start the filter. With false, rviz2 watches one that runs elsewhere. Default: true.',
     'sim': 'Start the simulator. Default: true without params_file, false with it.',
     'rviz': 'Start rviz2, if it is installed and there is a display. Default: true.',
     'compare': 'Also run ekf, wolf and rolf_paper, each in a namespace of that name, with no TF. Default: false.',
@@ -29,7 +34,7 @@ ARGUMENTS = {
 }
 """Each is empty unless given, since a launch argument that is passed on overrides the file."""
 
-BASELINES = ('ekf', 'wolf', 'rolf_paper')
+BASELINES = tuple(track.name for track in style.BASELINES)
 FILTER, SIMULATOR = 'rolf', 'rolf_sim'
 FRAMES = ('map_frame', 'odom_frame', 'base_link_frame')
 NAME = re.compile(r'[A-Za-z_]\w*', re.ASCII)
@@ -56,7 +61,7 @@ class NodePlan:
 
 
 class Plan(NamedTuple):
-    nodes: list[NodePlan]  # the filter comes first
+    nodes: list[NodePlan]  # the filter comes first, if it is started
     notes: list[str]
     settings: Settings  # the filter's
 
@@ -77,7 +82,7 @@ def plan(arguments: Mapping[str, str], share: Path) -> Plan:
 
     # The node reads the file itself: ROS would skip a section whose key lacks the namespace, and refuses some files.
     main = NodePlan('rolf_node', name, namespace, {'params_file': file.path, **frames})
-    nodes, notes = [main], []
+    nodes, notes = [main] if _flag(arguments, 'filter', True) else [], []
     if _flag(arguments, 'compare', False):
         nodes += [_baseline(method, main, settings) for method in BASELINES]
     if _flag(arguments, 'sim', not own_file):
@@ -86,7 +91,7 @@ def plan(arguments: Mapping[str, str], share: Path) -> Plan:
         if obstacle := _why_no_rviz():
             notes.append(f'Carrying on without rviz2: {obstacle}.')
         else:
-            nodes.append(_rviz(main, settings, share))
+            nodes.append(_rviz(main, settings))
 
     use_sim_time = _flag(arguments, 'use_sim_time', _flag(loaded.ros_parameters, 'use_sim_time', False))
     nodes = [replace(node, parameters={**node.parameters, 'use_sim_time': use_sim_time}) for node in nodes]
@@ -149,7 +154,8 @@ def _baseline(method: str, main: NodePlan, settings: Settings) -> NodePlan:
     unchanged = defaults(settings.sensors, settings.landmarks)
     parameters = {name: value for name, value, _, _ in config.parameters(settings) if value != unchanged[name].value}
     remappings = {f'rostopic://{topic}': resolved(topic) for topic in ('set_pose', 'initialpose', 'cmd_vel')}
-    return NodePlan('rolf_node', FILTER, f'{main.namespace}/{method}', parameters, remappings)
+    quiet = '--ros-args', '--log-level', 'error'  # it would repeat the filter's own log
+    return NodePlan('rolf_node', FILTER, f'{main.namespace}/{method}', parameters, remappings, arguments=quiet)
 
 
 def _simulator(file: ParameterFile, main: NodePlan, settings: Settings) -> NodePlan:
@@ -160,7 +166,7 @@ def _simulator(file: ParameterFile, main: NodePlan, settings: Settings) -> NodeP
         if applies and section.key.endswith(SIMULATOR):
             values.update(section.values)
     frames = {key: getattr(settings, key) for key in FRAMES} | {'map_frame': settings.world}
-    values = frames | values
+    values = frames | {'view_width': settings.view_width} | values
     try:
         known = Options().with_values(values).parameters()
     except InputError as error:
@@ -176,17 +182,12 @@ def _why_no_rviz() -> str | None:
     return None
 
 
-def _rviz(main: NodePlan, settings: Settings, share: Path) -> NodePlan:
-    """The layout's topics are relative, so they follow the namespace."""
-    remappings = {f'{FILTER}/{topic}': f'{main.name}/{topic}' for topic in ('path', 'fixes')}
-    if settings.world != settings.map_frame:  # the pose tool then speaks in the odom frame, which no localiser takes
-        remappings['initialpose'] = 'set_pose'
+def _rviz(main: NodePlan, settings: Settings) -> NodePlan:
+    """Only a file can name the frame that the view follows, so one is written for as long as the launch runs."""
+    folder = tempfile.mkdtemp(prefix='rolf_rviz_')
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    file = Path(folder, 'rolf.rviz')
+    file.write_text(layout(settings, f'{main.namespace}/{main.name}'), encoding='utf-8')
     return NodePlan(
-        'rviz2',
-        'rolf_rviz',
-        main.namespace,
-        parameters={},
-        remappings=remappings,
-        package='rviz2',
-        arguments=('--display-config', str(share / 'config/rolf.rviz'), '--fixed-frame', settings.world),
+        'rviz2', 'rolf_rviz', main.namespace, {}, package='rviz2', arguments=('--display-config', str(file))
     )

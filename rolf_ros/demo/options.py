@@ -8,7 +8,7 @@ from rolf_ros.config import Parameter
 from rolf_ros.config.loading import unknown_key
 from rolf_ros.config.sections import Section
 from rolf_ros.config.values import BadParameter
-from rolf_ros.schema import parameter
+from rolf_ros.schema import Settings, parameter
 from rolf_ros.sim.robot import SCENARIOS
 from rolf_ros.sim.target import TargetSettings
 
@@ -25,6 +25,7 @@ class Stage:
     map_frame: str = parameter('sim_map', 'The frame of the fixes and of the truth.')
     odom_frame: str = parameter('sim_odom', 'The frame that the odometry names.')
     base_link_frame: str = parameter('sim_base', 'The frame of what moves.')
+    view_width: float = parameter(Settings().view_width, "As the filter's: it sizes the arrow.", unit='m', above=0)
 
 
 class Options(NamedTuple):

@@ -1,26 +1,28 @@
 """The `rolf_sim` node: plays a simulated target or robot on ROS topics, by the node's clock."""
 
 import sys
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, QuaternionStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, QuaternionStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.time import Time
 from sensor_msgs.msg import FluidPressure, Imu, NavSatFix, Range
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker
 
 from rolf_ros.core.records import SECOND
-from rolf_ros.demo.feeds import TRUTH, Event, make_feed, shifted
+from rolf_ros.demo.feeds import TRUTH, Event, make_feed, shifted, true_arrow
 from rolf_ros.demo.options import Options
 from rolf_ros.errors import InputError
-from rolf_ros.messages import cdr, types
+from rolf_ros.maths.geometry import Transform
+from rolf_ros.messages import cdr, drawings, types
 from rolf_ros.node.spin import parameter_files
 from rolf_ros.node.startup import given_parameters
+from rolf_ros.view import style
+from rolf_ros.view.trails import PathTrail
 
 KINDS: dict[str, tuple[type, Callable[[Any], bytes]]] = {
     'odometry': (Odometry, cdr.encode_odometry),
@@ -33,9 +35,8 @@ KINDS: dict[str, tuple[type, Callable[[Any], bytes]]] = {
     'range': (Range, cdr.encode_range),
     'landmark': (TFMessage, cdr.encode_transforms),
 }
-PATH_LENGTH = 600  # poses
 PATH_PERIOD = SECOND // 4
-DISCOVERY_TIME = 1.0  # s of silence at the start, in which DDS can find the listeners
+DISCOVERY_TIME = SECOND  # of silence after the first listener, in which DDS can find the others
 LONGEST_CATCH_UP = SECOND  # after a longer stall the run carries on from where it was, with no burst
 
 
@@ -48,14 +49,14 @@ class Player(Node):
             topic: (self.create_publisher(KINDS[kind][0], topic, 100), KINDS[kind][1])
             for topic, kind in self._feed.topics.items()
         }
-        self._path = self.create_publisher(Path, 'sim/path', 1)
-        self._trail: deque[types.Odometry] = deque(maxlen=PATH_LENGTH)
+        self._path = self.create_publisher(Path, style.TRUTH.topic, 1)
+        self._arrow = self.create_publisher(Marker, style.TRUE_ARROW, 1)
+        self._trail = PathTrail()
         self._path_due = 0
 
         self._next = next(self._feed.events)
         self._last_tick = self.get_clock().now().nanoseconds
-        lead_in = DISCOVERY_TIME // self._feed.period * self._feed.period  # whole ticks
-        self._start = self._last_tick + round(lead_in * SECOND)
+        self._start: int | None = None  # the clock's time at the feed's zero
         self.create_timer(self._feed.period, self._tick)
         self.add_on_set_parameters_callback(self._change_options)
         self._introduce()
@@ -90,41 +91,37 @@ class Player(Node):
     def _tick(self) -> None:
         now = self.get_clock().now().nanoseconds
         elapsed, period = now - self._last_tick, round(self._feed.period * SECOND)
-        if not 0 <= elapsed <= period + LONGEST_CATCH_UP:
+        self._last_tick = now
+        if self._start is None:  # a filter that joined late could start on an outlier
+            if not any(publisher.get_subscription_count() for publisher, _ in self._outlets.values()):
+                return
+            self._start = now + DISCOVERY_TIME // period * period - period // 10
+        elif not 0 <= elapsed <= period + LONGEST_CATCH_UP:
             # The timer keeps its own phase, so lead it by a little: else each event could just miss its tick.
             self._start = now - self._next.due - period // 10
             self._trail.clear()
-        self._last_tick = now
         while self._start + self._next.due <= now:
-            self._publish(self._next)
+            self._publish(self._next, self._start)
             self._next = next(self._feed.events)
 
-    def _publish(self, event: Event) -> None:
+    def _publish(self, event: Event, start: int) -> None:
         if isinstance(event.content, str):
             self.get_logger().info(event.content)
             return
         publisher, encode = self._outlets[event.topic]
-        message = shifted(event.content, self._start)
+        message = shifted(event.content, start)
         publisher.publish(encode(message))
         if event.topic == TRUTH:
             self._extend_path(message, event.due)
+            if self._arrow.get_subscription_count():
+                self._arrow.publish(drawings.encode_marker(message.stamp, true_arrow(message, self._options.stage)))
 
     def _extend_path(self, truth: types.Odometry, due: int) -> None:
         if not self._path.get_subscription_count():
             self._trail.clear()
             return
-        self._trail.append(truth)
+        x, y, z, qx, qy, qz, qw = truth.pose
+        self._trail.add(truth.stamp, Transform((x, y, z), (qx, qy, qz, qw)))
         if due >= self._path_due:
             self._path_due = due + PATH_PERIOD
-            self._path.publish(_path(self._trail))
-
-
-def _path(trail: deque[types.Odometry]) -> Path:
-    path = Path()
-    path.header.frame_id = trail[-1].frame
-    path.header.stamp = Time(nanoseconds=trail[-1].stamp).to_msg()
-    for truth in trail:
-        pose = PoseStamped(header=path.header)
-        pose.pose.position.x, pose.pose.position.y, pose.pose.position.z = truth.pose[:3]
-        path.poses.append(pose)
-    return path
+            self._path.publish(drawings.encode_path(truth.frame, self._trail.poses))

@@ -7,7 +7,8 @@ This is the loop: receive, wait for the tick, fuse, publish. `runtime/` has the 
 from collections.abc import Callable, Sequence
 
 from rolf_ros.core.hooks import Hooks
-from rolf_ros.core.records import SECOND, Estimate, Update
+from rolf_ros.core.records import SECOND, Episode, Estimate, Update
+from rolf_ros.episodes.sentences import worded_insight
 from rolf_ros.fusion.checks.crosscheck import Checked
 from rolf_ros.fusion.geodesy import Datum
 from rolf_ros.fusion.inputs.backlog import CAPACITY
@@ -241,6 +242,10 @@ class Pipeline:
 
     def last_cross_check(self) -> Checked | None:
         return self._state.checks.latest
+
+    def ongoing(self) -> tuple[Episode, ...]:
+        """The episodes that have not ended. Asking changes nothing."""
+        return worded_insight(self._state.insight()).ongoing
 
     def take_notices(self) -> list[Notice]:
         """The lines for the log since the last call."""

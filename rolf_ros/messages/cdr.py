@@ -48,11 +48,11 @@ class _Layout:
         self.status = Struct(order + 'b')
         self.service = Struct(order + 'H')
         self.fix = Struct(order + '12dB')
-        self.doubles = {n: Struct(f'{order}{n}d') for n in (1, 2, 4, 6, 7, 37, 42, 43, 85)}
+        self.doubles = {n: Struct(f'{order}{n}d') for n in (1, 2, 3, 4, 6, 7, 37, 42, 43, 85)}
         self.floats = {n: Struct(f'{order}{n}f') for n in (4, 5)}
 
 
-_LITTLE_ENDIAN = b'\0\1\0\0'
+LITTLE_ENDIAN = b'\0\1\0\0'
 _LITTLE = _Layout('<')
 _LAYOUTS = {b'\0\0': _Layout('>'), b'\0\1': _LITTLE}
 
@@ -224,52 +224,52 @@ def _terminated(frames: frozenset[str]) -> tuple[bytes, ...]:
     return tuple(frame.encode() + b'\0' for frame in frames)
 
 
-def _put_string(out: bytearray, text: str) -> None:
+def put_string(out: bytearray, text: str) -> None:
     encoded = text.encode() + b'\0'
     out += bytes(-len(out) % 4) + _LITTLE.count.pack(len(encoded)) + encoded
 
 
-def _put_header(out: bytearray, stamp: int, frame: str) -> bytearray:
+def put_header(out: bytearray, stamp: int, frame: str) -> bytearray:
     seconds, nanoseconds = divmod(stamp, SECOND)
     if not -(2**31) <= seconds < 2**31:  # saturate: the seconds of a ROS stamp have 32 bits
         seconds = 2**31 - 1 if seconds > 0 else -(2**31)
     out += _LITTLE.stamp.pack(seconds, nanoseconds)
-    _put_string(out, frame)
+    put_string(out, frame)
     return out
 
 
-def _put_doubles(out: bytearray, *values: float) -> None:
+def put_doubles(out: bytearray, *values: float) -> None:
     out += bytes((_START - len(out)) % 8) + _LITTLE.doubles[len(values)].pack(*values)
 
 
 def _open(stamp: int, frame: str) -> bytearray:
-    return _put_header(bytearray(_LITTLE_ENDIAN), stamp, frame)
+    return put_header(bytearray(LITTLE_ENDIAN), stamp, frame)
 
 
 def encode_odometry(message: Odometry) -> bytes:
     out = _open(message.stamp, message.frame)
-    _put_string(out, message.child_frame)
-    _put_doubles(out, *message.pose, *message.pose_covariance, *message.twist, *message.twist_covariance)
+    put_string(out, message.child_frame)
+    put_doubles(out, *message.pose, *message.pose_covariance, *message.twist, *message.twist_covariance)
     return bytes(out)
 
 
 def encode_pose(message: Pose) -> bytes:
     """A PoseWithCovarianceStamped, or a PoseStamped if there is no covariance."""
     out = _open(message.stamp, message.frame)
-    _put_doubles(out, *message.pose, *(() if message.covariance is None else message.covariance))
+    put_doubles(out, *message.pose, *(() if message.covariance is None else message.covariance))
     return bytes(out)
 
 
 def encode_twist(message: Twist) -> bytes:
     """A TwistWithCovarianceStamped; a TwistStamped if there is no covariance; a Twist if there is no stamp."""
-    out = bytearray(_LITTLE_ENDIAN) if message.stamp is None else _open(message.stamp, message.frame)
-    _put_doubles(out, *message.twist, *(() if message.covariance is None else message.covariance))
+    out = bytearray(LITTLE_ENDIAN) if message.stamp is None else _open(message.stamp, message.frame)
+    put_doubles(out, *message.twist, *(() if message.covariance is None else message.covariance))
     return bytes(out)
 
 
 def encode_imu(message: Imu) -> bytes:
     out = _open(message.stamp, message.frame)
-    _put_doubles(out, *(value for field in message[2:] for value in field))
+    put_doubles(out, *(value for field in message[2:] for value in field))
     return bytes(out)
 
 
@@ -284,13 +284,13 @@ def encode_fix(message: NavSatFix) -> bytes:
 
 def encode_heading(message: Heading) -> bytes:
     out = _open(message.stamp, message.frame)
-    _put_doubles(out, *message.orientation)
+    put_doubles(out, *message.orientation)
     return bytes(out)
 
 
 def encode_pressure(message: Pressure) -> bytes:
     out = _open(message.stamp, message.frame)
-    _put_doubles(out, message.pressure, message.variance)
+    put_doubles(out, message.pressure, message.variance)
     return bytes(out)
 
 
@@ -302,24 +302,29 @@ def encode_range(message: Range) -> bytes:
 
 def encode_accel(message: Accel) -> bytes:
     out = _open(message.stamp, message.frame)
-    _put_doubles(out, *message.accel, *message.covariance)
+    put_doubles(out, *message.accel, *message.covariance)
     return bytes(out)
 
 
 def encode_transforms(transforms: Sequence[StampedTransform]) -> bytes:
-    out = bytearray(_LITTLE_ENDIAN + _LITTLE.count.pack(len(transforms)))
+    out = bytearray(LITTLE_ENDIAN + _LITTLE.count.pack(len(transforms)))
     for stamp, parent, child, (translation, rotation) in transforms:
-        _put_header(out, stamp, parent)
-        _put_string(out, child)
-        _put_doubles(out, *translation, *rotation)
+        put_header(out, stamp, parent)
+        put_string(out, child)
+        put_doubles(out, *translation, *rotation)
     return bytes(out)
 
 
 def encode_string(text: str) -> bytes:
     """A std_msgs/String."""
-    out = bytearray(_LITTLE_ENDIAN)
-    _put_string(out, text)
+    out = bytearray(LITTLE_ENDIAN)
+    put_string(out, text)
     return bytes(out)
+
+
+def encode_number(value: float) -> bytes:
+    """A std_msgs/Float64."""
+    return LITTLE_ENDIAN + _LITTLE.doubles[1].pack(value)
 
 
 def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, bytes]:
@@ -333,7 +338,7 @@ def encode(message: SensorMessage | Sequence[StampedTransform]) -> tuple[str, by
     if isinstance(message, Heading):
         return 'geometry_msgs/msg/QuaternionStamped', encode_heading(message)
     if isinstance(message, Degrees):
-        return 'std_msgs/msg/Float64', _LITTLE_ENDIAN + _LITTLE.doubles[1].pack(message.angle)
+        return 'std_msgs/msg/Float64', encode_number(message.angle)
     if isinstance(message, Pressure):
         return 'sensor_msgs/msg/FluidPressure', encode_pressure(message)
     if isinstance(message, Range):

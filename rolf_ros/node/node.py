@@ -20,7 +20,7 @@ from rolf_ros.node.run import Run
 from rolf_ros.node.spin import Running
 from rolf_ros.node.startup import read_settings
 from rolf_ros.node.topic import with_resolved_topics
-from rolf_ros.node.trails import Trails
+from rolf_ros.node.view import View
 from rolf_ros.schema import Settings
 
 IDLE_PERIOD = 0.1  # s between two looks for a transition
@@ -35,7 +35,7 @@ class RolfNode(ManageableNode):
         self._inbox = open_inbox(self)
         simulated = self.get_parameter('use_sim_time').value is True
         self._time: Clock = SimulatedClock(self, self._inbox) if simulated else SystemClock()
-        self._trails = Trails(self, settings)
+        self._view = View(self, settings)
         self._outputs = Outputs(self, settings)
         self._bond = Bond(self) if settings.lifecycle_managed_node else None
         if not settings.lifecycle_managed_node:
@@ -71,7 +71,7 @@ class RolfNode(ManageableNode):
     def configure(self) -> None:
         subscriptions = set(self.subscriptions)
         try:
-            self._run = Run(self, self._settings, self._inbox, self._time, self._outputs, self._trails)
+            self._run = Run(self, self._settings, self._inbox, self._time, self._outputs, self._view)
         except InputError:
             for subscription in set(self.subscriptions) - subscriptions:
                 self.destroy_subscription(subscription)

@@ -21,7 +21,7 @@ from rolf_ros.node.overload import SLICE, Budget, next_slice
 from rolf_ros.node.services import Services
 from rolf_ros.node.spin import Running
 from rolf_ros.node.topic import with_resolved_topics
-from rolf_ros.node.trails import Trails
+from rolf_ros.node.view import View
 from rolf_ros.schema import Settings
 
 CHORE_RATE = 4.0  # Hz, on the steady clock, as are the diagnostics
@@ -39,15 +39,15 @@ class Run:
     """
 
     def __init__(
-        self, node: Node, settings: Settings, inbox: Inbox, clock: Clock, outputs: Outputs, trails: Trails
+        self, node: Node, settings: Settings, inbox: Inbox, clock: Clock, outputs: Outputs, view: View
     ) -> None:
-        self._node, self._time, self._outputs, self._trails = node, clock, outputs, trails
+        self._node, self._time, self._outputs, self._view = node, clock, outputs, view
         self.started = False
         self._active = False
         self._enabled = not settings.disabled_at_startup
         self._pipeline_lock = Lock()
         resolved = replace(with_resolved_topics(node, settings), disabled_at_startup=True)
-        self._pipeline = Pipeline(resolved, on_update=trails.add_update)
+        self._pipeline = Pipeline(resolved, on_update=view.add_update)
         self._inputs = Inputs(node, inbox, clock, settings, self._pipeline, self._publish)
         self._keeper = (
             Keeper(resolved, node.get_fully_qualified_name(), self._pipeline) if settings.state_file else None
@@ -85,7 +85,6 @@ class Run:
                 self._keeper.close()
             self._controls.close()
             self._inputs.close()
-            self._trails.clear()
             self._stop_publishing()
 
     def turn(self, running: Running) -> None:
@@ -123,13 +122,14 @@ class Run:
         if self._active:  # a latched `ok` must not outlast the outputs
             self._outputs.publish_integrity(None, 'initialising')
         self._active = False
+        self._view.close()
 
     def _watch_delay(self, start: float, running: Running) -> bool:
         """A latched `ok` must not stand while the output grows old."""
         delay = self._budget.delay(start, time.monotonic())
         self._pipeline.report_delay(delay)
         if delay and self._active:
-            self._outputs.publish_integrity(*self._pipeline.assess(self._time.now()))
+            self._publish_assessment()
             self._log_notices()
         return running()
 
@@ -149,19 +149,25 @@ class Run:
     def _publish(self, output: Output) -> None:
         if self._active:
             self._outputs.publish(output)
+            self._view.add_estimate(output.estimate, output.status, output.estimate.stamp)
             self._has_published = True
-        self._trails.add_estimate(output.estimate)
         if output.fix is not None:
             self._controls.altitude = output.fix.altitude
+
+    def _publish_assessment(self) -> None:
+        now = self._time.now()
+        estimate, status = self._pipeline.assess(now)
+        self._outputs.publish_integrity(estimate, status)
+        self._view.add_estimate(estimate, status, now)
 
     def _do_chores(self, steady: int) -> None:
         self._inputs.follow_publishers()
         self._controls.follow_datum()
         if self._active:
-            self._trails.publish()
             if not self._has_published:  # each output brings the status and the bounds with it
-                self._outputs.publish_integrity(*self._pipeline.assess(self._time.now()))
+                self._publish_assessment()
             self._has_published = False
+            self._view.publish(self._pipeline.ongoing)
             was_settled, self._settled = self._settled, steady > self._settles_at
             if self._reports.due(steady) or self._settled != was_settled:
                 self._diagnose()
@@ -192,6 +198,6 @@ class Run:
     def _forget(self) -> None:
         """What a reset clears outside the pipeline."""
         self._inputs.forget_held()
-        self._trails.clear()
+        self._view.clear()
         if self._keeper:
             self._keeper.save()

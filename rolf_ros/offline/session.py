@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 from rolf_ros.core.hooks import Hooks
-from rolf_ros.core.records import SECOND, Update
+from rolf_ros.core.records import SECOND, Episode, Update
 from rolf_ros.errors import InputError
 from rolf_ros.fusion.checks.crosscheck import Checked
 from rolf_ros.fusion.pipeline import Pipeline
@@ -26,6 +26,8 @@ class Reports(Protocol):
     def status(self, now: int) -> str: ...
 
     def diagnostics(self, now: int) -> list[Diagnostic]: ...
+
+    def ongoing(self) -> tuple[Episode, ...]: ...
 
 
 class Observer:

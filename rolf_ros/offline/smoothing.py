@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rolf_ros.core.records import Estimate, Update
+from rolf_ros.core.records import Episode, Estimate, Update
 from rolf_ros.core.smoothing.track import Track
 from rolf_ros.episodes.hindsight import episodes
 from rolf_ros.fusion.frames.turning import turned_covariance
@@ -34,12 +34,16 @@ class _Reported(NamedTuple):
 
     said: str
     found: list[Diagnostic]
+    going_on: tuple[Episode, ...]
 
     def status(self, now: int) -> str:
         return self.said
 
     def diagnostics(self, now: int) -> list[Diagnostic]:
         return self.found
+
+    def ongoing(self) -> tuple[Episode, ...]:
+        return self.going_on
 
 
 def _bounded(smoothed: Estimate, live: Estimate) -> Estimate:
@@ -58,6 +62,7 @@ class Smoothing(Observer):
     def __init__(self, settings: Settings, observers: Sequence[Observer]) -> None:
         self._settings, self._observers = settings, observers
         self._wants_reports = any(type(each).on_second is not Observer.on_second for each in observers)
+        self._wants_updates = any(type(each).on_update is not Observer.on_update for each in observers)
         self._legs: list[Leg] = []
         self._held: Spool[tuple[int, Any]] = Spool()
         self._revision = Revision()
@@ -82,6 +87,8 @@ class Smoothing(Observer):
 
     def on_update(self, update: Update) -> None:
         self._revision.on_update(update)
+        if self._wants_updates:
+            self._held.append((update.measurement.stamp, update))
 
     def on_output(self, now: int, output: Output) -> None:
         self._legs[-1].stamps.append(output.estimate.stamp)
@@ -93,7 +100,7 @@ class Smoothing(Observer):
 
     def on_second(self, now: int, pipeline: Reports) -> None:
         if self._wants_reports:
-            self._held.append((now, _Reported(pipeline.status(now), pipeline.diagnostics(now))))
+            self._held.append((now, _Reported(pipeline.status(now), pipeline.diagnostics(now), pipeline.ongoing())))
 
     def finish(
         self, result: Result, on_progress: Callable[[float], None] = lambda share: None
@@ -122,6 +129,8 @@ class Smoothing(Observer):
             for observer in self._observers:
                 if isinstance(item, Output):
                     observer.on_output(now, item)
+                elif isinstance(item, Update):
+                    observer.on_update(item)
                 elif isinstance(item, _Reported):
                     observer.on_second(now, item)
                 else:

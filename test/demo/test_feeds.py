@@ -9,9 +9,10 @@ from support.checkout import CHECKOUT
 from rolf_ros import config
 from rolf_ros.core.records import SECOND
 from rolf_ros.demo import results
-from rolf_ros.demo.feeds import FIXES, TRUTH, make_feed
+from rolf_ros.demo.feeds import FIXES, TRUTH, make_feed, true_arrow
 from rolf_ros.demo.options import Options
 from rolf_ros.errors import InputError
+from rolf_ros.maths.geometry import yaw_of
 from rolf_ros.sim.target import Target
 
 
@@ -26,6 +27,13 @@ def test_the_target_is_the_benchmarks():
     for fix in islice(fixes, 50):
         sample = target.step()
         assert (fix.pose[:2], fix.stamp / SECOND) == (sample.fix, pytest.approx(sample.time))
+
+
+def test_the_targets_arrow_follows_its_motion():
+    for truth in islice((event.content for event in feed_of().events if event.topic == TRUTH), 20):
+        arrow = true_arrow(truth, Options().stage)
+        assert arrow.position == truth.pose[:3]
+        assert yaw_of(arrow.rotation) == pytest.approx(np.arctan2(truth.twist[1], truth.twist[0]))
 
 
 def test_the_wheeled_example_fuses_all_that_its_robot_publishes():

@@ -1,6 +1,7 @@
 """What each launch argument starts."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import yaml
@@ -102,16 +103,37 @@ def test_a_demo_in_a_namespace_has_frames_of_its_own():
         assert (node.parameters['map_frame'], node.parameters['base_link_frame']) == ('one/sim_map', 'one/sim_base')
 
 
-def test_rviz_follows_the_users_frame_and_node_name(write, desktop):
-    rviz = planned(params_file=write('ekf'), rviz='').nodes[-1]
-    assert rviz.arguments == ('--display-config', str(CHECKOUT / 'config/rolf.rviz'), '--fixed-frame', 'odom')
-    assert rviz.remappings == {'rolf/path': 'ekf/path', 'rolf/fixes': 'ekf/fixes', 'initialpose': 'set_pose'}
+def layout_of(launch):
+    option, file = launch.nodes[-1].arguments
+    assert option == '--display-config'
+    return yaml.safe_load(Path(file).read_text())['Visualization Manager']
+
+
+def topics_of(entries):
+    return [entry['Topic']['Value'] for entry in entries if 'Topic' in entry]
+
+
+def test_rviz_follows_the_users_frame_namespace_and_node_name(write, desktop):
+    layout = layout_of(planned(params_file=write('ekf', extra='    view_width: 300.0'), namespace='a', rviz=''))
+    view = layout['Views']['Current']
+    assert (layout['Global Options']['Fixed Frame'], view['Target Frame'], view['Scale']) == ('odom', 'a/ekf_view', 3)
+    topics = topics_of(layout['Displays'])
+    assert {'/a/ekf/path', '/a/ekf/fixes', '/a/ekf/markers', '/a/odometry/filtered', '/a/ekf/rolf/path'} < {*topics}
+    assert topics_of(layout['Tools']) == ['/a/set_pose']
 
 
 def test_in_the_map_frame_the_pose_tool_speaks_on_the_localisers_topic(desktop):
-    tools = yaml.safe_load((CHECKOUT / 'config/rolf.rviz').read_text())['Visualization Manager']['Tools']
-    assert [tool['Topic']['Value'] for tool in tools if 'Topic' in tool] == ['initialpose']
-    assert 'initialpose' not in planned(params_file='nav2_outdoor', rviz='true').nodes[-1].remappings
+    assert topics_of(layout_of(planned(params_file='nav2_outdoor', rviz='true'))['Tools']) == ['/initialpose']
+
+
+def test_the_shipped_layout_is_the_demos(desktop):
+    shipped = (CHECKOUT / 'config/rolf.rviz').read_text()
+    assert yaml.safe_load(shipped)['Visualization Manager'] == layout_of(planned(rviz='true')), shipped.splitlines()[0]
+
+
+def test_rviz_can_watch_a_filter_that_runs_elsewhere(write, desktop):
+    launch = planned(params_file=write('/a/ekf'), filter='false', rviz='')
+    assert names(launch) == ['/a/rolf_rviz'] and '/a/ekf/markers' in topics_of(layout_of(launch)['Displays'])
 
 
 def test_every_node_can_use_the_namespaces_tf(write, desktop):

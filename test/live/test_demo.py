@@ -15,12 +15,12 @@ from rosgraph_msgs.msg import Clock
 from support.checkout import CHECKOUT
 from support.live import Ros
 from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 from rolf_ros.demo.launching import plan
 
 MODULES = {'rolf_node': 'rolf_ros.node.main', 'rolf_sim': 'rolf_ros.demo.simulator'}
-DISPLAYS = {'Path': Path, 'Odometry': Odometry, 'Marker': Marker}
+DISPLAYS = {'Path': Path, 'Odometry': Odometry, 'Marker': Marker, 'MarkerArray': MarkerArray}
 
 
 @pytest.fixture
@@ -77,16 +77,29 @@ def test_the_rviz_layout_fits_the_live_nodes(ros):
         if kind_of(entry) != 'Grid'
     }
     transforms = ros.listen(TFMessage, '/tf')
+    overlays = heard.pop('/rolf/markers')
     for topic, messages in heard.items():
         assert ros.wait(messages.copy, topic)[0].header.frame_id == fixed_frame
 
-    ros.wait(lambda: {c.r > c.g for c in heard['rolf/fixes'][-1].colors} == {True, False}, 'green and red fixes')
-    covariance = heard['odometry/filtered'][-1].pose.covariance
+    ros.wait(lambda: {c.r > c.g for c in heard['/rolf/fixes'][-1].colors} == {True, False}, 'green and red fixes')
+    covariance = heard['/odometry/filtered'][-1].pose.covariance
     assert min(covariance[[0, 7]]) > 0 >= max(covariance[[14, 21, 28]]), 'rviz2 would draw no flat ellipse'
 
-    parents = {t.child_frame_id: t.header.frame_id for message in ros.wait(transforms.copy) for t in message.transforms}
-    assert parents[parents[layout['Views']['Current']['Target Frame']]] == fixed_frame
-    assert [info.node_namespace for info in ros.node.get_publishers_info_by_topic('/tf')] == ['/']
+    def texts():
+        return {marker.text for overlay in overlays[-1:] for marker in overlay.markers}
+
+    def children():
+        return {
+            t.child_frame_id for message in transforms for t in message.transforms if t.header.frame_id == fixed_frame
+        }
+
+    ros.wait(lambda: texts() > {'truth', 'ekf', 'wolf', 'rolf_paper', 'fix ignored'}, 'the legend')
+    ros.wait(lambda: any(text.startswith('outlier ignored: fixes') for text in texts()), 'an episode')
+    ros.wait(lambda: layout['Views']['Current']['Target Frame'] in children(), 'the frame of the view')
+    assert {marker.header.frame_id for marker in overlays[-1].markers} <= {fixed_frame, *children()}
+    assert {info.node_namespace for info in ros.node.get_publishers_info_by_topic('/tf')} == {'/'}
+    log = ros.processes[0].log
+    assert 'compass' not in log and not [line for line in log.splitlines() if 'WARN' in line and 'outlier' in line]
 
     (tool,) = (entry['Topic'] for entry in layout['Tools'] if kind_of(entry) == 'SetInitialPose')
     pose_tool = ros.node.create_publisher(PoseWithCovarianceStamped, tool['Value'], qos_of(tool))
@@ -96,7 +109,7 @@ def test_the_rviz_layout_fits_the_live_nodes(ros):
     click.header.stamp = ros.node.get_clock().now().to_msg()
     click.pose.covariance[[0, 7, 35]] = 0.25
     pose_tool.publish(click)
-    ros.wait(lambda: any(m.pose.pose.position.x > 400 for m in heard['odometry/filtered']), 'the estimate to move')
+    ros.wait(lambda: any(m.pose.pose.position.x > 400 for m in heard['/odometry/filtered']), 'the estimate to move')
     assert [process.stop() for process in ros.processes] == [0] * 5
 
 

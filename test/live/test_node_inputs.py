@@ -23,7 +23,8 @@ from support.player import (
     values,
     wheels,
 )
-from visualization_msgs.msg import Marker
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
 
 from rolf_ros.maths.geometry import Transform
 from rolf_ros.messages.types import StampedTransform, Twist
@@ -134,6 +135,25 @@ def test_a_mount_arrives_on_tf_static_and_trails_are_drawn_for_subscribers(ros):
     assert paths[-1].header.frame_id == markers[-1].header.frame_id == 'map'
     red = [point.y for point, colour in zip(markers[-1].points, markers[-1].colors, strict=True) if colour.r > colour.g]
     assert red == [15.0]
+
+
+def test_markers_and_their_frames_are_sent_only_to_a_viewer_and_tell_of_silence(ros):
+    _, player = start(ros, base_parameters(publish_tf=False, frequency=0.0))
+    transforms = ros.listen(TFMessage, '/tf')
+    player.play(straight_drive(0, 1))
+    assert not transforms and 'rolf' not in [info.node_name for info in ros.node.get_publishers_info_by_topic('/tf')]
+
+    overlays = ros.listen(MarkerArray, 'rolf/markers')
+
+    def status():
+        return [marker.text for overlay in overlays[-1:] for marker in overlay.markers if marker.ns == 'status']
+
+    ros.wait(lambda: overlays and ros.node.count_publishers('/tf'))
+    player.play(straight_drive(1, 2))
+    ros.wait(lambda: 'ok' in status() and transforms and transforms[-1].transforms[0].transform.translation.x > 1.8)
+    assert all(marker.lifetime.sec for marker in overlays[-1].markers if marker.text), 'an ok would outlast the node'
+    player.set_clock(at(20))
+    ros.wait(lambda: 'lost' in status())
 
 
 @BOTH_INBOXES

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags.highlevel import AnyReader
-from support.bags import PARAMS, at, diagonal, pose, rolf, straight_drive, wheels, write_bag
+from support.bags import PARAMS, at, diagonal, pose, recorded, rolf, straight_drive, wheels, write_bag
 
 from rolf_ros.maths.geometry import Transform, from_yaw
 from rolf_ros.messages import cdr
@@ -33,14 +32,6 @@ def track(entries, *options, **keywords):
     result = replay(entries, *options, **keywords)
     assert result.status == 0, result.err
     return np.loadtxt('out.tum')
-
-
-def recorded(path):
-    messages = {}
-    with AnyReader([Path(path)]) as reader:
-        for connection, _, data in reader.messages():
-            messages.setdefault(connection.topic, []).append(reader.deserialize(data, connection.msgtype))
-    return messages
 
 
 def transform(seconds, parent, child, x=0.0, yaw=0.0):
@@ -151,7 +142,8 @@ def test_relative_topics_take_the_namespace():
     drive = straight_drive(2.0, prefix='/r1')
     assert '--namespace /r1' in replay(drive).err
     by_option = track(drive, '--namespace', 'r1', '--output', 'out')
-    assert {'/r1/odometry/filtered', '/r1/status', '/diagnostics'} == recorded('out').keys()
+    own = {f'/r1/rolf/{name}' for name in ('status', 'position_bound', 'heading_bound', 'path', 'fixes', 'markers')}
+    assert {'/r1/odometry/filtered', '/r1/status', '/diagnostics', '/tf_static', *own} == recorded('out').keys()
     Path('params.yaml').write_text(PARAMS.replace('rolf:', '/r1/rolf:'))
     assert (track(drive) == by_option).all()
 

@@ -11,7 +11,7 @@ from support.checkout import CHECKOUT
 
 PACKAGE = CHECKOUT / 'rolf_ros'
 LAYERS = ['compiled', 'version', 'errors', 'schema', 'files', 'maths', 'core', 'episodes', 'messages', 'plugins']
-LAYERS += ['config', 'fusion', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
+LAYERS += ['config', 'fusion', 'view', 'sim', 'offline', 'node', 'demo', 'api', '__init__', 'cli']
 FUSION_LAYERS = ['__init__', 'limits', 'geodesy', 'records', 'problems', 'frames', 'inputs', 'checks', 'integrity']
 FUSION_LAYERS += ['transcript', 'estimators', 'status', 'outputs', 'runtime', 'pipeline']
 # The models say what a state is, so they lie under the bank. The rest of their folder drives it.
@@ -104,7 +104,7 @@ def test_every_folder_of_modules_is_a_package_that_setup_py_finds():
 
 @pytest.mark.parametrize('layer', LAYERS[: LAYERS.index('offline')])
 def test_the_layers_under_the_front_ends_need_only_numpy_and_yaml(layer):
-    assert libraries_of(layer) <= (BASIC if layer == 'config' else {'numpy'})
+    assert libraries_of(layer) <= (BASIC if layer in ('config', 'view') else {'numpy'})
 
 
 def test_the_node_needs_only_what_package_xml_lists():

@@ -3,9 +3,11 @@
 import contextlib
 import io
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 
 from rosbags import rosbag1, rosbag2
+from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.checkout import CHECKOUT
 
@@ -94,6 +96,15 @@ def write_bag(path, entries, storage='mcap', compression=None):
                 connections[topic, name] = writer.add_connection(topic, name, **known)
             writer.write(connections[topic, name], arrival, to_ros1(data, name) if ros1 else data)
     return path
+
+
+def recorded(path):
+    """A bag's messages, by topic."""
+    messages = {}
+    with AnyReader([Path(path)]) as reader:
+        for connection, _, data in reader.messages():
+            messages.setdefault(connection.topic, []).append(reader.deserialize(data, connection.msgtype))
+    return messages
 
 
 def rolf(*arguments):

@@ -177,7 +177,7 @@ FRAMES = {
     'catching_up': Entry(
         OK,
         'The odom frame is taking up a correction of {metres:.2f} m and {radians:.2f} rad gradually.',
-        'This is normal after a sudden change of speed, late data or a jump of the compass.',
+        'This is normal after a sudden change of speed or heading, or after late data.',
     ),
 }
 
@@ -314,6 +314,7 @@ FILTER = {
         'An outlier was given a weight of {weight:.2g}.',
         'A few are normal. If there are many, check the sensor, its mount and its stated covariance.',
         once=True,
+        routine=True,
     ),
     'gated': Entry(
         WARN,

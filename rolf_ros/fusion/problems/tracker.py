@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rolf_ros.core.records import SECOND
 from rolf_ros.fusion.problems.log import Log
 from rolf_ros.fusion.problems.texts import PROBLEM_TEXTS
-from rolf_ros.fusion.records import Problem
+from rolf_ros.fusion.records import OK, Problem
 
 Details = Mapping[str, object]
 
@@ -97,7 +97,7 @@ class ProblemTracker:
         problem = self._problem(key, seen)
         subject = f'Input {self._name}: ' if self._name else ''
         so_far = f' ({problem.count} so far)' if problem.count > 1 else ''
-        self._log.say(problem.level, f'{subject}{problem.text}{so_far}')
+        self._log.say(OK if PROBLEM_TEXTS[key].routine else problem.level, f'{subject}{problem.text}{so_far}')
         seen.logged = True
 
     def _problem(self, key: str, seen: _Occurrences) -> Problem:
