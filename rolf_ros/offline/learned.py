@@ -19,7 +19,7 @@ _KINDS: dict[str, tuple[str, float]] = {
     **{STATES[each.name][0]: (each.metadata['spec'].unit, STATES[each.name][1]) for each in fields(Calibration)},
     'bias': ('m', tuned.RANGE_BIAS),
     'survey': ('m', tuned.SURVEY),
-    'height_bias': ('m', math.inf),
+    'height_bias': ('m', 0.0),  # it starts at none, and drifts
     'height_scale': ('', tuned.DENSITY),
     'soft_iron': ('', SOFT_IRON),
     'base_ahead_of_axle': ('m', tuned.AXLE),

@@ -7,7 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.aids import DOPPLER, OPTICAL, PRESSURE, in_air, pressures
-from support.drive import START, ns, stream
+from support.drawn import POSITIONS, Sensor, ramp
+from support.drawn import Path as Drawn
+from support.drive import START, WHEELS, ns, stream
 from support.faulty import ANCHORS, Faulty
 from support.pages import figures_of
 
@@ -21,9 +23,9 @@ SQUARE = {'a': (-9.0, -7.0, 2.0), 'b': (15.0, -7.0, 2.0), 'c': (15.0, 17.0, 2.0)
 SPEED = 1.2  # m/s, of every robot here
 
 
-def reported(robot):
+def reported(robot, method='ekf'):
     """Its findings, and the curves of each plot of evidence. The plain EKF is quick, and the checks are the same."""
-    robot.values['robust'] = {'method': 'ekf'}
+    robot.values['robust'] = {'method': method}
     events = [(ns(t), name, message) for t, name, message in sorted(robot.events, key=lambda event: event[0])]
     bag = SimpleNamespace(path=Path('bag'), start=START, end=events[-1][0], warnings=[])
     wiring = SimpleNamespace(bag=bag, warnings=[], events=lambda _: iter(events), add_recorded_estimate=lambda _: None)
@@ -130,7 +132,7 @@ def with_world_twist(robot):
 CASES = {
     'gyro in degrees': (lambda: gyro(Faulty(15), np.degrees), 'wrong_turn_rate', gain, 57.3),
     'gyro upside down': (lambda: gyro(Faulty(15), np.negative), 'wrong_turn_rate', gain, -1),
-    'gyro against a course': (
+    'gyro against fixes': (
         lambda: gyro(Faulty(wheels_turn=False).with_fixes(), np.degrees),
         'wrong_turn_rate',
         gain,
@@ -214,6 +216,14 @@ def test_a_conflict_that_is_mended_ends():
     assert moment.start == 0 and 20 < moment.end < 40
 
 
+def test_what_the_filter_took_a_wrong_set_up_for_is_not_listed_but_a_later_jump_is():
+    robot = compass(Faulty(35).with_fixes(), -math.pi / 2)
+    robot.change('fixes', lambda m: m._replace(pose=(m.pose[0] + 9.0 * (m.stamp >= ns(25)), *m.pose[1:])))
+    found = reported(robot, 'rolf').findings
+    assert 'which are not listed' in found['wrong_heading'].text and 'pushed' not in found
+    assert [moment.start for moment in found['displaced'].moments] == pytest.approx([25], abs=0.5)
+
+
 def test_a_twist_in_the_axes_of_the_world_moves_sideways_where_its_pose_does_not():
     sideways = [sizes(plot) for plot in reported(with_world_twist(Faulty(20))).plots if sizes(plot)[1] < 0.05]
     assert len(sideways) == 1 and sideways[0][0] > SPEED / 3
@@ -240,6 +250,26 @@ def test_swapped_tags_are_seen_at_other_distances_than_surveyed():
 def test_optical_axes_put_the_motion_on_z():
     plots = reported(Faulty().with_tags(Transform(rotation=from_euler(*OPTICAL)))).plots
     assert any(suspect > SPEED / 2 and reference < 0.01 for suspect, reference in map(sizes, plots))
+
+
+def surging(lag=0.0):
+    robot = Faulty(40)
+    path = Drawn(40, lambda t: ramp(t, 1) * (2.0 + 1.2 * np.sin(1.3 * t)), lambda t: 0.1 * ramp(t, 1), (0, 0, 0))
+    robot.sensors, robot.events = {'wheels': WHEELS}, Sensor(robot.random, 10, 0.01, 1e-4).wheels(path)
+    fixes = Sensor(robot.random, 5, 0.01, 1e-4).fixes(path)
+    return robot.add('fixes', POSITIONS, [(t + lag, name, fix._replace(stamp=ns(t + lag))) for t, name, fix in fixes])
+
+
+def test_wheels_that_read_fast_are_shown_against_the_fixes():
+    found = reported(twist(surging(), 'wheels', lambda each: scaled(each.twist[:3], 1.25)), 'rolf')
+    assert 'large_speed_error' in found.findings and gain(found.plots[0]) == pytest.approx(1.25, abs=0.05)
+
+
+def test_late_stamps_show_each_change_of_speed_late_and_are_no_slips():
+    found = reported(surging(lag=0.6), 'rolf')
+    (late, wheels), *_ = found.plots
+    assert gap([late, wheels]) > 0.4 and gap([late - [[0.6], [0]], wheels]) < 0.1
+    assert 'late_stamps' in found.findings and found.findings.keys().isdisjoint(('slip', 'pushed'))
 
 
 def test_a_sound_robot_has_no_such_plot():

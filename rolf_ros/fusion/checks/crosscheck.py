@@ -48,6 +48,7 @@ class Checked(NamedTuple):
     now: int
     signals: Mapping[str, Signals]
     conflicts: Mapping[Key, Conflict]
+    steers: bool  # one of those reaches the estimate
     recorders: Mapping[str, Recorder]
     pairs: Pairs
 
@@ -103,7 +104,6 @@ class CrossCheck:
             if not self._conflicts and self._rounds < ON_TRIAL:
                 self.contradicted = dict(self._stored.contradicted(self._uncorrected(stored), signals))
         before, self._conflicts = self._conflicts, self._blame.conflicts()
-        self.latest = Checked(now, signals, self._conflicts, self.recorders, self._pairs)
         for key in before.keys() - self._conflicts.keys():
             self._acquit(key, was_innocent=self._was_innocent(before[key]))
         for key in self._restored.needless() - self._conflicts.keys():
@@ -120,6 +120,7 @@ class CrossCheck:
             self._tell_tilt(name, wheels, tilt, now)
         for name in heard:
             self._tell_noise(name, now)
+        self.latest = Checked(now, signals, self._conflicts, self.has_conflict, self.recorders, self._pairs)
         return self._changed
 
     def _uncorrected(self, stored: Priors) -> Priors:

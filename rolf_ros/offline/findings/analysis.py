@@ -76,6 +76,7 @@ class Analysis:
             result, smoothed = self._smoothing.finish(Result(summary, 0, ()), on_progress)
             summary = result.summary
         self.close()
+        summary = self.conflicts.without_symptoms(summary)
         evidence, live, errors = self.evidence, self.history.course(), self.run.scorer.errors()
         evidence.add_episodes(summary.episodes)
         for episode in summary.insight.ongoing:
@@ -92,7 +93,7 @@ class Analysis:
         found += [Finding(WARN, 'files', None, 'A warning about the files', [warning]) for warning in warnings]
         found += list(_of_truth(errors, live, found)) if errors else []
         found += calibration.of_calibration(summary, self.settings)
-        found = ranked(found)
+        found = ranked(map(self.conflicts.with_symptoms, found))
         verdict = list(self._verdict(found, errors, smoothed.errors, costs))
         return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, smoothed.errors)
 

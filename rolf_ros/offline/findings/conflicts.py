@@ -1,10 +1,11 @@
 """Findings from the cross-checks, each with the whole time for which it held."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rolf_ros.core.records import SECOND
+from rolf_ros.core.records import SECOND, Episode
 from rolf_ros.fusion.checks.blame import Conflict
 from rolf_ros.fusion.checks.crosscheck import Checked
 from rolf_ros.fusion.checks.pairs import Key
@@ -12,13 +13,16 @@ from rolf_ros.fusion.checks.recorder import MEMORY
 from rolf_ros.fusion.checks.verdicts import AGREE
 from rolf_ros.fusion.checks.wording import PROBLEMS
 from rolf_ros.fusion.problems.set_up import CONFLICTS
-from rolf_ros.fusion.records import Problem
-from rolf_ros.offline.findings.finding import Finding, Moment
+from rolf_ros.fusion.records import Problem, Summary
+from rolf_ros.offline.findings.finding import Finding, Moment, times
 from rolf_ros.offline.session import Observer
 
 UNFUSED = 'unfused_conflict'
 THROUGHOUT = ('late_stamps', 'tilted_mount', 'noise_in_degrees')  # each is fitted to all of the drive so far
 KINDS = frozenset((*CONFLICTS, UNFUSED, *THROUGHOUT))
+# Faults of fixes that steer until they are found. The second pass carries back only the calibration of rates.
+_LEARNED_LATE = ('late_stamps', 'large_time_offset', 'large_lever_arm', 'large_map_scale_error', 'large_survey_error')
+_SYMPTOMS = ('slip', 'pushed', 'displaced', 'offset', 'moved')  # what the filter may take such a fault for
 
 
 class Spell(NamedTuple):
@@ -28,6 +32,7 @@ class Spell(NamedTuple):
     start: float
     found: float
     end: float
+    remedied: float = math.inf  # when it was corrected or left out
 
 
 class ConflictLog(Observer):
@@ -38,6 +43,7 @@ class ConflictLog(Observer):
         self._spells: dict[Key, list[Spell]] = defaultdict(list)  # by the signal that was blamed
         self._standing: set[Key] = set()
         self._agreed: set[frozenset[Key]] = set()
+        self._symptoms: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)  # by input and problem
 
     def on_cross_check(self, checked: Checked) -> None:
         time = (checked.now - self._start) / SECOND
@@ -50,6 +56,8 @@ class ConflictLog(Observer):
             else:
                 earliest = spells[-1].end if spells else self._span[0]
                 spells.append(Spell(conflict, max(earliest, self._onset(conflict, checked, time)), time, self._span[1]))
+            if not checked.steers:
+                spells[-1] = spells[-1]._replace(remedied=min(time, spells[-1].remedied))
         self._standing = set(checked.conflicts)
         self._agreed.update(frozenset(pair) for pair, verdict in checked.pairs.verdicts.items() if verdict is AGREE)
 
@@ -62,16 +70,52 @@ class ConflictLog(Observer):
                 found += spells
         return sorted(found, key=lambda spell: spell.found)
 
+    def without_symptoms(self, summary: Summary) -> Summary:
+        """Until a fault of the set-up is remedied, the filter takes it for slips and the like, even in hindsight."""
+        steered = [
+            (name, problem.key, *span)
+            for name, counts in summary.inputs.items()
+            for problem in counts.problems
+            for span in self._steered(name, problem, counts.problems)
+        ]
+
+        def stands(episode: Episode) -> bool:
+            first, last = ((stamp - self._start) / SECOND for stamp in (episode.start, episode.end))
+            for name, kind, start, end in steered if episode.kind in _SYMPTOMS else ():
+                if start <= last and first <= end:
+                    self._symptoms[name, kind][episode.kind] += 1
+                    return False
+            return True
+
+        episodes = tuple(filter(stands, summary.episodes))
+        insight = summary.insight._replace(ongoing=tuple(filter(stands, summary.insight.ongoing)))
+        counts = Counter(episode.kind for episode in episodes)
+        return summary._replace(episodes=episodes, episode_counts=counts, insight=insight)
+
     def findings(self, name: str, problems: Sequence[Problem]) -> Iterator[Finding]:
         for problem in (each for each in problems if each.key in KINDS):
-            times = [spell[1:] for spell in self.spells(name, problem.key, problems)]
-            times = times or [(self._span[0], (problem.first - self._start) / SECOND, self._span[1])]
+            spans = [spell[1:4] for spell in self.spells(name, problem.key, problems)]
+            spans = spans or [(self._span[0], (problem.first - self._start) / SECOND, self._span[1])]
             moments = [
                 Moment(start, end, f'{problem.cause} Found at {found:.1f} s.')
-                for start, found, end in sorted(times, key=lambda each: each[0] - each[2])
+                for start, found, end in sorted(spans, key=lambda each: each[0] - each[2])
             ]
             title = f'{name}: {problem.key.replace("_", " ")}'
             yield Finding(problem.level, problem.key, name, title, (), problem.fix, moments, len(moments))
+
+    def with_symptoms(self, finding: Finding) -> Finding:
+        """It names the episodes that were put down to it."""
+        counts = self._symptoms.get((finding.input or '', finding.kind), Counter())
+        symptoms = ', '.join(f'{kind} ({times(count)})' for kind, count in counts.items())
+        detail = f'It may have caused these episodes, which are not listed: {symptoms}.'
+        return finding._replace(details=[*finding.details, detail]) if symptoms else finding
+
+    def _steered(self, name: str, problem: Problem, problems: Sequence[Problem]) -> list[tuple[float, float]]:
+        """From when to when it reached the estimate."""
+        if problem.key in _LEARNED_LATE:
+            return [(self._span[0], (problem.first - self._start) / SECOND)]
+        spells = self.spells(name, problem.key, problems) if problem.key in CONFLICTS else []
+        return [(spell.start, min(spell.end, spell.remedied)) for spell in spells]
 
     def _onset(self, conflict: Conflict, checked: Checked, time: float) -> float:
         """For signals that had agreed, it is the start of the evidence against them."""

@@ -36,7 +36,7 @@ function fittedHeight(plot, range) {
   if (!values.length || (range === whole && !isLog)) return {'yaxis.autorange': true};
   let [low, high] = extent(isLog ? values.map(Math.log10) : values);
   if (isLog) [low, high] = [Math.floor(low), Math.floor(high) + 1]; // each end has a label
-  if (plot.layout.yaxis.rangemode === 'tozero') low = 0;
+  if (plot.layout.yaxis.rangemode === 'tozero') [low, high] = [Math.min(low, 0), Math.max(high, 0)];
   const margin = Math.max((isLog ? 0.04 : 0.08) * (high - low), 0.01);
   return {'yaxis.range': [low - margin, high + margin]};
 }

@@ -52,7 +52,7 @@ class Report:
         account = [
             f'<h1>{escape(title)}</h1>',
             page.verdict(conclusion.verdict, LEVELS[found[0].level if found else NOTE]),
-            page.heading(f'Findings ({len(found)})', 'Click one, or any of its times, to see it.'),
+            page.heading(f'Findings ({len(found)})', 'Click one to see it.'),
             cards(found, {number: plots[0].name for number, plots in evidence.items()}),
         ]
         above = [
@@ -63,7 +63,7 @@ class Report:
         ]
         compared = [page.plot(*plot) for plots in evidence.values() for plot in plots]
         over_time = [
-            *([page.heading('Signals that conflict', 'As they came, before any correction.')] if compared else []),
+            *([page.heading('Signals that conflict', 'Before any correction.')] if compared else []),
             *compared,
             page.heading('Over time', 'Drag to zoom, and point to read.'),
             *(page.plot(*plot) for plot in time_plots(analysis, self._runs, conclusion)),

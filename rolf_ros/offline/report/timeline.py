@@ -52,7 +52,9 @@ def evidence_plot(name: str, owner: str, comparison: Comparison, conclusion: Con
 
     # The suspect is the wider, so that it shows where the two agree.
     traces = [drawn(comparison.suspect, 'var(--amber)', 3), drawn(comparison.reference, figures.ESTIMATE, 1.3)]
-    return _plot(conclusion, name, f'{owner}: {comparison.title}', comparison.unit, traces, _HEIGHT + 30)
+    return _plot(
+        conclusion, name, f'{owner}: {comparison.title}', comparison.unit, traces, _HEIGHT + 30, rangemode='tozero'
+    )
 
 
 def time_plots(analysis: Analysis, runs: Mapping[str, Run], conclusion: Conclusion) -> Iterator[Plot]:
