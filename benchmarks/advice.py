@@ -6,6 +6,11 @@ A log is a folder with `params.yaml` and a `bag` that has `/truth`. Its first se
 once for each kind of advice that the findings give cause for. The measure is the live estimate's RMSE on that same
 stretch, over what it was. Findings give a kind only if it lowers the geometric mean of those ratios by over 2 %, and
 raises no single one by over 10 %.
+
+The figures in docs/replay.md are of these logs. Recorded: berlin_potsdamer_gnss, labyrinth_uwb, comma2k19_highway_gnss,
+nagoya_gnss, tiers_uwb, plaza2_radio, plaza2_ranges, nclt_outages, nclt_open_lagging, hanyang_ranges, isas_walk1_ranges,
+victoria_truck, woods_sightings, advio_arkit and mrclam7_robot2. Simulated: sparse, aliasing, bursts, everything and
+dropout. Two kinds need a file that invites them: `--set robust.method=ekf`, and `--set history_length=0.05`.
 """
 
 import argparse

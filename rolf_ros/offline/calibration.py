@@ -1,4 +1,9 @@
-"""What a replay has learned of the sensors, as settings for the next run."""
+"""What a replay has learned of the sensors, as settings for the next run.
+
+It writes each bias and scale whose deviation the drive has halved; and a lever arm, an anchor's place, or a map's scale
+and tilt, if they are plainly not as stated. The filter starts from each with a third of its usual deviation, and goes
+on learning. A state file supersedes them until they are changed.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Mapping

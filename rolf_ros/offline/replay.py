@@ -5,6 +5,9 @@
         ...
 
 An event is (the bag's time in ns, channel, message). The channel is an input's name, or one of the constants below.
+
+Outputs fall at the first input's time plus k / `frequency`, each after every message received up to and including its
+instant. After `LONGEST_SILENCE` with no input, output pauses until the next, with a warning.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,8 @@
-"""Errors against a truth topic, worked out while the bag streams."""
+"""Errors against a truth topic, worked out while the bag streams.
+
+They are taken at the truth's stamps, after `SETTLING_TIME`. The truth is not aligned, but a constant offset that makes
+up over four fifths of the RMSE is named.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""`--smooth`: the outputs of a replay are held back, and are given out with the smoothed estimate in them."""
+"""`--smooth`: the outputs of a replay are held back, and are given out with the smoothed estimate in them.
+
+The exports, the errors and the world-frame topics of `--output` are smoothed. `odometry/local`, the status, the
+diagnostics, the weights and the calibration stay the live filter's. A `set_pose` or a restart of the filter splits the
+track into legs that are smoothed separately. It cannot repair a stretch on which the filter was lost, and it applies a
+wrongly learned calibration to the whole bag.
+"""
 
 from __future__ import annotations
 

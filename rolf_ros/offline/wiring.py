@@ -1,4 +1,8 @@
-"""Connects a bag's topics to the filter, as the node's subscriptions would."""
+"""Connects a bag's topics to the filter, as the node's subscriptions would.
+
+An enabled input whose topic is absent or of the wrong type stops the replay. `NS/tf` and `NS/tf_static` take the place
+of `/tf` and `/tf_static` where the bag has them. Recorded transforms that the node would broadcast itself are ignored.
+"""
 
 from collections.abc import Callable, Collection, Iterator
 

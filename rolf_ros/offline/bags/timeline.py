@@ -3,6 +3,16 @@
 The reference is the recorded /clock, or else the stamps of the busiest input. The time at a receipt is the newest
 that the reference or any input had shown by then, so the order of arrival stays and a late message is still late.
 All times are in nanoseconds.
+
+    the inputs' stamps                                      the clock
+    some input's are near its receive times                 the receive time; another input's offset is removed
+    all are far from them, and /clock fits an input         /clock
+    all are far from them, on one clock                     the newest stamp so far; a shared delay cannot be seen
+    all are far from them, on several clocks                the receive time, with each offset removed
+
+Far means over 0.1 s ahead, or behind by more than a plausible delay. A truth, transform or pose reset that is stamped
+on the recorder's clock is moved to the bag's time. When the simulator is reset, the filter starts again. Such a bag is
+read twice, and takes 16 bytes for each input message and clock tick.
 """
 
 from array import array

@@ -1,4 +1,13 @@
-"""Writes the estimate as CSV, one row for each output."""
+"""Writes the estimate as CSV, one row for each output.
+
+stamp, time                       the stamp, and the seconds from the start of the bag
+x, y, z, roll, pitch, yaw         the pose in the world frame, in metres and radians
+vx, vy, vz, wx, wy, wz            the twist in the base frame
+sigma_x, ..., sigma_yaw           standard deviations
+latitude, longitude, altitude     degrees, and metres above the ellipsoid; empty with no datum or no position
+status, frame, version            a frame that a spreadsheet would take for a formula gets a leading apostrophe
+position_bound, heading_bound     the bounds on the error, or `inf`
+"""
 
 import csv
 import math

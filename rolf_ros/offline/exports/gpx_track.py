@@ -1,4 +1,7 @@
-"""Writes the estimate as a GPX 1.1 track, one point for each output whose place on the earth is known."""
+"""Writes the estimate as a GPX 1.1 track, one point for each output whose place on the earth is known.
+
+Times are the stamps read as UTC, and `ele` is above the ellipsoid.
+"""
 
 from datetime import datetime, timedelta
 from html import escape

@@ -1,4 +1,27 @@
-"""The summary and the findings as JSON. docs/replay.md lists the fields."""
+"""The summary and the findings as JSON.
+
+Times are seconds from the start of the bag. A value that is absent or not finite is null.
+
+    version                  see `VERSION`
+    bag, params, namespace, method, frame, datum, map_yaw
+                             what was replayed, and how
+    smoothed                 whether the outputs were, by `--smooth`; the findings always have hindsight
+    bag_start, recorded      the bag's first time on its own clock, and on the recorder's
+    start, end               the part that was replayed
+    estimates, distance      the count of outputs, and the metres driven
+    verdict                  the report's first lines
+    findings                 the gravest first, each with level, kind, input (null for the filter), text, title, action,
+                             count, outliers, size, cost, start, end and moments
+    findings[].moments       the most harmful first, each with start, end, text, size and cost. The finding's start and
+                             end are the first one's. Of an input's episodes, the largest 100 of each kind are kept
+    inputs                   by name: topic, received (messages), rate, fused and outliers (readings), mean_weight, and
+                             availability, the share of the time with no outage and no lost fix
+    status                   the seconds spent in each status
+    median_bounds            position and heading, each over the outputs that have that bound
+    calibration              by input and name: value, deviation, and the value that is `given` in the parameters
+    errors, live_errors      with `--truth`: samples, rmse, tail, worst, worst_at, heading_rmse in radians, any constant
+                             shift, and the share that was misleading. With `--smooth`, errors is the smoothed track's
+"""
 
 import json
 import math

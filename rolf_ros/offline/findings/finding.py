@@ -30,7 +30,7 @@ class Moment(NamedTuple):
 
 class Finding(NamedTuple):
     level: int
-    kind: str  # of an episode, the key of a problem, or one of those in docs/replay.md
+    kind: str  # of an episode, the key of a problem, or one of those in `__init__.py`
     input: str | None
     title: str
     details: Sequence[str] = ()

@@ -1,4 +1,8 @@
-"""Fits on the first part of a bag, and keeps the result only if the rest confirms it."""
+"""Fits on the first part of a bag, and keeps the result only if the rest confirms it.
+
+The fit sees 70 % of the readings. The remaining fixes, or with none all remaining readings, must become likelier by
+over twice the standard error; with a truth, their RMSE must fall by 2 %. Otherwise the settings are written unchanged.
+"""
 
 import math
 from collections.abc import Callable, Sequence
