@@ -124,9 +124,11 @@ def _after_weighing(runs: Runs, weighing: Weighing, traits: Traits) -> Told:
 
 
 def _is_displacement(weighing: Weighing, step: float, traits: Traits) -> bool:
-    """The reading must show the step. As an unknown heading is found, the base swings about a sensor that stays put."""
+    """As an unknown heading is found, the base swings about a sensor that stays put, so its reading shows no step."""
     update = weighing.update
-    return weighing.fault not in _OWN_MOTION and _size(update, update.innovation, traits, _LEAP).size > step / 2
+    may_be_swing = step < math.pi * math.hypot(*update.measurement.mount.translation[:2])
+    is_shown = _size(update, update.innovation, traits, _LEAP).size > step / 2
+    return weighing.fault not in _OWN_MOTION and (is_shown or not may_be_swing)
 
 
 def _is_drifting(runs: Runs, spells: Sequence[Spell] | None) -> bool:
