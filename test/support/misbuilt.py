@@ -61,6 +61,16 @@ def unstated_antenna(seed):
     return run._replace(settings=replace(run.settings, sensors=sensors), calibration=truth)
 
 
+def misplaced_tag(seed):
+    draw = Draw(seed)
+    run = simulate(replace(_robot(draw), fixes=(), ranging=Ranging(anchors=5, rate=5.0, noise=0.05)), seed)
+    size, direction = draw.scale(0.5, 1.5), draw.signed(math.pi)
+    ranges = run.settings.sensors['ranges']
+    wrong = added(ranges.mount.position or (0.0, 0.0, 0.0), (math.cos(direction), math.sin(direction), 0.0), size)
+    sensors = {**run.settings.sensors, 'ranges': replace(ranges, mount=Mount(wrong))}
+    return run._replace(settings=replace(run.settings, sensors=sensors))
+
+
 def wrong_survey(seed):
     draw = Draw(seed)
     run = simulate(replace(_robot(draw, 70.0), fixes=(), ranging=Ranging(anchors=5, rate=10.0, noise=0.05)), seed)

@@ -16,6 +16,7 @@ from rolf_ros.core.records import SECOND, Estimate, Measurement, Update
 from rolf_ros.fusion.integrity import vote
 from rolf_ros.fusion.integrity.choices import choices
 from rolf_ros.fusion.integrity.journal import SPAN, Journal
+from rolf_ros.fusion.integrity.lever_arms import LeverArmTrial
 from rolf_ros.fusion.integrity.residuals import Residuals, ResidualTest
 from rolf_ros.fusion.integrity.signals import Signal, Signals, is_among, signal_of
 from rolf_ros.fusion.integrity.subsets import SUSPECT_NOISE, NewEstimator, Subset, noise_of_rates, separation
@@ -57,6 +58,7 @@ class Exclusion:
         self._next_vote = 0
         self._readmission: Trials | None = None
         self._next_readmission = 0
+        self._lever_arms = LeverArmTrial(self._new_estimator)
 
     @property
     def last_trusted(self) -> int | None:
@@ -123,12 +125,15 @@ class Exclusion:
             if self._vote:  # it may be what has overloaded the node
                 self._next_vote = self._now + LONGEST_WAIT
             self._vote = self._readmission = None
+            self._lever_arms.drop()
             self._is_contested = False
             return None
 
         better = self._hold_vote() if self._vote or self._call_vote() else self._try_readmission(main)
+        better = better or self._lever_arms.advance(self._journal, self.test)
         if better is None:
             return None
+        self._lever_arms.drop()
         self.excluded, self.test = better.left_out, better.test
         self._vote = self._readmission = None
         self._is_contested = False
@@ -141,7 +146,9 @@ class Exclusion:
         estimate, insight = main.estimate(self._now), main.insight()
         assert estimate is not None
         running = self._vote or self._readmission
-        self._journal.add(estimate, insight, running.needed() if running else self._journal.end)
+        needed = min(running.needed() if running else self._journal.end, self._lever_arms.needed(self._journal))
+        self._journal.add(estimate, insight, needed)
+        self._lever_arms.consider(self._journal, self.test, insight, self.excluded)
         self._noise = noise_of_rates(insight)
         rivals = vote.eligible(self._vote) if self._vote else []
         self._is_contested = any(subset.is_apart_from(estimate) for subset in rivals)
