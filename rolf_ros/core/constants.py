@@ -37,6 +37,7 @@ SHOWN_SHARE = 0.5  # of its stated variance: learning scatters, so a source that
 # The bounds
 INTEGRITY_RISK = 1e-3  # probability that may lie beyond a bound
 BOUND_DEVIATIONS = 6.0  # published σ in a bound: 3.7 hold that risk, and the rest is for a fault too small to detect
+HEADING_MARGIN = 2.5  # the most by which that of the heading grows, as the rates prove noisier than they state
 
 # The start, and an unknown heading
 START_DEVIATION = 0.1  # m and rad; of a pose that the file gives
@@ -67,6 +68,7 @@ PUSH_RATE = 0.01  # per second; also of a manoeuvre
 STEADY_ERROR_TIME = 30.0  # s in which that falls to a quarter: noise that has been there all along shows early
 STUCK_RATE = 1e-3  # per second of driving; of a robot that stops while its wheels turn on
 SLIP_CHANCE = 0.2  # that a sudden change of the wheels' speed is false
+SPIN_RATE = 0.1  # per second; of wheels that begin to spin gradually, against an accelerometer
 SLIP_DOUBT = 0.25  # variance of a slip over the square of that change, of which a part may have been real
 NOISE_RISE_RATE = 1e-3  # per tick
 EARLY_RISE_RATE = 0.01  # per second at first; of a rise in the noise of the rates

@@ -20,10 +20,10 @@ TURNED = '.turned'  # the same for its angles, in that mode
 
 # What a rate is counted per. `Sensor.exposure` says how much of each has passed.
 PER_READING = 0
-PER_TICK = 1
+PER_TICK = 1  # a reading counts as dt / TICK, and at most 1: neither a fast sensor nor a gap makes faults likelier
 PER_SECOND = 2
 PER_SPEED_CHANGE = 3  # a sudden one of the wheels
-PER_REVIEW = 4  # seconds, but counted only now and then
+PER_REVIEW = 4  # seconds, but counted only now and then, for faults that cause no surprise
 EARLY = 5  # at each reading, and ever less
 AT_START = 6  # while few fixes support the first
 FIRST_READINGS = 7  # of this source
@@ -68,7 +68,8 @@ class Fault(NamedTuple):
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: tuple[str, ...] = ()  # states that become zero,
     into: str = ''  # after they have been added to that state, or to `pose`; `forward` is the speed
-    raises: str = ''  # a scale of noise that has been higher all along; or is from now on, with `renews`
+    raises: str = ''  # a scale of noise that has been higher all along,
+    is_new: bool = False  # or is so from now on
     is_once: bool = False  # what that noise drives has stepped instead, so the scale itself stays
     begins: str = ''  # modes
     ends: str = ''
@@ -153,9 +154,16 @@ SLIPS = (
     Fault('slip ends', 1 / tuned.SLIP_TIME, PER_SECOND, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
 )
 
-# The robot stops, and its wheels do not.
+# The robot stops, and its wheels do not. Beside an accelerometer that is a slip, which leaves it free to move off.
 _GETS_STUCK = Fault(
-    'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, FAST, clears=('forward',), into=SLIP, begins=STUCK
+    'stuck',
+    tuned.STUCK_RATE,
+    PER_SECOND,
+    POSITION | DRIVING,
+    FAST | INERTIAL,
+    clears=('forward',),
+    into=SLIP,
+    begins=STUCK,
 )
 _COMES_FREE = Fault('slip ends', 1 / tuned.STUCK_TIME, PER_SECOND, clears=(SLIP,), into='forward', ends=STUCK)
 STICKING = (
@@ -170,14 +178,16 @@ STUCK_UNNOTICED = _GETS_STUCK._replace(per=PER_REVIEW, age=tuned.REVIEW_PERIOD /
 _DRIVEN = POSITION | ODOMETRY
 
 # Nobody's fault. The gradient of the likelihood would be too slow here: it learns nothing from a fix that is ignored.
-NOISIER = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, POSITION, raises='.noise')
+NOISIER = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, POSITION, ORIENTATION, raises='.noise')
+# Had it been so all along, the heading would open too, and the estimate would follow a spike that also turns.
+NOISIER_POSE = NOISIER._replace(when=_POSE, unless=0, is_new=True)
 NOISIER_ANGLES = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, ORIENTATION, raises='.angle noise')
 NOISY_FROM_THE_START = Fault('noisier', tuned.NOISY_START, FIRST_READINGS, POSITION, raises='.noise')
 _WANDERS = Fault('slow error rises', tuned.DRIFT_RISE_RATE, PER_TICK, POSITION | WITNESS, raises='.slow error')
 SLOW_ERROR_RISES = (
     _WANDERS._replace(rate=tuned.NOISY_START, per=FIRST_READINGS),
     _WANDERS,
-    _WANDERS._replace(rate=_OFFSET_RATE, when=POSITION | WITNESS | STEADIER, renews='.slow error'),
+    _WANDERS._replace(rate=_OFFSET_RATE, when=POSITION | WITNESS | STEADIER, renews='.slow error', is_new=True),
 )
 DRIFT_RISES = (
     Fault('drift rises', tuned.NOISE_RISE_RATE, PER_TICK, _DRIVEN, raises='speed_noise'),
@@ -188,7 +198,7 @@ DRIFT_RISES = (
 )
 # As after a knock, or a change of temperature. It comes with no surprise, and would later pass for noise.
 BIAS_STEPS = Fault('bias steps', tuned.EARLY_RISE_RATE, PER_REVIEW, GYRO, raises='calibration_drift', is_once=True)
-NOISE_RISES = (NOISIER, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES, BIAS_STEPS)
+NOISE_RISES = (NOISIER, NOISIER_POSE, NOISIER_ANGLES, NOISY_FROM_THE_START, *SLOW_ERROR_RISES, *DRIFT_RISES, BIAS_STEPS)
 
 OF_ODOMETRY = (*PUSHES, *SLIPS, *STICKING)  # what any sensor of the world may show
 

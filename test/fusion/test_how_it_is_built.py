@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from rosbags.highlevel import AnyReader
 from support import misbuilt
 from support.circling import Circling
 from support.misbuilt import play
 
+from rolf_ros import replay
 from rolf_ros.config.loading import overridden
 from rolf_ros.offline.calibration import calibrated
 from rolf_ros.schema import Place
@@ -62,6 +64,31 @@ def test_it_is_learned_and_named_with_the_line_that_pins_it_and_is_kept(case):
             assert moved[:2] == pytest.approx(list(run.calibration['ranges'].values()), abs=0.1)
 
 
+@pytest.mark.parametrize('seed', [0, 1, 6])
+def test_an_antenna_whose_first_turn_is_taken_for_a_fault_is_found_by_a_second_filter(seed):
+    errors, pipeline = play(misbuilt.unstated_antenna(seed))
+    assert np.percentile(errors[-300:], 95) < 0.1  # the first filter stays about 0.4 m off
+    assert list(problems(pipeline)) == ['large_lever_arm']
+
+
+def test_a_tag_that_is_not_where_its_mount_says_is_found_likewise():
+    errors, _ = play(misbuilt.misplaced_tag(0))
+    assert np.percentile(errors[-300:], 95) < 0.15
+
+
+def test_the_shared_antenna_is_within_its_limit_in_the_end_and_from_the_start_in_hindsight(shared):
+    folder = shared / 'failing/antenna_offset_not_given'
+    with AnyReader([folder / 'bag']) as bag:
+        messages = bag.messages([each for each in bag.connections if each.topic == '/truth'])
+        poses = [bag.deserialize(raw, connection.msgtype) for connection, _, raw in messages]
+    time = np.array([each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in poses])
+    truth = np.array([(each.pose.position.x, each.pose.position.y) for each in poses])
+    for smooth, since in ((False, 35.0), (True, 1.0)):
+        track = replay(folder / 'bag', folder / 'params.yaml', smooth=smooth)
+        errors = np.hypot(*[np.interp(time, track.time, track.position[:, i]) - truth[:, i] for i in (0, 1)])
+        assert errors[time > time[0] + since].max() < 0.15
+
+
 def test_a_step_of_a_gyros_bias_is_learned_before_the_outage():
     run = misbuilt.stepping_gyro(2)
     errors, pipeline = play(run)
@@ -94,3 +121,17 @@ def test_a_crawl_that_hides_in_the_noise_of_the_wheels_is_not_taken_for_rest_for
 def test_two_wild_fixes_in_a_row_are_no_gentle_push():
     errors, _ = play(simulate(SCENARIOS['fast_sensors'](0), 0), seconds=17.0)
     assert errors.max() < 0.2  # they are 3 m off
+
+
+@pytest.mark.parametrize(
+    ('seed', 'seconds'),
+    [(0, 45.0), (2, 14.0), (6, 43.0)],
+    ids=[
+        'a slip that builds up is no jolt',
+        'a spike that also turns is no rise of noise',
+        'a slip at rest holds nothing',
+    ],
+)
+def test_on_hills_and_beside_an_accelerometer(seed, seconds):
+    errors, _ = play(simulate(SCENARIOS['terrain'](seed), seed), seconds=seconds)
+    assert errors[20:].max() < 1.0

@@ -2,7 +2,10 @@
 
     p(branch) ∝ p(hypothesis) · p(fault) · Σ_size p(size) · N(e − H Δx; 0, H Σ_branch Hᵀ + R_branch)
 
-The plausible branches each take one RoLF step, with the inflation and the weight of their fault.
+Since the source's last reading, fault j is expected mⱼ times. With m = Σ mⱼ, p(no fault) = exp(−m), and
+p(fault j) = (1 − exp(−m)) mⱼ / m.
+
+The plausible branches each take one RoLF step, with the inflation and the weight of their fault at its likeliest size.
 """
 
 import math
@@ -75,7 +78,7 @@ class FaultRow:
         self.is_sudden: bool = not (fault.ends or self.is_reviewed or fault.per == faults.PER_SPEED_CHANGE)
         self.moves_maps: bool = fault.moves_maps
         self.is_slip = bool(fault.undoes)
-        self.rose_all_along = bool(fault.raises) and not fault.renews
+        self.rose_all_along = bool(fault.raises) and not fault.is_new
         self.goes_by_age: bool = fault.per == faults.BY_AGE
         self.was_real: bool = self.goes_by_age and bool(fault.into)
 
@@ -302,6 +305,8 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
     A rate has a Gamma prior, and each hypothesis counts what it takes to have happened. So the patience with a step
     is posterior odds: it grows for a sensor whose steps have come back, and shrinks for a robot that is carried.
     Only that of slips falls below its prior, or after a calm hour a jump would be as likely as an outlier.
+
+    After N such faults in the exposure E, the rate is max(r₀, (N₀ + N) / (N₀ / r₀ + E)), with N₀ = PRIOR_EVENTS.
     """
     prior_events = PRIOR_EVENTS
     has_no_patience = exposure.patience < TICK
@@ -335,8 +340,8 @@ def expected_faults(hypothesis: Hypothesis, leader: Hypothesis, table: FaultTabl
 def _offset_hazard(age: float, patience: float) -> float:
     """−log of the chance that an offset lasts so long.
 
-    Its duration is log-logistic, with a share of very short ones. At the patience, the odds of an offset against a jump
-    have fallen to even.
+    That is 1 / (1 + k (q τ + (1 − q) τ⁴)), with τ = age / patience: log-logistic, with a share q of very short ones.
+    Offsets begin 1 + k times as often as jumps, so at the patience the two are equally likely.
     """
     ratio = age / max(patience, TICK)
     short = SHORT_OFFSETS

@@ -8,6 +8,9 @@ put in afterwards, as if it had held from the start:
 
     P′ = 1 / (J + 1 / s′)      m′ = μ + P′ h      evidence ∝ √(P′ / s′) exp(P′ h² / 2)
 
+The leader's evidence weighs the parts of the mixture, and s′ is the one that gives its mean. With c the regression of
+the state on the constant, x ← x + (m′ − m) c and Σ ← Σ + (P′ − P) c cᵀ.
+
 A suspected constant thus gathers its evidence while it is all but zero, and is closed again if that fades.
 """
 

@@ -18,6 +18,8 @@ class Odometer(Twist):
     # Beside an accelerometer, where a slip shows at once.
     FAULTS = (
         Fault('slip', tuned.SLIP_CHANCE, faults.PER_SPEED_CHANGE, undoes={SLIP: 1}, begins=SLIP),
+        # One that builds up looks just like a jolt that the accelerometer has missed. Only fixes can tell them apart.
+        Fault('slip', tuned.SPIN_RATE, faults.PER_SECOND, faults.ANCHORED, kicks=(SLIP,), begins=SLIP),
         Fault('slip ends', 1.0, faults.PER_SPEED_CHANGE, clears=(SLIP,), ends=SLIP),
         Fault('slip ends', 1 / tuned.SLIP_TIME, faults.PER_SECOND, clears=(SLIP,), ends=SLIP),
         Fault('jolt', tuned.PUSH_RATE, faults.PER_SECOND, kicks=('linear_velocity',)),

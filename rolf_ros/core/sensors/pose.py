@@ -104,7 +104,7 @@ def _to_axes_of(reading: Measurement, attitude: Quaternion) -> Array:
 
 
 class Fix(Locator):
-    """Beside white noise it has a slow error, and at times an offset."""
+    """It reads (p + R l, R R_mount) − lag · the pose's rate + white noise + a slow error, and at times an offset."""
 
     NAME = 'fix'
     FAULTS: ClassVar[tuple[faults.Fault, ...]] = (

@@ -57,7 +57,7 @@ class Sighting(LandmarkSensor):
         *faults.JUMPS,
         *faults.OF_ODOMETRY,
         *faults.NOISE_RISES,
-        faults.NOISIER._replace(raises='.bearing noise'),
+        faults.NOISIER._replace(raises='.bearing noise', unless=0),
     )
     TRAITS = Traits(has_movable_landmarks=True)
     PATIENCE = tuned.LANDMARK_PATIENCE
