@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 from support.aids import SLAM, planar, slam
-from support.drawn import POSITIONS, SPEEDS, Errors, Sensor, anywhere, played, winding, wrapped
-from support.drive import GYRO
+from support.drawn import POSITIONS, SPEEDS, Errors, Path, Sensor, anywhere, played, winding, wrapped
+from support.drive import GYRO, diagonal, pose, stream
 
 SEEDS = range(2)
 ORIGIN = planar(47 * 0.6, -47 * 0.8, math.radians(110))
@@ -92,3 +92,24 @@ def test_loop_closures_and_resets_are_survived_and_told(seed, wheels):
     assert errors.position.max() < (0.5 if wheels else 2.0)
     assert largest_step(errors, path) < 0.25
     assert [episode.kind for episode in drive.pipeline.summary().episodes] == ['map moved'] * 2
+
+
+def walker(turn, scale, variance):
+    """A smooth map of positions alone, as a phone gives, beside poor fixes and no odometry."""
+    random, path = np.random.default_rng(0), Path(150, lambda t: 1.4, turn)
+
+    def make(t):
+        x, y, _ = ORIGIN.inverse().compose(path.transform(t)).translation
+        return pose(t, scale * x, scale * y, frame='slam_map', covariance=diagonal(*[variance] * 6))
+
+    sensors = {'slam': {**SLAM, 'fuse': ['position.x', 'position.y']}, 'fixes': POSITIONS}
+    events = stream('slam', 10, path.end, make) + Sensor(random, 1, 2.0, 25.0).fixes(path)
+    return Errors.of(played(sensors, events, motion_model='point'), path, start=60)
+
+
+def test_a_maps_own_readings_do_not_shrink_the_track_while_its_scale_is_learned():
+    assert walker(lambda t: 0.3 * np.sin(t / 3), 0.9, 1e-4).position.max() < 4.0  # the fixes scatter by 2 m
+
+
+def test_a_sharp_corner_does_not_turn_a_map_that_gives_no_heading():
+    assert walker(lambda t: 3.0 * (t % 100 > 99.7), 1.0, 0.01).position.max() < 2.0

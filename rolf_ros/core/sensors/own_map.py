@@ -41,9 +41,13 @@ from rolf_ros.maths.matrices import Jacobian, identity_rows, jacobian_of
 
 # A loop closure or a reset. Only a source of positions in the world could show that the robot has jumped instead.
 _MAP_MOVED = Fault('map moved', faults.OFFSET_BEGINS.rate, faults.PER_TICK, steps=('.map place',))
+_MAP_TURNED = _MAP_MOVED._replace(opens={'.map yaw': math.sqrt(ANY_ANGLE)})
 _MOVED_MAPS = (
     _MAP_MOVED,
-    _MAP_MOVED._replace(opens={'.map yaw': math.sqrt(ANY_ANGLE)}),
+    _MAP_TURNED._replace(when=faults.ORIENTATION),
+    _MAP_TURNED._replace(when=faults.TRAVELS, unless=faults.ORIENTATION),
+    # With neither a heading nor odometry, every sharp bend of the track looks like one.
+    _MAP_TURNED._replace(rate=tuned.MAP_JUMP_RATE, unless=faults.ORIENTATION | faults.TRAVELS),
     faults.JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
     faults.TURNED_JUMP._replace(rate=tuned.MAP_JUMP_RATE, when=faults.ANCHORED),
 )
@@ -70,7 +74,6 @@ class OwnMap(Fix):
         self._yaw = self.own('map yaw')
         self._scale = self.own('map_scale')
         self._tilt = self.own_axes('map_tilt')
-        self._mask = jacobian_of(1 - indicator(structure.size, self._scale))
 
     @classmethod
     def states(cls, model: Model, source: Source) -> list[State]:
@@ -178,8 +181,15 @@ class OwnMap(Fix):
         state.tied = {**state.tied, self.number: reading}
 
     def gain_mask(self, state: FilterState, reading: Measurement) -> Jacobian:
-        """Only other sensors teach its scale. To its own readings, a smaller map always seems to move more smoothly."""
-        return self._mask
+        """Only other sensors teach its scale. To its own readings, a smaller map always seems to move more smoothly.
+
+        Nor may they shrink the track instead, so the part of each correction that the scale explains is taken out.
+        """
+        (kappa,) = self._scale
+        with_scale = state.bank.leader().Sigma.array()[kappa]
+        mask = np.eye(len(with_scale))
+        mask[:, kappa] -= with_scale / with_scale[kappa]
+        return jacobian_of(mask)
 
     def drift(self, state: FilterState, start: Stamp, end: Stamp, seconds: float) -> float:
         if not witness.has_watched(state.histories.get(self.number), start, end):
