@@ -56,3 +56,12 @@ def test_the_command_prints_both_tables_and_plots_error_against_bound(tmp_path, 
 def test_a_current_or_a_swinging_antenna_gets_no_sound_robot_accused_or_misled(seed):
     trial = integrity.trial(seed, has_fault=False)
     assert not trial.accused and trial.misled_for == 0 and trial.availability > 0.95
+
+
+@pytest.mark.parametrize(
+    'seed',
+    [10153, 10201, 10084],
+    ids=['drifting wheels pass for a current', 'a late gyro passes for noise', 'slow wheels pass for a lever arm'],
+)
+def test_the_bounds_allow_for_what_the_filter_has_learned_in_place_of_a_fault(seed):
+    assert not integrity.trial(seed, has_fault=True).is_misled

@@ -2,7 +2,7 @@ cimport cython
 
 from rolf_ros.core.bank.bank cimport Hypothesis, Mixture
 from rolf_ros.core.motion.coasting cimport Deadlines
-from rolf_ros.core.outputs.bounds cimport compass_bound, rival_bounds
+from rolf_ros.core.outputs.bounds cimport widened_bounds
 from rolf_ros.core.outputs.readout cimport Robot
 from rolf_ros.core.outputs.twist cimport filter_twist
 from rolf_ros.core.scene cimport Scene, ground_view

@@ -27,7 +27,7 @@ from rolf_ros.core.constants import DOUBT, RECENT, SLIP_CHANCE, STRAIGHT_HEADING
 from rolf_ros.core.motion import inflation
 from rolf_ros.core.motion.coasting import Deadlines
 from rolf_ros.core.motion.odom_pose import OdomPose
-from rolf_ros.core.outputs.bounds import compass_bound, rival_bounds
+from rolf_ros.core.outputs.bounds import widened_bounds
 from rolf_ros.core.outputs.readout import Robot
 from rolf_ros.core.outputs.twist import filter_twist
 from rolf_ros.core.records import SECOND, Stamp
@@ -61,9 +61,7 @@ def robot(state: FilterState, stamp: Stamp | None) -> Robot:
 
     published = Robot(now, own, covariance, odom)
     published.in_doubt = _is_in_doubt(state, mixture, now)
-    published.rival_distance, published.rival_angle = rival_bounds(state.bank)
-    if state.context.listed.compass:
-        published.rival_angle += compass_bound(state)
+    published.rival_distance, published.rival_angle = widened_bounds(state, leader, covariance)
     published.standing = standing
     published.bridged = state.bridged
     published.seeks_heading = state.has_fix()
