@@ -1,5 +1,7 @@
 """What all methods share: the start, poses that need a reference, commands, and a pose that is set by hand."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -38,6 +40,7 @@ class Filter:
         self.model = model
         self.structure = Structure(model)
         self.context = Context(settings, hooks, model, _listed(settings, model))
+        self.motion_noise: Mapping[str, float] = {}  # the scales to start from, by name, if they are known
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -73,7 +76,10 @@ class Filter:
         return Insight({}, (), {})
 
     def new_state(self, stamp: int, x: Array, Sigma: Array) -> FilterState:
-        return FilterState(self.context, stamp, editing.single(self.structure, x, Sigma), Preintegrator())
+        bank = editing.single(self.structure, x, Sigma)
+        for name, scale in self.motion_noise.items():
+            bank.leader().log_scales.put(self.structure.scale_numbers[name], math.log(scale))
+        return FilterState(self.context, stamp, bank, Preintegrator())
 
     # The start
 

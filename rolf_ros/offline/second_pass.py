@@ -2,11 +2,17 @@
 
 The live filter was linearised about a calibration that it had still to learn, and fused an outvoted signal until
 the vote. A backward pass can undo neither.
+
+The second pass starts from the calibration as it was when the inputs last agreed, and from the rates' typical noise. It
+holds no vote: an outvoted signal is left out from 10 s before the last agreement ahead of its vote, and counts again
+from where its readmission began.
 """
 
+import math
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from itertools import chain
 
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.priors import Prior, Priors
@@ -25,6 +31,23 @@ _FORWARD_SHARE = 0.75  # of the time that a leg takes
 _LONG_AGO = 1e9  # s; the age of a prior that is as unsure as if it had never been learned
 
 
+class _TypicalScales:
+    """The geometric mean of each scale of noise over a leg. The last values may be those of a rough or a calm end."""
+
+    def __init__(self) -> None:
+        self._sums: dict[str, float] = {}  # of the logarithms
+        self._count = 0
+
+    def note(self, scales: Mapping[str, float]) -> None:
+        self._count += bool(scales)
+        for name, scale in scales.items():
+            self._sums[name] = self._sums.get(name, 0.0) + math.log(scale)
+
+    def means(self) -> dict[str, float]:
+        """None is under 1: a filter that starts too sure of its rates is slow to find out."""
+        return {name: max(math.exp(total / self._count), 1.0) for name, total in self._sums.items()}
+
+
 class Leg:
     """The life of one estimator, and of those that votes put in its place. A restart begins another."""
 
@@ -34,6 +57,7 @@ class Leg:
         self._given: Spool[Given] = Spool()
         self._trusted = array('q')  # the stamps at which its inputs had agreed
         self._calibration: Priors = {}
+        self._motion_noise = _TypicalScales()
         self._excluded: dict[Signal, int] = dict.fromkeys(excluded, 0)  # now, and since which stamp
         self._readmitted: list[tuple[Signal, range]] = []  # with the stamps at which each was excluded
 
@@ -50,8 +74,12 @@ class Leg:
             self._given.append(line)
 
     def is_ended_by(self, winner: Subset) -> bool:
-        """One that leaves out nothing else has won by a fresh start. A second pass would repeat the bad one."""
-        return winner.left_out == self._excluded.keys()
+        """One that leaves out nothing else has won by a fresh start. A second pass would repeat the bad one.
+
+        Unless it has found a lever arm, with which the second pass starts well.
+        """
+        has_arm = any(map(_is_arm, chain.from_iterable(winner.estimator.insight().calibration.values())))
+        return winner.left_out == self._excluded.keys() and not has_arm
 
     def successor(self, winner: Subset) -> 'Leg':
         leg, estimate = Leg(self._another, winner.left_out), winner.estimator.estimate()
@@ -63,6 +91,7 @@ class Leg:
     def track(self, on_progress: Callable[[float], None]) -> Track:
         estimator = self._another(frozenset(signal for signal, since in self._excluded.items() if not since))
         estimator.know(self._calibration)
+        estimator.filter.motion_noise = self._motion_noise.means()
         with closing(Spool[Kernel]()) as kernels:
             estimator.keep_trail(kernels)
             for done, given in enumerate(self._given):
@@ -71,18 +100,19 @@ class Leg:
             return estimator.smoothed(self.stamps, lambda share: on_progress(1 - (1 - _FORWARD_SHARE) * (1 - share)))
 
     def _learn_from(self, estimator: Estimator) -> None:
-        """Errors of rates add up, and so turn the whole track. Those of fixes act linearly, and need no second pass.
+        """Errors of rates add up, and a lever arm passes for a heading. Other errors of fixes need no second pass.
 
-        Each keeps its usual deviation, since the readings that taught it will count again.
+        A rate's constant keeps its usual deviation, since the readings that taught it will count again.
         """
+        insight = estimator.insight()
         sensors = estimator.filter.settings.sensors
         of_rates = {name for name, sensor in sensors.items() if gives_travel(sensor) or sensor.axes('twist')}
         calibration = {
-            name: {key: Prior(value, deviation, _LONG_AGO) for key, (value, deviation) in learned.items()}
-            for name, learned in estimator.insight().calibration.items()
-            if name in of_rates
+            name: {key: Prior(*each, _LONG_AGO) for key, each in learned.items() if name in of_rates or _is_arm(key)}
+            for name, learned in insight.calibration.items()
         }
         self._calibration = without_origins(calibration)
+        self._motion_noise.note(insight.motion_noise)
 
     def _follow(self, winner: Subset) -> None:
         """A fault shows late, so its signal is left out from before all last seemed well, or from the start."""
@@ -113,3 +143,7 @@ class Leg:
         excluded = [signal for signal, since in self._excluded.items() if since <= stamp]
         excluded += [signal for signal, stamps in self._readmitted if stamp in stamps]
         return not (excluded and is_among(signal_of(measurement), excluded))
+
+
+def _is_arm(key: str) -> bool:
+    return key.startswith('lever_arm.')

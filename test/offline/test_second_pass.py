@@ -14,7 +14,7 @@ from support.faulty import Faulty
 from rolf_ros.fusion.transcript import Voted
 from rolf_ros.maths.geometry import from_yaw
 from rolf_ros.offline import session
-from rolf_ros.offline.second_pass import Leg
+from rolf_ros.offline.second_pass import Leg, _TypicalScales
 from rolf_ros.offline.smoothing import Smoothing
 
 COMPASS = {'type': 'imu', 'topic': 'compass', 'fuse': ['orientation.z'], 'variance': {'orientation': 4e-4}}
@@ -106,3 +106,15 @@ def test_a_pose_that_is_set_by_hand_is_set_in_the_second_pass_too():
     robot.events.append((3.0, '/set_pose', pose(3.0, 30.0, 40.0)))
     run = Replayed(robot)
     assert run.smoothed == pytest.approx(run.live, abs=0.02) and run.live[-1] > 40
+
+
+def test_it_starts_with_the_noise_that_the_rates_have_proved_to_have(monkeypatch):
+    robot = with_source(Faulty(30), 'a')
+    robot.events = [each for each in robot.events if each[1] != 'wheels']
+    robot.events += Sensor(robot.random, 10, 0.01, 1e-4).wheels(
+        robot.path, lambda t, v, w: (v + 0.3 * np.sin(2 * t), w)
+    )
+    knowing = Replayed(robot)
+    monkeypatch.setattr(_TypicalScales, 'means', lambda scales: {})
+    anew = Replayed(robot)
+    assert knowing.smoothed[knowing.time < 5].max() < 0.85 * anew.smoothed[anew.time < 5].max()

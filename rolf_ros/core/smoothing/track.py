@@ -1,4 +1,8 @@
-"""The smoothed track at any stamp: cubic between the knots, with each step of the pose put where it belongs."""
+"""The smoothed track at any stamp: cubic between the knots, with each step of the pose put where it belongs.
+
+The filter accepts a change only after it has happened, so the step is moved back: a jump to midway since the last fix,
+a first fix to the start, and a heading or a real offset to when the doubt began. Jumps that cancel are an offset.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

@@ -2,6 +2,9 @@
 
 A move is any change of the state that is no measurement: x′ = f(x) + w. Updates need no record, since they are what
 lies between one move and the next. Hypotheses share the moves of their common past, and so do a rewind's snapshots.
+
+A merged hypothesis keeps its first member's trail. A jump's inflation is that move's noise, so the jump stays sharp.
+Widening a constant's prior is no move, so it revises the whole past.
 """
 
 from typing import Any, Literal, NamedTuple, Protocol
