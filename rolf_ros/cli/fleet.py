@@ -94,6 +94,8 @@ def _inputs(args: argparse.Namespace, sources: list[Source]) -> set[Path]:
     inputs = {Path(args.params)} if args.params is not None else set()
     for source in sources:
         inputs.add(source.path)
+        if report := source.report:
+            inputs.add(report)
         if not source.is_summary:
             inputs.update(filter(None, [source.params, *companions(source.path)]))
     return inputs

@@ -201,8 +201,9 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(logs, out, tmp_path
 
 def test_no_input_is_written_to_and_our_own_output_is_no_input(logs):
     write_fleet(logs / 'summaries', 1, 1)
+    (logs / 'summaries/0-0.html').write_text('its report')
     before = {file: file.read_bytes() for file in logs.rglob('*') if file.is_file()}
-    for taken in ('summaries/0-0.json', 'params.yaml', 'anna/bag/bag.mcap', 'anna/bag/new.csv'):
+    for taken in ('summaries/0-0.json', 'summaries/0-0.html', 'params.yaml', 'anna/bag/bag.mcap', 'anna/bag/new.csv'):
         result = rolf('fleet', logs, '--csv', logs / taken)
         assert result.status == 2 and 'the input' in result.err
     assert fleet(logs / 'fleet.json', logs).json == fleet(logs / 'fleet.json', *logs.iterdir()).json

@@ -127,7 +127,7 @@ class _Page:
 
     def _own_report(self, drive: Drive) -> str:
         """A link to the one beside its summary, or else the command that makes one."""
-        if drive.source.is_summary and (report := drive.source.path.with_suffix('.html')).is_file():
+        if report := drive.source.report:
             address = quote(os.fsencode(os.path.relpath(report, self._folder)))
             return f'<a href="./{address}">Its own report</a>'
         bag = f'./{drive.bag}' if drive.bag.startswith('-') else drive.bag

@@ -23,6 +23,13 @@ class Source(NamedTuple):
     def is_summary(self) -> bool:
         return self.path.suffix.lower() == '.json'
 
+    @property
+    def report(self) -> Path | None:
+        """The drive's own page, if one lies beside its summary."""
+        if self.is_summary and (beside := self.path.with_suffix('.html')).is_file():
+            return beside
+        return None
+
 
 def find_sources(paths: Sequence[str], params: str | None) -> list[Source]:
     """Each once, however many paths lead to it. Without `params`, a bag has the nearest params.yaml."""
