@@ -113,6 +113,12 @@ def test_a_topic_that_one_bag_lacks_is_a_dead_sensor(logs, out):
     assert result.json['inputs'][0]['availability'] == 0
 
 
+def test_missing_fixes_are_not_blamed_on_the_parameters(logs, out):
+    write_bag(logs / 'carl', [each for each in straight_drive(2.0) if each[1] != '/pose'])
+    result = fleet(out, logs)
+    assert result.accused[0] == ('carl', 'tags') and 'params.yaml' not in result.out
+
+
 def test_whatever_is_broken_is_one_row(logs, out):
     good = json.dumps(summary('/elsewhere/carl/bag'))
     files = {

@@ -39,6 +39,7 @@ def summarise(source: Source, choices: Choices, on_progress: Callable[[float], N
     """It also has the `options` with which `rolf replay` does the same."""
     params = str(source.params)
     loaded = config.load(params, node=choices.node, overrides=choices.overrides, recorded=True)
+    doubts = [f'{params}: {doubt}' for doubt in config.doubts(loaded.settings)]  # before any input is switched off
     with Bag(source.path) as bag, ExitStack() as stack:
         namespace = _namespace(bag, loaded) if choices.namespace is None else choices.namespace
         missing = _missing_inputs(bag, loaded, namespace)
@@ -48,7 +49,6 @@ def summarise(source: Source, choices: Choices, on_progress: Callable[[float], N
         settings, wiring = loaded.settings, Wiring.for_file(bag, loaded, params, namespace)
         analysis, bounds = stack.enter_context(closing(Analysis(wiring, settings))), Bounds(settings)
         result = session.run(wiring, settings, [bounds, *analysis.observers, _Progress(bag, on_progress)])
-        doubts = [f'{params}: {doubt}' for doubt in config.doubts(settings)]
         warnings = [*loaded.warnings, *doubts, *result.warnings]
         conclusion = analysis.conclude(result.summary, warnings, on_progress=lambda done: on_progress((1 + done) / 2))
         summary: dict[str, Any] = json.loads(as_json(analysis, conclusion, bounds.medians(), params, result.outputs))
