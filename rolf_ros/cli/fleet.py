@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rolf_ros.files import atomic_text, refuse_shared_outputs
+    from rolf_ros.offline.choices import Choices
     from rolf_ros.offline.fleet import exports, naming
-    from rolf_ros.offline.fleet.cache import Choices
     from rolf_ros.offline.fleet.fleet import Fleet
     from rolf_ros.offline.fleet.replays import gather
     from rolf_ros.offline.fleet.sources import find_sources

@@ -150,10 +150,12 @@ class _Outputs:
             with share_done('Finding faults') as on_progress:
                 conclusion = self._analysis.conclude(result.summary, warnings, smoothed, on_progress)
             if self._json is not None:
+                from rolf_ros.offline.choices import Choices
                 from rolf_ros.offline.exports.json_summary import as_json
 
-                bounds = self.bounds.medians()
-                self._json.write(as_json(self._analysis, conclusion, bounds, self._args.params, result.outputs))
+                args, bounds = self._args, self.bounds.medians()
+                choices = Choices(args.node, tuple(args.set), args.namespace)
+                self._json.write(as_json(self._analysis, conclusion, bounds, args.params, choices, result.outputs))
             if self._report is not None:
                 report, file = self._report
                 file.write(report.render(conclusion, self._args.params))

@@ -67,6 +67,13 @@ class Window(NamedTuple):
     def span(self, bag: Bag) -> tuple[float, float]:
         return self.start, min(self.end, (bag.end - bag.start) / SECOND)
 
+    def options(self) -> Iterator[str]:
+        """Those of `rolf replay` that choose this part."""
+        if self.start:
+            yield f'--start={self.start}'
+        if math.isfinite(self.end):
+            yield f'--end={self.end}'
+
     def select(self, events: Iterable[Event], origin: int) -> Iterator[Event]:
         """What a node that ran only then would have got. Static transforms are latched, so the earlier ones count."""
         first, last = origin + round(self.start * SECOND), origin + round(min(self.end, 1e12) * SECOND)

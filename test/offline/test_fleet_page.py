@@ -88,16 +88,29 @@ def test_names_stay_text_and_the_console_is_clean(browsed, seen):
     assert [line.partition('] ')[2][:7] for line in console] == ['"drawn"']
 
 
+def command_on(page):
+    return shlex.split(html.unescape(re.search('<code>(.*?)</code>', page.read_text('utf-8'))[1]))
+
+
 def test_the_command_that_the_page_gives_replays_its_drive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv('XDG_CACHE_HOME', str(tmp_path / 'cache'))
     (tmp_path / 'params.yaml').write_text(PARAMS)
     write_bag(tmp_path / "it's; $(a bag)", [each for each in straight_drive(1.0, '/anna') if 'odom' not in each[1]])
     assert rolf('fleet', '.', '--report', 'fleet.html').status == 0
-    command = shlex.split(
-        html.unescape(re.search('<code>(.*?)</code>', (tmp_path / 'fleet.html').read_text('utf-8'))[1])
-    )
+    command = command_on(tmp_path / 'fleet.html')
     assert command[0] == 'rolf' and rolf(*command[1:]).status == 0 and (tmp_path / 'drive.html').exists()
+
+
+def test_the_command_for_a_summary_has_the_options_that_made_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / 'params.yaml').write_text(PARAMS)
+    write_bag(tmp_path / 'bag', straight_drive(3.0, '/anna'))
+    options = '--namespace', 'anna', '--set', 'frequency=4', '--start', '0.5', '--end', '2'
+    assert rolf('replay', 'bag', '--params', 'params.yaml', *options, '--json', 'first.json').status == 0
+    assert rolf('fleet', 'first.json', '--report', 'fleet.html').status == 0
+    assert rolf(*command_on(tmp_path / 'fleet.html')[1:], '--json', 'again.json').status == 0
+    assert (tmp_path / 'again.json').read_text() == (tmp_path / 'first.json').read_text()
 
 
 def test_the_batch_job_gives_a_linked_report_for_each_bag_and_a_row_for_a_failure(tmp_path):

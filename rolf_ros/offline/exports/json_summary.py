@@ -5,6 +5,7 @@ Times are seconds from the start of the bag. A value that is absent or not finit
     version                  see `VERSION`
     bag, params, namespace, method, frame, datum, map_yaw
                              what was replayed, and how
+    options                  the others that `rolf replay` needs to filter the same messages in the same way
     smoothed                 whether the outputs were, by `--smooth`; the findings always have hindsight
     bag_start, recorded      the bag's first time on its own clock, and on the recorder's
     start, end               the part that was replayed
@@ -33,6 +34,7 @@ import numpy as np
 from rolf_ros.core.priors import Prior, merged
 from rolf_ros.core.records import SECOND
 from rolf_ros.offline.bounds import MedianBounds
+from rolf_ros.offline.choices import Choices
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
 from rolf_ros.offline.findings.finding import LEVELS, Finding
 from rolf_ros.offline.findings.history import Course
@@ -43,7 +45,12 @@ VERSION = 1  # it rises when a field is removed or changes its meaning
 
 
 def as_json(
-    analysis: Analysis, conclusion: Conclusion, bounds: MedianBounds, parameter_file: str, estimates: int
+    analysis: Analysis,
+    conclusion: Conclusion,
+    bounds: MedianBounds,
+    parameter_file: str,
+    choices: Choices,
+    estimates: int,
 ) -> str:
     summary, settings, bag, errors = conclusion.summary, analysis.settings, analysis.wiring.bag, conclusion.errors
     datum, given = summary.datum, merged(settings, {})
@@ -52,6 +59,7 @@ def as_json(
         'version': VERSION,
         'bag': str(bag.path),
         'params': parameter_file,
+        'options': [*choices.options(), *analysis.window.options()],
         'namespace': analysis.wiring.namespace,
         'method': settings.robust.method,
         'smoothed': analysis.smooths,

@@ -6,23 +6,16 @@ import os
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rolf_ros.compiled.sources import ROOT
 from rolf_ros.errors import InputError
 from rolf_ros.files import write_text
+from rolf_ros.offline.choices import Choices
 from rolf_ros.offline.fleet.drive import read_json
 from rolf_ros.offline.fleet.sources import Source
 from rolf_ros.plugins.registry import GROUP
 from rolf_ros.version import version
-
-
-class Choices(NamedTuple):
-    """The options that every replay gets."""
-
-    node: str | None = None
-    overrides: tuple[str, ...] = ()
-    namespace: str | None = None
 
 
 def folder() -> Path:

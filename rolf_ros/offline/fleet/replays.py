@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rolf_ros.errors import InputError
+from rolf_ros.offline.choices import Choices
 from rolf_ros.offline.fleet import cache
-from rolf_ros.offline.fleet.cache import Choices
 from rolf_ros.offline.fleet.drive import Drive, drive_of, read_drive
 from rolf_ros.offline.fleet.sources import PARAMS, Source
 from rolf_ros.offline.fleet.summarise import summarise

@@ -6,7 +6,7 @@ its own, and a dead driver leaves no topic in the bag.
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -16,10 +16,10 @@ from rolf_ros.fusion.records import ERROR
 from rolf_ros.offline import session
 from rolf_ros.offline.bags.reader import Bag
 from rolf_ros.offline.bounds import Bounds
+from rolf_ros.offline.choices import Choices
 from rolf_ros.offline.exports.json_summary import as_json, finding_as_json
 from rolf_ros.offline.findings.analysis import Analysis
 from rolf_ros.offline.findings.finding import Finding
-from rolf_ros.offline.fleet.cache import Choices
 from rolf_ros.offline.fleet.sources import Source
 from rolf_ros.offline.wiring import Wiring, resolve
 from rolf_ros.plugins.adapter import message_types
@@ -36,7 +36,6 @@ class _Progress(session.Observer):
 
 
 def summarise(source: Source, choices: Choices, on_progress: Callable[[float], None]) -> dict[str, Any]:
-    """It also has the `options` with which `rolf replay` does the same."""
     params = str(source.params)
     loaded = config.load(params, node=choices.node, overrides=choices.overrides, recorded=True)
     doubts = [f'{params}: {doubt}' for doubt in config.doubts(loaded.settings)]  # before any input is switched off
@@ -51,11 +50,11 @@ def summarise(source: Source, choices: Choices, on_progress: Callable[[float], N
         result = session.run(wiring, settings, [bounds, *analysis.observers, _Progress(bag, on_progress)])
         warnings = [*loaded.warnings, *doubts, *result.warnings]
         conclusion = analysis.conclude(result.summary, warnings, on_progress=lambda done: on_progress((1 + done) / 2))
-        summary: dict[str, Any] = json.loads(as_json(analysis, conclusion, bounds.medians(), params, result.outputs))
+        made = Choices(choices.node, overrides, None if namespace == loaded.namespace else namespace)
+        text = as_json(analysis, conclusion, bounds.medians(), params, made, result.outputs)
+    summary: dict[str, Any] = json.loads(text)
     for name, topic in missing.items():
         _report_missing(summary, name, topic)
-    own_namespace = None if namespace == loaded.namespace else namespace
-    summary['options'] = list(_options(Choices(choices.node, overrides, own_namespace)))
     return summary
 
 
@@ -94,11 +93,3 @@ def _report_missing(summary: dict[str, Any], name: str, topic: str) -> None:
     finding = Finding(ERROR, 'unused', name, f'{name} went unused', [f'The bag has no topic {topic}.'], action)
     summary['findings'] = [finding_as_json(finding), *(each for each in summary['findings'] if each['input'] != name)]
     summary['inputs'][name]['availability'] = 0.0
-
-
-def _options(choices: Choices) -> Iterator[str]:
-    if choices.node is not None:
-        yield f'--node={choices.node}'
-    if choices.namespace is not None:
-        yield f'--namespace={choices.namespace}'
-    yield from (f'--set={override}' for override in choices.overrides)
