@@ -8,7 +8,7 @@ set -euo pipefail
 bag=$(sed -n "${SLURM_ARRAY_TASK_ID}p" "$1")
 name=summaries/of_${bag//\//_}
 mkdir -p summaries
-if ! rolf replay "$bag" --params "$2" --json "$name.json" --report "$name.html"; then
-  echo failed > "$name.json" # so that the bag gets a row, and no old summary stands for it
+if ! rolf replay "$bag" --params "$2" --json "$name.json" --report "$name.html" 2> "$name.log"; then
+  tail -n 1 "$name.log" > "$name.json" # so that the bag gets a row with the cause, and no old summary stands for it
   exit 1
 fi

@@ -116,6 +116,8 @@ def test_the_command_for_a_summary_has_the_options_that_made_it(tmp_path, monkey
 def test_the_batch_job_gives_a_linked_report_for_each_bag_and_a_row_for_a_failure(tmp_path):
     (tmp_path / 'logs/anna #1').mkdir(parents=True)
     write_bag(tmp_path / 'logs/anna #1/bag', straight_drive(1.0))
+    (tmp_path / 'logs/bert').mkdir()
+    write_bag(tmp_path / 'logs/bert/bag', [each for each in straight_drive(1.0) if each[1] != '/odom'])
     (tmp_path / 'params.yaml').write_text(PARAMS)
     (tmp_path / 'bags.txt').write_text('./logs/anna #1/bag\n./logs/bert/bag\n')
     (tmp_path / 'rolf').write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m rolf_ros.cli.main "$@"\n')
@@ -125,6 +127,7 @@ def test_the_batch_job_gives_a_linked_report_for_each_bag_and_a_row_for_a_failur
     job = 'bash', CHECKOUT / 'examples/fleet.sbatch', 'bags.txt', 'params.yaml'
     ends = [subprocess.run(job, cwd=tmp_path, env={**env, 'SLURM_ARRAY_TASK_ID': task}).returncode for task in '12']
     result = rolf('fleet', tmp_path / 'summaries', '--report', tmp_path / 'fleet.html')
-    assert ends == [0, 1] and result.out.splitlines()[1].startswith('anna #1') and 'bert_bag.json: this' in result.out
+    assert ends == [0, 1] and result.out.splitlines()[1].startswith('anna #1')
+    assert 'its replay failed: logs/bert/bag: the bag has no topic /odom' in result.out
     link = re.search(r'<a href="([^"#]*)">Its own report', (tmp_path / 'fleet.html').read_text('utf-8'))[1]
     assert 'anna #1' in (tmp_path / unquote(link)).read_text('utf-8')

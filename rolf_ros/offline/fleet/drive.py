@@ -18,6 +18,7 @@ from rolf_ros.offline.fleet.sources import Source
 LARGEST_SUMMARY = 32 << 20  # bytes
 _FEWEST_READINGS = 30  # for a rate, or a share of outliers
 _LONGEST_TEXT = 4096  # as a path may be
+_REFUSAL = b'rolf: '  # begins the message of a failed replay, which a batch job leaves in place of the summary
 _NOT_A_SUMMARY = 'this is not a summary from `rolf replay --json`'
 
 
@@ -77,6 +78,9 @@ def read_json(path: Path) -> Any:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f'cannot read it: {error.strerror}.') from None
+    if data.startswith(_REFUSAL):
+        cause = data.removeprefix(_REFUSAL)[:_LONGEST_TEXT].decode(errors='replace').strip()
+        raise InputError(f'its replay failed: {cause}')
     try:
         return json.loads(data)
     except (ValueError, RecursionError) as error:
