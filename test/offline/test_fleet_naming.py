@@ -73,6 +73,18 @@ def test_a_robot_is_not_on_two_drives_at_once():
     assert named(*(drive(path, MARCH) for path in paths)) == ['anna', 'bert', 'carl']
 
 
+@pytest.mark.parametrize(
+    ('layout', 'name'), [('/logs/{day}/north/{robot}', 'north/{robot}'), ('/logs/{robot}/raw/{day}', '{robot}/raw')]
+)
+def test_robots_that_drive_together_are_not_taken_for_their_site(layout, name):
+    drives = [
+        drive(layout.format(robot=robot, day=f'2026-03-0{day + 1}'), MARCH + day * DAY)
+        for robot in ('01', '02')
+        for day in range(2)
+    ]
+    assert named(*drives) == [name.format(robot=robot) for robot in ('01', '01', '02', '02')]
+
+
 def test_a_namespace_names_the_robot():
     assert named(drive('/logs/x', namespace='anna'), drive('/logs/y', namespace='bert')) == ['anna', 'bert']
 

@@ -46,7 +46,10 @@ def name_drives(drives: Sequence[Drive], pattern: re.Pattern[str] | None = None)
             drive.time = _time(drive, shared, own)
             guesses[drive] = [*_guesses(drive, shared, own)]
             folders[drive] = next(reversed(_names(_DATE.sub(_WHERE, shared))), '')
-    robots = _by_guess(guesses, folders) if pattern is None else {each: _by_pattern(each, pattern) for each in drives}
+    if pattern is None:
+        robots = _parted(_by_guess(guesses, folders))
+    else:
+        robots = {drive: _by_pattern(drive, pattern) for drive in drives}
     for drive in drives:
         drive.robot = robots.get(drive) or _ENDINGS.sub('', drive.name).removesuffix('/bag')
 
@@ -133,6 +136,15 @@ def _by_guess(guesses: dict[Drive, list[str]], folders: dict[Drive, str]) -> dic
     robots = {drive: folder or 'robot' for drive, folder in folders.items()}
     follow_each_other = all(drive.time is not None for drive in readable) and not _overlaps(robots)
     return robots if follow_each_other or len(readable) == 1 else {}
+
+
+def _parted(robots: dict[Drive, str]) -> dict[Drive, str]:
+    """If the only robot would be on two drives at once, its name is a site's or the like, and whole paths must do."""
+    readable = {drive: robot for drive, robot in robots.items() if not drive.failure}
+    if len(set(readable.values())) != 1:
+        return robots
+    whole = {drive: '/'.join(_names(_DATE.sub(_WHERE, drive.name))) or robot for drive, robot in robots.items()}
+    return whole if _overlaps(whole) < _overlaps(robots) else robots
 
 
 def _overlaps(robots: dict[Drive, str]) -> int:
