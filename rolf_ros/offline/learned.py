@@ -14,9 +14,10 @@ from rolf_ros.schema import Calibration, Settings
 LEARNED_SHARE = 0.5  # of the deviation that it began with, under which a figure counts as measured
 CLEAR_ERROR = 3.0  # standard deviations
 
+UNITS: dict[str, str] = {each.name: each.metadata['spec'].unit for each in fields(Calibration)}  # by parameter
 # By the first part of a figure's name: the unit, and the deviation that it begins with.
 _KINDS: dict[str, tuple[str, float]] = {
-    **{STATES[each.name][0]: (each.metadata['spec'].unit, STATES[each.name][1]) for each in fields(Calibration)},
+    **{STATES[name][0]: (unit, STATES[name][1]) for name, unit in UNITS.items()},
     'bias': ('m', tuned.RANGE_BIAS),
     'survey': ('m', tuned.SURVEY),
     'height_bias': ('m', 0.0),  # it starts at none, and drifts

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 from rolf_ros.core.priors import STATES, VECTORS
 from rolf_ros.fusion.checks.calibration import LIMITS
-from rolf_ros.offline.calibration import LEARNED_SHARE
+from rolf_ros.offline.learned import LEARNED_SHARE, UNITS
 
-_UNITS = {
-    'speed_scale': '',
-    'turn_scale': '',
-    'veer': 'rad/s',
-    'gyro_bias': 'rad/s',
-    'gyro_scale': '',
-    'accelerometer_bias': 'm/s²',
-    'tilt': 'rad',
-    'range_scale': '',
-    'range_bias': 'm',
-}
+_COMPARED = (
+    'speed_scale',
+    'turn_scale',
+    'veer',
+    'gyro_bias',
+    'gyro_scale',
+    'accelerometer_bias',
+    'tilt',
+    'range_scale',
+    'range_bias',
+)
 """The calibration that belongs to the robot and has a neutral value. A map's origin or a compass's zero has none."""
 
 
@@ -70,12 +70,12 @@ def _calibration(parameter: str, axis: str) -> Measure:
     """Other robots are a better yardstick than the node has, so half of its limit will do."""
     (state, usual), (problem, limit) = STATES[parameter], LIMITS[parameter]
     action = 'Check the sensor and its mounting. If they are sound, rolf replay --calibration stores the figure.'
-    return Measure(state + axis, _UNITS[parameter], limit / 2, problem, action, LEARNED_SHARE * usual)
+    return Measure(state + axis, UNITS[parameter], limit / 2, problem, action, LEARNED_SHARE * usual)
 
 
 CALIBRATIONS = [
     _calibration(parameter, axis)
-    for parameter in _UNITS
+    for parameter in _COMPARED
     for axis in (('.x', '.y', '.z') if parameter in VECTORS else ('',))
 ]
 MEASURES = {measure.name: measure for measure in (AVAILABILITY, OUTLIERS, RATE, *CALIBRATIONS)}
