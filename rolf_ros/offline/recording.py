@@ -106,6 +106,12 @@ class _View:
         if status != self._drawn_status or not 0 <= now - self._drawn_at < _DRAWING_PERIOD:
             self._draw(*self._last)
 
+    def add_status(self, now: int, status: str) -> None:
+        """It may change while there is no output, and an `ok` must not stay on the screen then."""
+        if self._last and status != self._drawn_status:
+            self._last = now, self._last[1], status
+            self._draw(*self._last)
+
     def finish(self) -> None:
         if self._last and self._last[0] != self._drawn_at:
             self._draw(*self._last)
@@ -146,8 +152,9 @@ class _Recorder(Observer):
         self._view.add_estimate(now, estimate, output.status)
 
     def on_second(self, now: int, pipeline: Reports) -> None:
-        self._write_status(now, pipeline.status(now))
+        self._write_status(now, status := pipeline.status(now))
         self._view.ongoing = pipeline.ongoing()
+        self._view.add_status(now, status)
         types = self._store.types
         statuses = [
             types['diagnostic_msgs/msg/DiagnosticStatus'](

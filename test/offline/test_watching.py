@@ -54,6 +54,14 @@ def test_it_has_the_path_the_fixes_the_status_and_the_bounds(options):
     assert status == 'ok' and f'{bag["/rolf/position_bound"][-1].data:.2f} m' in bounds
 
 
+@pytest.mark.parametrize('options', [[], ['--smooth']])
+def test_the_drawn_status_does_not_stay_ok_while_the_outputs_pause(options):
+    entries = [each for each in straight_drive(9.0) if each[1] == '/truth' or each[0] < at(3)]
+    bag = replay(entries, '--set', 'sensor_timeout=20', '--set', 'predict_to_current_time=false', *options)
+    assert bag['/odometry/filtered'][-1].header.stamp.sec * SECOND < at(3) and bag['/status'][-1].data == 'lost'
+    assert texts(bag['/rolf/markers'][-1], 'status')[0] == 'lost'
+
+
 def test_its_layout_finds_every_topic_and_frame_in_a_namespace_with_no_tf():
     bag = replay(straight_drive(2.0, prefix='/fleet/r1'), '--namespace', 'fleet/r1')
     layout = yaml.safe_load(Path('out/rolf.rviz').read_text())['Visualization Manager']
