@@ -225,7 +225,7 @@ def test_no_input_is_written_to_and_our_own_output_is_no_input(logs):
         (['logs', '--params', 'none.yaml'], 'none.yaml'),
         (['logs', '--robot', '('], 'not a regular expression'),
         (['logs', '--json', 'a', '--csv', 'a'], 'would overwrite each other'),
-        (['logs/anna/bag'], 'no params.yaml beside it'),
+        (['logs/anna/bag'], 'no params.yaml beside it, or above it up to the folder that holds the path'),
     ],
 )
 def test_a_wrong_command_is_told_before_any_replay(logs, monkeypatch, arguments, cause):

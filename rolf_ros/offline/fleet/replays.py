@@ -59,7 +59,8 @@ def gather(sources: Sequence[Source], choices: Choices, jobs: int) -> Gathered:
             if not _is_of_one_of(drive, bags):
                 drives.append(drive)
         elif source.params is None:
-            drives.append(Drive.failed(source, f'there is no {PARAMS} beside it or above it. Add one, or --params.'))
+            cause = f'there is no {PARAMS} beside it, or above it up to the folder that holds the path you gave.'
+            drives.append(Drive.failed(source, f'{cause} Add one, or --params.'))
         elif (earlier := _stored(source, choices)) is not None:
             drives.append(earlier)
             reused += 1
