@@ -1,5 +1,6 @@
 """Each kind of cross-check finding has a plot of its two signals, and they hold the fault that was put in."""
 
+import json
 import math
 from pathlib import Path
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.aids import DOPPLER, OPTICAL, PRESSURE, in_air, pressures
+from support.bags import rolf
 from support.drawn import POSITIONS, Sensor, ramp
 from support.drawn import Path as Drawn
 from support.drive import START, WHEELS, ns, stream
@@ -227,6 +229,15 @@ def test_what_the_filter_took_a_wrong_set_up_for_is_not_listed_but_a_later_jump_
 def test_a_twist_in_the_axes_of_the_world_moves_sideways_where_its_pose_does_not():
     sideways = [sizes(plot) for plot in reported(with_world_twist(Faulty(20))).plots if sizes(plot)[1] < 0.05]
     assert len(sideways) == 1 and sideways[0][0] > SPEED / 3
+
+
+def test_what_swapped_anchors_cause_gets_no_advice_of_its_own(shared, tmp_path):
+    case, out = shared / 'failing/swapped_anchors', tmp_path / 'out.json'
+    assert rolf('replay', case / 'bag', '--params', case / 'params.yaml', '--json', out).status == 0
+    actions = {each['kind']: each['action'] for each in json.loads(out.read_text())['findings']}
+    assert actions['wrong_ranges'].startswith('Exchange')
+    for kind in ('too_few_anchors', 'heading_unknown'):
+        assert actions[kind] == 'Mend "uwb: wrong ranges" first, since it may have caused this.'
 
 
 def test_swapped_anchors_each_read_the_distance_to_the_other():

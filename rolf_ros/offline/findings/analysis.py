@@ -93,7 +93,7 @@ class Analysis:
         found += [Finding(WARN, 'files', None, 'A warning about the files', [warning]) for warning in warnings]
         found += list(_of_truth(errors, live, found)) if errors else []
         found += calibration.of_calibration(summary, self.settings)
-        found = ranked(map(self.conflicts.with_symptoms, found))
+        found = ranked(self.conflicts.with_cause(self.conflicts.with_symptoms(each)) for each in found)
         verdict = list(self._verdict(found, errors, smoothed.errors, costs))
         return Conclusion(summary, found, verdict, span, errors, live, hindsight, costs, smoothed.errors)
 

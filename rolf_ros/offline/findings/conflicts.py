@@ -23,6 +23,7 @@ KINDS = frozenset((*CONFLICTS, UNFUSED, *THROUGHOUT))
 # Faults of fixes that steer until they are found. The second pass carries back only the calibration of rates.
 _LEARNED_LATE = ('late_stamps', 'large_time_offset', 'large_lever_arm', 'large_map_scale_error', 'large_survey_error')
 _SYMPTOMS = ('slip', 'pushed', 'displaced', 'offset', 'moved')  # what the filter may take such a fault for
+_OF_A_START = ('too_few_anchors', 'heading_unknown')  # a conflict delays the start, and its remedy makes another
 
 
 class Spell(NamedTuple):
@@ -44,6 +45,7 @@ class ConflictLog(Observer):
         self._standing: set[Key] = set()
         self._agreed: set[frozenset[Key]] = set()
         self._symptoms: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)  # by input and problem
+        self._steering: list[tuple[str, str, float, float]] = []  # input, problem, start and end
 
     def on_cross_check(self, checked: Checked) -> None:
         time = (checked.now - self._start) / SECOND
@@ -72,7 +74,7 @@ class ConflictLog(Observer):
 
     def without_symptoms(self, summary: Summary) -> Summary:
         """Until a fault of the set-up is remedied, the filter takes it for slips and the like, even in hindsight."""
-        steered = [
+        self._steering = [
             (name, problem.key, *span)
             for name, counts in summary.inputs.items()
             for problem in counts.problems
@@ -81,7 +83,7 @@ class ConflictLog(Observer):
 
         def stands(episode: Episode) -> bool:
             first, last = ((stamp - self._start) / SECOND for stamp in (episode.start, episode.end))
-            for name, kind, start, end in steered if episode.kind in _SYMPTOMS else ():
+            for name, kind, start, end in self._steering if episode.kind in _SYMPTOMS else ():
                 if start <= last and first <= end:
                     self._symptoms[name, kind][episode.kind] += 1
                     return False
@@ -100,7 +102,7 @@ class ConflictLog(Observer):
                 Moment(start, end, f'{problem.cause} Found at {found:.1f} s.')
                 for start, found, end in sorted(spans, key=lambda each: each[0] - each[2])
             ]
-            title = f'{name}: {problem.key.replace("_", " ")}'
+            title = _title(name, problem.key)
             yield Finding(problem.level, problem.key, name, title, (), problem.fix, moments, len(moments))
 
     def with_symptoms(self, finding: Finding) -> Finding:
@@ -109,6 +111,15 @@ class ConflictLog(Observer):
         symptoms = ', '.join(f'{kind} ({times(count)})' for kind, count in counts.items())
         detail = f'It may have caused these episodes, which are not listed: {symptoms}.'
         return finding._replace(details=[*finding.details, detail]) if symptoms else finding
+
+    def with_cause(self, finding: Finding) -> Finding:
+        """The usual advice for a slow start asks for more sensors, which does not mend one that is wrong."""
+        if finding.kind in _OF_A_START and finding.moments:
+            worst = finding.moments[0]
+            for name, kind, start, end in self._steering:
+                if kind in CONFLICTS and finding.input in (None, name) and start <= worst.end and worst.start <= end:
+                    return finding._replace(action=f'Mend "{_title(name, kind)}" first, since it may have caused this.')
+        return finding
 
     def _steered(self, name: str, problem: Problem, problems: Sequence[Problem]) -> list[tuple[float, float]]:
         """From when to when it reached the estimate."""
@@ -124,3 +135,7 @@ class ConflictLog(Observer):
             return self._span[0]
         kept = (windows.both for (*keys, _), windows in checked.pairs.windows.items() if pair == set(keys))
         return min((each[0].start - self._start / SECOND for each in kept if each), default=time - MEMORY)
+
+
+def _title(name: str, kind: str) -> str:
+    return f'{name}: {kind.replace("_", " ")}'
