@@ -58,8 +58,8 @@ class Figure(NamedTuple):
 
 def figures(settings: Settings, name: str, learned: Learned) -> list[Figure]:
     """Those of one input, by name."""
-    given, found = merged(settings, {})[name], []
-    plugin = type_of(settings.sensors[name])
+    given, found = merged(settings, {}).get(name, {}), []
+    plugin = type_of(settings.sensors[name]) if name in settings.sensors else None  # a constraint is no input
     of_plugin = getattr(plugin and plugin.model, 'constants', {})
     for key, (value, deviation) in sorted(learned.items()):
         kind = key.partition('.')[0]
