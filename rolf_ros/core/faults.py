@@ -62,14 +62,13 @@ class Fault(NamedTuple):
     ignores: int = 0  # POSITION, ORIENTATION or both: the parts of the reading that lose their weight
     steps: tuple[str, ...] = ()  # states that step, by a multiple of the innovation's deviation
     kicks: tuple[str, ...] = ()  # velocities that step, by a multiple of `PUSH_SPEED`
-    is_gentle: bool = False  # seldom by more than that; a large one would explain any outlier
+    is_gentle: bool = False  # a kick or a rise is seldom large; that would explain any outlier
     opens: Mapping[str, float] = _NONE  # states that step, with that deviation
     renews: str = ''  # a slow error that steps by its own usual size, as when a receiver changes satellites
     undoes: Mapping[str, float] = _NONE  # states that take that share of the last change of the wheels' speed
     clears: tuple[str, ...] = ()  # states that become zero,
     into: str = ''  # after they have been added to that state, or to `pose`; `forward` is the speed
-    raises: str = ''  # a scale of noise that has been higher all along,
-    is_new: bool = False  # or is so from now on
+    raises: str = ''  # a scale of noise that has been higher all along; or is from now on, with `renews`
     is_once: bool = False  # what that noise drives has stepped instead, so the scale itself stays
     begins: str = ''  # modes
     ends: str = ''
@@ -154,16 +153,9 @@ SLIPS = (
     Fault('slip ends', 1 / tuned.SLIP_TIME, PER_SECOND, unless=INERTIAL, clears=(SLIP,), into='forward', ends=SLIP),
 )
 
-# The robot stops, and its wheels do not. Beside an accelerometer that is a slip, which leaves it free to move off.
+# The robot stops, and its wheels do not.
 _GETS_STUCK = Fault(
-    'stuck',
-    tuned.STUCK_RATE,
-    PER_SECOND,
-    POSITION | DRIVING,
-    FAST | INERTIAL,
-    clears=('forward',),
-    into=SLIP,
-    begins=STUCK,
+    'stuck', tuned.STUCK_RATE, PER_SECOND, POSITION | DRIVING, FAST, clears=('forward',), into=SLIP, begins=STUCK
 )
 _COMES_FREE = Fault('slip ends', 1 / tuned.STUCK_TIME, PER_SECOND, clears=(SLIP,), into='forward', ends=STUCK)
 STICKING = (
@@ -179,15 +171,15 @@ _DRIVEN = POSITION | ODOMETRY
 
 # Nobody's fault. The gradient of the likelihood would be too slow here: it learns nothing from a fix that is ignored.
 NOISIER = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, POSITION, ORIENTATION, raises='.noise')
-# Had it been so all along, the heading would open too, and the estimate would follow a spike that also turns.
-NOISIER_POSE = NOISIER._replace(when=_POSE, unless=0, is_new=True)
+# A large one would open the heading too, and so the estimate would follow a spike that also turns.
+NOISIER_POSE = NOISIER._replace(when=_POSE, unless=0, is_gentle=True)
 NOISIER_ANGLES = Fault('noisier', tuned.NOISE_RISE_RATE, PER_TICK, ORIENTATION, raises='.angle noise')
 NOISY_FROM_THE_START = Fault('noisier', tuned.NOISY_START, FIRST_READINGS, POSITION, raises='.noise')
 _WANDERS = Fault('slow error rises', tuned.DRIFT_RISE_RATE, PER_TICK, POSITION | WITNESS, raises='.slow error')
 SLOW_ERROR_RISES = (
     _WANDERS._replace(rate=tuned.NOISY_START, per=FIRST_READINGS),
     _WANDERS,
-    _WANDERS._replace(rate=_OFFSET_RATE, when=POSITION | WITNESS | STEADIER, renews='.slow error', is_new=True),
+    _WANDERS._replace(rate=_OFFSET_RATE, when=POSITION | WITNESS | STEADIER, renews='.slow error'),
 )
 DRIFT_RISES = (
     Fault('drift rises', tuned.NOISE_RISE_RATE, PER_TICK, _DRIVEN, raises='speed_noise'),

@@ -78,7 +78,7 @@ class FaultRow:
         self.is_sudden: bool = not (fault.ends or self.is_reviewed or fault.per == faults.PER_SPEED_CHANGE)
         self.moves_maps: bool = fault.moves_maps
         self.is_slip = bool(fault.undoes)
-        self.rose_all_along = bool(fault.raises) and not fault.is_new
+        self.rose_all_along = bool(fault.raises) and not fault.renews
         self.goes_by_age: bool = fault.per == faults.BY_AGE
         self.was_real: bool = self.goes_by_age and bool(fault.into)
 
