@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 from support.aids import DOPPLER
-from support.drawn import POSITIONS, Errors, Sensor
-from support.drive import FIXES, Drive, fastest, imu, stream
+from support.drawn import POSITIONS, SPEEDS, Errors, Sensor, played, winding
+from support.drive import FIXES, GYRO, Drive, fastest, imu, stream
 from support.faulty import Faulty
 
 from rolf_ros.fusion.records import ERROR
@@ -193,3 +193,15 @@ def test_a_conflict_that_nothing_can_remedy_leaves_no_bound():
     robot.change('gyro', lambda each: each._replace(angular_velocity=(0.0, 0.0, -each.angular_velocity[2])))
     last = robot.drive().outputs[-1]
     assert last.status == 'in doubt' and last.estimate.position_bound == last.estimate.heading_bound == math.inf
+
+
+@pytest.mark.parametrize('gives_heading', [False, True])
+def test_a_current_widens_the_bound_of_a_heading_that_only_the_course_gives(gives_heading):
+    random = np.random.default_rng(0)
+    path = winding(random, 50, speeds=(1.0, 1.0), current=(0.3, 0.0))
+    events = Sensor(random, 10, 0.01, 1e-4).wheels(path) + Sensor(random, 10, 0.003, 1e-5).gyro(path)
+    events += Sensor(random, 5, 0.05, 0.0025).fixes(path)
+    fuse = ['position', 'orientation'] if gives_heading else ['position']
+    drive = played({'wheels': SPEEDS, 'gyro': GYRO, 'fixes': {**POSITIONS, 'fuse': fuse}}, events)
+    bound = drive.outputs[-1].estimate.heading_bound
+    assert bound < 0.2 if gives_heading else math.asin(0.25 / path.speed(50.0)) < bound < 0.7

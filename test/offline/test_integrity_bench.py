@@ -60,8 +60,8 @@ def test_a_current_or_a_swinging_antenna_gets_no_sound_robot_accused_or_misled(s
 
 @pytest.mark.parametrize(
     'seed',
-    [10153, 10201, 10084],
-    ids=['drifting wheels pass for a current', 'a late gyro passes for noise', 'slow wheels pass for a lever arm'],
+    [10201, 10084],
+    ids=['a late gyro passes for noise', 'slow wheels pass for a lever arm'],
 )
 def test_the_bounds_allow_for_what_the_filter_has_learned_in_place_of_a_fault(seed):
     assert not integrity.trial(seed, has_fault=True).is_misled

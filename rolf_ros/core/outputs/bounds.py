@@ -19,6 +19,8 @@ from rolf_ros.core.state import FilterState
 from rolf_ros.maths.geometry import wrap
 from rolf_ros.maths.matrices import Matrix, Vector
 
+_USUAL_SCATTER = 3.0  # by which the learned scales of a sound robot exceed 1 now and then
+
 
 def largest_deviation(Sigma: Matrix) -> float:
     """Along the long axis of the horizontal ellipse."""
@@ -70,7 +72,7 @@ def _heading_margin(state: FilterState) -> float:
     """Rates that are far noisier than they state have errors that last, and turn a heading that rests on them."""
     leader = state.bank.leader()
     worse = max(leader.scale(SPEED_NOISE_SCALE), leader.scale(TURN_NOISE_SCALE), leader.scale(POSITION_DRIFT_SCALE))
-    return HEADING_MARGIN - (HEADING_MARGIN - 1) / math.sqrt(max(worse, 1.0))
+    return HEADING_MARGIN - (HEADING_MARGIN - 1) / math.sqrt(max(worse / _USUAL_SCATTER, 1.0))
 
 
 def _compass_bound(state: FilterState) -> float:
