@@ -12,7 +12,6 @@ import math
 from array import array
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from itertools import chain
 
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.priors import Prior, Priors
@@ -78,8 +77,7 @@ class Leg:
 
         Unless it has found a lever arm, with which the second pass starts well.
         """
-        has_arm = any(map(_is_arm, chain.from_iterable(winner.estimator.insight().calibration.values())))
-        return winner.left_out == self._excluded.keys() and not has_arm
+        return winner.left_out == self._excluded.keys() and not winner.has_new_arm
 
     def successor(self, winner: Subset) -> 'Leg':
         leg, estimate = Leg(self._another, winner.left_out), winner.estimator.estimate()

@@ -1,5 +1,6 @@
 """Learning how a robot is built where its parameter file is wrong, and learning nothing that is not there."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ import pytest
 from rosbags.highlevel import AnyReader
 from support import misbuilt
 from support.circling import Circling
+from support.drawn import POSITIONS, Errors, Path, Sensor, played, ramp
+from support.drive import GYRO, WHEELS
 from support.misbuilt import play
 
 from rolf_ros import replay
@@ -69,6 +72,39 @@ def test_an_antenna_whose_first_turn_is_taken_for_a_fault_is_found_by_a_second_f
     errors, pipeline = play(misbuilt.unstated_antenna(seed))
     assert np.percentile(errors[-300:], 95) < 0.1  # the first filter stays about 0.4 m off
     assert list(problems(pipeline)) == ['large_lever_arm']
+
+
+def with_antenna(seed, end, arm, speed, turn, reads=lambda t, speed, turn: (speed, turn)):
+    """A robot with sharp fixes and no source of headings, whose file gives no mount."""
+    random = np.random.default_rng(seed)
+    path = Path(end, speed, turn, (3.0, 4.0, random.uniform(-3, 3)))
+
+    def offset(t):
+        turned = complex(*arm) * np.exp(1j * path.at(t)[2])
+        return turned.real, turned.imag, 0.0
+
+    events = Sensor(random, 10, 0.01, 4e-4).wheels(path, reads) + Sensor(random, 10, 0.003, 1e-5).gyro(path, 0.005)
+    events += Sensor(random, 5, 0.02, 4e-4).fixes(path, offset)
+    drive = played({'wheels': WHEELS, 'gyro': GYRO, 'fixes': POSITIONS}, events)
+    return drive, Errors.of(drive, path, start=end - 5)
+
+
+def test_after_steady_laps_the_heading_is_right_and_so_is_the_line_that_pins_the_arm():
+    drive, errors = with_antenna(2, 70, (0.0, -1.2), lambda t: 1.0, lambda t: np.cos(0.4 * np.maximum(t - 30, 0)) / 2)
+    assert errors.position.max() < 0.1 and errors.angle.max() < 0.03
+    line = re.search(r'lever_arm: (.*)', drive.logged('lever_arm')[-1].text)[1]
+    assert json.loads(line) == pytest.approx([0.0, -1.2, 0.0], abs=0.05)
+
+
+def test_an_arm_that_spinning_wheels_have_mimicked_is_given_up():
+    def reads(t, speed, turn):
+        return speed + turn * (t < 22), turn
+
+    def turn(t):
+        return ramp(t, 6) * np.sin(0.4 * (t - 6)) / 2
+
+    drive, errors = with_antenna(2, 60, (0.0, 0.0), lambda t: ramp(t, 1, 2) * (1 + 0.3 * np.sin(0.3 * t)), turn, reads)
+    assert errors.position.max() < 0.06 and 'large_lever_arm' not in drive.problems('fixes')
 
 
 def test_a_tag_that_is_not_where_its_mount_says_is_found_likewise():

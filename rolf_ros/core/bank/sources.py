@@ -19,6 +19,7 @@ class Source(NamedTuple):
     part_of: str = ''  # the input, if this is one of its slots for anchors or landmarks
     may_be_tilted: bool = False  # it is an IMU whose tilt on the robot is a state
     tilt_shows: bool = False  # and some other input shows that plainly
+    side_slip_shows: bool = True  # something tells the course from the heading
 
     @property
     def input(self) -> str:

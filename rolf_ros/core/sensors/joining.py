@@ -10,7 +10,7 @@ from rolf_ros.core.priors import GIVEN_SHARE, SAME_RUN, Prior
 from rolf_ros.core.records import YAW, Measurement
 from rolf_ros.core.recovery import checkpoint
 from rolf_ros.core.sensors.base import Sensor
-from rolf_ros.core.sensors.listed import axes_of, is_inertial_alone, may_be_tilted, shows_tilt
+from rolf_ros.core.sensors.listed import axes_of, is_inertial_alone, may_be_tilted, shows_side_slip, shows_tilt
 from rolf_ros.core.state import FilterState
 from rolf_ros.maths.arrays import indicator, outer
 from rolf_ros.maths.geometry import ANY_ANGLE
@@ -24,6 +24,7 @@ def join(state: FilterState, kind: type[Sensor], reading: Measurement) -> int:
     source = Source(reading.sensor, kind.NAME, axes, listed.localiser, listed.time_offset is not None)
     source = source._replace(wanders=listed.type == 'gnss', beside_inertial=is_inertial_alone(settings))
     source = source._replace(may_be_tilted=may_be_tilted(settings, reading.sensor), tilt_shows=shows_tilt(settings))
+    source = source._replace(side_slip_shows=shows_side_slip(settings))
     before = state.bank.structure
     number = kind.join(state, source, reading)
     is_new = not any((each.input, each.kind) == (source.name, source.kind) for each in before.sources)

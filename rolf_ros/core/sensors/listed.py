@@ -209,3 +209,10 @@ def _in_world(sensor: Sensor) -> tuple[int, ...]:
     if sensor.axes('reading') == (Z,):
         return ()
     return sensor.axes('pose') or tuple(axis for axis in sensor.axes('sighting') if axis < ROLL)
+
+
+def shows_side_slip(settings: Settings) -> bool:
+    """Whether anything but the course gives the heading: a yaw, a landmark, a second antenna or an accelerometer."""
+    sensors = [each for each in settings.sensors.values() if not each.may_be_increments or each.axes('acceleration')]
+    has_yaw = any(YAW in _in_world(each) or each.axes('sighting') or each.axes('acceleration') for each in sensors)
+    return has_yaw or sum(map(may_give_fixes, settings.sensors.values())) > 1

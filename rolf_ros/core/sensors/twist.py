@@ -58,7 +58,10 @@ class Twist(Rate):
             states.append(calibration('speed_scale', WHEEL_SCALE, tail=Tail(WRONG_LENGTHS)))
             states.append(State(faults.SLIP, lifetime=SLIP_DECAY, change=UNSEEN_CHANGE, shared=True))
         if LEFT in source.axes:
-            states += [suspected('side_slip', SIDE_SLIP), suspected('skid', SIDE_SLIP)]
+            side_slip = suspected('side_slip', SIDE_SLIP)
+            if not source.side_slip_shows:  # it would turn the heading and a lever arm along with it, unobserved
+                side_slip = side_slip._replace(tail=None)
+            states += [side_slip, suspected('skid', SIDE_SLIP)]
         if source.axes[-1] >= ROLL_RATE:
             states.append(calibration('turn_scale', TURN_SCALE, tail=Tail(WRONG_SCALE)))
         if YAW_RATE in source.axes:

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
+from rolf_ros.core.constants import SURPRISE
 from rolf_ros.core.estimator import Estimator
 from rolf_ros.core.records import SECOND
-from rolf_ros.fusion.checks.calibration import excesses
+from rolf_ros.fusion.checks.calibration import LIMITS, Learned, excesses
 from rolf_ros.fusion.checks.recorder import Recorder
 from rolf_ros.fusion.inputs.input import Input
 from rolf_ros.schema import Settings
@@ -18,6 +19,7 @@ class CalibrationWatch:
         self._inputs = inputs
         self._recorders = recorders
         self._since: dict[tuple[str, str], int] = {}  # by input and problem
+        self._arms: dict[str, Learned] = {}  # each input's lever arm, as it was when it last moved
         self._due = 0
 
     def advance(self, settings: Settings, estimator: Estimator, now: int, in_conflict: bool) -> None:
@@ -37,9 +39,25 @@ class CalibrationWatch:
         }
         if found and (estimate := estimator.estimate()) and estimate.in_doubt:
             return
+        for name, problem in list(found):
+            if problem == 'large_lever_arm' and self._has_arm_moved(name, calibration[name]):
+                del found[name, problem]
         for name, problem in self._since.keys() - found.keys():
             self._inputs[name].problems.withdraw(problem)
         self._since = {key: min(self._since.get(key, now), now) for key in found}
         for (name, problem), fields in found.items():
             if now - self._since[name, problem] >= LASTING:
                 self._inputs[name].problems.hold(problem, now, **fields)
+
+    def _has_arm_moved(self, name: str, learned: Learned) -> bool:
+        """An arm settles in steps, as turns show it. The line that pins it is told anew after each."""
+        arm = {key: each for key, each in learned.items() if key.startswith('lever_arm.')}
+        before = self._arms.setdefault(name, arm)
+        least = LIMITS['lever_arm'][1]
+        has_moved = any(
+            abs(value - before.get(key, (0.0, 0.0))[0]) > max(SURPRISE * deviation, least)
+            for key, (value, deviation) in arm.items()
+        )
+        if has_moved:
+            self._arms[name] = arm
+        return has_moved

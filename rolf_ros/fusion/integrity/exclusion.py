@@ -58,7 +58,7 @@ class Exclusion:
         self._next_vote = 0
         self._readmission: Trials | None = None
         self._next_readmission = 0
-        self._lever_arms = LeverArmTrial(self._new_estimator)
+        self._lever_arms = LeverArmTrial(self._settings, self._new_estimator)
 
     @property
     def last_trusted(self) -> int | None:
@@ -130,7 +130,7 @@ class Exclusion:
             return None
 
         better = self._hold_vote() if self._vote or self._call_vote() else self._try_readmission(main)
-        better = better or self._lever_arms.advance(self._journal, self.test)
+        better = better or self._lever_arms.advance(self._journal, self.test, main)
         if better is None:
             return None
         self._lever_arms.drop()

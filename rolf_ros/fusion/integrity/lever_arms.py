@@ -5,23 +5,26 @@ the filter calls it a push or noise, and is linearised about a wrong heading. No
 since a steady turn lets the arm pass for the heading, and a sound robot would then be far off. So both are tried.
 
 An unknown arm also soaks up faults of the odometry. So the second filter takes over only if it needs no other excuse.
-And since an arm does not change, it is sought only during the robot's first turns.
+A skid can mimic an arm exactly for as long as it lasts, so an arm that was found is tried anew in the same way. And
+since an arm does not change, it is sought only during the first turns, from the start or from such a take-over.
 """
 
 import math
 
 from rolf_ros.core.constants import LEVER_ARM, SURPRISE
 from rolf_ros.core.estimator import Estimator
-from rolf_ros.core.priors import Prior, Priors
+from rolf_ros.core.priors import Prior
 from rolf_ros.core.records import SECOND, Insight, X
+from rolf_ros.core.sensors.listed import gives_travel
 from rolf_ros.fusion.integrity.journal import Journal
 from rolf_ros.fusion.integrity.residuals import Residuals, ResidualTest
 from rolf_ros.fusion.integrity.signals import Signals
 from rolf_ros.fusion.integrity.subsets import NewEstimator, Subset, noise_of_rates, separation
 from rolf_ros.fusion.integrity.trials import Trials
 from rolf_ros.fusion.integrity.vote import ADVANTAGE
+from rolf_ros.schema import Settings
 
-LONGEST = 30 * SECOND  # of the recording that one goes over
+LONGEST = 20 * SECOND  # of the recording that one goes over
 FIRST_WAIT = 2 * SECOND  # until the next; it doubles each time, so that a robot with other troubles pays little
 FIRST_TURNS = 2 * math.tau  # rad, to either side, with sharp fixes
 FEWEST_READINGS = 20  # in which it must have found the arm
@@ -29,8 +32,13 @@ _AXES = ('lever_arm.x', 'lever_arm.y')
 
 
 class LeverArmTrial:
-    def __init__(self, new_estimator: NewEstimator) -> None:
+    def __init__(self, settings: Settings, new_estimator: NewEstimator) -> None:
         self._new_estimator = new_estimator
+        sensors = settings.sensors
+        # Against an accelerometer alone, the slow errors of the fixes pass for an arm.
+        has_odometry = any(gives_travel(each) and not each.axes('acceleration') for each in sensors.values())
+        could_show = has_odometry and settings.motion_model != 'point'
+        self._unpinned = {name for name in sensors if could_show and sensors[name].calibration.lever_arm is None}
         self._trials: Trials | None = None
         self._inputs: list[str] = []  # whose arms are unknown in it
         self._wait = FIRST_WAIT
@@ -49,51 +57,60 @@ class LeverArmTrial:
 
         This is called at each new checkpoint.
         """
-        sharp = {signal: residuals for signal, residuals in test.live().items() if _is_sharp(residuals)}
-        if not (sharp and test.has_travel) or len(journal.checkpoints) < 2:
+        sharp = {
+            signal.input: residuals
+            for signal, residuals in test.live().items()
+            if signal.input in self._unpinned and _is_sharp(residuals)
+        }
+        if not sharp or len(journal.checkpoints) < 2:
             return
         self._turned += separation(journal.checkpoints[-2].estimate, journal.checkpoints[-1].estimate)[1]
         if self._trials or test.stamp < self._next or self._turned > FIRST_TURNS:
             return
-        priors = {}
-        for signal, residuals in sharp.items():
-            learned = insight.calibration.get(signal.input, {})
-            if _is_noisy(insight) or residuals.excess > 0.0 or _AXES[0] in learned:
-                priors[signal.input] = {axis: Prior(learned.get(axis, (0.0,))[0], LEVER_ARM) for axis in _AXES}
-        if priors:
-            self._begin(journal, priors, excluded)
+        self._inputs = [
+            name
+            for name, residuals in sharp.items()
+            if _is_noisy(insight) or residuals.excess > 0.0 or _AXES[0] in insight.calibration.get(name, {})
+        ]
+        if self._inputs:
+            self._begin(journal, insight, excluded)
 
-    def _begin(self, journal: Journal, priors: Priors, excluded: Signals) -> None:
+    def _begin(self, journal: Journal, insight: Insight, excluded: Signals) -> None:
         def new_estimator(left_out: Signals) -> Estimator:
             estimator = self._new_estimator(left_out)
-            known = estimator.filter.context.priors
-            estimator.know({name: {**known[name], **priors.get(name, {})} for name in known})
+            priors = dict(estimator.filter.context.priors)
+            for name in self._inputs:
+                unknown = [Prior(value, LEVER_ARM) for value, _ in _arm(insight, name)]
+                priors[name] = {**priors[name], **dict(zip(_AXES, unknown, strict=True))}
+            estimator.know(priors)
             return estimator
 
         start = journal.checkpoints[0]._replace(is_trusted=False)  # a wrong arm has bent the pose and the calibration
         self._trials = Trials([excluded], new_estimator, start, journal.end)
-        self._inputs = list(priors)
 
-    def advance(self, journal: Journal, test: ResidualTest) -> Subset | None:
-        """Returns the second filter once it has found an arm, and plainly predicts better."""
+    def advance(self, journal: Journal, test: ResidualTest, main: Estimator) -> Subset | None:
+        """Returns the second filter once it has found another arm than `main`, and plainly predicts better."""
         trials = self._trials
         if trials is None:
             return None
         trials.advance(journal)
-        better = next((each for each in trials.proven() if self._is_better(each, test)), None)
+        better = next((each for each in trials.proven() if self._is_better(each, test, main)), None)
+        if better:
+            better.has_new_arm = True
+            self._turned = 0.0
         if better or trials.is_void() or test.stamp - trials.start.estimate.stamp > LONGEST:
             self._trials = None
             self._next = test.stamp + self._wait
             self._wait *= 2
         return better
 
-    def _is_better(self, subset: Subset, test: ResidualTest) -> bool:
+    def _is_better(self, subset: Subset, test: ResidualTest, main: Estimator) -> bool:
         if subset.test.advantage_over(test) < ADVANTAGE or subset.needs_second_fault():
             return False
-        insight = subset.estimator.insight()
-        found = [name for name in self._inputs if _has_found_arm(insight, name)]
+        ours, theirs = subset.estimator.insight(), main.insight()
+        found = [name for name in self._inputs if _differs(_arm(ours, name), _arm(theirs, name))]
         readings = sum(count for signal, count in subset.heard.items() if signal.input in found)
-        return readings >= FEWEST_READINGS and not _is_noisy(insight)
+        return readings >= FEWEST_READINGS and not _is_noisy(ours)
 
 
 def _is_sharp(residuals: Residuals) -> bool:
@@ -107,9 +124,13 @@ def _is_noisy(insight: Insight) -> bool:
     return noise_of_rates(insight) > SURPRISE**2
 
 
-def _has_found_arm(insight: Insight, name: str) -> bool:
-    """It is plainly not zero, and the motion has shown both axes."""
-    learned = insight.calibration.get(name, {})
-    arm = [learned[axis] for axis in _AXES if axis in learned]
+def _arm(insight: Insight, name: str) -> list[tuple[float, float]]:
+    """The value and the deviation of each axis; zeros if none has shown."""
+    return [insight.calibration.get(name, {}).get(axis, (0.0, 0.0)) for axis in _AXES]
+
+
+def _differs(arm: list[tuple[float, float]], other: list[tuple[float, float]]) -> bool:
+    """The motion has shown both axes of the first, and it is plainly not the other."""
     is_known = all(SURPRISE * deviation < LEVER_ARM for _, deviation in arm)
-    return is_known and any(abs(value) > SURPRISE * deviation for value, deviation in arm)
+    pairs = zip(arm, other, strict=True)
+    return is_known and any(abs(value - before) > SURPRISE * deviation for (value, deviation), (before, _) in pairs)

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 from rolf_ros.core.constants import GATE, SURPRISE
 from rolf_ros.core.records import ROLL, SECOND, Update, X, Y, Z
-from rolf_ros.core.sensors.listed import RATES, gives_travel, may_give_fixes
+from rolf_ros.core.sensors.listed import RATES, may_give_fixes
 from rolf_ros.fusion.integrity.localisers import BlindDrift
 from rolf_ros.fusion.integrity.parity import Parity
 from rolf_ros.fusion.integrity.signals import Signal
@@ -123,7 +123,6 @@ class ResidualTest:
         self.signals: dict[Signal, Residuals] = {}
         self.stamp = 0
         sensors = settings.sensors.items()
-        self.has_travel = any(gives_travel(sensor) for _, sensor in sensors)
         fixes = [name for name, sensor in sensors if may_give_fixes(sensor) and not sensor.own_origin]
         velocities = [name for name, sensor in sensors if sensor.axes('velocity')]
         self._locating = {*velocities, *(name for name, sensor in sensors if may_give_fixes(sensor))}

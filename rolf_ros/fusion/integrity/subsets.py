@@ -29,6 +29,7 @@ class Subset:
         self.test = ResidualTest(self.estimator.filter.settings)
         self.number = start.number  # of its next measurement
         self.has_disagreed = False
+        self.has_new_arm = False  # it has won by a lever arm, and not by what it leaves out
         self.heard: Counter[Signal] = Counter()
         estimate = start.estimate
         if start.is_trusted:
