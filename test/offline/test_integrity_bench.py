@@ -65,3 +65,7 @@ def test_a_current_or_a_swinging_antenna_gets_no_sound_robot_accused_or_misled(s
 )
 def test_the_bounds_allow_for_what_the_filter_has_learned_in_place_of_a_fault(seed):
     assert not integrity.trial(seed, has_fault=True).is_misled
+
+
+def test_a_fix_that_freezes_while_the_robot_stands_is_not_taken_for_slip_when_it_sets_off():
+    assert not integrity.trial(20184, has_fault=True).is_misled

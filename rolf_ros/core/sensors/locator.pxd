@@ -43,6 +43,7 @@ cdef class Locator(Sensor):
     cpdef use_baseline(self, FilterState state, reading)
     @cython.locals(history=SourceHistory)
     cpdef Py_ssize_t conditions(self, FilterState state, reading, Inertial inertial) except? -1
+    @cython.locals(history=SourceHistory)
     cpdef Exposure exposure(self, FilterState state, reading, bint speed_has_changed)
     cpdef double shown_noise(self, FilterState state, list scales) except? -1
     cpdef double slow_variance(self, FilterState state, reading) except? -1

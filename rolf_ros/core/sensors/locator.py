@@ -169,6 +169,9 @@ class Locator(Sensor):
 
     def exposure(self, state: FilterState, reading: Measurement, speed_has_changed: bool) -> Exposure:
         """Each pose of a localiser sums up all that it has seen since the last, and so counts for all of that time."""
+        history = state.histories.get(self.number)
+        if history is not None and history.reading.values == reading.values:
+            speed_has_changed = False  # a sensor that has frozen must not pass for wheels that slip
         exposure = Sensor.exposure(self, state, reading, speed_has_changed)
         if self.source.localiser:
             elapsed = state.elapsed(self.number, reading.stamp)
