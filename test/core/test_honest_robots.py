@@ -44,3 +44,7 @@ def test_the_noise_of_wheels_at_a_short_stop_is_not_learned_as_a_gyros_bias(seed
 
 def test_speeds_that_swing_with_a_gait_keep_an_accelerometer_from_drifting():
     assert rmse(1115, 25) < 0.1
+
+
+def test_a_yaw_that_is_stated_to_be_anything_does_not_fix_an_arbitrary_heading():
+    assert rmse(5261, 25) < 1.0  # the car waits for 11 s, and then drives off

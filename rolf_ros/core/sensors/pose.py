@@ -13,8 +13,9 @@ from rolf_ros.core.layout import NoiseScale, State, Tail
 from rolf_ros.core.motion.models import Model
 from rolf_ros.core.records import PITCH, ROLL, YAW, Measurement, Observation, Traits, X, Y
 from rolf_ros.core.sensors import declaring, tilt
-from rolf_ros.core.sensors.base import Sensor
+from rolf_ros.core.sensors.base import Sensor, telling_axes
 from rolf_ros.core.sensors.locator import Locator
+from rolf_ros.core.state import FilterState, StepRecord
 from rolf_ros.maths.arrays import Array
 from rolf_ros.maths.geometry import (
     ANY_ANGLE,
@@ -140,6 +141,15 @@ class Fix(Locator):
             NoiseScale('slow error', slow, least, most),
             NoiseScale('slow angle', slow, least, 1.0),  # or a robot that crabs would face along its course
         ]
+
+    def collect(self, state: FilterState, record: StepRecord) -> None:
+        """A yaw that is too vague to give the heading waits for it, or its slow error would fix an arbitrary one."""
+        reading = record.reading
+        if self.IS_FIX and reading.block == 'pose' and reading.axes[-1] == YAW and state.bank.has_lost_heading():
+            axes = telling_axes(reading)
+            if axes and YAW not in axes:
+                record.arrived = record.reading = reading._replace(axes=axes)
+        super().collect(state, record)
 
     def ideal_residual(self, x: Array, reading: Measurement) -> Observation:
         return self._reading.residual(x, reading)
