@@ -1,6 +1,7 @@
 """Real node processes, and a probe that talks to them over DDS."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -126,10 +127,18 @@ class Ros:
         assert text in process.log
 
     def call(self, service_type, name, **fields):
-        """The reply of a service."""
+        """The reply of a service.
+
+        Fast DDS lets a client call before the server has discovered it, and then gives up the reply after 0.1 s. The
+        server logs that, and the call is made again.
+        """
+        is_first, lost = name not in self._clients, self._lost_replies()
         future = self.call_async(service_type, name, **fields)
-        self.wait(future.done, f'a reply from {name}')
-        return future.result()
+        self.wait(lambda: future.done() or (is_first and self._lost_replies() > lost), f'a reply from {name}')
+        return future.result() if future.done() else self.call(service_type, name, **fields)
+
+    def _lost_replies(self):
+        return sum(len(re.findall('failed to send response|A caller left', each.log)) for each in self.processes)
 
     def call_async(self, service_type, name, **fields):
         if name not in self._clients:
