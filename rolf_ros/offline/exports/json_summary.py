@@ -36,7 +36,7 @@ from rolf_ros.core.records import SECOND
 from rolf_ros.offline.bounds import MedianBounds
 from rolf_ros.offline.choices import Choices
 from rolf_ros.offline.findings.analysis import Analysis, Conclusion
-from rolf_ros.offline.findings.finding import LEVELS, Finding
+from rolf_ros.offline.findings.finding import LEVELS
 from rolf_ros.offline.findings.history import Course
 from rolf_ros.offline.findings.inputs import GAP_IN_PERIODS, SHORTEST_GAP
 from rolf_ros.offline.scoring import Errors
@@ -135,7 +135,8 @@ def _errors(errors: Errors | None) -> dict[str, Any] | None:
     return None if errors is None else {**errors._asdict(), 'shift': errors.shift and errors.shift.offset}
 
 
-def finding_as_json(finding: Finding) -> dict[str, Any]:
+def finding_as_json(finding: Any) -> dict[str, Any]:
+    """Of a `Finding`, or of what a fleet has kept of one, which has the same attributes."""
     worst = finding.moments[0] if finding.moments else None
     return {
         'level': LEVELS[finding.level],

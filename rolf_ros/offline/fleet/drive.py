@@ -32,10 +32,14 @@ class DriveFinding(NamedTuple):
     text: str
     action: str = ''
     occurrences: int = 1
-    outliers: int = 0
+    discounted: int = 0
     size: float = 0.0
     cost: float = 0.0
     worst: Moment | None = None
+
+    @property
+    def moments(self) -> list[Moment]:
+        return [self.worst] if self.worst else []
 
 
 @dataclass(slots=True, eq=False)
@@ -154,7 +158,7 @@ def _finding(entry: Mapping[str, Any]) -> DriveFinding:
         text=_text(entry['text']),
         action=_text(entry['action']),
         occurrences=int(_number(entry['count'])),
-        outliers=int(_number(entry['outliers'])),
+        discounted=int(_number(entry['outliers'])),
         size=_number(entry['size'] or 0.0),
         cost=_number(entry['cost'] or 0.0),
         worst=worst,

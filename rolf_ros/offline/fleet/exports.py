@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 from rolf_ros.fusion.records import ERROR, WARN
 from rolf_ros.offline.exports.csv_track import as_text
+from rolf_ros.offline.exports.json_summary import finding_as_json
 from rolf_ros.offline.findings.finding import LEVELS, NOTE
 from rolf_ros.offline.fleet.drive import Drive, DriveFinding
 from rolf_ros.offline.fleet.faults import Fault
@@ -86,24 +87,11 @@ def _findings(fleet: Fleet) -> Iterator[dict[str, Any]]:
 
 
 def _finding(level: int, drive: Drive, finding: DriveFinding, fault: Fault | None) -> dict[str, Any]:
-    worst = finding.worst
     return {
-        'level': LEVELS[level],
+        **finding_as_json(finding._replace(level=level)),
         'bag': drive.bag,
         'robot': drive.robot,
         'date': _date(drive),
-        'kind': finding.kind,
-        'input': finding.input,
-        'text': finding.text,
-        'title': finding.title,
-        'action': finding.action,
-        'count': finding.occurrences,
-        'outliers': finding.outliers,
-        'start': worst and worst.start,
-        'end': worst and worst.end,
-        'size': finding.size,
-        'cost': finding.cost,
-        'moments': [worst._asdict()] if worst else [],
         'since': _date(fault.since) if fault else None,
         'ongoing': fault.is_ongoing if fault else None,
     }
